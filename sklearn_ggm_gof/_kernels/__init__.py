@@ -1,0 +1,1 @@
+"""Compiled code: plain arrays in and out, with no validation and no labels."""

@@ -1,0 +1,43 @@
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sklearn_ggm_gof._kernels import compiler, lanes, moves, products
+
+
+@numba.njit
+def _arithmetic(A, out):
+    a, b = lanes.load(A, 0, 1), lanes.load(A, 1, 0)
+    value = lanes.root(lanes.magnitude(a * b - 2)) / (3.0 + lanes.larger(a, b))
+    lanes.store(out, 0, 0, lanes.if_above(a, 0.0, value, -1.0))
+
+
+def test_lanes_compute_as_numpy_does():
+    A, out = np.random.default_rng(0).standard_normal((2, 2, 8)), np.empty((1, 1, 8))
+    _arithmetic(A, out)
+    a, b = A[0, 1], A[1, 0]
+    expected = np.where(a > 0, np.sqrt(np.abs(a * b - 2)) / (3 + np.maximum(a, b)), -1)
+    assert_allclose(out[0, 0], expected)
+
+
+@pytest.mark.parametrize("size", range(1, 10))
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_blocked_products_cover_every_size(size, symmetric):
+    A, B = np.random.default_rng(0).standard_normal((2, size, 5, 8))
+    B, out = A if symmetric else B, np.full((size, size, 8), np.nan)
+    products.cross(A, B, 0, size, symmetric, out)
+    assert_allclose(out, np.einsum("itk,jtk->ijk", A, B))
+
+
+def test_compiled_normals_are_numpys():
+    out = np.empty(100_000)
+    moves.draw_normals(np.random.Generator(np.random.SFC64(0)), out)
+    assert_allclose(
+        out, np.random.Generator(np.random.SFC64(0)).standard_normal(out.size)
+    )
+
+
+def test_kernel_compiles_where_no_cache_can_be_kept():
+    # Numba finds no place to cache a function that has no file.
+    assert_array_equal(compiler.kernel(eval("lambda x: 2 * x"))(np.ones(2)), [2, 2])
