@@ -1,0 +1,1 @@
+"""The input layer: any data and any graph, turned into one plain form."""

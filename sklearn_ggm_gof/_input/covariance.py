@@ -1,0 +1,83 @@
+"""Read a covariance matrix that stands in for the rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from sklearn.utils.validation import validate_data
+
+from .._limits import require_dense
+from .._problem import Sample
+from .._threads import one_blas_thread
+from .._typing import DataLike
+from .frames import to_pandas
+from .labels import Columns
+from .matrices import read_matrix, with_row_labels
+from .parameters import check_count
+from .sample import check_distinct, correlation_factor
+
+
+@one_blas_thread()
+def read_covariance(
+    covariance: DataLike, n_samples: int, estimator: Any
+) -> tuple[Columns, Sample]:
+    """Return the labels, and a sample that has this covariance with the divisor n."""
+    n_samples = check_count(n_samples, "n_samples", 2)
+    covariance = to_pandas(covariance)
+    if isinstance(covariance, pd.DataFrame):
+        labelled = with_row_labels(covariance)
+        covariance = covariance if labelled is None else labelled
+    shape = np.shape(covariance)
+    if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2:
+        raise ValueError(
+            f"covariance must be a square matrix of at least 2 columns, got shape "
+            f"{shape}. If these are the rows, call fit."
+        )
+    require_dense(shape[0], "fit_covariance")
+    named = isinstance(covariance, pd.DataFrame)
+    columns = Columns(tuple(covariance.columns if named else range(shape[0])), named)
+    matrix = read_matrix(covariance, columns, "covariance")
+    validate_data(estimator, covariance if named else matrix, skip_check_array=True)
+
+    bad = np.argwhere(~np.isfinite(matrix))
+    if bad.size:
+        raise ValueError(
+            "covariance has a missing (NaN) or infinite value for the pair "
+            f"({columns.quote(bad[0])}). Complete the matrix, or drop a column."
+        )
+    flat = np.flatnonzero(matrix.diagonal() <= 0)
+    if flat.size:
+        raise ValueError(
+            f"{columns.subject(flat)} constant, or has a negative variance. Drop such "
+            "columns from the covariance and from the graph."
+        )
+    std = np.sqrt(matrix.diagonal())
+    correlation = matrix / std / std[:, None]
+    uneven = np.argwhere(np.abs(correlation - correlation.T) > 1e-6)
+    if uneven.size:
+        raise ValueError(
+            f"covariance is not symmetric at the pair ({columns.quote(uneven[0])}). "
+            "Pass the whole matrix, not one triangle."
+        )
+
+    eigenvalues, eigenvectors = linalg.eigh((correlation + correlation.T) / 2)
+    # A matrix that was stored in single precision still has to pass.
+    round_off = 1e-6 * np.sqrt(columns.size)
+    if eigenvalues[0] < -round_off:
+        raise ValueError(
+            "covariance is not positive semi-definite: its correlation matrix has the "
+            f"eigenvalue {eigenvalues[0]:.2g}. Pairwise deletion or rounding can do "
+            "that. Compute it from complete rows, with all digits."
+        )
+    rank = int((eigenvalues > round_off).sum())
+    if rank >= n_samples:
+        raise ValueError(
+            f"covariance has rank {rank}, but {n_samples} rows allow at most "
+            f"{n_samples - 1}. Check n_samples, and pass the plain sample covariance, "
+            "not a shrunk or rounded one."
+        )
+    eigenvalues[: -(n_samples - 1)] = 0.0
+    factor = correlation_factor(eigenvalues, eigenvectors)
+    check_distinct(factor, n_samples - 1, columns)
+    return columns, Sample(factor, n_samples - 1, n_samples, np.zeros_like(std), std)

@@ -1,0 +1,76 @@
+"""Turn the columns of any data frame into numbers."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, quote
+from .._typing import Floats
+
+
+def is_polars(data: Any) -> bool:
+    return type(data).__module__.partition(".")[0] == "polars"
+
+
+def to_pandas(data: Any) -> Any:
+    """Convert a Polars frame or series, without Arrow. Return all else as it is."""
+    if not is_polars(data):
+        return data
+    if not hasattr(data, "columns"):
+        return pd.Series(data.to_numpy(), name=data.name)
+    return pd.DataFrame({name: data[name].to_numpy() for name in data.columns})
+
+
+def check_unique_names(frame: pd.DataFrame, what: str) -> None:
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise ValueError(
+            f"{what} has repeated column names: {listing(repeated)}. Rename or drop "
+            "the repeats, so that each name stands for one column."
+        )
+
+
+def frame_to_numbers(frame: pd.DataFrame, what: str) -> Floats:
+    """Return the frame as floats, with NaN for what is missing."""
+    if all(isinstance(t, np.dtype) and t.kind in "fiub" for t in set(frame.dtypes)):
+        return frame.to_numpy(dtype=np.float64)
+    numbers = np.empty(frame.shape)
+    for position, (label, column) in enumerate(frame.items()):
+        numbers[:, position] = _column_to_numbers(column, label, what)
+    return numbers
+
+
+def _column_to_numbers(column: pd.Series, label: Hashable, what: str) -> Floats:
+    if column.dtype.kind in "fiub":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    numbers = np.full(len(column), np.nan)
+    for row, (value, missing) in enumerate(zip(column, column.isna())):
+        if missing or (isinstance(value, str) and not value.strip()):
+            continue
+        start = (
+            f"Column {quote(label)} of {what} is not numeric: it holds {quote(value)}."
+        )
+        try:
+            numbers[row] = float(value)
+        except (TypeError, ValueError) as error:
+            if isinstance(value, dict | list | set | tuple):
+                raise TypeError(f"{start} The {error}.") from None
+            raise ValueError(f"{start} {_way_out(value)}") from None
+    return numbers
+
+
+def _way_out(value: Any) -> str:
+    if isinstance(value, str) and re.search(r";.*;|\t|\d;-?\d", value):
+        return "If the file has another separator, give it as sep= to read_csv."
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*,[\d,.eE+-]+\s*", value):
+        return (
+            'If that is a decimal comma, read the file with decimal=",". If it marks '
+            'thousands, use thousands=",".'
+        )
+    return (
+        "Convert it to numbers or drop it. Row labels and dates belong in the index, "
+        "and groups in confounds."
+    )

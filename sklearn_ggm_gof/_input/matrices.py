@@ -1,0 +1,98 @@
+"""Read a matrix with an entry for each pair of columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._messages import listing
+from .._typing import Floats
+from .frames import check_unique_names, frame_to_numbers, to_pandas
+from .labels import Columns, locate, spelling
+from .parameters import check_number
+
+
+def with_row_labels(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """Return a square frame with its rows labelled, or None if it is no such matrix."""
+    if frame.shape[1] == len(frame) + 1:
+        frame = frame.set_index(frame.columns[0])  # read without index_col=0
+    elif frame.shape[1] != len(frame):
+        return None
+    if set(map(spelling, frame.index)) == set(map(spelling, frame.columns)):
+        return frame
+    if frame.index.equals(pd.RangeIndex(len(frame))):
+        return frame.set_axis(frame.columns, axis=0)
+    return None
+
+
+def check_shape(shape: tuple[int, ...], columns: Columns, what: str) -> None:
+    if shape != (columns.size, columns.size):
+        raise ValueError(
+            f"{what} has shape {shape}, but X has {columns.size} columns. Pass a "
+            f"{columns.size} x {columns.size} matrix."
+        )
+
+
+def read_matrix(matrix: Any, columns: Columns, what: str) -> Floats:
+    """Return a dense matrix in the order of the columns, matching any labels."""
+    matrix = to_pandas(matrix)
+    if not isinstance(matrix, pd.DataFrame):
+        try:
+            dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+            dense = np.array(dense, dtype=np.float64, order="C")
+        except (TypeError, ValueError):
+            raise ValueError(f"{what} must be a matrix of numbers.") from None
+        check_shape(dense.shape, columns, what)
+        return dense
+    check_unique_names(matrix, what)
+    frame = with_row_labels(matrix)
+    if frame is None:
+        check_shape(matrix.shape, columns, what)
+        raise ValueError(
+            f"{what} has the rows {listing(matrix.index)}, but the columns "
+            f"{listing(matrix.columns)}. Give both the same labels."
+        )
+    check_shape(frame.shape, columns, what)
+    orders = []
+    for axis in frame.axes:
+        positions = locate(list(axis), columns, what)
+        repeated = np.flatnonzero(np.bincount(positions) > 1)
+        if repeated.size:
+            raise ValueError(
+                f"{what} names {columns.quote(repeated)} more than once. Give each "
+                "column one row and one column."
+            )
+        orders.append(np.argsort(positions))
+    return np.ascontiguousarray(frame_to_numbers(frame, what)[np.ix_(*orders)])
+
+
+def read_pair_values(
+    matrix: Any, columns: Columns, what: str, *, symmetric: bool, finite: bool = True
+) -> Floats:
+    """Return non-negative weights or penalties, with a zero diagonal."""
+    values = read_matrix(matrix, columns, what)
+    np.fill_diagonal(values, 0.0)
+    bad = np.argwhere(~(values >= 0) | (finite & np.isinf(values)))
+    if bad.size:
+        raise ValueError(
+            f"{what} must be {'finite and ' * finite}non-negative, but is "
+            f"{values[tuple(bad[0])]} for the pair ({columns.quote(bad[0])})."
+        )
+    if not symmetric:
+        return values
+    uneven = np.argwhere(~np.isclose(values, values.T, rtol=1e-8, atol=0))
+    if uneven.size:
+        raise ValueError(
+            f"{what} must be symmetric, but differs between the two orders of the "
+            f"pair ({columns.quote(uneven[0])}). Mirror it with np.maximum(A, A.T)."
+        )
+    return np.maximum(values, values.T)
+
+
+def read_penalty(alpha: Any, columns: Columns) -> Floats:
+    """Return the lasso's penalty for each pair, from a number or a matrix."""
+    if np.ndim(alpha) == 0:
+        value = check_number(alpha, "alpha", 0, np.inf, "both")
+        alpha = np.full((columns.size, columns.size), value)
+    return read_pair_values(alpha, columns, "alpha", symmetric=True, finite=False)

@@ -1,0 +1,62 @@
+"""Check the estimators' scalar parameters."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+
+def check_count(value: Any, name: str, minimum: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}, got {value!r}."
+        )
+    return int(value)
+
+
+def check_number(
+    value: Any, name: str, low: float, high: float, closed: str = "neither"
+) -> float:
+    """Check a number against an interval with ``closed`` ends: left, right or both."""
+    left, right = closed in ("left", "both"), closed in ("right", "both")
+    number = np.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+    if not (
+        low < number < high or (left and number == low) or (right and number == high)
+    ):
+        interval = f"{'[' if left else '('}{low:g}, {high:g}{']' if right else ')'}"
+        raise ValueError(f"{name} must be a number in {interval}, got {value!r}.")
+    return number
+
+
+def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}."
+        )
+    return value
+
+
+def check_n_jobs(n_jobs: Any) -> int | None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            "n_jobs must be None, a number of workers, or -1 for all cores, got "
+            f"{n_jobs!r}."
+        )
+    return None if n_jobs is None else int(n_jobs)
+
+
+def draw_seed(random_state: Any) -> int:
+    """Return the one integer from which all of a run's random streams derive."""
+    if isinstance(random_state, np.random.Generator):
+        return int.from_bytes(random_state.bytes(16), "little")
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int.from_bytes(check_random_state(random_state).bytes(16), "little")
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be None, an integer of at least 0, a RandomState or a "
+        f"Generator, got {random_state!r}."
+    )

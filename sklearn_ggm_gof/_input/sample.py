@@ -1,0 +1,185 @@
+"""Centre and scale a table, and refuse columns that cannot be tested."""
+
+import numpy as np
+from scipy import linalg
+
+from .._kernels.lanes import WIDTH
+from .._kernels.regression import NEGLIGIBLE
+from .._limits import require_memory
+from .._messages import warn
+from .._problem import Sample, is_long
+from .._threads import one_blas_thread
+from .._typing import Floats
+from ..exceptions import InputWarning
+from .confounds import confound_basis
+from .labels import Columns
+from .table import Table, row_blocks
+
+
+def check_rows(table: Table) -> None:
+    """Catch a table that does not hold observations."""
+    values = table.values
+    if len(values) == table.size > 2 and (values.diagonal() > 0).all():
+        roots = np.sqrt(values.diagonal().astype(np.float64))
+        if all(
+            np.allclose(values[i] / roots, values[:, i] / roots, atol=1e-6 * roots[i])
+            for i in range(table.size)
+        ):
+            raise ValueError(
+                "X is square and symmetric, so it looks like a covariance or "
+                "correlation matrix. Pass the rows, or call "
+                "GoFTest.fit_covariance(covariance, n_samples)."
+            )
+    _warn_of_row_counters(table)
+    check_varying(table)
+
+
+def check_varying(table: Table) -> None:
+    # Round-off alone can spread a constant over a few neighbouring floats.
+    size = np.maximum(np.abs(table.low), np.abs(table.high))
+    constant = np.flatnonzero(table.high / 2 - table.low / 2 <= 2 * np.spacing(size))
+    if constant.size:
+        raise ValueError(
+            f"{table.subject(constant)} constant, so there is no dependence to test. "
+            "Drop constant columns from X and from the graph."
+        )
+
+
+def _warn_of_row_counters(table: Table) -> None:
+    values = table.values
+    if len(values) < 5:
+        return
+    rising = (np.diff(values[:5].astype(np.float64), axis=0) >= 1).all(axis=0)
+    steps = 1 if table.kept is None else np.diff(np.flatnonzero(table.kept))
+    for j in np.flatnonzero(rising):
+        gaps = np.diff(values[:, j].astype(np.float64))
+        saved_index = str(table.labels[j]).startswith("Unnamed:") and (gaps >= 1).all()
+        if saved_index or (gaps == 1).all() or (gaps == steps).all():
+            warn(
+                f"{table.subject([int(j)])} only counting the rows, yet is treated as "
+                "a variable. Drop it, or read the file with index_col=0.",
+                InputWarning,
+            )
+
+
+def _scaled(table: Table, rows: slice) -> Floats:
+    """Map the columns to [0, 1], where neither a mean nor a scale costs digits."""
+    block = np.subtract(table.values[rows], table.low, dtype=np.float64)
+    block /= table.high - table.low
+    return block
+
+
+def residual_rows(table: Table) -> Floats:
+    """Return the rows less their fit on the intercept and the confounds."""
+    basis = confound_basis(table.confounds, len(table.values))
+    shifted = np.subtract(table.values, table.low, dtype=np.float64)
+    return shifted - basis @ (basis.T @ shifted)
+
+
+@one_blas_thread()
+def make_sample(table: Table, keep_rows: bool = False) -> Sample:
+    """Reduce a table to a factor of its scatter matrix, with no intercept left."""
+    check_varying(table)
+    n_rows, size = table.values.shape
+    huge = np.flatnonzero(np.maximum(-table.low, table.high) > 1e300)
+    if huge.size:
+        raise ValueError(f"{table.subject(huge)} too large to compute with. Rescale.")
+    basis = confound_basis(table.confounds, n_rows)
+    dof = n_rows - basis.shape[1]
+    if dof < 1:
+        raise ValueError(
+            f"The confounds use up all {n_rows} rows, which leaves nothing to test. "
+            "Use fewer confounds or more rows."
+        )
+    on_scatter = is_long(dof, size) and not keep_rows
+    require_memory(
+        WIDTH * size * (2 * size if on_scatter else n_rows),
+        f"Working on {n_rows} rows and {size} columns",
+        "Use fewer rows or columns. On long data, every built-in statistic but "
+        '"robust" runs without the rows.',
+    )
+    reflectors = None
+    if on_scatter:
+        fit, scatter = _scatter(table, basis)
+        squares = scatter.diagonal()
+    else:
+        scaled = _scaled(table, slice(None))
+        fit = basis.T @ scaled
+        reflectors, factor = _reduce(scaled, basis)
+        squares = np.einsum("ij,ij->i", factor, factor)
+
+    explained = np.flatnonzero(squares <= NEGLIGIBLE * (fit[1:] ** 2).sum(axis=0))
+    if explained.size:
+        raise ValueError(
+            f"{table.subject(explained)} wholly explained by the confounds. Drop such "
+            "columns from X, or from confounds."
+        )
+    lengths = np.sqrt(squares)
+    if on_scatter:
+        factor = correlation_factor(*linalg.eigh(scatter / np.outer(lengths, lengths)))
+    else:
+        factor /= lengths[:, None]
+    check_distinct(factor, dof, table)
+    spread = table.high - table.low
+    mean = table.low + spread * (fit[0] / np.sqrt(n_rows))
+    std = spread * (lengths / np.sqrt(n_rows))
+    return Sample(factor, dof, n_rows, mean, std, reflectors if keep_rows else None)
+
+
+def _scatter(table: Table, basis: Floats) -> tuple[Floats, Floats]:
+    """Return the coefficients on the basis, and the residuals' scatter matrix."""
+    fit = np.zeros((basis.shape[1], table.size))
+    for rows in row_blocks(table.values):
+        fit += basis[rows].T @ _scaled(table, rows)
+    scatter = np.zeros((table.size, table.size))
+    for rows in row_blocks(table.values):
+        block = _scaled(table, rows)
+        block -= np.dot(basis[rows], fit)
+        scatter += block.T @ block
+    return fit, scatter
+
+
+def _reduce(scaled: Floats, basis: Floats) -> tuple[Floats, Floats]:
+    """Reflect the basis onto the first rows, in place, and return the other rows."""
+    (packed, tau), _ = linalg.qr(basis, mode="raw")
+    reflectors = np.tril(packed, -1).T + np.eye(*packed.T.shape)
+    reflectors = np.ascontiguousarray(reflectors * np.sqrt(tau)[:, None])
+    for reflector in reflectors:
+        scaled -= np.outer(reflector, reflector @ scaled)
+    return reflectors, scaled[len(reflectors) :].T.copy()
+
+
+def correlation_factor(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
+    """Return a factor with unit rows, of as many columns as the matrix has rank.
+
+    Eigenvectors can jump when the matrix changes by round-off, and with them the
+    copies. So the factor is turned to a position that a fixed generic matrix
+    defines, and a rescaled matrix gives the same p-value.
+    """
+    size = len(eigenvalues)
+    real = eigenvalues > 1e-15 * np.sqrt(size) * eigenvalues[-1]
+    factor = eigenvectors[:, real] * np.sqrt(eigenvalues[real])
+    generic = np.random.default_rng(0).standard_normal((factor.shape[1], size)).T
+    turn, triangle = np.linalg.qr(factor.T @ generic)
+    factor = factor @ (turn * np.copysign(1.0, triangle.diagonal()))
+    return factor / np.linalg.norm(factor, axis=1, keepdims=True)
+
+
+def check_distinct(factor: Floats, dof: int, columns: Columns) -> None:
+    """Refuse two columns that are one variable, in time close to linear in p."""
+    if dof < 3:
+        return  # with so few rows, columns are parallel by chance
+    direction = np.random.default_rng(0).standard_normal(factor.shape[1])
+    shadows = np.abs(factor @ direction) / np.linalg.norm(direction)
+    order = np.argsort(shadows)
+    for gap in range(1, len(order)):
+        first, second = order[:-gap], order[gap:]
+        close = shadows[second] - shadows[first] <= np.sqrt(NEGLIGIBLE)
+        if not close.any():
+            return
+        for i, j in zip(first[close], second[close]):
+            if 1 - (factor[i] @ factor[j]) ** 2 <= NEGLIGIBLE:
+                raise ValueError(
+                    f"{columns.subject(sorted([i, j]))} one variable: they are "
+                    "perfectly correlated. Drop one from X and from the graph."
+                )

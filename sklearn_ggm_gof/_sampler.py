@@ -1,0 +1,252 @@
+"""The sampler of exchangeable copies, as a transformer."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._chains import Chain
+from ._input.graph import graph_columns, looks_like_pairs, read_graph, to_networkx
+from ._input.labels import Columns, read_nodes
+from ._input.parameters import check_count, check_n_jobs, draw_seed
+from ._input.problem import check_residuals, warn_if_untestable
+from ._input.sample import check_rows, make_sample
+from ._input.table import Table, check_same_columns, read_table
+from ._limits import require_memory
+from ._messages import warn
+from ._monte_carlo import score_copies
+from ._problem import Problem
+from ._rows import copies_as_rows
+from ._typing import DataLike, Floats, GraphLike, RandomState
+from .exceptions import InputWarning
+
+
+class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Draw copies of the data that are exchangeable with it if a graph is right.
+
+    Each copy has the data's column means, column variances, and covariances on the
+    edges. The copies of one call are exchangeable with the data and with each
+    other. Copies from separate calls must not be pooled.
+
+    Read more in :doc:`/method`.
+
+    Parameters
+    ----------
+    graph : graph-like, default=None
+        A fixed graph, in any form that :class:`GoFTest` takes. None is the empty
+        graph, unless ``fit`` is given a graph.
+    n_sweeps : int, default=1
+        Sweeps from the data to the hub, and from the hub to each copy.
+    nodes : list of names or positions, default=None
+        The nodes to resample, in the order of the sweep. The other columns stay
+        as they are.
+    n_jobs : int, default=None
+        The number of joblib workers for ``sample``. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the copies.
+
+    Attributes
+    ----------
+    graph_ : networkx.Graph
+        The graph, labelled by column.
+    adjacency_ : sparse boolean array of shape (n_features, n_features)
+        The same graph, in the order of the columns.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The column names, where they are all strings.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import numpy as np
+    >>> from sklearn_ggm_gof import ExchangeableSampler
+    >>> X = np.random.default_rng(0).standard_normal((20, 4))
+    >>> copies = ExchangeableSampler(random_state=0).fit(nx.path_graph(4)).sample(X, 3)
+    >>> copies.shape
+    (3, 20, 4)
+    >>> bool(np.isclose(np.cov(copies[0].T)[0, 1], np.cov(X.T)[0, 1]))
+    True
+    """
+
+    def __init__(
+        self,
+        graph: GraphLike = None,
+        *,
+        n_sweeps: int = 1,
+        nodes: Sequence[Any] | None = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+    ) -> None:
+        self.graph = graph
+        self.n_sweeps = n_sweeps
+        self.nodes = nodes
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: DataLike, y: None = None) -> "ExchangeableSampler":
+        """Match the graph to the columns of the data, or take the graph itself.
+
+        Parameters
+        ----------
+        X : array-like, DataFrame or networkx.Graph
+            The data. Or the graph, as a networkx graph or a square symmetric 0/1
+            matrix. Then ``sample`` matches the graph to the data that it gets.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted sampler.
+        """
+        check_count(self.n_sweeps, "n_sweeps")
+        check_n_jobs(self.n_jobs)
+        columns = graph_columns(X)
+        self._fitted_on_graph = columns is not None
+        if columns is None:
+            if self.graph is None and looks_like_pairs(X):
+                warn(
+                    "X looks like a list of pairs, but fit takes it as data. Pass such "
+                    "a graph to the constructor: ExchangeableSampler(pairs).fit(X).",
+                    InputWarning,
+                )
+            table = read_table(X, self)
+            check_rows(table)
+            columns, graph = table.without_data(), self.graph
+        elif self.graph is not None:
+            raise ValueError(
+                "There is a graph in the constructor, and fit got one too. Pass the "
+                "data to fit, or leave graph=None."
+            )
+        else:
+            graph = X
+            self._adopt_names(columns)
+        read, _ = read_graph(graph, columns)
+        if not self._fitted_on_graph:
+            read_nodes(self.nodes, columns)
+        self._columns = columns
+        self.graph_ = to_networkx(read, columns)
+        self.adjacency_ = read.to_sparse()
+        return self
+
+    def sample(
+        self, X: DataLike, M: int = 100, *, confounds: DataLike = None
+    ) -> Floats:
+        """Draw copies of X.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data. Wholly empty rows stay empty.
+        M : int, default=100
+            The number of copies. Together they may take up to 4 GiB.
+        confounds : array-like, Series or DataFrame, default=None
+            Variables whose products with each column the copies keep too.
+
+        Returns
+        -------
+        ndarray of shape (M, n_samples, n_features)
+            The copies.
+        """
+        table = self._read(X, confounds)
+        shape = (check_count(M, "M"), *table.restore_empty_rows(table.values).shape)
+        require_memory(
+            shape[0] * shape[1] * shape[2],
+            f"Holding {M} copies",
+            "Use iter_samples, which gives the same copies one at a time.",
+        )
+        copies = np.empty(shape)
+        for number, copy in enumerate(self._copies(table, M, self.n_jobs)):
+            copies[number] = copy
+        return copies
+
+    def iter_samples(
+        self, X: DataLike, M: int = 100, *, confounds: DataLike = None
+    ) -> Iterator[Floats]:
+        """Draw the copies of :meth:`sample`, one at a time.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data.
+        M : int, default=100
+            The number of copies.
+        confounds : array-like, Series or DataFrame, default=None
+            As in :meth:`sample`.
+
+        Returns
+        -------
+        iterator of ndarray of shape (n_samples, n_features)
+            The copies.
+        """
+        # Workers would run ahead of a slow reader, and fill the memory.
+        return self._copies(self._read(X, confounds), check_count(M, "M"), n_jobs=1)
+
+    def transform(self, X: DataLike) -> Floats:
+        """Draw one copy of X.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The copy.
+        """
+        table = self._read(X, None)
+        if self._fitted_on_graph:
+            # set_output labels the result with the names that are known to the sampler.
+            self._adopt_names(table)
+        return next(self._copies(table, 1, n_jobs=1))
+
+    def _adopt_names(self, columns: Columns) -> None:
+        header = pd.DataFrame(columns=list(columns.labels), index=[0])
+        validate_data(self, header, skip_check_array=True)
+
+    def _read(self, X: DataLike, confounds: DataLike) -> Table:
+        check_is_fitted(self, "graph_")
+        if not self._fitted_on_graph:
+            table = read_table(X, self, reset=False, confounds=confounds)
+            check_same_columns(self._columns, table)
+        else:
+            table = read_table(X, confounds=confounds)
+        check_rows(table)
+        return table
+
+    def _copies(self, table: Table, count: int, n_jobs: int | None) -> Iterator[Floats]:
+        if not self._fitted_on_graph:
+            graph, columns = self.adjacency_, self._columns
+        else:
+            graph, columns = (
+                self.graph_ if self._columns.named else self.adjacency_,
+                table,
+            )
+        problem = Problem(
+            make_sample(table, keep_rows=True),
+            read_graph(graph, columns)[0],
+            read_nodes(self.nodes, columns),
+        )
+        check_residuals(problem, columns)
+        warn_if_untestable(problem, columns)
+        batches = score_copies(
+            Chain(problem, check_count(self.n_sweeps, "n_sweeps")),
+            partial(copies_as_rows, problem.sample, table.values),
+            count,
+            draw_seed(self.random_state),
+            n_jobs=n_jobs,
+        )
+        return (copy for batch in batches for copy in table.restore_empty_rows(batch))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # A copy couples the rows, so it depends on their order and on which are there.
+        tags.non_deterministic = True
+        return tags
