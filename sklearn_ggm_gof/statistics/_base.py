@@ -1,0 +1,110 @@
+"""What the test needs from a statistic."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._chains import Chain
+from .._input.labels import Columns
+from .._input.matrices import read_pair_values
+from .._input.problem import read_problem
+from .._kernels.lanes import WIDTH
+from .._kernels.reductions import exceedances
+from .._limits import require_dense
+from .._monte_carlo import Scorer, score_observed
+from .._problem import Problem
+from .._pvalues import MAX_TOLERANCE
+from .._typing import DataLike, Floats, GraphLike, Integers
+from .._workspace import Workspace
+
+# A combined statistic's parts: each one's name, own p-value and weight.
+Components = list[tuple[str, float, float]]
+
+
+class Statistic(BaseEstimator, ABC):
+    """A function of a data set, which scores batches of copies."""
+
+    _name: str
+
+    def _needs_rows(self) -> bool:
+        """Say whether the scatter matrix is not enough."""
+        return False
+
+    def _holds_gil(self) -> bool:
+        """Say whether workers should be processes rather than threads."""
+        return False
+
+    def _is_robust(self) -> bool:
+        return False
+
+    def _check_width(self, n_columns: int) -> None:
+        require_dense(n_columns, f"The statistic {self._name!r}")
+
+    @abstractmethod
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        """Check the parameters, and compute once what all copies share."""
+
+    def _is_kept(self, values: Floats, problem: Problem, data: Columns) -> bool:
+        """Say whether the values differ by round-off alone."""
+        return bool(np.allclose(values, values[0], rtol=MAX_TOLERANCE, atol=0))
+
+    def _finish(
+        self, scores: Floats, problem: Problem, data: Columns
+    ) -> tuple[Floats, Components]:
+        """Turn the scores of the data and then its copies into the values to rank."""
+        if self._is_kept(scores, problem, data):
+            return np.full_like(scores, scores[0]), []
+        return scores, []
+
+
+class BuiltIn(Statistic):
+    """A statistic that has a value on a single data set."""
+
+    def __call__(self, X: DataLike, graph: GraphLike) -> float:
+        """Compute the statistic.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data.
+        graph : graph-like
+            The graph under test, in any form that :class:`~.GoFTest` takes for a
+            fixed graph.
+
+        Returns
+        -------
+        float
+            The value of the statistic.
+        """
+        table, problem = read_problem(X, graph, self._needs_rows())
+        self._check_width(table.size)
+        return float(score_observed(Chain(problem, 1), self._scorer(problem, table)))
+
+
+def read_weights(weights: Any, data: Columns, symmetric: bool = True) -> Floats | None:
+    if weights is None:
+        return None
+    return read_pair_values(weights, data, "weights", symmetric=symmetric)
+
+
+def symmetric_weights(weights: Any, problem: Problem, data: Columns) -> Floats:
+    """Return each pair's weight, times half the number of its chosen ends."""
+    half = np.zeros(data.size)
+    half[problem.nodes] = 0.5
+    given = read_weights(weights, data)
+    return (half + half[:, None]) * (1.0 if given is None else given)
+
+
+def large_terms(
+    terms: Floats, critical: Floats, workspace: Workspace
+) -> tuple[Floats, Integers, Integers]:
+    """Return the terms that reach their critical size, with their pairs and lanes.
+
+    A pair is a flat index into a p by p matrix. Selecting first spares most pairs
+    the costly special functions.
+    """
+    found = workspace.array("found", (terms.size // 2 + 1,), np.int64)
+    found = found[: exceedances(terms, critical, found)]
+    return terms.ravel()[found], found // WIDTH, found % WIDTH

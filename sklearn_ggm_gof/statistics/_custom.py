@@ -1,0 +1,116 @@
+"""A user's function or estimator as a statistic."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._fitting import fit_estimator
+from .._input.labels import Columns
+from .._input.table import Table
+from .._limits import require_dense
+from .._monte_carlo import Scorer
+from .._problem import Problem
+from .._rows import copies_as_rows
+from .._typing import DataLike, Floats
+from .._workspace import Workspace
+from ._base import Statistic
+
+
+def log_likelihood(estimator: Any, X: DataLike) -> float:
+    """Fit a clone to the data, and score it on the same."""
+    return fit_estimator(clone(estimator), X).score(X)
+
+
+class Custom(Statistic):
+    """Call a function on the rows of each data set."""
+
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
+        self.function = function
+        self.name = self._name = name
+        try:
+            self._wants_graph = "graph" in inspect.signature(function).parameters
+        except (TypeError, ValueError):  # some compiled functions have no signature
+            self._wants_graph = False
+
+    def _needs_rows(self) -> bool:
+        return True
+
+    def _holds_gil(self) -> bool:
+        return True
+
+    def _check_width(self, n_columns: int) -> None:
+        if self._wants_graph:
+            require_dense(n_columns, "A statistic with a parameter named graph")
+
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        assert isinstance(data, Table)
+        return partial(self._score, problem, data)
+
+    def _score(
+        self,
+        problem: Problem,
+        table: Table,
+        columns: Floats,
+        workspace: Workspace,
+        count: int,
+    ) -> Floats:
+        copies = copies_as_rows(problem.sample, table.values, columns, workspace, count)
+        return np.array([self._call(rows, problem, table) for rows in copies])
+
+    def _call(self, rows: Floats, problem: Problem, table: Table) -> float:
+        # Each call gets arguments of its own, which it may write into.
+        extra = {"graph": problem.graph.to_mask()} if self._wants_graph else {}
+        result = self.function(table.wrap(rows), **extra)
+        value = np.asarray(result) if not isinstance(result, tuple) else np.empty(0)
+        if value.size != 1 or value.dtype.kind not in "fiub":
+            raise ValueError(
+                f"The statistic {self.name!r} must return a single number, got "
+                f"{type(result).__name__} {result!r:.60}. Reduce it with a sum or a "
+                "maximum, or combine several statistics with Omnibus."
+            )
+        # NaN compares false with everything, which would give the smallest p-value.
+        if np.isnan(value):
+            raise ValueError(
+                f"The statistic {self.name!r} returned NaN, which cannot be ranked. "
+                "It must give a number for any real-valued data, since a copy need "
+                "not be positive or whole where X is."
+            )
+        return float(value.item())
+
+    def _is_kept(self, values: Floats, problem: Problem, data: Columns) -> bool:
+        """Compare the values' range with what round-off in the data does to them.
+
+        No relative tolerance can tell that for a value near zero, such as the mean
+        of a centred column. So the function is also tried on slightly shaken data,
+        but only where its values are suspiciously close.
+        """
+        assert isinstance(data, Table)
+        if not np.isfinite(values).all():
+            return False
+        spread, sizes = np.ptp(values), np.maximum(-data.low, data.high)
+        if (
+            not 0
+            < spread
+            <= 1e-6 * max(abs(values[0]), min(sizes.max(), 1e150) ** 2, 1)
+        ):
+            return False
+        step = 1e-11 * problem.sample.std + 32 * np.spacing(sizes)
+        rng = np.random.default_rng(0)
+
+        def response(scale: float) -> float:
+            shaken = (
+                data.values + scale * step * rng.standard_normal(data.values.shape)
+                for _ in range(4)
+            )
+            return max(abs(self._call(X, problem, data) - values[0]) for X in shaken)
+
+        try:
+            small = response(1)
+            # A jump, as from breaking ties between ranks, does not grow with the shake.
+            return bool(spread <= small and response(100) > 5 * small)
+        except ValueError:  # the shake left the function's domain
+            return False

@@ -1,0 +1,92 @@
+"""The likelihood of a lasso that may add edges to the graph."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._input.labels import Columns
+from .._input.parameters import check_number
+from .._lasso import LassoFit, fit_lasso, fit_on_graph
+from .._monte_carlo import Scorer
+from .._problem import Problem
+from .._terms import inner_products
+from .._typing import Floats
+from .._workspace import Workspace
+from ._base import BuiltIn
+
+
+class GLR(BuiltIn):
+    """Twice the log-likelihood of a graphical lasso that leaves the edges free.
+
+    The lasso is fitted to the correlation matrix, with a penalty on the non-edges
+    alone. The likelihood under the null is the same for all copies, so this ranks
+    them as a likelihood ratio does. Its name is ``"glr"``.
+
+    Parameters
+    ----------
+    alpha : float, default=None
+        The penalty on non-edges. None means ``sqrt(log(p) / n)``, with which the
+        paper's tables were made. Its text has twice that, which has little power.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.statistics import GLR
+    >>> round(GLR()(load_iris().data, [(0, 1), (0, 2), (2, 3)]))
+    -799
+    """
+
+    _name = "glr"
+
+    def __init__(self, alpha: float | None = None) -> None:
+        self.alpha = alpha
+
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        sample, n = problem.sample, problem.sample.dof + 1
+        alpha = math.sqrt(math.log(data.size) / n)
+        if self.alpha is not None:
+            alpha = check_number(self.alpha, "alpha", 0, np.inf)
+        if problem.graph.n_non_edges == 0 and sample.dof < data.size:
+            return self._unbounded
+        penalty = alpha * problem.graph.non_edges()
+        # All copies share the fit under the null, so it is a fair start for each. A
+        # start from the data's own solution would treat the data unlike its copies.
+        null_fit = fit_on_graph(sample.correlation, problem.graph.non_edges())
+        constant = 2 * np.log(sample.std).sum()
+        constant += data.size * math.log(2 * math.pi * sample.n_rows / n)
+        # The error in the statistic is about n * alpha * tolerance for each pair.
+        tolerance = min(1e-4, 2.5e-3 / (n * alpha))
+        # Where the fit under the null was slow, the others will be too.
+        relaxation = 1 + min(0.5, null_fit.n_passes / 200)
+        solve = partial(
+            fit_lasso,
+            penalty=penalty,
+            base=null_fit,
+            tolerance=tolerance,
+            relaxation=relaxation,
+        )
+        return partial(self._score, solve, n, constant)
+
+    @staticmethod
+    def _unbounded(columns: Floats, workspace: Workspace, count: int) -> Floats:
+        return np.full(count, np.inf)
+
+    @staticmethod
+    def _score(
+        solve: Callable[[Floats], LassoFit],
+        n: int,
+        constant: float,
+        columns: Floats,
+        workspace: Workspace,
+        count: int,
+    ) -> Floats:
+        gram = inner_products(columns, columns, workspace, "gram")
+        values = np.empty(count)
+        for lane in range(count):
+            correlation = gram[:, :, lane].copy()
+            fit = solve(correlation)
+            trace = np.vdot(correlation, fit.precision)
+            values[lane] = -n * (constant + fit.log_determinant + trace)
+        return values

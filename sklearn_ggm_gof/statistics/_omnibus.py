@@ -1,0 +1,164 @@
+"""One exact test from several statistics."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from .._input.labels import Columns
+from .._kernels.reductions import misfit_profile
+from .._monte_carlo import Scorer
+from .._problem import Problem
+from .._pvalues import rank_pvalues
+from .._terms import f_tiles
+from .._typing import Floats
+from .._workspace import Workspace
+from ._base import Components, Statistic
+from ._names import read_single_statistic
+
+# In the order in which the kernel returns them.
+DEFAULT_WEIGHTS = {
+    "f_sum": 3.0,
+    "f_max": 1.0,
+    "signed_sum": 1.0,
+    "nearby_sum": 1.0,
+    "hub": 1.0,
+    "factor": 1.0,
+}
+_POWER_STEPS = 3
+
+
+class Omnibus(Statistic):
+    """Several statistics in one exact test, for when the kind of misfit is unknown.
+
+    Each component becomes a rank p-value among the data and its copies. The
+    statistic is the weighted mean of their reciprocals, so a large value means a
+    small harmonic mean. All data sets are treated alike, which keeps the test
+    exact. Its name is ``"omnibus"``.
+
+    Parameters
+    ----------
+    statistics : list, default=None
+        Names, objects, covariance estimators or callables. None means six
+        summaries of the F values, which cost little more than one: ``f_sum``,
+        ``f_max``, ``signed_sum`` (misfit of one sign), ``nearby_sum`` (pairs close
+        in the graph), ``hub`` (the worst node) and ``factor`` (a hidden common
+        cause).
+    weights : array-like, default=None
+        A non-negative weight for each component, chosen without the data. None
+        means equal weights for a list, and 3, 1, 1, 1, 1, 1 for the default.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GoFTest
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> from sklearn_ggm_gof.statistics import Omnibus
+    >>> design = make_band(random_state=0)
+    >>> statistic = Omnibus(["f_sum", "mrc"], weights=[2, 1])
+    >>> GoFTest(design.graph, statistic, random_state=0).fit(design.data).pvalue_ < 0.05
+    True
+    """
+
+    _name = "omnibus"
+
+    def __init__(
+        self, statistics: Sequence[Any] | None = None, weights: Any = None
+    ) -> None:
+        self.statistics = statistics
+        self.weights = weights
+
+    def _parts(self) -> list[Statistic]:
+        """Return the listed statistics, or none for the default."""
+        listed = self.statistics
+        if listed is None:
+            return []
+        if not isinstance(listed, list | tuple) or not listed:
+            raise ValueError(
+                f"statistics must be None or a non-empty list, got {listed!r}."
+            )
+        if any(map(_is_omnibus, listed)):
+            raise ValueError("An Omnibus cannot hold another. List the parts in one.")
+        return [read_single_statistic(statistic) for statistic in listed]
+
+    def _weights(self) -> Floats:
+        default = np.array([1.0] * len(self._parts()) or [*DEFAULT_WEIGHTS.values()])
+        try:
+            weights = np.array(default if self.weights is None else self.weights, float)
+        except (TypeError, ValueError):
+            weights = np.empty(0)
+        valid = np.isfinite(weights).all() and (weights >= 0).all() and weights.any()
+        if weights.shape != default.shape or not valid:
+            raise ValueError(
+                f"weights must be {len(default)} non-negative numbers, one for each "
+                f"component and not all zero, got {self.weights!r}."
+            )
+        return weights / weights.sum()
+
+    def _needs_rows(self) -> bool:
+        return any(part._needs_rows() for part in self._parts())
+
+    def _holds_gil(self) -> bool:
+        return any(part._holds_gil() for part in self._parts())
+
+    def _is_robust(self) -> bool:
+        parts = self._parts()
+        return bool(parts) and all(part._is_robust() for part in parts)
+
+    def _check_width(self, n_columns: int) -> None:
+        if self.statistics is None:
+            super()._check_width(n_columns)
+        for part in self._parts():
+            part._check_width(n_columns)
+
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        self._weights()  # to fail before the copies are drawn
+        if self.statistics is None:
+            distances = shortest_path(problem.graph.to_sparse(), unweighted=True)
+            return partial(self._profile, problem, 0.5**distances)
+        return partial(self._stack, [p._scorer(problem, data) for p in self._parts()])
+
+    @staticmethod
+    def _stack(scorers: list[Scorer], *batch: Any) -> Floats:
+        return np.column_stack([scorer(*batch) for scorer in scorers])
+
+    @staticmethod
+    def _profile(
+        problem: Problem,
+        closeness: Floats,
+        columns: Floats,
+        workspace: Workspace,
+        count: int,
+    ) -> Floats:
+        ((_, terms),) = f_tiles(problem, columns, workspace, whole=True)
+        vectors = workspace.lanes("power", 3, len(terms))
+        out = workspace.lanes("profile", 1, len(DEFAULT_WEIGHTS))
+        misfit_profile(terms, problem.nodes, closeness, _POWER_STEPS, vectors, out)
+        return out[0].T[:count].copy()
+
+    def _finish(
+        self, scores: Floats, problem: Problem, data: Columns
+    ) -> tuple[Floats, Components]:
+        parts, weights = self._parts(), self._weights()
+        names = [part._name for part in parts] or list(DEFAULT_WEIGHTS)
+        # The data is ranked among all M + 1 data sets, exactly as each copy is.
+        pvalues = np.ones_like(scores)
+        for k, values in enumerate(scores.T):
+            if not (parts[k] if parts else self)._is_kept(values, problem, data):
+                pvalues[:, k] = rank_pvalues(values)
+        components = list(zip(names, pvalues[0].tolist(), weights.tolist()))
+        return (weights / pvalues).sum(axis=1), components
+
+
+def _is_omnibus(statistic: Any) -> bool:
+    return isinstance(statistic, Omnibus) or (
+        isinstance(statistic, str) and statistic == Omnibus._name
+    )
+
+
+def read_statistic(statistic: Any) -> Statistic:
+    """Read the ``statistic`` parameter of an estimator."""
+    if isinstance(statistic, str) and _is_omnibus(statistic):
+        return Omnibus()
+    return read_single_statistic(statistic)

@@ -1,0 +1,198 @@
+"""Statistics made of the pairs' correlations given both ends' neighbours."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._input.labels import Columns
+from .._input.parameters import check_number
+from .._kernels.lanes import WIDTH
+from .._monte_carlo import Scorer
+from .._problem import Problem
+from .._terms import pair_dof, row_totals, squared_partial_correlations
+from .._typing import DataLike, Floats, Integers
+from .._workspace import Workspace
+from ._base import BuiltIn, large_terms, read_weights, symmetric_weights
+
+
+def _sum_and_maximum(
+    problem: Problem,
+    dof: Integers,
+    weights: Floats | None,
+    columns: Floats,
+    workspace: Workspace,
+    count: int,
+) -> Floats:
+    terms = squared_partial_correlations(problem, dof, columns, workspace)
+    sums, maxima = row_totals([(0, terms)], len(terms), weights)[
+        :, problem.nodes, :count
+    ]
+    # A pair stands in the rows of both its ends, so each chosen end counts half.
+    return np.array([sums.sum(axis=0) / 2, maxima.max(axis=0)])
+
+
+def _select(row: int, both: Scorer, *batch: Any) -> Floats:
+    return both(*batch)[row]
+
+
+class SRC(BuiltIn):
+    """Sum of squared partial correlations.
+
+    For each non-edge, take the correlation of its two columns given the
+    neighbours of both. Pairs with no degree of freedom left are left out. Its name
+    is ``"src"``.
+
+    Parameters
+    ----------
+    weights : array-like or DataFrame of shape (n_features, n_features), default=None
+        A symmetric, non-negative factor for each pair, chosen without the data.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.statistics import SRC
+    >>> round(SRC()(load_iris().data, [(0, 1), (0, 2), (2, 3)]), 2)
+    0.62
+    """
+
+    _name = "src"
+
+    def __init__(self, weights: DataLike = None) -> None:
+        self.weights = weights
+
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        weights = read_weights(self.weights, data)
+        both = partial(_sum_and_maximum, problem, pair_dof(problem), weights)
+        return partial(_select, 0, both)
+
+
+class MRC(BuiltIn):
+    """Largest squared partial correlation.
+
+    It is the largest term of :class:`SRC`. Its name is ``"mrc"``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.statistics import MRC
+    >>> round(MRC()(load_iris().data, [(0, 1), (0, 2), (2, 3)]), 2)
+    0.38
+    """
+
+    _name = "mrc"
+
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        both = partial(_sum_and_maximum, problem, pair_dof(problem), None)
+        return partial(_select, 1, both)
+
+
+class Union(BuiltIn):
+    """The larger of :class:`SRC` and :class:`MRC`, after centring and scaling each.
+
+    This is the statistic T3 of Lin et al. (2025), which is rate-optimal on
+    clique-star graphs against both dense and sparse misfit. Its name is
+    ``"union"``.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.statistics import Union
+    >>> round(Union()(load_iris().data, [(0, 1), (0, 2), (2, 3)]))
+    52
+    """
+
+    _name = "union"
+
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        dof = pair_dof(problem)
+        n_pairs = np.count_nonzero(dof[problem.nodes]) / 2
+        both = partial(_sum_and_maximum, problem, dof, None)
+        return partial(self._score, both, n_pairs, problem.sample.dof + 1)
+
+    @staticmethod
+    def _score(both: Scorer, n_pairs: float, n: int, *batch: Any) -> Floats:
+        total, largest = both(*batch)
+        if n_pairs == 0:
+            return total
+        q = (1 + math.sqrt(1 + 8 * n_pairs)) / 2
+        dense = n / (2 * q) * (2 * total - q * (q - 1) / n)
+        return np.maximum(dense, n * largest - 4 * math.log(q) + math.log(math.log(q)))
+
+
+class PRC(BuiltIn):
+    """Sum of the squared normal scores of the significant partial correlations.
+
+    Each term of :class:`SRC` gets a two-sided t test. The p-values that are at
+    most ``threshold`` become normal scores, whose squares are summed. Its name is
+    ``"prc"``.
+
+    Parameters
+    ----------
+    threshold : float, default=0.05
+        The largest p-value that counts. The default is that of the paper's text.
+        Its tables were made with 0.1.
+    weights : array-like or DataFrame of shape (n_features, n_features), default=None
+        A symmetric, non-negative factor for each pair, chosen without the data.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.statistics import PRC
+    >>> round(PRC(threshold=0.1)(load_iris().data, [(0, 1), (0, 2), (2, 3)]))
+    106
+    """
+
+    _name = "prc"
+
+    def __init__(self, threshold: float = 0.05, weights: DataLike = None) -> None:
+        self.threshold = threshold
+        self.weights = weights
+
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        threshold = check_number(self.threshold, "threshold", 0, 1, "right")
+        weights = symmetric_weights(self.weights, problem, data)
+        dof = pair_dof(problem)
+        levels, level_of = np.unique(dof, return_inverse=True)
+        critical = special.betainccinv(0.5, np.maximum(levels, 1) / 2, threshold)
+        critical = np.where(dof > 0, critical[level_of].reshape(dof.shape), np.inf)
+        return partial(self._score, problem, dof, critical, weights)
+
+    @staticmethod
+    def _score(
+        problem: Problem,
+        dof: Integers,
+        critical: Floats,
+        weights: Floats,
+        columns: Floats,
+        workspace: Workspace,
+        count: int,
+    ) -> Floats:
+        terms = squared_partial_correlations(problem, dof, columns, workspace)
+        squares, pairs, lanes = large_terms(terms, critical, workspace)
+        scores = normal_scores(squares, dof.ravel()[pairs])
+        return (
+            np.bincount(lanes, weights.ravel()[pairs] * scores**2, WIDTH)[:count] * 1.0
+        )
+
+
+def correlation_pvalues(squares: Floats, dof: Integers) -> Floats:
+    """Return the two-sided p-values of squared partial correlations."""
+    return special.betainc(dof / 2, 0.5, 1 - squares)
+
+
+def normal_scores(squares: Floats, dof: Integers) -> Floats:
+    """Return the normal scores with the same p-values, finite however small those."""
+    pvalues = correlation_pvalues(squares, dof)
+    scores = special.ndtri(pvalues / 2)
+    far = pvalues < 1e-290
+    if far.any():
+        # The first terms of the incomplete beta function's series, as a logarithm.
+        a, square = dof[far] / 2, squares[far]
+        log_p = a * np.log1p(-square) - 0.5 * np.log(square)
+        log_p += np.log1p(-(1 - square) / (2 * (a + 1) * square))
+        log_p -= np.log(2 * a) + special.betaln(a, 0.5)
+        scores[far] = special.ndtri_exp(log_p)
+    return scores
