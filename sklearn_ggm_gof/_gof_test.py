@@ -1,0 +1,381 @@
+"""The goodness-of-fit test, as an estimator."""
+
+import html
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from ._assumptions import warn_of_assumptions
+from ._input import parameters
+from ._input.covariance import read_covariance
+from ._input.graph import to_networkx
+from ._input.labels import Columns, read_nodes
+from ._input.problem import check_residuals, warn_if_untestable
+from ._input.sample import check_rows, make_sample
+from ._input.table import check_same_columns, read_table
+from ._messages import warn
+from ._problem import Problem, Sample
+from ._pvalues import sides
+from ._record import Record
+from ._selection import Selection, select_on_covariance, select_on_rows
+from ._testing import Settings, run_test
+from ._typing import DataLike, GraphLike, RandomState
+from .exceptions import SelectionWarning
+from .statistics._base import Statistic
+from .statistics._custom import Custom
+from .statistics._omnibus import Omnibus, read_statistic
+
+# With this many copies, a true fixed graph beats them all once in 200 times.
+_MANY_COPIES = 199
+
+
+class GoFTest(BaseEstimator):
+    """Exact test that rows come from a Gaussian graphical model with a given graph.
+
+    The test makes copies of the data that are exchangeable with it if the graph is
+    right, and ranks a statistic among them. It holds at any number of rows and
+    columns, for independent Gaussian rows. A large p-value does not prove a graph.
+
+    Read more in the :doc:`guide </guide/testing>`.
+
+    Parameters
+    ----------
+    graph : graph-like or estimator, default=None
+        A networkx graph, a dense, sparse or labelled matrix, a list of pairs or a
+        DataFrame of edges, matched to the columns by label. None is the empty
+        graph, which tests mutual independence. An estimator or pipeline that ends
+        with ``precision_`` learns the graph from the data.
+    statistic : str, statistic object, estimator or callable, default="f_sum"
+        One of "f_sum", "f_max", "src", "mrc", "prc", "erc", "glr", "union",
+        "robust", "residual_sum" and "omnibus", or an object from
+        :mod:`~sklearn_ggm_gof.statistics`. A covariance estimator is fitted to
+        each data set and scored by its log-likelihood. A callable gets each data
+        set in the kind of container that ``fit`` got, and the dense boolean
+        adjacency matrix too if it has a parameter named ``graph``.
+    n_copies : int, default=999
+        The number of copies. The smallest p-value is ``1 / (n_copies + 1)``.
+    n_sweeps : int, default=1
+        Sweeps from the data to the hub, and from the hub to each copy. Any number
+        is exact. More can add power, above all to a conditional test.
+    nodes : list of names or positions, default=None
+        The nodes to resample, in the order of the sweep. A subset tests only that
+        each of them is independent of its non-neighbours, given its neighbours.
+    alternative : {"greater", "less", "two-sided"}, default="greater"
+        Which values of the statistic speak against the graph.
+    ties : {"conservative", "random"}, default="conservative"
+        Whether copies that tie with the data count in favour of the graph, or are
+        ranked at random.
+    selection : {"auto", "conditional", "split", "none"}, default="auto"
+        How a learned graph is tested. "conditional" draws copies from which the
+        lasso would pick the same graph. "split" learns and tests on different
+        rows. "none" ignores the learning, and so accepts nearly any graph. "auto"
+        conditions for the graphical lassos and splits for other estimators.
+    test_size : float, default=0.5
+        The share of the rows that a split tests on.
+    level : float, default=0.05
+        What the summary and the warnings mean by "rejects". It does not change the
+        p-value.
+    stop_after : int, default=None
+        Stop as soon as this many copies are at least as extreme as the data. The
+        p-value stays valid. Not for two-sided tests or "omnibus".
+    n_jobs : int, default=None
+        The number of joblib workers. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the copies, the split and random ties, but not a learner.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    pvalue_ : float
+        The p-value.
+    statistic_ : float
+        The statistic of the data.
+    null_distribution_ : ndarray of shape (n_copies,)
+        The statistics of the copies. It is shorter if the test stopped early.
+    graph_ : networkx.Graph
+        The graph that was tested, labelled by column.
+    adjacency_ : sparse boolean array of shape (n_features, n_features)
+        The same graph, in the order of the columns.
+    selection_ : {"conditional", "split", "none"}
+        What was done about the learning. It is "none" for a fixed graph.
+    estimator_ : estimator or None
+        The fitted clone of ``graph``, if that is an estimator.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The column names, where they are all strings.
+
+    Notes
+    -----
+    So that :mod:`~sklearn_ggm_gof.inspection` needs no data, a fitted test keeps a
+    factor of the scatter matrix. On short data, or with a statistic that needs the
+    rows, that factor reveals the rows. Treat a pickle as you would the data.
+
+    References
+    ----------
+    Lin, Li, Tian and Huang (2025). Goodness-of-fit tests for high-dimensional
+    Gaussian graphical models via exchangeable sampling. *Journal of the Royal
+    Statistical Society, Series B*. doi:10.1093/jrsssb/qkaf032.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GoFTest
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> design = make_band(random_state=0)
+    >>> GoFTest(design.graph, random_state=0).fit(design.data).pvalue_ < 0.05
+    True
+    >>> GoFTest(design.true_graph, random_state=0).fit(design.data).pvalue_ < 0.05
+    False
+    """
+
+    # With metadata routing, Pipeline.score always sends sample_weight=None, and fails
+    # unless its last step has heard of that name.
+    __metadata_request__score: ClassVar = {"sample_weight": None}
+
+    def __init__(
+        self,
+        graph: GraphLike = None,
+        statistic: Any = "f_sum",
+        *,
+        n_copies: int = 999,
+        n_sweeps: int = 1,
+        nodes: Sequence[Any] | None = None,
+        alternative: str = "greater",
+        ties: str = "conservative",
+        selection: str = "auto",
+        test_size: float = 0.5,
+        level: float = 0.05,
+        stop_after: int | None = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.graph = graph
+        self.statistic = statistic
+        self.n_copies = n_copies
+        self.n_sweeps = n_sweeps
+        self.nodes = nodes
+        self.alternative = alternative
+        self.ties = ties
+        self.selection = selection
+        self.test_size = test_size
+        self.level = level
+        self.stop_after = stop_after
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: DataLike, y: None = None, confounds: DataLike = None) -> "GoFTest":
+        """Test the graph on the rows of X.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data. Wholly empty rows are dropped.
+        y : None
+            Ignored.
+        confounds : array-like, Series or DataFrame, default=None
+            Variables that shift the rows' means, such as a site or an age, with a
+            row for each row of X. Text and categorical columns become dummies.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        statistic, settings = self._check_parameters()
+        table = read_table(X, self, confounds=confounds)
+        statistic._check_width(table.size)
+        check_rows(table)
+        selection, tested, sample = select_on_rows(
+            self.graph,
+            self.selection,
+            table,
+            self.test_size,
+            settings.seed,
+            statistic._needs_rows(),
+        )
+        self._fit(selection, tested, sample, statistic, settings, confounds is not None)
+        if self._record.rejects:
+            warn_of_assumptions(table, statistic._is_robust())
+        return self
+
+    def fit_covariance(self, covariance: DataLike, n_samples: int) -> "GoFTest":
+        """Test the graph where only a covariance or correlation matrix is at hand.
+
+        The graph must be fixed, or a lasso with a fixed penalty, and the statistic
+        must not need the rows.
+
+        Parameters
+        ----------
+        covariance : array-like or DataFrame of shape (n_features, n_features)
+            The plain sample covariance or Pearson correlation of complete rows. A
+            lasso sees it as given.
+        n_samples : int
+            The number of rows behind it.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        statistic, settings = self._check_parameters()
+        if statistic._needs_rows():
+            raise ValueError(
+                f"The statistic {statistic._name!r} needs the rows, which "
+                'fit_covariance does not have. Call fit, or use one such as "f_sum".'
+            )
+        columns, sample = read_covariance(covariance, n_samples, self)
+        selection = select_on_covariance(self.graph, self.selection, sample, columns)
+        self._fit(selection, columns, sample, statistic, settings, False)
+        return self
+
+    def score(self, X: DataLike, y: None = None, confounds: DataLike = None) -> float:
+        """Return the p-value of the fitted graph on new rows.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows that played no part in choosing the graph.
+        y : None
+            Ignored.
+        confounds : array-like, Series or DataFrame, default=None
+            The confounds of these rows. Needed if ``fit`` had them.
+
+        Returns
+        -------
+        float
+            The p-value, with ``graph_`` as a fixed graph.
+        """
+        check_is_fitted(self)
+        statistic, settings = self._check_parameters()
+        record = self._record
+        if record.has_confounds and confounds is None:
+            raise ValueError(
+                "The test was fitted with confounds, so score needs them too. Pass "
+                "confounds= for the new rows."
+            )
+        table = read_table(X, self, reset=False, confounds=confounds)
+        check_same_columns(record.columns, table)
+        statistic._check_width(table.size)
+        check_rows(table)
+        sample = make_sample(table, statistic._needs_rows())
+        problem = Problem(sample, record.problem.graph, record.problem.nodes)
+        check_residuals(problem, table)
+        warn_if_untestable(problem, table)
+        pvalue = run_test(problem, statistic, table, settings).pvalue
+        if pvalue <= settings.level:
+            warn_of_assumptions(table, statistic._is_robust())
+        return pvalue
+
+    def summary(self) -> str:
+        """Describe the result.
+
+        Returns
+        -------
+        str
+            A few lines of plain text: the verdict, the p-value with its Monte Carlo
+            error, what was tested, and whether the test is exact.
+        """
+        check_is_fitted(self)
+        return self._record.summary()
+
+    def _check_parameters(self) -> tuple[Statistic, Settings]:
+        statistic = read_statistic(self.statistic)
+        selections = ("auto", "conditional", "split", "none")
+        parameters.check_choice(self.selection, "selection", selections)
+        parameters.check_number(self.test_size, "test_size", 0, 1)
+        alternative = parameters.check_choice(
+            self.alternative, "alternative", ("greater", "less", "two-sided")
+        )
+        if self.stop_after is not None:
+            parameters.check_count(self.stop_after, "stop_after")
+            if alternative == "two-sided" or isinstance(statistic, Omnibus):
+                raise ValueError(
+                    "stop_after does not apply to a two-sided test or to omnibus, "
+                    "which need all the copies. Leave stop_after=None."
+                )
+        return statistic, Settings(
+            n_copies=parameters.check_count(self.n_copies, "n_copies"),
+            seed=parameters.draw_seed(self.random_state),
+            level=parameters.check_number(self.level, "level", 0, 1),
+            n_sweeps=parameters.check_count(self.n_sweeps, "n_sweeps"),
+            alternative=alternative,
+            ties=parameters.check_choice(self.ties, "ties", ("conservative", "random")),
+            stop_after=self.stop_after,
+            n_jobs=parameters.check_n_jobs(self.n_jobs),
+            verbose=bool(self.verbose),
+        )
+
+    def _fit(
+        self,
+        selection: Selection,
+        data: Columns,
+        sample: Sample,
+        statistic: Statistic,
+        settings: Settings,
+        has_confounds: bool,
+    ) -> None:
+        nodes = read_nodes(self.nodes, data)
+        problem = Problem(sample, selection.graph, nodes, selection.box)
+        check_residuals(problem, data)
+        warn_if_untestable(problem, data)
+        outcome = run_test(problem, statistic, data, settings)
+        self._record = Record(
+            data.without_data(),
+            problem,
+            selection,
+            settings,
+            outcome,
+            statistic._name,
+            statistic._is_robust(),
+            has_confounds,
+        )
+        self.pvalue_ = outcome.pvalue
+        self.statistic_ = outcome.statistic
+        self.null_distribution_ = outcome.null_distribution
+        self.graph_ = to_networkx(selection.graph, data)
+        self.adjacency_ = selection.graph.to_sparse()
+        self.selection_ = "none" if selection.method == "fixed" else selection.method
+        self.estimator_ = selection.estimator
+        if (
+            selection.method == "fixed"
+            and selection.graph.n_edges > 0
+            and settings.alternative == "greater"
+            and not isinstance(statistic, Custom)
+            and len(outcome.null_distribution) >= _MANY_COPIES
+            and (sides(outcome.statistic, outcome.null_distribution) > 0).all()
+        ):
+            warn(
+                "X fits the graph better than every one of its copies does. Most "
+                "likely the graph was learned on these rows, and then the p-value is "
+                "far too large. Pass the estimator, as in GoFTest(GraphicalLassoCV()), "
+                "or test on new rows.",
+                SelectionWarning,
+            )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "pvalue_")
+
+    def _result_html(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return ""
+        # The two classes keep MathJax from reading a $ in a column name.
+        return (
+            '<pre class="tex2jax_ignore mathjax_ignore" style="white-space: pre-wrap">'
+            f"{html.escape(self.summary())}</pre>"
+        )
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        diagram = super()._repr_html_
+        return lambda: self._result_html() + diagram()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**options)
+        if "text/html" in bundle:
+            bundle["text/html"] = self._result_html() + bundle["text/html"]
+        return bundle

@@ -1,0 +1,206 @@
+"""Get the graph to test, with what it takes to test a learned one fairly."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from . import _learners
+from ._conditioning import select
+from ._fitting import fit_estimator
+from ._input.graph import read_graph
+from ._input.labels import Columns
+from ._input.sample import make_sample, residual_rows
+from ._input.table import Table
+from ._limits import require_dense
+from ._messages import warn
+from ._monte_carlo import SPLIT, stream
+from ._problem import Box, Graph, Sample
+from ._threads import one_blas_thread
+from ._typing import DataLike, GraphLike
+from .exceptions import SelectionWarning
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A graph, and how it came about.
+
+    ``method`` is "fixed", or what was done about a learned graph: "conditional",
+    "split" or "none".
+    """
+
+    graph: Graph
+    method: str
+    box: Box | None = None
+    estimator: Any = None
+    n_unnamed: int = 0
+    n_learning_rows: int = 0
+
+
+def choose_method(graph: GraphLike, selection: str) -> str:
+    """Resolve the ``selection`` parameter, as far as that can be done without data."""
+    if isinstance(graph, type):
+        raise ValueError(f"graph is a class. Pass an instance: {graph.__name__}().")
+    if not hasattr(graph, "fit") or isinstance(graph, pd.DataFrame):
+        if selection in ("conditional", "split"):
+            raise ValueError(
+                f"selection={selection!r} needs an estimator that learns the graph, "
+                'but graph is fixed. Pass the estimator, or leave selection="auto".'
+            )
+        return "fixed"
+    is_lasso = _learners.is_lasso(graph)
+    if selection == "conditional" and not is_lasso:
+        raise ValueError(
+            'selection="conditional" works for GraphicalLasso, GraphicalLassoCV and '
+            "WeightedGraphicalLasso, alone or after a StandardScaler, but not for "
+            f'{graph!r}. Use selection="split".'
+        )
+    if _learners.is_frozen(graph):
+        if selection == "split":
+            raise ValueError(
+                'selection="split" has to refit the estimator, but it is frozen. '
+                'Unfreeze it, or leave selection="auto".'
+            )
+        return "frozen"
+    if selection == "auto":
+        return "conditional" if is_lasso else "split"
+    return selection
+
+
+def select_on_rows(
+    graph: GraphLike,
+    selection: str,
+    table: Table,
+    test_size: float,
+    seed: int,
+    keep_rows: bool,
+) -> tuple[Selection, Table, Sample]:
+    """Return the selection, and the rows to test it on in both their forms."""
+    method = choose_method(graph, selection)
+    if method == "fixed":
+        return _fixed(graph, table), table, make_sample(table, keep_rows)
+    require_dense(table.size, "A learned graph")
+    if getattr(_learners.steps(graph)[-1], "covariance", None) == "precomputed":
+        raise ValueError(
+            'The lasso has covariance="precomputed", but fit takes rows. Remove that '
+            "setting, or call fit_covariance."
+        )
+    learning, testing = (
+        _split(table, test_size, seed) if method == "split" else (table, table)
+    )
+    sample = make_sample(testing, keep_rows)
+    if table.confounds is None:
+        rows, mean = learning.values, sample.mean
+    else:
+        rows, mean = residual_rows(learning), np.zeros(table.size)
+    chosen = _learn(
+        graph, selection, learning.wrap(rows), len(rows), sample, mean, table
+    )
+    return chosen, testing, sample
+
+
+def select_on_covariance(
+    graph: GraphLike, selection: str, sample: Sample, columns: Columns
+) -> Selection:
+    """Return the selection, where there are no rows."""
+    method = choose_method(graph, selection)
+    if method == "fixed":
+        return _fixed(graph, columns)
+    if method != "frozen" and (
+        method == "split"
+        or not _learners.is_lasso(graph)
+        or _learners.is_cross_validated(graph)
+    ):
+        raise ValueError(
+            "Splitting, cross-validation and learners other than the lasso need the "
+            "rows, which fit_covariance does not have. Use a fixed graph or a "
+            "GraphicalLasso with a fixed alpha, or call fit."
+        )
+    if getattr(_learners.steps(graph)[0], "covariance", None) == "precomputed":
+        data = sample.correlation * np.outer(sample.std, sample.std)
+    else:
+        # A lasso sees only the covariance, so any centred rows that have it will do.
+        half = sample.factor.T * sample.std * math.sqrt(sample.factor.shape[1])
+        data = np.vstack([half, -half])
+    if columns.named:
+        data = pd.DataFrame(data, columns=list(columns.labels))
+    return _learn(graph, selection, data, sample.n_rows, sample, sample.mean, columns)
+
+
+def _fixed(graph: GraphLike, columns: Columns) -> Selection:
+    fixed, n_unnamed = read_graph(graph, columns)
+    return Selection(fixed, "fixed", n_unnamed=n_unnamed)
+
+
+def _split(table: Table, test_size: float, seed: int) -> tuple[Table, Table]:
+    n_rows = len(table.values)
+    n_test = math.ceil(round(test_size * n_rows, 9))
+    if min(n_test, n_rows - n_test) < 2:
+        raise ValueError(
+            f"test_size={test_size} splits the {n_rows} rows into {n_rows - n_test} to "
+            f"learn on and {n_test} to test on, and each part needs at least 2."
+        )
+    order = stream(seed, SPLIT).permutation(n_rows)
+    return table.take(np.sort(order[n_test:])), table.take(np.sort(order[:n_test]))
+
+
+def _learn(
+    learner: Any,
+    selection: str,
+    data: DataLike,
+    n_rows: int,
+    sample: Sample,
+    mean: Any,
+    columns: Columns,
+) -> Selection:
+    method = choose_method(learner, selection)
+    estimator = fit_estimator(clone(learner), data)
+    graph, box = _learners.learned_graph(estimator, columns), None
+    if method == "frozen":
+        method = _method_for_frozen(estimator, selection, sample, mean, columns)
+    elif _learners.has_graph(learner):
+        _warn_if_changed(learner, graph, columns)
+    if method == "conditional":
+        with one_blas_thread():
+            _, graph, box = select(
+                _learners.lasso_view(estimator, sample, mean, columns)
+            )
+    return Selection(graph, method, box, estimator, n_learning_rows=n_rows)
+
+
+def _method_for_frozen(
+    estimator: Any, selection: str, sample: Sample, mean: Any, columns: Columns
+) -> str:
+    names = getattr(_learners.steps(estimator)[0], "feature_names_in_", None)
+    reordered = columns.named and names is not None and tuple(names) != columns.labels
+    same_rows = (
+        _learners.is_lasso(estimator)
+        and not reordered
+        and _learners.is_optimal_on(estimator, sample, mean, columns)
+    )
+    if same_rows:
+        return "none" if selection == "none" else "conditional"
+    if selection == "conditional":
+        raise ValueError(
+            'selection="conditional" needs a lasso that was fitted on these rows, but '
+            "the frozen one does not meet its optimality conditions on them. Leave "
+            'selection="auto" to test its graph as a fixed one.'
+        )
+    return "fixed"
+
+
+def _warn_if_changed(fitted: Any, refitted: Graph, columns: Columns) -> None:
+    try:
+        before = _learners.learned_graph(fitted, columns)
+        same = np.array_equal(before.to_mask(), refitted.to_mask())
+    except ValueError:  # it was fitted on other columns
+        same = False
+    if not same:
+        warn(
+            "The estimator was already fitted, and refitting it has changed its graph. "
+            "To test the graph that it had, wrap it in sklearn.frozen.FrozenEstimator.",
+            SelectionWarning,
+        )

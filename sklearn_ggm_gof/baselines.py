@@ -1,0 +1,238 @@
+"""Classical tests of a fixed graph, to compare with."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ._input.parameters import check_count, draw_seed
+from ._input.problem import read_problem, warn_if_untestable
+from ._kernels.regression import NEGLIGIBLE
+from ._lasso import fit_on_graph
+from ._limits import require_dense
+from ._local import enough_copies, node_tests
+from ._problem import Problem
+from ._terms import f_tiles, pair_dof, row_totals, squared_partial_correlations
+from ._testing import Settings
+from ._typing import DataLike, Floats, GraphLike, RandomState
+from ._workspace import Workspace
+from .statistics._partial import correlation_pvalues
+
+__all__ = ["bonferroni_test", "deviance_test", "m1p1_test", "m1p2_test"]
+
+
+@dataclass(frozen=True)
+class _TestResult:
+    statistic: float
+    pvalue: float
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value:.6g}" for name, value in vars(self).items())
+        return f"{type(self).__name__[1:]}({fields})"
+
+
+@dataclass(frozen=True, repr=False)
+class _DevianceResult(_TestResult):
+    df: int
+    rmsea: float
+    cfi: float
+    tli: float
+    aic: float
+    bic: float
+
+
+def _read(X: DataLike, graph: GraphLike) -> Problem:
+    table, problem = read_problem(X, graph)
+    warn_if_untestable(problem, table)
+    return problem
+
+
+def _corrected(pvalues: Floats) -> _TestResult:
+    smallest = float(pvalues.min(initial=1.0))
+    return _TestResult(smallest, min(1.0, smallest * max(len(pvalues), 1)))
+
+
+def bonferroni_test(X: DataLike, graph: GraphLike) -> _TestResult:
+    """Test each non-edge's partial correlation, with Bonferroni's correction.
+
+    This is the test of Drton and Perlman (2007), with each pair conditioned on the
+    neighbours of both its ends. It is valid for Gaussian rows, and conservative.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_samples, n_features)
+        The data.
+    graph : graph-like
+        A fixed graph, in any form that :class:`~.GoFTest` takes.
+
+    Returns
+    -------
+    result : object
+        ``statistic`` is the smallest p-value of a pair, and ``pvalue`` is that
+        times the number of non-edges.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.baselines import bonferroni_test
+    >>> bonferroni_test(load_iris().data, [(0, 1), (0, 2), (2, 3)]).pvalue < 0.001
+    True
+    """
+    problem, workspace = _read(X, graph), Workspace()
+    require_dense(problem.graph.size, "bonferroni_test")
+    dof = pair_dof(problem)
+    data = workspace.repeated("copies", problem.sample.factor)
+    squares = squared_partial_correlations(problem, dof, data, workspace)[:, :, 0]
+    pairs = np.triu(problem.graph.non_edges())
+    # A pair with no degree of freedom has the square 0, and so the p-value 1.
+    return _corrected(correlation_pvalues(squares[pairs], np.maximum(dof[pairs], 1)))
+
+
+def m1p1_test(X: DataLike, graph: GraphLike) -> _TestResult:
+    """Test each node's largest F statistic, with Bonferroni's correction twice.
+
+    This is the procedure M1P1 of Verzelen and Villers (2009). It is valid for
+    Gaussian rows, and conservative.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_samples, n_features)
+        The data.
+    graph : graph-like
+        A fixed graph, in any form that :class:`~.GoFTest` takes.
+
+    Returns
+    -------
+    result : object
+        ``statistic`` is the smallest p-value of a node, corrected for its
+        non-neighbours. ``pvalue`` is that times the number of nodes that have any.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.baselines import m1p1_test
+    >>> m1p1_test(load_iris().data, [(0, 1), (0, 2), (2, 3)]).pvalue < 0.001
+    True
+    """
+    problem, workspace = _read(X, graph), Workspace()
+    size, degree = problem.graph.size, problem.graph.degree
+    data = workspace.repeated("copies", problem.sample.factor)
+    _, maxima = row_totals(f_tiles(problem, data, workspace), size)
+    pvalues = special.fdtrc(
+        1, np.maximum(problem.sample.dof - degree - 1, 1), maxima[:, 0]
+    )
+    # A node that is joined to all others would get its p-value times zero.
+    return _corrected((pvalues * (size - 1 - degree))[degree < size - 1])
+
+
+def m1p2_test(
+    X: DataLike,
+    graph: GraphLike,
+    *,
+    n_copies: int | None = None,
+    random_state: RandomState = None,
+) -> _TestResult:
+    """Test each node's largest F statistic by Monte Carlo, then correct over nodes.
+
+    This is the procedure M1P2 of Verzelen and Villers (2009).
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_samples, n_features)
+        The data.
+    graph : graph-like
+        A fixed graph, in any form that :class:`~.GoFTest` takes.
+    n_copies : int, default=None
+        The draws for each node. To reject at a level takes ``n_features / level``.
+        None draws at least twice that for the level 0.05, and at least 999.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the draws.
+
+    Returns
+    -------
+    result : object
+        ``statistic`` is the smallest p-value of a node. ``pvalue`` is that times the
+        number of nodes that have a non-neighbour.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.baselines import m1p2_test
+    >>> graph = [(0, 1), (0, 2), (2, 3)]
+    >>> m1p2_test(load_iris().data, graph, n_copies=999, random_state=0).pvalue
+    0.004
+    """
+    if n_copies is not None:
+        check_count(n_copies, "n_copies")
+    problem = _read(X, graph)
+    claiming = problem.graph.degree < problem.graph.size - 1
+    n_copies = enough_copies(n_copies, int(claiming.sum()), 0.05)
+    settings = Settings(n_copies, draw_seed(random_state), 0.05)
+    _, pvalues = node_tests(problem, settings, largest=True)
+    return _corrected(pvalues[claiming])
+
+
+def deviance_test(X: DataLike, graph: GraphLike) -> _DevianceResult:
+    """Test the likelihood ratio against the saturated model, with the usual indices.
+
+    The chi-squared law is an approximation that needs many more rows than columns.
+    With fewer it rejects true graphs far too often; :class:`~.GoFTest` does not.
+
+    Parameters
+    ----------
+    X : array-like or DataFrame of shape (n_samples, n_features)
+        The data, with more rows than columns.
+    graph : graph-like
+        A fixed graph, in any form that :class:`~.GoFTest` takes.
+
+    Returns
+    -------
+    result : object
+        ``statistic`` is the deviance, ``df`` the number of non-edges, and ``pvalue``
+        the chi-squared tail. ``rmsea`` has the divisor n. ``cfi`` and ``tli`` compare
+        with the empty graph. ``aic`` and ``bic`` count the variances and the edges
+        as parameters, but not the means.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.baselines import deviance_test
+    >>> result = deviance_test(load_iris().data, [(0, 1), (0, 2), (2, 3)])
+    >>> result.df, round(result.cfi, 2)
+    (3, 0.85)
+    """
+    problem = _read(X, graph)
+    sample, p, df = problem.sample, problem.graph.size, problem.graph.n_non_edges
+    n = sample.n_rows
+    require_dense(p, "deviance_test")
+    eigenvalues = np.linalg.eigvalsh(sample.correlation)
+    if n <= p or eigenvalues[0] <= NEGLIGIBLE:
+        raise ValueError(
+            "The deviance test needs more rows than columns and a covariance of full "
+            f"rank, which these {n} rows and {p} columns do not give. GoFTest is exact "
+            "at any number of rows."
+        )
+    fit = fit_on_graph(sample.correlation, problem.graph.non_edges())
+    if not fit.converged:
+        raise ValueError(
+            "The fit on the graph did not converge, since the covariance is close to "
+            "singular. GoFTest needs no such fit."
+        )
+    baseline, baseline_df = -n * float(np.log(eigenvalues).sum()), p * (p - 1) // 2
+    deviance = max(n * fit.log_determinant + baseline, 0.0) if df else 0.0
+    excess = max(deviance - df, 0.0)
+    ratio = baseline / baseline_df
+    constant = 2 * float(np.log(sample.std).sum()) + p * math.log(2 * math.pi * math.e)
+    misfit = n * (fit.log_determinant + constant)
+    n_parameters = p + problem.graph.n_edges
+    return _DevianceResult(
+        statistic=deviance,
+        pvalue=float(special.chdtrc(df, deviance)) if df else 1.0,
+        df=df,
+        rmsea=math.sqrt(excess / (df * n)) if df else 0.0,
+        cfi=1 - excess / max(baseline - baseline_df, excess) if excess else 1.0,
+        tli=(ratio - deviance / df) / (ratio - 1) if df and ratio != 1 else 1.0,
+        aic=misfit + 2 * n_parameters,
+        bic=misfit + math.log(n) * n_parameters,
+    )
