@@ -1,0 +1,66 @@
+"""What the transformers share: reading the input, and keeping its shape."""
+
+from abc import ABC, abstractmethod
+from typing import TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._input.sample import check_rows
+from .._input.table import check_same_columns, read_table
+from .._typing import DataLike, Floats
+
+Self = TypeVar("Self", bound="Transformer")
+
+
+class Transformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
+    """A transformer that gives one column for each column, and one row for each row."""
+
+    _min_rows = 2
+
+    def fit(self: Self, X: DataLike, y: None = None) -> Self:
+        """Learn the transformation.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data. Wholly empty rows are ignored.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted transformer.
+        """
+        table = read_table(X, self, min_rows=self._min_rows, min_columns=1)
+        check_rows(table)
+        self._fit(np.asarray(table.values, dtype=np.float64))
+        self._columns = table.without_data()
+        return self
+
+    def transform(self, X: DataLike) -> Floats:
+        """Apply the transformation.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data. Wholly empty rows stay empty.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The transformed data.
+        """
+        check_is_fitted(self, "_columns")
+        table = read_table(X, self, reset=False, min_rows=1)
+        check_same_columns(self._columns, table)
+        values = np.asarray(table.values, dtype=np.float64)
+        return table.restore_empty_rows(self._transform(values))
+
+    @abstractmethod
+    def _fit(self, X: Floats) -> None: ...
+
+    @abstractmethod
+    def _transform(self, X: Floats) -> Floats: ...

@@ -1,0 +1,68 @@
+"""Remove the autocorrelation between successive rows."""
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._input.parameters import check_number
+from .._typing import Floats
+from ._base import Transformer
+
+
+class Prewhitener(Transformer):
+    """Remove one first-order autoregression that all columns share.
+
+    After centring, each row loses ``coefficient`` times the row before it. The
+    first row is scaled to the same variance instead, so no row is lost. One common
+    coefficient leaves the graph as it is. A test that follows is approximate.
+
+    Parameters
+    ----------
+    coefficient : float, default=None
+        The autoregression, between -1 and 1. None estimates it: the columns' mean
+        autocorrelation at lag one, corrected for its bias in short series.
+
+    Attributes
+    ----------
+    coefficient_ : float
+        The coefficient in use.
+    mean_ : ndarray of shape (n_features,)
+        The column means.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The column names, where they are all strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy.signal import lfilter
+    >>> from sklearn_ggm_gof.preprocessing import Prewhitener
+    >>> noise = np.random.default_rng(0).standard_normal((200, 30))
+    >>> round(Prewhitener().fit(lfilter([1], [1, -0.5], noise, axis=0)).coefficient_, 1)
+    0.5
+    """
+
+    def __init__(self, coefficient: float | None = None) -> None:
+        self.coefficient = coefficient
+
+    def _fit(self, X: Floats) -> None:
+        self.mean_ = X.mean(axis=0)
+        if self.coefficient is not None:
+            self.coefficient_ = check_number(self.coefficient, "coefficient", -1, 1)
+            return
+        n, centred = len(X), (X - self.mean_) / np.ptp(X, axis=0)
+        lagged = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
+        # The sample autocorrelation falls short by about (1 + 4 coefficient) / n.
+        corrected = (n * lagged.mean() + 1) / max(n - 4, n / 2)
+        self.coefficient_ = float(np.clip(corrected, -0.99, 0.99))
+
+    def _transform(self, X: Floats) -> Floats:
+        centred = X - self.mean_
+        first = np.sqrt(1 - self.coefficient_**2) * centred[:1]
+        return np.vstack([first, centred[1:] - self.coefficient_ * centred[:-1]])
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # Each row's result depends on the row before it.
+        tags.non_deterministic = True
+        return tags
