@@ -1,3 +1,31 @@
 """Exact goodness-of-fit tests for Gaussian graphical models, at any n and p."""
 
+from . import (
+    baselines,
+    covariance,
+    exceptions,
+    inspection,
+    model_selection,
+    preprocessing,
+    simulation,
+    statistics,
+)
+from ._gof_test import GoFTest
+from ._sampler import ExchangeableSampler
+from .model_selection import GraphicalLassoGoF
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "ExchangeableSampler",
+    "GoFTest",
+    "GraphicalLassoGoF",
+    "baselines",
+    "covariance",
+    "exceptions",
+    "inspection",
+    "model_selection",
+    "preprocessing",
+    "simulation",
+    "statistics",
+]

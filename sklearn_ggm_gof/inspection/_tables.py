@@ -1,0 +1,184 @@
+"""Tables of the nodes and the pairs at which a graph fails."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._chains import Chain
+from .._gof_test import GoFTest
+from .._input.parameters import check_count
+from .._local import enough_copies, node_tests, regress_on_neighbours
+from .._monte_carlo import score_copies
+from .._problem import Problem
+from .._pvalues import MAX_TOLERANCE, holm
+from .._record import Record
+from .._terms import f_tiles, robust_tiles, row_totals
+from .._typing import Floats, Integers
+from .._workspace import Workspace
+from ._fitted import last_step
+
+
+def _count(n_copies: int | None, n_tests: int, record: Record) -> int:
+    if n_copies is not None:
+        check_count(n_copies, "n_copies")
+    return enough_copies(n_copies, n_tests, record.settings.level)
+
+
+def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
+    """Test at each node that it is independent of the rest, given its neighbours.
+
+    Each node's test moves only its own column. It uses the rows, the confounds and
+    the conditioning of ``test``. If the graph is right, the chance that any
+    adjusted p-value is at most a level is at most that level.
+
+    Parameters
+    ----------
+    test : GoFTest or Pipeline
+        A fitted test, or a pipeline that ends in one.
+    n_copies : int, default=None
+        The copies for each node. None draws enough for the correction to reject at
+        the test's level: at least twice the number of nodes over the level.
+
+    Returns
+    -------
+    DataFrame
+        A row for each of the test's nodes, in the order of the columns.
+        ``statistic`` is the sum of the node's F values, or of its robust terms if
+        the test was robust. ``adjusted_pvalue`` is ``pvalue`` after Holm's
+        correction. A node with nothing to test has p = 1.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GoFTest
+    >>> from sklearn_ggm_gof.inspection import local_tests
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(200, 5, bandwidth=1, strength=0.4, random_state=0).data
+    >>> test = GoFTest([(0, 1), (1, 2), (2, 3)], random_state=0).fit(X)
+    >>> bool(local_tests(test).loc[4, "adjusted_pvalue"] < 0.05)
+    True
+    """
+    record = last_step(test, GoFTest)._record
+    problem = record.problem
+    count = _count(n_copies, len(problem.testable), record)
+    settings = replace(record.settings, n_copies=count)
+    statistics, pvalues = node_tests(problem, settings, robust=record.robust)
+    adjusted = np.ones_like(pvalues)
+    adjusted[problem.testable] = holm(pvalues[problem.testable])
+    nodes = np.sort(problem.nodes)
+    return pd.DataFrame(
+        {
+            "statistic": statistics[nodes],
+            "pvalue": pvalues[nodes],
+            "adjusted_pvalue": adjusted[nodes],
+        },
+        index=pd.Index(record.columns.at(nodes), name="node", tupleize_cols=False),
+    )
+
+
+def missing_edges(
+    test: Any, *, top: int = 20, n_copies: int | None = None
+) -> pd.DataFrame:
+    """List the non-edges that speak most against the graph, worst first.
+
+    Each pair's statistic is compared with the largest one of each copy, so if the
+    graph is right, the chance of flagging any pair is at most the level. A flagged
+    pair means that ``target`` helps to predict ``source`` beyond the neighbours of
+    ``source``. That is no proof of an edge: it may stand in for another column.
+
+    Parameters
+    ----------
+    test : GoFTest or Pipeline
+        A fitted test, or a pipeline that ends in one. Its rows, confounds and
+        conditioning are used.
+    top : int, default=20
+        The most pairs to list.
+    n_copies : int, default=None
+        The number of copies. None draws at least 999, and enough to reject at the
+        test's level.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair, in the order in which it is worse. ``statistic`` is its
+        F value, or its robust term if the test was robust.
+        ``partial_correlation`` is that of ``source`` and ``target``, given the
+        neighbours of ``source``. ``adjusted_pvalue`` allows for all pairs.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GoFTest
+    >>> from sklearn_ggm_gof.inspection import missing_edges
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(200, 5, bandwidth=1, strength=0.4, random_state=0).data
+    >>> test = GoFTest([(0, 1), (1, 2), (2, 3)], random_state=0).fit(X)
+    >>> sorted(missing_edges(test, top=1)[["source", "target"]].iloc[0])
+    [3, 4]
+    """
+    record = last_step(test, GoFTest)._record
+    problem, settings = record.problem, record.settings
+    top, count = check_count(top, "top"), _count(n_copies, 1, record)
+    chain = Chain(problem, settings.n_sweeps)
+    sources, targets, statistics = _worst_pairs(chain, record.robust, top)
+    batches = score_copies(
+        chain,
+        partial(_largest_term, problem, record.robust),
+        count,
+        settings.seed,
+        n_jobs=settings.n_jobs,
+        verbose=settings.verbose,
+    )
+    maxima = np.sort(np.concatenate(list(batches)))
+    n_smaller = np.searchsorted(maxima, statistics * (1 - MAX_TOLERANCE))
+    correlations = map(partial(_partial_correlation, problem), sources, targets)
+    return pd.DataFrame(
+        {
+            "source": record.columns.at(sources),
+            "target": record.columns.at(targets),
+            "partial_correlation": np.fromiter(correlations, float),
+            "statistic": statistics,
+            "adjusted_pvalue": (count + 1 - n_smaller) / (count + 1),
+        }
+    )
+
+
+def _tiles(
+    problem: Problem, robust: bool, columns: Floats, workspace: Workspace
+) -> Iterator[tuple[int, Floats]]:
+    return (robust_tiles if robust else f_tiles)(problem, columns, workspace)
+
+
+def _largest_term(
+    problem: Problem, robust: bool, columns: Floats, workspace: Workspace, count: int
+) -> Floats:
+    _, maxima = row_totals(_tiles(problem, robust, columns, workspace), len(columns))
+    return maxima[problem.nodes, :count].max(axis=0)
+
+
+def _worst_pairs(
+    chain: Chain, robust: bool, top: int
+) -> tuple[Integers, Integers, Floats]:
+    """Return the two ends and the term of the worst pairs, each in its worse order."""
+    problem, workspace = chain.problem, Workspace()
+    nodes = np.sort(problem.nodes)
+    found: list[tuple[float, int, int]] = []
+    for start, terms in _tiles(problem, robust, chain.observed(workspace), workspace):
+        sizes = np.abs(terms[nodes, :, 0])
+        # Each pair may stand twice, once in each order.
+        best = np.argsort(-sizes, axis=None, kind="stable")[: 2 * top]
+        rows, columns = np.unravel_index(best[sizes.flat[best] > 0], sizes.shape)
+        found += zip(-sizes[rows, columns], nodes[rows], columns + start)
+    worst: dict[frozenset[int], tuple[int, int, float]] = {}
+    for negative, source, target in sorted(found):
+        worst.setdefault(frozenset((source, target)), (source, target, -negative))
+    listed = np.reshape(list(worst.values())[:top], (-1, 3))
+    return listed[:, 0].astype(np.int64), listed[:, 1].astype(np.int64), listed[:, 2]
+
+
+def _partial_correlation(problem: Problem, source: int, target: int) -> float:
+    first, second = regress_on_neighbours(problem, source)[[source, target]]
+    lengths = np.linalg.norm(first) * np.linalg.norm(second)
+    return float(first @ second / lengths) if lengths > 0 else 0.0

@@ -1,0 +1,66 @@
+"""From a precision matrix and a null graph to a data set."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import linalg
+from sklearn.utils import Bunch
+
+from .._input.labels import Columns
+from .._input.matrices import read_matrix
+from .._input.parameters import check_count, draw_seed
+from .._monte_carlo import DESIGN, stream
+from .._typing import DataLike, Floats, Mask, RandomState
+
+
+def generator(random_state: RandomState) -> np.random.Generator:
+    return stream(draw_seed(random_state), DESIGN)
+
+
+def read_precision(precision: DataLike) -> tuple[Columns, Floats]:
+    """Return the labels and the entries of a user's precision matrix."""
+    named, shape = isinstance(precision, pd.DataFrame), np.shape(precision)
+    if len(shape) == 2 and shape[0] == shape[1]:
+        columns = Columns(tuple(precision.columns if named else range(shape[0])), named)
+        matrix = read_matrix(precision, columns, "The precision matrix")
+        symmetric = np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
+        if symmetric and np.linalg.eigvalsh(matrix)[0] > 0:
+            return columns, matrix
+    raise ValueError(
+        "The precision matrix must be square, symmetric and positive definite. Pass "
+        "the inverse of a covariance matrix."
+    )
+
+
+def gaussian_rows(
+    precision: Floats, n_samples: int, rng: np.random.Generator
+) -> Floats:
+    """Draw rows with mean zero."""
+    n_samples = check_count(n_samples, "n_samples", 2)
+    try:
+        upper = linalg.cholesky(precision)
+    except linalg.LinAlgError:
+        raise ValueError(
+            "The precision matrix is not positive definite. Weaken the entries off "
+            "its diagonal."
+        ) from None
+    normals = rng.standard_normal((len(precision), n_samples))
+    return linalg.solve_triangular(upper, normals).T
+
+
+def _to_graph(mask: Mask) -> nx.Graph:
+    graph = nx.empty_graph(len(mask))
+    graph.add_edges_from(np.argwhere(np.triu(mask, 1)).tolist())
+    return graph
+
+
+def draw_design(
+    precision: Floats, null: Mask, n_samples: int, rng: np.random.Generator
+) -> Bunch:
+    """Return what every ``make_*`` function returns."""
+    return Bunch(
+        data=gaussian_rows(precision, n_samples, rng),
+        graph=_to_graph(null),
+        true_graph=_to_graph(precision != 0),
+        precision=precision,
+    )
