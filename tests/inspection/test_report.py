@@ -1,0 +1,78 @@
+import warnings
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof.exceptions import AssumptionWarning
+from sklearn_ggm_gof.inspection import check_assumptions
+
+from ..support import chain, draw, is_at_most
+
+GAUSSIAN = draw(chain(20), 200, 0)
+HEAVY = GAUSSIAN / np.sqrt(np.random.default_rng(1).chisquare(4, (200, 1)))
+SLOW = lfilter([1], [1, -0.4], GAUSSIAN, axis=0)
+
+
+@pytest.mark.parametrize(
+    ("X", "flagged"),
+    [
+        (GAUSSIAN, set()),
+        (HEAVY, {"column tails", "joint tails"}),
+        (SLOW, {"autocorrelation"}),
+        (np.exp(GAUSSIAN), {"column tails", "joint tails", "skewness"}),
+        (GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True), {"singular covariance"}),
+        (
+            (GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True))[:15],
+            {"singular covariance"},
+        ),
+    ],
+)
+def test_each_departure_is_flagged_with_a_remedy(X, flagged):
+    report = check_assumptions(X)
+    assert set(report.index[report["flagged"]]) == flagged
+    assert ((report["remedy"] != "") == report["flagged"]).all()
+
+
+def test_one_bad_column_is_named():
+    X = GAUSSIAN.copy()
+    X[:, 7] = X[:, 7] ** 3
+    assert check_assumptions(X).loc["column tails", "columns"].startswith("7")
+
+
+@pytest.mark.parametrize(("X", "remedy"), [(HEAVY, "robust"), (SLOW, "Prewhitener")])
+def test_a_rejection_warns_with_the_remedy(X, remedy):
+    with pytest.warns(AssumptionWarning, match=f"may not be to blame.*{remedy}"):
+        GoFTest(chain(20), n_copies=99, random_state=0).fit(X)
+    with pytest.warns(AssumptionWarning, match=remedy):
+        GraphicalLassoGoF(8, n_copies=19, random_state=0).fit(X[:, :6])
+
+
+def test_a_remedy_in_use_is_not_advised_again():
+    assert GoFTest(None, "robust", n_copies=19).fit(HEAVY).pvalue_ == 0.05
+    site = np.arange(200) // 50
+    test = GoFTest(n_copies=19).fit(
+        GAUSSIAN + 9 * site[:, None], confounds=site.astype(str)
+    )
+    assert test.pvalue_ == 0.05
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "groups"), [(15, 4, 1), (30, 60, 1), (300, 6, 1), (40, 20, 8)]
+)
+def test_gaussian_rejections_rarely_warn(n, p, groups):
+    warned, site = [], (np.arange(n) ** 2 * groups // n**2).astype(str)
+    for seed in range(400):
+        X = draw(chain(p), n, seed) + 2 * np.random.default_rng([seed, 1]).normal(
+            size=(n, 1)
+        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            test = GoFTest(n_copies=1, level=0.5, random_state=seed).fit(
+                X, confounds=site
+            )
+        if test.pvalue_ <= 0.5:
+            warned.append(any(w.category is AssumptionWarning for w in caught))
+    assert len(warned) > 300
+    assert is_at_most(warned, 0.01)

@@ -1,0 +1,87 @@
+"""Data sets, strategies and statistical bounds that several test modules use."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import strategies as st
+from scipy import stats
+
+from . import reference
+
+SCATTER_STATISTICS = [
+    "f_sum",
+    "f_max",
+    "src",
+    "mrc",
+    "prc",
+    "erc",
+    "union",
+    "residual_sum",
+]
+STATISTICS = [*SCATTER_STATISTICS, "robust", "glr", "omnibus"]
+NAMES = ["age", "dose", "heart rate", "mass", "sleep"]
+EDGES = [("age", "dose"), ("dose", "heart rate"), ("heart rate", "mass")]
+# The chance that one statistical assertion fails on correct code.
+FALSE_ALARM = 1e-4
+
+quiet = pytest.mark.filterwarnings("ignore::sklearn_ggm_gof.exceptions.GoFWarning")
+
+
+def load(case):
+    if reason := reference.why_missing(case):
+        pytest.skip(reason)
+    return reference.load(case)
+
+
+def chain(p):
+    return nx.to_numpy_array(nx.path_graph(p), dtype=bool)
+
+
+def draw(A, n, seed, strength=0.4):
+    """Draw rows that obey the graph, with this partial correlation on each edge."""
+    factor = np.linalg.cholesky(np.linalg.inv(np.eye(len(A)) - strength * A))
+    return np.random.default_rng(seed).standard_normal((n, len(A))) @ factor.T
+
+
+def frame(n=30, seed=0):
+    """Return rows that obey EDGES, in which "sleep" has no edge."""
+    A = np.pad(chain(4), (0, 1))
+    return pd.DataFrame(draw(A, n, seed), columns=NAMES)
+
+
+def standardise(X):
+    return (X - X.mean(axis=0)) / X.std(axis=0)
+
+
+@st.composite
+def problems(draw, min_rows=4, max_rows=40, max_columns=9):
+    """Draw correlated data, any graph, and some nodes in any order."""
+    n, p = draw(st.integers(min_rows, max_rows)), draw(st.integers(2, max_columns))
+    rng = np.random.default_rng(draw(st.integers(0, 2**16)))
+    A = np.triu(rng.random((p, p)) < draw(st.sampled_from([0.3, 0.6, 0.1, 0.9])), 1)
+    X = rng.standard_normal((n, p)) @ (np.eye(p) + 0.3 * rng.standard_normal((p, p)))
+    nodes = draw(st.permutations(range(p)))[: p - draw(st.integers(0, p - 1))]
+    return X + rng.standard_normal(p), A | A.T, nodes
+
+
+def is_uniform(pvalues, n_copies):
+    """Check the count of each possible p-value against its binomial law."""
+    ranks = np.rint(np.asarray(pvalues) * (n_copies + 1)).astype(int)
+    counts = np.bincount(ranks, minlength=n_copies + 2)[1:]
+    cumulated = np.cumsum(counts)[:-1]
+    shares = np.arange(1, n_copies + 1) / (n_copies + 1)
+    low, high = stats.binom.interval(1 - FALSE_ALARM / n_copies, len(ranks), shares)
+    return bool(((low <= cumulated) & (cumulated <= high)).all())
+
+
+def is_at_most(events, probability):
+    return np.sum(events) <= stats.binom.isf(FALSE_ALARM, len(events), probability)
+
+
+def is_at_least(events, probability):
+    return np.sum(events) >= stats.binom.ppf(FALSE_ALARM, len(events), probability)
+
+
+def same_law(first, second):
+    return stats.ks_2samp(first, second, method="asymp").pvalue > FALSE_ALARM

@@ -1,0 +1,182 @@
+"""The copies are exchangeable with the data, whichever chain makes them."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from sklearn_ggm_gof import ExchangeableSampler, GoFTest, _chains
+from sklearn_ggm_gof._chains import Chain
+from sklearn_ggm_gof._input.problem import read_problem
+from sklearn_ggm_gof._monte_carlo import score_copies
+from sklearn_ggm_gof._problem import Box, Problem
+
+from . import literal
+from .support import STATISTICS, chain, draw, is_uniform, quiet, same_law
+
+pytestmark = quiet
+
+
+def null_pvalues(make_test, make_data, count):
+    return [make_test(seed).fit(make_data(seed)).pvalue_ for seed in range(count)]
+
+
+def slow_chain_pvalues():
+    """Rank one entry, where few rows and strong dependence make the chain crawl."""
+    A = np.pad(chain(2), (0, 1))
+
+    def make_test(seed):
+        return GoFTest(
+            A, lambda X: X[0, 0], n_copies=7, ties="random", random_state=seed
+        )
+
+    return null_pvalues(make_test, lambda seed: draw(A, 4, seed, strength=0.95), 1000)
+
+
+def test_rank_is_uniform_where_the_chain_mixes_slowly():
+    assert is_uniform(slow_chain_pvalues(), 7)
+
+
+def test_uniformity_check_notices_a_skipped_hub(monkeypatch):
+    monkeypatch.setattr(Chain, "hub", lambda self, *_: self.problem.sample.factor)
+    assert not is_uniform(slow_chain_pvalues(), 7)
+
+
+def test_uniformity_check_notices_a_sweep_that_is_not_reversed(monkeypatch):
+    sweep = Chain._sweep
+
+    def forward(self, state, order, *rest):
+        sweep(self, state, self.problem.movable, *rest)
+
+    monkeypatch.setattr(Chain, "_sweep", forward)
+    assert not is_uniform(slow_chain_pvalues(), 7)
+
+
+@pytest.mark.parametrize("statistic", STATISTICS)
+def test_rank_of_each_statistic_is_uniform_with_more_columns_than_rows(statistic):
+    A = chain(8)
+
+    def make_test(seed):
+        return GoFTest(A, statistic, n_copies=7, ties="random", random_state=seed)
+
+    assert is_uniform(null_pvalues(make_test, lambda s: draw(A, 7, s) + 5, 300), 7)
+
+
+@pytest.mark.parametrize("n", [8, 60])
+def test_local_rank_is_uniform_although_the_graph_is_wrong_elsewhere(n):
+    def make_test(seed):
+        graph = [(0, 1), (1, 2)]
+        return GoFTest(graph, nodes=[1, 0], n_sweeps=2, n_copies=7, random_state=seed)
+
+    assert is_uniform(null_pvalues(make_test, lambda s: draw(chain(5), n, s), 400), 7)
+
+
+@pytest.mark.parametrize("n", [8, 40])
+def test_rank_is_uniform_with_confounds(n):
+    A, site, trend = chain(4), np.arange(n) % 3, np.arange(n) / n
+    confounds = np.column_stack([np.eye(3)[site], trend])
+    effects = 5 * np.random.default_rng(0).standard_normal((4, 4))
+    pvalues = [
+        GoFTest(A, n_copies=7, ties="random", random_state=seed)
+        .fit(draw(A, n, seed) + confounds @ effects, confounds=confounds)
+        .pvalue_
+        for seed in range(500)
+    ]
+    assert is_uniform(pvalues, 7)
+
+
+@pytest.mark.parametrize("n", [5, 9, 200])
+def test_rank_is_uniform_from_a_covariance(n):
+    A = chain(6)
+    pvalues = [
+        GoFTest(A, n_copies=7, ties="random", random_state=seed)
+        .fit_covariance(np.cov(draw(A, n, seed).T), n)
+        .pvalue_
+        for seed in range(500)
+    ]
+    assert is_uniform(pvalues, 7)
+
+
+def correlation_of_ends(columns, workspace, count):
+    return np.einsum("tk,tk->k", columns[0], columns[-1])[:count]
+
+
+def draws(keep_rows, half_width, n_sweeps, count=1500):
+    """Return one copy's correlation of two far ends, for each of many hubs."""
+    A = chain(3)
+    _, problem = read_problem(draw(A, 11, 0), A, keep_rows)
+    if half_width:
+        reach = np.where(problem.graph.non_edges(), half_width, np.inf)
+        centre = problem.sample.correlation + 0.05
+        box = Box(centre - reach, centre + reach)
+        problem = Problem(problem.sample, problem.graph, problem.nodes, box)
+    sampler = Chain(problem, n_sweeps)
+    assert sampler.on_scatter != keep_rows
+    batches = (score_copies(sampler, correlation_of_ends, 8, s) for s in range(count))
+    return np.concatenate([next(batch) for batch in batches])
+
+
+# A narrow box would hide an error in the slice steps, so one is wide.
+@pytest.mark.parametrize("half_width", [None, 0.2, 2.0])
+@pytest.mark.parametrize("n_sweeps", [1, 2])
+def test_scatter_chain_has_the_law_of_the_row_chain(half_width, n_sweeps):
+    # On this graph, copies from one hub are independent, as the comparison needs.
+    assert same_law(
+        draws(True, half_width, n_sweeps), draws(False, half_width, n_sweeps)
+    )
+
+
+def test_slice_steps_reach_the_plain_law_cut_to_the_box():
+    boxed, plain = draws(True, 0.2, 1), draws(True, None, 1)
+    centre = np.corrcoef(draw(chain(3), 11, 0).T)[0, 2] + 0.05
+    assert same_law(boxed, plain[np.abs(plain - centre) <= 0.2])
+
+
+@pytest.mark.parametrize("half_width", [None, 2.0])
+def test_comparison_of_laws_notices_lost_directions(half_width, monkeypatch):
+    noise = Chain._noise
+
+    def without_chi(self, *arguments):
+        for part, values in noise(self, *arguments):
+            if self.on_scatter:
+                values[:, -1] /= 2
+            yield part, values
+
+    monkeypatch.setattr(_chains.Chain, "_noise", without_chi)
+    assert not same_law(draws(True, half_width, 1), draws(False, half_width, 1))
+
+
+def test_scatter_chain_serves_singular_data():
+    shares = np.random.default_rng(0).dirichlet(np.ones(4), 40)
+    A = chain(4)
+
+    def null(statistic):
+        tests = (GoFTest(A, statistic, n_copies=1, random_state=s) for s in range(300))
+        return [test.fit(shares).null_distribution_[0] for test in tests]
+
+    assert same_law(null("src"), null(lambda X: literal.statistic("src", X, A)))
+
+
+def test_copies_have_the_law_of_the_literal_chain():
+    A = nx.to_numpy_array(nx.cycle_graph(4), dtype=bool)
+    X, rng = draw(A, 6, 0, strength=0.45), np.random.default_rng(0)
+    ours = [
+        ExchangeableSampler(A, random_state=seed).fit_transform(X)
+        for seed in range(800)
+    ]
+    theirs = [next(literal.copies(X, A, 1, rng)) for _ in range(800)]
+    for measure in (lambda Y: Y[0, 0], lambda Y: Y[1, 3], lambda Y: Y[:, 0] @ Y[:, 2]):
+        assert same_law(list(map(measure, ours)), list(map(measure, theirs)))
+
+
+def test_long_chains_on_the_complete_graph_match_the_direct_sampler():
+    X, rng = draw(chain(3), 7, 0), np.random.default_rng(0)
+    sampler = ExchangeableSampler(n_sweeps=40, random_state=0).fit(nx.complete_graph(3))
+    ours = sampler.sample(X, 2000)
+    direct = [literal.complete_graph_copy(X, rng) for _ in range(2000)]
+    for measure in (
+        lambda Y: Y[0, 0],
+        lambda Y: Y[0, 0] * Y[3, 2],
+        lambda Y: np.sum(Y[2] ** 2),
+        lambda Y: np.vdot(X, Y),
+    ):
+        assert same_law(list(map(measure, ours)), list(map(measure, direct)))

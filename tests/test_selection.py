@@ -1,0 +1,336 @@
+"""Graphs that are learned from the rows under test."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.covariance import GraphicalLasso, GraphicalLassoCV, LedoitWolf
+from sklearn.decomposition import PCA
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_ggm_gof import GoFTest, _selection
+from sklearn_ggm_gof._chains import Chain
+from sklearn_ggm_gof._conditioning import lasso_path
+from sklearn_ggm_gof._input.problem import read_problem
+from sklearn_ggm_gof._monte_carlo import score_copies
+from sklearn_ggm_gof._problem import Problem
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+from sklearn_ggm_gof.exceptions import SelectionWarning
+from sklearn_ggm_gof.preprocessing import NormalScores
+from sklearn_ggm_gof.simulation import make_band
+
+from . import literal, reference
+from .support import (
+    NAMES,
+    chain,
+    draw,
+    frame,
+    is_at_least,
+    is_at_most,
+    is_uniform,
+    load,
+    problems,
+    quiet,
+    standardise,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+BAND = standardise(make_band(random_state=0).data)
+
+
+def support(S, alpha):
+    off_diagonal = ~np.eye(len(S), dtype=bool)
+    return (literal.lasso(S, alpha * off_diagonal) != 0) & off_diagonal
+
+
+def copies_of(test, X, confounds=None):
+    seen = []
+    test.set_params(statistic=lambda Y: seen.append(Y) or Y[0, 0], n_copies=4)
+    test.set_params(random_state=0).fit(X, confounds=confounds)
+    return seen[:5]
+
+
+@quiet
+@given(problems(), st.sampled_from([0.2, 0.4]), st.booleans())
+def test_the_lasso_picks_the_same_graph_from_every_conditional_copy(
+    problem, alpha, scaled
+):
+    X, _, nodes = problem
+    learner = WeightedGraphicalLasso(alpha)
+    test = GoFTest(
+        make_pipeline(StandardScaler(), learner) if scaled else learner, nodes=nodes
+    )
+    for copy in copies_of(test, X):
+        S = np.corrcoef(copy.T) if scaled else np.cov(copy.T, bias=True)
+        assert_array_equal(support(S, alpha), test.adjacency_.toarray())
+
+
+@pytest.mark.parametrize(
+    "scaler", [None, StandardScaler(with_mean=False), StandardScaler()]
+)
+def test_the_box_follows_an_uncentred_lasso(scaler):
+    X = draw(chain(8), 15, 0) * np.linspace(1, 2, 8) + 0.7
+    learner = make_pipeline(
+        scaler or "passthrough", GraphicalLasso(0.4, assume_centered=True)
+    )
+    test = GoFTest(learner, n_sweeps=3)
+    for copy in copies_of(test, X):
+        seen = copy if scaler is None else scaler.fit_transform(copy)
+        assert_array_equal(support(seen.T @ seen / 15, 0.4), test.adjacency_.toarray())
+
+
+def test_learner_and_box_see_the_residuals_on_the_confounds():
+    Z = np.random.default_rng(1).standard_normal((15, 3))
+    X = draw(chain(8), 15, 0) + 3 * Z[:, :1]
+    test = GoFTest(WeightedGraphicalLasso(0.3), n_sweeps=3)
+    for copy in copies_of(test, X, Z):
+        S = np.cov(literal.residual(copy, copy, [], Z).T, bias=True)
+        assert_array_equal(support(S, 0.3), test.adjacency_.toarray())
+    assert_array_equal(
+        np.diag(test.estimator_.covariance_).round(8), np.diag(S).round(8)
+    )
+
+
+@given(problems())
+@quiet
+def test_copies_reproduce_the_whole_path(problem):
+    X, _, _ = problem
+    _, plain = read_problem(X, None)
+    alphas = np.array([0.6, 0.4, 0.25])
+    *_, (_, graph, box) = lasso_path(plain.sample, alphas)
+
+    def correlations(columns, workspace, count):
+        return np.einsum("itk,jtk->kij", columns, columns)[:count]
+
+    sampler = Chain(Problem(plain.sample, graph, plain.nodes, box), 1)
+    for S in next(score_copies(sampler, correlations, 2, 0)):
+        for alpha in alphas:
+            assert_array_equal(support(S, alpha), support(np.corrcoef(X.T), alpha))
+
+
+def pvalues_under_independence(n, p, alpha, count=500, **options):
+    """Every learned graph contains the empty one, so the null always holds."""
+    test = GoFTest(WeightedGraphicalLasso(alpha), n_copies=7, ties="random", **options)
+    return [
+        test.set_params(random_state=seed).fit(draw(chain(p), n, seed, 0)).pvalue_
+        for seed in range(count)
+    ]
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("n", "p", "alpha"), [(30, 6, 0.15), (8, 10, 0.4), (4, 5, 0.3)]
+)
+def test_conditional_rank_is_uniform(n, p, alpha):
+    pvalues = np.array(pvalues_under_independence(n, p, alpha))
+    if n == 4:  # some graphs leave nothing to test, and give p = 1
+        assert all(is_at_most(pvalues <= k / 8, k / 8) for k in range(1, 8))
+    else:
+        assert is_uniform(pvalues, 7)
+
+
+@quiet
+def test_uniformity_check_notices_a_missing_box():
+    assert not is_uniform(pvalues_under_independence(30, 6, 0.15, selection="none"), 7)
+
+
+@quiet
+def test_split_rank_is_uniform():
+    assert is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
+
+
+@quiet
+def test_uniformity_check_notices_a_split_that_leaks(monkeypatch):
+    monkeypatch.setattr(_selection, "_split", lambda table, *_: (table, table))
+    assert not is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
+
+
+@quiet
+def test_cross_validated_size_is_near_the_level():
+    test = GoFTest(GraphicalLassoCV(cv=2, n_refinements=1), n_copies=19)
+    pvalues = [
+        test.set_params(random_state=s).fit(draw(chain(4), 30, s, 0)).pvalue_
+        for s in range(300)
+    ]
+    assert is_at_most(np.less_equal(pvalues, 0.05), 0.065)
+
+
+def test_a_penalty_that_empties_the_graph_is_lowered_off_the_face():
+    X = draw(chain(4), 30, 0, 0)
+    largest = np.abs(np.triu(np.cov(X.T, bias=True), 1)).max()
+    test = GoFTest(GraphicalLassoCV(alphas=[largest, largest]), n_copies=9).fit(X)
+    assert test.graph_.number_of_edges() == 1
+    assert "approximate" in test.summary()
+
+
+@quiet
+def test_conditioning_has_power_where_the_naive_test_has_none():
+    def rejections(selection):
+        test = GoFTest(WeightedGraphicalLasso(0.2), n_copies=99, selection=selection)
+        data = (standardise(make_band(random_state=s).data) for s in range(60))
+        return [test.set_params(random_state=0).fit(X).pvalue_ <= 0.05 for X in data]
+
+    assert is_at_least(rejections("conditional"), 0.55)
+    assert is_at_most(rejections("none"), 0.01)
+
+
+def test_the_stock_graph_is_less_convincing_once_conditioned_on():
+    X, edges = load("stocks")
+    lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))
+    test = GoFTest(make_pipeline(StandardScaler(), lasso), n_copies=399, random_state=0)
+    assert test.fit(X).graph_.number_of_edges() == len(edges)
+    assert test.pvalue_ < 0.2
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("learner", "selection", "words"),
+    [
+        (GraphicalLasso(0.2), "conditional", "same 30 rows; exact"),
+        (
+            make_pipeline(StandardScaler(), GraphicalLassoCV()),
+            "conditional",
+            "approximate",
+        ),
+        (
+            make_pipeline(NormalScores(), GraphicalLasso(0.2)),
+            "split",
+            "on 15 other rows; exact",
+        ),
+        (LedoitWolf(), "split", "15 rows tested"),
+    ],
+)
+def test_auto_chooses_by_the_learner_and_the_summary_says_so(learner, selection, words):
+    test = GoFTest(learner, n_copies=9).fit(frame())
+    assert test.selection_ == selection
+    assert words in " ".join(test.summary().split())
+    assert list(test.graph_) == NAMES
+
+
+@quiet
+def test_it_is_a_meta_estimator():
+    lasso = GraphicalLasso(0.2)
+    test = clone(GoFTest(lasso, n_copies=9)).set_params(graph__alpha=5).fit(frame())
+    assert (test.estimator_.alpha, test.graph_.number_of_edges()) == (5, 0)
+    assert lasso.alpha == 0.2
+    assert not hasattr(test.graph, "precision_")
+
+
+@quiet
+def test_a_learner_that_reorders_columns_is_matched_by_label():
+    lasso = WeightedGraphicalLasso(0.2)
+    reorder = make_column_transformer(("passthrough", NAMES[::-1]))
+    graphs = [
+        GoFTest(learner, selection="split", n_copies=1, random_state=0)
+        .fit(frame(200))
+        .graph_
+        for learner in (lasso, make_pipeline(reorder, lasso))
+    ]
+    assert graphs[0].edges == graphs[1].edges
+
+
+@pytest.mark.parametrize(
+    ("graph", "selection", "message"),
+    [
+        (LedoitWolf(), "conditional", 'Use selection="split"'),
+        (
+            make_pipeline(NormalScores(), GraphicalLasso()),
+            "conditional",
+            "StandardScaler",
+        ),
+        (chain(5), "split", "graph is fixed"),
+        (FrozenEstimator(GraphicalLasso(0.2).fit(frame())), "split", "frozen"),
+        (
+            FrozenEstimator(GraphicalLasso(0.2).fit(frame(seed=1))),
+            "conditional",
+            "optimality",
+        ),
+        (
+            FrozenEstimator(GraphicalLasso(0.2).fit(BAND)),
+            "auto",
+            "20 columns, but X has 5",
+        ),
+        (make_pipeline(PCA(3), GraphicalLasso()), "auto", "3 columns, but X has 5"),
+        (StandardScaler(), "auto", "no precision_"),
+        (GraphicalLasso, "auto", "instance"),
+    ],
+)
+def test_an_impossible_selection_is_refused(graph, selection, message):
+    with pytest.raises(ValueError, match=message):
+        GoFTest(graph, selection=selection).fit(frame())
+
+
+@quiet
+@pytest.mark.parametrize(
+    "learner",
+    [
+        GraphicalLasso(0.2),
+        GraphicalLassoCV(cv=2, n_refinements=1),
+        make_pipeline(StandardScaler(), WeightedGraphicalLasso(0.2)),
+    ],
+)
+@pytest.mark.parametrize("n", [40, 20_000])
+def test_a_frozen_lasso_is_conditioned_on_only_with_its_own_rows(learner, n):
+    X, new = (standardise(frame(n, seed)) for seed in (0, 1))
+    test = GoFTest(FrozenEstimator(clone(learner).fit(X)), n_copies=99, random_state=0)
+    assert test.fit(X).selection_ == "conditional"
+    assert test.pvalue_ == clone(test).set_params(graph=learner).fit(X).pvalue_
+    assert test.fit(new).selection_ == "none"
+    graph = test.graph_
+    assert test.fit(new.iloc[:, ::-1]).graph_.edges == graph.edges
+
+
+def test_a_learned_graph_passed_as_a_matrix_gets_a_warning():
+    X = draw(chain(20), 60, 0, 0)
+    with pytest.warns(
+        SelectionWarning, match="learned on these rows.*GraphicalLassoCV"
+    ):
+        GoFTest(GraphicalLasso(0.15).fit(X).precision_, random_state=0).fit(X)
+
+
+def test_refitting_that_changes_the_graph_gets_a_warning():
+    fitted = GraphicalLasso(0.2).fit(BAND)
+    GoFTest(fitted, n_copies=9).fit(BAND)
+    with pytest.warns(SelectionWarning, match="FrozenEstimator"):
+        GoFTest(fitted, n_copies=9).fit(BAND[:40])
+
+
+def test_a_failing_lasso_says_to_standardise():
+    X = draw(chain(20), 10, 0) * np.geomspace(1, 1e4, 20)
+    with pytest.raises(ValueError, match="Standardise"):
+        GoFTest(GraphicalLasso(0.01)).fit(X)
+
+
+@pytest.mark.parametrize(
+    "lasso",
+    [
+        WeightedGraphicalLasso(0.2),
+        GraphicalLasso(0.2, covariance="precomputed"),
+        make_pipeline(StandardScaler(), GraphicalLasso(0.2)),
+    ],
+)
+def test_a_lasso_sees_a_covariance_as_given(lasso):
+    S = pd.DataFrame(np.corrcoef(BAND.T)).rename(index=str, columns=str)
+    test = GoFTest(lasso, n_copies=99, random_state=0).fit_covariance(S, 80)
+    on_rows = GoFTest(GraphicalLasso(0.2), n_copies=99, random_state=0).fit(BAND)
+    assert test.selection_ == "conditional"
+    assert test.null_distribution_ == pytest.approx(on_rows.null_distribution_)
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        GoFTest(GraphicalLassoCV()),
+        GoFTest(LedoitWolf()),
+        GoFTest(GraphicalLasso(), selection="split"),
+    ],
+)
+def test_a_learner_that_needs_rows_says_so(test):
+    with pytest.raises(ValueError, match="need the rows"):
+        test.fit_covariance(np.eye(4), 30)
