@@ -1,0 +1,1 @@
+"""Measurements behind the documentation. Run each as ``python -m benchmarks.NAME``."""

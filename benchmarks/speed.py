@@ -1,0 +1,131 @@
+"""The time of a whole fit on one thread, as ratios within one run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import networkx as nx
+import numpy as np
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
+
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._assumptions import warn_of_assumptions
+from sklearn_ggm_gof._input.table import read_table
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+from sklearn_ggm_gof.inspection import local_tests
+from sklearn_ggm_gof.simulation import make_band
+from tests import literal, reference
+
+from .common import available, best_times, run
+
+N_COPIES = 999
+STATISTICS = ["f_sum", "erc", "prc", "glr"]
+
+
+def cases():
+    for name in filter(available, ["precipitation", "stocks"]):
+        yield name, *reference.load(name)
+    for width in (1, 6):
+        design = make_band(80, 120, null_bandwidth=width, random_state=0)
+        yield f"band {width}", design.data, design.graph
+
+
+def floor(shape):
+    """Do the least that a copy could take: draw its normals and their scatter."""
+    rng = np.random.default_rng(0)
+    for _ in range(N_COPIES):
+        Z = rng.standard_normal(shape)
+        Z.T @ Z
+
+
+def fit(X, graph, statistic="f_sum", **options):
+    return GoFTest(graph, statistic, random_state=0, **options).fit(X)
+
+
+def by_case(ratios):
+    names = next(iter(ratios.values()))
+    return [
+        {"": name, **{case: row[name] for case, row in ratios.items()}}
+        for name in names
+    ]
+
+
+@threadpool_limits.wrap(1)
+def speed(options):
+    ratios = {}
+    for name, X, graph in cases():
+        jobs = {s: partial(fit, X, graph, s) for s in STATISTICS}
+        times = best_times(
+            {"floor": partial(floor, X.shape), **jobs}, 1 if options.quick else 5
+        )
+        print(f"{name}: the floor takes {times['floor']:.3f} s")
+        ratios[name] = {s: f"{times[s] / times['floor']:.2f}" for s in STATISTICS}
+        # The literal versions are timed on one copy, and scaled up.
+        A, X = nx.to_numpy_array(fit(X, graph).graph_, dtype=bool), np.asarray(X)
+        for s in STATISTICS:
+
+            def slow(s=s, X=X, A=A):
+                copy = next(literal.copies(X, A, 1, np.random.default_rng(0)))
+                return (
+                    literal.glr(copy, A, 1e-4)
+                    if s == "glr"
+                    else literal.statistic(s, copy, A)
+                )
+
+            ratio = best_times({s: slow}, 1)[s] * N_COPIES / times["floor"]
+            ratios[name][f"literal {s}"] = f"{float(f'{ratio:.2g}'):,.0f}"
+    return by_case(ratios)
+
+
+@threadpool_limits.wrap(1)
+def relative_speed(options):
+    ratios = {}
+    for name, X, graph in cases():
+        others = ["f_sum", "robust", "omnibus", "residual_sum"]
+        jobs = {s: partial(fit, X, graph, s) for s in others}
+        jobs["local_tests, 999 copies"] = partial(
+            local_tests, fit(X, graph), n_copies=N_COPIES
+        )
+        jobs["check of assumptions"] = partial(
+            warn_of_assumptions, read_table(X), False
+        )
+        if name == "stocks":
+            lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))
+            jobs["conditional f_sum"] = partial(
+                fit, X, make_pipeline(StandardScaler(), lasso)
+            )
+        times = best_times(jobs, 1 if options.quick else 7)
+        base = times.pop("f_sum")
+        ratios[name] = {job: f"{time / base:.2f}" for job, time in times.items()}
+        ratios[name].setdefault("conditional f_sum", "")
+    return by_case(ratios)
+
+
+def startup(options):
+    script = (
+        "import numpy, sklearn_ggm_gof as s;"
+        "s.GoFTest([(0, 1)]).fit(numpy.random.default_rng(0).normal(size=(40, 20)))"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+
+        def python(code):
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+        imports = partial(python, "import sklearn.covariance, pandas")
+        first = best_times({"test": partial(python, script)}, 1)["test"]
+        later = best_times({"imports": imports, "test": partial(python, script)}, 5)
+    print(f"The imports take {later['imports']:.2f} s")
+    yield {
+        "run": "first, which compiles",
+        "time / imports": f"{first / later['imports']:.1f}",
+    }
+    yield {"run": "later", "time / imports": f"{later['test'] / later['imports']:.1f}"}
+
+
+if __name__ == "__main__":
+    run(__doc__, speed=speed, relative_speed=relative_speed, startup=startup)
