@@ -1,0 +1,29 @@
+"""The README's example, in a real notebook kernel."""
+
+import doctest
+
+import nbformat
+from nbclient import NotebookClient
+
+from .reference import ROOT
+
+
+def test_the_readmes_example_shows_its_result_in_a_notebook():
+    examples = doctest.DocTestParser().get_examples(
+        (ROOT / "README.rst").read_text("utf-8")
+    )
+    sources = [
+        "".join(example.source for example in examples),
+        "test.set_params(verbose=True).fit(StandardScaler().fit_transform(X[:59]))",
+    ]
+    notebook = nbformat.v4.new_notebook(
+        cells=[nbformat.v4.new_code_cell(s) for s in sources]
+    )
+    NotebookClient(notebook, timeout=600).execute()
+    printed, shown = (cell.outputs for cell in notebook.cells)
+    assert "not rejected" in "".join(output.get("text", "") for output in printed)
+    text = "".join(output.get("text", "") for output in shown)
+    assert "999/999" in text
+    assert "TqdmWarning" not in text
+    (page,) = (o.data["text/html"] for o in shown if o.output_type == "execute_result")
+    assert page.index("Verdict") < page.index("sk-top-container")
