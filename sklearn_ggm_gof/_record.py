@@ -86,12 +86,8 @@ class Record:
             text += f", alternative {self.settings.alternative}"
         components = self.outcome.components
         if components and self.rejects:
-            shares = [weight / pvalue for _, pvalue, weight in components]
-            name, pvalue, _ = components[shares.index(max(shares))]
+            name, pvalue = components[0]
             text += f", driven by {name} (p = {pvalue:.3g})"
-            equals = [n for n, p, w in components if p <= pvalue and w and n != name]
-            if equals:
-                text += f"; as extreme: {', '.join(equals)}"
         return text
 
     def _graph(self) -> str:

@@ -20,8 +20,11 @@ from ._messages import warn
 from ._monte_carlo import SPLIT, stream
 from ._problem import Box, Graph, Sample
 from ._threads import one_blas_thread
-from ._typing import DataLike, GraphLike
+from ._typing import DataLike, Floats, GraphLike
 from .exceptions import SelectionWarning
+
+# Above this, a lasso with a fixed penalty is not handed a copy of the rows.
+_MANY_NUMBERS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -92,13 +95,14 @@ def select_on_rows(
         _split(table, test_size, seed) if method == "split" else (table, table)
     )
     sample = make_sample(testing, keep_rows)
-    if table.confounds is None:
-        rows, mean = learning.values, sample.mean
+    mean = sample.mean if table.confounds is None else np.zeros(table.size)
+    if table.values.size > _MANY_NUMBERS and _needs_no_rows(graph, method):
+        data = _stand_in(sample, mean, table)
+    elif table.confounds is None:
+        data = learning.wrap(learning.values)
     else:
-        rows, mean = residual_rows(learning), np.zeros(table.size)
-    chosen = _learn(
-        graph, selection, learning.wrap(rows), len(rows), sample, mean, table
-    )
+        data = learning.wrap(residual_rows(learning))
+    chosen = _learn(graph, selection, data, len(learning.values), sample, mean, table)
     return chosen, testing, sample
 
 
@@ -109,25 +113,36 @@ def select_on_covariance(
     method = choose_method(graph, selection)
     if method == "fixed":
         return _fixed(graph, columns)
-    if method != "frozen" and (
-        method == "split"
-        or not _learners.is_lasso(graph)
-        or _learners.is_cross_validated(graph)
-    ):
+    if method != "frozen" and not _needs_no_rows(graph, method):
         raise ValueError(
             "Splitting, cross-validation and learners other than the lasso need the "
             "rows, which fit_covariance does not have. Use a fixed graph or a "
             "GraphicalLasso with a fixed alpha, or call fit."
         )
     if getattr(_learners.steps(graph)[0], "covariance", None) == "precomputed":
-        data = sample.correlation * np.outer(sample.std, sample.std)
+        data = _labelled(sample.correlation * np.outer(sample.std, sample.std), columns)
     else:
-        # A lasso sees only the covariance, so any centred rows that have it will do.
-        half = sample.factor.T * sample.std * math.sqrt(sample.factor.shape[1])
-        data = np.vstack([half, -half])
-    if columns.named:
-        data = pd.DataFrame(data, columns=list(columns.labels))
+        data = _stand_in(sample, sample.mean, columns)
     return _learn(graph, selection, data, sample.n_rows, sample, sample.mean, columns)
+
+
+def _needs_no_rows(learner: Any, method: str) -> bool:
+    """Say whether the learner sees only the means and the covariance."""
+    if method == "split" or not _learners.is_lasso(learner):
+        return False
+    return method == "frozen" or not _learners.is_cross_validated(learner)
+
+
+def _stand_in(sample: Sample, mean: Floats, columns: Columns) -> DataLike:
+    """Return a few rows with this mean and the sample's covariance."""
+    half = sample.factor.T * sample.std * math.sqrt(sample.factor.shape[1])
+    return _labelled(np.vstack([mean + half, mean - half]), columns)
+
+
+def _labelled(values: Floats, columns: Columns) -> DataLike:
+    return (
+        pd.DataFrame(values, columns=list(columns.labels)) if columns.named else values
+    )
 
 
 def _fixed(graph: GraphLike, columns: Columns) -> Selection:
@@ -153,7 +168,7 @@ def _learn(
     data: DataLike,
     n_rows: int,
     sample: Sample,
-    mean: Any,
+    mean: Floats,
     columns: Columns,
 ) -> Selection:
     method = choose_method(learner, selection)
@@ -172,7 +187,7 @@ def _learn(
 
 
 def _method_for_frozen(
-    estimator: Any, selection: str, sample: Sample, mean: Any, columns: Columns
+    estimator: Any, selection: str, sample: Sample, mean: Floats, columns: Columns
 ) -> str:
     names = getattr(_learners.steps(estimator)[0], "feature_names_in_", None)
     reordered = columns.named and names is not None and tuple(names) != columns.labels

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -42,8 +43,9 @@ class _DevianceResult(_TestResult):
     bic: float
 
 
-def _read(X: DataLike, graph: GraphLike) -> Problem:
-    table, problem = read_problem(X, graph)
+def _read(X: DataLike, graph: GraphLike, dense_test: str | None = None) -> Problem:
+    check_width = partial(require_dense, what=dense_test) if dense_test else None
+    table, problem = read_problem(X, graph, check_width=check_width)
     warn_if_untestable(problem, table)
     return problem
 
@@ -79,8 +81,7 @@ def bonferroni_test(X: DataLike, graph: GraphLike) -> _TestResult:
     >>> bonferroni_test(load_iris().data, [(0, 1), (0, 2), (2, 3)]).pvalue < 0.001
     True
     """
-    problem, workspace = _read(X, graph), Workspace()
-    require_dense(problem.graph.size, "bonferroni_test")
+    problem, workspace = _read(X, graph, "bonferroni_test"), Workspace()
     dof = pair_dof(problem)
     data = workspace.repeated("copies", problem.sample.factor)
     squares = squared_partial_correlations(problem, dof, data, workspace)[:, :, 0]
@@ -165,7 +166,7 @@ def m1p2_test(
     """
     if n_copies is not None:
         check_count(n_copies, "n_copies")
-    problem = _read(X, graph)
+    problem = _read(X, graph, "m1p2_test")
     claiming = problem.graph.degree < problem.graph.size - 1
     n_copies = enough_copies(n_copies, int(claiming.sum()), 0.05)
     settings = Settings(n_copies, draw_seed(random_state), 0.05)
@@ -202,10 +203,9 @@ def deviance_test(X: DataLike, graph: GraphLike) -> _DevianceResult:
     >>> result.df, round(result.cfi, 2)
     (3, 0.85)
     """
-    problem = _read(X, graph)
+    problem = _read(X, graph, "deviance_test")
     sample, p, df = problem.sample, problem.graph.size, problem.graph.n_non_edges
     n = sample.n_rows
-    require_dense(p, "deviance_test")
     eigenvalues = np.linalg.eigvalsh(sample.correlation)
     if n <= p or eigenvalues[0] <= NEGLIGIBLE:
         raise ValueError(

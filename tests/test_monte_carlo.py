@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from joblib import parallel_config
 from numpy.testing import assert_array_equal
+from sklearn.covariance import GraphicalLasso
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_ggm_gof import GoFTest, _monte_carlo
@@ -62,11 +63,12 @@ def test_copies_are_streamed():
     assert many - few < 10 * X.nbytes
 
 
-def test_a_memory_map_is_never_copied_whole(tmp_path):
+@pytest.mark.parametrize("graph", [chain(40), GraphicalLasso(0.2)])
+def test_a_memory_map_is_never_copied_whole(tmp_path, graph):
     np.save(tmp_path / "rows.npy", draw(chain(40), 100_000, 0).astype(np.float32))
     X = np.load(tmp_path / "rows.npy", mmap_mode="r")
-    null(chain(40), X=X[:500])
-    assert peak_memory(lambda: null(chain(40), X=X)) < X.nbytes / 2
+    null(graph, X=X[:500])
+    assert peak_memory(lambda: null(graph, X=X)) < X.nbytes / 2
 
 
 def test_blas_has_one_thread_during_a_test_and_its_own_setting_after():

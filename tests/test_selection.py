@@ -213,6 +213,17 @@ def test_auto_chooses_by_the_learner_and_the_summary_says_so(learner, selection,
     assert list(test.graph_) == NAMES
 
 
+@pytest.mark.parametrize("confounds", [None, np.arange(200) % 3])
+def test_a_lasso_that_is_spared_long_rows_gives_the_same_fit(confounds, monkeypatch):
+    X, lasso = frame(200) * 2 + 0.5, GraphicalLasso(0.5, assume_centered=True)
+    test = GoFTest(lasso, n_copies=9, random_state=0)
+    on_rows = clone(test).fit(X, confounds=confounds)
+    monkeypatch.setattr(_selection, "_MANY_NUMBERS", 0)
+    test.fit(X, confounds=confounds)
+    assert test.estimator_.precision_ == pytest.approx(on_rows.estimator_.precision_)
+    assert test.summary() == on_rows.summary()
+
+
 @quiet
 def test_it_is_a_meta_estimator():
     lasso = GraphicalLasso(0.2)

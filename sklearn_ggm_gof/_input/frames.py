@@ -24,7 +24,14 @@ def to_pandas(data: Any) -> Any:
     return pd.DataFrame({name: data[name].to_numpy() for name in data.columns})
 
 
-def check_unique_names(frame: pd.DataFrame, what: str) -> None:
+def check_names(frame: pd.DataFrame, what: str) -> None:
+    """Refuse repeated names, and a file that was read with the wrong separator."""
+    if frame.shape[1] == 1 and re.search(r"[;\t]", str(frame.columns[0])):
+        raise ValueError(
+            f"{what} has the single column {quote(frame.columns[0]):.60}, so its file "
+            'has another separator. Read it with sep=";" or sep="\\t", and with '
+            'decimal="," if it has decimal commas.'
+        )
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise ValueError(
@@ -63,8 +70,6 @@ def _column_to_numbers(column: pd.Series, label: Hashable, what: str) -> Floats:
 
 
 def _way_out(value: Any) -> str:
-    if isinstance(value, str) and re.search(r";.*;|\t|\d;-?\d", value):
-        return "If the file has another separator, give it as sep= to read_csv."
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*,[\d,.eE+-]+\s*", value):
         return (
             'If that is a decimal comma, read the file with decimal=",". If it marks '

@@ -12,7 +12,7 @@ from .._messages import listing, quote, warn
 from .._problem import Graph
 from .._typing import GraphLike
 from ..exceptions import InputWarning
-from .frames import to_pandas
+from .frames import check_names, to_pandas
 from .labels import Columns, locate, spelling
 from .matrices import check_shape, read_matrix, with_row_labels
 
@@ -148,6 +148,7 @@ def _as_pairs(graph: Any, columns: Columns) -> list[Any] | None:
 
 
 def _frame_as_pairs(frame: pd.DataFrame, columns: Columns) -> list[Any] | None:
+    check_names(frame, "The graph")
     names = [spelling(label) for label in frame.columns]
     matrix = with_row_labels(frame)
     if matrix is not None and (

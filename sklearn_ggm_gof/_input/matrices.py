@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .._messages import listing
 from .._typing import Floats
-from .frames import check_unique_names, frame_to_numbers, to_pandas
+from .frames import check_names, frame_to_numbers, to_pandas
 from .labels import Columns, locate, spelling
 from .parameters import check_number
 
@@ -45,7 +45,7 @@ def read_matrix(matrix: Any, columns: Columns, what: str) -> Floats:
             raise ValueError(f"{what} must be a matrix of numbers.") from None
         check_shape(dense.shape, columns, what)
         return dense
-    check_unique_names(matrix, what)
+    check_names(matrix, what)
     frame = with_row_labels(matrix)
     if frame is None:
         check_shape(matrix.shape, columns, what)

@@ -1,5 +1,7 @@
 """Check that a graph and a sample make a problem that can be tested."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._messages import warn
@@ -17,10 +19,15 @@ _NODES_AT_ONCE = 512
 
 
 def read_problem(
-    X: DataLike, graph: GraphLike, keep_rows: bool = False
+    X: DataLike,
+    graph: GraphLike,
+    keep_rows: bool = False,
+    check_width: Callable[[int], None] | None = None,
 ) -> tuple[Table, Problem]:
     """Read the two arguments of a function that tests or scores a fixed graph."""
     table = read_table(X)
+    if check_width is not None:
+        check_width(table.size)
     check_rows(table)
     fixed, _ = read_graph(graph, table)
     problem = Problem(make_sample(table, keep_rows), fixed, read_nodes(None, table))

@@ -14,7 +14,7 @@ from sklearn.utils.validation import validate_data
 from .._messages import quote, shorten
 from .._typing import DataLike, Floats, Integers, Mask
 from .confounds import encode_confounds
-from .frames import check_unique_names, frame_to_numbers, is_polars, to_pandas
+from .frames import check_names, frame_to_numbers, is_polars, to_pandas
 from .labels import Columns
 
 _BLOCK_NUMBERS = 2**16
@@ -85,7 +85,7 @@ def read_table(
     """Read X, and record or check its columns on ``estimator``."""
     data = to_pandas(X)
     if isinstance(data, pd.DataFrame):
-        check_unique_names(data, "X")
+        check_names(data, "X")
     values = check_array(
         _to_numbers(data),
         dtype="numeric",

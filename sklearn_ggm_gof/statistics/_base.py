@@ -19,8 +19,8 @@ from .._pvalues import MAX_TOLERANCE
 from .._typing import DataLike, Floats, GraphLike, Integers
 from .._workspace import Workspace
 
-# A combined statistic's parts: each one's name, own p-value and weight.
-Components = list[tuple[str, float, float]]
+# A combined statistic's parts, each with its own p-value, the most extreme first.
+Components = list[tuple[str, float]]
 
 
 class Statistic(BaseEstimator, ABC):
@@ -78,8 +78,7 @@ class BuiltIn(Statistic):
         float
             The value of the statistic.
         """
-        table, problem = read_problem(X, graph, self._needs_rows())
-        self._check_width(table.size)
+        table, problem = read_problem(X, graph, self._needs_rows(), self._check_width)
         return float(score_observed(Chain(problem, 1), self._scorer(problem, table)))
 
 

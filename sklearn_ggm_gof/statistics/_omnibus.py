@@ -147,8 +147,17 @@ class Omnibus(Statistic):
         for k, values in enumerate(scores.T):
             if not (parts[k] if parts else self)._is_kept(values, problem, data):
                 pvalues[:, k] = rank_pvalues(values)
-        components = list(zip(names, pvalues[0].tolist(), weights.tolist()))
+        # Plain misfit gives several parts the least p-value. The one that lies
+        # furthest beyond its copies then tells most about the cause.
+        order = np.lexsort(([-_lead(values) for values in scores.T], pvalues[0]))
+        components = [(names[k], float(pvalues[0, k])) for k in order if weights[k]]
         return (weights / pvalues).sum(axis=1), components
+
+
+def _lead(values: Floats) -> float:
+    """Return the data's distance above its copies, in their standard deviations."""
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num((values[0] - values[1:].mean()) / values[1:].std()))
 
 
 def _is_omnibus(statistic: Any) -> bool:

@@ -110,6 +110,7 @@ def spoiled(**columns):
         (spoiled(dose="high"), "'dose'.*'high'"),
         (spoiled(dose=pd.Timestamp("2020-01-02")), "'dose'.*2020-01-02"),
         (spoiled(dose="1,5"), "'dose'.*'1,5'.*decimal"),
+        (pd.DataFrame({"age;dose": [5, 25]}), "'age;dose'.*separator"),
         (spoiled(dose=0.1), "'dose' is constant"),
         (spoiled(sleep=lambda X: 32 - 1.8 * X.age), "'age', 'sleep' are one variable"),
         (frame().rename(columns={"sleep": "age"}), "repeated column names: 'age'"),

@@ -68,6 +68,13 @@ def test_summary_names_the_component_behind_a_rejection():
     assert "driven by f_max" in test.fit(draw(truth, 200, 0, strength=0.33)).summary()
 
 
+def test_summary_tells_the_cause_where_all_components_are_extreme():
+    truth = chain(30)
+    truth[0, 3::3] = truth[3::3, 0] = True
+    test = GoFTest(chain(30), "omnibus", n_copies=99, random_state=0)
+    assert "driven by hub" in test.fit(draw(truth, 2000, 0, strength=0.15)).summary()
+
+
 @pytest.mark.parametrize(
     "statistic",
     [
