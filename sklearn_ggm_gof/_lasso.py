@@ -17,8 +17,8 @@ MAX_PASSES = 10_000
 class NoEstimateError(ValueError):
     """The likelihood has no maximum."""
 
-    def __init__(self) -> None:
-        super().__init__(
+    def __str__(self) -> str:
+        return (
             "The estimate does not exist: no positive definite covariance could be "
             "found that matches the data on the diagonal and on all unpenalised "
             "pairs. There are too few rows for so dense a graph, or some joined "

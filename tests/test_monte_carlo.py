@@ -57,10 +57,12 @@ def peak_memory(function):
 @quiet
 def test_copies_are_streamed():
     X = draw(chain(40), 100, 0)
+    null(chain(40), X=X)  # loads the kernels
     few, many = (
         peak_memory(lambda m=m: null(chain(40), X=X, n_copies=m)) for m in (16, 1600)
     )
-    assert many - few < 10 * X.nbytes
+    # Held all at once, these copies would take some sixty times as much.
+    assert many < 2 * few
 
 
 @pytest.mark.parametrize("graph", [chain(40), GraphicalLasso(0.2)])

@@ -98,6 +98,11 @@ def test_pairs_given_to_fit_get_a_warning():
         ExchangeableSampler().fit([(0, 1), (1, 2), (0, 3)])
 
 
+def test_a_weighted_matrix_given_to_fit_is_not_taken_for_data():
+    with pytest.raises(ValueError, match="graph parameter"):
+        ExchangeableSampler().fit(0.3 * chain(4))
+
+
 def test_two_graphs_are_refused():
     with pytest.raises(ValueError, match="graph in the constructor"):
         ExchangeableSampler(chain(3)).fit(nx.path_graph(3))

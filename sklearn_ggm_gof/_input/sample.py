@@ -18,20 +18,22 @@ from .table import Table, row_blocks
 
 def check_rows(table: Table) -> None:
     """Catch a table that does not hold observations."""
-    values = table.values
-    if len(values) == table.size > 2 and (values.diagonal() > 0).all():
-        roots = np.sqrt(values.diagonal().astype(np.float64))
-        if all(
-            np.allclose(values[i] / roots, values[:, i] / roots, atol=1e-6 * roots[i])
-            for i in range(table.size)
-        ):
-            raise ValueError(
-                "X is square and symmetric, so it looks like a covariance or "
-                "correlation matrix. Pass the rows, or call "
-                "GoFTest.fit_covariance(covariance, n_samples)."
-            )
-    _warn_of_row_counters(table)
     check_varying(table)
+    if len(table.values) == table.size and _is_symmetric(table.values):
+        raise ValueError(
+            "X is square and symmetric, so it does not look like rows of data. For a "
+            "covariance or correlation matrix, call GoFTest.fit_covariance(covariance, "
+            "n_samples). A graph or a precision matrix goes in the graph parameter."
+        )
+    _warn_of_row_counters(table)
+
+
+def _is_symmetric(values: Floats) -> bool:
+    roots = np.sqrt(np.abs(values.diagonal().astype(np.float64)))
+    return all(
+        np.allclose(values[i] * 1.0, values[:, i] * 1.0, 1e-6, 1e-9 * roots[i] * roots)
+        for i in range(len(values))
+    )
 
 
 def check_varying(table: Table) -> None:
