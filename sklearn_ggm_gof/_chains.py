@@ -12,9 +12,10 @@ from ._workspace import Workspace
 
 # Slice steps for each column in a sweep of the conditional chain.
 SLICE_STEPS = 10
-# Normals are drawn this many at a time, so that they are still in the cache when
-# the kernel reads them, and so that Ctrl-C is heard between the calls.
-_NOISE_CHUNK = 2**15
+# A kernel call moves columns with this many numbers in all. Fewer would make threads
+# queue for the GIL, and more would push the noise out of the cache.
+_ROTATE_CHUNK = 2**17
+_SLIDE_CHUNK = 2**15
 
 
 class Chain:
@@ -117,7 +118,8 @@ class Chain:
         self, n_steps: int, rng: np.random.Generator, workspace: Workspace
     ) -> Iterator[tuple[slice, Floats]]:
         """Yield a stretch of the sweep, and a random direction for each step in it."""
-        count = max(1, _NOISE_CHUNK // (WIDTH * self.length))
+        chunk = _ROTATE_CHUNK if self.problem.box is None else _SLIDE_CHUNK
+        count = max(1, chunk // (WIDTH * self.length))
         buffer = workspace.lanes(
             "noise", min(count, len(self.own)) * n_steps, self.length
         )

@@ -44,13 +44,21 @@ class _Job:
     scorer: Scorer
     n_copies: int
     seed: int
+    spare: list[Workspace]
 
-    def batch(self, number: int, workspace: Workspace) -> Floats:
+    def batch(self, number: int) -> Floats:
+        # Fresh memory costs as much as a batch, so workers hand theirs on.
+        try:
+            workspace = self.spare.pop()
+        except IndexError:
+            workspace = Workspace()
         with one_blas_thread():
             rng = stream(self.seed, COPIES, number)
             copies = self.chain.copies(self.hub, rng, workspace)
             count = min(WIDTH, self.n_copies - number * WIDTH)
-            return self.scorer(copies, workspace, count)
+            scores = self.scorer(copies, workspace, count)
+        self.spare.append(workspace)
+        return scores
 
     def __sizeof__(self) -> int:
         # joblib's Dask backend sends an argument once, instead of with every task,
@@ -59,8 +67,7 @@ class _Job:
 
 
 def _run_block(job: _Job, numbers: range) -> list[Floats]:
-    workspace = Workspace()
-    return [job.batch(number, workspace) for number in numbers]
+    return [job.batch(number) for number in numbers]
 
 
 def score_observed(chain: Chain, scorer: Scorer) -> Floats:
@@ -86,13 +93,13 @@ def score_copies(
         # Copies made straight from the data would all be closer to it than they
         # are to each other. From a hub, the data is just one more spoke.
         hub = chain.hub(stream(seed, HUB), workspace)
-    job = _Job(chain, hub, scorer, n_copies, seed)
+    job = _Job(chain, hub, scorer, n_copies, seed, [workspace])
     numbers = range(math.ceil(n_copies / WIDTH))
     with progress_bar(n_copies, "copies", verbose) as advance:
         if effective_n_jobs(n_jobs) == 1:
-            batches = (job.batch(number, workspace) for number in numbers)
+            batches = (job.batch(number) for number in numbers)
         else:
-            batches = _in_parallel(job, numbers, workspace, n_jobs, holds_gil)
+            batches = _in_parallel(job, numbers, n_jobs, holds_gil)
         try:
             for scores in batches:
                 advance(len(scores))
@@ -102,22 +109,19 @@ def score_copies(
 
 
 def _in_parallel(
-    job: _Job, numbers: range, workspace: Workspace, n_jobs: int | None, holds_gil: bool
+    job: _Job, numbers: range, n_jobs: int | None, holds_gil: bool
 ) -> Generator[Floats, None, None]:
-    # The first batch tells how many make a block. That choice changes no result.
-    started = time.perf_counter()
-    scores = job.batch(0, workspace)
-    seconds = max(time.perf_counter() - started, 1e-6)
-    yield scores
-    done, stopped = 1, False
-    n_workers = effective_n_jobs(n_jobs)
+    n_workers, started = effective_n_jobs(n_jobs), time.perf_counter()
+    done, stopped = 0, False
 
     def blocks(rest: range) -> Iterator[range]:
-        n_rounds = math.ceil(len(rest) * seconds / (n_workers * _BLOCK_SECONDS))
-        size = math.ceil(len(rest) / (n_workers * n_rounds))
-        for first in range(0, len(rest), size):
-            if not stopped:
-                yield rest[first : first + size]
+        # Blocks follow the pace so far, and shrink toward the end so that the workers
+        # finish together. Their sizes change no result.
+        while rest and not stopped:
+            pace = done / (n_workers * (time.perf_counter() - started + 1e-6))
+            size = 1 + int(min(pace * _BLOCK_SECONDS, len(rest) / (3 * n_workers)))
+            yield rest[:size]
+            rest = rest[size:]
 
     for retries_left in range(_MAX_RETRIES, -1, -1):
         if done == len(numbers):

@@ -22,6 +22,10 @@ class Workspace:
         self._memory: dict[str, NDArray[np.uint8]] = {}
         self._views: dict[str, NDArray[Any]] = {}
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """Travel to another process empty."""
+        return Workspace, ()
+
     def array(self, name: str, shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
         view = self._views.get(name)
         if view is not None and view.shape == shape:

@@ -126,7 +126,7 @@ def test_a_cluster_gives_the_same_result_and_gets_the_data_once(client, monkeypa
     with parallel_config(backend="dask"):
         remote = null(EDGES, n_copies=400)
         assert 1 <= len(sent) <= 2
-        workers = set(null(EDGES, lambda X: os.getpid(), n_copies=400)[8:])
+        workers = set(null(EDGES, lambda X: os.getpid(), n_copies=400))
     assert_array_equal(remote, null(EDGES, n_copies=400))
     assert workers <= set(client.run(os.getpid).values())
 
