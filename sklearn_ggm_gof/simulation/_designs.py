@@ -194,8 +194,9 @@ def make_dense_cycle(
 ) -> Bunch:
     """Make a ring whose null graph is dense for its rows.
 
-    The null graph joins nodes up to 10 apart, and the true graph those from 5 to 14
-    apart, with random signs. The columns have unit variance.
+    The null graph joins nodes up to 10 apart, and the true graph those from 6 to 15
+    apart, with random signs. The columns have unit variance. The paper also says 5 to
+    14, but its table agrees only with 6 to 15.
 
     Parameters
     ----------
@@ -219,7 +220,7 @@ def make_dense_cycle(
     """
     rng, distances = generator(random_state), _distances(n_features)
     distances = np.minimum(distances, n_features - distances)
-    precision = _random_signs((distances >= 5) & (distances <= 14), 1, rng)
+    precision = _random_signs((distances >= 6) & (distances <= 15), 1, rng)
     std = np.sqrt(np.linalg.inv(precision).diagonal())
     return draw_design(precision * np.outer(std, std), distances <= 10, n_samples, rng)
 
