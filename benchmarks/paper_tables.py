@@ -7,14 +7,16 @@ results/paper_tables.csv to start afresh.
 import zlib
 from functools import partial
 
+import networkx as nx
 import numpy as np
 import pandas as pd
+from sklearn.utils import Bunch
 
 from sklearn_ggm_gof import GoFTest, baselines, simulation
 from sklearn_ggm_gof.statistics import ERC, PRC
 from sklearn_ggm_gof.statistics._names import NAMES
 
-from .common import RESULTS, run
+from .common import RESULTS, draw, run
 
 SETTING = ["table", "design", "p", "n", "parameters"]
 ARGUMENTS = {
@@ -95,7 +97,53 @@ def paper_rechecks(options):
     stored = pd.read_csv(RESULTS / "paper_tables.csv", keep_default_na=False)
     odd = stored[~stored["agrees"]].head(1 if options.quick else None)
     odd = odd.assign(first_rate=odd["our_rate"]).groupby(SETTING, sort=False)
-    return pd.concat(rerun(cells, options, factor=10) for _, cells in odd)
+    again = pd.concat(rerun(cells, options, factor=10) for _, cells in odd)
+    return readable(again)
+
+
+def readable(cells):
+    settings = cells["parameters"].str.replace(";", ", ")
+    columns = {"rate": "published", "first_rate": "first", "our_rate": "again"}
+    cells = cells.assign(setting=settings).rename(columns=columns)
+    return cells[["design", "p", "n", "setting", "method", *columns.values(), "agrees"]]
+
+
+def earlier_cycle(random_state):
+    """Make the dense cycle with the true edges at the distances 5 to 14."""
+    rng = np.random.default_rng(random_state)
+    truth = nx.to_numpy_array(nx.circulant_graph(120, range(5, 15)))
+    signs = np.triu(truth * rng.choice([-1, 1], truth.shape))
+    signs += signs.T
+    precision = signs + (1 - np.linalg.eigvalsh(signs)[0]) * np.eye(120)
+    return Bunch(
+        data=draw(precision, 50, rng), graph=nx.circulant_graph(120, range(1, 11))
+    )
+
+
+def paper_variants(options):
+    """Try other readings of the dense cycle and of the weights."""
+    count = 1 if options.quick else 400
+    settings = {"n_repeats": count, "n_jobs": options.n_jobs, "random_state": 0}
+    rates = simulation.rejection_rate(
+        earlier_cycle, paper_test("f_sum", 120, 1), **settings
+    )
+    yield {
+        "cell": "dense cycle, L = 1",
+        "reading": "distances 5 to 14",
+        "published": 0.762,
+        "ours": rates["rate"][0],
+    }
+    for method, published in [("prc_weighted", 0.830), ("erc_weighted", 0.888)]:
+        test = paper_test(method, 120)
+        test.set_params(statistic__weights=test.statistic.weights**2)
+        design = partial(simulation.make_band, 40, 120, strength=0.1)
+        rate = simulation.rejection_rate(design, test, **settings)["rate"][0]
+        yield {
+            "cell": f"{method}, n = 40, p = 120",
+            "reading": "squared weights",
+            "published": published,
+            "ours": rate,
+        }
 
 
 def null_pvalues(options):
@@ -114,5 +162,6 @@ if __name__ == "__main__":
         __doc__,
         paper_tables=paper_tables,
         paper_rechecks=paper_rechecks,
+        paper_variants=paper_variants,
         null_pvalues=null_pvalues,
     )

@@ -7,12 +7,14 @@ import tempfile
 import time
 import tracemalloc
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
@@ -112,26 +114,34 @@ def scale_columns(options):
         }
 
 
+def fit_stocks(stocks, blas_threads=None, **options):
+    warnings.simplefilter("ignore")
+    with threadpool_limits(blas_threads) if blas_threads else nullcontext():
+        GoFTest(stocks[1], random_state=0, **options).fit(stocks[0])
+
+
 def scale_cores(options):
     if not available("stocks"):
         return
-    X, edges = reference.load("stocks")
-
-    def fit(statistic, n_jobs=None, blas_threads=None):
-        with threadpool_limits(blas_threads):
-            GoFTest(edges, statistic, n_jobs=n_jobs, random_state=0).fit(X)
-
-    for statistic in ("f_sum", "prc", "glr"):
+    fit = partial(fit_stocks, reference.load("stocks"))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         jobs = {
-            "one": partial(fit, statistic),
-            "two": partial(fit, statistic, n_jobs=2),
-            "no BLAS": partial(fit, statistic, blas_threads=1),
+            "default": fit,
+            "n_jobs=2": partial(fit, n_jobs=2),
+            "two separate processes, half the copies each": lambda: wait(
+                [pool.submit(fit, n_copies=500) for _ in range(2)]
+            ),
+            "BLAS threads off": partial(fit, blas_threads=1),
         }
-        times = best_times(jobs, 9)
+        best_times(jobs, 3)  # to warm up
+        # A best time would favour the one-core runs, which need only one quiet core.
+        times = pd.DataFrame([best_times(jobs, 1) for _ in range(21)])
+    for name in list(jobs)[1:]:
+        low, median, high = (times["default"] / times[name]).quantile([0.25, 0.5, 0.75])
         yield {
-            "stocks": statistic,
-            "speed-up of n_jobs=2": f"{times['one'] / times['two']:.2f}",
-            "time, BLAS threads on / off": f"{times['one'] / times['no BLAS']:.2f}",
+            "f_sum on the stocks": name,
+            "speed-up": f"{median:.2f}",
+            "quartiles": f"{low:.2f} to {high:.2f}",
         }
 
 

@@ -1,0 +1,34 @@
+"""
+Check the graph that cross-validation picked
+============================================
+
+A lasso keeps the pairs that looked dependent, so the data fits its graph better
+than it should. Here a penalty that is too large misses many weak edges. Among
+ordinary copies the data looks typical. Splitting and conditioning remove its head
+start, and move it into the tail.
+"""
+
+import matplotlib.pyplot as plt
+from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof.inspection import NullDistributionDisplay
+from sklearn_ggm_gof.simulation import make_band
+
+X = make_band(n_samples=120, random_state=0).data
+
+fig, axes = plt.subplots(1, 3, figsize=(12, 3.5), layout="constrained")
+for ax, selection in zip(axes, ["none", "split", "conditional"]):
+    test = GoFTest(GraphicalLasso(0.2), selection=selection, random_state=0)
+    pipeline = make_pipeline(StandardScaler(), test).fit(X)
+    NullDistributionDisplay.from_estimator(pipeline, ax=ax)
+    ax.set_title(f'selection="{selection}"')
+
+# %%
+# The same works for the penalty that cross-validation picks. In a notebook, a
+# fitted test shows its result above the usual diagram.
+
+test = GoFTest(GraphicalLassoCV(), random_state=0)
+make_pipeline(StandardScaler(), test).fit(X)[-1]
