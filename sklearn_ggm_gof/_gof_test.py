@@ -105,7 +105,7 @@ class GoFTest(BaseEstimator):
         The fitted clone of ``graph``, if that is an estimator.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Notes

@@ -58,7 +58,7 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         The same graph, in the order of the columns.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples

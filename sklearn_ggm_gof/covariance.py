@@ -36,7 +36,7 @@ default=0.01
         The solver's passes over the columns.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples
@@ -105,7 +105,7 @@ class KnownGraphCovariance(SparseCovariance):
         The solver's passes over the columns.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples

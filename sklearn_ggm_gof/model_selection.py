@@ -87,7 +87,7 @@ class GraphicalLassoGoF(SparseCovariance):
         The solver's passes in the final fit.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples

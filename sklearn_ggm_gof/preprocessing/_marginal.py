@@ -19,7 +19,7 @@ class NormalScores(Transformer):
     ----------
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples
@@ -65,7 +65,7 @@ class ShiftedBoxCox(Transformer):
         The fitted range.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples
@@ -123,7 +123,7 @@ class PowerLogTransformer(Transformer):
         The cut-offs, from the 80% quantile of the distances to the largest.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples

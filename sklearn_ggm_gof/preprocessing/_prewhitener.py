@@ -29,7 +29,7 @@ class Prewhitener(Transformer):
         The column means.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
     Examples
