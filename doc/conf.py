@@ -19,7 +19,11 @@ templates_path = ["_templates"]
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_theme_options = {"header_links_before_dropdown": 7, "navbar_align": "left"}
+html_theme_options = {
+    "header_links_before_dropdown": 7,
+    "navbar_align": "left",
+    "secondary_sidebar_items": [],
+}
 html_sidebars = {page: [] for page in ("method", "benchmarks", "paper", "architecture")}
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]

@@ -86,10 +86,11 @@ for ax, name in zip(axes, regions):
     ax.margins(x=0.25)
 
 # %%
-# In New England the verdict turns. Once the test allows for the wild years, which
-# all states share, it no longer rejects the borders. Prewhitening and normal scores
-# do not mend that fault. Across the country the borders are rejected under every
-# remedy, so there the graph is the likelier culprit.
+# In New England the verdict turns. Once the test allows for the wild years, which all
+# states share, it no longer rejects the borders. Prewhitening and normal scores do
+# not mend that fault. That proves nothing about the borders, since ``robust`` also
+# has less power. Across the country the borders are rejected under every remedy, so
+# there the graph is the likelier culprit.
 #
 # Several tests are shown here to compare them. In an analysis, let the report choose
 # one remedy before you see any p-value.

@@ -1,6 +1,5 @@
 """The goodness-of-fit test, as an estimator."""
 
-import html
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -361,13 +360,7 @@ class GoFTest(BaseEstimator):
         return hasattr(self, "pvalue_")
 
     def _result_html(self) -> str:
-        if not self.__sklearn_is_fitted__():
-            return ""
-        # The two classes keep MathJax from reading a $ in a column name.
-        return (
-            '<pre class="tex2jax_ignore mathjax_ignore" style="white-space: pre-wrap">'
-            f"{html.escape(self.summary())}</pre>"
-        )
+        return self._record.to_html() if self.__sklearn_is_fitted__() else ""
 
     @property
     def _repr_html_(self) -> Callable[[], str]:

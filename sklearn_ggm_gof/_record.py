@@ -1,5 +1,6 @@
 """What a fitted test keeps, and how it says so in words."""
 
+import html
 import math
 import textwrap
 from dataclasses import dataclass
@@ -35,7 +36,24 @@ class Record:
         return self.outcome.pvalue <= self.settings.level
 
     def summary(self) -> str:
-        lines = {
+        return "\n".join(
+            textwrap.fill(
+                text, 88, initial_indent=f"{name + ':':11}", subsequent_indent=" " * 11
+            )
+            for name, text in self._lines().items()
+        )
+
+    def to_html(self) -> str:
+        cell = 'style="text-align: left; vertical-align: top; padding: 0.1em 0.5em"'
+        rows = "".join(
+            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
+            for name, text in self._lines().items()
+        )
+        # The two classes keep MathJax from reading a $ in a column name.
+        return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+
+    def _lines(self) -> dict[str, str]:
+        return {
             "Verdict": self._verdict(),
             "p-value": self._pvalue(),
             "Statistic": self._statistic(),
@@ -43,12 +61,6 @@ class Record:
             "Rows": self._rows(),
             "Selection": self._selection(),
         }
-        return "\n".join(
-            textwrap.fill(
-                text, 88, initial_indent=f"{name + ':':11}", subsequent_indent=" " * 11
-            )
-            for name, text in lines.items()
-        )
 
     def _verdict(self) -> str:
         level = f"at level {self.settings.level:g}"

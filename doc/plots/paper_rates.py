@@ -14,4 +14,4 @@ for agrees, label, style in [
     label = f"{label}: {len(part)} cells ({len(part) / len(cells):.1%})"
     ax.scatter(part["rate"], part["our_rate"], label=label, **style)
 ax.set(xlabel="published rate", ylabel="our rate", aspect="equal")
-ax.legend(loc="upper left")
+ax.legend(loc="lower right")
