@@ -171,11 +171,11 @@ def walks_past(seed, precision, n):
 
 
 def selection_overshoot(options):
-    for truth, precision, n in [
-        ("chain 0.4", band_precision(8, 0.4), 400),
-        ("empty", np.eye(8), 30),
+    for truth, precision, n, count in [
+        ("chain 0.4", band_precision(8, 0.4), 400, 2000),
+        ("empty", np.eye(8), 30, 10_000),
     ]:
-        table = repeat(options, 2000, walks_past, precision, n)
+        table = repeat(options, count, walks_past, precision, n)
         rate = f"{table['past'].mean():.3f}"
         yield {
             "truth": truth,
