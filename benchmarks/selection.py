@@ -44,14 +44,36 @@ def size_pvalue(seed, precision, n, alpha):
     return {"size": test.pvalue_ if adequate else np.nan, "failed": False}
 
 
-def selection_size(options):
-    def pairs(p):
-        return np.kron(np.eye(p // 2), [[1, -0.9], [-0.9, 1]])
+FIXED_PENALTIES = [
+    ("chain", band_precision(10, 0.4), 100, 0.15),
+    ("empty", np.eye(10), 40, 0.2),
+    ("strong pairs", np.kron(np.eye(15), [[1, -0.9], [-0.9, 1]]), 20, 0.45),
+]
 
+
+def quick_size_pvalue(seed, precision, n, alpha):
+    X = draw(precision, n, np.random.default_rng(seed))
+    lasso = WeightedGraphicalLasso(alpha)
+    test = GoFTest(lasso, n_copies=19, stop_after=1, random_state=seed).fit(
+        X / X.std(axis=0)
+    )
+    adequate = test.adjacency_.toarray()[truth_of(precision)].all()
+    return {"size": test.pvalue_ if adequate else np.nan}
+
+
+def selection_size_precise(options):
+    """Narrow the error at fixed penalties, with more data sets and fewer copies."""
+    for truth, precision, n, alpha in FIXED_PENALTIES:
+        table = repeat(
+            options, 12_000, quick_size_pvalue, precision, n, alpha, first=10_000
+        ).dropna()
+        setting = {"truth": truth, "n": n, "p": len(precision), "penalty": alpha}
+        yield {**setting, "adequate graphs": len(table), **rates(table)}
+
+
+def selection_size(options):
     for truth, precision, n, alpha in [
-        ("chain", band_precision(10, 0.4), 100, 0.15),
-        ("empty", np.eye(10), 40, 0.2),
-        ("strong pairs", pairs(30), 20, 0.45),
+        *FIXED_PENALTIES,
         ("chain", band_precision(6, 0.4), 80, "short CV"),
         ("empty", np.eye(6), 40, "CV"),
         ("empty", np.eye(16), 15, "short CV"),
@@ -190,6 +212,7 @@ if __name__ == "__main__":
     run(
         __doc__,
         selection_size=selection_size,
+        selection_size_precise=selection_size_precise,
         selection_power=selection_power,
         selection_recovery=selection_recovery,
         selection_overshoot=selection_overshoot,
