@@ -5,7 +5,7 @@ A Bayes factor as the statistic
 Any function of the data can be the statistic. If you have a rival graph in mind, the
 Bayes factor for it is a natural one, and the copies turn it into an exact p-value
 whatever the prior. For decomposable graphs it has a closed form under the
-hyper-inverse Wishart prior of Dawid and Lauritzen (1993).
+hyper-inverse Wishart prior.
 """
 
 from functools import partial
