@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ._chains import ColumnChains
+from ._input.parameters import check_count
 from ._kernels.pairs import clear_edges, products_to_f
 from ._kernels.regression import NEGLIGIBLE
 from ._limits import require_dense
@@ -30,7 +31,7 @@ def enough_copies(requested: int | None, n_tests: int, level: float) -> int:
         # A multiple puts the corrected level on the p-values' grid. With two steps,
         # one unlucky copy does not hide a finding.
         return step * max(2, math.ceil(1000 / step)) - 1
-    if requested + 1 < step:
+    if check_count(requested, "n_copies") + 1 < step:
         warn(
             f"With n_copies={requested} nothing can be flagged at level {level:g}. Use "
             f"at least {step - 1} copies, or leave n_copies=None.",
@@ -39,14 +40,13 @@ def enough_copies(requested: int | None, n_tests: int, level: float) -> int:
     return requested
 
 
-def regress_on_neighbours(problem: Problem, node: int) -> Floats:
-    """Return every column's residual on the neighbours of one node."""
-    factor = problem.sample.factor
-    neighbours = factor[problem.graph.neighbours(node)]
+def regress_on_neighbours(problem: Problem, node: int, responses: Floats) -> Floats:
+    """Return the residuals of some rows of the factor on one node's neighbours."""
+    neighbours = problem.sample.factor[problem.graph.neighbours(node)]
     if not len(neighbours):
-        return factor
+        return responses
     basis = linalg.orth(neighbours.T, rcond=math.sqrt(NEGLIGIBLE) / 10)
-    return factor - factor @ basis @ basis.T
+    return responses - responses @ basis @ basis.T
 
 
 class _FTerms:
@@ -62,7 +62,7 @@ class _FTerms:
         self.variances = np.zeros((problem.graph.size, problem.graph.size))
         self.dof = np.maximum(problem.sample.dof - problem.graph.degree - 1, 0)
         for node in problem.testable:
-            residuals = regress_on_neighbours(problem, node)
+            residuals = regress_on_neighbours(problem, node, problem.sample.factor)
             self.fits[node] -= residuals[node]
             self.variances[node] = np.einsum("ij,ij->i", residuals, residuals)
 

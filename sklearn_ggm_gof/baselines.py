@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ._input.parameters import check_count, draw_seed
+from ._input.parameters import draw_seed
 from ._input.problem import read_problem, warn_if_untestable
 from ._kernels.regression import NEGLIGIBLE
 from ._lasso import fit_on_graph
@@ -164,8 +164,6 @@ def m1p2_test(
     >>> m1p2_test(load_iris().data, graph, n_copies=999, random_state=0).pvalue
     0.004
     """
-    if n_copies is not None:
-        check_count(n_copies, "n_copies")
     problem = _read(X, graph, "m1p2_test")
     claiming = problem.graph.degree < problem.graph.size - 1
     n_copies = enough_copies(n_copies, int(claiming.sum()), 0.05)

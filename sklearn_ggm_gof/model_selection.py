@@ -166,7 +166,7 @@ class GraphicalLassoGoF(SparseCovariance):
                 "smaller alphas, or see inspection.check_assumptions(X).",
                 SelectionWarning,
             )
-        if len(pvalues) > 1 or pvalues[0] <= settings.level:
+        if pvalues[0] <= settings.level:
             warn_of_assumptions(table, statistic._is_robust())
         if graph.n_non_edges:
             warn_if_untestable(problem, table)

@@ -12,7 +12,7 @@ from .._problem import Sample
 from .._threads import one_blas_thread
 from .._typing import DataLike
 from .frames import to_pandas
-from .labels import Columns
+from .labels import Columns, columns_of
 from .matrices import read_matrix, with_row_labels
 from .parameters import check_count
 from .sample import check_distinct, correlation_factor
@@ -35,10 +35,11 @@ def read_covariance(
             f"{shape}. If these are the rows, call fit."
         )
     require_dense(shape[0], "fit_covariance")
-    named = isinstance(covariance, pd.DataFrame)
-    columns = Columns(tuple(covariance.columns if named else range(shape[0])), named)
+    columns = columns_of(covariance)
     matrix = read_matrix(covariance, columns, "covariance")
-    validate_data(estimator, covariance if named else matrix, skip_check_array=True)
+    validate_data(
+        estimator, covariance if columns.named else matrix, skip_check_array=True
+    )
 
     bad = np.argwhere(~np.isfinite(matrix))
     if bad.size:

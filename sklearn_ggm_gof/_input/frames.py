@@ -57,12 +57,11 @@ def _column_to_numbers(column: pd.Series, label: Hashable, what: str) -> Floats:
     for row, (value, missing) in enumerate(zip(column, column.isna())):
         if missing or (isinstance(value, str) and not value.strip()):
             continue
-        start = (
-            f"Column {quote(label)} of {what} is not numeric: it holds {quote(value)}."
-        )
         try:
             numbers[row] = float(value)
         except (TypeError, ValueError) as error:
+            start = f"Column {quote(label)} of {what} is not numeric: "
+            start += f"it holds {quote(value)}."
             if isinstance(value, dict | list | set | tuple):
                 raise TypeError(f"{start} The {error}.") from None
             raise ValueError(f"{start} {_way_out(value)}") from None

@@ -13,7 +13,7 @@ from .._problem import Graph
 from .._typing import GraphLike
 from ..exceptions import InputWarning
 from .frames import check_names, to_pandas
-from .labels import Columns, locate, spelling
+from .labels import Columns, columns_of, locate, spelling
 from .matrices import check_shape, read_matrix, with_row_labels
 
 _END_NAMES = [("source", "target"), ("from", "to")]
@@ -68,11 +68,10 @@ def graph_columns(X: Any) -> Columns | None:
     shape: tuple[int, ...] = getattr(X, "shape", ())
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 2:
         return None
-    columns = Columns(tuple(range(shape[0])), False)
+    columns = columns_of(X)
     if isinstance(X, pd.DataFrame):
         if with_row_labels(X) is None or any(t.kind not in "fiub" for t in X.dtypes):
             return None
-        columns = Columns(tuple(X.columns), True)
         X = read_matrix(X, columns, "The graph")
     if X.dtype.kind not in "fiub":
         return None

@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._messages import listing, quote
 from .._typing import Integers
@@ -39,6 +40,13 @@ class Columns:
         """Begin a sentence: "Column 'a' is" or "Columns 'a', 'b' are"."""
         noun, verb = ("Column", "is") if len(positions) == 1 else ("Columns", "are")
         return f"{noun} {self.quote(positions)} {verb}"
+
+
+def columns_of(matrix: Any) -> Columns:
+    """Return a frame's column labels, or any other matrix's column positions."""
+    if isinstance(matrix, pd.DataFrame):
+        return Columns(tuple(matrix.columns), True)
+    return Columns(tuple(range(np.shape(matrix)[1])), False)
 
 
 def _is_integer(label: Any) -> bool:

@@ -15,7 +15,7 @@ from .._messages import quote, shorten
 from .._typing import DataLike, Floats, Integers, Mask
 from .confounds import encode_confounds
 from .frames import check_names, frame_to_numbers, is_polars, to_pandas
-from .labels import Columns
+from .labels import Columns, columns_of
 
 _BLOCK_NUMBERS = 2**16
 
@@ -96,11 +96,11 @@ def read_table(
         input_name="X",
     )
     if isinstance(data, pd.DataFrame):
-        columns, index = Columns(tuple(data.columns), True), data.index
+        index = data.index
         container = "polars" if is_polars(X) else "pandas"
     else:
-        columns, index = Columns(tuple(range(values.shape[1])), False), None
-        container, data = "array", values
+        index, container, data = None, "array", values
+    columns = columns_of(data)
     if estimator is not None:
         validate_data(estimator, data, reset=reset, skip_check_array=True)
 

@@ -15,17 +15,10 @@ from .._local import enough_copies, node_tests, regress_on_neighbours
 from .._monte_carlo import score_copies
 from .._problem import Problem
 from .._pvalues import MAX_TOLERANCE, holm
-from .._record import Record
 from .._terms import f_tiles, robust_tiles, row_totals
 from .._typing import Floats, Integers
 from .._workspace import Workspace
 from ._fitted import last_step
-
-
-def _count(n_copies: int | None, n_tests: int, record: Record) -> int:
-    if n_copies is not None:
-        check_count(n_copies, "n_copies")
-    return enough_copies(n_copies, n_tests, record.settings.level)
 
 
 def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
@@ -63,7 +56,7 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     """
     record = last_step(test, GoFTest)._record
     problem = record.problem
-    count = _count(n_copies, len(problem.testable), record)
+    count = enough_copies(n_copies, len(problem.testable), record.settings.level)
     settings = replace(record.settings, n_copies=count)
     statistics, pvalues = node_tests(problem, settings, robust=record.robust)
     adjusted = np.ones_like(pvalues)
@@ -120,7 +113,7 @@ def missing_edges(
     """
     record = last_step(test, GoFTest)._record
     problem, settings = record.problem, record.settings
-    top, count = check_count(top, "top"), _count(n_copies, 1, record)
+    top, count = check_count(top, "top"), enough_copies(n_copies, 1, settings.level)
     chain = Chain(problem, settings.n_sweeps)
     sources, targets, statistics = _worst_pairs(chain, record.robust, top)
     batches = score_copies(
@@ -179,6 +172,7 @@ def _worst_pairs(
 
 
 def _partial_correlation(problem: Problem, source: int, target: int) -> float:
-    first, second = regress_on_neighbours(problem, source)[[source, target]]
+    pair = problem.sample.factor[[source, target]]
+    first, second = regress_on_neighbours(problem, source, pair)
     lengths = np.linalg.norm(first) * np.linalg.norm(second)
     return float(first @ second / lengths) if lengths > 0 else 0.0

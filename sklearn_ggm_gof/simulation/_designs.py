@@ -31,10 +31,15 @@ def _coins(size: int, probability: float, rng: np.random.Generator) -> Mask:
     return _mirror(1.0 * (rng.random((size, size)) < probability)) != 0
 
 
+def _shifted(edges: Floats, least: float) -> Floats:
+    """Add the constant diagonal that makes the smallest eigenvalue ``least``."""
+    return edges + (least - np.linalg.eigvalsh(edges)[0]) * np.eye(len(edges))
+
+
 def _random_signs(truth: Mask, least: float, rng: np.random.Generator) -> Floats:
     """Put 1 or -1 on each edge, and shift the smallest eigenvalue to ``least``."""
     signs = _mirror(truth * rng.choice([-1.0, 1.0], truth.shape))
-    return signs + (least - np.linalg.eigvalsh(signs)[0]) * np.eye(len(signs))
+    return _shifted(signs, least)
 
 
 def _perturbed(null: nx.Graph, n_samples: int, rng: np.random.Generator) -> Bunch:
@@ -182,7 +187,7 @@ def make_erdos_renyi(
     strength = check_number(strength, "strength", 0, np.inf)
     truth = _coins(size, density, rng)
     edges = truth * _mirror(strength * rng.uniform(0.5, 1.5, (size, size)))
-    precision = edges + (0.05 - np.linalg.eigvalsh(edges)[0]) * np.eye(size)
+    precision = _shifted(edges, 0.05)
     return draw_design(precision, truth & _coins(size, kept, rng), n_samples, rng)
 
 

@@ -2,11 +2,10 @@
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 from scipy import linalg
 from sklearn.utils import Bunch
 
-from .._input.labels import Columns
+from .._input.labels import Columns, columns_of
 from .._input.matrices import read_matrix
 from .._input.parameters import check_count, draw_seed
 from .._monte_carlo import DESIGN, stream
@@ -19,9 +18,9 @@ def generator(random_state: RandomState) -> np.random.Generator:
 
 def read_precision(precision: DataLike) -> tuple[Columns, Floats]:
     """Return the labels and the entries of a user's precision matrix."""
-    named, shape = isinstance(precision, pd.DataFrame), np.shape(precision)
+    shape = np.shape(precision)
     if len(shape) == 2 and shape[0] == shape[1]:
-        columns = Columns(tuple(precision.columns if named else range(shape[0])), named)
+        columns = columns_of(precision)
         matrix = read_matrix(precision, columns, "The precision matrix")
         symmetric = np.isfinite(matrix).all() and np.allclose(matrix, matrix.T)
         if symmetric and np.linalg.eigvalsh(matrix)[0] > 0:
