@@ -1,18 +1,12 @@
-"""The package's promises: its public names, its layers and its stored objects."""
+"""The package's promises: its public names and its layers."""
 
 import ast
 import graphlib
 import inspect
-import pickle
 from importlib.util import resolve_name
 from pathlib import Path
 
-import pytest
-
 import sklearn_ggm_gof
-from sklearn_ggm_gof.inspection import missing_edges
-
-from .support import EDGES, frame
 
 HERE = Path(__file__).parent
 PACKAGE = Path(sklearn_ggm_gof.__file__).parent
@@ -78,16 +72,3 @@ def test_imports_run_one_way():
         assert all(height.get(target, 0) <= own for target in found[name]), name
     assert "_terms" not in found["_chains"]
     assert "_chains" not in found["_terms"]
-
-
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize(
-    "path", sorted(HERE.glob("data/*.pickle")), ids=lambda p: p.name
-)
-def test_a_test_that_a_release_stored_still_opens(path):
-    test, summary = pickle.loads(path.read_bytes())
-    assert f"{test.pvalue_:.3g}" in summary
-    assert f"{test.pvalue_:.3g}" in test.summary()
-    assert len(missing_edges(test, top=2)) == 2
-    assert 0 < test.score(frame(seed=1)) <= 1
-    assert set(test.graph_.edges) == set(EDGES)

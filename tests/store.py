@@ -1,0 +1,121 @@
+"""Store one of each object that a user may pickle, with what it then gave.
+
+At each release, run ``python -m tests.store`` with the oldest dependencies, since
+their pickles open in the later ones and not the other way round.
+"""
+
+import gzip
+import pickle
+import warnings
+from functools import partial
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import sklearn_ggm_gof as package
+from sklearn_ggm_gof import (
+    ExchangeableSampler,
+    GoFTest,
+    GraphicalLassoGoF,
+    baselines,
+    covariance,
+    inspection,
+    model_selection,
+    preprocessing,
+    simulation,
+    statistics,
+)
+
+FOLDER = Path(__file__).parent / "data" / "stored"
+NAMES = ["a", "b", "c", "d", "e"]
+EDGES = [("a", "b"), ("b", "c"), ("c", "d")]
+SITE = np.arange(40) % 2
+
+
+def rows(seed, n=40):
+    values = np.random.RandomState(seed).standard_normal((n, 5)).cumsum(axis=1)
+    return pd.DataFrame(values, columns=NAMES)
+
+
+def fitted_tests():
+    X, test = rows(0), partial(GoFTest, n_copies=19, random_state=0)
+    lasso = make_pipeline(StandardScaler(), GraphicalLasso(0.3))
+    listed = statistics.Omnibus(["mrc", statistics.PRC(0.1), stats.iqr])
+    for name in [*statistics.__all__, stats.iqr, listed, GraphicalLasso(0.2)]:
+        statistic = getattr(statistics, name)() if isinstance(name, str) else name
+        yield test(EDGES, statistic).fit(X)
+    yield test(EDGES).fit(X[:8])
+    yield test(nx.path_graph(5), nodes=[3, 1], n_sweeps=2).fit(X.to_numpy())
+    yield test(EDGES, "robust").fit(X, confounds=SITE)
+    yield test(nx.path_graph(NAMES), stop_after=2).fit(X)
+    yield test(EDGES, alternative="two-sided", ties="random").fit(X)
+    yield test(EDGES).fit_covariance(X.cov(), 40)
+    yield test(lasso).fit(X)
+    yield test(lasso, selection="split").fit(X)
+    yield test(lasso, selection="none").fit(X)
+    yield test(GraphicalLassoCV(alphas=[0.5, 1], cv=2)).fit(X)
+    yield test(FrozenEstimator(lasso.fit(X))).fit(X)
+    yield test(covariance.WeightedGraphicalLasso(0.5)).fit_covariance(X.cov(), 40)
+    yield test(GraphicalLassoGoF(random_state=0)).fit(X)
+
+
+def others():
+    X = rows(0)
+    yield GoFTest(EDGES)
+    yield ExchangeableSampler(EDGES, random_state=0).fit(X)
+    yield ExchangeableSampler(random_state=0).fit(nx.Graph(EDGES))
+    yield GraphicalLassoGoF(random_state=0)
+    yield GraphicalLassoGoF(random_state=0).fit(X)
+    yield GraphicalLassoGoF(statistic="robust", random_state=0).fit(X, confounds=SITE)
+    yield covariance.WeightedGraphicalLasso(0.3).fit(X)
+    yield covariance.KnownGraphCovariance(EDGES).fit(X)
+    yield model_selection.make_gof_scorer(n_copies=19, random_state=0)
+    yield from (getattr(preprocessing, n)().fit(X) for n in preprocessing.__all__)
+    yield from (getattr(statistics, name)() for name in statistics.__all__)
+    for test in ("bonferroni", "deviance", "m1p1", "m1p2"):
+        yield getattr(baselines, f"{test}_test")(X, EDGES)
+    yield partial(simulation.make_band, 10, 8)
+    yield inspection.NullDistributionDisplay(
+        null_distribution=np.arange(9.0), statistic=3.5, pvalue=0.6
+    )
+
+
+def plain(value):
+    """Return numbers and lists, which every version of every library compares."""
+    value = value.toarray() if hasattr(value, "toarray") else value
+    if isinstance(value, nx.Graph):
+        return [list(value), list(value.edges)]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def describe(item):
+    """Return what must be the same in every later release."""
+    facts = {
+        name: plain(getattr(item, name))
+        for name in vars(item)
+        if name[0] != "_" and name != "estimator_"
+        if name.endswith("_") or isinstance(getattr(item, name), int | float | str)
+    }
+    if isinstance(item, GoFTest) and hasattr(item, "pvalue_"):
+        facts["nodes"] = plain(inspection.local_tests(item)["statistic"].to_numpy())
+        pairs = inspection.missing_edges(item)["partial_correlation"]
+        facts["pairs"] = plain(pairs.to_numpy())
+    if hasattr(item, "transform") and not isinstance(item, ExchangeableSampler):
+        facts["transformed"] = plain(item.transform(rows(1)))
+    if hasattr(item, "precision_"):
+        facts["score"] = float(item.score(rows(1)))
+    return facts
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    stored = [(pickle.dumps(x), describe(x)) for x in (*fitted_tests(), *others())]
+    path = FOLDER / f"{package.__version__}.pickle.gz"
+    path.write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))

@@ -1,0 +1,76 @@
+"""What a release stored opens whole in this one."""
+
+import gzip
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.covariance import GraphicalLasso
+
+from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof.inspection import SelectionPathDisplay, missing_edges
+
+from . import store
+from .support import EDGES, frame, quiet
+
+pytestmark = [
+    quiet,
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+]
+STORED = [
+    pytest.param(*pair, id=f"{path.name}-{k}")
+    for path in sorted(store.FOLDER.glob("*.gz"))
+    for k, pair in enumerate(pickle.loads(gzip.decompress(path.read_bytes())))
+]
+
+
+def assert_same(item, facts):
+    found = store.describe(item)
+    for name, value in facts.items():
+        if np.ndim(np.array(value, dtype=object)) and isinstance(
+            np.array(value, dtype=object).flat[0], float
+        ):
+            assert_allclose(found[name], value, rtol=1e-7, err_msg=name)
+        else:
+            expected = pytest.approx(value) if isinstance(value, float) else value
+            assert found[name] == expected, name
+
+
+@pytest.mark.parametrize(("data", "facts"), STORED)
+def test_it_opens_with_what_it_held_and_can_be_stored_again(data, facts):
+    facts = {name: value for name, value in facts.items() if value != []}
+    item = pickle.loads(data)
+    assert_same(item, facts)
+    assert_same(pickle.loads(pickle.dumps(item)), facts)
+
+
+@pytest.mark.parametrize(("data", "facts"), STORED)
+def test_it_still_does_its_work(data, facts):
+    item, new = pickle.loads(data), store.rows(1)
+    assert repr(item)
+    if isinstance(item, GoFTest) and "pvalue_" in facts:
+        summary = item.summary()
+        assert f"{item.pvalue_:.3g}" in summary or "nothing" in summary
+        new = new if "feature_names_in_" in facts else new.to_numpy()
+        confounds = store.SITE if "confounds" in summary else None
+        assert 0 < item.score(new, confounds=confounds) <= 1
+    if isinstance(item, ExchangeableSampler):
+        assert item.sample(new, 2).shape == (2, 40, 5)
+    if isinstance(item, GraphicalLassoGoF) and "alpha_" in facts:
+        n_edges = SelectionPathDisplay.from_estimator(item).n_edges
+        assert n_edges[-1] == len(item.graph_.edges)
+    if "make_gof_scorer" in repr(item):
+        assert 0 < item(GraphicalLasso(0.5).fit(store.rows(0)), new) <= 1
+    if hasattr(item, "fit"):
+        assert clone(item).fit(new).n_features_in_ == 5
+
+
+def test_a_test_that_was_stored_with_its_summary_still_opens():
+    test, summary = pickle.loads((store.FOLDER / "0.1.0-single.pickle").read_bytes())
+    assert f"{test.pvalue_:.3g}" in summary
+    assert f"{test.pvalue_:.3g}" in test.summary()
+    assert len(missing_edges(test, top=2)) == 2
+    assert 0 < test.score(frame(seed=1)) <= 1
+    assert set(test.graph_.edges) == set(EDGES)
