@@ -13,8 +13,8 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._assumptions import warn_of_assumptions
 from sklearn_ggm_gof._input.table import read_table
+from sklearn_ggm_gof._procedures.assumptions import warn_of_assumptions
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.inspection import local_tests
 from sklearn_ggm_gof.simulation import make_band

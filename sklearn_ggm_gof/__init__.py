@@ -12,7 +12,10 @@ from . import (
 )
 from ._gof_test import GoFTest
 from ._sampler import ExchangeableSampler
+from ._stored import register_old_names as _register_old_names
 from .model_selection import GraphicalLassoGoF
+
+_register_old_names()
 
 __version__ = "0.1.0"
 

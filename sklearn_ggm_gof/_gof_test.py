@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ._assumptions import warn_of_assumptions
+from ._engine.forms import Problem, Sample
+from ._engine.pvalues import sides
 from ._input import parameters
 from ._input.covariance import read_covariance
 from ._input.graph import to_networkx
@@ -14,13 +15,12 @@ from ._input.labels import Columns, read_nodes
 from ._input.problem import check_residuals, warn_if_untestable
 from ._input.sample import check_rows, make_sample
 from ._input.table import check_same_columns, read_table
-from ._messages import warn
-from ._problem import Problem, Sample
-from ._pvalues import sides
-from ._record import Record
-from ._selection import Selection, select_on_covariance, select_on_rows
-from ._testing import Settings, run_test
-from ._typing import DataLike, GraphLike, RandomState
+from ._learned.selection import Selection, select_on_covariance, select_on_rows
+from ._procedures.assumptions import warn_of_assumptions
+from ._procedures.global_test import Settings, run_test
+from ._result import Record
+from ._support.messages import warn
+from ._support.types import DataLike, GraphLike, RandomState
 from .exceptions import SelectionWarning
 from .statistics._base import Statistic
 from .statistics._custom import Custom

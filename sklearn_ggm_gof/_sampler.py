@@ -10,19 +10,19 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._chains import Chain
+from ._engine.chains import Chain
+from ._engine.forms import Problem
+from ._engine.loop import score_copies
+from ._engine.rows import copies_as_rows
 from ._input.graph import graph_columns, looks_like_pairs, read_graph, to_networkx
 from ._input.labels import Columns, read_nodes
 from ._input.parameters import check_count, check_n_jobs, draw_seed
 from ._input.problem import check_residuals, warn_if_untestable
 from ._input.sample import check_rows, make_sample
 from ._input.table import Table, check_same_columns, read_table
-from ._limits import require_memory
-from ._messages import warn
-from ._monte_carlo import score_copies
-from ._problem import Problem
-from ._rows import copies_as_rows
-from ._typing import DataLike, Floats, GraphLike, RandomState
+from ._support.limits import require_memory
+from ._support.messages import warn
+from ._support.types import DataLike, Floats, GraphLike, RandomState
 from .exceptions import InputWarning
 
 

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from ._engine.forms import Problem
+from ._engine.kernels.regression import NEGLIGIBLE
+from ._engine.lasso import fit_on_graph
+from ._engine.terms import f_tiles, pair_dof, row_totals, squared_partial_correlations
+from ._engine.workspace import Workspace
 from ._input.parameters import draw_seed
 from ._input.problem import read_problem, warn_if_untestable
-from ._kernels.regression import NEGLIGIBLE
-from ._lasso import fit_on_graph
-from ._limits import require_dense
-from ._local import enough_copies, node_tests
-from ._problem import Problem
-from ._terms import f_tiles, pair_dof, row_totals, squared_partial_correlations
-from ._testing import Settings
-from ._typing import DataLike, Floats, GraphLike, RandomState
-from ._workspace import Workspace
+from ._procedures.global_test import Settings
+from ._procedures.local_tests import enough_copies, node_tests
+from ._support.limits import require_dense
+from ._support.types import DataLike, Floats, GraphLike, RandomState
 from .statistics._partial import correlation_pvalues
 
 __all__ = ["bonferroni_test", "deviance_test", "m1p1_test", "m1p2_test"]

@@ -4,11 +4,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from sklearn_ggm_gof import ExchangeableSampler, GoFTest, _chains
-from sklearn_ggm_gof._chains import Chain
+from sklearn_ggm_gof import ExchangeableSampler, GoFTest
+from sklearn_ggm_gof._engine.chains import Chain
+from sklearn_ggm_gof._engine.forms import Box, Problem
+from sklearn_ggm_gof._engine.loop import score_copies
 from sklearn_ggm_gof._input.problem import read_problem
-from sklearn_ggm_gof._monte_carlo import score_copies
-from sklearn_ggm_gof._problem import Box, Problem
 
 from . import literal
 from .support import STATISTICS, chain, draw, is_uniform, quiet, same_law
@@ -141,7 +141,7 @@ def test_comparison_of_laws_notices_lost_directions(half_width, monkeypatch):
                 values[:, -1] /= 2
             yield part, values
 
-    monkeypatch.setattr(_chains.Chain, "_noise", without_chi)
+    monkeypatch.setattr(Chain, "_noise", without_chi)
     assert not same_law(draws(True, half_width, 1), draws(False, half_width, 1))
 
 

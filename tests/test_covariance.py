@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.covariance import GraphicalLasso
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_ggm_gof import _lasso
+from sklearn_ggm_gof._engine import lasso
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 
 from . import reference
@@ -75,7 +75,7 @@ def test_an_estimate_that_does_not_exist_is_refused(model):
     "model", [KnownGraphCovariance([*EDGES, ("mass", "age")]), WeightedGraphicalLasso()]
 )
 def test_a_solver_that_runs_out_says_so(model, monkeypatch):
-    monkeypatch.setattr(_lasso, "MAX_PASSES", 1)
+    monkeypatch.setattr(lasso, "MAX_PASSES", 1)
     with pytest.warns(ConvergenceWarning):
         model.fit(frame())
 

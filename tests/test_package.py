@@ -1,14 +1,17 @@
 """The package's promises: its public names and its layers."""
 
-import ast
-import graphlib
 import inspect
-from importlib.util import resolve_name
+import shutil
+import subprocess
+import sys
 from pathlib import Path
+
+import pytest
 
 import sklearn_ggm_gof
 
 HERE = Path(__file__).parent
+CONTRACTS = HERE.parent / "pyproject.toml"
 PACKAGE = Path(sklearn_ggm_gof.__file__).parent
 
 
@@ -39,36 +42,30 @@ def test_public_names_and_signatures_are_pinned():
     assert list(public_api()) == (HERE / "public_api.txt").read_text().splitlines()
 
 
-def imports():
-    """Map each top-level module or subpackage to those that it imports."""
-    found = {}
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
-        targets = found.setdefault(parts[1], set())
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                name = resolve_name(
-                    "." * node.level + (node.module or ""), ".".join(parts[:-1])
-                )
-                targets.update(name.split(".")[1:2] or [a.name for a in node.names])
-        targets.discard(parts[1])
-    return found
+def broken_contracts(folder):
+    """Run import-linter on the package in a folder."""
+    script = "from importlinter.cli import lint_imports_command as main; main()"
+    command = [sys.executable, "-c", script, "--no-cache", "--config", CONTRACTS]
+    run = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
+    assert "Contracts:" in run.stdout, run.stdout + run.stderr
+    return run.returncode != 0
 
 
 def test_imports_run_one_way():
-    found = imports()
-    graphlib.TopologicalSorter(found).prepare()  # raises on a cycle
-    layers = [
-        "_kernels",
-        "_chains _terms _rows _lasso _conditioning _pvalues",
-        "_monte_carlo",
-        "_input",
-        "_testing _local _assumptions statistics",
-        "_gof_test _record _sampler _selection _learners covariance preprocessing",
-        "inspection simulation model_selection baselines",
-    ]
-    height = {name: k for k, layer in enumerate(layers) for name in layer.split()}
-    for name, own in height.items():
-        assert all(height.get(target, 0) <= own for target in found[name]), name
-    assert "_terms" not in found["_chains"]
-    assert "_chains" not in found["_terms"]
+    assert not broken_contracts(PACKAGE.parent)
+
+
+@pytest.mark.parametrize(
+    ("path", "line"),
+    [
+        ("_engine/pvalues.py", "import sklearn_ggm_gof._gof_test"),
+        ("_engine/terms.py", "from . import chains"),
+        ("_unlisted.py", "import math"),
+    ],
+)
+def test_the_check_of_layers_notices_a_breach(tmp_path, path, line):
+    copy = tmp_path / PACKAGE.name
+    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    with (copy / path).open("a") as file:
+        print(line, file=file)
+    assert broken_contracts(tmp_path)

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
-from sklearn_ggm_gof._pvalues import holm, monte_carlo_pvalue, rank_pvalues, sides
+from sklearn_ggm_gof._engine.pvalues import (
+    holm,
+    monte_carlo_pvalue,
+    rank_pvalues,
+    sides,
+)
 
 SIDE = np.array([1, 1, 0, 0, 0, -1, -1, -1, -1])
 

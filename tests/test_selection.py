@@ -14,12 +14,12 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_ggm_gof import GoFTest, _selection
-from sklearn_ggm_gof._chains import Chain
-from sklearn_ggm_gof._conditioning import lasso_path
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._engine.chains import Chain
+from sklearn_ggm_gof._engine.conditioning import lasso_path
+from sklearn_ggm_gof._engine.forms import Problem
+from sklearn_ggm_gof._engine.loop import score_copies
 from sklearn_ggm_gof._input.problem import read_problem
-from sklearn_ggm_gof._monte_carlo import score_copies
-from sklearn_ggm_gof._problem import Problem
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import SelectionWarning
 from sklearn_ggm_gof.preprocessing import NormalScores
@@ -147,7 +147,9 @@ def test_split_rank_is_uniform():
 
 @quiet
 def test_uniformity_check_notices_a_split_that_leaks(monkeypatch):
-    monkeypatch.setattr(_selection, "_split", lambda table, *_: (table, table))
+    monkeypatch.setattr(
+        "sklearn_ggm_gof._learned.selection._split", lambda table, *_: (table, table)
+    )
     assert not is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
 
 
@@ -218,7 +220,7 @@ def test_a_lasso_that_is_spared_long_rows_gives_the_same_fit(confounds, monkeypa
     X, lasso = frame(200) * 2 + 0.5, GraphicalLasso(0.5, assume_centered=True)
     test = GoFTest(lasso, n_copies=9, random_state=0)
     on_rows = clone(test).fit(X, confounds=confounds)
-    monkeypatch.setattr(_selection, "_MANY_NUMBERS", 0)
+    monkeypatch.setattr("sklearn_ggm_gof._learned.selection._MANY_NUMBERS", 0)
     test.fit(X, confounds=confounds)
     assert test.estimator_.precision_ == pytest.approx(on_rows.estimator_.precision_)
     assert test.summary() == on_rows.summary()

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from .._messages import quote
-from .._typing import DataLike, Floats, Mask
+from .._support.messages import quote
+from .._support.types import DataLike, Floats, Mask
 from .frames import to_pandas
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}

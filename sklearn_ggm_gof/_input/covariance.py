@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import linalg
 from sklearn.utils.validation import validate_data
 
-from .._limits import require_dense
-from .._problem import Sample
-from .._threads import one_blas_thread
-from .._typing import DataLike
+from .._engine.forms import Sample
+from .._support.limits import require_dense
+from .._support.threads import one_blas_thread
+from .._support.types import DataLike
 from .frames import to_pandas
 from .labels import Columns, columns_of
 from .matrices import read_matrix, with_row_labels

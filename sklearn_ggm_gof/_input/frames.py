@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, quote
-from .._typing import Floats
+from .._support.messages import listing, quote
+from .._support.types import Floats
 
 
 def is_polars(data: Any) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._messages import listing, quote, warn
-from .._problem import Graph
-from .._typing import GraphLike
+from .._engine.forms import Graph
+from .._support.messages import listing, quote, warn
+from .._support.types import GraphLike
 from ..exceptions import InputWarning
 from .frames import check_names, to_pandas
 from .labels import Columns, columns_of, locate, spelling

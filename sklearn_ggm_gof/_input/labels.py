@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, quote
-from .._typing import Integers
+from .._support.messages import listing, quote
+from .._support.types import Integers
 
 
 @dataclass(frozen=True)

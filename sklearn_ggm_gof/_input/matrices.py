@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._messages import listing
-from .._typing import Floats
+from .._support.messages import listing
+from .._support.types import Floats
 from .frames import check_names, frame_to_numbers, to_pandas
 from .labels import Columns, locate, spelling
 from .parameters import check_number

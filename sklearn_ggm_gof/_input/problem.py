@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._messages import warn
-from .._problem import Problem
-from .._terms import unit_residuals
-from .._typing import DataLike, GraphLike
-from .._workspace import Workspace
+from .._engine.forms import Problem
+from .._engine.terms import unit_residuals
+from .._engine.workspace import Workspace
+from .._support.messages import warn
+from .._support.types import DataLike, GraphLike
 from ..exceptions import UntestableWarning
 from .graph import read_graph
 from .labels import Columns, read_nodes

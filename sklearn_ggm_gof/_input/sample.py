@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import linalg
 
-from .._kernels.lanes import WIDTH
-from .._kernels.regression import NEGLIGIBLE
-from .._limits import require_memory
-from .._messages import warn
-from .._problem import Sample, is_long
-from .._threads import one_blas_thread
-from .._typing import Floats
+from .._engine.forms import Sample, is_long
+from .._engine.kernels.lanes import WIDTH
+from .._engine.kernels.regression import NEGLIGIBLE
+from .._support.limits import require_memory
+from .._support.messages import warn
+from .._support.threads import one_blas_thread
+from .._support.types import Floats
 from ..exceptions import InputWarning
 from .confounds import confound_basis
 from .labels import Columns

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._messages import quote, shorten
-from .._typing import DataLike, Floats, Integers, Mask
+from .._support.messages import quote, shorten
+from .._support.types import DataLike, Floats, Integers, Mask
 from .confounds import encode_confounds
 from .frames import check_names, frame_to_numbers, is_polars, to_pandas
 from .labels import Columns, columns_of

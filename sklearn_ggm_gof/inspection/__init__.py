@@ -1,9 +1,9 @@
 """Find out where a graph fails, and whether the data is to blame."""
 
+from ._assumptions import check_assumptions
 from ._misfit_display import MisfitDisplay
 from ._null_display import NullDistributionDisplay
 from ._path_display import SelectionPathDisplay
-from ._report import check_assumptions
 from ._tables import local_tests, missing_edges
 
 __all__ = [

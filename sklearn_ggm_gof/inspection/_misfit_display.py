@@ -10,8 +10,8 @@ import pandas as pd
 from .._gof_test import GoFTest
 from .._input.labels import Columns, locate
 from .._input.parameters import check_choice
-from .._messages import listing
-from .._typing import Floats
+from .._support.messages import listing
+from .._support.types import Floats
 from ._fitted import last_step
 from ._style import BLUE, GREY, SKY, VERMILION, get_axes, literal
 from ._tables import local_tests, missing_edges

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._gof_test import GoFTest
-from .._typing import Floats
+from .._support.types import Floats
 from ._fitted import last_step
 from ._style import SKY, VERMILION, get_axes, literal
 

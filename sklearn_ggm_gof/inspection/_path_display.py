@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._typing import DataLike
+from .._support.types import DataLike
 from ..model_selection import GraphicalLassoGoF
 from ._fitted import last_step
 from ._style import BLUE, GREY, VERMILION, get_axes

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._chains import Chain
+from .._engine.chains import Chain
+from .._engine.forms import Problem
+from .._engine.loop import score_copies
+from .._engine.pvalues import MAX_TOLERANCE, holm
+from .._engine.terms import f_tiles, robust_tiles, row_totals
+from .._engine.workspace import Workspace
 from .._gof_test import GoFTest
 from .._input.parameters import check_count
-from .._local import enough_copies, node_tests, regress_on_neighbours
-from .._monte_carlo import score_copies
-from .._problem import Problem
-from .._pvalues import MAX_TOLERANCE, holm
-from .._terms import f_tiles, robust_tiles, row_totals
-from .._typing import Floats, Integers
-from .._workspace import Workspace
+from .._procedures.local_tests import enough_copies, node_tests, regress_on_neighbours
+from .._support.types import Floats, Integers
 from ._fitted import last_step
 
 

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._input.sample import check_rows
 from .._input.table import check_same_columns, read_table
-from .._typing import DataLike, Floats
+from .._support.types import DataLike, Floats
 
 Self = TypeVar("Self", bound="Transformer")
 

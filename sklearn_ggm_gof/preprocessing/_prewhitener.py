@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._input.parameters import check_number
-from .._typing import Floats
+from .._support.types import Floats
 from ._base import Transformer
 
 

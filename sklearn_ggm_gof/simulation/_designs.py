@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 
 from .._input.labels import locate
 from .._input.parameters import check_choice, check_count, check_number
-from .._typing import DataLike, Floats, Mask, RandomState
+from .._support.types import DataLike, Floats, Mask, RandomState
 from ._drawing import draw_design, generator, read_precision
 
 

@@ -5,11 +5,11 @@ import numpy as np
 from scipy import linalg
 from sklearn.utils import Bunch
 
+from .._engine.loop import DESIGN, stream
 from .._input.labels import Columns, columns_of
 from .._input.matrices import read_matrix
 from .._input.parameters import check_count, draw_seed
-from .._monte_carlo import DESIGN, stream
-from .._typing import DataLike, Floats, Mask, RandomState
+from .._support.types import DataLike, Floats, Mask, RandomState
 
 
 def generator(random_state: RandomState) -> np.random.Generator:

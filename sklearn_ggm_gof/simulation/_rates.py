@@ -10,12 +10,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.base import clone
 
+from .._engine.loop import REPEATS, stream
 from .._gof_test import GoFTest
 from .._input.parameters import check_count, check_n_jobs, check_number, draw_seed
-from .._monte_carlo import REPEATS, stream
-from .._progress import progress_bar
-from .._threads import one_blas_thread
-from .._typing import DataLike, GraphLike, RandomState
+from .._support.progress import progress_bar
+from .._support.threads import one_blas_thread
+from .._support.types import DataLike, GraphLike, RandomState
 from ..exceptions import GoFWarning, InputWarning
 from ._drawing import gaussian_rows, read_precision
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._chains import Chain
+from .._engine.chains import Chain
+from .._engine.forms import Problem
+from .._engine.kernels.lanes import WIDTH
+from .._engine.kernels.reductions import exceedances
+from .._engine.loop import Scorer, score_observed
+from .._engine.pvalues import MAX_TOLERANCE
+from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
 from .._input.problem import read_problem
-from .._kernels.lanes import WIDTH
-from .._kernels.reductions import exceedances
-from .._limits import require_dense
-from .._monte_carlo import Scorer, score_observed
-from .._problem import Problem
-from .._pvalues import MAX_TOLERANCE
-from .._typing import DataLike, Floats, GraphLike, Integers
-from .._workspace import Workspace
+from .._support.limits import require_dense
+from .._support.types import DataLike, Floats, GraphLike, Integers
 
 # A combined statistic's parts, each with its own p-value, the most extreme first.
 Components = list[tuple[str, float]]

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._fitting import fit_estimator
+from .._engine.forms import Problem
+from .._engine.loop import Scorer
+from .._engine.rows import copies_as_rows
+from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.table import Table
-from .._limits import require_dense
-from .._monte_carlo import Scorer
-from .._problem import Problem
-from .._rows import copies_as_rows
-from .._typing import DataLike, Floats
-from .._workspace import Workspace
+from .._support.fitting import fit_estimator
+from .._support.limits import require_dense
+from .._support.types import DataLike, Floats
 from ._base import Statistic
 
 

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from .._engine.forms import Problem
+from .._engine.lasso import LassoFit, fit_lasso, fit_on_graph
+from .._engine.loop import Scorer
+from .._engine.terms import inner_products
+from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.parameters import check_number
-from .._lasso import LassoFit, fit_lasso, fit_on_graph
-from .._monte_carlo import Scorer
-from .._problem import Problem
-from .._terms import inner_products
-from .._typing import Floats
-from .._workspace import Workspace
+from .._support.types import Floats
 from ._base import BuiltIn
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from .._engine.forms import Problem
+from .._engine.kernels.reductions import misfit_profile
+from .._engine.loop import Scorer
+from .._engine.pvalues import rank_pvalues
+from .._engine.terms import f_tiles
+from .._engine.workspace import Workspace
 from .._input.labels import Columns
-from .._kernels.reductions import misfit_profile
-from .._monte_carlo import Scorer
-from .._problem import Problem
-from .._pvalues import rank_pvalues
-from .._terms import f_tiles
-from .._typing import Floats
-from .._workspace import Workspace
+from .._support.types import Floats
 from ._base import Components, Statistic
 from ._names import read_single_statistic
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from .._engine.forms import Problem
+from .._engine.kernels.lanes import WIDTH
+from .._engine.loop import Scorer
+from .._engine.terms import pair_dof, row_totals, squared_partial_correlations
+from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.parameters import check_number
-from .._kernels.lanes import WIDTH
-from .._monte_carlo import Scorer
-from .._problem import Problem
-from .._terms import pair_dof, row_totals, squared_partial_correlations
-from .._typing import DataLike, Floats, Integers
-from .._workspace import Workspace
+from .._support.types import DataLike, Floats, Integers
 from ._base import BuiltIn, large_terms, read_weights, symmetric_weights
 
 

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from .._engine.forms import Problem
+from .._engine.loop import Scorer
+from .._engine.terms import f_tiles, row_totals
+from .._engine.workspace import Workspace
 from .._input.labels import Columns
-from .._monte_carlo import Scorer
-from .._problem import Problem
-from .._terms import f_tiles, row_totals
-from .._typing import DataLike, Floats
-from .._workspace import Workspace
+from .._support.types import DataLike, Floats
 from ._base import BuiltIn, read_weights
 
 

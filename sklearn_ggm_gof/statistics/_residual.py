@@ -5,22 +5,22 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from .._input.labels import Columns
-from .._input.parameters import check_number
-from .._kernels.lanes import WIDTH
-from .._kernels.reductions import add_edge_squares, transpose
-from .._kernels.regression import NEGLIGIBLE
-from .._monte_carlo import Scorer
-from .._problem import Problem
-from .._terms import (
+from .._engine.forms import Problem
+from .._engine.kernels.lanes import WIDTH
+from .._engine.kernels.reductions import add_edge_squares, transpose
+from .._engine.kernels.regression import NEGLIGIBLE
+from .._engine.loop import Scorer
+from .._engine.terms import (
     inner_products,
     residual_correlations,
     robust_tiles,
     row_totals,
     unit_residuals,
 )
-from .._typing import DataLike, Floats, Integers
-from .._workspace import Workspace
+from .._engine.workspace import Workspace
+from .._input.labels import Columns
+from .._input.parameters import check_number
+from .._support.types import DataLike, Floats, Integers
 from ._base import BuiltIn, large_terms, symmetric_weights
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_ggm_gof._kernels import compiler, lanes, moves, products
+from sklearn_ggm_gof._engine.kernels import compiler, lanes, moves, products
 
 
 @numba.njit

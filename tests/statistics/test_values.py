@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special
 
-from sklearn_ggm_gof import ExchangeableSampler, GoFTest, _terms, _workspace
+from sklearn_ggm_gof import ExchangeableSampler, GoFTest
+from sklearn_ggm_gof._engine import terms, workspace
 from sklearn_ggm_gof.statistics import ERC, GLR, PRC, SRC, FMax, FSum
 from sklearn_ggm_gof.statistics._names import NAMES
 from sklearn_ggm_gof.statistics._partial import normal_scores
@@ -133,9 +134,9 @@ def test_tiles_and_short_calls_change_nothing(name, monkeypatch):
     X = draw(A, 15, 0, strength=0.1)
     test = GoFTest(A, name, n_copies=9, nodes=range(140, 3, -1), random_state=0)
     expected = test.fit(X).null_distribution_
-    for module in (_terms, _workspace):
+    for module in (terms, workspace):
         monkeypatch.setattr(module, "MAX_GRAM_COLUMNS", 10)
-    monkeypatch.setattr(_terms, "_WORK_PER_CALL", 1000)
+    monkeypatch.setattr(terms, "_WORK_PER_CALL", 1000)
     assert_allclose(test.fit(X).null_distribution_, expected, rtol=1e-9)
 
 

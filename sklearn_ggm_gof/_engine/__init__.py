@@ -1,0 +1,1 @@
+"""The mathematics, on plain forms: chains, terms, the lasso, the loop, p-values."""

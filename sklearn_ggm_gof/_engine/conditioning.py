@@ -1,0 +1,76 @@
+"""The graph that a lasso picks, and the box of correlations that would pick it too."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._support.types import Floats
+from .forms import Box, Graph, Sample
+from .lasso import LassoFit, fit_lasso
+
+# Wider than the solver's slack, and far too narrow to hold any probability.
+_MARGIN = 1e-12
+
+
+@dataclass(frozen=True)
+class LassoView:
+    """What a lasso sees of a sample, rescaled to a unit diagonal.
+
+    Its matrix is ``correlation * stretch + offset``. Copies keep the means and the
+    variances, so they keep ``stretch`` and ``offset`` too.
+    """
+
+    matrix: Floats
+    penalty: Floats
+    stretch: Floats | float = 1.0
+    offset: Floats | float = 0.0
+
+    @classmethod
+    def of(
+        cls, sample: Sample, std: Floats, mean: Floats, penalty: Floats
+    ) -> "LassoView":
+        """Describe a lasso on the second moments of columns with this std and mean."""
+        unit = np.hypot(std, mean)
+        stretch, offset = (
+            np.outer(std / unit, std / unit),
+            np.outer(mean / unit, mean / unit),
+        )
+        matrix = sample.correlation * stretch + offset
+        return cls(matrix, penalty / unit / unit[:, None], stretch, offset)
+
+
+def select(view: LassoView) -> tuple[LassoFit, Graph, Box]:
+    """Solve the lasso tightly, since a loose solution does not define its box."""
+    fit = fit_lasso(view.matrix, view.penalty)
+    if not fit.converged:
+        raise ValueError(
+            "The lasso could not be solved tightly enough to condition on it. "
+            'Standardise the columns, raise the penalty, or use selection="split".'
+        )
+    joined = (fit.precision != 0) | (view.penalty == 0)
+    reach = np.where(joined, np.inf, view.penalty + _MARGIN)
+    # A chain that starts outside its box is not reversible.
+    if (np.abs(view.matrix - fit.covariance) > reach).any():
+        raise RuntimeError("The data lies outside the box of its own lasso solution.")
+    centre = fit.covariance - view.offset
+    box = Box((centre - reach) / view.stretch, (centre + reach) / view.stretch)
+    return fit, Graph.from_mask(joined), box
+
+
+def lasso_path(sample: Sample, alphas: Floats) -> Iterator[tuple[LassoFit, Graph, Box]]:
+    """Yield each fit, with the union of the supports and the box of the path so far."""
+    size = len(sample.std)
+    joined = np.zeros((size, size), dtype=bool)
+    path_box = Box(np.full((size, size), -np.inf), np.full((size, size), np.inf))
+    for alpha in alphas:
+        fit, graph, box = select(
+            LassoView(sample.correlation, alpha * (1 - np.eye(size)))
+        )
+        joined = joined | graph.to_mask()
+        # Copies keep the union's edges, so these need no bounds.
+        path_box = Box(
+            np.where(joined, -np.inf, np.maximum(path_box.lower, box.lower)),
+            np.where(joined, np.inf, np.minimum(path_box.upper, box.upper)),
+        )
+        yield fit, Graph.from_mask(joined), path_box

@@ -1,0 +1,71 @@
+"""From the statistics of the data and its copies to p-values."""
+
+import numpy as np
+
+from .._support.types import Floats
+
+# Values this close, relative to their size, always tie.
+MIN_TOLERANCE = 1e-12
+# Values further apart never tie, unless the statistic says that the copies keep it.
+MAX_TOLERANCE = 1e-9
+
+
+def tie_tolerance(values: Floats) -> Floats:
+    """Return, for each value, the distance within which another ties with it.
+
+    A chain of rotations leaves far more round-off than a few machine epsilons.
+    Yet a statistic may be a large constant plus a small signal, so the tolerance
+    also stays well below the range of the values.
+    """
+    finite = np.isfinite(values)
+    if not finite.any():
+        return np.zeros_like(values)
+    sizes = np.where(finite, np.abs(values), 0.0)
+    sizes = np.maximum(sizes, np.median(sizes[finite]))
+    tolerance = 1e-8 * np.ptp(values[finite])
+    return np.minimum(
+        np.maximum(MIN_TOLERANCE * sizes, tolerance), MAX_TOLERANCE * sizes
+    )
+
+
+def sides(observed: float, null: Floats) -> Floats:
+    """Return 1, 0 or -1 for each copy above, tied with or below the observed value."""
+    tolerance = tie_tolerance(np.append(observed, null))[0]
+    return (null > observed + tolerance) * 1.0 - (null < observed - tolerance)
+
+
+def monte_carlo_pvalue(
+    side: Floats, alternative: str, ties: str, rng: np.random.Generator
+) -> float:
+    """Return the p-value, given each copy's side of the observed statistic."""
+    above, below = int(np.sum(side > 0)), int(np.sum(side < 0))
+    tied = len(side) - above - below
+    share = tied + 1 if ties == "conservative" else int(rng.integers(1, tied + 2))
+    count = {
+        "greater": above + share,
+        "less": below + share,
+        "two-sided": 2 * (min(above, below) + share),
+    }[alternative]
+    return min(1.0, count / (len(side) + 1))
+
+
+def stopping_point(side: Floats, alternative: str, stop_after: int) -> int | None:
+    """Count the copies up to the ``stop_after``-th that is at least as extreme."""
+    extreme = np.flatnonzero(side >= 0 if alternative == "greater" else side <= 0)
+    return int(extreme[stop_after - 1]) + 1 if len(extreme) >= stop_after else None
+
+
+def rank_pvalues(values: Floats) -> Floats:
+    """Return, for each value, the share of all values that are at least as large."""
+    smaller = np.searchsorted(np.sort(values), values - tie_tolerance(values))
+    return 1 - smaller / len(values)
+
+
+def holm(pvalues: Floats) -> Floats:
+    """Adjust p-values by Holm's step-down rule."""
+    order = np.argsort(pvalues)
+    adjusted = np.empty_like(pvalues)
+    adjusted[order] = np.maximum.accumulate(
+        pvalues[order] * np.arange(len(order), 0, -1)
+    )
+    return np.minimum(adjusted, 1.0)

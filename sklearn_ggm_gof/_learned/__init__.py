@@ -1,0 +1,1 @@
+"""A graph that an estimator gives: recognise the learner, then split or condition."""

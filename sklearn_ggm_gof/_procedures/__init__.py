@@ -1,0 +1,1 @@
+"""A problem becomes p-values: the global test, the local ones, the rows' checks."""

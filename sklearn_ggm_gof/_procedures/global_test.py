@@ -1,0 +1,91 @@
+"""Run one test: rank a statistic of the data among those of its copies."""
+
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._engine.chains import Chain
+from .._engine.forms import Problem
+from .._engine.loop import TIES, score_copies, score_observed, stream
+from .._engine.pvalues import MIN_TOLERANCE, monte_carlo_pvalue, sides, stopping_point
+from .._input.labels import Columns
+from .._support.threads import one_blas_thread
+from .._support.types import Floats
+from ..statistics._base import Components, Statistic
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked parameters of a test."""
+
+    n_copies: int
+    seed: int
+    level: float
+    n_sweeps: int = 1
+    alternative: str = "greater"
+    ties: str = "conservative"
+    stop_after: int | None = None
+    n_jobs: int | None = None
+    verbose: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result of a test."""
+
+    pvalue: float
+    statistic: float
+    null_distribution: Floats
+    components: Components
+    stopped_early: bool
+
+
+@one_blas_thread()
+def run_test(
+    problem: Problem, statistic: Statistic, data: Columns, settings: Settings
+) -> Outcome:
+    """Draw the copies and return the p-value."""
+    chain, scorer = Chain(problem, settings.n_sweeps), statistic._scorer(problem, data)
+    observed = score_observed(chain, scorer)
+    batches = score_copies(
+        chain,
+        scorer,
+        settings.n_copies,
+        settings.seed,
+        n_jobs=settings.n_jobs,
+        holds_gil=statistic._holds_gil(),
+        verbose=settings.verbose,
+    )
+    scores, n_extreme = [np.array([observed])], 0
+    with closing(batches):
+        for batch in batches:
+            scores.append(batch)
+            if settings.stop_after is not None:
+                # The final rule on ties counts at least these, so stops no later.
+                beyond = np.greater if settings.alternative == "greater" else np.less
+                tied = np.isclose(batch, observed, rtol=MIN_TOLERANCE, atol=0)
+                n_extreme += int((beyond(batch, observed) | tied).sum())
+                if n_extreme >= settings.stop_after:
+                    break
+    stacked = np.concatenate(scores)
+    if np.isnan(stacked).any():
+        raise ValueError(
+            f"The statistic {statistic._name!r} is NaN on some data sets, so it cannot "
+            "be ranked. Check for extreme weights or nearly collinear columns."
+        )
+    values, components = statistic._finish(stacked, problem, data)
+
+    side, stop = sides(values[0], values[1:]), None
+    if settings.stop_after is not None:
+        stop = stopping_point(side, settings.alternative, settings.stop_after)
+    if problem.testable.size == 0:
+        pvalue = 1.0
+    elif stop is not None and settings.stop_after is not None:
+        pvalue = settings.stop_after / stop
+    else:
+        rng = stream(settings.seed, TIES)
+        pvalue = monte_carlo_pvalue(side, settings.alternative, settings.ties, rng)
+    return Outcome(
+        pvalue, float(values[0]), values[1:][:stop], components, stop is not None
+    )

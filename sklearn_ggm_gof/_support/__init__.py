@@ -1,0 +1,1 @@
+"""What every layer uses: types, messages, limits, progress and threads."""

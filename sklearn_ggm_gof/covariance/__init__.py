@@ -1,0 +1,6 @@
+"""Covariance estimators with a sparse inverse."""
+
+from ._known_graph import KnownGraphCovariance
+from ._lasso import WeightedGraphicalLasso
+
+__all__ = ["KnownGraphCovariance", "WeightedGraphicalLasso"]

@@ -1,0 +1,202 @@
+"""Walk down the lasso path until the graph is not rejected."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._engine.conditioning import lasso_path
+from .._engine.forms import Problem
+from .._engine.lasso import NoEstimateError, fit_on_graph
+from .._engine.loop import PATH, stream
+from .._input import parameters
+from .._input.graph import to_networkx
+from .._input.labels import read_nodes
+from .._input.problem import check_residuals, warn_if_untestable
+from .._input.sample import make_sample
+from .._procedures.assumptions import warn_of_assumptions
+from .._procedures.global_test import Settings, run_test
+from .._support.messages import warn
+from .._support.progress import progress_bar
+from .._support.threads import one_blas_thread
+from .._support.types import DataLike, Floats, RandomState
+from ..covariance._base import SparseCovariance
+from ..exceptions import SelectionWarning
+from ..statistics._omnibus import read_statistic
+
+
+class GraphicalLassoGoF(SparseCovariance):
+    """The sparsest graph on the lasso path that the test does not reject.
+
+    It walks down a grid of penalties on the correlation scale. At each step it
+    tests the union of the supports so far, conditionally on the path so far. The
+    chance of walking past the first graph that contains the true one is at most
+    ``level``. Edges that are too weak to detect are left out.
+
+    Read more in the :doc:`guide </guide/learned>`.
+
+    Parameters
+    ----------
+    alphas : int or array-like, default=30
+        The penalties, chosen without the data. An integer means
+        ``np.geomspace(0.9, 0.01, alphas)``.
+    level : float, default=0.05
+        The level of each test. A higher one gives a denser graph.
+    statistic : str, statistic object, estimator or callable, default="f_sum"
+        As in :class:`~.GoFTest`.
+    n_copies : int, default=199
+        The copies for each test. There must be enough to reject at ``level``.
+    n_jobs : int, default=None
+        The number of joblib workers. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the copies.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    graph_ : networkx.Graph
+        The chosen graph, labelled by column.
+    adjacency_ : sparse boolean array of shape (n_features, n_features)
+        The same graph, in the order of the columns.
+    alpha_ : float
+        The penalty at which the walk stopped.
+    alphas_ : ndarray of shape (n_steps,)
+        The penalties that were tried, from the largest down to ``alpha_``.
+    pvalues_ : ndarray of shape (n_steps,)
+        The p-value at each of them.
+    location_ : ndarray of shape (n_features,)
+        The column means.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The maximum likelihood fit on the graph, in the data's units. Where that
+        does not exist, it is the lasso's fit at ``alpha_``, with a warning.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse, with exact zeros.
+    n_iter_ : int
+        The solver's passes in the final fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, where they are all strings.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GraphicalLassoGoF
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(400, 5, bandwidth=1, strength=0.4, random_state=0).data
+    >>> list(GraphicalLassoGoF(random_state=0).fit(X).graph_.edges)
+    [(0, 1), (1, 2), (2, 3), (3, 4)]
+    """
+
+    def __init__(
+        self,
+        alphas: DataLike = 30,
+        *,
+        level: float = 0.05,
+        statistic: Any = "f_sum",
+        n_copies: int = 199,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.alphas = alphas
+        self.level = level
+        self.statistic = statistic
+        self.n_copies = n_copies
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @one_blas_thread()
+    def fit(
+        self, X: DataLike, y: None = None, confounds: DataLike = None
+    ) -> "GraphicalLassoGoF":
+        """Choose the graph, and fit the covariance on it.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data, in any units.
+        y : None
+            Ignored.
+        confounds : array-like, Series or DataFrame, default=None
+            As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`. The covariance
+            is then that of the residuals on the confounds.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        alphas, settings = self._grid(), self._settings()
+        statistic = read_statistic(self.statistic)
+        table = self._read(X, confounds)
+        sample = make_sample(table, statistic._needs_rows())
+        pvalues: list[float] = []
+        self._n_edges: list[int] = []
+        with progress_bar(len(alphas), "penalties", self.verbose) as advance:
+            for fit, graph, box in lasso_path(sample, alphas):
+                problem = Problem(sample, graph, read_nodes(None, table), box)
+                check_residuals(problem, table)
+                seed = parameters.draw_seed(stream(settings.seed, PATH, len(pvalues)))
+                outcome = run_test(
+                    problem, statistic, table, replace(settings, seed=seed)
+                )
+                pvalues.append(outcome.pvalue)
+                self._n_edges.append(graph.n_edges)
+                last_fit = fit
+                advance(1)
+                if outcome.pvalue > settings.level:
+                    break
+
+        if pvalues[-1] <= settings.level:
+            warn(
+                "Every graph on the grid was rejected, so the densest is returned. Add "
+                "smaller alphas, or see inspection.check_assumptions(X).",
+                SelectionWarning,
+            )
+        if pvalues[0] <= settings.level:
+            warn_of_assumptions(table, statistic._is_robust())
+        if graph.n_non_edges:
+            warn_if_untestable(problem, table)
+        try:
+            last_fit = fit_on_graph(sample.correlation, graph.non_edges())
+        except NoEstimateError:
+            warn(
+                "The chosen graph is too dense for a maximum likelihood fit to exist, "
+                "so covariance_ and precision_ are the lasso's at alpha_.",
+                SelectionWarning,
+            )
+        self._store(last_fit, sample)
+        self._level = settings.level
+        self.graph_, self.adjacency_ = to_networkx(graph, table), graph.to_sparse()
+        self.alphas_, self.pvalues_ = alphas[: len(pvalues)], np.array(pvalues)
+        self.alpha_ = float(self.alphas_[-1])
+        return self
+
+    def _grid(self) -> Floats:
+        if isinstance(self.alphas, Integral):
+            return np.geomspace(
+                0.9, 0.01, parameters.check_count(self.alphas, "alphas")
+            )
+        if np.ndim(self.alphas) != 1 or len(self.alphas) == 0:
+            raise ValueError(
+                "alphas must be a number of penalties or a non-empty list of them, got "
+                f"{self.alphas!r}."
+            )
+        alphas = [parameters.check_number(a, "alphas", 0, np.inf) for a in self.alphas]
+        return np.unique(alphas)[::-1]
+
+    def _settings(self) -> Settings:
+        level = parameters.check_number(self.level, "level", 0, 1)
+        n_copies = parameters.check_count(self.n_copies, "n_copies")
+        if 1 / (n_copies + 1) > level:
+            raise ValueError(
+                f"With n_copies={n_copies} no graph is rejected at level={level:g}. "
+                f"Use at least {int(np.ceil(1 / level)) - 1} copies."
+            )
+        seed = parameters.draw_seed(self.random_state)
+        return Settings(
+            n_copies, seed, level, n_jobs=parameters.check_n_jobs(self.n_jobs)
+        )

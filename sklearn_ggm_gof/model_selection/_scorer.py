@@ -1,0 +1,82 @@
+"""Score an estimator by the p-value of its graph on held-out rows."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from .._gof_test import GoFTest
+from .._input.table import read_table
+from .._learned.learners import learned_graph
+from .._support.types import DataLike
+
+
+class _GoFScorer:
+    def __init__(self, test: GoFTest) -> None:
+        self._test = test
+
+    def __call__(self, estimator: Any, X: DataLike, y: None = None) -> float:
+        while isinstance(estimator, Pipeline):
+            if len(estimator) > 1:
+                X = _keep_labels(estimator[:-1], X)
+            estimator = estimator[-1]
+        graph = learned_graph(estimator, read_table(X))
+        return clone(self._test).set_params(graph=graph.to_sparse()).fit(X).pvalue_
+
+    def __repr__(self) -> str:
+        return repr(self._test).replace("GoFTest", "make_gof_scorer", 1)
+
+
+def _keep_labels(transformers: Pipeline, X: DataLike) -> DataLike:
+    """Transform X, and keep the names that ``nodes`` or weights may refer to."""
+    transformed = transformers.transform(X)
+    if isinstance(X, pd.DataFrame) and isinstance(transformed, np.ndarray):
+        with suppress(AttributeError):  # not every transformer knows its names
+            if list(transformers.get_feature_names_out()) == list(X.columns):
+                return pd.DataFrame(transformed, columns=X.columns)
+    return transformed
+
+
+def make_gof_scorer(**test_params: Any) -> Callable[..., float]:
+    """Make a scorer that gives the p-value of an estimator's graph on held-out rows.
+
+    Do not pick the model with the largest p-value: the complete graph always has
+    p = 1. The :doc:`guide </guide/learned>` shows a ``refit`` that takes the
+    sparsest adequate graph.
+
+    Parameters
+    ----------
+    **test_params : dict
+        Parameters of :class:`~.GoFTest`, other than those that are about learning
+        the graph.
+
+    Returns
+    -------
+    callable
+        A scorer for ``cross_validate`` and ``GridSearchCV``. It takes any fitted
+        estimator with ``precision_``. A pipeline first transforms the rows.
+
+    Examples
+    --------
+    >>> from sklearn.covariance import GraphicalLasso
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sklearn_ggm_gof.model_selection import make_gof_scorer
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(400, 10, bandwidth=1, strength=0.4, random_state=0).data
+    >>> scorer = make_gof_scorer(n_copies=99, random_state=0)
+    >>> cross_val_score(GraphicalLasso(alpha=2), X, scoring=scorer, cv=2)
+    array([0.01, 0.01])
+    """
+    about_learning = sorted({"graph", "selection", "test_size"} & set(test_params))
+    if about_learning:
+        raise ValueError(
+            f"make_gof_scorer takes no {about_learning[0]}: it tests the graph of the "
+            "estimator that it scores, on held-out rows."
+        )
+    test = GoFTest().set_params(**test_params)
+    clone(test)._check_parameters()  # a search would turn a late error into NaN scores
+    return _GoFScorer(test)

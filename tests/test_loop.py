@@ -1,0 +1,157 @@
+"""The loop gives one result however it is run, in bounded memory."""
+
+import _thread
+import os
+import signal
+import threading
+import time
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from joblib import parallel_config
+from numpy.testing import assert_array_equal
+from sklearn.covariance import GraphicalLasso
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._engine import loop
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+
+from .support import EDGES, chain, draw, frame, problems, quiet
+
+
+def null(*arguments, X=None, **options):
+    test = GoFTest(*arguments, **{"n_copies": 100, "random_state": 0, **options})
+    return test.fit(frame() if X is None else X).null_distribution_
+
+
+@quiet
+@given(problems(), st.sampled_from(["f_sum", "prc", "robust"]), st.integers(1, 60))
+def test_a_seed_gives_one_result_for_any_n_jobs(problem, statistic, count):
+    X, A, nodes = problem
+    one, three = (
+        null(A, statistic, X=X, nodes=nodes, n_copies=count, n_jobs=jobs)
+        for jobs in (1, 3)
+    )
+    assert_array_equal(one, three)
+
+
+@pytest.mark.parametrize("statistic", ["f_sum", lambda X: X.iloc[0, 0]])
+def test_processes_give_the_result_of_one_worker(statistic):
+    learner = WeightedGraphicalLasso(0.3)
+    with parallel_config(backend="loky", n_jobs=2):
+        parallel = null(learner, statistic)
+    assert_array_equal(parallel, null(learner, statistic))
+
+
+def peak_memory(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+@quiet
+def test_copies_are_streamed():
+    X = draw(chain(40), 100, 0)
+    null(chain(40), X=X)  # loads the kernels
+    few, many = (
+        peak_memory(lambda m=m: null(chain(40), X=X, n_copies=m)) for m in (16, 1600)
+    )
+    # Held all at once, these copies would take some sixty times as much.
+    assert many < 2 * few
+
+
+@pytest.mark.parametrize("graph", [chain(40), GraphicalLasso(0.2)])
+def test_a_memory_map_is_never_copied_whole(tmp_path, graph):
+    np.save(tmp_path / "rows.npy", draw(chain(40), 100_000, 0).astype(np.float32))
+    X = np.load(tmp_path / "rows.npy", mmap_mode="r")
+    null(graph, X=X[:500])
+    assert peak_memory(lambda: null(graph, X=X)) < X.nbytes / 2
+
+
+def test_blas_has_one_thread_during_a_test_and_its_own_setting_after():
+    def blas_threads(X=None):
+        return max(
+            i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"
+        )
+
+    with threadpool_limits(2):
+        before = blas_threads()
+        assert set(null(EDGES, blas_threads, n_copies=2)) == {1}
+        assert blas_threads() == before
+
+
+def test_verbose_shows_a_bar_and_the_default_is_silent(capsys):
+    null(EDGES)
+    assert capsys.readouterr() == ("", "")
+    null(EDGES, verbose=True)
+    assert "100/100" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_interrupt_ends_an_endless_test(n_jobs):
+    null(EDGES)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.5, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        null(EDGES, n_copies=10**12, n_jobs=n_jobs)
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_a_cluster_gives_the_same_result_and_gets_the_data_once(client, monkeypatch):
+    monkeypatch.setattr(loop, "_BLOCK_SECONDS", 1e-9)
+    sent = []
+
+    def count(job):
+        sent.append(job.n_copies)
+        return vars(job)
+
+    monkeypatch.setattr(loop._Job, "__getstate__", count, raising=False)
+    with parallel_config(backend="dask"):
+        remote = null(EDGES, n_copies=400)
+        assert 1 <= len(sent) <= 2
+        workers = set(null(EDGES, lambda X: os.getpid(), n_copies=400))
+    assert_array_equal(remote, null(EDGES, n_copies=400))
+    assert workers <= set(client.run(os.getpid).values())
+
+
+@pytest.mark.parametrize("n_victims", [1, 2])
+def test_a_cluster_survives_workers_that_are_killed_halfway(
+    client, tmp_path, n_victims
+):
+    expected = null(EDGES, lambda X: X.iloc[0, 0], n_copies=200)
+    victims = list(client.run(os.getpid).values())
+
+    def fatal(X):
+        time.sleep(0.01)
+        # With both workers goes every copy of the data that the cluster had.
+        if X.iloc[0, 0] == expected[100] and os.getpid() in victims:
+            (tmp_path / "killed").touch()
+            for pid in [*set(victims) - {os.getpid()}, os.getpid()][-n_victims:]:
+                os.kill(pid, signal.SIGKILL)
+        return X.iloc[0, 0]
+
+    def once(X):
+        return X.iloc[0, 0] if (tmp_path / "killed").exists() else fatal(X)
+
+    with parallel_config(backend="dask"):
+        remote = null(EDGES, once, n_copies=200)
+    assert (tmp_path / "killed").exists()
+    assert_array_equal(remote, expected)
