@@ -3,10 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs clean
+.PHONY: demo quick checked test lint docs clean
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
+
+quick: $(VENV)/.test
+	$(BIN)/python -m pytest -q -m "not slow" tests
+
+checked: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" tests
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest

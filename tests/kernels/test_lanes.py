@@ -1,3 +1,9 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numba
 import numpy as np
 import pytest
@@ -41,3 +47,42 @@ def test_compiled_normals_are_numpys():
 def test_kernel_compiles_where_no_cache_can_be_kept():
     # Numba finds no place to cache a function that has no file.
     assert_array_equal(compiler.kernel(eval("lambda x: 2 * x"))(np.ones(2)), [2, 2])
+
+
+def python(code, folder=None, **variables):
+    environment = {**os.environ, **variables}
+    command = [sys.executable, "-c", code]
+    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
+    return (run.stdout + run.stderr).decode()
+
+
+@pytest.mark.slow
+def test_a_changed_callee_is_not_served_from_the_cache(tmp_path):
+    package = Path(compiler.__file__).parents[2]
+    ignore = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(package, tmp_path / package.name, ignore=ignore)
+    code = (
+        "import numpy as np; from sklearn_ggm_gof._engine.kernels import reductions;"
+        "out, row = np.zeros((1, 1, 8)), np.zeros(1, int);"
+        "reductions.add_edge_squares(np.ones((1, 1, 8)), row, row, out);"
+        "print(out.max())"
+    )
+    assert python(code, tmp_path).strip() == "1.0"
+    callee = tmp_path / package.name / "_engine" / "kernels" / "products.py"
+    callee.write_text(callee.read_text().replace("+ (s2 + s3)", "+ (s2 + s3) + 1.0"))
+    assert python(code, tmp_path).strip() == "4.0"
+
+
+@pytest.mark.slow
+def test_lanes_can_check_their_indices():
+    code = (
+        "import numpy as np; from sklearn_ggm_gof._engine.kernels import products;"
+        "products.fill(np.ones((1, 3)), np.empty((1, 2, 8)))"
+    )
+    assert "IndexError" in python(code, NUMBA_BOUNDSCHECK="1")
+
+
+@pytest.mark.slow
+def test_switching_the_compiler_off_gets_an_error_that_names_the_switch():
+    code = "import sklearn_ggm_gof as s; s.GoFTest().fit([[1, 2], [2, 5], [4, 4]])"
+    assert "RuntimeError: NUMBA_DISABLE_JIT" in python(code, NUMBA_DISABLE_JIT="1")

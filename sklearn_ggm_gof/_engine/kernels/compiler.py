@@ -1,10 +1,13 @@
 """The decorator that compiles a kernel."""
 
+import hashlib
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cache
+from importlib import resources
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import config, njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,8 +17,34 @@ integer: Any = np.int64
 boolean: Any = np.bool_
 
 
+@cache
+def _cache_key() -> str:
+    """Digest all that shapes the compiled code.
+
+    Numba looks only at a kernel's own file, though it compiles the callees into it,
+    and its cache outlives an upgrade of the package.
+    """
+    digest = hashlib.sha256(bytes([bool(config.BOUNDSCHECK)]))
+    for file in sorted(resources.files(__package__).iterdir(), key=lambda f: f.name):
+        if file.name.endswith((".py", ".pyc")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def _refuse(*arguments: Any) -> None:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but the kernels of sklearn_ggm_gof use vector types "
+        "that exist only in compiled code. Unset it. To debug an index, set "
+        "NUMBA_BOUNDSCHECK=1 instead."
+    )
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where possible."""
+    if config.DISABLE_JIT:
+        return cast(Function, _refuse)
+    # The cache's files are named after this.
+    function.__qualname__ += f"_{_cache_key()}"
     # Sums may be reordered, but NaN and infinity keep their meaning.
     options = {
         "nogil": True,

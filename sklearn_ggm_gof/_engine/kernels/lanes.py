@@ -5,7 +5,8 @@ A *lane array* has the shape ``(rows, columns, WIDTH)``. ``load(A, i, j)`` gives
 the entry of all eight copies as one value, arithmetic on such values becomes
 vector instructions, and so a kernel reads as if it handled a single copy.
 
-This file alone speaks LLVM. Indices are not checked and cannot be negative.
+This file alone speaks LLVM. Indices cannot be negative, and are checked only under
+``NUMBA_BOUNDSCHECK=1``.
 """
 
 import operator
@@ -13,7 +14,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -58,6 +59,12 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     i, j = (
         context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 2)
     )
+    if config.BOUNDSCHECK:
+        for axis, index in enumerate([i, j, i.type(WIDTH - 1)]):
+            size = builder.extract_value(array.shape, axis)
+            with builder.if_then(builder.icmp_unsigned(">=", index, size)):
+                message = ("index is out of bounds of a lane array",)
+                context.call_conv.return_user_exc(builder, IndexError, message)
     offset = builder.add(builder.mul(i, builder.extract_value(array.shape, 1)), j)
     start = builder.bitcast(array.data, _VECTOR.as_pointer())
     return builder.gep(start, [offset], inbounds=True)
