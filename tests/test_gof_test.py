@@ -109,6 +109,7 @@ def test_early_stopping_follows_besag_and_clifford(alternative):
     assert clone(test).set_params(stop_after=150).fit(frame()).pvalue_ == test.pvalue_
 
 
+@pytest.mark.timeout(60)
 def test_early_stopping_draws_no_needless_copies():
     assert GoFTest(EDGES, n_copies=10**12, stop_after=3).fit(frame()).pvalue_ > 0.001
 

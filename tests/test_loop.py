@@ -6,6 +6,8 @@ import signal
 import threading
 import time
 import tracemalloc
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,12 +15,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from joblib import parallel_config
 from numpy.testing import assert_array_equal
+from sklearn import config_context
 from sklearn.covariance import GraphicalLasso
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof import ExchangeableSampler, GoFTest
 from sklearn_ggm_gof._engine import loop
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+from sklearn_ggm_gof.exceptions import UntestableWarning
+from sklearn_ggm_gof.simulation import make_band, rejection_rate
 
 from .support import EDGES, chain, draw, frame, problems, quiet
 
@@ -39,12 +46,58 @@ def test_a_seed_gives_one_result_for_any_n_jobs(problem, statistic, count):
     assert_array_equal(one, three)
 
 
-@pytest.mark.parametrize("statistic", ["f_sum", lambda X: X.iloc[0, 0]])
-def test_processes_give_the_result_of_one_worker(statistic):
-    learner = WeightedGraphicalLasso(0.3)
-    with parallel_config(backend="loky", n_jobs=2):
-        parallel = null(learner, statistic)
-    assert_array_equal(parallel, null(learner, statistic))
+def worst_kurtosis(X):
+    # Under pandas output the mean is taken by column, and otherwise over all cells.
+    return (StandardScaler().fit_transform(X) ** 4).mean().max()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+def test_every_backend_sees_what_the_caller_sees(backend, tmp_path):
+    np.save(tmp_path / "columns.npy", draw(chain(5), 30, 0).T.copy())
+    X = np.load(tmp_path / "columns.npy", mmap_mode="r").T
+    statistics = ["f_sum", worst_kurtosis, lambda Y, held=X: np.vdot(Y, held)]
+
+    def results():
+        yield ExchangeableSampler(chain(5), random_state=0).fit(X).sample(X, 20)
+        yield from (null(WeightedGraphicalLasso(0.3), s, X=X) for s in statistics)
+        test = GoFTest(statistic=worst_kurtosis, n_copies=9)
+        rates = rejection_rate(make_band, test, n_repeats=6, level=0.5, random_state=0)
+        yield rates["rate"]
+
+    with config_context(transform_output="pandas"):
+        expected = list(results())
+        with parallel_config(backend=backend, n_jobs=2):
+            for found, value in zip(results(), expected, strict=True):
+                assert_array_equal(found, value)
+
+
+def test_the_n_jobs_of_parallel_config_is_heeded(monkeypatch):
+    threads, call = set(), loop._Job.__call__
+
+    def spy(job, numbers):
+        threads.add(threading.current_thread())
+        return call(job, numbers)
+
+    monkeypatch.setattr(loop._Job, "__call__", spy)
+    with parallel_config(n_jobs=2):
+        null(EDGES)
+    assert threads
+    assert threading.current_thread() not in threads
+
+
+def test_threads_leave_no_warning_filter_behind():
+    before = list(warnings.filters)
+    with parallel_config(backend="threading", n_jobs=2):
+        rejection_rate(make_band, GoFTest(n_copies=19), n_repeats=40, verbose=True)
+    assert warnings.filters == before
+
+
+def test_a_warning_points_at_the_users_line():
+    with pytest.warns(UntestableWarning) as caught:
+        make_pipeline(StandardScaler(), GoFTest(np.ones((5, 5)))).fit(frame())
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def peak_memory(function):
@@ -74,16 +127,28 @@ def test_a_memory_map_is_never_copied_whole(tmp_path, graph):
     assert peak_memory(lambda: null(graph, X=X)) < X.nbytes / 2
 
 
-def test_blas_has_one_thread_during_a_test_and_its_own_setting_after():
-    def blas_threads(X=None):
-        return max(
-            i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"
-        )
+def blas_threads(X=None):
+    return max(i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas")
 
+
+def test_blas_has_one_thread_during_a_test_and_its_own_setting_after():
     with threadpool_limits(2):
         before = blas_threads()
         assert set(null(EDGES, blas_threads, n_copies=2)) == {1}
         assert blas_threads() == before
+
+
+def test_other_threads_can_limit_blas_after_tests_in_several_threads():
+    def limited():
+        with threadpool_limits(1, "blas"):
+            return blas_threads()
+
+    before = blas_threads()
+    with warnings.catch_warnings(), ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda _: null(EDGES), range(12)))
+        null(EDGES)
+        assert pool.submit(limited).result() == 1
+    assert blas_threads() == before
 
 
 def test_verbose_shows_a_bar_and_the_default_is_silent(capsys):
@@ -93,6 +158,7 @@ def test_verbose_shows_a_bar_and_the_default_is_silent(capsys):
     assert "100/100" in capsys.readouterr().err
 
 
+@pytest.mark.timeout(60)
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_ends_an_endless_test(n_jobs):
     null(EDGES)

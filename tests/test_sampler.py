@@ -108,6 +108,7 @@ def test_two_graphs_are_refused():
         ExchangeableSampler(chain(3)).fit(nx.path_graph(3))
 
 
+@pytest.mark.timeout(60)
 def test_too_many_copies_are_refused_with_the_way_out():
     sampler = ExchangeableSampler(EDGES).fit(frame())
     with pytest.raises(ValueError, match=r"limit of 4 GiB.*iter_samples"):

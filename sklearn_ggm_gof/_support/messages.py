@@ -1,22 +1,46 @@
 """How errors and warnings reach the user."""
 
 import inspect
-import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+from ..exceptions import GoFWarning
+
+# The frames between the user's call and a warning: ours, and those of decorators,
+# pipelines and searches.
+_NOT_THE_USER = (__package__.partition(".")[0], "contextlib", "joblib", "sklearn")
+_heard: ContextVar[type[Warning]] = ContextVar("heard", default=Warning)
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the first caller outside the package."""
+    """Warn at the user's own line."""
+    if issubclass(category, GoFWarning) and not issubclass(category, _heard.get()):
+        return
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_back is not None:
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_THE_USER:
+            break
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def only_warnings_of(category: type[Warning]) -> Iterator[None]:
+    """Mute the package's other warnings, in this thread alone.
+
+    Python's filters belong to the process, and threads that change them leave their
+    changes behind.
+    """
+    token = _heard.set(category)
+    try:
+        yield
+    finally:
+        _heard.reset(token)
 
 
 def quote(value: Any) -> str:

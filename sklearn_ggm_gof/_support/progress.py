@@ -1,10 +1,9 @@
 """A progress bar that suits terminals and notebooks."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-
-from tqdm import TqdmWarning
+from importlib import import_module
+from importlib.util import find_spec
 
 
 @contextmanager
@@ -15,9 +14,7 @@ def progress_bar(
     if not verbose:
         yield lambda count: None
         return
-    with warnings.catch_warnings():
-        # A notebook without ipywidgets gets the text bar, which needs no warning.
-        warnings.simplefilter("ignore", TqdmWarning)
-        from tqdm.auto import tqdm
+    # tqdm.auto warns in a notebook without ipywidgets, where the text bar does well.
+    tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm").tqdm
     with tqdm(total=total, unit=f" {unit}") as bar:
         yield bar.update

@@ -4,13 +4,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_lock = threading.Lock()
-_n_holders = 0
-_limit: Any = None
+_held = threading.Lock()
 
 
 @cache
@@ -23,18 +20,14 @@ def _controller() -> ThreadpoolController:
 def one_blas_thread() -> Iterator[None]:
     """Limit BLAS, so that it neither fights joblib nor rounds differently under it.
 
-    The limit belongs to the process. It is counted, so that the last of several
-    threads to leave restores the user's setting.
+    The limit belongs to the process, so only the first thread to ask sets it. It has
+    to be used as a context: threadpoolctl lets no other thread set a limit until then.
     """
-    global _limit, _n_holders
-    with _lock:
-        if _n_holders == 0:
-            _limit = _controller().limit(limits=1, user_api="blas")
-        _n_holders += 1
-    try:
+    if not _held.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
     finally:
-        with _lock:
-            _n_holders -= 1
-            if _n_holders == 0:
-                _limit.restore_original_limits()
+        _held.release()

@@ -1,22 +1,23 @@
 """Estimate how often tests reject on simulated data."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from sklearn.base import clone
 
 from .._engine.loop import REPEATS, stream
 from .._gof_test import GoFTest
 from .._input.parameters import check_count, check_n_jobs, check_number, draw_seed
+from .._support.messages import only_warnings_of
 from .._support.progress import progress_bar
-from .._support.threads import one_blas_thread
 from .._support.types import DataLike, GraphLike, RandomState
-from ..exceptions import GoFWarning, InputWarning
+from .._support.workers import run_tasks
+from ..exceptions import InputWarning
 from ._drawing import gaussian_rows, read_precision
 
 
@@ -88,16 +89,12 @@ def rejection_rate(
             raise ValueError(
                 "A precision matrix has no number of rows. Pass n_samples."
             )
-    tasks = (
-        delayed(_repeat)(design, list(named.values()), graph, size, seed, (k, repeat))
-        for k, size in enumerate(sizes)
-        for repeat in range(n_repeats)
-    )
+    repeat = partial(_repeat, design, list(named.values()), graph, seed)
+    tasks = [(size, k, r) for k, size in enumerate(sizes) for r in range(n_repeats)]
     rows = []
-    with progress_bar(len(sizes) * n_repeats, "data sets", verbose) as advance:
-        for n_rows, pvalues in Parallel(check_n_jobs(n_jobs), return_as="generator")(
-            tasks
-        ):
+    results = run_tasks(repeat, tasks, check_n_jobs(n_jobs))
+    with progress_bar(len(tasks), "data sets", verbose) as advance, closing(results):
+        for n_rows, pvalues in results:
             rows.append([n_rows, *(pvalue <= level for pvalue in pvalues)])
             advance(1)
     means = np.reshape(rows, (len(sizes), n_repeats, -1)).mean(axis=1)
@@ -127,15 +124,14 @@ def _name(tests: Any) -> dict[Any, Any]:
     return named
 
 
-@one_blas_thread()
 def _repeat(
     design: Any,
     tests: list[Any],
     graph: GraphLike,
-    n_samples: int | None,
     seed: int,
-    key: tuple[int, int],
+    task: tuple[Any, ...],
 ) -> tuple[int, list[float]]:
+    n_samples, *key = task
     rng = stream(seed, REPEATS, *key)
     data_seed, test_seed = rng.integers(2**32, size=2).tolist()
     if callable(design):
@@ -146,10 +142,8 @@ def _repeat(
         columns, precision = design
         X = gaussian_rows(precision, n_samples or 0, rng)
         X = pd.DataFrame(X, columns=list(columns.labels)) if columns.named else X
-    with warnings.catch_warnings():
-        # Among many data sets, some always draw a warning that is meant for one.
-        warnings.simplefilter("ignore", GoFWarning)
-        warnings.simplefilter("default", InputWarning)
+    # Among many data sets, some always draw a warning that is meant for one.
+    with only_warnings_of(InputWarning):
         return len(X), [_pvalue(test, X, graph, test_seed) for test in tests]
 
 
