@@ -19,6 +19,7 @@ from ._learned.selection import Selection, select_on_covariance, select_on_rows
 from ._procedures.assumptions import warn_of_assumptions
 from ._procedures.global_test import Settings, run_test
 from ._result import Record
+from ._support.estimators import Storable, all_or_nothing
 from ._support.messages import warn
 from ._support.types import DataLike, GraphLike, RandomState
 from .exceptions import SelectionWarning
@@ -30,7 +31,7 @@ from .statistics._omnibus import Omnibus, read_statistic
 _MANY_COPIES = 199
 
 
-class GoFTest(BaseEstimator):
+class GoFTest(Storable, BaseEstimator):
     """Exact test that rows come from a Gaussian graphical model with a given graph.
 
     The test makes copies of the data that are exchangeable with it if the graph is
@@ -133,6 +134,7 @@ class GoFTest(BaseEstimator):
     # With metadata routing, Pipeline.score always sends sample_weight=None, and fails
     # unless its last step has heard of that name.
     __metadata_request__score: ClassVar = {"sample_weight": None}
+    _stored: ClassVar = {"_record": Record}
 
     def __init__(
         self,
@@ -167,6 +169,7 @@ class GoFTest(BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
+    @all_or_nothing
     def fit(self, X: DataLike, y: None = None, confounds: DataLike = None) -> "GoFTest":
         """Test the graph on the rows of X.
 
@@ -202,6 +205,7 @@ class GoFTest(BaseEstimator):
             warn_of_assumptions(table, statistic._is_robust())
         return self
 
+    @all_or_nothing
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "GoFTest":
         """Test the graph where only a covariance or correlation matrix is at hand.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,16 @@ from ._input.parameters import check_count, check_n_jobs, draw_seed
 from ._input.problem import check_residuals, warn_if_untestable
 from ._input.sample import check_rows, make_sample
 from ._input.table import Table, check_same_columns, read_table
+from ._support.estimators import Storable, all_or_nothing
 from ._support.limits import require_memory
 from ._support.messages import warn
 from ._support.types import DataLike, Floats, GraphLike, RandomState
 from .exceptions import InputWarning
 
 
-class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class ExchangeableSampler(
+    Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator
+):
     """Draw copies of the data that are exchangeable with it if a graph is right.
 
     Each copy has the data's column means, column variances, and covariances on the
@@ -74,6 +77,8 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
     True
     """
 
+    _stored: ClassVar = {"_columns": Columns}
+
     def __init__(
         self,
         graph: GraphLike = None,
@@ -89,6 +94,7 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, BaseEstimator)
         self.n_jobs = n_jobs
         self.random_state = random_state
 
+    @all_or_nothing
     def fit(self, X: DataLike, y: None = None) -> "ExchangeableSampler":
         """Match the graph to the columns of the data, or take the graph itself.
 

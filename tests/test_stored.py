@@ -1,7 +1,10 @@
 """What a release stored opens whole in this one."""
 
 import gzip
+import io
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +22,7 @@ pytestmark = [
     quiet,
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
 ]
+PUBLIC = re.findall(r"(\w+)\(", (Path(__file__).parent / "public_api.txt").read_text())
 STORED = [
     pytest.param(*pair, id=f"{path.name}-{k}")
     for path in sorted(store.FOLDER.glob("*.gz"))
@@ -74,3 +78,21 @@ def test_a_test_that_was_stored_with_its_summary_still_opens():
     assert len(missing_edges(test, top=2)) == 2
     assert 0 < test.score(frame(seed=1)) <= 1
     assert set(test.graph_.edges) == set(EDGES)
+
+
+@pytest.mark.parametrize(("data", "facts"), STORED)
+def test_what_is_stored_now_names_no_private_class(data, facts):
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert not module.startswith("sklearn_ggm_gof") or name in PUBLIC
+            return super().find_class(module, name)
+
+    item = pickle.loads(data)
+    if "pvalue" not in facts:
+        assert type(Strict(io.BytesIO(pickle.dumps(item))).load()) is type(item)
+
+
+def test_a_later_format_is_refused():
+    state = {**GoFTest().__getstate__(), "_format": 99}
+    with pytest.raises(ValueError, match="later release"):
+        GoFTest().__setstate__(state)

@@ -107,6 +107,28 @@ class Problem:
     nodes: Integers
     box: Box | None = None
 
+    def __post_init__(self) -> None:
+        # The kernels check no index, so a wrong shape would corrupt the memory.
+        size, sample = self.graph.size, self.sample
+        length, reflectors = sample.factor.shape[1], sample.reflectors
+        bounds = () if self.box is None else (self.box.lower, self.box.upper)
+        indices = np.concatenate([self.nodes, self.graph.indices])
+        if not (
+            len(sample.factor) == size
+            and length <= sample.dof
+            and self.graph.indptr[-1] == len(self.graph.indices)
+            and ((indices >= 0) & (indices < size)).all()
+            and all(bound.shape == (size, size) for bound in bounds)
+            and (
+                reflectors is None
+                or reflectors.shape == (sample.n_rows - length, sample.n_rows)
+            )
+        ):
+            raise ValueError(
+                f"The graph has {size} nodes, and does not match the data, which has "
+                f"{len(sample.factor)} columns. Fit the estimator again."
+            )
+
     @cached_property
     def movable(self) -> Integers:
         """The chosen nodes that have a residual to rotate, in the sweep's order."""

@@ -8,12 +8,13 @@ from .._engine.forms import Sample
 from .._engine.lasso import LassoFit
 from .._input.sample import check_rows
 from .._input.table import Table, read_table
+from .._support.estimators import Storable
 from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.types import DataLike
 
 
-class SparseCovariance(EmpiricalCovariance):
+class SparseCovariance(Storable, EmpiricalCovariance):
     """A covariance with a sparse inverse. It inherits ``score`` and distances."""
 
     # The inherited methods read these two.

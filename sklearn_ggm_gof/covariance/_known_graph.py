@@ -3,6 +3,7 @@
 from .._engine.lasso import fit_on_graph
 from .._input.graph import read_graph
 from .._input.sample import make_sample
+from .._support.estimators import all_or_nothing
 from .._support.types import DataLike, GraphLike
 from ._base import SparseCovariance
 
@@ -46,6 +47,7 @@ class KnownGraphCovariance(SparseCovariance):
     def __init__(self, graph: GraphLike = None) -> None:
         self.graph = graph
 
+    @all_or_nothing
     def fit(self, X: DataLike, y: None = None) -> "KnownGraphCovariance":
         """Fit the model.
 

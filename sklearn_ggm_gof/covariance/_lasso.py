@@ -3,6 +3,7 @@
 from .._engine.lasso import fit_lasso
 from .._input.matrices import read_penalty
 from .._input.sample import make_sample
+from .._support.estimators import all_or_nothing
 from .._support.types import DataLike
 from ._base import SparseCovariance
 
@@ -50,6 +51,7 @@ default=0.01
     def __init__(self, alpha: DataLike = 0.01) -> None:
         self.alpha = alpha
 
+    @all_or_nothing
     def fit(self, X: DataLike, y: None = None) -> "WeightedGraphicalLasso":
         """Fit the model.
 

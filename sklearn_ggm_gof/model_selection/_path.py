@@ -17,6 +17,7 @@ from .._input.problem import check_residuals, warn_if_untestable
 from .._input.sample import make_sample
 from .._procedures.assumptions import warn_of_assumptions
 from .._procedures.global_test import Settings, run_test
+from .._support.estimators import all_or_nothing
 from .._support.messages import warn
 from .._support.progress import progress_bar
 from .._support.threads import one_blas_thread
@@ -108,6 +109,7 @@ class GraphicalLassoGoF(SparseCovariance):
         self.random_state = random_state
         self.verbose = verbose
 
+    @all_or_nothing
     @one_blas_thread()
     def fit(
         self, X: DataLike, y: None = None, confounds: DataLike = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,12 @@ from .._input.table import read_table
 from .._learned.learners import learned_graph
 from .._support.types import DataLike
 
+_ABOUT_LEARNING = {"graph", "selection", "test_size"}
 
-class _GoFScorer:
+
+class GoFScorer:
+    """The p-value of a fitted estimator's graph."""
+
     def __init__(self, test: GoFTest) -> None:
         self._test = test
 
@@ -26,6 +31,11 @@ class _GoFScorer:
             estimator = estimator[-1]
         graph = learned_graph(estimator, read_table(X))
         return clone(self._test).set_params(graph=graph.to_sparse()).fit(X).pvalue_
+
+    def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
+        parameters = self._test.get_params(deep=False)
+        kept = {k: v for k, v in parameters.items() if k not in _ABOUT_LEARNING}
+        return partial(make_gof_scorer, **kept), ()
 
     def __repr__(self) -> str:
         return repr(self._test).replace("GoFTest", "make_gof_scorer", 1)
@@ -71,7 +81,7 @@ def make_gof_scorer(**test_params: Any) -> Callable[..., float]:
     >>> cross_val_score(GraphicalLasso(alpha=2), X, scoring=scorer, cv=2)
     array([0.01, 0.01])
     """
-    about_learning = sorted({"graph", "selection", "test_size"} & set(test_params))
+    about_learning = sorted(_ABOUT_LEARNING & set(test_params))
     if about_learning:
         raise ValueError(
             f"make_gof_scorer takes no {about_learning[0]}: it tests the graph of the "
@@ -79,4 +89,4 @@ def make_gof_scorer(**test_params: Any) -> Callable[..., float]:
         )
     test = GoFTest().set_params(**test_params)
     clone(test)._check_parameters()  # a search would turn a late error into NaN scores
-    return _GoFScorer(test)
+    return GoFScorer(test)

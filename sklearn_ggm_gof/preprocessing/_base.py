@@ -1,24 +1,28 @@
 """What the transformers share: reading the input, and keeping its shape."""
 
 from abc import ABC, abstractmethod
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.labels import Columns
 from .._input.sample import check_rows
 from .._input.table import check_same_columns, read_table
+from .._support.estimators import Storable, all_or_nothing
 from .._support.types import DataLike, Floats
 
 Self = TypeVar("Self", bound="Transformer")
 
 
-class Transformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
+class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     """A transformer that gives one column for each column, and one row for each row."""
 
     _min_rows = 2
+    _stored: ClassVar = {"_columns": Columns}
 
+    @all_or_nothing
     def fit(self: Self, X: DataLike, y: None = None) -> Self:
         """Learn the transformation.
 
