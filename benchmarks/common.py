@@ -15,6 +15,8 @@ from tests import reference
 
 RESULTS = Path(__file__).parent / "results"
 LEVEL = 0.05
+# The data sets that the running study had to do without.
+_absent = set()
 
 
 def run(description, **studies):
@@ -28,10 +30,13 @@ def run(description, **studies):
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in options.studies or studies:
+        _absent.clear()
         rows = studies[name](options)
         table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
         print(f"{name}\n{table.to_string(index=False)}\n", flush=True)
-        if not options.quick and len(table):
+        if _absent:
+            print(f"{name} is not stored, as it lacks {', '.join(sorted(_absent))}.")
+        elif not options.quick:
             table.to_csv(RESULTS / f"{name}.csv", index=False)
 
 
@@ -39,6 +44,7 @@ def available(case):
     reason = reference.why_missing(case)
     if reason:
         print("skipped:", reason)
+        _absent.add(case)
     return not reason
 
 
