@@ -91,7 +91,7 @@ def relative_speed(options):
             local_tests, fit(X, graph), n_copies=N_COPIES
         )
         jobs["check of assumptions"] = partial(
-            warn_of_assumptions, read_table(X), False
+            warn_of_assumptions, read_table(X), False, ""
         )
         if name == "stocks":
             lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))

@@ -1,34 +1,24 @@
 """The goodness-of-fit test, as an estimator."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ._engine.forms import Problem, Sample
-from ._engine.pvalues import sides
+from ._flow import Plan, run_one_test
 from ._input import parameters
 from ._input.covariance import read_covariance
+from ._input.data import Data, read_rows
 from ._input.graph import to_networkx
-from ._input.labels import Columns, read_nodes
-from ._input.problem import check_residuals, warn_if_untestable
-from ._input.sample import check_rows, make_sample
-from ._input.table import check_same_columns, read_table
-from ._learned.selection import Selection, select_on_covariance, select_on_rows
-from ._procedures.assumptions import warn_of_assumptions
-from ._procedures.global_test import Settings, run_test
-from ._result import Record
+from ._learned.selection import fitted_graph, select_graph
+from ._procedures.global_test import Settings
+from ._result import Record, upgrade_record
 from ._support.estimators import Storable, all_or_nothing
-from ._support.messages import warn
 from ._support.types import DataLike, GraphLike, RandomState
-from .exceptions import SelectionWarning
-from .statistics._base import Statistic
-from .statistics._custom import Custom
 from .statistics._omnibus import Omnibus, read_statistic
-
-# With this many copies, a true fixed graph beats them all once in 200 times.
-_MANY_COPIES = 199
 
 
 class GoFTest(Storable, BaseEstimator):
@@ -188,22 +178,8 @@ class GoFTest(Storable, BaseEstimator):
         self : object
             The fitted test.
         """
-        statistic, settings = self._check_parameters()
-        table = read_table(X, self, confounds=confounds)
-        statistic._check_width(table.size)
-        check_rows(table)
-        selection, tested, sample = select_on_rows(
-            self.graph,
-            self.selection,
-            table,
-            self.test_size,
-            settings.seed,
-            statistic._needs_rows(),
-        )
-        self._fit(selection, tested, sample, statistic, settings, confounds is not None)
-        if self._record.rejects:
-            warn_of_assumptions(table, statistic._is_robust())
-        return self
+        plan = self._plan()
+        return self._fit(plan, read_rows(X, y, self, confounds=confounds))
 
     @all_or_nothing
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "GoFTest":
@@ -225,16 +201,8 @@ class GoFTest(Storable, BaseEstimator):
         self : object
             The fitted test.
         """
-        statistic, settings = self._check_parameters()
-        if statistic._needs_rows():
-            raise ValueError(
-                f"The statistic {statistic._name!r} needs the rows, which "
-                'fit_covariance does not have. Call fit, or use one such as "f_sum".'
-            )
-        columns, sample = read_covariance(covariance, n_samples, self)
-        selection = select_on_covariance(self.graph, self.selection, sample, columns)
-        self._fit(selection, columns, sample, statistic, settings, False)
-        return self
+        plan = self._plan()
+        return self._fit(plan, read_covariance(covariance, n_samples, self))
 
     def score(self, X: DataLike, y: None = None, confounds: DataLike = None) -> float:
         """Return the p-value of the fitted graph on new rows.
@@ -254,25 +222,18 @@ class GoFTest(Storable, BaseEstimator):
             The p-value, with ``graph_`` as a fixed graph.
         """
         check_is_fitted(self)
-        statistic, settings = self._check_parameters()
-        record = self._record
+        plan, record = self._plan(), self._record
         if record.has_confounds and confounds is None:
             raise ValueError(
                 "The test was fitted with confounds, so score needs them too. Pass "
                 "confounds= for the new rows."
             )
-        table = read_table(X, self, reset=False, confounds=confounds)
-        check_same_columns(record.columns, table)
-        statistic._check_width(table.size)
-        check_rows(table)
-        sample = make_sample(table, statistic._needs_rows())
-        problem = Problem(sample, record.problem.graph, record.problem.nodes)
-        check_residuals(problem, table)
-        warn_if_untestable(problem, table)
-        pvalue = run_test(problem, statistic, table, settings).pvalue
-        if pvalue <= settings.level:
-            warn_of_assumptions(table, statistic._is_robust())
-        return pvalue
+        table = read_rows(X, y, self, fitted=record.columns, confounds=confounds)
+        nodes = table.at(record.problem.nodes)
+        source = partial(
+            fitted_graph, record.problem.graph, record.selection, self.graph
+        )
+        return run_one_test(replace(plan, nodes=nodes), table, source).outcome.pvalue
 
     def summary(self) -> str:
         """Describe the result.
@@ -286,7 +247,7 @@ class GoFTest(Storable, BaseEstimator):
         check_is_fitted(self)
         return self._record.summary()
 
-    def _check_parameters(self) -> tuple[Statistic, Settings]:
+    def _plan(self) -> Plan:
         statistic = read_statistic(self.statistic)
         selections = ("auto", "conditional", "split", "none")
         parameters.check_choice(self.selection, "selection", selections)
@@ -301,7 +262,7 @@ class GoFTest(Storable, BaseEstimator):
                     "stop_after does not apply to a two-sided test or to omnibus, "
                     "which need all the copies. Leave stop_after=None."
                 )
-        return statistic, Settings(
+        settings = Settings(
             n_copies=parameters.check_count(self.n_copies, "n_copies"),
             seed=parameters.draw_seed(self.random_state),
             level=parameters.check_number(self.level, "level", 0, 1),
@@ -312,53 +273,21 @@ class GoFTest(Storable, BaseEstimator):
             n_jobs=parameters.check_n_jobs(self.n_jobs),
             verbose=bool(self.verbose),
         )
+        return Plan(statistic, settings, self.nodes)
 
-    def _fit(
-        self,
-        selection: Selection,
-        data: Columns,
-        sample: Sample,
-        statistic: Statistic,
-        settings: Settings,
-        has_confounds: bool,
-    ) -> None:
-        nodes = read_nodes(self.nodes, data)
-        problem = Problem(sample, selection.graph, nodes, selection.box)
-        check_residuals(problem, data)
-        warn_if_untestable(problem, data)
-        outcome = run_test(problem, statistic, data, settings)
-        self._record = Record(
-            data.without_data(),
-            problem,
-            selection,
-            settings,
-            outcome,
-            statistic._name,
-            statistic._is_robust(),
-            has_confounds,
-        )
-        self.pvalue_ = outcome.pvalue
-        self.statistic_ = outcome.statistic
-        self.null_distribution_ = outcome.null_distribution
-        self.graph_ = to_networkx(selection.graph, data)
-        self.adjacency_ = selection.graph.to_sparse()
-        self.selection_ = "none" if selection.method == "fixed" else selection.method
-        self.estimator_ = selection.estimator
-        if (
-            selection.method == "fixed"
-            and selection.graph.n_edges > 0
-            and settings.alternative == "greater"
-            and not isinstance(statistic, Custom)
-            and len(outcome.null_distribution) >= _MANY_COPIES
-            and (sides(outcome.statistic, outcome.null_distribution) > 0).all()
-        ):
-            warn(
-                "X fits the graph better than every one of its copies does. Most "
-                "likely the graph was learned on these rows, and then the p-value is "
-                "far too large. Pass the estimator, as in GoFTest(GraphicalLassoCV()), "
-                "or test on new rows.",
-                SelectionWarning,
-            )
+    def _fit(self, plan: Plan, data: Data) -> "GoFTest":
+        source = partial(select_graph, self.graph, self.selection, self.test_size)
+        self._record = record = run_one_test(plan, data, source)
+        graph, method = record.problem.graph, record.selection.method
+        self.pvalue_ = record.outcome.pvalue
+        self.statistic_ = record.outcome.statistic
+        self.null_distribution_ = record.outcome.null_distribution
+        self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
+        self.selection_ = "none" if method == "fixed" else method
+        self.estimator_ = record.selection.estimator
+        return self
+
+    _upgrade = staticmethod(upgrade_record)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "pvalue_")

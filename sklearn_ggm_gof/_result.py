@@ -4,7 +4,9 @@ import html
 import math
 import textwrap
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from scipy import special
 
 from ._engine.forms import Problem
@@ -139,3 +141,14 @@ class Record:
                 f"{text}; approximate, as the cross-validated penalty is taken as fixed"
             )
         return f"{text}; exact"
+
+
+def upgrade_record(name: str, plain: dict[str, Any], version: int) -> dict[str, Any]:
+    """Bring a stored record from an earlier format to the present one."""
+    if version == 1 and plain["selection"]["method"] in ("conditional", "none"):
+        factor = plain["problem"]["sample"]["factor"]
+        plain["selection"]["trace"] = {
+            "correlations": factor[1:3] @ factor[0],
+            "hashes": np.empty(0, dtype=np.uint64),
+        }
+    return plain

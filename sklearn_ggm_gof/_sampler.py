@@ -14,12 +14,15 @@ from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import score_copies
 from ._engine.rows import copies_as_rows
-from ._input.graph import graph_columns, looks_like_pairs, read_graph, to_networkx
+from ._input.data import read_rows
+from ._input.edges import looks_like_pairs
+from ._input.graph import graph_columns, read_graph, to_networkx
 from ._input.labels import Columns, read_nodes
 from ._input.parameters import check_count, check_n_jobs, draw_seed
 from ._input.problem import check_residuals, warn_if_untestable
-from ._input.sample import check_rows, make_sample
-from ._input.table import Table, check_same_columns, read_table
+from ._input.sample import make_sample
+from ._input.table import Table
+from ._learned.own_rows import warn_if_learned_here
 from ._support.estimators import Storable, all_or_nothing
 from ._support.limits import require_memory
 from ._support.messages import warn
@@ -122,8 +125,7 @@ class ExchangeableSampler(
                     "a graph to the constructor: ExchangeableSampler(pairs).fit(X).",
                     InputWarning,
                 )
-            table = read_table(X, self)
-            check_rows(table)
+            table = read_rows(X, y, self)
             columns, graph = table.without_data(), self.graph
         elif self.graph is not None:
             raise ValueError(
@@ -219,13 +221,9 @@ class ExchangeableSampler(
 
     def _read(self, X: DataLike, confounds: DataLike) -> Table:
         check_is_fitted(self, "graph_")
-        if not self._fitted_on_graph:
-            table = read_table(X, self, reset=False, confounds=confounds)
-            check_same_columns(self._columns, table)
-        else:
-            table = read_table(X, confounds=confounds)
-        check_rows(table)
-        return table
+        if self._fitted_on_graph:
+            return read_rows(X, confounds=confounds)
+        return read_rows(X, None, self, fitted=self._columns, confounds=confounds)
 
     def _copies(self, table: Table, count: int, n_jobs: int | None) -> Iterator[Floats]:
         if not self._fitted_on_graph:
@@ -242,6 +240,7 @@ class ExchangeableSampler(
         )
         check_residuals(problem, columns)
         warn_if_untestable(problem, columns)
+        warn_if_learned_here(self.graph, table, problem.sample)
         batches = score_copies(
             Chain(problem, check_count(self.n_sweeps, "n_sweeps")),
             partial(copies_as_rows, problem.sample, table.values),

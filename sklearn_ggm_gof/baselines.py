@@ -14,6 +14,7 @@ from ._engine.terms import f_tiles, pair_dof, row_totals, squared_partial_correl
 from ._engine.workspace import Workspace
 from ._input.parameters import draw_seed
 from ._input.problem import read_problem, warn_if_untestable
+from ._learned.own_rows import warn_if_learned_here
 from ._procedures.global_test import Settings
 from ._procedures.local_tests import enough_copies, node_tests
 from ._support.limits import require_dense
@@ -47,6 +48,7 @@ def _read(X: DataLike, graph: GraphLike, dense_test: str | None = None) -> Probl
     check_width = partial(require_dense, what=dense_test) if dense_test else None
     table, problem = read_problem(X, graph, check_width=check_width)
     warn_if_untestable(problem, table)
+    warn_if_learned_here(graph, table, problem.sample)
     return problem
 
 

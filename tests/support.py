@@ -85,3 +85,13 @@ def is_at_least(events, probability):
 
 def same_law(first, second):
     return stats.ks_2samp(first, second, method="asymp").pvalue > FALSE_ALARM
+
+
+# Enough data sets to tell a size of 0.065 from one of 0.1.
+N_FOR_SIZE = 1500
+
+
+def has_size(pvalues, size=0.05):
+    """Check the rejections at level 0.05, by a bound that a rate of 10% would break."""
+    assert stats.binom.isf(FALSE_ALARM, len(pvalues), size) < 0.095 * len(pvalues)
+    return is_at_most(np.less_equal(pvalues, 0.05), size)

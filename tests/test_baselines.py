@@ -38,6 +38,7 @@ def test_the_complete_graph_gives_p_of_one(test):
         assert test(frame(), nx.complete_graph(5)).pvalue == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "test",
     [bonferroni_test, m1p1_test, partial(m1p2_test, n_copies=79, random_state=0)],

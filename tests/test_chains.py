@@ -32,15 +32,18 @@ def slow_chain_pvalues():
     return null_pvalues(make_test, lambda seed: draw(A, 4, seed, strength=0.95), 1000)
 
 
+@pytest.mark.slow
 def test_rank_is_uniform_where_the_chain_mixes_slowly():
     assert is_uniform(slow_chain_pvalues(), 7)
 
 
+@pytest.mark.slow
 def test_uniformity_check_notices_a_skipped_hub(monkeypatch):
     monkeypatch.setattr(Chain, "hub", lambda self, *_: self.problem.sample.factor)
     assert not is_uniform(slow_chain_pvalues(), 7)
 
 
+@pytest.mark.slow
 def test_uniformity_check_notices_a_sweep_that_is_not_reversed(monkeypatch):
     sweep = Chain._sweep
 
@@ -51,6 +54,7 @@ def test_uniformity_check_notices_a_sweep_that_is_not_reversed(monkeypatch):
     assert not is_uniform(slow_chain_pvalues(), 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("statistic", STATISTICS)
 def test_rank_of_each_statistic_is_uniform_with_more_columns_than_rows(statistic):
     A = chain(8)
@@ -61,6 +65,7 @@ def test_rank_of_each_statistic_is_uniform_with_more_columns_than_rows(statistic
     assert is_uniform(null_pvalues(make_test, lambda s: draw(A, 7, s) + 5, 300), 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [8, 60])
 def test_local_rank_is_uniform_although_the_graph_is_wrong_elsewhere(n):
     def make_test(seed):
@@ -70,6 +75,7 @@ def test_local_rank_is_uniform_although_the_graph_is_wrong_elsewhere(n):
     assert is_uniform(null_pvalues(make_test, lambda s: draw(chain(5), n, s), 400), 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [8, 40])
 def test_rank_is_uniform_with_confounds(n):
     A, site, trend = chain(4), np.arange(n) % 3, np.arange(n) / n
@@ -84,6 +90,7 @@ def test_rank_is_uniform_with_confounds(n):
     assert is_uniform(pvalues, 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [5, 9, 200])
 def test_rank_is_uniform_from_a_covariance(n):
     A = chain(6)
@@ -116,6 +123,7 @@ def draws(keep_rows, half_width, n_sweeps, count=1500):
 
 
 # A narrow box would hide an error in the slice steps, so one is wide.
+@pytest.mark.slow
 @pytest.mark.parametrize("half_width", [None, 0.2, 2.0])
 @pytest.mark.parametrize("n_sweeps", [1, 2])
 def test_scatter_chain_has_the_law_of_the_row_chain(half_width, n_sweeps):
@@ -125,12 +133,14 @@ def test_scatter_chain_has_the_law_of_the_row_chain(half_width, n_sweeps):
     )
 
 
+@pytest.mark.slow
 def test_slice_steps_reach_the_plain_law_cut_to_the_box():
     boxed, plain = draws(True, 0.2, 1), draws(True, None, 1)
     centre = np.corrcoef(draw(chain(3), 11, 0).T)[0, 2] + 0.05
     assert same_law(boxed, plain[np.abs(plain - centre) <= 0.2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("half_width", [None, 2.0])
 def test_comparison_of_laws_notices_lost_directions(half_width, monkeypatch):
     noise = Chain._noise
@@ -145,6 +155,7 @@ def test_comparison_of_laws_notices_lost_directions(half_width, monkeypatch):
     assert not same_law(draws(True, half_width, 1), draws(False, half_width, 1))
 
 
+@pytest.mark.slow
 def test_scatter_chain_serves_singular_data():
     shares = np.random.default_rng(0).dirichlet(np.ones(4), 40)
     A = chain(4)
@@ -156,6 +167,7 @@ def test_scatter_chain_serves_singular_data():
     assert same_law(null("src"), null(lambda X: literal.statistic("src", X, A)))
 
 
+@pytest.mark.slow
 def test_copies_have_the_law_of_the_literal_chain():
     A = nx.to_numpy_array(nx.cycle_graph(4), dtype=bool)
     X, rng = draw(A, 6, 0, strength=0.45), np.random.default_rng(0)
@@ -168,6 +180,7 @@ def test_copies_have_the_law_of_the_literal_chain():
         assert same_law(list(map(measure, ours)), list(map(measure, theirs)))
 
 
+@pytest.mark.slow
 def test_long_chains_on_the_complete_graph_match_the_direct_sampler():
     X, rng = draw(chain(3), 7, 0), np.random.default_rng(0)
     sampler = ExchangeableSampler(n_sweeps=40, random_state=0).fit(nx.complete_graph(3))

@@ -14,6 +14,7 @@ from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLa
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -47,6 +48,7 @@ class UntaggedPrewhitener(Untagged, preprocessing.Prewhitener):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator", [UntaggedSampler(), UntaggedPrewhitener()], ids=repr
 )

@@ -114,6 +114,7 @@ def test_early_stopping_draws_no_needless_copies():
     assert GoFTest(EDGES, n_copies=10**12, stop_after=3).fit(frame()).pvalue_ > 0.001
 
 
+@pytest.mark.slow
 @quiet
 def test_early_stopping_keeps_the_pvalue_valid():
     test = GoFTest(chain(4), n_copies=39, stop_after=2)

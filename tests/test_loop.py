@@ -119,6 +119,7 @@ def test_copies_are_streamed():
     assert many < 2 * few
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", [chain(40), GraphicalLasso(0.2)])
 def test_a_memory_map_is_never_copied_whole(tmp_path, graph):
     np.save(tmp_path / "rows.npy", draw(chain(40), 100_000, 0).astype(np.float32))
@@ -181,6 +182,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_result_and_gets_the_data_once(client, monkeypatch):
     monkeypatch.setattr(loop, "_BLOCK_SECONDS", 1e-9)
     sent = []
@@ -198,6 +200,7 @@ def test_a_cluster_gives_the_same_result_and_gets_the_data_once(client, monkeypa
     assert workers <= set(client.run(os.getpid).values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_victims", [1, 2])
 def test_a_cluster_survives_workers_that_are_killed_halfway(
     client, tmp_path, n_victims

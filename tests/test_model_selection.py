@@ -38,6 +38,7 @@ def test_the_covariance_is_refitted_in_the_datas_units():
     assert model.score(X) == pytest.approx(refitted.score(X))
 
 
+@pytest.mark.slow
 @quiet
 def test_it_walks_past_the_first_adequate_graph_at_its_level():
     # The truth is empty, so the first graph is adequate although it has edges.

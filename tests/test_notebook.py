@@ -3,11 +3,13 @@
 import doctest
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from .reference import ROOT
 
 
+@pytest.mark.slow
 def test_the_readmes_example_shows_its_result_in_a_notebook():
     examples = doctest.DocTestParser().get_examples(
         (ROOT / "README.rst").read_text("utf-8")

@@ -51,10 +51,12 @@ def broken_contracts(folder):
     return run.returncode != 0
 
 
+@pytest.mark.slow
 def test_imports_run_one_way():
     assert not broken_contracts(PACKAGE.parent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "line"),
     [

@@ -15,7 +15,17 @@ from sklearn_ggm_gof.preprocessing import (
 )
 
 from . import reference
-from .support import EDGES, chain, draw, frame, is_at_least, is_at_most, load, quiet
+from .support import (
+    EDGES,
+    N_FOR_SIZE,
+    chain,
+    draw,
+    frame,
+    has_size,
+    is_at_least,
+    load,
+    quiet,
+)
 
 MARGINAL = [NormalScores, ShiftedBoxCox, PowerLogTransformer]
 
@@ -26,6 +36,7 @@ def test_box_cox_gives_the_papers_precipitation_data():
     assert_allclose(ShiftedBoxCox().fit_transform(raw), X, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_power_log_gives_the_papers_stock_data():
     X, _ = load("stocks")
     raw = pd.read_csv(reference.folder("stocks") / "raw.csv")
@@ -84,33 +95,24 @@ def heavy_tailed(seed):
     )
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize(
-    ("make", "steps", "statistic", "size"),
+    ("make", "steps", "statistic"),
     [
-        (
-            lambda seed: autocorrelated(60, 15, 0.5, seed),
-            [Prewhitener()],
-            "f_sum",
-            0.08,
-        ),
-        (
-            lambda seed: np.exp(draw(chain(15), 60, seed)),
-            [NormalScores()],
-            "f_sum",
-            0.1,
-        ),
-        (heavy_tailed, [], "robust", 0.075),
+        (lambda seed: autocorrelated(60, 15, 0.5, seed), [Prewhitener()], "f_sum"),
+        (lambda seed: np.exp(draw(chain(15), 60, seed)), [NormalScores()], "f_sum"),
+        (heavy_tailed, [], "robust"),
     ],
 )
-def test_each_remedy_restores_the_size(make, steps, statistic, size):
-    def rejections(steps, statistic, count):
+def test_each_remedy_restores_the_size(make, steps, statistic):
+    def pvalues(steps, statistic, count):
         tests = (
             GoFTest(chain(15), statistic, n_copies=19, random_state=s)
             for s in range(count)
         )
         fitted = (make_pipeline(*steps, t).fit(make(t.random_state))[-1] for t in tests)
-        return [test.pvalue_ <= 0.05 for test in fitted]
+        return np.array([test.pvalue_ for test in fitted])
 
-    assert is_at_most(rejections(steps, statistic, 300), size)
-    assert is_at_least(rejections([], "f_sum", 60), 0.5)
+    assert has_size(pvalues(steps, statistic, N_FOR_SIZE), 0.065)
+    assert is_at_least(pvalues([], "f_sum", 60) <= 0.05, 0.5)

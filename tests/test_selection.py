@@ -27,10 +27,12 @@ from sklearn_ggm_gof.simulation import make_band
 
 from . import literal, reference
 from .support import (
+    N_FOR_SIZE,
     NAMES,
     chain,
     draw,
     frame,
+    has_size,
     is_at_least,
     is_at_most,
     is_uniform,
@@ -123,6 +125,7 @@ def pvalues_under_independence(n, p, alpha, count=500, **options):
     ]
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize(
     ("n", "p", "alpha"), [(30, 6, 0.15), (8, 10, 0.4), (4, 5, 0.3)]
@@ -135,32 +138,37 @@ def test_conditional_rank_is_uniform(n, p, alpha):
         assert is_uniform(pvalues, 7)
 
 
+@pytest.mark.slow
 @quiet
 def test_uniformity_check_notices_a_missing_box():
     assert not is_uniform(pvalues_under_independence(30, 6, 0.15, selection="none"), 7)
 
 
+@pytest.mark.slow
 @quiet
 def test_split_rank_is_uniform():
     assert is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
 
 
+@pytest.mark.slow
 @quiet
 def test_uniformity_check_notices_a_split_that_leaks(monkeypatch):
     monkeypatch.setattr(
-        "sklearn_ggm_gof._learned.selection._split", lambda table, *_: (table, table)
+        "sklearn_ggm_gof._learned.selection.split_rows",
+        lambda table, *_: (table, table),
     )
     assert not is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
 
 
+@pytest.mark.slow
 @quiet
 def test_cross_validated_size_is_near_the_level():
-    test = GoFTest(GraphicalLassoCV(cv=2, n_refinements=1), n_copies=19)
+    test = GoFTest(GraphicalLassoCV(cv=2, n_refinements=1), n_copies=19, stop_after=1)
     pvalues = [
         test.set_params(random_state=s).fit(draw(chain(4), 30, s, 0)).pvalue_
-        for s in range(300)
+        for s in range(N_FOR_SIZE)
     ]
-    assert is_at_most(np.less_equal(pvalues, 0.05), 0.065)
+    assert has_size(pvalues, 0.065)
 
 
 def test_a_penalty_that_empties_the_graph_is_lowered_off_the_face():
@@ -171,6 +179,7 @@ def test_a_penalty_that_empties_the_graph_is_lowered_off_the_face():
     assert "approximate" in test.summary()
 
 
+@pytest.mark.slow
 @quiet
 def test_conditioning_has_power_where_the_naive_test_has_none():
     def rejections(selection):
@@ -318,6 +327,23 @@ def test_a_failing_lasso_says_to_standardise():
     X = draw(chain(20), 10, 0) * np.geomspace(1, 1e4, 20)
     with pytest.raises(ValueError, match="Standardise"):
         GoFTest(GraphicalLasso(0.01)).fit(X)
+
+
+def test_a_lasso_that_fails_on_scaled_data_points_to_our_solver():
+    class Failing(GraphicalLasso):
+        def fit(self, X, y=None):
+            raise FloatingPointError
+
+    with pytest.raises(ValueError, match="WeightedGraphicalLasso") as caught:
+        GoFTest(Failing(), selection="none").fit(BAND)
+    assert "Standardise" not in str(caught.value)
+
+
+@pytest.mark.parametrize("module", ["nilearn.connectome", "gglasso.problem"])
+def test_another_librarys_learner_is_refused_with_what_to_pass(module):
+    learner = type("Learner", (), {"__module__": module})()
+    with pytest.raises(ValueError, match="GraphicalLassoCV"):
+        GoFTest(learner).fit(BAND)
 
 
 @pytest.mark.parametrize(

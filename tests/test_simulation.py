@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest, simulation
 from sklearn_ggm_gof.baselines import m1p1_test, m1p2_test
@@ -89,3 +91,12 @@ def test_a_users_precision_shows_how_many_rows_it_takes():
     assert (table["rate"] > 0.5).tolist() == [False, True] * 2
     with pytest.raises(ValueError, match="n_samples"):
         rejection_rate(precision)
+
+
+def test_a_pipeline_that_ends_in_a_test_is_a_test():
+    precision = pd.DataFrame(np.eye(3) - 0.3 * chain(3), list("abc"), list("abc"))
+    test = GoFTest(n_copies=19)
+    tests = {"plain": test, "scaled": make_pipeline(StandardScaler(), test)}
+    options = {"graph": [("a", "b")], "n_samples": 60, "n_repeats": 20}
+    plain, scaled = rejection_rate(precision, tests, random_state=0, **options)["rate"]
+    assert 0 < plain == scaled

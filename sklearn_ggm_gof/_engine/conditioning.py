@@ -27,17 +27,11 @@ class LassoView:
     offset: Floats | float = 0.0
 
     @classmethod
-    def of(
-        cls, sample: Sample, std: Floats, mean: Floats, penalty: Floats
-    ) -> "LassoView":
-        """Describe a lasso on the second moments of columns with this std and mean."""
-        unit = np.hypot(std, mean)
-        stretch, offset = (
-            np.outer(std / unit, std / unit),
-            np.outer(mean / unit, mean / unit),
-        )
-        matrix = sample.correlation * stretch + offset
-        return cls(matrix, penalty / unit / unit[:, None], stretch, offset)
+    def of(cls, sample: Sample, mean: Floats, penalty: Floats) -> "LassoView":
+        """Describe a lasso on second moments, with the mean in standard deviations."""
+        unit = np.hypot(1.0, mean)
+        stretch, offset = 1 / np.outer(unit, unit), np.outer(mean / unit, mean / unit)
+        return cls(sample.correlation * stretch + offset, penalty, stretch, offset)
 
 
 def select(view: LassoView) -> tuple[LassoFit, Graph, Box]:

@@ -6,7 +6,7 @@ from scipy import linalg, sparse
 
 from .._support.messages import quote
 from .._support.types import DataLike, Floats, Mask
-from .frames import to_pandas
+from .frames import check_header, to_pandas
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
@@ -27,6 +27,8 @@ def encode_confounds(
             f"of X, got {confounds!r}. Pass the values, not a column's name."
         )
     frame = pd.DataFrame(confounds)
+    if frame.shape[1] > 1:
+        check_header(frame, "confounds")
     if len(frame) != n_rows:
         raise ValueError(
             f"confounds has {len(frame)} rows, but X has {n_rows}. Pass one row of "

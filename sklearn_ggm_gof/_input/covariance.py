@@ -1,5 +1,6 @@
 """Read a covariance matrix that stands in for the rows."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,27 @@ from .._engine.forms import Sample
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike
-from .frames import to_pandas
+from .frames import check_header, to_pandas
 from .labels import Columns, columns_of
 from .matrices import read_matrix, with_row_labels
 from .parameters import check_count
 from .sample import check_distinct, correlation_factor
 
 
+@dataclass(frozen=True)
+class Covariance(Columns):
+    """Data of which only the covariance is known."""
+
+    sample: Sample
+
+
 @one_blas_thread()
-def read_covariance(
-    covariance: DataLike, n_samples: int, estimator: Any
-) -> tuple[Columns, Sample]:
-    """Return the labels, and a sample that has this covariance with the divisor n."""
+def read_covariance(covariance: DataLike, n_samples: int, estimator: Any) -> Covariance:
+    """Return a sample that has this covariance with the divisor n."""
     n_samples = check_count(n_samples, "n_samples", 2)
     covariance = to_pandas(covariance)
     if isinstance(covariance, pd.DataFrame):
+        check_header(covariance, "covariance")
         labelled = with_row_labels(covariance)
         covariance = covariance if labelled is None else labelled
     shape = np.shape(covariance)
@@ -81,4 +88,5 @@ def read_covariance(
     eigenvalues[: -(n_samples - 1)] = 0.0
     factor = correlation_factor(eigenvalues, eigenvectors)
     check_distinct(factor, n_samples - 1, columns)
-    return columns, Sample(factor, n_samples - 1, n_samples, np.zeros_like(std), std)
+    sample = Sample(factor, n_samples - 1, n_samples, np.zeros_like(std), std)
+    return Covariance(columns.labels, columns.named, sample)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,18 @@ def to_pandas(data: Any) -> Any:
     return pd.DataFrame({name: data[name].to_numpy() for name in data.columns})
 
 
+def check_header(frame: pd.DataFrame, what: str) -> None:
+    if _has_title(frame):
+        raise ValueError(
+            f"{what} has the column names {listing(frame.columns)}, so its header "
+            "seems to be further down. Skip the lines above it, as in "
+            "pandas.read_csv(path, skiprows=1)."
+        )
+
+
 def check_names(frame: pd.DataFrame, what: str) -> None:
-    """Refuse repeated names, and a file that was read with the wrong separator."""
+    """Refuse repeated names, and a file read with the wrong header or separator."""
+    check_header(frame, what)
     if frame.shape[1] == 1 and re.search(r"[;\t]", str(frame.columns[0])):
         raise ValueError(
             f"{what} has the single column {quote(frame.columns[0]):.60}, so its file "
@@ -38,6 +49,29 @@ def check_names(frame: pd.DataFrame, what: str) -> None:
             f"{what} has repeated column names: {listing(repeated)}. Rename or drop "
             "the repeats, so that each name stands for one column."
         )
+
+
+def _has_title(frame: pd.DataFrame) -> bool:
+    """Say whether a title, a blank line or a ``sep=`` line was taken for the header."""
+    names = [str(label) for label in frame.columns]
+    if not names or frame.empty:
+        return False
+    if names[0].lower().startswith("sep="):
+        return True
+    if len(names) == 1:
+        # Under a title of one field, pandas puts all other fields in the index.
+        first = frame.index[0]
+        fields = [*(first if isinstance(first, tuple) else [first]), frame.iloc[0, 0]]
+        return all(map(_is_word, fields[1:])) and not isinstance(first, Integral)
+    n_blank = sum(bool(re.match(r"Unnamed: \d|_duplicated_|$", n)) for n in names[1:])
+    return 2 * n_blank > len(names) - 1 and any(
+        sum(map(_is_word, row)) >= n_blank or pd.isna(row).all()
+        for row in frame.head(20).to_numpy(dtype=object)[:, 1:]
+    )
+
+
+def _is_word(value: Any) -> bool:
+    return isinstance(value, str) and not re.fullmatch(r"[-+\d\s.,eE]*", value)
 
 
 def frame_to_numbers(frame: pd.DataFrame, what: str) -> Floats:

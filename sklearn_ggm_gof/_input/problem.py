@@ -10,10 +10,11 @@ from .._engine.workspace import Workspace
 from .._support.messages import warn
 from .._support.types import DataLike, GraphLike
 from ..exceptions import UntestableWarning
+from .data import read_rows
 from .graph import read_graph
 from .labels import Columns, read_nodes
-from .sample import check_rows, make_sample
-from .table import Table, read_table
+from .sample import make_sample
+from .table import Table
 
 _NODES_AT_ONCE = 512
 
@@ -25,10 +26,9 @@ def read_problem(
     check_width: Callable[[int], None] | None = None,
 ) -> tuple[Table, Problem]:
     """Read the two arguments of a function that tests or scores a fixed graph."""
-    table = read_table(X)
+    table = read_rows(X)
     if check_width is not None:
         check_width(table.size)
-    check_rows(table)
     fixed, _ = read_graph(graph, table)
     problem = Problem(make_sample(table, keep_rows), fixed, read_nodes(None, table))
     check_residuals(problem, table)
@@ -60,7 +60,10 @@ def warn_if_untestable(problem: Problem, columns: Columns) -> None:
         f"given these {problem.sample.n_rows} rows"
     )
     if graph.n_non_edges == 0:
-        message = "The graph is complete, so nothing can be tested and p = 1."
+        message = (
+            "The graph is complete, so nothing can be tested and p = 1. If it was "
+            "learned, raise the penalty, or let GraphicalLassoGoF find a sparser one."
+        )
     elif claiming.size == 0:
         message = (
             "The chosen nodes are joined to all others, so nothing can be tested and "

@@ -1,4 +1,4 @@
-"""Centre and scale a table, and refuse columns that cannot be tested."""
+"""Reduce a table to the sample that the chains run on."""
 
 import numpy as np
 from scipy import linalg
@@ -7,61 +7,12 @@ from .._engine.forms import Sample, is_long
 from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.limits import require_memory
-from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
-from ..exceptions import InputWarning
 from .confounds import confound_basis
 from .labels import Columns
+from .observations import check_varying
 from .table import Table, row_blocks
-
-
-def check_rows(table: Table) -> None:
-    """Catch a table that does not hold observations."""
-    check_varying(table)
-    if len(table.values) == table.size and _is_symmetric(table.values):
-        raise ValueError(
-            "X is square and symmetric, so it does not look like rows of data. For a "
-            "covariance or correlation matrix, call GoFTest.fit_covariance(covariance, "
-            "n_samples). A graph or a precision matrix goes in the graph parameter."
-        )
-    _warn_of_row_counters(table)
-
-
-def _is_symmetric(values: Floats) -> bool:
-    roots = np.sqrt(np.abs(values.diagonal().astype(np.float64)))
-    return all(
-        np.allclose(values[i] * 1.0, values[:, i] * 1.0, 1e-6, 1e-9 * roots[i] * roots)
-        for i in range(len(values))
-    )
-
-
-def check_varying(table: Table) -> None:
-    # Round-off alone can spread a constant over a few neighbouring floats.
-    size = np.maximum(np.abs(table.low), np.abs(table.high))
-    constant = np.flatnonzero(table.high / 2 - table.low / 2 <= 2 * np.spacing(size))
-    if constant.size:
-        raise ValueError(
-            f"{table.subject(constant)} constant, so there is no dependence to test. "
-            "Drop constant columns from X and from the graph."
-        )
-
-
-def _warn_of_row_counters(table: Table) -> None:
-    values = table.values
-    if len(values) < 5:
-        return
-    rising = (np.diff(values[:5].astype(np.float64), axis=0) >= 1).all(axis=0)
-    steps = 1 if table.kept is None else np.diff(np.flatnonzero(table.kept))
-    for j in np.flatnonzero(rising):
-        gaps = np.diff(values[:, j].astype(np.float64))
-        saved_index = str(table.labels[j]).startswith("Unnamed:") and (gaps >= 1).all()
-        if saved_index or (gaps == 1).all() or (gaps == steps).all():
-            warn(
-                f"{table.subject([int(j)])} only counting the rows, yet is treated as "
-                "a variable. Drop it, or read the file with index_col=0.",
-                InputWarning,
-            )
 
 
 def _scaled(table: Table, rows: slice) -> Floats:

@@ -83,6 +83,11 @@ def read_table(
     min_columns: int = 2,
 ) -> Table:
     """Read X, and record or check its columns on ``estimator``."""
+    if isinstance(X, list | tuple) and X and all(np.ndim(part) == 2 for part in X):
+        raise ValueError(
+            f"X is a list of {len(X)} tables. Stack them with np.vstack or pd.concat, "
+            "and say which rows belong together with confounds."
+        )
     data = to_pandas(X)
     if isinstance(data, pd.DataFrame):
         check_names(data, "X")

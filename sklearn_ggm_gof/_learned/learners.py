@@ -1,43 +1,28 @@
 """What the test needs to know of an estimator that learns a graph."""
 
+from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.compose import ColumnTransformer
 from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from .._engine.conditioning import LassoView
 from .._engine.forms import Graph, Sample
 from .._input.graph import read_graph
-from .._input.labels import Columns
+from .._input.labels import Columns, locate
 from .._input.matrices import read_penalty
-from .._support.types import Floats
+from .._support.types import Floats, Integers
+from .._support.wrappers import steps
 from ..covariance import WeightedGraphicalLasso
 
 # Matched by exact type, since a subclass may do anything to the data.
 _LASSOS = (GraphicalLasso, GraphicalLassoCV, WeightedGraphicalLasso)
-
-
-def steps(estimator: Any) -> list[Any]:
-    """Return the estimators that the data goes through, without their wrappers."""
-    if isinstance(estimator, FrozenEstimator):
-        return steps(estimator.estimator)
-    if isinstance(estimator, Pipeline):
-        parts = [
-            step for _, step in estimator.steps if step not in (None, "passthrough")
-        ]
-        return [inner for step in parts for inner in steps(step)]
-    return [estimator]
-
-
-def is_frozen(estimator: Any) -> bool:
-    if isinstance(estimator, Pipeline):
-        return is_frozen(estimator.steps[-1][1])
-    return isinstance(estimator, FrozenEstimator)
+_FOREIGN = {"nilearn": "nilearn", "gglasso": "GGLasso"}
 
 
 def is_lasso(estimator: Any) -> bool:
@@ -69,82 +54,87 @@ def learned_graph(estimator: Any, columns: Columns) -> Graph:
             f"has {columns.size}. Fit it on the columns of X, and put any step that "
             "changes the columns in front of the test."
         )
-    names = _column_names(estimator)
-    if columns.named and names is not None and tuple(names) != columns.labels:
-        dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
-        matrix = pd.DataFrame(dense, index=names, columns=names)
+    labels = _labels_seen(estimator, columns)
+    if labels != columns.labels:
+        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+        matrix = pd.DataFrame(dense, index=list(labels), columns=list(labels))
     return read_graph(matrix, columns)[0]
 
 
-def _column_names(estimator: Any) -> list[str] | None:
-    """Return the names of the columns that the last step saw, if they are known."""
-    names = None
+def column_order(estimator: Any, columns: Columns) -> Integers:
+    """Return each column's position in the matrices of a fitted estimator."""
+    labels = _labels_seen(estimator, columns)
+    return np.argsort(locate(labels, columns, "the estimator"))
+
+
+def _labels_seen(estimator: Any, columns: Columns) -> tuple[Hashable, ...]:
+    """Return the labels of the columns that the last step saw, in its order."""
     *transformers, last = steps(estimator)
+    names = getattr(steps(estimator)[0], "feature_names_in_", None)
+    # Where scikit-learn saw no names it makes up x0, x1, ..., which are positions.
+    by_position = names is None or not columns.named
+    given = [f"x{k}" for k in range(columns.size)] if names is None else list(names)
+    names = given
     for step in transformers:
-        names = getattr(step, "feature_names_in_", names)
-        if names is not None and hasattr(step, "get_feature_names_out"):
-            names = step.get_feature_names_out(names)
-    names = getattr(last, "feature_names_in_", names)
-    if names is None:
-        return None
-    # A ColumnTransformer puts the name of its part in front.
+        names = _names_after(step, list(getattr(step, "feature_names_in_", names)))
+    names = list(getattr(last, "feature_names_in_", names))
     if any(isinstance(step, ColumnTransformer) for step in transformers):
-        return [name.split("__", 1)[-1] for name in names]
-    return list(names)
+        names = [_without_prefix(name, given) for name in names]
+    label = dict(zip(given, columns.labels)) if by_position else {}
+    return tuple(label.get(name, name) for name in names)
 
 
-def _moments(estimator: Any, sample: Sample, mean: Floats) -> tuple[Floats, Floats]:
-    """Return the std that the lasso saw, and the mean that it did not remove."""
-    *scalers, lasso = steps(estimator)
-    std = sample.std
-    for scaler in scalers:
-        mean = mean - scaler.mean_ if scaler.with_mean else mean
-        if scaler.with_std:
-            mean, std = mean / scaler.scale_, std / scaler.scale_
-    return std, mean if lasso.assume_centered else np.zeros_like(mean)
+def _without_prefix(name: str, given: list[str]) -> str:
+    """Take off the names of its parts, which a ColumnTransformer puts in front."""
+    while name not in given and "__" in name:
+        name = name.partition("__")[2]
+    return name
 
 
-def _penalty(estimator: Any, columns: Columns) -> Floats:
-    lasso = steps(estimator)[-1]
-    alpha = lasso.alpha_ if isinstance(lasso, GraphicalLassoCV) else lasso.alpha
-    return read_penalty(alpha, columns)
+def _names_after(step: Any, names: list[str]) -> list[str]:
+    with suppress(AttributeError):
+        return list(step.get_feature_names_out(np.array(names, dtype=object)))
+    # A step that does not say may still reorder the columns, so try it on some.
+    probe = np.random.default_rng(0).uniform(1, 2, (max(40, len(names)), len(names)))
+    named = hasattr(step, "feature_names_in_")
+    with suppress(Exception):
+        out = step.transform(pd.DataFrame(probe, columns=names) if named else probe)
+        alike = np.corrcoef(probe.T, np.asarray(out).T)[len(names) :, : len(names)]
+        if (np.abs(alike).max(axis=1) > 0.9).all():
+            return [names[k] for k in np.abs(alike).argmax(axis=1)]
+    return names
+
+
+def check_learner(learner: Any) -> None:
+    """Refuse what looks like an estimator of a graph, but cannot serve as one."""
+    if isinstance(learner, type):
+        raise ValueError(f"graph is a class. Pass an instance: {learner.__name__}().")
+    last = type(steps(learner)[-1])
+    if library := _FOREIGN.get(last.__module__.partition(".")[0]):
+        raise ValueError(
+            f"{last.__name__} is {library}'s, and is not fitted to one table as "
+            "scikit-learn's covariance estimators are. Pass one of those, such as "
+            "GraphicalLassoCV(), or a precision matrix that was fitted to other rows."
+        )
 
 
 def lasso_view(
     estimator: Any, sample: Sample, mean: Floats, columns: Columns
 ) -> LassoView:
-    """Describe the problem that a fitted lasso solved on data with this mean."""
-    penalty = _penalty(estimator, columns)
-    if is_cross_validated(estimator):
-        # The grid starts at the largest covariance. If that penalty is picked, the
-        # data lies on the face of the box, where no copy does.
-        penalty *= 1 - 1e-6
-    return LassoView.of(sample, *_moments(estimator, sample, mean), penalty)
+    """Describe the problem that a fitted lasso solved, if this was its data.
 
-
-def is_optimal_on(
-    estimator: Any, sample: Sample, mean: Floats, columns: Columns
-) -> bool:
-    """Say whether a fitted lasso meets its optimality conditions on this sample.
-
-    scikit-learn's solution is too loose to check pair by pair. But it records its
-    duality gap, which only the rows that it was fitted on will reproduce.
+    The lasso's own variances give the units, so the data may have any scale.
     """
-    lasso = steps(estimator)[-1]
-    std, mean = _moments(estimator, sample, mean)
-    moments = sample.correlation * np.outer(std, std) + np.outer(mean, mean)
-    if not np.allclose(lasso.covariance_.diagonal(), moments.diagonal(), 1e-5, 0):
-        return False
-    penalty, precision = _penalty(estimator, columns), lasso.precision_
-    used = precision != 0
-    if used.sum() == columns.size:
-        return bool(
-            (np.abs(moments - lasso.covariance_) * ~used <= penalty * (1 + 1e-9)).all()
-        )
-    gap = (
-        np.vdot(moments, precision)
-        - columns.size
-        + penalty[used] @ abs(precision[used])
+    *scalers, lasso = steps(estimator)
+    order = column_order(estimator, columns)
+    seen = Columns(_labels_seen(estimator, columns), columns.named)
+    alpha = lasso.alpha_ if is_cross_validated(lasso) else lasso.alpha
+    penalty = read_penalty(alpha, seen)[np.ix_(order, order)]
+    units = np.sqrt(lasso.covariance_.diagonal()[order], dtype=np.float64)
+    centred = (
+        not lasso.assume_centered
+        or getattr(lasso, "covariance", None) == "precomputed"
+        or any(scaler.with_mean for scaler in scalers)
     )
-    recorded = np.ravel(getattr(lasso, "costs_", 0.0))[-1]
-    return bool(abs(gap - recorded) <= 1e-6 * columns.size)
+    ratio = np.zeros_like(mean) if centred else mean / sample.std
+    return LassoView.of(sample, ratio, penalty / units / units[:, None])

@@ -1,27 +1,39 @@
 """Get the graph to test, with what it takes to test a learned one fairly."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 
 from .._engine.conditioning import select
 from .._engine.forms import Box, Graph, Sample
 from .._engine.loop import SPLIT, stream
+from .._input.covariance import Covariance
+from .._input.data import Data, sample_of
 from .._input.graph import read_graph
 from .._input.labels import Columns
-from .._input.sample import make_sample, residual_rows
+from .._input.sample import residual_rows
 from .._input.table import Table
+from .._input.trace import Trace
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats, GraphLike
+from .._support.wrappers import is_frozen, steps
 from ..exceptions import SelectionWarning
 from . import learners
+from .own_rows import (
+    is_learned_here,
+    solves_lasso,
+    warn_if_learned_here,
+    warn_of_own_rows,
+)
 
 # Above this, a lasso with a fixed penalty is not handed a copy of the rows.
 _MANY_NUMBERS = 2_000_000
@@ -29,24 +41,32 @@ _MANY_NUMBERS = 2_000_000
 
 @dataclass(frozen=True)
 class Selection:
-    """A graph, and how it came about.
+    """How a graph came about.
 
     ``method`` is "fixed", or what was done about a learned graph: "conditional",
-    "split" or "none".
+    "split" or "none". ``trace`` knows the rows that it was learned on.
     """
 
-    graph: Graph
     method: str
-    box: Box | None = None
     estimator: Any = None
     n_unnamed: int = 0
     n_learning_rows: int = 0
+    trace: Trace | None = None
+
+
+class Candidate(NamedTuple):
+    """A graph, with the data to test it on and any box to stay in."""
+
+    graph: Graph
+    selection: Selection
+    data: Data
+    sample: Sample
+    box: Box | None = None
 
 
 def choose_method(graph: GraphLike, selection: str) -> str:
     """Resolve the ``selection`` parameter, as far as that can be done without data."""
-    if isinstance(graph, type):
-        raise ValueError(f"graph is a class. Pass an instance: {graph.__name__}().")
+    learners.check_learner(graph)
     if not hasattr(graph, "fit") or isinstance(graph, pd.DataFrame):
         if selection in ("conditional", "split"):
             raise ValueError(
@@ -61,7 +81,7 @@ def choose_method(graph: GraphLike, selection: str) -> str:
             "WeightedGraphicalLasso, alone or after a StandardScaler, but not for "
             f'{graph!r}. Use selection="split".'
         )
-    if learners.is_frozen(graph):
+    if is_frozen(graph):
         if selection == "split":
             raise ValueError(
                 'selection="split" has to refit the estimator, but it is frozen. '
@@ -73,64 +93,130 @@ def choose_method(graph: GraphLike, selection: str) -> str:
     return selection
 
 
-def select_on_rows(
+def select_graph(
     graph: GraphLike,
     selection: str,
-    table: Table,
     test_size: float,
+    data: Data,
     seed: int,
     keep_rows: bool,
-) -> tuple[Selection, Table, Sample]:
-    """Return the selection, and the rows to test it on in both their forms."""
+) -> Iterator[Candidate]:
+    """Yield the one graph that the parameters of a test stand for."""
     method = choose_method(graph, selection)
     if method == "fixed":
-        return _fixed(graph, table), table, make_sample(table, keep_rows)
-    require_dense(table.size, "A learned graph")
-    if getattr(learners.steps(graph)[-1], "covariance", None) == "precomputed":
+        fixed, n_unnamed = read_graph(graph, data)
+        sample = sample_of(data, keep_rows)
+        own = warn_if_learned_here(graph, data, sample)
+        yield Candidate(fixed, _fixed(own, data, sample, None, n_unnamed), data, sample)
+        return
+    require_dense(data.size, "A learned graph")
+    learning = testing = data
+    if isinstance(data, Table) and method == "split":
+        learning, testing = split_rows(data, test_size, seed)
+    sample = sample_of(testing, keep_rows)
+    confounded = isinstance(data, Table) and data.confounds is not None
+    mean = np.zeros(data.size) if confounded else sample.mean
+    if isinstance(graph, FrozenEstimator):
+        estimator = graph
+    else:
+        X = _learners_data(graph, method, learning, sample, mean)
+        estimator = fit_estimator(clone(graph), X)
+    learned, box = learners.learned_graph(estimator, data), None
+    if method == "frozen":
+        if not solves_lasso(estimator, sample, mean, data):
+            chosen = _frozen(estimator, selection, data, sample)
+            yield Candidate(learned, chosen, data, sample)
+            return
+        method = "none" if selection == "none" else "conditional"
+    elif learners.has_graph(graph):
+        _warn_if_changed(graph, learned, data)
+    if method == "conditional":
+        learned, box = _condition(estimator, sample, mean, data)
+    if isinstance(learning, Table):
+        n_rows, trace = len(learning.values), Trace.of(data, learning)
+    else:
+        n_rows, trace = sample.n_rows, Trace.of(data)
+    chosen = Selection(method, estimator, 0, n_rows, trace)
+    yield Candidate(learned, chosen, testing, sample, box)
+
+
+def fitted_graph(
+    graph: Graph,
+    selection: Selection,
+    given: GraphLike,
+    data: Data,
+    seed: int,
+    keep_rows: bool,
+) -> Iterator[Candidate]:
+    """Yield a graph that was tested before, as a fixed one for new rows."""
+    sample, trace = sample_of(data, keep_rows), selection.trace
+    if selection.method == "fixed":
+        origin = given if selection.estimator is None else selection.estimator
+        learned = warn_if_learned_here(origin, data, sample)
+    elif learned := isinstance(data, Table) and trace is not None and trace.is_in(data):
+        warn_of_own_rows()
+    yield Candidate(graph, _fixed(learned, data, sample, None), data, sample)
+
+
+def _fixed(
+    learned: bool, data: Data, sample: Sample, estimator: Any, n_unnamed: int = 0
+) -> Selection:
+    """Describe a graph that is tested as it is, though it may stem from this data."""
+    if learned:
+        return Selection("none", estimator, n_unnamed, sample.n_rows, Trace.of(data))
+    return Selection("fixed", estimator, n_unnamed)
+
+
+def _frozen(estimator: Any, selection: str, data: Data, sample: Sample) -> Selection:
+    if selection == "conditional":
+        raise ValueError(
+            'selection="conditional" needs a lasso that was fitted on these rows, but '
+            "the frozen one does not meet its optimality conditions on them. Leave "
+            'selection="auto" to test its graph as a fixed one.'
+        )
+    check = is_learned_here if selection == "none" else warn_if_learned_here
+    return _fixed(check(estimator, data, sample), data, sample, estimator)
+
+
+@one_blas_thread()
+def _condition(
+    estimator: Any, sample: Sample, mean: Floats, columns: Columns
+) -> tuple[Graph, Box]:
+    view = learners.lasso_view(estimator, sample, mean, columns)
+    if learners.is_cross_validated(estimator):
+        # The grid starts at the largest covariance. If that penalty is picked, the
+        # data lies on the face of the box, where no copy does.
+        view = replace(view, penalty=view.penalty * (1 - 1e-6))
+    return select(view)[1:]
+
+
+def _learners_data(
+    learner: Any, method: str, data: Data, sample: Sample, mean: Floats
+) -> DataLike:
+    """Return what the learner is fitted to."""
+    precomputed = getattr(steps(learner)[-1], "covariance", None) == "precomputed"
+    needs_rows = not learners.is_lasso(learner) or method == "split"
+    needs_rows |= learners.is_cross_validated(learner) and method != "frozen"
+    if isinstance(data, Covariance):
+        if needs_rows and method != "frozen":
+            raise ValueError(
+                "Splitting, cross-validation and learners other than the lasso need "
+                "the rows, which fit_covariance does not have. Use a fixed graph or a "
+                "GraphicalLasso with a fixed alpha, or call fit."
+            )
+        if precomputed:
+            return _labelled(
+                sample.correlation * np.outer(sample.std, sample.std), data
+            )
+        return _stand_in(sample, mean, data)
+    if precomputed:
         raise ValueError(
             'The lasso has covariance="precomputed", but fit takes rows. Remove that '
             "setting, or call fit_covariance."
         )
-    learning, testing = (
-        _split(table, test_size, seed) if method == "split" else (table, table)
-    )
-    sample = make_sample(testing, keep_rows)
-    mean = sample.mean if table.confounds is None else np.zeros(table.size)
-    if table.values.size > _MANY_NUMBERS and _needs_no_rows(graph, method):
-        data = _stand_in(sample, mean, table)
-    elif table.confounds is None:
-        data = learning.wrap(learning.values)
-    else:
-        data = learning.wrap(residual_rows(learning))
-    chosen = _learn(graph, selection, data, len(learning.values), sample, mean, table)
-    return chosen, testing, sample
-
-
-def select_on_covariance(
-    graph: GraphLike, selection: str, sample: Sample, columns: Columns
-) -> Selection:
-    """Return the selection, where there are no rows."""
-    method = choose_method(graph, selection)
-    if method == "fixed":
-        return _fixed(graph, columns)
-    if method != "frozen" and not _needs_no_rows(graph, method):
-        raise ValueError(
-            "Splitting, cross-validation and learners other than the lasso need the "
-            "rows, which fit_covariance does not have. Use a fixed graph or a "
-            "GraphicalLasso with a fixed alpha, or call fit."
-        )
-    if getattr(learners.steps(graph)[0], "covariance", None) == "precomputed":
-        data = _labelled(sample.correlation * np.outer(sample.std, sample.std), columns)
-    else:
-        data = _stand_in(sample, sample.mean, columns)
-    return _learn(graph, selection, data, sample.n_rows, sample, sample.mean, columns)
-
-
-def _needs_no_rows(learner: Any, method: str) -> bool:
-    """Say whether the learner sees only the means and the covariance."""
-    if method == "split" or not learners.is_lasso(learner):
-        return False
-    return method == "frozen" or not learners.is_cross_validated(learner)
+    if data.values.size > _MANY_NUMBERS and not needs_rows:
+        return _stand_in(sample, mean, data)
+    return data.wrap(data.values if data.confounds is None else residual_rows(data))
 
 
 def _stand_in(sample: Sample, mean: Floats, columns: Columns) -> DataLike:
@@ -145,12 +231,7 @@ def _labelled(values: Floats, columns: Columns) -> DataLike:
     )
 
 
-def _fixed(graph: GraphLike, columns: Columns) -> Selection:
-    fixed, n_unnamed = read_graph(graph, columns)
-    return Selection(fixed, "fixed", n_unnamed=n_unnamed)
-
-
-def _split(table: Table, test_size: float, seed: int) -> tuple[Table, Table]:
+def split_rows(table: Table, test_size: float, seed: int) -> tuple[Table, Table]:
     n_rows = len(table.values)
     n_test = math.ceil(round(test_size * n_rows, 9))
     if min(n_test, n_rows - n_test) < 2:
@@ -160,51 +241,6 @@ def _split(table: Table, test_size: float, seed: int) -> tuple[Table, Table]:
         )
     order = stream(seed, SPLIT).permutation(n_rows)
     return table.take(np.sort(order[n_test:])), table.take(np.sort(order[:n_test]))
-
-
-def _learn(
-    learner: Any,
-    selection: str,
-    data: DataLike,
-    n_rows: int,
-    sample: Sample,
-    mean: Floats,
-    columns: Columns,
-) -> Selection:
-    method = choose_method(learner, selection)
-    estimator = fit_estimator(clone(learner), data)
-    graph, box = learners.learned_graph(estimator, columns), None
-    if method == "frozen":
-        method = _method_for_frozen(estimator, selection, sample, mean, columns)
-    elif learners.has_graph(learner):
-        _warn_if_changed(learner, graph, columns)
-    if method == "conditional":
-        with one_blas_thread():
-            _, graph, box = select(
-                learners.lasso_view(estimator, sample, mean, columns)
-            )
-    return Selection(graph, method, box, estimator, n_learning_rows=n_rows)
-
-
-def _method_for_frozen(
-    estimator: Any, selection: str, sample: Sample, mean: Floats, columns: Columns
-) -> str:
-    names = getattr(learners.steps(estimator)[0], "feature_names_in_", None)
-    reordered = columns.named and names is not None and tuple(names) != columns.labels
-    same_rows = (
-        learners.is_lasso(estimator)
-        and not reordered
-        and learners.is_optimal_on(estimator, sample, mean, columns)
-    )
-    if same_rows:
-        return "none" if selection == "none" else "conditional"
-    if selection == "conditional":
-        raise ValueError(
-            'selection="conditional" needs a lasso that was fitted on these rows, but '
-            "the frozen one does not meet its optimality conditions on them. Leave "
-            'selection="auto" to test its graph as a fixed one.'
-        )
-    return "fixed"
 
 
 def _warn_if_changed(fitted: Any, refitted: Graph, columns: Columns) -> None:

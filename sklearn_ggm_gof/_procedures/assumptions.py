@@ -17,11 +17,13 @@ from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from ..exceptions import AssumptionWarning
+from .relations import count_relations, has_constant_sums, repeated_share
 
 MIN_ROWS = 12
 # One-sided, this is passed once in 4,000 times; the checks share a budget of 1%.
 _PLAIN = 3.5
 _MAX_JOINT_COLUMNS = 200
+_NONE = np.empty(0, dtype=np.int64)
 ROBUST = 'statistic="robust"'
 
 
@@ -38,8 +40,9 @@ class Finding:
 
 
 @one_blas_thread()
-def diagnose(table: Table, max_numbers: int) -> list[Finding]:
-    """Check the leading rows: ``max_numbers`` numbers, but at least 500 rows."""
+def diagnose(table: Table, thorough: bool) -> list[Finding]:
+    """Check the leading rows, at least 500, and all of them for repeats."""
+    repeats, max_numbers = repeated_share(table), 5_000_000 if thorough else 30_000
     table = table.take(slice(max(500, max_numbers // table.size)))
     n = len(table.values)
     basis = confound_basis(table.confounds, n)
@@ -60,7 +63,27 @@ def diagnose(table: Table, max_numbers: int) -> list[Finding]:
         _joint_tails(rows[:, some], dof),
         _skewness(rows, correlation, varying),
         _autocorrelation(residuals, basis, correlation, varying),
+        _singularity(table, thorough),
+        Finding(
+            "repeated rows",
+            repeats,
+            repeats > 0.02,
+            _NONE,
+            "repeated",
+            "X.drop_duplicates(), and do not resample",
+        ),
     ]
+
+
+def _singularity(table: Table, thorough: bool) -> Finding:
+    # With more columns than rows, constant sums do not show in the rank.
+    sums = has_constant_sums(table)
+    count = max(int(sums), count_relations(table) if thorough else 0)
+    symptom, remedy = "tied by a linear relation", "drop one column of each relation"
+    if sums:
+        symptom = "of a constant sum, so that no graph is true"
+        remedy = "the values before they were centred or closed, or drop one column"
+    return Finding("singular covariance", count, count > 0, _NONE, symptom, remedy)
 
 
 def _unit(columns: Floats) -> Floats:
@@ -123,8 +146,7 @@ def _joint_tails(rows: Floats, dof: int) -> Finding:
     spread = np.sqrt((2 + 12 * np.sum(centred**4) / squares**2) / dof)
     excess = 3 * (ratio - 1) * expected / (expected + lengths.mean() ** 2)
     flagged = bool(np.log(ratio) > _PLAIN * spread and ratio > 1.1)
-    none = np.empty(0, dtype=np.int64)
-    return Finding("joint tails", excess, flagged, none, "heavy-tailed", ROBUST)
+    return Finding("joint tails", excess, flagged, _NONE, "heavy-tailed", ROBUST)
 
 
 def _skewness(rows: Floats, correlation: Floats, varying: Integers) -> Finding:
@@ -160,15 +182,16 @@ def _autocorrelation(
         bool(plain or lone.sum() > 1),
         _worst(np.abs(scores), varying),
         "autocorrelated",
-        "preprocessing.Prewhitener, or confounds",
+        "preprocessing.Prewhitener if the rows are in time order, "
+        "but never if they are only sorted",
     )
 
 
-def warn_of_assumptions(table: Table, robust: bool) -> None:
+def warn_of_assumptions(table: Table, robust: bool, lead: str) -> None:
     """After a rejection, warn if the rows may be to blame."""
     remedies = {
         finding.symptom: finding.remedy
-        for finding in diagnose(table, max_numbers=30_000)
+        for finding in diagnose(table, thorough=False)
         if finding.flagged and not (robust and finding.remedy == ROBUST)
     }
     if remedies:
@@ -176,7 +199,7 @@ def warn_of_assumptions(table: Table, robust: bool) -> None:
             f"{symptom} (try {fix})" for symptom, fix in remedies.items()
         )
         warn(
-            "The test rejects, but the graph may not be to blame. The rows are plainly "
-            f"{advice}. See inspection.check_assumptions(X).",
+            f"{lead} The rows are plainly {advice}. See "
+            "inspection.check_assumptions(X).",
             AssumptionWarning,
         )

@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+from sklearn.preprocessing import StandardScaler
+
 from .types import DataLike
+from .wrappers import steps
 
 
 def fit_estimator(estimator: Any, X: DataLike) -> Any:
@@ -10,9 +14,17 @@ def fit_estimator(estimator: Any, X: DataLike) -> Any:
     try:
         estimator.fit(X, None)  # a FrozenEstimator has no default for y
     except FloatingPointError as error:
+        spread = np.std(np.asarray(X, dtype=np.float64), axis=0)
+        scaled = any(isinstance(step, StandardScaler) for step in steps(estimator))
+        advice = (
+            "Raise"
+            if scaled or np.allclose(spread, 1, atol=0.1)
+            else "Standardise the columns, as in make_pipeline(StandardScaler(), "
+            "GraphicalLassoCV()). Or raise"
+        )
         raise ValueError(
-            "The graphical lasso failed, because the data is unscaled or "
-            "ill-conditioned. Standardise the columns, as in make_pipeline("
-            "StandardScaler(), GraphicalLassoCV()), or raise the penalty."
+            "scikit-learn's graphical lasso found the data too ill-conditioned. "
+            f"{advice} the penalty, or use covariance.WeightedGraphicalLasso of this "
+            "package, whose solver copes with such data."
         ) from error
     return estimator

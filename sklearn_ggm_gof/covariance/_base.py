@@ -6,8 +6,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.forms import Sample
 from .._engine.lasso import LassoFit
-from .._input.sample import check_rows
-from .._input.table import Table, read_table
+from .._input.data import read_rows
+from .._input.table import Table
 from .._support.estimators import Storable
 from .._support.limits import require_dense
 from .._support.messages import warn
@@ -21,10 +21,9 @@ class SparseCovariance(Storable, EmpiricalCovariance):
     store_precision = True
     assume_centered = False
 
-    def _read(self, X: DataLike, confounds: DataLike = None) -> Table:
-        table = read_table(X, self, confounds=confounds)
+    def _read(self, X: DataLike, y: None, **rows: DataLike) -> Table:
+        table = read_rows(X, y, self, **rows)
         require_dense(table.size, type(self).__name__)
-        check_rows(table)
         return table
 
     def _store(self, fit: LassoFit, sample: Sample) -> None:

@@ -68,7 +68,7 @@ class KnownGraphCovariance(SparseCovariance):
         ValueError
             If the graph is too dense for the estimate to exist.
         """
-        table = self._read(X)
+        table = self._read(X, y)
         graph, _ = read_graph(self.graph, table)
         sample = make_sample(table)
         self._store(fit_on_graph(sample.correlation, graph.non_edges()), sample)

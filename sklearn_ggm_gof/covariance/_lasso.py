@@ -72,7 +72,7 @@ default=0.01
         ValueError
             If so many pairs are free that the estimate does not exist.
         """
-        table = self._read(X)
+        table = self._read(X, y)
         penalty = read_penalty(self.alpha, table)
         sample = make_sample(table)
         penalty = penalty / sample.std / sample.std[:, None]

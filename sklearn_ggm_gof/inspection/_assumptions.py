@@ -1,21 +1,16 @@
 """A report on whether rows look like independent Gaussian draws."""
 
-import numpy as np
 import pandas as pd
 
-from .._engine.kernels.regression import NEGLIGIBLE
-from .._input.sample import check_rows, make_sample
-from .._input.table import Table, read_table
+from .._input.data import read_rows
 from .._procedures.assumptions import MIN_ROWS, diagnose
 from .._support.types import DataLike
 
-_MAX_NUMBERS = 5_000_000
-
 
 def check_assumptions(X: DataLike) -> pd.DataFrame:
-    """Check the rows for heavy tails, skewness, autocorrelation and singularity.
+    """Check the rows for heavy tails, skewness, autocorrelation and exact relations.
 
-    Each of the first three can make the test reject a true graph. A check is flagged
+    Each of these can make the test reject a true graph. A check is flagged
     only where the departure is plain, so an empty report does not prove that the
     rows are Gaussian. Of a long table, the leading five million numbers are read.
 
@@ -33,8 +28,8 @@ def check_assumptions(X: DataLike) -> pd.DataFrame:
         so the worst ``columns`` and the ``remedy``. All values are near 0 for
         Gaussian rows. They are the mean excess kurtosis of the columns; the excess
         kurtosis that all columns share; the typical gap between mean and median, in
-        mean absolute deviations; the mean autocorrelation at lag one; and the number
-        of exact linear relations between the columns.
+        mean absolute deviations; the mean autocorrelation at lag one; the number of
+        exact linear relations between the columns; and the share of repeated rows.
 
     Examples
     --------
@@ -44,30 +39,13 @@ def check_assumptions(X: DataLike) -> pd.DataFrame:
     >>> check_assumptions(X).loc["skewness", "remedy"]
     'preprocessing.NormalScores'
     """
-    table = read_table(X, min_rows=MIN_ROWS)
-    check_rows(table)
+    table = read_rows(X, min_rows=MIN_ROWS)
     rows = {
         f.check: (f.value, f.flagged, ", ".join(map(str, table.at(f.worst))), f.remedy)
-        for f in diagnose(table, _MAX_NUMBERS)
+        for f in diagnose(table, thorough=True)
     }
-    n_relations = _count_relations(table)
-    remedy = "drop one column of each relation"
-    rows["singular covariance"] = (n_relations, n_relations > 0, "", remedy)
     report = pd.DataFrame.from_dict(
         rows, orient="index", columns=["value", "flagged", "columns", "remedy"]
     )
     report.loc[~report["flagged"], ["columns", "remedy"]] = ""
     return report.rename_axis("check")
-
-
-def _count_relations(table: Table) -> int:
-    """Count the ranks that the covariance lacks, beyond what few rows explain."""
-    sample = make_sample(table)
-    squares = np.linalg.svd(sample.factor, compute_uv=False) ** 2
-    missing = min(sample.dof, table.size) - int((squares > NEGLIGIBLE).sum())
-    # With more columns than rows, constant row sums do not show in the rank.
-    weights = sample.std / sample.std.max()
-    constant_sums = np.sum((weights @ sample.factor) ** 2) <= NEGLIGIBLE * (
-        weights @ weights
-    )
-    return max(missing, int(constant_sums))

@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 from sklearn.utils.validation import check_is_fitted
 
-from .._learned.learners import steps
+from .._support.wrappers import steps
 
 Estimator = TypeVar("Estimator")
 

@@ -1,22 +1,22 @@
 """Walk down the lasso path until the graph is not rejected."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._engine.conditioning import lasso_path
-from .._engine.forms import Problem
 from .._engine.lasso import NoEstimateError, fit_on_graph
-from .._engine.loop import PATH, stream
+from .._flow import Plan, run_tests
 from .._input import parameters
+from .._input.data import Data, sample_of
 from .._input.graph import to_networkx
-from .._input.labels import read_nodes
-from .._input.problem import check_residuals, warn_if_untestable
-from .._input.sample import make_sample
+from .._input.problem import warn_if_untestable
+from .._input.trace import Trace
+from .._learned.selection import Candidate, Selection
 from .._procedures.assumptions import warn_of_assumptions
-from .._procedures.global_test import Settings, run_test
+from .._procedures.global_test import Settings
 from .._support.estimators import all_or_nothing
 from .._support.messages import warn
 from .._support.progress import progress_bar
@@ -25,6 +25,20 @@ from .._support.types import DataLike, Floats, RandomState
 from ..covariance._base import SparseCovariance
 from ..exceptions import SelectionWarning
 from ..statistics._omnibus import read_statistic
+
+
+class _Path:
+    """A source of graphs: the lasso's path. It keeps the fit at the last step."""
+
+    def __init__(self, alphas: Floats) -> None:
+        self.alphas = alphas
+
+    def __call__(self, data: Data, seed: int, keep_rows: bool) -> Iterator[Candidate]:
+        sample = sample_of(data, keep_rows)
+        selection = Selection("conditional", None, 0, sample.n_rows, Trace.of(data))
+        for fit, graph, box in lasso_path(sample, self.alphas):
+            self.last_fit = fit
+            yield Candidate(graph, selection, data, sample, box)
 
 
 class GraphicalLassoGoF(SparseCovariance):
@@ -90,6 +104,8 @@ class GraphicalLassoGoF(SparseCovariance):
     [(0, 1), (1, 2), (2, 3), (3, 4)]
     """
 
+    _stored: ClassVar = {"_trace": Trace}
+
     def __init__(
         self,
         alphas: DataLike = 30,
@@ -132,25 +148,18 @@ class GraphicalLassoGoF(SparseCovariance):
             The fitted estimator.
         """
         alphas, settings = self._grid(), self._settings()
-        statistic = read_statistic(self.statistic)
-        table = self._read(X, confounds)
-        sample = make_sample(table, statistic._needs_rows())
-        pvalues: list[float] = []
-        self._n_edges: list[int] = []
+        plan = Plan(read_statistic(self.statistic), settings)
+        table, path = self._read(X, y, confounds=confounds), _Path(alphas)
+        pvalues, self._n_edges = [], []
         with progress_bar(len(alphas), "penalties", self.verbose) as advance:
-            for fit, graph, box in lasso_path(sample, alphas):
-                problem = Problem(sample, graph, read_nodes(None, table), box)
-                check_residuals(problem, table)
-                seed = parameters.draw_seed(stream(settings.seed, PATH, len(pvalues)))
-                outcome = run_test(
-                    problem, statistic, table, replace(settings, seed=seed)
-                )
-                pvalues.append(outcome.pvalue)
-                self._n_edges.append(graph.n_edges)
-                last_fit = fit
+            for record in run_tests(plan, table, path):
+                pvalues.append(record.outcome.pvalue)
+                self._n_edges.append(record.problem.graph.n_edges)
                 advance(1)
-                if outcome.pvalue > settings.level:
+                if not record.rejects:
                     break
+        problem, last_fit = record.problem, path.last_fit
+        graph, sample = problem.graph, problem.sample
 
         if pvalues[-1] <= settings.level:
             warn(
@@ -159,7 +168,8 @@ class GraphicalLassoGoF(SparseCovariance):
                 SelectionWarning,
             )
         if pvalues[0] <= settings.level:
-            warn_of_assumptions(table, statistic._is_robust())
+            lead = "The chosen graph may have needless edges."
+            warn_of_assumptions(table, record.robust, lead)
         if graph.n_non_edges:
             warn_if_untestable(problem, table)
         try:
@@ -171,7 +181,7 @@ class GraphicalLassoGoF(SparseCovariance):
                 SelectionWarning,
             )
         self._store(last_fit, sample)
-        self._level = settings.level
+        self._level, self._trace = settings.level, record.selection.trace
         self.graph_, self.adjacency_ = to_networkx(graph, table), graph.to_sparse()
         self.alphas_, self.pvalues_ = alphas[: len(pvalues)], np.array(pvalues)
         self.alpha_ = float(self.alphas_[-1])

@@ -10,9 +10,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from .._flow import run_one_test
 from .._gof_test import GoFTest
-from .._input.table import read_table
+from .._input.data import read_rows
 from .._learned.learners import learned_graph
+from .._learned.selection import Selection, fitted_graph
 from .._support.types import DataLike
 
 _ABOUT_LEARNING = {"graph", "selection", "test_size"}
@@ -29,8 +31,13 @@ class GoFScorer:
             if len(estimator) > 1:
                 X = _keep_labels(estimator[:-1], X)
             estimator = estimator[-1]
-        graph = learned_graph(estimator, read_table(X))
-        return clone(self._test).set_params(graph=graph.to_sparse()).fit(X).pvalue_
+        table = read_rows(X)
+        graph, selection = (
+            learned_graph(estimator, table),
+            Selection("fixed", estimator),
+        )
+        source = partial(fitted_graph, graph, selection, None)
+        return run_one_test(clone(self._test)._plan(), table, source).outcome.pvalue
 
     def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
         parameters = self._test.get_params(deep=False)
@@ -88,5 +95,5 @@ def make_gof_scorer(**test_params: Any) -> Callable[..., float]:
             "estimator that it scores, on held-out rows."
         )
     test = GoFTest().set_params(**test_params)
-    clone(test)._check_parameters()  # a search would turn a late error into NaN scores
+    clone(test)._plan()  # a search would turn a late error into NaN scores
     return GoFScorer(test)

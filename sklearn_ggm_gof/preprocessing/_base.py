@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._input.data import read_rows
 from .._input.labels import Columns
-from .._input.sample import check_rows
 from .._input.table import check_same_columns, read_table
 from .._support.estimators import Storable, all_or_nothing
 from .._support.types import DataLike, Floats
@@ -38,8 +38,7 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         self : object
             The fitted transformer.
         """
-        table = read_table(X, self, min_rows=self._min_rows, min_columns=1)
-        check_rows(table)
+        table = read_rows(X, None, self, min_rows=self._min_rows, min_columns=1)
         self._fit(np.asarray(table.values, dtype=np.float64))
         self._columns = table.without_data()
         return self

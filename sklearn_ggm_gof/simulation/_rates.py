@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from .._engine.loop import REPEATS, stream
 from .._gof_test import GoFTest
@@ -17,6 +19,7 @@ from .._support.messages import only_warnings_of
 from .._support.progress import progress_bar
 from .._support.types import DataLike, GraphLike, RandomState
 from .._support.workers import run_tasks
+from .._support.wrappers import steps
 from ..exceptions import InputWarning
 from ._drawing import gaussian_rows, read_precision
 
@@ -46,9 +49,10 @@ def rejection_rate(
         ``data`` and ``graph``. It is called anew for each repeat. Or a precision
         matrix, from which Gaussian rows are drawn.
     tests : test, list of tests or dict of tests by name, default="f_sum"
-        A test is a statistic's name or object; a :class:`~.GoFTest`, which gets the
-        null graph if its own is None; or a function of ``X`` and ``graph`` that
-        gives a p-value or an object with ``pvalue``, as the baselines do.
+        A test is a statistic's name or object; a :class:`~.GoFTest` or a pipeline
+        that ends in one, which gets the null graph if its own is None; or a function
+        of ``X`` and ``graph`` that gives a p-value or an object with ``pvalue``, as
+        the baselines do.
     graph : graph-like, default=None
         The null graph. None means the design's, or the empty graph for a matrix.
     n_samples : int or list of int, default=None
@@ -154,8 +158,16 @@ def _pvalue(test: Any, X: DataLike, graph: GraphLike, seed: int) -> float:
         return check_number(
             getattr(result, "pvalue", result), "A p-value", 0, 1, "both"
         )
-    test = clone(test) if isinstance(test, GoFTest) else GoFTest(statistic=test)
-    test.set_params(
-        random_state=seed, graph=graph if test.graph is None else test.graph
+    if not isinstance(steps(test)[-1], GoFTest):
+        test = GoFTest(statistic=test)
+    test = clone(test)
+    last = steps(test)[-1]
+    last.set_params(
+        random_state=seed, graph=graph if last.graph is None else last.graph
     )
-    return test.fit(X).pvalue_
+    if isinstance(test, Pipeline) and isinstance(X, pd.DataFrame):
+        with config_context(transform_output="pandas"):  # the graph may need the names
+            test.fit(X)
+    else:
+        test.fit(X)
+    return last.pvalue_

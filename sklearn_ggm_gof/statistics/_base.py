@@ -39,6 +39,10 @@ class Statistic(BaseEstimator, ABC):
     def _is_robust(self) -> bool:
         return False
 
+    def _frozen_parts(self) -> list[Any]:
+        """Return the estimators in it that are not refitted to each data set."""
+        return []
+
     def _check_width(self, n_columns: int) -> None:
         require_dense(n_columns, f"The statistic {self._name!r}")
 

@@ -16,7 +16,7 @@ from .._input.labels import Columns
 from .._input.table import Table
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
-from .._support.types import DataLike, Floats
+from .._support.types import DataLike, Floats, GraphLike
 from ._base import Statistic
 
 
@@ -25,11 +25,19 @@ def log_likelihood(estimator: Any, X: DataLike) -> float:
     return fit_estimator(clone(estimator), X).score(X)
 
 
+def call_override(statistic: Any, X: DataLike, graph: GraphLike) -> Any:
+    """Call a subclass of a built-in statistic, whatever it names its arguments."""
+    return statistic(X, graph)
+
+
 class Custom(Statistic):
     """Call a function on the rows of each data set."""
 
-    def __init__(self, function: Callable[..., Any], name: str) -> None:
+    def __init__(
+        self, function: Callable[..., Any], name: str, frozen: Any = None
+    ) -> None:
         self.function = function
+        self.frozen = frozen
         self.name = self._name = name
         try:
             self._wants_graph = "graph" in inspect.signature(function).parameters
@@ -41,6 +49,9 @@ class Custom(Statistic):
 
     def _holds_gil(self) -> bool:
         return True
+
+    def _frozen_parts(self) -> list[Any]:
+        return [] if self.frozen is None else [self.frozen]
 
     def _check_width(self, n_columns: int) -> None:
         if self._wants_graph:

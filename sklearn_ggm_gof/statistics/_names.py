@@ -5,8 +5,9 @@ from typing import Any
 
 from sklearn.base import clone
 
+from .._support.wrappers import is_frozen, steps
 from ._base import BuiltIn, Statistic
-from ._custom import Custom, log_likelihood
+from ._custom import Custom, call_override, log_likelihood
 from ._likelihood import GLR
 from ._partial import MRC, PRC, SRC, Union
 from ._regression import FMax, FSum
@@ -36,13 +37,23 @@ def read_single_statistic(statistic: Any) -> Statistic:
         )
     if isinstance(statistic, str) and statistic in NAMES:
         return NAMES[statistic]()
-    if isinstance(statistic, Statistic):
-        return clone(statistic)
     name = getattr(statistic, "__name__", type(statistic).__name__)
+    if isinstance(statistic, Statistic):
+        if callable(statistic) and type(statistic).__call__ is not BuiltIn.__call__:
+            return Custom(partial(call_override, clone(statistic)), name)
+        return clone(statistic)
     if hasattr(statistic, "fit") and hasattr(statistic, "score"):
-        return Custom(partial(log_likelihood, statistic), name)
+        last = steps(statistic)[-1]
+        if hasattr(last, "statistic") and not hasattr(last, "mahalanobis"):
+            raise ValueError(
+                "statistic is a test, or a pipeline that ends in one. Fit that itself, "
+                'or pass a statistic such as "f_sum".'
+            )
+        frozen = statistic if is_frozen(statistic) else None
+        return Custom(partial(log_likelihood, statistic), name, frozen)
     if callable(statistic):
-        return Custom(statistic, name)
+        owner = getattr(statistic, "__self__", None)  # as in fitted_lasso.score
+        return Custom(statistic, name, owner if hasattr(owner, "covariance_") else None)
     raise ValueError(
         f"statistic must be one of {', '.join(map(repr, NAMES))}, 'omnibus', an object "
         "from sklearn_ggm_gof.statistics, a covariance estimator or a callable, got "

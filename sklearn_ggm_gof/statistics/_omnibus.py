@@ -106,6 +106,9 @@ class Omnibus(Statistic):
         parts = self._parts()
         return bool(parts) and all(part._is_robust() for part in parts)
 
+    def _frozen_parts(self) -> list[Any]:
+        return [frozen for part in self._parts() for frozen in part._frozen_parts()]
+
     def _check_width(self, n_columns: int) -> None:
         if self.statistics is None:
             super()._check_width(n_columns)

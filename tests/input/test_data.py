@@ -13,6 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, baselines
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
@@ -155,6 +157,21 @@ def test_a_covariance_given_to_fit_points_to_fit_covariance(matrix):
         fitted(matrix)
 
 
+@pytest.mark.parametrize("scaler", [StandardScaler(), MinMaxScaler()])
+@pytest.mark.parametrize(("p", "power"), [(5, 0), (9, 0), (9, 2)])
+def test_a_covariance_behind_a_scaler_gets_a_warning(scaler, p, power):
+    units = np.geomspace(1, 10**power, p)
+    matrix = np.corrcoef(draw(chain(p), 99, 0).T) * np.outer(units, units)
+    with pytest.warns(GoFWarning) as caught:
+        make_pipeline(scaler, GoFTest(n_copies=1)).fit(matrix)
+    assert "fit_covariance" in str(caught[0].message)
+
+
+def test_a_list_of_subjects_is_refused_with_the_way_out():
+    with pytest.raises(ValueError, match=r"list of 2 tables.*vstack"):
+        fitted([frame(), frame(20)])
+
+
 @pytest.mark.parametrize("labels", [NAMES, [3, 1, 4, 5, 9]])
 @pytest.mark.parametrize("method", ["sample", "transform"])
 def test_columns_in_another_order_are_refused(labels, method):
@@ -270,6 +287,7 @@ def awkward_frames(draw_from):
     return X, draw_from(st.lists(st.tuples(nodes, nodes), max_size=12) | learner)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(awkward_frames(), st.sampled_from(STATISTICS), st.booleans())
 def test_awkward_input_gives_a_pvalue_or_one_of_our_errors(case, statistic, confounded):

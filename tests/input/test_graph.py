@@ -1,6 +1,9 @@
 """Every form of graph gives one result, and an ambiguous one a clear error."""
 
 import copy
+import io
+import re
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -9,10 +12,11 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn.covariance import GraphicalLasso
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_ggm_gof import ExchangeableSampler, GoFTest, baselines
+from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, baselines
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
 from sklearn_ggm_gof.exceptions import InputWarning
 from sklearn_ggm_gof.statistics import FSum
@@ -41,7 +45,7 @@ FORMS = {
     "labelled, index as a column": LABELLED.reset_index(),
     "pairs": [(b, a) for a, b in EDGES] + EDGES,
     "set of pairs": set(EDGES),
-    "weighted pairs": [(*pair, 0.0) for pair in PAIRS],
+    "weighted pairs": [(*pair, -0.2) for pair in PAIRS],
     "array of positions": np.array(PAIRS),
     "array of floats": np.array(PAIRS, dtype=float),
     "array of names": np.array(EDGES),
@@ -159,3 +163,85 @@ def test_a_loose_match_must_be_unique():
 def test_names_lost_in_a_pipeline_point_to_set_output():
     with pytest.raises(ValueError, match=r'set_output\(transform="pandas"\)'):
         make_pipeline(StandardScaler(), GoFTest(EDGES)).fit(frame())
+
+
+DAG = nx.DiGraph(PAIRS)
+ARCS = np.triu(A) * 1
+NOISE = 1e-5 * np.random.default_rng(0).random((5, 5))
+MELTED = pd.DataFrame([*PAIRS, (0, 4)], columns=["from", "to"]).assign(w=[1, 1, 1, 0])
+
+
+@pytest.mark.parametrize("entry", ENTRY_POINTS)
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        (PRECISION + NOISE + NOISE.T, "10 edges.*zeros.*leaves 3"),
+        ((PRECISION + NOISE + NOISE.T) * SCALES, "10 edges.*zeros.*leaves 3"),
+        (0.4 * A + NOISE + NOISE.T - np.diag(2 * NOISE.diagonal()), "leaves 3"),
+        (ARCS.T - ARCS, "moral_graph"),
+        (sparse.csr_array(0.3 * (ARCS.T - ARCS)), "moral_graph"),
+        (2 * ARCS + 3 * ARCS.T, "moral_graph"),
+        (DAG.edges, "moral_graph"),
+        (DAG.in_edges(data=True), "moral_graph"),
+        (nx.MultiDiGraph(PAIRS).edges(), "moral_graph"),
+        (MELTED, "weight 0.*leaves 3"),
+        (MELTED.reset_index().assign(n=5).rename(columns={"w": "pcor"}), "weight 0"),
+        (MELTED.set_axis(["a", "b", "c"], axis=1), "weight 0"),
+        (list(MELTED.itertuples(index=False)), "weight 0"),
+        (nx.Graph([(0, 1, {"weight": 0})]), "weight 0"),
+        (nx.Graph([(0, 1, {"weight": 0.0})]).edges(data=True), "weight 0"),
+        (np.array(PAIRS) + 1, "count from 1"),
+        (nx.Graph([(1, 2), (3, 4)]), "count from 1"),
+    ],
+)
+def test_a_graph_with_another_likely_reading_gets_a_warning(entry, graph, message):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        ENTRY_POINTS[entry](frame(), graph)
+    assert any(re.search(message, str(w.message)) for w in caught)
+
+
+def test_a_self_loop_says_that_nodes_count_from_zero():
+    assert adjacency([(0, 0), (3, 4)])[3, 4]
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        GoFTest().fit,
+        GoFTest(n_copies=1).fit(frame(seed=1)).score,
+        ExchangeableSampler().fit,
+        KnownGraphCovariance().fit,
+        GraphicalLassoGoF().fit,
+    ],
+)
+@pytest.mark.parametrize("graph", [*FORMS.values(), GraphicalLasso()])
+def test_a_graph_in_the_place_of_y_is_refused(fit, graph):
+    with pytest.raises(ValueError, match="constructor"):
+        fit(frame(), graph)
+
+
+@pytest.mark.parametrize("n", [5, 30])
+def test_a_real_target_is_ignored(n):
+    rng = np.random.default_rng(0)
+    for y in (["a"] * n, rng.integers(2, size=(n, 2)), rng.random((n, 5)), frame(n)):
+        assert GoFTest(n_copies=1).fit(frame(n), y).pvalue_ > 0
+
+
+TITLES = ["Title,,,,\n", "Title\n", "sep=,\n", ",,,,\n", "Title,,,,\n,,,,\n"]
+
+
+@pytest.mark.parametrize("title", TITLES)
+def test_a_line_above_the_header_is_named_as_the_cause(title):
+    def read(table, title):
+        return pd.read_csv(io.StringIO(title + table.to_csv(index=False)))
+
+    edges = pd.DataFrame(EDGES, columns=["source", "target"])
+    for call in (
+        lambda: GoFTest().fit(read(frame(), title)),
+        lambda: GoFTest().fit_covariance(read(frame().cov(), title), 30),
+        lambda: adjacency(read(LABELLED, title)),
+        lambda: adjacency(read(edges, title.replace(",,,,", ","))),
+    ):
+        with pytest.raises(ValueError, match="header seems to be further down"):
+            call()

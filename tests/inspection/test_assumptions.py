@@ -20,6 +20,8 @@ SLOW = lfilter([1], [1, -0.4], GAUSSIAN, axis=0)
     [
         (GAUSSIAN, set()),
         (HEAVY, {"column tails", "joint tails"}),
+        (GAUSSIAN[np.random.default_rng(0).integers(200, size=200)], {"repeated rows"}),
+        (np.tile(draw(chain(3), 20_000, 0), (2, 1)), {"repeated rows"}),
         (SLOW, {"autocorrelation"}),
         (np.exp(GAUSSIAN), {"column tails", "joint tails", "skewness"}),
         (GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True), {"singular covariance"}),
@@ -49,6 +51,25 @@ def test_a_rejection_warns_with_the_remedy(X, remedy):
         GraphicalLassoGoF(8, n_copies=19, random_state=0).fit(X[:, :6])
 
 
+@pytest.mark.parametrize(
+    ("X", "words"),
+    [
+        (np.tile(GAUSSIAN, (2, 1)), "repeated.*drop_duplicates"),
+        ((GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True)).round(4), "constant sum"),
+        (GAUSSIAN[GAUSSIAN.sum(axis=1).argsort()], "time order.*sorted"),
+    ],
+)
+def test_a_rejection_names_the_cause(X, words):
+    with pytest.warns(AssumptionWarning, match=words):
+        GoFTest(n_copies=19).fit(X)
+
+
+def test_the_selector_does_not_say_that_the_test_rejects():
+    with pytest.warns(AssumptionWarning, match="needless edges") as caught:
+        GraphicalLassoGoF(random_state=0).fit(np.exp(GAUSSIAN[:, :6]))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
 def test_a_remedy_in_use_is_not_advised_again():
     assert GoFTest(None, "robust", n_copies=19).fit(HEAVY).pvalue_ == 0.05
     site = np.arange(200) // 50
@@ -58,6 +79,7 @@ def test_a_remedy_in_use_is_not_advised_again():
     assert test.pvalue_ == 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "p", "groups"), [(15, 4, 1), (30, 60, 1), (300, 6, 1), (40, 20, 8)]
 )

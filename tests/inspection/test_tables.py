@@ -45,6 +45,7 @@ def test_pairs_have_the_literal_f_and_partial_correlation():
         assert correlation == pytest.approx(literal.correlation(*pair))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "strength", "n", "options"),
     [

@@ -6,9 +6,12 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.covariance import GraphicalLasso
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
+from sklearn_ggm_gof.statistics import FSum
 
 from ..support import EDGES, NAMES, chain, draw, frame, quiet, standardise
 
@@ -95,3 +98,21 @@ def test_an_estimator_is_scored_by_its_likelihood():
     test = GoFTest(EDGES, lasso, n_copies=5).fit(X)
     assert not hasattr(lasso, "precision_")
     assert test.statistic_ == pytest.approx(lasso.fit(X).score(X))
+
+
+def test_a_subclass_that_overrides_the_call_is_called():
+    class Shifted(FSum):
+        def __call__(self, rows, edges):
+            return super().__call__(rows, edges) + 100
+
+    test = GoFTest(EDGES, Shifted(), n_copies=5).fit(frame())
+    assert test.statistic_ == pytest.approx(FSum()(frame(), EDGES) + 100)
+    assert test.null_distribution_.min() > 100
+
+
+@pytest.mark.parametrize(
+    "test", [GoFTest(), make_pipeline(StandardScaler(), GoFTest())]
+)
+def test_a_test_is_no_statistic(test):
+    with pytest.raises(ValueError, match="is a test"):
+        GoFTest(EDGES, test).fit(frame())

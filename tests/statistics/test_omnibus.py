@@ -50,6 +50,7 @@ def test_listed_statistics_are_combined_on_the_same_copies():
     assert test.pvalue_ == np.mean(combined >= combined[0] - 1e-12)
 
 
+@pytest.mark.slow
 @quiet
 def test_rank_is_uniform_with_a_callable_and_a_kept_component():
     statistic = Omnibus(["mrc", lambda X: X[0, 0], lambda X: np.cov(X.T)[0, 1]])

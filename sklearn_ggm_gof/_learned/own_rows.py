@@ -1,0 +1,198 @@
+"""Tell whether a graph was learned on the very rows under test.
+
+All the evidence here is blind to the order of the rows and the scale of the columns.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from .._engine.forms import Sample
+from .._input.data import Data, read_rows, sample_of
+from .._input.labels import Columns
+from .._input.matrices import read_matrix
+from .._input.sample import make_sample
+from .._input.table import Table
+from .._support.messages import warn
+from .._support.threads import one_blas_thread
+from .._support.types import Floats, GraphLike
+from .._support.wrappers import steps
+from ..covariance._known_graph import KnownGraphCovariance
+from ..exceptions import SelectionWarning
+from .learners import column_order, has_graph, is_cross_validated, is_lasso, lasso_view
+
+_ROUND_OFF = {4: 1e-5, 8: 1e-9}  # by the bytes of a float
+_MAX_INVERTED_COLUMNS = 1500
+
+
+def solves_lasso(estimator: Any, sample: Sample, mean: Floats, data: Columns) -> bool:
+    """Say whether a fitted estimator is a lasso of this sample."""
+    if not is_lasso(estimator):
+        return False
+    lasso, view = steps(estimator)[-1], lasso_view(estimator, sample, mean, data)
+    pairs = np.ix_(*[column_order(estimator, data)] * 2)
+    units = np.sqrt(lasso.covariance_.diagonal(), dtype=np.float64)
+    precision = (lasso.precision_ * units * units[:, None])[pairs]
+    round_off = _ROUND_OFF[lasso.covariance_.itemsize]
+    edges = (precision != 0) & ~np.eye(data.size, dtype=bool)
+    tolerance = round_off * np.abs(precision).sum() / 10
+    # scikit-learn's solution is too loose to check pair by pair. But it records its
+    # duality gap, which other rows would miss by far more than round-off.
+    if np.linalg.norm(precision[edges]) > 1e3 * tolerance * sample.n_rows**0.5:
+        gap = np.vdot(view.matrix, precision) - data.size
+        gap += view.penalty[edges] @ np.abs(precision[edges])
+        recorded = np.ravel(getattr(lasso, "costs_", 0.0))[-1]
+        return bool(abs(gap - recorded) <= tolerance)
+    # With hardly an edge, many data sets would have given this solution.
+    if is_cross_validated(lasso) and not edges.any():
+        # The grid starts at the largest covariance.
+        moments = np.triu(view.matrix, 1) * np.outer(units, units)[pairs]
+        top = np.max(lasso.cv_results_["alphas"])
+        if np.isclose(np.abs(moments).max(), top, rtol=round_off, atol=0):
+            return True
+    fitted = (lasso.covariance_ / units / units[:, None])[pairs]
+    inside = (np.abs(view.matrix - fitted) <= view.penalty + 1e-3).all()
+    return bool(inside and _has_moments(estimator, sample, data))
+
+
+def _has_moments(estimator: Any, sample: Sample, data: Columns) -> bool | None:
+    """Compare the means that the first step kept. None if they are just zero."""
+    first = steps(estimator)[0]
+    mean: Any = getattr(first, "mean_", getattr(first, "location_", None))
+    if np.shape(mean) != (data.size,):
+        return None
+    order = column_order(first, data)
+    mean, ratio = mean[order], sample.mean / sample.std
+    variance = getattr(first, "var_", None)
+    if variance is None and hasattr(first, "covariance_"):
+        variance = np.diagonal(first.covariance_)
+    units = [sample.std] + ([] if variance is None else [np.sqrt(variance[order])])
+    if min(np.abs(ratio).max(), np.abs(mean / units[-1]).max()) < 1e-4:
+        return None
+    return any(np.allclose(mean / unit, ratio, 1e-6, 1e-6) for unit in units)
+
+
+def was_fitted_on(estimator: Any, data: Data) -> bool | None:
+    """Say whether an estimator was fitted on this data. None if nothing tells."""
+    last = steps(estimator)[-1]
+    if np.shape(getattr(last, "covariance_", ())) != (data.size, data.size):
+        return None
+    if isinstance(data, Table):
+        if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
+            return True
+        data = _as_last_step_saw(estimator, replace(data, confounds=None))
+    sample = sample_of(data)
+    simple = estimator if is_lasso(estimator) else last
+    if solves_lasso(simple, sample, sample.mean, data):
+        return True
+    pairs = np.ix_(*[column_order(simple, data)] * 2)
+    if has_graph(last) and _has_one_penalty(
+        last.covariance_[pairs], last.precision_[pairs], sample
+    ):
+        return True
+    same = _has_moments(simple, sample, data)
+    has_edges = is_lasso(simple) and np.count_nonzero(last.precision_) > data.size
+    return False if has_edges and not same else same
+
+
+def _as_last_step_saw(estimator: Any, table: Table) -> Table:
+    *transformers, _ = steps(estimator)
+    if is_lasso(estimator) or not transformers:
+        return table
+    try:
+        X = table.wrap(table.values)
+        if table.named and hasattr(transformers[0], "feature_names_in_"):
+            X = X[list(transformers[0].feature_names_in_)]
+        for step in transformers:
+            X = step.transform(X)
+        return read_rows(X)
+    except (KeyError, ValueError):  # these are not the columns that it was fitted on
+        return table
+
+
+def _has_one_penalty(fitted: Floats, precision: Floats, sample: Sample) -> bool:
+    """Say whether many edges' covariances are off by one and the same penalty."""
+    units = np.sqrt(fitted.diagonal())
+    i, j = np.nonzero(np.triu(precision, 1))
+    correlation, scale = sample.correlation[i, j], units[i] * units[j]
+    penalties = (fitted[i, j] - correlation * scale) * np.sign(precision[i, j])
+    noise = (1 - correlation**2) * scale / np.sqrt(sample.n_rows)
+    return _crowd(penalties, noise) or _crowd(penalties / scale, noise / scale)
+
+
+def _crowd(values: Floats, noise: Floats) -> bool:
+    """Say whether a third of the values share one positive value, beyond chance."""
+    count = max(len(values) // 3, min(len(values), 3))
+    positive = np.sort(values[values > 0.05 * noise])
+    if count < 2 or len(positive) < count:
+        return False
+    width = (positive[count - 1 :] - positive[: len(positive) - count + 1]).min()
+    # A window of this width holds each value with at most this chance.
+    chance = min(1.0, 0.4 * width / np.quantile(noise, 0.1))
+    tail = special.bdtrc(count - 2, len(values) - 1, chance)
+    return bool(chance < 0.02 and len(values) * tail < 1e-3)
+
+
+def _looks_like_lasso(matrix: Any, data: Columns, sample: Sample) -> bool:
+    """Say whether a graph is a lasso's precision, or its partial correlations."""
+    shape = getattr(matrix, "shape", None)
+    if shape != (data.size, data.size) or data.size > _MAX_INVERTED_COLUMNS:
+        return False
+    try:
+        precision = read_matrix(matrix, data, "The graph")
+        if np.isin(precision, (0, 1)).all():
+            return False
+        if not precision.diagonal().any():
+            precision = np.eye(data.size) - precision
+        fitted = linalg.cho_solve(linalg.cho_factor(precision), np.eye(data.size))
+    except (ValueError, linalg.LinAlgError):  # no precision matrix
+        return False
+    return _has_one_penalty(fitted, precision, sample)
+
+
+@one_blas_thread()
+def is_learned_here(graph: GraphLike, data: Data, sample: Sample) -> bool:
+    """Say whether a matrix or a fitted estimator plainly stems from this data."""
+    if hasattr(graph, "get_params") and not isinstance(graph, type):
+        is_given = isinstance(steps(graph)[-1], KnownGraphCovariance)
+        return not is_given and bool(was_fitted_on(graph, data))
+    if _looks_like_lasso(graph, data, sample):
+        return True
+    if isinstance(data, Table) and data.confounds is not None:
+        plain = make_sample(replace(data, confounds=None))
+        return _looks_like_lasso(graph, data, plain)
+    return False
+
+
+def warn_if_learned_here(graph: GraphLike, data: Data, sample: Sample) -> bool:
+    if learned := is_learned_here(graph, data, sample):
+        warn_of_own_rows()
+    return learned
+
+
+def warn_of_own_rows() -> None:
+    warn(
+        "The graph was learned on these rows, but is tested as a fixed one, so the "
+        "p-value is too large. Test it on new rows, or pass the unfitted estimator, as "
+        "in GoFTest(GraphicalLassoCV()).fit(X).",
+        SelectionWarning,
+    )
+
+
+def check_fitted_statistic(estimator: Any, data: Data) -> None:
+    """Refuse a statistic that was fitted to the data, and so is not to its copies."""
+    same = was_fitted_on(estimator, data)
+    way_out = "Pass the unfitted estimator, which is then fitted to each data set."
+    if same:
+        raise ValueError(
+            "The statistic is frozen, and was fitted on these rows. It favours them "
+            f"over their copies, which gets a true graph rejected. {way_out}"
+        )
+    if same is None:
+        warn(
+            "The statistic is frozen. If it was fitted on these rows, it favours them "
+            f"over their copies, which gets a true graph rejected. {way_out}",
+            SelectionWarning,
+        )
