@@ -1,23 +1,28 @@
-"""The one way from data to a verdict: get the graph, build the problem, run, record."""
+"""The one way from data to a verdict: prepare, get the graph, run, record."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ._engine.forms import Problem
-from ._engine.loop import PATH, stream
+from ._engine.loop import LATENT, PATH, stream
 from ._engine.pvalues import sides
 from ._input.covariance import Covariance
-from ._input.data import Data
+from ._input.data import Data, samples_of
 from ._input.labels import read_nodes
 from ._input.parameters import draw_seed
-from ._input.problem import check_residuals, warn_if_untestable
+from ._input.problem import check_residuals, small_groups, warn_if_untestable
 from ._input.table import Table
 from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
+from ._prepared.inflation import inflation_of
+from ._prepared.latent import count_tied, draw_latent
+from ._prepared.rows import RowModel, prepare
 from ._procedures.assumptions import warn_of_assumptions
 from ._procedures.global_test import Settings, run_test
-from ._result import Record
+from ._result import Record, RowFacts
 from ._support.messages import warn
 from .exceptions import SelectionWarning
 from .statistics._base import Statistic
@@ -36,7 +41,16 @@ class Plan:
 
     statistic: Statistic
     settings: Settings
+    rows: RowModel
     nodes: Any = None
+
+    def __post_init__(self) -> None:
+        if not (self.rows.is_plain or self.statistic._suits_real_rows()):
+            raise ValueError(
+                f"The statistic {self.statistic._name!r} does not hold its size with "
+                f'{self.rows}. Use "f_sum", "f_max" or "omnibus" made of those, whose '
+                "terms allow for such rows."
+            )
 
 
 def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
@@ -51,31 +65,53 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
     for estimator in statistic._frozen_parts():
         check_fitted_statistic(estimator, data)
     nodes = read_nodes(plan.nodes, data)
-    for step, found in enumerate(source(data, settings.seed, statistic._needs_rows())):
-        problem = Problem(found.sample, found.graph, nodes, found.box)
-        check_residuals(problem, data)
+    prepared, keep_rows = prepare(data, plan.rows), statistic._needs_rows()
+    for step, found in enumerate(source(prepared, settings.seed, keep_rows)):
         if step:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)
+        tested, samples = found.data, found.samples
+        if isinstance(tested, Table) and tested.bounds is not None:
+            tested = draw_latent(tested, found.graph, stream(settings.seed, LATENT))
+            samples = samples_of(tested, keep_rows)
+        problem = Problem(samples, found.graph, nodes, found.box)
+        check_residuals(problem, data)
+        if isinstance(tested, Table) and not plan.rows.is_plain:
+            problem = replace(
+                problem, inflation=inflation_of(tested, problem, plan.rows)
+            )
         yield Record(
             data.without_data(),
             problem,
             found.selection,
             settings,
-            run_test(problem, statistic, found.data, settings),
+            run_test(problem, statistic, tested, settings),
             statistic._name,
             statistic._is_robust(),
             isinstance(data, Table) and data.confounds is not None,
+            _row_facts(plan.rows, data, found.data, problem),
         )
+
+
+def _row_facts(model: RowModel, data: Data, tested: Data, problem: Problem) -> RowFacts:
+    if isinstance(data, Covariance) or isinstance(tested, Covariance):
+        return RowFacts(model)
+    return RowFacts(
+        model,
+        n_holes=int(np.isnan(data.values).sum()) if data.has_holes else 0,
+        n_tied=count_tied(tested),
+        is_drawn=tested.bounds is not None,
+        small_groups=small_groups(problem, tested),
+    )
 
 
 def run_one_test(plan: Plan, data: Data, source: Source) -> Record:
     """Test the source's only graph, and warn of what may have misled the test."""
     (record,) = run_tests(plan, data, source)
-    warn_if_untestable(record.problem, data)
+    warn_if_untestable(record.problem, data, record.rows.small_groups)
     if record.rejects and isinstance(data, Table):
         lead = "The test rejects, but the graph may not be to blame."
-        warn_of_assumptions(data, record.robust, lead)
+        warn_of_assumptions(data, plan.rows, record.robust, lead)
     outcome = record.outcome
     if (
         record.selection.method == "fixed"

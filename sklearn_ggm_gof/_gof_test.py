@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ._flow import Plan, run_one_test
@@ -14,6 +15,7 @@ from ._input.covariance import read_covariance
 from ._input.data import Data, read_rows
 from ._input.graph import to_networkx
 from ._learned.selection import fitted_graph, select_graph
+from ._prepared.rows import RowModel
 from ._procedures.global_test import Settings
 from ._result import Record, upgrade_record
 from ._support.estimators import Storable, all_or_nothing
@@ -61,7 +63,8 @@ class GoFTest(Storable, BaseEstimator):
         How a learned graph is tested. "conditional" draws copies from which the
         lasso would pick the same graph. "split" learns and tests on different
         rows. "none" ignores the learning, and so accepts nearly any graph. "auto"
-        conditions for the graphical lassos and splits for other estimators.
+        conditions for the graphical lassos, unless latent values must be drawn, and
+        splits otherwise.
     test_size : float, default=0.5
         The share of the rows that a split tests on.
     level : float, default=0.05
@@ -73,9 +76,19 @@ class GoFTest(Storable, BaseEstimator):
     n_jobs : int, default=None
         The number of joblib workers. It does not change the result.
     random_state : int, RandomState or Generator, default=None
-        Seeds the copies, the split and random ties, but not a learner.
+        Seeds the copies, the split, latent values and random ties,
+        but not a learner.
     verbose : bool, default=False
         Show a progress bar.
+    distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
+        What the rows may be. "heavy-tailed" allows for outliers and changing
+        volatility. "copula" tests the graph of latent columns, of which X shows only
+        the order: it may be skewed, ordinal, binary or full of zeros. Both are
+        approximate, and take "f_sum", "f_max" and "omnibus". A callable gets the
+        prepared rows.
+    time_series : bool, default=False
+        Whether the rows are successive times. They are then whitened, and the test
+        is approximate. It takes the same statistics.
 
     Attributes
     ----------
@@ -143,6 +156,8 @@ class GoFTest(Storable, BaseEstimator):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: bool = False,
+        distribution: str = "gaussian",
+        time_series: bool = False,
     ) -> None:
         self.graph = graph
         self.statistic = statistic
@@ -158,20 +173,31 @@ class GoFTest(Storable, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.distribution = distribution
+        self.time_series = time_series
 
     @all_or_nothing
-    def fit(self, X: DataLike, y: None = None, confounds: DataLike = None) -> "GoFTest":
+    def fit(
+        self,
+        X: DataLike,
+        y: None = None,
+        confounds: DataLike = None,
+        groups: DataLike = None,
+    ) -> "GoFTest":
         """Test the graph on the rows of X.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The data. Wholly empty rows are dropped.
+            The data, which may have missing values. Do not impute them.
         y : None
             Ignored.
         confounds : array-like, Series or DataFrame, default=None
             Variables that shift the rows' means, such as a site or an age, with a
             row for each row of X. Text and categorical columns become dummies.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's subject, site or condition. The groups share the graph and
+            nothing else, and each is a series of its own.
 
         Returns
         -------
@@ -179,7 +205,9 @@ class GoFTest(Storable, BaseEstimator):
             The fitted test.
         """
         plan = self._plan()
-        return self._fit(plan, read_rows(X, y, self, confounds=confounds))
+        return self._fit(
+            plan, read_rows(X, y, self, confounds=confounds, groups=groups, holes=True)
+        )
 
     @all_or_nothing
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "GoFTest":
@@ -204,7 +232,13 @@ class GoFTest(Storable, BaseEstimator):
         plan = self._plan()
         return self._fit(plan, read_covariance(covariance, n_samples, self))
 
-    def score(self, X: DataLike, y: None = None, confounds: DataLike = None) -> float:
+    def score(
+        self,
+        X: DataLike,
+        y: None = None,
+        confounds: DataLike = None,
+        groups: DataLike = None,
+    ) -> float:
         """Return the p-value of the fitted graph on new rows.
 
         Parameters
@@ -215,6 +249,8 @@ class GoFTest(Storable, BaseEstimator):
             Ignored.
         confounds : array-like, Series or DataFrame, default=None
             The confounds of these rows. Needed if ``fit`` had them.
+        groups : array-like of shape (n_samples,), default=None
+            The groups of these rows. Needed if ``fit`` had them.
 
         Returns
         -------
@@ -228,7 +264,20 @@ class GoFTest(Storable, BaseEstimator):
                 "The test was fitted with confounds, so score needs them too. Pass "
                 "confounds= for the new rows."
             )
-        table = read_rows(X, y, self, fitted=record.columns, confounds=confounds)
+        if len(record.problem.samples) > 1 and groups is None:
+            raise ValueError(
+                "The test was fitted with groups, so score needs them too. Pass "
+                "groups= for the new rows, even if they all have one label."
+            )
+        table = read_rows(
+            X,
+            y,
+            self,
+            fitted=record.columns,
+            confounds=confounds,
+            groups=groups,
+            holes=True,
+        )
         nodes = table.at(record.problem.nodes)
         source = partial(
             fitted_graph, record.problem.graph, record.selection, self.graph
@@ -273,7 +322,7 @@ class GoFTest(Storable, BaseEstimator):
             n_jobs=parameters.check_n_jobs(self.n_jobs),
             verbose=bool(self.verbose),
         )
-        return Plan(statistic, settings, self.nodes)
+        return Plan(statistic, settings, RowModel.of(self), self.nodes)
 
     def _fit(self, plan: Plan, data: Data) -> "GoFTest":
         source = partial(select_graph, self.graph, self.selection, self.test_size)
@@ -288,6 +337,11 @@ class GoFTest(Storable, BaseEstimator):
         return self
 
     _upgrade = staticmethod(upgrade_record)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "pvalue_")

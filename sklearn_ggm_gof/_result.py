@@ -3,7 +3,8 @@
 import html
 import math
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,30 @@ from ._engine.forms import Problem
 from ._input.labels import Columns
 from ._learned.learners import is_cross_validated
 from ._learned.selection import Selection
+from ._prepared.rows import RowModel
 from ._procedures.global_test import Outcome, Settings
+from ._support.messages import listing
+
+_LAWS = {
+    "gaussian": "Gaussian",
+    "heavy-tailed": "possibly heavy-tailed",
+    "copula": "from a copula, whose latent columns have the graph",
+}
 
 
 def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
+
+
+@dataclass(frozen=True)
+class RowFacts:
+    """What was assumed of the rows, and what was found in them."""
+
+    model: RowModel = field(default_factory=RowModel)
+    n_holes: int = 0
+    n_tied: int = 0
+    is_drawn: bool = False
+    small_groups: tuple[Hashable, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -32,6 +52,7 @@ class Record:
     statistic_name: str
     robust: bool
     has_confounds: bool
+    rows: RowFacts = field(default_factory=RowFacts)
 
     @property
     def rejects(self) -> bool:
@@ -114,22 +135,44 @@ class Record:
             text += f"; local test of {self.columns.quote(nodes)}"
         if len(self.problem.movable) < len(nodes):
             stuck = len(nodes) - len(self.problem.movable)
-            text += f"; {_count(stuck, 'node')} with too many neighbours to move"
+            text += f"; {_count(stuck, 'node')} with too few rows to move"
         return text
 
     def _rows(self) -> str:
-        sample = self.problem.sample
-        text = f"{sample.n_rows} rows tested, assumed independent and Gaussian"
+        sample, samples, rows = self.problem.sample, self.problem.samples, self.rows
+        text = f"{sample.n_rows} rows"
+        if len(samples) > 1:
+            text += f" in {len(samples)} groups"
+        order = "a time series (whitened)" if rows.model.time_series else "independent"
+        text += f" tested, assumed {order} and {_LAWS[rows.model.distribution]}"
         if self.has_confounds:
-            text += f" given confounds of rank {sample.n_rows - 1 - sample.dof}"
+            rank = max(s.n_rows - 1 - s.dof for s in samples)
+            text += f" given confounds of rank {rank}"
+        if rows.small_groups:
+            text += f"; too small to test: {listing(rows.small_groups)}"
+        if rows.n_holes:
+            holes = _count(rows.n_holes, "missing value")
+            text += f"; {holes}, assumed to be missing completely at random"
+        if rows.is_drawn:
+            drawn = [f"the values behind {_count(rows.n_tied, 'tied column')}"] * (
+                rows.n_tied > 0
+            )
+            drawn += ["the missing values"] * (rows.n_holes > 0)
+            text += (
+                f"; {' and '.join(drawn) or 'gaps'} were drawn at random under the "
+                "graph, so another random_state gives another p-value"
+            )
         return text
 
     def _selection(self) -> str:
         method, n_rows = self.selection.method, self.selection.n_learning_rows
+        exact = "exact" if self.rows.model.is_plain else "approximately valid"
         if method == "fixed":
-            return "none, as the graph is fixed; exact if these rows did not shape it"
+            return (
+                f"none, as the graph is fixed; {exact} if these rows did not shape it"
+            )
         if method == "split":
-            return f"split, with the graph learned on {n_rows} other rows; exact"
+            return f"split, with the graph learned on {n_rows} other rows; {exact}"
         if method == "none":
             return (
                 f"none, though the graph was learned on the same {n_rows} rows; not "
@@ -140,15 +183,17 @@ class Record:
             return (
                 f"{text}; approximate, as the cross-validated penalty is taken as fixed"
             )
-        return f"{text}; exact"
+        return f"{text}; {exact}"
 
 
 def upgrade_record(name: str, plain: dict[str, Any], version: int) -> dict[str, Any]:
     """Bring a stored record from an earlier format to the present one."""
-    if version == 1 and plain["selection"]["method"] in ("conditional", "none"):
-        factor = plain["problem"]["sample"]["factor"]
-        plain["selection"]["trace"] = {
-            "correlations": factor[1:3] @ factor[0],
-            "hashes": np.empty(0, dtype=np.uint64),
-        }
+    if version == 1:
+        sample = plain["problem"].pop("sample")
+        plain["problem"]["samples"] = (sample,)
+        if plain["selection"]["method"] in ("conditional", "none"):
+            plain["selection"]["trace"] = {
+                "correlations": sample["factor"][1:3] @ sample["factor"][0],
+                "hashes": np.empty(0, dtype=np.uint64),
+            }
     return plain

@@ -14,13 +14,13 @@ from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import score_copies
 from ._engine.rows import copies_as_rows
-from ._input.data import read_rows
+from ._input.data import read_rows, samples_of
 from ._input.edges import looks_like_pairs
 from ._input.graph import graph_columns, read_graph, to_networkx
+from ._input.groups import groups_of
 from ._input.labels import Columns, read_nodes
 from ._input.parameters import check_count, check_n_jobs, draw_seed
-from ._input.problem import check_residuals, warn_if_untestable
-from ._input.sample import make_sample
+from ._input.problem import check_residuals, small_groups, warn_if_untestable
 from ._input.table import Table
 from ._learned.own_rows import warn_if_learned_here
 from ._support.estimators import Storable, all_or_nothing
@@ -36,8 +36,9 @@ class ExchangeableSampler(
     """Draw copies of the data that are exchangeable with it if a graph is right.
 
     Each copy has the data's column means, column variances, and covariances on the
-    edges. The copies of one call are exchangeable with the data and with each
-    other. Copies from separate calls must not be pooled.
+    edges. With missing values, that holds once each hole is filled with its column's
+    mean. The copies of one call are exchangeable with the data and with each other.
+    Copies from separate calls must not be pooled.
 
     Read more in :doc:`/method`.
 
@@ -125,7 +126,7 @@ class ExchangeableSampler(
                     "a graph to the constructor: ExchangeableSampler(pairs).fit(X).",
                     InputWarning,
                 )
-            table = read_rows(X, y, self)
+            table = read_rows(X, y, self, holes=True)
             columns, graph = table.without_data(), self.graph
         elif self.graph is not None:
             raise ValueError(
@@ -144,25 +145,32 @@ class ExchangeableSampler(
         return self
 
     def sample(
-        self, X: DataLike, M: int = 100, *, confounds: DataLike = None
+        self,
+        X: DataLike,
+        M: int = 100,
+        *,
+        confounds: DataLike = None,
+        groups: DataLike = None,
     ) -> Floats:
         """Draw copies of X.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The data. Wholly empty rows stay empty.
+            The data. Missing values stay missing.
         M : int, default=100
             The number of copies. Together they may take up to 4 GiB.
         confounds : array-like, Series or DataFrame, default=None
             Variables whose products with each column the copies keep too.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's subject, site or condition. Each group is copied on its own.
 
         Returns
         -------
         ndarray of shape (M, n_samples, n_features)
             The copies.
         """
-        table = self._read(X, confounds)
+        table = self._read(X, confounds=confounds, groups=groups)
         shape = (check_count(M, "M"), *table.restore_empty_rows(table.values).shape)
         require_memory(
             shape[0] * shape[1] * shape[2],
@@ -175,7 +183,12 @@ class ExchangeableSampler(
         return copies
 
     def iter_samples(
-        self, X: DataLike, M: int = 100, *, confounds: DataLike = None
+        self,
+        X: DataLike,
+        M: int = 100,
+        *,
+        confounds: DataLike = None,
+        groups: DataLike = None,
     ) -> Iterator[Floats]:
         """Draw the copies of :meth:`sample`, one at a time.
 
@@ -187,6 +200,8 @@ class ExchangeableSampler(
             The number of copies.
         confounds : array-like, Series or DataFrame, default=None
             As in :meth:`sample`.
+        groups : array-like of shape (n_samples,), default=None
+            As in :meth:`sample`.
 
         Returns
         -------
@@ -194,7 +209,11 @@ class ExchangeableSampler(
             The copies.
         """
         # Workers would run ahead of a slow reader, and fill the memory.
-        return self._copies(self._read(X, confounds), check_count(M, "M"), n_jobs=1)
+        return self._copies(
+            self._read(X, confounds=confounds, groups=groups),
+            check_count(M, "M"),
+            n_jobs=1,
+        )
 
     def transform(self, X: DataLike) -> Floats:
         """Draw one copy of X.
@@ -209,7 +228,7 @@ class ExchangeableSampler(
         ndarray of shape (n_samples, n_features)
             The copy.
         """
-        table = self._read(X, None)
+        table = self._read(X)
         if self._fitted_on_graph:
             # set_output labels the result with the names that are known to the sampler.
             self._adopt_names(table)
@@ -219,11 +238,11 @@ class ExchangeableSampler(
         header = pd.DataFrame(columns=list(columns.labels), index=[0])
         validate_data(self, header, skip_check_array=True)
 
-    def _read(self, X: DataLike, confounds: DataLike) -> Table:
+    def _read(self, X: DataLike, **beside: DataLike) -> Table:
         check_is_fitted(self, "graph_")
         if self._fitted_on_graph:
-            return read_rows(X, confounds=confounds)
-        return read_rows(X, None, self, fitted=self._columns, confounds=confounds)
+            return read_rows(X, holes=True, **beside)
+        return read_rows(X, None, self, fitted=self._columns, holes=True, **beside)
 
     def _copies(self, table: Table, count: int, n_jobs: int | None) -> Iterator[Floats]:
         if not self._fitted_on_graph:
@@ -234,16 +253,17 @@ class ExchangeableSampler(
                 table,
             )
         problem = Problem(
-            make_sample(table, keep_rows=True),
+            samples_of(table, keep_rows=True),
             read_graph(graph, columns)[0],
             read_nodes(self.nodes, columns),
         )
         check_residuals(problem, columns)
-        warn_if_untestable(problem, columns)
+        warn_if_untestable(problem, columns, small_groups(problem, table))
         warn_if_learned_here(self.graph, table, problem.sample)
+        places = [group.rows for group in groups_of(table)]
         batches = score_copies(
             Chain(problem, check_count(self.n_sweeps, "n_sweeps")),
-            partial(copies_as_rows, problem.sample, table.values),
+            partial(copies_as_rows, problem.samples, places, table.values),
             count,
             draw_seed(self.random_state),
             n_jobs=n_jobs,
@@ -254,4 +274,5 @@ class ExchangeableSampler(
         tags = super().__sklearn_tags__()
         # A copy couples the rows, so it depends on their order and on which are there.
         tags.non_deterministic = True
+        tags.input_tags.allow_nan = True
         return tags

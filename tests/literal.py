@@ -35,12 +35,45 @@ def copies(X, A, n_copies, rng, order=None):
     order = list(range(len(A)) if order is None else order)
     hub = X.copy()
     for i in order:
-        rotate(hub, A, i, rng)
+        rotate_with_holes(hub, A, i, rng)
     for _ in range(n_copies):
         copy = hub.copy()
         for i in reversed(order):
-            rotate(copy, A, i, rng)
+            rotate_with_holes(copy, A, i, rng)
         yield copy
+
+
+def rotate_with_holes(X, A, i, rng):
+    """Rotate column i on the rows that have it and all its neighbours."""
+    rows = ~np.isnan(X[:, A[i] | (np.arange(len(A)) == i)]).any(axis=1)
+    part = X[rows]
+    rotate(part, A, i, rng)
+    X[rows] = part
+
+
+def filled(X):
+    return np.where(np.isnan(X), np.nanmean(X, axis=0), X)
+
+
+def pooled_f_values(tables, A):
+    """Return the common score's square, plus a share of the rest, for each pair."""
+    dof = np.array([np.maximum(len(X) - A.sum(axis=1) - 2, 0) for X in tables])[
+        ..., None
+    ]
+    F = np.array([f_values(X, A) for X in tables])
+    scores = np.sign(F) * np.sqrt((dof + 1) * abs(F) / np.maximum(dof + abs(F), 1e-300))
+    common = (np.sqrt(dof) * scores).sum(axis=0) ** 2 / np.maximum(dof.sum(axis=0), 1)
+    return common + ((scores**2).sum(axis=0) - common) / np.sqrt(len(tables))
+
+
+def studentised_f_values(X, A):
+    """Return each F over the factor by which the rows' tails inflate its variance."""
+    F, n = f_values(X, A), len(X)
+    for i, j in zip(*np.nonzero(F)):
+        e, x = (residual(X[:, k], X, A[i]) for k in (i, j))
+        inflation = n * (e**2 @ x**2) / (e @ e * (x @ x))
+        F[i, j] /= inflation * (1 + 3 / (n + 9)) / (1 + correlation(e, x) ** 2)
+    return F
 
 
 def complete_graph_copy(X, rng):

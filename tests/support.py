@@ -95,3 +95,10 @@ def has_size(pvalues, size=0.05):
     """Check the rejections at level 0.05, by a bound that a rate of 10% would break."""
     assert stats.binom.isf(FALSE_ALARM, len(pvalues), size) < 0.095 * len(pvalues)
     return is_at_most(np.less_equal(pvalues, 0.05), size)
+
+
+def punch(X, share, seed):
+    """Leave out cells at random, but none in the first three rows or a whole row."""
+    missing = np.random.default_rng([seed, 7]).random(np.shape(X)) < share
+    missing[:3] = missing[missing.all(axis=1)] = False
+    return X + np.where(missing, np.nan, 0)

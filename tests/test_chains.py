@@ -1,13 +1,16 @@
 """The copies are exchangeable with the data, whichever chain makes them."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest
 from sklearn_ggm_gof._engine.chains import Chain
-from sklearn_ggm_gof._engine.forms import Box, Problem
+from sklearn_ggm_gof._engine.forms import Box
 from sklearn_ggm_gof._engine.loop import score_copies
+from sklearn_ggm_gof._engine.sweeps import Sweeper
 from sklearn_ggm_gof._input.problem import read_problem
 
 from . import literal
@@ -39,18 +42,18 @@ def test_rank_is_uniform_where_the_chain_mixes_slowly():
 
 @pytest.mark.slow
 def test_uniformity_check_notices_a_skipped_hub(monkeypatch):
-    monkeypatch.setattr(Chain, "hub", lambda self, *_: self.problem.sample.factor)
+    monkeypatch.setattr(Chain, "hub", lambda self, *_: [self.problem.sample.factor])
     assert not is_uniform(slow_chain_pvalues(), 7)
 
 
 @pytest.mark.slow
 def test_uniformity_check_notices_a_sweep_that_is_not_reversed(monkeypatch):
-    sweep = Chain._sweep
+    sweep = Sweeper.sweep
 
     def forward(self, state, order, *rest):
         sweep(self, state, self.problem.movable, *rest)
 
-    monkeypatch.setattr(Chain, "_sweep", forward)
+    monkeypatch.setattr(Sweeper, "sweep", forward)
     assert not is_uniform(slow_chain_pvalues(), 7)
 
 
@@ -103,8 +106,9 @@ def test_rank_is_uniform_from_a_covariance(n):
     assert is_uniform(pvalues, 7)
 
 
-def correlation_of_ends(columns, workspace, count):
-    return np.einsum("tk,tk->k", columns[0], columns[-1])[:count]
+def correlation_of_ends(batch):
+    (columns,) = batch.states
+    return np.einsum("tk,tk->k", columns[0], columns[-1])
 
 
 def draws(keep_rows, half_width, n_sweeps, count=1500):
@@ -115,9 +119,9 @@ def draws(keep_rows, half_width, n_sweeps, count=1500):
         reach = np.where(problem.graph.non_edges(), half_width, np.inf)
         centre = problem.sample.correlation + 0.05
         box = Box(centre - reach, centre + reach)
-        problem = Problem(problem.sample, problem.graph, problem.nodes, box)
+        problem = replace(problem, box=box)
     sampler = Chain(problem, n_sweeps)
-    assert sampler.on_scatter != keep_rows
+    assert sampler.sweepers[0].on_scatter != keep_rows
     batches = (score_copies(sampler, correlation_of_ends, 8, s) for s in range(count))
     return np.concatenate([next(batch) for batch in batches])
 
@@ -143,15 +147,15 @@ def test_slice_steps_reach_the_plain_law_cut_to_the_box():
 @pytest.mark.slow
 @pytest.mark.parametrize("half_width", [None, 2.0])
 def test_comparison_of_laws_notices_lost_directions(half_width, monkeypatch):
-    noise = Chain._noise
+    noise = Sweeper._noise
 
     def without_chi(self, *arguments):
-        for part, values in noise(self, *arguments):
-            if self.on_scatter:
-                values[:, -1] /= 2
-            yield part, values
+        values = noise(self, *arguments)
+        if self.on_scatter:
+            values[:, -1] /= 2
+        return values
 
-    monkeypatch.setattr(Chain, "_noise", without_chi)
+    monkeypatch.setattr(Sweeper, "_noise", without_chi)
     assert not same_law(draws(True, half_width, 1), draws(False, half_width, 1))
 
 

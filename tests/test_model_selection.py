@@ -12,7 +12,7 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.lasso import NoEstimateError
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
 from sklearn_ggm_gof.exceptions import SelectionWarning
-from sklearn_ggm_gof.model_selection import _path, make_gof_scorer
+from sklearn_ggm_gof.model_selection import make_gof_scorer
 
 from .support import EDGES, chain, draw, frame, is_at_least, is_at_most, quiet
 
@@ -67,7 +67,7 @@ def test_the_lasso_stands_in_where_no_refit_exists(monkeypatch):
     def fail(*arguments):
         raise NoEstimateError
 
-    monkeypatch.setattr(_path, "fit_on_graph", fail)
+    monkeypatch.setattr("sklearn_ggm_gof.covariance._base.fit_on_graph", fail)
     with pytest.warns(SelectionWarning, match="lasso's at alpha_"):
         model = GraphicalLassoGoF(random_state=0).fit(frame(200))
     shrinkage = np.abs(

@@ -107,10 +107,10 @@ def test_copies_reproduce_the_whole_path(problem):
     alphas = np.array([0.6, 0.4, 0.25])
     *_, (_, graph, box) = lasso_path(plain.sample, alphas)
 
-    def correlations(columns, workspace, count):
-        return np.einsum("itk,jtk->kij", columns, columns)[:count]
+    def correlations(batch):
+        return np.einsum("itk,jtk->kij", *batch.states * 2)[: batch.n_sets]
 
-    sampler = Chain(Problem(plain.sample, graph, plain.nodes, box), 1)
+    sampler = Chain(Problem(plain.samples, graph, plain.nodes, box), 1)
     for S in next(score_copies(sampler, correlations, 2, 0)):
         for alpha in alphas:
             assert_array_equal(support(S, alpha), support(np.corrcoef(X.T), alpha))

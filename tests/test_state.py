@@ -19,18 +19,22 @@ from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLa
 from sklearn_ggm_gof.inspection import local_tests, missing_edges
 from sklearn_ggm_gof.preprocessing import NormalScores, Prewhitener
 
-from .support import chain, draw, quiet
+from .support import chain, draw, punch, quiet
 
 pytestmark = quiet
 widths = st.sampled_from([3, 5, 6])
 tables = st.builds(
-    lambda n, p: draw(chain(p), n, n), st.sampled_from([4, 12, 40]), widths
+    lambda n, p, share: punch(draw(chain(p), n, n), share, 0),
+    st.sampled_from([4, 12, 40]),
+    widths,
+    st.sampled_from([0, 0, 0.1]),
 )
 PARAMETERS = {
     "graph": st.none() | widths.map(chain) | st.just(WeightedGraphicalLasso(0.3)),
     "nodes": st.sampled_from([None, [0], [5, 1]]),
     "statistic": st.sampled_from(["f_sum", "robust", "prc", "omnibus", "no such"]),
     "alpha": st.just(0.2) | widths.map(lambda p: np.full((p, p), 0.2)),
+    "distribution": st.sampled_from(["gaussian", "copula"]),
     "coefficient": st.sampled_from([None, 2]),
 }
 ESTIMATORS = [
@@ -66,6 +70,11 @@ class Session(RuleBasedStateMachine):
         self.attempt("fit", X.shape[1], X)
 
     @rule(X=tables)
+    def fit_groups(self, X):
+        if isinstance(self.estimator, GoFTest | GraphicalLassoGoF):
+            self.attempt("fit", X.shape[1], X, None, None, np.arange(len(X)) % 3)
+
+    @rule(X=tables)
     def failing_fit(self, X):
         self.attempt("fit", "never", np.c_[X, np.ones(len(X))])
 
@@ -84,7 +93,7 @@ class Session(RuleBasedStateMachine):
     def use(self, X, method):
         if hasattr(self.estimator, method) and self.width is not None:
             with suppress(ValueError):
-                assert np.isfinite(getattr(self.estimator, method)(X)).all()
+                assert not np.isinf(getattr(self.estimator, method)(X)).any()
                 assert X.shape[1] == self.width
 
     @rule(function=st.sampled_from([local_tests, missing_edges]))

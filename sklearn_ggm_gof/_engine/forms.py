@@ -1,5 +1,6 @@
 """The plain form of a test, which the input layer makes and the chains consume."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,27 @@ from .._support.types import Floats, Integers, Mask
 def is_long(dof: int, n_columns: int) -> bool:
     """Say whether there are enough rows for the scatter chain to pay."""
     return dof > 3 * n_columns
+
+
+@dataclass(frozen=True)
+class Holes:
+    """Where a sample's values are missing.
+
+    The leading coordinates of its factor are rows of the data, in which a hole is 0.
+    ``observed`` marks each column's other cells there, and ``basis`` holds the
+    intercept and the confounds. Any later coordinates stand for ``n_free`` complete
+    rows, from which the basis is already removed.
+    """
+
+    observed: Mask
+    basis: Floats
+    n_free: int
+
+    def dof(self, columns: Integers) -> int:
+        """Count the free rows among those that have all these columns."""
+        basis = self.basis[:, self.observed[columns].all(axis=0)]
+        rank = np.linalg.matrix_rank(basis, 1e-7) if len(basis) > 1 < basis.size else 1
+        return max(basis.shape[1] - int(rank), 0) + self.n_free
 
 
 @dataclass(frozen=True)
@@ -29,6 +51,33 @@ class Sample:
     mean: Floats
     std: Floats
     reflectors: Floats | None = None
+    holes: Holes | None = None
+
+    @classmethod
+    def pool(cls, samples: Sequence["Sample"]) -> "Sample":
+        """Stack the groups' rows, each centred and scaled within its group."""
+        if len(samples) == 1:
+            return samples[0]
+        n_rows, size = sum(s.n_rows for s in samples), len(samples[0].std)
+        factor = np.hstack([s.factor * np.sqrt(s.n_rows / n_rows) for s in samples])
+        dof = sum(s.dof for s in samples)
+        return cls(factor, dof, n_rows, np.zeros(size), np.ones(size))
+
+    def has_shape(self, n_columns: int) -> bool:
+        length = self.factor.shape[1]
+        if self.reflectors is not None and self.reflectors.shape != (
+            self.n_rows - length,
+            self.n_rows,
+        ):
+            return False
+        if self.holes is None:
+            return len(self.factor) == n_columns and length <= self.dof
+        n_leading = self.holes.basis.shape[1]
+        return (
+            len(self.factor) == n_columns
+            and self.holes.observed.shape == (n_columns, n_leading)
+            and 0 <= length - n_leading <= min(n_columns, self.holes.n_free)
+        )
 
     @cached_property
     def correlation(self) -> Floats:
@@ -100,39 +149,65 @@ class Box:
 
 @dataclass(frozen=True)
 class Problem:
-    """A sample, the graph under test, the nodes to sweep, and any box to stay in."""
+    """A sample for each group, the graph, the nodes to sweep, and any box to stay in.
 
-    sample: Sample
+    The box bounds the pooled correlations. Where the rows are not independent and
+    Gaussian, ``inflation[g, i, j]`` says how much more the term of the pair (i, j)
+    varies in the data of group g than in its copies.
+    """
+
+    samples: tuple[Sample, ...]
     graph: Graph
     nodes: Integers
     box: Box | None = None
+    inflation: Floats | None = None
 
     def __post_init__(self) -> None:
         # The kernels check no index, so a wrong shape would corrupt the memory.
-        size, sample = self.graph.size, self.sample
-        length, reflectors = sample.factor.shape[1], sample.reflectors
-        bounds = () if self.box is None else (self.box.lower, self.box.upper)
+        size = self.graph.size
+        squares = [] if self.box is None else [self.box.lower, self.box.upper]
+        squares += [] if self.inflation is None else list(self.inflation)
         indices = np.concatenate([self.nodes, self.graph.indices])
         if not (
-            len(sample.factor) == size
-            and length <= sample.dof
+            all(sample.has_shape(size) for sample in self.samples)
             and self.graph.indptr[-1] == len(self.graph.indices)
             and ((indices >= 0) & (indices < size)).all()
-            and all(bound.shape == (size, size) for bound in bounds)
-            and (
-                reflectors is None
-                or reflectors.shape == (sample.n_rows - length, sample.n_rows)
-            )
+            and all(square.shape == (size, size) for square in squares)
         ):
             raise ValueError(
                 f"The graph has {size} nodes, and does not match the data, which has "
-                f"{len(sample.factor)} columns. Fit the estimator again."
+                f"{len(self.samples[0].factor)} columns. Fit the estimator again."
             )
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The only sample, or all of them pooled."""
+        return Sample.pool(self.samples)
+
+    @property
+    def groups(self) -> tuple["Problem", ...]:
+        """The problem of each group on its own."""
+        return (self,) if len(self.samples) == 1 else self._groups
+
+    @cached_property
+    def _groups(self) -> tuple["Problem", ...]:
+        return tuple(Problem((s,), self.graph, self.nodes) for s in self.samples)
+
+    @cached_property
+    def room(self) -> Integers:
+        """The dimension in which each node's residual can turn, in its best group."""
+        graph, holes = self.graph, self.samples[0].holes
+        if len(self.samples) > 1:
+            return np.max([group.room for group in self.groups], axis=0)
+        if holes is None:
+            return self.sample.dof - graph.degree
+        families = (np.append(graph.neighbours(i), i) for i in range(graph.size))
+        return np.array([holes.dof(family) for family in families]) - graph.degree
 
     @cached_property
     def movable(self) -> Integers:
         """The chosen nodes that have a residual to rotate, in the sweep's order."""
-        return self.nodes[self.graph.degree[self.nodes] < self.sample.dof]
+        return self.nodes[self.room[self.nodes] > 0]
 
     @cached_property
     def testable(self) -> Integers:

@@ -79,9 +79,9 @@ def _descend_from(
     return fit
 
 
-def fit_on_graph(S: Floats, non_edges: Mask) -> LassoFit:
+def fit_on_graph(S: Floats, non_edges: Mask, tolerance: float = TIGHT) -> LassoFit:
     """Return the maximum likelihood fit whose inverse is zero on the non-edges."""
-    fit = _descend_from(S, S, np.where(non_edges, np.inf, 0.0))
+    fit = _descend_from(S, S, np.where(non_edges, np.inf, 0.0), None, tolerance)
     if fit is None:
         raise NoEstimateError
     return fit

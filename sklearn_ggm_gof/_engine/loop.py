@@ -17,14 +17,13 @@ from .._support.types import Floats
 from .._support.workers import run_tasks
 from .chains import Chain
 from .kernels.lanes import WIDTH
-from .workspace import Workspace
+from .workspace import Batch, Workspace
 
-# Takes a batch, scratch space and the number of lanes in use. Returns a new array
-# with a row for each of those lanes.
-Scorer: TypeAlias = Callable[[Floats, Workspace, int], Floats]
+# Returns a new array, with a row for each data set of the batch.
+Scorer: TypeAlias = Callable[[Batch], Floats]
 
 # Each use of random numbers has a stream of its own under the one seed.
-HUB, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS = range(7)
+HUB, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT = range(8)
 # Long enough to hide a task's overhead, short enough to answer Ctrl-C.
 _BLOCK_SECONDS = 0.25
 _MAX_RETRIES = 3
@@ -42,7 +41,7 @@ class _Job:
     """All that a worker needs. A batch's seed depends on its number alone."""
 
     chain: Chain
-    hub: Floats
+    hub: list[Floats]
     scorer: Scorer
     n_copies: int
     seed: int
@@ -59,16 +58,15 @@ class _Job:
             rng = stream(self.seed, COPIES, number)
             copies = self.chain.copies(self.hub, rng, workspace)
             count = min(WIDTH, self.n_copies - number * WIDTH)
-            scores.append(self.scorer(copies, workspace, count))
+            scores.append(self.scorer(Batch(copies, workspace, count)))
         self.spare.append(workspace)
         return scores
 
 
 def score_observed(chain: Chain, scorer: Scorer) -> Floats:
     """Score the data by the very code that scores its copies."""
-    workspace = Workspace()
     with one_blas_thread():
-        return scorer(chain.observed(workspace), workspace, 1)[0]
+        return scorer(chain.observed(Workspace()))[0]
 
 
 def score_copies(

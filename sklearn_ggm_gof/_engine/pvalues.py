@@ -58,7 +58,7 @@ def stopping_point(side: Floats, alternative: str, stop_after: int) -> int | Non
 def rank_pvalues(values: Floats) -> Floats:
     """Return, for each value, the share of all values that are at least as large."""
     smaller = np.searchsorted(np.sort(values), values - tie_tolerance(values))
-    return 1 - smaller / len(values)
+    return (len(values) - smaller) / len(values)
 
 
 def holm(pvalues: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The pairs' terms for a batch of copies, of which the statistics are made.
 
-``columns`` is a lane array of shape (p, coordinates, 8). Results live in the
-workspace, and hold until the next call.
+``columns`` is one group's lane array, of shape (p, coordinates, 8).
+Results live in the workspace, and hold until the next call.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,27 +10,14 @@ import numpy as np
 
 from .._support.types import Floats, Integers
 from .forms import Problem
-from .kernels import pairs, products, reductions, regression
+from .kernels import pairs, reductions, regression
 from .kernels.lanes import WIDTH
+from .kernels.products import expand
+from .products import inner_products, stretches
 from .workspace import MAX_GRAM_COLUMNS, Workspace
 
 _TILE_WIDTH = 128
-# Vector operations in one call of a kernel: a fraction of a second, for Ctrl-C.
-_WORK_PER_CALL = 2**28
 _NO_WEIGHTS = np.empty((0, 0))
-
-
-def _stretches(size: int, work_each: int) -> Iterator[tuple[int, int]]:
-    step = 4 * max(1, _WORK_PER_CALL // (4 * work_each + 1))
-    return ((first, min(first + step, size)) for first in range(0, size, step))
-
-
-def inner_products(A: Floats, B: Floats, workspace: Workspace, name: str) -> Floats:
-    """Return ``A @ B.T`` in each lane."""
-    out = workspace.lanes(name, len(A), len(B))
-    for first, stop in _stretches(len(A), B.shape[0] * B.shape[1]):
-        products.cross(A, B, first, stop, A is B, out)
-    return out
 
 
 def f_tiles(
@@ -47,7 +34,7 @@ def f_tiles(
         tile = columns if whole else columns[start : start + width]
         panel = inner_products(columns, tile, workspace, "gram" if whole else "panel")
         terms = workspace.lanes("terms", graph.size, len(tile))
-        for first, stop in _stretches(graph.size, d * d * (width + columns.shape[1])):
+        for first, stop in stretches(graph.size, d * d * (width + columns.shape[1])):
             pairs.signed_f(
                 columns,
                 panel,
@@ -83,7 +70,7 @@ def squared_partial_correlations(
     terms.fill(0.0)
     owner = workspace.array("owner", (size, size), np.int64)
     owner.fill(-1)
-    for first, stop in _stretches(size, size * (d + 2) ** 3 // 6):
+    for first, stop in stretches(size, size * (d + 2) ** 3 // 6):
         pairs.squared_partial_correlations(
             columns,
             first,
@@ -114,7 +101,7 @@ def unit_residuals(
     nodes = np.arange(graph.size, dtype=np.int64) if nodes is None else nodes
     out = workspace.lanes("residuals", len(nodes), length)
     memo = workspace.memo(graph.size)
-    for first, stop in _stretches(len(nodes), d * d * length):
+    for first, stop in stretches(len(nodes), d * d * length):
         regression.unit_residuals(
             columns,
             columns if regressors is None else regressors,
@@ -151,9 +138,7 @@ def robust_tiles(
 
     def residual_rows(of: Floats, name: str) -> Floats:
         rows = workspace.lanes(name, graph.size, problem.sample.n_rows)
-        products.expand(
-            unit_residuals(problem, of, workspace, regressors), reflectors, rows
-        )
+        expand(unit_residuals(problem, of, workspace, regressors), reflectors, rows)
         return rows
 
     own = others = residual_rows(columns, "rows")

@@ -1,7 +1,7 @@
-"""Scratch arrays that one worker reuses from batch to batch."""
+"""Batches of copies, and the scratch arrays that a worker reuses for them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,3 +58,12 @@ class Workspace:
         known = self.array("known", (size, size), np.bool_)
         known.fill(gram is not None)
         return self.lanes("gram", size, size) if gram is None else gram, known
+
+
+class Batch(NamedTuple):
+    """Up to eight data sets, as a lane array for each group."""
+
+    states: list[Floats]
+    workspace: Workspace
+    n_sets: int
+    is_data: bool = False

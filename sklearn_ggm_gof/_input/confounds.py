@@ -1,51 +1,81 @@
-"""Turn confounds into an orthonormal basis of what to regress out."""
+"""Read what is known of each row: its confounds and its group."""
+
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
 from .._support.messages import quote
-from .._support.types import DataLike, Floats, Mask
+from .._support.types import DataLike, Floats, Integers, Mask
 from .frames import check_header, to_pandas
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
 
 
-def encode_confounds(
-    confounds: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
-) -> Floats | None:
-    """Return the confounds of the kept rows as numbers, with dummies for groups."""
-    if confounds is None:
-        return None
-    confounds = to_pandas(confounds)
-    if sparse.issparse(confounds):
-        confounds = confounds.toarray()
-    if np.ndim(confounds) not in (1, 2):
+def _beside_rows(
+    given: DataLike, name: str, n_rows: int, index: pd.Index | None, kept: Mask | None
+) -> pd.DataFrame:
+    """Return an argument that has a row for each row of X, without the empty ones."""
+    given = to_pandas(given)
+    if sparse.issparse(given):
+        given = given.toarray()
+    if np.ndim(given) not in (1, 2):
         raise ValueError(
-            "confounds must be an array, Series or DataFrame with a row for each row "
-            f"of X, got {confounds!r}. Pass the values, not a column's name."
+            f"{name} must be an array, Series or DataFrame with a row for each row "
+            f"of X, got {given!r}. Pass the values, not a column's name."
         )
-    frame = pd.DataFrame(confounds)
+    frame = pd.DataFrame(given)
     if frame.shape[1] > 1:
-        check_header(frame, "confounds")
+        check_header(frame, name)
     if len(frame) != n_rows:
         raise ValueError(
-            f"confounds has {len(frame)} rows, but X has {n_rows}. Pass one row of "
-            "confounds for each row of X."
+            f"{name} has {len(frame)} rows, but X has {n_rows}. Pass one row of "
+            f"{name} for each row of X."
         )
     if (
         index is not None
-        and isinstance(confounds, pd.DataFrame | pd.Series)
+        and isinstance(given, pd.DataFrame | pd.Series)
         and not frame.index.equals(index)
         and frame.index.isin(index).all()
     ):
         raise ValueError(
-            "confounds has the index labels of X in another order, so it is not clear "
-            "which rows belong together. Pass confounds.loc[X.index], or "
-            "confounds.to_numpy() to match them by position."
+            f"{name} has the index labels of X in another order, so it is not clear "
+            f"which rows belong together. Pass {name}.loc[X.index], or "
+            f"{name}.to_numpy() to match them by position."
         )
-    frame = frame if kept is None else frame[kept]
+    return frame if kept is None else frame[kept]
+
+
+def encode_groups(
+    groups: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
+) -> tuple[Integers | None, tuple[Hashable, ...]]:
+    """Number the kept rows' groups as they come, and return their labels too."""
+    if groups is None:
+        return None, ()
+    frame = _beside_rows(groups, "groups", n_rows, index, kept)
+    if frame.shape[1] != 1:
+        raise ValueError(
+            f"groups has {frame.shape[1]} columns, but takes one label for each row. "
+            "Combine them, as in frame.groupby(list(frame)).ngroup()."
+        )
+    codes, labels = pd.factorize(frame.iloc[:, 0])
+    if (codes < 0).any():
+        raise ValueError(
+            f"groups has {(codes < 0).sum()} missing labels. Label those rows, or drop "
+            "them from both X and groups."
+        )
+    return (codes.astype(np.int64) if len(labels) > 1 else None), tuple(labels)
+
+
+def encode_confounds(
+    confounds: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
+) -> Floats | None:
+    """Return the confounds of the kept rows as numbers, with dummies for labels."""
+    if confounds is None:
+        return None
+    frame = _beside_rows(confounds, "confounds", n_rows, index, kept)
     parts = [_encode(column, quote(label)) for label, column in frame.items()]
     return np.column_stack([np.empty((len(frame), 0)), *parts])
 

@@ -6,6 +6,7 @@ from .._engine.forms import Sample
 from .._support.types import DataLike
 from .covariance import Covariance
 from .graph import refuse_graph_as_y
+from .groups import blaming, groups_of
 from .labels import Columns
 from .observations import check_rows
 from .sample import make_sample
@@ -31,5 +32,12 @@ def read_rows(
     return table
 
 
-def sample_of(data: Data, keep_rows: bool = False) -> Sample:
-    return data.sample if isinstance(data, Covariance) else make_sample(data, keep_rows)
+def samples_of(data: Data, keep_rows: bool = False) -> tuple[Sample, ...]:
+    """Return a sample for each group that is large enough."""
+    if isinstance(data, Covariance):
+        return (data.sample,)
+    samples = []
+    for group in groups_of(data):
+        with blaming(group):
+            samples.append(make_sample(group.table, keep_rows))
+    return tuple(samples)

@@ -110,5 +110,5 @@ def _way_out(value: Any) -> str:
         )
     return (
         "Convert it to numbers or drop it. Row labels and dates belong in the index, "
-        "and groups in confounds."
+        "and subjects or sites in groups or confounds."
     )

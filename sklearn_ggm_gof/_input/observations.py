@@ -17,7 +17,11 @@ def check_rows(table: Table) -> None:
             "covariance or correlation matrix, call GoFTest.fit_covariance(covariance, "
             "n_samples). A graph or a precision matrix goes in the graph parameter."
         )
-    if len(table.values) == table.size and _is_rescaled_covariance(table.values):
+    if (
+        table.values.shape == (table.size,) * 2
+        and not table.has_holes
+        and _is_rescaled_covariance(table.values)
+    ):
         warn(
             "X is square, and looks like a covariance or correlation matrix whose "
             "columns were rescaled. If so, it is no table of rows: leave out the "
@@ -28,9 +32,11 @@ def check_rows(table: Table) -> None:
 
 
 def _is_symmetric(values: Floats) -> bool:
-    roots = np.sqrt(np.abs(values.diagonal().astype(np.float64)))
+    roots = np.sqrt(np.abs(np.nan_to_num(values.diagonal().astype(np.float64))))
     return all(
-        np.allclose(values[i] * 1.0, values[:, i] * 1.0, 1e-6, 1e-9 * roots[i] * roots)
+        np.allclose(
+            values[i] * 1.0, values[:, i] * 1.0, 1e-6, 1e-9 * roots[i] * roots, True
+        )
         for i in range(len(values))
     )
 
@@ -56,10 +62,11 @@ def check_varying(table: Table) -> None:
     # Round-off alone can spread a constant over a few neighbouring floats.
     size = np.maximum(np.abs(table.low), np.abs(table.high))
     constant = np.flatnonzero(table.high / 2 - table.low / 2 <= 2 * np.spacing(size))
+    constant = np.union1d(constant, np.flatnonzero(np.isnan(size)))
     if constant.size:
         raise ValueError(
-            f"{table.subject(constant)} constant, so there is no dependence to test. "
-            "Drop constant columns from X and from the graph."
+            f"{table.subject(constant)} constant or empty, so there is no dependence "
+            "to test. Drop such columns from X and from the graph."
         )
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import linalg
 
-from .._engine.forms import Sample, is_long
+from .._engine.forms import Holes, Sample, is_long
 from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.limits import require_memory
 from .._support.threads import one_blas_thread
-from .._support.types import Floats
+from .._support.types import Floats, Mask
 from .confounds import confound_basis
 from .labels import Columns
 from .observations import check_varying
@@ -23,10 +23,34 @@ def _scaled(table: Table, rows: slice) -> Floats:
 
 
 def residual_rows(table: Table) -> Floats:
-    """Return the rows less their fit on the intercept and the confounds."""
+    """Return the rows less their fit on the intercept and the confounds.
+
+    Each column is fitted on its own cells, and a hole becomes 0.
+    """
     basis = confound_basis(table.confounds, len(table.values))
-    shifted = np.subtract(table.values, table.low, dtype=np.float64)
-    return shifted - basis @ (basis.T @ shifted)
+    rows = np.subtract(table.values, table.low, dtype=np.float64)
+    if not table.has_holes:
+        rows -= basis @ (basis.T @ rows)
+        return rows
+    observed = ~np.isnan(rows)
+    rows[~observed] = 0.0
+    if basis.shape[1] == 1:
+        return (
+            rows - rows.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
+        ) * observed
+    for column, seen in zip(rows.T, observed.T):
+        column[seen] -= (
+            basis[seen] @ np.linalg.lstsq(basis[seen], column[seen], 1e-7)[0]
+        )
+    return rows
+
+
+def filled_rows(table: Table) -> Floats:
+    """Return the rows with each column's mean in its holes."""
+    if not table.has_holes:
+        return table.values
+    means = np.nanmean(table.values, axis=0, dtype=np.float64)
+    return np.where(np.isnan(table.values), means, table.values)
 
 
 @one_blas_thread()
@@ -44,39 +68,71 @@ def make_sample(table: Table, keep_rows: bool = False) -> Sample:
             f"The confounds use up all {n_rows} rows, which leaves nothing to test. "
             "Use fewer confounds or more rows."
         )
-    on_scatter = is_long(dof, size) and not keep_rows
+    n_partial = int(np.isnan(table.values).any(axis=1).sum()) if table.has_holes else 0
+    on_scatter = is_long(dof - n_partial, size) and not keep_rows
     require_memory(
-        WIDTH * size * (2 * size if on_scatter else n_rows),
+        WIDTH * size * (2 * size + n_partial if on_scatter else n_rows),
         f"Working on {n_rows} rows and {size} columns",
         "Use fewer rows or columns. On long data, every built-in statistic but "
-        '"robust" runs without the rows.',
+        '"robust" needs only the rows that have holes.',
     )
-    reflectors = None
-    if on_scatter:
-        fit, scatter = _scatter(table, basis)
-        squares = scatter.diagonal()
+    reflectors, holes, spread = None, None, table.high - table.low
+    if table.has_holes:
+        residuals, centre = residual_rows(table) / spread, _scaled(table, slice(None))
+        totals = np.nansum((centre - np.nanmean(centre, axis=0)) ** 2, axis=0)
+        centre, squares = np.nanmean(centre, axis=0), (residuals**2).sum(axis=0)
     else:
-        scaled = _scaled(table, slice(None))
-        fit = basis.T @ scaled
-        reflectors, factor = _reduce(scaled, basis)
-        squares = np.einsum("ij,ij->i", factor, factor)
+        if on_scatter:
+            fit, scatter = _scatter(table, basis)
+            squares = scatter.diagonal()
+        else:
+            scaled = _scaled(table, slice(None))
+            fit = basis.T @ scaled
+            reflectors, factor = _reduce(scaled, basis)
+            squares = np.einsum("ij,ij->i", factor, factor)
+        centre, totals = fit[0] / np.sqrt(n_rows), (fit[1:] ** 2).sum(axis=0)
 
-    explained = np.flatnonzero(squares <= NEGLIGIBLE * (fit[1:] ** 2).sum(axis=0))
+    explained = np.flatnonzero(squares <= NEGLIGIBLE * totals)
     if explained.size:
         raise ValueError(
             f"{table.subject(explained)} wholly explained by the confounds. Drop such "
             "columns from X, or from confounds."
         )
     lengths = np.sqrt(squares)
-    if on_scatter:
+    if table.has_holes:
+        observed = ~np.isnan(table.values)
+        factor, holes = _around_holes(residuals / lengths, observed, basis, on_scatter)
+        reflectors = np.empty((0, n_rows))
+    elif on_scatter:
         factor = correlation_factor(*linalg.eigh(scatter / np.outer(lengths, lengths)))
     else:
         factor /= lengths[:, None]
     check_distinct(factor, dof, table)
-    spread = table.high - table.low
-    mean = table.low + spread * (fit[0] / np.sqrt(n_rows))
-    std = spread * (lengths / np.sqrt(n_rows))
-    return Sample(factor, dof, n_rows, mean, std, reflectors if keep_rows else None)
+    mean, std = table.low + spread * centre, spread * (lengths / np.sqrt(n_rows))
+    return Sample(
+        factor, dof, n_rows, mean, std, reflectors if keep_rows else None, holes
+    )
+
+
+def _around_holes(
+    rows: Floats, observed: Mask, basis: Floats, on_scatter: bool
+) -> tuple[Floats, Holes]:
+    """Keep the rows as they are, but on long data reduce the complete ones."""
+    n_free, free = 0, rows[:0]
+    if on_scatter:
+        complete, k = observed.all(axis=1), basis.shape[1]
+        n_free = int(complete.sum()) - k
+        directions, triangle = np.linalg.qr(basis[complete])
+        along = directions.T @ rows[complete]
+        free = np.asarray(np.linalg.qr(rows[complete] - directions @ along, "r"))
+        rows, basis = (
+            np.vstack([rows[~complete], along]),
+            np.vstack([basis[~complete], triangle]),
+        )
+        observed = np.vstack([observed[~complete], np.ones(along.shape, dtype=bool)])
+    return np.vstack([rows, free]).T.copy(), Holes(
+        observed.T.copy(), basis.T.copy(), n_free
+    )
 
 
 def _scatter(table: Table, basis: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """Read the user's rows, and hand rows back in the same kind of container."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,19 +12,25 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._support.messages import quote, shorten
-from .._support.types import DataLike, Floats, Integers, Mask
-from .confounds import encode_confounds
+from .._support.types import DataLike, Floats, Integers, Mask, Rows
+from .confounds import encode_confounds, encode_groups
 from .frames import check_names, frame_to_numbers, is_polars, to_pandas
 from .labels import Columns, columns_of
 
 _BLOCK_NUMBERS = 2**16
+# The fields of a table, beside its values, that have an entry for each row.
+BY_ROW = ("index", "confounds", "groups", "bounds")
 
 
 @dataclass(frozen=True)
 class Table(Columns):
-    """Finite numbers in any dtype, which may be the user's own memory: never write.
+    """Numbers in any dtype, which may be the user's own memory: never write.
 
-    ``kept`` marks the rows of the input that were not empty, if some were.
+    A hole is NaN. ``kept`` marks the rows of the input that were not empty, if some
+    were. ``groups`` gives each row's position in ``group_labels``.
+
+    A prepared table knows its ``origin``, and whether its rows are ``in_time`` order.
+    If some cells must still be drawn, ``bounds[t, j]`` holds each cell's two limits.
     """
 
     values: NDArray[Any]
@@ -34,19 +40,22 @@ class Table(Columns):
     index: pd.Index | None
     kept: Mask | None
     confounds: Floats | None
+    has_holes: bool = False
+    groups: Integers | None = None
+    group_labels: tuple[Hashable, ...] = ()
+    bounds: Floats | None = None
+    in_time: bool = False
+    origin: "Table | None" = None
 
-    def take(self, rows: Integers | slice) -> "Table":
-        values = self.values[rows]
-        low, high = _extremes(values)
-        return replace(
-            self,
-            values=values,
-            low=low,
-            high=high,
-            index=None if self.index is None else self.index[rows],
-            kept=None,
-            confounds=None if self.confounds is None else self.confounds[rows],
-        )
+    def with_values(self, values: NDArray[Any], **changes: Any) -> "Table":
+        low, high, has_holes = _extremes(values)
+        changes.update(low=low, high=high, has_holes=has_holes)
+        return replace(self, values=values, **changes)
+
+    def take(self, rows: Rows) -> "Table":
+        beside = {name: getattr(self, name) for name in BY_ROW}
+        taken = {name: None if v is None else v[rows] for name, v in beside.items()}
+        return self.with_values(self.values[rows], kept=None, **taken)
 
     def wrap(self, values: NDArray[Any]) -> DataLike:
         """Return a fresh copy of rows like these, in the user's kind of container."""
@@ -79,14 +88,16 @@ def read_table(
     *,
     reset: bool = True,
     confounds: DataLike = None,
+    groups: DataLike = None,
+    holes: bool = False,
     min_rows: int = 2,
     min_columns: int = 2,
 ) -> Table:
-    """Read X, and record or check its columns on ``estimator``."""
+    """Read X, with ``holes`` if allowed, and record or check its columns."""
     if isinstance(X, list | tuple) and X and all(np.ndim(part) == 2 for part in X):
         raise ValueError(
             f"X is a list of {len(X)} tables. Stack them with np.vstack or pd.concat, "
-            "and say which rows belong together with confounds."
+            "and say which rows belong together with groups."
         )
     data = to_pandas(X)
     if isinstance(data, pd.DataFrame):
@@ -110,23 +121,20 @@ def read_table(
         validate_data(estimator, data, reset=reset, skip_check_array=True)
 
     kept = None
-    low, high = _extremes(values)
-    if not (np.isfinite(low).all() and np.isfinite(high).all()):
-        kept = _rows_to_keep(values, columns, min_rows)
-    encoded = encode_confounds(confounds, len(values), index, kept)
+    low, high, has_holes = _extremes(values)
+    if has_holes or not np.isfinite([low, high]).all():
+        kept = _rows_to_keep(values, columns, min_rows, holes, reset)
+    beside = len(values), index, kept
+    encoded, labelled = (
+        encode_confounds(confounds, *beside),
+        encode_groups(groups, *beside),
+    )
     if kept is not None:
         values, index = values[kept], None if index is None else index[kept]
-        low, high = _extremes(values)
+        low, high, has_holes = _extremes(values)
     return Table(
-        columns.labels,
-        columns.named,
-        values,
-        low,
-        high,
-        container,
-        index,
-        kept,
-        encoded,
+        *(columns.labels, columns.named, values, low, high, container, index, kept),
+        *(encoded, has_holes, *labelled),
     )
 
 
@@ -154,32 +162,54 @@ def _to_numbers(data: Any) -> Any:
     return array
 
 
-def _extremes(values: NDArray[Any]) -> tuple[Floats, Floats]:
-    """Return each column's least and greatest value, or NaN if it has one."""
-    low, high = np.full(values.shape[1], np.inf), np.full(values.shape[1], -np.inf)
+def _extremes(values: NDArray[Any]) -> tuple[Floats, Floats, bool]:
+    """Return each column's least and greatest value, and whether any is missing."""
+    low, high = np.full((2, values.shape[1]), np.nan)
+    has_holes = False
     for rows in row_blocks(values):
-        np.minimum(low, values[rows].min(axis=0), out=low)
-        np.maximum(high, values[rows].max(axis=0), out=high)
-    return low, high
+        least, greatest = values[rows].min(axis=0), values[rows].max(axis=0)
+        if np.isnan(least).any():
+            has_holes = True
+            least, greatest = np.fmin.reduce(values[rows]), np.fmax.reduce(values[rows])
+        low, high = np.fmin(low, least), np.fmax(high, greatest)
+    return low, high, has_holes
 
 
-def _rows_to_keep(values: NDArray[Any], columns: Columns, min_rows: int) -> Mask:
-    """Mark the rows that are not wholly empty, and refuse any other gap."""
-    kept, counts = np.empty(len(values), dtype=bool), np.zeros(columns.size, dtype=int)
+def _rows_to_keep(
+    values: NDArray[Any], columns: Columns, min_rows: int, holes: bool, fitting: bool
+) -> Mask | None:
+    """Mark the rows that are not wholly empty, and refuse what cannot be used."""
+    kept, counts = np.empty(len(values), dtype=bool), np.zeros((2, columns.size), int)
     for rows in row_blocks(values):
-        kept[rows] = ~np.isnan(values[rows]).all(axis=1)
-        counts += (~np.isfinite(values[rows][kept[rows]])).sum(axis=0)
-    if counts.any():
-        places = shorten(
+        missing = np.isnan(values[rows])
+        kept[rows] = ~missing.all(axis=1)
+        counts += np.isinf(values[rows]).sum(axis=0), missing[kept[rows]].sum(axis=0)
+    infinite, absent = counts
+
+    def places(counts: Integers) -> str:
+        return shorten(
             f"{counts[j]} in column {quote(columns.labels[j])}"
             for j in np.flatnonzero(counts)
         )
+
+    if infinite.any():
         raise ValueError(
-            f"X has missing (NaN) or infinite values: {places}. Drop those rows or "
-            "columns. Imputing them voids the test's guarantee."
+            f"X has infinite values: {places(infinite)}. Mend them, or set them to NaN."
         )
     if kept.sum() < min_rows:
         raise ValueError(
             f"X has {kept.sum()} rows that are not empty (NaN), and needs {min_rows}."
         )
-    return kept
+    empty = absent * (absent == kept.sum())
+    if fitting and empty.any():
+        raise ValueError(
+            f"X has wholly empty columns (NaN): {places(empty)}. Drop them from X and "
+            "from the graph."
+        )
+    if absent.any() and not holes:
+        raise ValueError(
+            f"X has missing values (NaN), which cannot be used here: {places(absent)}. "
+            "GoFTest and GraphicalLassoGoF take them as they are. Imputing them, or "
+            "using pairwise correlations, gives wrong p-values."
+        )
+    return None if kept.all() else kept

@@ -26,6 +26,9 @@ class Trace:
         """Trace the data, and within it the rows that a graph was learned on."""
         hashes = np.empty(0, dtype=np.uint64)
         if isinstance(data, Table):
+            data, learning = (
+                (data, learning) if data.origin is None else (data.origin, None)
+            )
             values = (learning or data).values
             # Rows of a few levels come again by chance.
             head = values[:200, :4]
@@ -35,6 +38,7 @@ class Trace:
 
     def is_in(self, table: Table) -> bool:
         """Say whether the table is the traced one, or shares rows with it."""
+        table = table.origin or table
         found = _correlations(table)
         if found.shape == self.correlations.shape and np.allclose(
             found, self.correlations, rtol=0, atol=1e-9
@@ -55,6 +59,8 @@ def _correlations(data: Data) -> Floats:
     units = data.high[:3] - data.low[:3]
     columns = np.subtract(data.values[:, :3], data.low[:3], dtype=np.float64)
     columns /= units
+    if data.has_holes:
+        columns = np.nan_to_num(columns - np.nanmean(columns, axis=0))
     columns -= columns.mean(axis=0)
     products = columns.T @ columns
     return products[0, 1:] / np.sqrt(products[0, 0] * products.diagonal()[1:])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .._engine.forms import Sample
-from .._input.data import Data, read_rows, sample_of
+from .._input.data import Data, read_rows, samples_of
 from .._input.labels import Columns
 from .._input.matrices import read_matrix
 from .._input.sample import make_sample
@@ -80,10 +80,11 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
     if np.shape(getattr(last, "covariance_", ())) != (data.size, data.size):
         return None
     if isinstance(data, Table):
-        if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
+        data = data.origin or data
+        if hasattr(last, "_record") and last._record.selection.trace.is_in(data):
             return True
-        data = _as_last_step_saw(estimator, replace(data, confounds=None))
-    sample = sample_of(data)
+        data = _as_last_step_saw(estimator, replace(data, confounds=None, groups=None))
+    (sample,) = samples_of(data)
     simple = estimator if is_lasso(estimator) else last
     if solves_lasso(simple, sample, sample.mean, data):
         return True
@@ -107,7 +108,7 @@ def _as_last_step_saw(estimator: Any, table: Table) -> Table:
             X = X[list(transformers[0].feature_names_in_)]
         for step in transformers:
             X = step.transform(X)
-        return read_rows(X)
+        return read_rows(X, holes=True)
     except (KeyError, ValueError):  # these are not the columns that it was fitted on
         return table
 
@@ -135,21 +136,22 @@ def _crowd(values: Floats, noise: Floats) -> bool:
     return bool(chance < 0.02 and len(values) * tail < 1e-3)
 
 
-def _looks_like_lasso(matrix: Any, data: Columns, sample: Sample) -> bool:
-    """Say whether a graph is a lasso's precision, or its partial correlations."""
+def _as_precision(matrix: Any, data: Columns) -> tuple[Floats, Floats] | None:
+    """Return a covariance and its inverse, if a graph is that or its correlations."""
     shape = getattr(matrix, "shape", None)
     if shape != (data.size, data.size) or data.size > _MAX_INVERTED_COLUMNS:
-        return False
+        return None
     try:
         precision = read_matrix(matrix, data, "The graph")
         if np.isin(precision, (0, 1)).all():
-            return False
+            return None
         if not precision.diagonal().any():
             precision = np.eye(data.size) - precision
-        fitted = linalg.cho_solve(linalg.cho_factor(precision), np.eye(data.size))
-    except (ValueError, linalg.LinAlgError):  # no precision matrix
-        return False
-    return _has_one_penalty(fitted, precision, sample)
+        return linalg.cho_solve(
+            linalg.cho_factor(precision), np.eye(data.size)
+        ), precision
+    except (ValueError, linalg.LinAlgError):
+        return None
 
 
 @one_blas_thread()
@@ -158,12 +160,13 @@ def is_learned_here(graph: GraphLike, data: Data, sample: Sample) -> bool:
     if hasattr(graph, "get_params") and not isinstance(graph, type):
         is_given = isinstance(steps(graph)[-1], KnownGraphCovariance)
         return not is_given and bool(was_fitted_on(graph, data))
-    if _looks_like_lasso(graph, data, sample):
-        return True
-    if isinstance(data, Table) and data.confounds is not None:
-        plain = make_sample(replace(data, confounds=None))
-        return _looks_like_lasso(graph, data, plain)
-    return False
+    precision = _as_precision(graph, data)
+    if precision is None:
+        return False
+    samples = [sample]
+    if isinstance(data, Table) and not (data.origin is data.confounds is data.groups):
+        samples.append(make_sample(replace(data.origin or data, confounds=None)))
+    return any(_has_one_penalty(*precision, sample) for sample in samples)
 
 
 def warn_if_learned_here(graph: GraphLike, data: Data, sample: Sample) -> bool:

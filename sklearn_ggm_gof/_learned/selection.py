@@ -14,10 +14,10 @@ from .._engine.conditioning import select
 from .._engine.forms import Box, Graph, Sample
 from .._engine.loop import SPLIT, stream
 from .._input.covariance import Covariance
-from .._input.data import Data, sample_of
+from .._input.data import Data, samples_of
 from .._input.graph import read_graph
+from .._input.groups import comparable_rows, groups_of
 from .._input.labels import Columns
-from .._input.sample import residual_rows
 from .._input.table import Table
 from .._input.trace import Trace
 from .._support.fitting import fit_estimator
@@ -60,7 +60,7 @@ class Candidate(NamedTuple):
     graph: Graph
     selection: Selection
     data: Data
-    sample: Sample
+    samples: tuple[Sample, ...]
     box: Box | None = None
 
 
@@ -105,15 +105,27 @@ def select_graph(
     method = choose_method(graph, selection)
     if method == "fixed":
         fixed, n_unnamed = read_graph(graph, data)
-        sample = sample_of(data, keep_rows)
+        samples = samples_of(data, keep_rows)
+        sample = Sample.pool(samples)
         own = warn_if_learned_here(graph, data, sample)
-        yield Candidate(fixed, _fixed(own, data, sample, None, n_unnamed), data, sample)
+        yield Candidate(
+            fixed, _fixed(own, data, sample, None, n_unnamed), data, samples
+        )
         return
     require_dense(data.size, "A learned graph")
+    if method == "conditional" and must_split(data):
+        if selection == "conditional":
+            raise ValueError(
+                'selection="conditional" is not valid here: the values behind ties and '
+                "holes are drawn under the graph, so the lasso cannot see them first. "
+                'Use selection="split".'
+            )
+        method = "split"
     learning = testing = data
     if isinstance(data, Table) and method == "split":
         learning, testing = split_rows(data, test_size, seed)
-    sample = sample_of(testing, keep_rows)
+    samples = samples_of(testing, keep_rows)
+    sample = Sample.pool(samples)
     confounded = isinstance(data, Table) and data.confounds is not None
     mean = np.zeros(data.size) if confounded else sample.mean
     if isinstance(graph, FrozenEstimator):
@@ -123,9 +135,9 @@ def select_graph(
         estimator = fit_estimator(clone(graph), X)
     learned, box = learners.learned_graph(estimator, data), None
     if method == "frozen":
-        if not solves_lasso(estimator, sample, mean, data):
+        if must_split(data) or not solves_lasso(estimator, sample, mean, data):
             chosen = _frozen(estimator, selection, data, sample)
-            yield Candidate(learned, chosen, data, sample)
+            yield Candidate(learned, chosen, data, samples)
             return
         method = "none" if selection == "none" else "conditional"
     elif learners.has_graph(graph):
@@ -137,7 +149,12 @@ def select_graph(
     else:
         n_rows, trace = sample.n_rows, Trace.of(data)
     chosen = Selection(method, estimator, 0, n_rows, trace)
-    yield Candidate(learned, chosen, testing, sample, box)
+    yield Candidate(learned, chosen, testing, samples, box)
+
+
+def must_split(data: Data) -> bool:
+    """Say whether the rows to test depend on the graph, which rules out a box."""
+    return isinstance(data, Table) and data.bounds is not None
 
 
 def fitted_graph(
@@ -149,13 +166,14 @@ def fitted_graph(
     keep_rows: bool,
 ) -> Iterator[Candidate]:
     """Yield a graph that was tested before, as a fixed one for new rows."""
-    sample, trace = sample_of(data, keep_rows), selection.trace
+    samples, trace = samples_of(data, keep_rows), selection.trace
+    sample = Sample.pool(samples)
     if selection.method == "fixed":
         origin = given if selection.estimator is None else selection.estimator
         learned = warn_if_learned_here(origin, data, sample)
     elif learned := isinstance(data, Table) and trace is not None and trace.is_in(data):
         warn_of_own_rows()
-    yield Candidate(graph, _fixed(learned, data, sample, None), data, sample)
+    yield Candidate(graph, _fixed(learned, data, sample, None), data, samples)
 
 
 def _fixed(
@@ -216,7 +234,7 @@ def _learners_data(
         )
     if data.values.size > _MANY_NUMBERS and not needs_rows:
         return _stand_in(sample, mean, data)
-    return data.wrap(data.values if data.confounds is None else residual_rows(data))
+    return data.wrap(comparable_rows(data).values)
 
 
 def _stand_in(sample: Sample, mean: Floats, columns: Columns) -> DataLike:
@@ -232,15 +250,20 @@ def _labelled(values: Floats, columns: Columns) -> DataLike:
 
 
 def split_rows(table: Table, test_size: float, seed: int) -> tuple[Table, Table]:
-    n_rows = len(table.values)
-    n_test = math.ceil(round(test_size * n_rows, 9))
+    """Split each group at random, or a series into its earlier and its later part."""
+    rng, n_rows = stream(seed, SPLIT), len(table.values)
+    is_tested = np.zeros(n_rows, dtype=bool)
+    for group in groups_of(table):
+        rows = np.arange(n_rows)[group.rows]
+        rows = rows[::-1] if table.in_time else rng.permutation(rows)
+        is_tested[rows[: math.ceil(round(test_size * len(rows), 9))]] = True
+    n_test = int(is_tested.sum())
     if min(n_test, n_rows - n_test) < 2:
         raise ValueError(
             f"test_size={test_size} splits the {n_rows} rows into {n_rows - n_test} to "
             f"learn on and {n_test} to test on, and each part needs at least 2."
         )
-    order = stream(seed, SPLIT).permutation(n_rows)
-    return table.take(np.sort(order[n_test:])), table.take(np.sort(order[:n_test]))
+    return table.take(np.flatnonzero(~is_tested)), table.take(np.flatnonzero(is_tested))
 
 
 def _warn_if_changed(fitted: Any, refitted: Graph, columns: Columns) -> None:

@@ -1,20 +1,23 @@
 """The local test of every node, in one run of the loop."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
-from .._engine.chains import ColumnChains
+from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.pairs import clear_edges, products_to_f
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.loop import score_copies, score_observed
+from .._engine.pooling import Tiles, pool
+from .._engine.products import inner_products
 from .._engine.pvalues import MAX_TOLERANCE
-from .._engine.terms import inner_products, robust_tiles, row_totals
-from .._engine.workspace import Workspace
+from .._engine.terms import robust_tiles, row_totals
+from .._engine.workspace import Batch, Workspace
 from .._input.parameters import check_count
 from .._support.limits import require_dense
 from .._support.messages import warn
@@ -61,14 +64,14 @@ class _FTerms:
         self.fits = problem.sample.factor.copy()
         self.variances = np.zeros((problem.graph.size, problem.graph.size))
         self.dof = np.maximum(problem.sample.dof - problem.graph.degree - 1, 0)
-        for node in problem.testable:
+        for node in np.flatnonzero(self.dof).tolist():
             residuals = regress_on_neighbours(problem, node, problem.sample.factor)
             self.fits[node] -= residuals[node]
             self.variances[node] = np.einsum("ij,ij->i", residuals, residuals)
 
     def __call__(
         self, columns: Floats, workspace: Workspace, observed: Floats
-    ) -> Iterator[tuple[int, Floats]]:
+    ) -> Tiles:
         residuals = workspace.repeated("residuals", self.fits, columns.shape[1])
         np.subtract(columns, residuals, out=residuals)
         terms = inner_products(residuals, observed, workspace, "terms")
@@ -78,16 +81,16 @@ class _FTerms:
 
 
 def _node_totals(
-    problem: Problem,
-    tiles: Callable[..., Iterator[tuple[int, Floats]]],
-    largest: bool,
-    columns: Floats,
-    workspace: Workspace,
-    count: int,
+    chain: Chain, tiles: list[Callable[..., Tiles]], largest: bool, batch: Batch
 ) -> Floats:
-    observed = workspace.repeated("observed", problem.sample.factor, columns.shape[1])
-    sums, maxima = row_totals(tiles(columns, workspace, observed), len(columns))
-    return (maxima if largest else sums).T[:count]
+    def terms(group: int) -> Tiles:
+        columns, workspace = batch.states[group], batch.workspace
+        observed = chain.sweepers[group].regressors(columns, workspace)
+        yield from tiles[group](columns, workspace, observed)
+
+    pooled = pool(chain.problem, batch, list(map(terms, range(len(tiles)))))
+    sums, maxima = row_totals(pooled, chain.problem.graph.size)
+    return (maxima if largest else sums).T[: batch.n_sets]
 
 
 @one_blas_thread()
@@ -97,9 +100,11 @@ def node_tests(
     """Return each node's sum of terms, or its ``largest``, and its exact p-value."""
     require_dense(problem.graph.size, "Testing every node")
     # A rotation forgets where it started, so only slice steps gain from more sweeps.
-    chain = ColumnChains(problem, 1 if problem.box is None else settings.n_sweeps)
-    tiles = partial(robust_tiles, problem) if robust else _FTerms(problem)
-    scorer = partial(_node_totals, problem, tiles, largest)
+    chain = Chain(problem, 1 if problem.box is None else settings.n_sweeps, alone=True)
+    tiles: list[Any] = [
+        partial(robust_tiles, g) if robust else _FTerms(g) for g in problem.groups
+    ]
+    scorer = partial(_node_totals, chain, tiles, largest)
     observed = score_observed(chain, scorer)
     n_extreme = np.zeros(problem.graph.size)
     for batch in score_copies(

@@ -1,17 +1,21 @@
 """What the package's covariance estimators share."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.forms import Sample
-from .._engine.lasso import LassoFit
-from .._input.data import read_rows
+from .._engine.forms import Graph, Sample
+from .._engine.lasso import LassoFit, fit_on_graph
+from .._input.data import Data, read_rows, samples_of
+from .._input.groups import comparable_rows
 from .._input.table import Table
 from .._support.estimators import Storable
 from .._support.limits import require_dense
 from .._support.messages import warn
-from .._support.types import DataLike
+from .._support.types import DataLike, Floats
+from ._with_holes import fit_with_holes
 
 
 class SparseCovariance(Storable, EmpiricalCovariance):
@@ -21,12 +25,25 @@ class SparseCovariance(Storable, EmpiricalCovariance):
     store_precision = True
     assume_centered = False
 
-    def _read(self, X: DataLike, y: None, **rows: DataLike) -> Table:
-        table = read_rows(X, y, self, **rows)
+    def _read(self, X: DataLike, y: None, **options: Any) -> Table:
+        table = read_rows(X, y, self, **options)
         require_dense(table.size, type(self).__name__)
         return table
 
-    def _store(self, fit: LassoFit, sample: Sample) -> None:
+    def _fit_on_graph(self, data: Data, graph: Graph) -> None:
+        """Store the maximum likelihood fit, or raise NoEstimateError."""
+        if isinstance(data, Table) and data.has_holes:
+            rows = comparable_rows(data, keep_holes=True).values
+            mean, std, fit = fit_with_holes(rows, graph.non_edges())
+            self._store(fit, mean, std)
+            if data.confounds is not None and data.groups is None:
+                self.location_ = np.nanmean(data.values, axis=0)
+        else:
+            sample = Sample.pool(samples_of(data))
+            fit = fit_on_graph(sample.correlation, graph.non_edges())
+            self._store(fit, sample.mean, sample.std)
+
+    def _store(self, fit: LassoFit, mean: Floats, std: Floats) -> None:
         """Set the attributes from a fit to the correlations, in the data's units."""
         if not fit.converged:
             warn(
@@ -35,8 +52,8 @@ class SparseCovariance(Storable, EmpiricalCovariance):
                 "not exist. Use more rows, fewer edges, or a larger penalty.",
                 ConvergenceWarning,
             )
-        units = np.outer(sample.std, sample.std)
-        self.location_ = sample.mean
+        units = np.outer(std, std)
+        self.location_ = mean
         self.covariance_ = fit.covariance * units
         self.precision_ = fit.precision / units
         self.n_iter_ = fit.n_passes

@@ -1,8 +1,6 @@
 """The maximum likelihood covariance on a given graph."""
 
-from .._engine.lasso import fit_on_graph
 from .._input.graph import read_graph
-from .._input.sample import make_sample
 from .._support.estimators import all_or_nothing
 from .._support.types import DataLike, GraphLike
 from ._base import SparseCovariance
@@ -69,7 +67,5 @@ class KnownGraphCovariance(SparseCovariance):
             If the graph is too dense for the estimate to exist.
         """
         table = self._read(X, y)
-        graph, _ = read_graph(self.graph, table)
-        sample = make_sample(table)
-        self._store(fit_on_graph(sample.correlation, graph.non_edges()), sample)
+        self._fit_on_graph(table, read_graph(self.graph, table)[0])
         return self

@@ -76,5 +76,5 @@ default=0.01
         penalty = read_penalty(self.alpha, table)
         sample = make_sample(table)
         penalty = penalty / sample.std / sample.std[:, None]
-        self._store(fit_lasso(sample.correlation, penalty), sample)
+        self._store(fit_lasso(sample.correlation, penalty), sample.mean, sample.std)
         return self

@@ -1,6 +1,5 @@
 """Tables of the nodes and the pairs at which a graph fails."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,8 +10,8 @@ import pandas as pd
 from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.loop import score_copies
+from .._engine.pooling import largest_term, pair_terms
 from .._engine.pvalues import MAX_TOLERANCE, holm
-from .._engine.terms import f_tiles, robust_tiles, row_totals
 from .._engine.workspace import Workspace
 from .._gof_test import GoFTest
 from .._input.parameters import check_count
@@ -118,7 +117,7 @@ def missing_edges(
     sources, targets, statistics = _worst_pairs(chain, record.robust, top)
     batches = score_copies(
         chain,
-        partial(_largest_term, problem, record.robust),
+        partial(largest_term, problem, record.robust),
         count,
         settings.seed,
         n_jobs=settings.n_jobs,
@@ -138,27 +137,14 @@ def missing_edges(
     )
 
 
-def _tiles(
-    problem: Problem, robust: bool, columns: Floats, workspace: Workspace
-) -> Iterator[tuple[int, Floats]]:
-    return (robust_tiles if robust else f_tiles)(problem, columns, workspace)
-
-
-def _largest_term(
-    problem: Problem, robust: bool, columns: Floats, workspace: Workspace, count: int
-) -> Floats:
-    _, maxima = row_totals(_tiles(problem, robust, columns, workspace), len(columns))
-    return maxima[problem.nodes, :count].max(axis=0)
-
-
 def _worst_pairs(
     chain: Chain, robust: bool, top: int
 ) -> tuple[Integers, Integers, Floats]:
     """Return the two ends and the term of the worst pairs, each in its worse order."""
-    problem, workspace = chain.problem, Workspace()
+    problem = chain.problem
     nodes = np.sort(problem.nodes)
     found: list[tuple[float, int, int]] = []
-    for start, terms in _tiles(problem, robust, chain.observed(workspace), workspace):
+    for start, terms in pair_terms(problem, chain.observed(Workspace()), robust=robust):
         sizes = np.abs(terms[nodes, :, 0])
         # Each pair may stand twice, once in each order.
         best = np.argsort(-sizes, axis=None, kind="stable")[: 2 * top]
@@ -172,7 +158,13 @@ def _worst_pairs(
 
 
 def _partial_correlation(problem: Problem, source: int, target: int) -> float:
-    pair = problem.sample.factor[[source, target]]
-    first, second = regress_on_neighbours(problem, source, pair)
+    """Pool the residuals of the groups, each of which has its own regressions."""
+    first, second = np.hstack(
+        [
+            regress_on_neighbours(group, source, group.sample.factor[[source, target]])
+            * group.sample.n_rows**0.5
+            for group in problem.groups
+        ]
+    )
     lengths = np.linalg.norm(first) * np.linalg.norm(second)
     return float(first @ second / lengths) if lengths > 0 else 0.0

@@ -5,18 +5,25 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.utils import Tags
 
 from .._engine.conditioning import lasso_path
-from .._engine.lasso import NoEstimateError, fit_on_graph
+from .._engine.forms import Graph, Sample
+from .._engine.lasso import NoEstimateError
+from .._engine.loop import LATENT, stream
 from .._flow import Plan, run_tests
 from .._input import parameters
-from .._input.data import Data, sample_of
+from .._input.data import Data, samples_of
 from .._input.graph import to_networkx
 from .._input.problem import warn_if_untestable
+from .._input.table import Table
 from .._input.trace import Trace
-from .._learned.selection import Candidate, Selection
+from .._learned.selection import Candidate, Selection, must_split, split_rows
+from .._prepared.latent import count_tied, draw_latent
+from .._prepared.rows import RowModel
 from .._procedures.assumptions import warn_of_assumptions
 from .._procedures.global_test import Settings
+from .._result import Record
 from .._support.estimators import all_or_nothing
 from .._support.messages import warn
 from .._support.progress import progress_bar
@@ -28,17 +35,23 @@ from ..statistics._omnibus import read_statistic
 
 
 class _Path:
-    """A source of graphs: the lasso's path. It keeps the fit at the last step."""
+    """A source of graphs: the lasso's path. It keeps its data and its last fit."""
 
     def __init__(self, alphas: Floats) -> None:
         self.alphas = alphas
 
     def __call__(self, data: Data, seed: int, keep_rows: bool) -> Iterator[Candidate]:
-        sample = sample_of(data, keep_rows)
-        selection = Selection("conditional", None, 0, sample.n_rows, Trace.of(data))
-        for fit, graph, box in lasso_path(sample, self.alphas):
+        self.data = learning = testing = data
+        split = isinstance(data, Table) and must_split(data)
+        if isinstance(data, Table) and split:
+            learning, testing = split_rows(data, 0.5, seed)
+        samples = samples_of(testing, keep_rows)
+        self.sample = Sample.pool(samples_of(learning) if split else samples)
+        method = "split" if split else "conditional"
+        selection = Selection(method, None, 0, self.sample.n_rows, Trace.of(data))
+        for fit, graph, box in lasso_path(self.sample, self.alphas):
             self.last_fit = fit
-            yield Candidate(graph, selection, data, sample, box)
+            yield Candidate(graph, selection, testing, samples, None if split else box)
 
 
 class GraphicalLassoGoF(SparseCovariance):
@@ -68,6 +81,12 @@ class GraphicalLassoGoF(SparseCovariance):
         Seeds the copies.
     verbose : bool, default=False
         Show a progress bar.
+    distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
+        As in :class:`~.GoFTest`. Where latent values must be drawn, the path comes
+        from half of the rows and is tested on the others. The covariance is that of
+        the prepared rows.
+    time_series : bool, default=False
+        As in :class:`~.GoFTest`.
 
     Attributes
     ----------
@@ -104,7 +123,7 @@ class GraphicalLassoGoF(SparseCovariance):
     [(0, 1), (1, 2), (2, 3), (3, 4)]
     """
 
-    _stored: ClassVar = {"_trace": Trace}
+    _stored: ClassVar = {"_record": Record}
 
     def __init__(
         self,
@@ -116,6 +135,8 @@ class GraphicalLassoGoF(SparseCovariance):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: bool = False,
+        distribution: str = "gaussian",
+        time_series: bool = False,
     ) -> None:
         self.alphas = alphas
         self.level = level
@@ -124,68 +145,111 @@ class GraphicalLassoGoF(SparseCovariance):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.distribution = distribution
+        self.time_series = time_series
 
     @all_or_nothing
-    @one_blas_thread()
     def fit(
-        self, X: DataLike, y: None = None, confounds: DataLike = None
+        self,
+        X: DataLike,
+        y: None = None,
+        confounds: DataLike = None,
+        groups: DataLike = None,
     ) -> "GraphicalLassoGoF":
         """Choose the graph, and fit the covariance on it.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The data, in any units.
+            The data, in any units. It may have missing values.
         y : None
             Ignored.
-        confounds : array-like, Series or DataFrame, default=None
+        confounds, groups : array-like, default=None
             As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`. The covariance
-            is then that of the residuals on the confounds.
+            is then that of the residuals on the confounds, scaled within the groups.
 
         Returns
         -------
         self : object
             The fitted estimator.
         """
-        alphas, settings = self._grid(), self._settings()
-        plan = Plan(read_statistic(self.statistic), settings)
-        table, path = self._read(X, y, confounds=confounds), _Path(alphas)
-        pvalues, self._n_edges = [], []
-        with progress_bar(len(alphas), "penalties", self.verbose) as advance:
-            for record in run_tests(plan, table, path):
+        plan = self._plan()
+        table = self._read(X, y, confounds=confounds, groups=groups, holes=True)
+        return self._fit(plan, table)
+
+    @one_blas_thread()
+    def _fit(self, plan: Plan, data: Data) -> "GraphicalLassoGoF":
+        path, pvalues, self._n_edges = _Path(self._grid()), [], []
+        with progress_bar(len(path.alphas), "penalties", self.verbose) as advance:
+            for record in run_tests(plan, data, path):
                 pvalues.append(record.outcome.pvalue)
                 self._n_edges.append(record.problem.graph.n_edges)
                 advance(1)
                 if not record.rejects:
                     break
-        problem, last_fit = record.problem, path.last_fit
-        graph, sample = problem.graph, problem.sample
-
-        if pvalues[-1] <= settings.level:
+        graph = record.problem.graph
+        if record.rejects:
             warn(
                 "Every graph on the grid was rejected, so the densest is returned. Add "
                 "smaller alphas, or see inspection.check_assumptions(X).",
                 SelectionWarning,
             )
-        if pvalues[0] <= settings.level:
+        if pvalues[0] <= plan.settings.level and isinstance(data, Table):
             lead = "The chosen graph may have needless edges."
-            warn_of_assumptions(table, record.robust, lead)
+            warn_of_assumptions(data, plan.rows, record.robust, lead)
         if graph.n_non_edges:
-            warn_if_untestable(problem, table)
+            warn_if_untestable(record.problem, data, record.rows.small_groups)
+        self._refit(path, graph, plan.settings.seed)
+        self._record, self._level = record, plan.settings.level
+        self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
+        self.alphas_, self.pvalues_ = path.alphas[: len(pvalues)], np.array(pvalues)
+        self.alpha_ = float(self.alphas_[-1])
+        return self
+
+    def _refit(self, path: _Path, graph: Graph, seed: int) -> None:
+        data = path.data
+        if isinstance(data, Table) and count_tied(data):
+            data = draw_latent(data, graph, stream(seed, LATENT))
         try:
-            last_fit = fit_on_graph(sample.correlation, graph.non_edges())
+            self._fit_on_graph(data, graph)
         except NoEstimateError:
             warn(
                 "The chosen graph is too dense for a maximum likelihood fit to exist, "
                 "so covariance_ and precision_ are the lasso's at alpha_.",
                 SelectionWarning,
             )
-        self._store(last_fit, sample)
-        self._level, self._trace = settings.level, record.selection.trace
-        self.graph_, self.adjacency_ = to_networkx(graph, table), graph.to_sparse()
-        self.alphas_, self.pvalues_ = alphas[: len(pvalues)], np.array(pvalues)
-        self.alpha_ = float(self.alphas_[-1])
-        return self
+            self._store(path.last_fit, path.sample.mean, path.sample.std)
+
+    def score(self, X_test: DataLike, y: None = None) -> float:
+        """Return the mean Gaussian log-likelihood of new rows.
+
+        Parameters
+        ----------
+        X_test : array-like or DataFrame of shape (n_samples, n_features)
+            Complete rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The log-likelihood. It is refused if the fit was to prepared rows.
+        """
+        record = getattr(self, "_record", None)
+        if record and not (
+            record.rows.model.is_plain and len(record.problem.samples) == 1
+        ):
+            raise ValueError(
+                "covariance_ is that of rows that were prepared or scaled within "
+                "groups, so it gives no likelihood for rows as they are. Score the "
+                "graph with model_selection.make_gof_scorer instead."
+            )
+        return super().score(X_test, y)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
 
     def _grid(self) -> Floats:
         if isinstance(self.alphas, Integral):
@@ -200,7 +264,7 @@ class GraphicalLassoGoF(SparseCovariance):
         alphas = [parameters.check_number(a, "alphas", 0, np.inf) for a in self.alphas]
         return np.unique(alphas)[::-1]
 
-    def _settings(self) -> Settings:
+    def _plan(self) -> Plan:
         level = parameters.check_number(self.level, "level", 0, 1)
         n_copies = parameters.check_count(self.n_copies, "n_copies")
         if 1 / (n_copies + 1) > level:
@@ -209,6 +273,6 @@ class GraphicalLassoGoF(SparseCovariance):
                 f"Use at least {int(np.ceil(1 / level)) - 1} copies."
             )
         seed = parameters.draw_seed(self.random_state)
-        return Settings(
-            n_copies, seed, level, n_jobs=parameters.check_n_jobs(self.n_jobs)
-        )
+        n_jobs = parameters.check_n_jobs(self.n_jobs)
+        settings = Settings(n_copies, seed, level, n_jobs=n_jobs)
+        return Plan(read_statistic(self.statistic), settings, RowModel.of(self))

@@ -31,7 +31,7 @@ class GoFScorer:
             if len(estimator) > 1:
                 X = _keep_labels(estimator[:-1], X)
             estimator = estimator[-1]
-        table = read_rows(X)
+        table = read_rows(X, holes=True)
         graph, selection = (
             learned_graph(estimator, table),
             Selection("fixed", estimator),

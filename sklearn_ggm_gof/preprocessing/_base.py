@@ -5,11 +5,12 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input.data import read_rows
 from .._input.labels import Columns
-from .._input.table import check_same_columns, read_table
+from .._input.table import Table, check_same_columns, read_table
 from .._support.estimators import Storable, all_or_nothing
 from .._support.types import DataLike, Floats
 
@@ -29,7 +30,7 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The data. Wholly empty rows are ignored.
+            The data. Missing values are ignored.
         y : None
             Ignored.
 
@@ -38,7 +39,10 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         self : object
             The fitted transformer.
         """
-        table = read_rows(X, None, self, min_rows=self._min_rows, min_columns=1)
+        table = read_rows(
+            X, None, self, min_rows=self._min_rows, min_columns=1, holes=True
+        )
+        self._check(table)
         self._fit(np.asarray(table.values, dtype=np.float64))
         self._columns = table.without_data()
         return self
@@ -49,7 +53,7 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The data. Wholly empty rows stay empty.
+            The data. Missing values stay missing.
 
         Returns
         -------
@@ -57,10 +61,18 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
             The transformed data.
         """
         check_is_fitted(self, "_columns")
-        table = read_table(X, self, reset=False, min_rows=1)
+        table = read_table(X, self, reset=False, min_rows=1, holes=True)
         check_same_columns(self._columns, table)
         values = np.asarray(table.values, dtype=np.float64)
         return table.restore_empty_rows(self._transform(values))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _check(self, table: Table) -> None:
+        """Warn of rows that this transformation would harm."""
 
     @abstractmethod
     def _fit(self, X: Floats) -> None: ...

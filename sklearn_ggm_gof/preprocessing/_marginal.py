@@ -32,9 +32,9 @@ class NormalScores(Transformer):
     def _fit(self, X: Floats) -> None:
         self._knots = []
         for column in X.T:
-            values, counts = np.unique(column, return_counts=True)
+            values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
             ranks = np.cumsum(counts) - (counts - 1) / 2
-            self._knots.append((values, special.ndtri(ranks / (len(X) + 1))))
+            self._knots.append((values, special.ndtri(ranks / (counts.sum() + 1))))
 
     def _transform(self, X: Floats) -> Floats:
         out = np.empty_like(X)
@@ -82,13 +82,13 @@ class ShiftedBoxCox(Transformer):
 
     def _fit(self, X: Floats) -> None:
         shift = check_number(self.shift, "shift", 0, np.inf)
-        self.data_min_, self.data_max_ = X.min(axis=0), X.max(axis=0)
-        self._offset = shift * np.ptp(X, axis=0)
+        self.data_min_, self.data_max_ = np.nanmin(X, axis=0), np.nanmax(X, axis=0)
+        self._offset = shift * (self.data_max_ - self.data_min_)
         logs = np.log(X - self.data_min_ + self._offset)
         # With a geometric mean of 1, the likeliest power leaves the least variance.
-        scaled = np.exp(logs - logs.mean(axis=0))
+        scaled = np.exp(logs - np.nanmean(logs, axis=0))
         powers = np.arange(-20, 21) / 10
-        variances = [special.boxcox(scaled, power).var(axis=0) for power in powers]
+        variances = [np.nanvar(special.boxcox(scaled, k), axis=0) for k in powers]
         self.lambdas_ = powers[np.argmin(variances, axis=0)]
 
     def _transform(self, X: Floats) -> Floats:
@@ -139,8 +139,8 @@ class PowerLogTransformer(Transformer):
     _min_rows = 3
 
     def _fit(self, X: Floats) -> None:
-        self.medians_ = np.median(X, axis=0)
-        best = [self._search(np.sort(column)) for column in (X - self.medians_).T]
+        self.medians_ = np.nanmedian(X, axis=0)
+        best = [self._search(np.sort(c[~np.isnan(c)])) for c in (X - self.medians_).T]
         self.lambdas_, self.cutoffs_ = np.transpose(best)
 
     @staticmethod

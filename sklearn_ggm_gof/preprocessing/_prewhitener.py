@@ -4,6 +4,8 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._input.parameters import check_number
+from .._input.table import Table
+from .._prepared.series import warn_if_sorted
 from .._support.types import Floats
 from ._base import Transformer
 
@@ -14,6 +16,7 @@ class Prewhitener(Transformer):
     After centring, each row loses ``coefficient`` times the row before it. The
     first row is scaled to the same variance instead, so no row is lost. One common
     coefficient leaves the graph as it is. A test that follows is approximate.
+    The rows must be in time order. ``GoFTest(time_series=True)`` allows for more.
 
     Parameters
     ----------
@@ -45,21 +48,35 @@ class Prewhitener(Transformer):
     def __init__(self, coefficient: float | None = None) -> None:
         self.coefficient = coefficient
 
+    def _check(self, table: Table) -> None:
+        warn_if_sorted(table)
+
     def _fit(self, X: Floats) -> None:
-        self.mean_ = X.mean(axis=0)
+        self.mean_ = np.nanmean(X, axis=0)
         if self.coefficient is not None:
             self.coefficient_ = check_number(self.coefficient, "coefficient", -1, 1)
             return
-        n, centred = len(X), (X - self.mean_) / np.ptp(X, axis=0)
-        lagged = (centred[1:] * centred[:-1]).sum(axis=0) / (centred**2).sum(axis=0)
+        n, centred = len(X), X - self.mean_
+        centred /= np.nanmax(np.abs(centred), axis=0)
+        products = centred[1:] * centred[:-1]
+        means = np.nansum(products, axis=0) / np.maximum(
+            np.isfinite(products).sum(0), 1
+        )
+        lagged = means * (n - 1) / n / np.nanmean(centred**2, axis=0)
         # The sample autocorrelation falls short by about (1 + 4 coefficient) / n.
         corrected = (n * lagged.mean() + 1) / max(n - 4, n / 2)
         self.coefficient_ = float(np.clip(corrected, -0.99, 0.99))
 
     def _transform(self, X: Floats) -> Floats:
         centred = X - self.mean_
-        first = np.sqrt(1 - self.coefficient_**2) * centred[:1]
-        return np.vstack([first, centred[1:] - self.coefficient_ * centred[:-1]])
+        times = np.arange(len(X))[:, None]
+        latest = np.maximum.accumulate(np.where(np.isnan(X), -1, times))
+        before = np.vstack([np.full_like(latest[:1], -1), latest[:-1]])
+        # Each cell is predicted from the last one that its column has, if any.
+        memory = np.where(before < 0, 0.0, self.coefficient_ ** (times - before))
+        earlier = np.nan_to_num(np.take_along_axis(centred, before, axis=0))
+        scale = np.sqrt((1 - self.coefficient_**2) / (1 - memory**2))
+        return (centred - memory * earlier) * scale
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

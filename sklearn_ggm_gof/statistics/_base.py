@@ -1,6 +1,8 @@
 """What the test needs from a statistic."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.reductions import exceedances
 from .._engine.loop import Scorer, score_observed
 from .._engine.pvalues import MAX_TOLERANCE
-from .._engine.workspace import Workspace
+from .._engine.workspace import Batch, Workspace
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
 from .._input.problem import read_problem
@@ -21,6 +23,8 @@ from .._support.types import DataLike, Floats, GraphLike, Integers
 
 # A combined statistic's parts, each with its own p-value, the most extreme first.
 Components = list[tuple[str, float]]
+# Takes one group's lane array, scratch space and the number of lanes in use.
+GroupScorer = Callable[[Floats, Workspace, int], Floats]
 
 
 class Statistic(BaseEstimator, ABC):
@@ -37,6 +41,10 @@ class Statistic(BaseEstimator, ABC):
         return False
 
     def _is_robust(self) -> bool:
+        return False
+
+    def _suits_real_rows(self) -> bool:
+        """Say whether it may be used on rows that are not independent and Gaussian."""
         return False
 
     def _frozen_parts(self) -> list[Any]:
@@ -66,6 +74,14 @@ class Statistic(BaseEstimator, ABC):
 class BuiltIn(Statistic):
     """A statistic that has a value on a single data set."""
 
+    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+        scorers = [self._group_scorer(group, data) for group in problem.groups]
+        return partial(_sum_over_groups, scorers)
+
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
+        """Do as `_scorer` for one group, unless that is overridden."""
+        raise NotImplementedError
+
     def __call__(self, X: DataLike, graph: GraphLike) -> float:
         """Compute the statistic.
 
@@ -82,8 +98,15 @@ class BuiltIn(Statistic):
         float
             The value of the statistic.
         """
-        table, problem = read_problem(X, graph, self._needs_rows(), self._check_width)
+        table, problem = read_problem(
+            X, graph, self._needs_rows(), self._check_width, holes=True
+        )
         return float(score_observed(Chain(problem, 1), self._scorer(problem, table)))
+
+
+def _sum_over_groups(scorers: list[GroupScorer], batch: Batch) -> Floats:
+    groups = zip(scorers, batch.states)
+    return np.sum([f(state, batch.workspace, batch.n_sets) for f, state in groups], 0)
 
 
 def read_weights(weights: Any, data: Columns, symmetric: bool = True) -> Floats | None:

@@ -11,17 +11,22 @@ from sklearn.base import clone
 from .._engine.forms import Problem
 from .._engine.loop import Scorer
 from .._engine.rows import copies_as_rows
-from .._engine.workspace import Workspace
+from .._engine.workspace import Batch
+from .._input.groups import groups_of
 from .._input.labels import Columns
-from .._input.table import Table
+from .._input.sample import filled_rows
+from .._input.table import Table, read_table
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
-from .._support.types import DataLike, Floats, GraphLike
+from .._support.types import DataLike, Floats, GraphLike, Rows
 from ._base import Statistic
 
 
 def log_likelihood(estimator: Any, X: DataLike) -> float:
-    """Fit a clone to the data, and score it on the same."""
+    """Fit a clone to the data, with means in its holes, and score it on the same."""
+    if np.isnan(np.asarray(X)).any():
+        table = read_table(X, holes=True)
+        X = table.wrap(filled_rows(table))
     return fit_estimator(clone(estimator), X).score(X)
 
 
@@ -50,6 +55,9 @@ class Custom(Statistic):
     def _holds_gil(self) -> bool:
         return True
 
+    def _suits_real_rows(self) -> bool:
+        return True  # what it makes of the prepared rows is up to its author
+
     def _frozen_parts(self) -> list[Any]:
         return [] if self.frozen is None else [self.frozen]
 
@@ -59,17 +67,12 @@ class Custom(Statistic):
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         assert isinstance(data, Table)
-        return partial(self._score, problem, data)
+        return partial(self._score, problem, data, [g.rows for g in groups_of(data)])
 
     def _score(
-        self,
-        problem: Problem,
-        table: Table,
-        columns: Floats,
-        workspace: Workspace,
-        count: int,
+        self, problem: Problem, table: Table, places: list[Rows], batch: Batch
     ) -> Floats:
-        copies = copies_as_rows(problem.sample, table.values, columns, workspace, count)
+        copies = copies_as_rows(problem.samples, places, table.values, batch)
         return np.array([self._call(rows, problem, table) for rows in copies])
 
     def _call(self, rows: Floats, problem: Problem, table: Table) -> float:

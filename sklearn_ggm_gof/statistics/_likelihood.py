@@ -8,13 +8,12 @@ import numpy as np
 
 from .._engine.forms import Problem
 from .._engine.lasso import LassoFit, fit_lasso, fit_on_graph
-from .._engine.loop import Scorer
-from .._engine.terms import inner_products
+from .._engine.products import inner_products
 from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.parameters import check_number
 from .._support.types import Floats
-from ._base import BuiltIn
+from ._base import BuiltIn, GroupScorer
 
 
 class GLR(BuiltIn):
@@ -43,7 +42,7 @@ class GLR(BuiltIn):
     def __init__(self, alpha: float | None = None) -> None:
         self.alpha = alpha
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         sample, n = problem.sample, problem.sample.dof + 1
         alpha = math.sqrt(math.log(data.size) / n)
         if self.alpha is not None:

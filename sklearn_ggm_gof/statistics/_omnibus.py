@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import shortest_path
 from .._engine.forms import Problem
 from .._engine.kernels.reductions import misfit_profile
 from .._engine.loop import Scorer
+from .._engine.pooling import pair_terms
 from .._engine.pvalues import rank_pvalues
-from .._engine.terms import f_tiles
-from .._engine.workspace import Workspace
+from .._engine.workspace import Batch
 from .._input.labels import Columns
 from .._support.types import Floats
 from ._base import Components, Statistic
@@ -106,6 +106,9 @@ class Omnibus(Statistic):
         parts = self._parts()
         return bool(parts) and all(part._is_robust() for part in parts)
 
+    def _suits_real_rows(self) -> bool:
+        return all(part._suits_real_rows() for part in self._parts())
+
     def _frozen_parts(self) -> list[Any]:
         return [frozen for part in self._parts() for frozen in part._frozen_parts()]
 
@@ -123,22 +126,19 @@ class Omnibus(Statistic):
         return partial(self._stack, [p._scorer(problem, data) for p in self._parts()])
 
     @staticmethod
-    def _stack(scorers: list[Scorer], *batch: Any) -> Floats:
-        return np.column_stack([scorer(*batch) for scorer in scorers])
+    def _stack(scorers: list[Scorer], batch: Batch) -> Floats:
+        return np.column_stack([scorer(batch) for scorer in scorers])
 
     @staticmethod
-    def _profile(
-        problem: Problem,
-        closeness: Floats,
-        columns: Floats,
-        workspace: Workspace,
-        count: int,
-    ) -> Floats:
-        ((_, terms),) = f_tiles(problem, columns, workspace, whole=True)
+    def _profile(problem: Problem, closeness: Floats, batch: Batch) -> Floats:
+        ((_, terms),), workspace = (
+            pair_terms(problem, batch, whole=True),
+            batch.workspace,
+        )
         vectors = workspace.lanes("power", 3, len(terms))
         out = workspace.lanes("profile", 1, len(DEFAULT_WEIGHTS))
         misfit_profile(terms, problem.nodes, closeness, _POWER_STEPS, vectors, out)
-        return out[0].T[:count].copy()
+        return out[0].T[: batch.n_sets].copy()
 
     def _finish(
         self, scores: Floats, problem: Problem, data: Columns

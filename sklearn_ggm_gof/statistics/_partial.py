@@ -9,13 +9,12 @@ from scipy import special
 
 from .._engine.forms import Problem
 from .._engine.kernels.lanes import WIDTH
-from .._engine.loop import Scorer
 from .._engine.terms import pair_dof, row_totals, squared_partial_correlations
 from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.parameters import check_number
 from .._support.types import DataLike, Floats, Integers
-from ._base import BuiltIn, large_terms, read_weights, symmetric_weights
+from ._base import BuiltIn, GroupScorer, large_terms, read_weights, symmetric_weights
 
 
 def _sum_and_maximum(
@@ -34,7 +33,7 @@ def _sum_and_maximum(
     return np.array([sums.sum(axis=0) / 2, maxima.max(axis=0)])
 
 
-def _select(row: int, both: Scorer, *batch: Any) -> Floats:
+def _select(row: int, both: GroupScorer, *batch: Any) -> Floats:
     return both(*batch)[row]
 
 
@@ -63,7 +62,7 @@ class SRC(BuiltIn):
     def __init__(self, weights: DataLike = None) -> None:
         self.weights = weights
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         weights = read_weights(self.weights, data)
         both = partial(_sum_and_maximum, problem, pair_dof(problem), weights)
         return partial(_select, 0, both)
@@ -84,7 +83,7 @@ class MRC(BuiltIn):
 
     _name = "mrc"
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         both = partial(_sum_and_maximum, problem, pair_dof(problem), None)
         return partial(_select, 1, both)
 
@@ -106,14 +105,14 @@ class Union(BuiltIn):
 
     _name = "union"
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         dof = pair_dof(problem)
         n_pairs = np.count_nonzero(dof[problem.nodes]) / 2
         both = partial(_sum_and_maximum, problem, dof, None)
         return partial(self._score, both, n_pairs, problem.sample.dof + 1)
 
     @staticmethod
-    def _score(both: Scorer, n_pairs: float, n: int, *batch: Any) -> Floats:
+    def _score(both: GroupScorer, n_pairs: float, n: int, *batch: Any) -> Floats:
         total, largest = both(*batch)
         if n_pairs == 0:
             return total
@@ -151,7 +150,7 @@ class PRC(BuiltIn):
         self.threshold = threshold
         self.weights = weights
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         threshold = check_number(self.threshold, "threshold", 0, 1, "right")
         weights = symmetric_weights(self.weights, problem, data)
         dof = pair_dof(problem)

@@ -4,14 +4,25 @@ from functools import partial
 
 from .._engine.forms import Problem
 from .._engine.loop import Scorer
-from .._engine.terms import f_tiles, row_totals
-from .._engine.workspace import Workspace
+from .._engine.pooling import largest_term, pair_terms
+from .._engine.terms import row_totals
+from .._engine.workspace import Batch
 from .._input.labels import Columns
 from .._support.types import DataLike, Floats
 from ._base import BuiltIn, read_weights
 
 
-class FSum(BuiltIn):
+class FStatistic(BuiltIn):
+    """A summary of the F values, which pool over groups and can be studentised."""
+
+    def _check_width(self, n_columns: int) -> None:
+        """Accept any width, since the pairs are visited in tiles."""
+
+    def _suits_real_rows(self) -> bool:
+        return True
+
+
+class FSum(FStatistic):
     """Sum of F statistics: the default, strong against many weak missing edges.
 
     For each ordered non-edge (i, j), take the F statistic for adding column j to
@@ -35,28 +46,17 @@ class FSum(BuiltIn):
     def __init__(self, weights: DataLike = None) -> None:
         self.weights = weights
 
-    def _check_width(self, n_columns: int) -> None:
-        """Accept any width, since the pairs are visited in tiles."""
-
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         weights = read_weights(self.weights, data, symmetric=False)
         return partial(self._score, problem, weights)
 
     @staticmethod
-    def _score(
-        problem: Problem,
-        weights: Floats | None,
-        columns: Floats,
-        workspace: Workspace,
-        count: int,
-    ) -> Floats:
-        sums, _ = row_totals(
-            f_tiles(problem, columns, workspace), len(columns), weights
-        )
-        return sums[problem.nodes, :count].sum(axis=0)
+    def _score(problem: Problem, weights: Floats | None, batch: Batch) -> Floats:
+        sums, _ = row_totals(pair_terms(problem, batch), problem.graph.size, weights)
+        return sums[problem.nodes, : batch.n_sets].sum(axis=0)
 
 
-class FMax(BuiltIn):
+class FMax(FStatistic):
     """Largest F statistic, strong against one strong missing edge.
 
     It is the largest term of :class:`FSum`. Its name is ``"f_max"``.
@@ -71,15 +71,5 @@ class FMax(BuiltIn):
 
     _name = "f_max"
 
-    def _check_width(self, n_columns: int) -> None:
-        """Accept any width, since the pairs are visited in tiles."""
-
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
-        return partial(self._score, problem)
-
-    @staticmethod
-    def _score(
-        problem: Problem, columns: Floats, workspace: Workspace, count: int
-    ) -> Floats:
-        _, maxima = row_totals(f_tiles(problem, columns, workspace), len(columns))
-        return maxima[problem.nodes, :count].max(axis=0)
+        return partial(largest_term, problem, False)

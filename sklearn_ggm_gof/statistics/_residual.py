@@ -9,9 +9,8 @@ from .._engine.forms import Problem
 from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.reductions import add_edge_squares, transpose
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._engine.loop import Scorer
+from .._engine.products import inner_products
 from .._engine.terms import (
-    inner_products,
     residual_correlations,
     robust_tiles,
     row_totals,
@@ -21,7 +20,7 @@ from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.parameters import check_number
 from .._support.types import DataLike, Floats, Integers
-from ._base import BuiltIn, large_terms, symmetric_weights
+from ._base import BuiltIn, GroupScorer, large_terms, symmetric_weights
 
 
 class ERC(BuiltIn):
@@ -52,7 +51,7 @@ class ERC(BuiltIn):
         self.threshold = threshold
         self.weights = weights
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         threshold = check_number(self.threshold, "threshold", 0, 1, "right")
         degree = problem.graph.degree
         dof = problem.sample.dof - 1 - np.minimum.outer(degree, degree)
@@ -101,7 +100,7 @@ class Robust(BuiltIn):
     def _is_robust(self) -> bool:
         return True
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         return partial(self._score, problem)
 
     @staticmethod
@@ -133,7 +132,7 @@ class ResidualSum(BuiltIn):
     def _check_width(self, n_columns: int) -> None:
         """Accept any width, since the pairs are never visited."""
 
-    def _scorer(self, problem: Problem, data: Columns) -> Scorer:
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         groups = [problem.nodes, np.setdiff1d(np.arange(data.size), problem.nodes)]
         step = self._NODES_AT_ONCE
         tiles = [

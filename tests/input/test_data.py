@@ -17,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, baselines
+from sklearn_ggm_gof._prepared.rows import DISTRIBUTIONS
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import GoFWarning, InputWarning
 from sklearn_ggm_gof.inspection import check_assumptions
@@ -101,10 +102,7 @@ def spoiled(**columns):
 @pytest.mark.parametrize(
     ("X", "message"),
     [
-        (
-            spoiled(dose=lambda X: X.dose.mask(X.index < 3)),
-            "3 in column 'dose'.*Imputing",
-        ),
+        (spoiled(dose=np.nan), "empty"),
         (
             spoiled(dose=lambda X: X.dose.mask(X.index < 1, np.inf)),
             "1 in column 'dose'",
@@ -129,6 +127,12 @@ def test_no_entry_point_changes_its_input(entry):
     X = frame()
     ENTRY_POINTS[entry](X)
     pd.testing.assert_frame_equal(X, frame())
+
+
+@pytest.mark.parametrize("entry", ["baseline", "covariance"])
+def test_what_cannot_take_holes_says_so(entry):
+    with pytest.raises(ValueError, match=r"3 in column 'dose'.*Imputing.*pairwise"):
+        ENTRY_POINTS[entry](spoiled(dose=lambda X: X.dose.mask(X.index < 3)))
 
 
 def test_a_combination_of_neighbours_is_refused():
@@ -288,18 +292,25 @@ def awkward_frames(draw_from):
 
 
 @pytest.mark.slow
-@settings(max_examples=500)
-@given(awkward_frames(), st.sampled_from(STATISTICS), st.booleans())
-def test_awkward_input_gives_a_pvalue_or_one_of_our_errors(case, statistic, confounded):
+@settings(max_examples=1000)
+@given(
+    awkward_frames(),
+    st.sampled_from(STATISTICS).map(lambda name: {"statistic": name})
+    | st.fixed_dictionaries(
+        {"distribution": st.sampled_from(DISTRIBUTIONS), "time_series": st.booleans()}
+    ),
+    st.sampled_from(["", "confounds", "groups"]),
+)
+def test_awkward_input_gives_a_pvalue_or_one_of_our_errors(case, options, beside):
     X, graph = case
-    test = GoFTest(graph, statistic, n_copies=19, random_state=0)
+    test = GoFTest(graph, n_copies=19, random_state=0, **options)
     failure = None
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", GoFWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
         try:
-            test.fit(X, confounds=X.index % 2 if confounded else None)
+            test.fit(X, **({beside: X.index % 2} if beside else {}))
         except ValueError as error:
             failure = error
     if failure is None:

@@ -8,7 +8,7 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import check_assumptions
 
-from ..support import chain, draw, is_at_most
+from ..support import chain, draw, is_at_most, punch
 
 GAUSSIAN = draw(chain(20), 200, 0)
 HEAVY = GAUSSIAN / np.sqrt(np.random.default_rng(1).chisquare(4, (200, 1)))
@@ -43,10 +43,24 @@ def test_one_bad_column_is_named():
     assert check_assumptions(X).loc["column tails", "columns"].startswith("7")
 
 
-@pytest.mark.parametrize(("X", "remedy"), [(HEAVY, "robust"), (SLOW, "Prewhitener")])
+@pytest.mark.parametrize(
+    ("X", "remedy"),
+    [
+        (HEAVY, 'distribution="heavy-tailed"'),
+        (SLOW, "time_series=True"),
+        (np.round(GAUSSIAN), 'distribution="copula"'),
+        (np.exp(SLOW), 'distribution="copula", time_series=True'),
+    ],
+)
 def test_a_rejection_warns_with_the_remedy(X, remedy):
-    with pytest.warns(AssumptionWarning, match=f"may not be to blame.*{remedy}"):
-        GoFTest(chain(20), n_copies=99, random_state=0).fit(X)
+    with pytest.warns(
+        AssumptionWarning, match=f"may not be to blame.* with {remedy}.$"
+    ):
+        GoFTest(n_copies=19, random_state=0).fit(X)
+    report = check_assumptions(X)
+    assert report.loc[report["flagged"], "remedy"].str.endswith(remedy).all()
+    # With that call, the empty graph is still rejected, but nothing more is advised.
+    assert GoFTest(n_copies=19, **report.attrs["parameters"]).fit(X).pvalue_ == 0.05
     with pytest.warns(AssumptionWarning, match=remedy):
         GraphicalLassoGoF(8, n_copies=19, random_state=0).fit(X[:, :6])
 
@@ -70,6 +84,31 @@ def test_the_selector_does_not_say_that_the_test_rejects():
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.parametrize(
+    ("X", "parameters", "remedy"),
+    [
+        (np.exp(GAUSSIAN), {"distribution": "heavy-tailed"}, 'distribution="copula"'),
+        (SLOW, {"distribution": "copula"}, '"copula", time_series=True'),
+        (HEAVY, {"time_series": True}, '"heavy-tailed", time_series=True'),
+    ],
+)
+def test_a_preparation_that_falls_short_is_told_so(X, parameters, remedy):
+    with pytest.warns(AssumptionWarning, match=remedy):
+        GoFTest(n_copies=19, **parameters).fit(X)
+
+
+def test_holes_groups_and_confounds_are_allowed_for():
+    site = np.arange(200) // 50
+    shifted = punch(GAUSSIAN, 0.1, 0) + 9 * site[:, None]
+    assert check_assumptions(shifted)["flagged"].any()
+    assert not check_assumptions(shifted, confounds=site)["flagged"].any()
+    scaled = shifted * 3.0 ** site[:, None]
+    assert not check_assumptions(scaled, groups=site)["flagged"].any()
+    assert check_assumptions(punch(HEAVY, 0.1, 0)).loc["column tails", "flagged"]
+    with pytest.raises(ValueError, match="pass it the data"):
+        check_assumptions(GoFTest())
+
+
 def test_a_remedy_in_use_is_not_advised_again():
     assert GoFTest(None, "robust", n_copies=19).fit(HEAVY).pvalue_ == 0.05
     site = np.arange(200) // 50
@@ -81,9 +120,10 @@ def test_a_remedy_in_use_is_not_advised_again():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("n", "p", "groups"), [(15, 4, 1), (30, 60, 1), (300, 6, 1), (40, 20, 8)]
+    ("n", "p", "groups", "holes"),
+    [(15, 4, 1, 0), (30, 60, 1, 0), (300, 6, 1, 0), (40, 20, 8, 0), (200, 8, 1, 0.15)],
 )
-def test_gaussian_rejections_rarely_warn(n, p, groups):
+def test_gaussian_rejections_rarely_warn(n, p, groups, holes):
     warned, site = [], (np.arange(n) ** 2 * groups // n**2).astype(str)
     for seed in range(400):
         X = draw(chain(p), n, seed) + 2 * np.random.default_rng([seed, 1]).normal(
@@ -92,7 +132,7 @@ def test_gaussian_rejections_rarely_warn(n, p, groups):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             test = GoFTest(n_copies=1, level=0.5, random_state=seed).fit(
-                X, confounds=site
+                punch(X, holes, seed), confounds=site
             )
         if test.pvalue_ <= 0.5:
             warned.append(any(w.category is AssumptionWarning for w in caught))

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest
-from sklearn_ggm_gof._engine import terms, workspace
+from sklearn_ggm_gof._engine import products, terms, workspace
 from sklearn_ggm_gof.statistics import ERC, GLR, PRC, SRC, FMax, FSum
 from sklearn_ggm_gof.statistics._names import NAMES
 from sklearn_ggm_gof.statistics._partial import normal_scores
@@ -136,7 +136,7 @@ def test_tiles_and_short_calls_change_nothing(name, monkeypatch):
     expected = test.fit(X).null_distribution_
     for module in (terms, workspace):
         monkeypatch.setattr(module, "MAX_GRAM_COLUMNS", 10)
-    monkeypatch.setattr(terms, "_WORK_PER_CALL", 1000)
+    monkeypatch.setattr(products, "_WORK_PER_CALL", 1000)
     assert_allclose(test.fit(X).null_distribution_, expected, rtol=1e-9)
 
 

@@ -62,6 +62,31 @@ def _forget(known: Mask, i: int) -> None:
 
 
 @kernel
+def rotate_column(
+    Y: Floats,
+    i: int,
+    X: Floats,
+    neighbours: Integers,
+    own: int,
+    gram: Floats,
+    known: Mask,
+    L: Floats,
+    V: Floats,
+) -> None:
+    """Keep column i's fit, and turn its residual toward the noise in ``V[1]``."""
+    residual, direction = integer(0), integer(1)
+    for t in range(Y.shape[1]):
+        store(V, residual, t, load(Y, i, t))
+    for _ in range(1 + factorise(X, neighbours, gram, known, L)):
+        project_off(V, residual, direction, X, neighbours, L)
+    scale = root(dot(V, residual, V, residual) / dot(V, direction, V, direction))
+    for t in range(Y.shape[1]):
+        fit = load(Y, i, t) - load(V, residual, t)
+        store(Y, i, t, fit + scale * load(V, direction, t))
+    _fold(Y, i, own)
+
+
+@kernel
 def rotate(
     Y: Floats,
     X: Floats,
@@ -76,20 +101,11 @@ def rotate(
     V: Floats,
 ) -> None:
     """Keep each column's fit, and give its residual a uniform direction."""
-    residual, direction = integer(0), integer(1)
     for k in range(nodes.size):
         i = nodes[k]
+        _take_noise(noise, k, own[k], V, integer(1))
         neighbours = indices[indptr[i] : indptr[i + 1]]
-        for t in range(Y.shape[1]):
-            store(V, residual, t, load(Y, i, t))
-        _take_noise(noise, k, own[k], V, direction)
-        for _ in range(1 + factorise(X, neighbours, gram, known, L)):
-            project_off(V, residual, direction, X, neighbours, L)
-        scale = root(dot(V, residual, V, residual) / dot(V, direction, V, direction))
-        for t in range(Y.shape[1]):
-            fit = load(Y, i, t) - load(V, residual, t)
-            store(Y, i, t, fit + scale * load(V, direction, t))
-        _fold(Y, i, own[k])
+        rotate_column(Y, i, X, neighbours, own[k], gram, known, L, V)
         _forget(known, i)
 
 
@@ -142,6 +158,78 @@ def _draw_angles(
 
 
 @kernel
+def set_bounds(
+    i: int, lower: Floats, upper: Floats, others: Floats, arcs: Floats
+) -> None:
+    """Bound column i's inner products, less the ``others`` groups' part, if any."""
+    for j in range(arcs.shape[0]):
+        taken = load(others, i, j) if others.size else repeat(0.0)
+        store(arcs, j, 0, lower[i, j] - taken)
+        store(arcs, j, 1, upper[i, j] - taken)
+
+
+@kernel
+def slide_column(
+    Y: Floats,
+    i: int,
+    X: Floats,
+    neighbours: Integers,
+    own: int,
+    gram: Floats,
+    known: Mask,
+    L: Floats,
+    V: Floats,
+    flip: bool,
+    rng: np.random.Generator,
+    products: Floats,
+    arcs: Floats,
+    angle: Floats,
+) -> None:
+    """Move column i's residual r along great circles, within the bounds in ``arcs``.
+
+    A step goes to ``r cos + v sin``, with v as long as r and orthogonal to it and
+    to the neighbours. ``V`` holds r, then the noise for each step, then the fit. A
+    residual with one dimension has no circle to move on, and can only ``flip``.
+    """
+    p, n = arcs.shape[0], X.shape[1]
+    n_steps = V.shape[0] - 2
+    residual, fit = integer(0), n_steps + 1
+    for t in range(n):
+        store(V, residual, t, load(Y, i, t))
+    for _ in range(1 + factorise(X, neighbours, gram, known, L)):
+        for row in range(0, fit, 2):
+            project_off(V, row, min(row + 1, n_steps), X, neighbours, L)
+    for t in range(n):
+        store(V, fit, t, load(Y, i, t) - load(V, residual, t))
+    cross(V, X, residual, fit + 1, boolean(False), products)
+    for j in range(p):
+        store(arcs, j, 0, load(arcs, j, 0) - load(products, fit, j))
+        store(arcs, j, 1, load(arcs, j, 1) - load(products, fit, j))
+        store(arcs, j, 2, load(products, residual, j))
+
+    for v in range(1, fit):
+        length = dot(V, residual, V, residual)
+        along = dot(V, v, V, residual) / length
+        for t in range(n):
+            store(V, v, t, load(V, v, t) - along * load(V, residual, t))
+        scale = repeat(0.0) if flip else root(length / dot(V, v, V, v))
+        for j in range(p):
+            free = load(products, v, j) - along * load(arcs, j, 2)
+            store(arcs, j, 3, free * scale)
+        _draw_angles(arcs, flip, rng, angle)
+        cos, sin = load(angle, 0, 0), load(angle, 0, 1)
+        for j in range(p):
+            store(arcs, j, 2, load(arcs, j, 2) * cos + load(arcs, j, 3) * sin)
+        sin = sin * scale
+        for t in range(n):
+            store(V, residual, t, load(V, residual, t) * cos + load(V, v, t) * sin)
+        _fold(V, residual, own)
+
+    for t in range(n):
+        store(Y, i, t, load(V, fit, t) + load(V, residual, t))
+
+
+@kernel
 def slide(
     Y: Floats,
     X: Floats,
@@ -156,58 +244,35 @@ def slide(
     V: Floats,
     lower: Floats,
     upper: Floats,
-    dof: int,
+    others: Floats,
+    room: Integers,
     rng: np.random.Generator,
     products: Floats,
     arcs: Floats,
     angle: Floats,
 ) -> None:
-    """Move each residual r along great circles, keeping correlations in the box.
-
-    A step goes to ``r cos + v sin``, with v as long as r and orthogonal to it and
-    to the neighbours. ``V`` holds r, then a direction for each step, then the fit.
-    """
-    p, n = X.shape[0], X.shape[1]
+    """Move each column by slice steps, keeping its correlations in the box."""
     n_steps = V.shape[0] - 2
-    residual, fit = integer(0), n_steps + 1
     for k in range(nodes.size):
         i = nodes[k]
-        neighbours = indices[indptr[i] : indptr[i + 1]]
-        for t in range(n):
-            store(V, residual, t, load(Y, i, t))
         for step in range(n_steps):
             _take_noise(noise, k * n_steps + step, own[k], V, step + 1)
-        for _ in range(1 + factorise(X, neighbours, gram, known, L)):
-            for row in range(0, fit, 2):
-                project_off(V, row, min(row + 1, n_steps), X, neighbours, L)
-        for t in range(n):
-            store(V, fit, t, load(Y, i, t) - load(V, residual, t))
-        cross(V, X, residual, fit + 1, boolean(False), products)
-        for j in range(p):
-            store(arcs, j, 0, lower[i, j] - load(products, fit, j))
-            store(arcs, j, 1, upper[i, j] - load(products, fit, j))
-            store(arcs, j, 2, load(products, residual, j))
-
-        # A residual with one dimension has no circle to move on.
-        flip = dof - neighbours.size == 1
-        for v in range(1, fit):
-            length = dot(V, residual, V, residual)
-            along = dot(V, v, V, residual) / length
-            for t in range(n):
-                store(V, v, t, load(V, v, t) - along * load(V, residual, t))
-            scale = repeat(0.0) if flip else root(length / dot(V, v, V, v))
-            for j in range(p):
-                free = load(products, v, j) - along * load(arcs, j, 2)
-                store(arcs, j, 3, free * scale)
-            _draw_angles(arcs, flip, rng, angle)
-            cos, sin = load(angle, 0, 0), load(angle, 0, 1)
-            for j in range(p):
-                store(arcs, j, 2, load(arcs, j, 2) * cos + load(arcs, j, 3) * sin)
-            sin = sin * scale
-            for t in range(n):
-                store(V, residual, t, load(V, residual, t) * cos + load(V, v, t) * sin)
-            _fold(V, residual, own[k])
-
-        for t in range(n):
-            store(Y, i, t, load(V, fit, t) + load(V, residual, t))
+        set_bounds(i, lower, upper, others, arcs)
+        neighbours, flip = indices[indptr[i] : indptr[i + 1]], room[i] == 1
+        slide_column(
+            Y,
+            i,
+            X,
+            neighbours,
+            own[k],
+            gram,
+            known,
+            L,
+            V,
+            flip,
+            rng,
+            products,
+            arcs,
+            angle,
+        )
         _forget(known, i)

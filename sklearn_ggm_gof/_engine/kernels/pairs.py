@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._support.types import Floats, Integers, Mask
 from .compiler import kernel
-from .lanes import if_above, larger, load, magnitude, repeat, store
+from .lanes import if_above, larger, load, magnitude, repeat, root, store
 from .products import dot, short_dot
 from .regression import NEGLIGIBLE, eliminate, factorise, whiten
 
@@ -150,3 +150,35 @@ def studentise(products: Floats, variances: Floats) -> None:
             product, variance = load(products, i, j), load(variances, i, j)
             ratio = product * product / variance
             store(products, i, j, if_above(variance, NEGLIGIBLE**2, ratio, 0.0))
+
+
+@kernel
+def add_group(F: Floats, dof: Integers, sums: Floats, squares: Floats) -> None:
+    """Add one group's scores, weighted by the root of its ``dof``, and their squares.
+
+    A score's square is the squared correlation behind F, scaled to the mean 1. F
+    itself has a tail so long in a small group that it would drown the others.
+    """
+    for i in range(F.shape[0]):
+        if dof[i] > 0:
+            for j in range(F.shape[1]):
+                f = load(F, i, j)
+                square = (dof[i] + 1) * magnitude(f) / (dof[i] + magnitude(f))
+                score = root(dof[i] * square)
+                score = if_above(f, 0.0, score, 0.0 - score)
+                store(sums, i, j, load(sums, i, j) + score)
+                store(squares, i, j, load(squares, i, j) + square)
+
+
+@kernel
+def pool_groups(sums: Floats, squares: Floats, dof: Integers, share: float) -> None:
+    """Turn ``sums`` into the square of the common score, plus a ``share`` of the rest.
+
+    The result has the common score's sign.
+    """
+    for i in range(sums.shape[0]):
+        for j in range(sums.shape[1]):
+            total = load(sums, i, j)
+            common = total * total / max(dof[i], 1)
+            term = common + share * (load(squares, i, j) - common)
+            store(sums, i, j, if_above(total, 0.0, term, 0.0 - term))

@@ -1,0 +1,63 @@
+"""From each group's terms to the one term that a pair has in a statistic."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from .._support.types import Floats
+from .forms import Problem
+from .kernels.pairs import add_group, pool_groups
+from .terms import f_tiles, robust_tiles, row_totals
+from .workspace import Batch
+
+# Each tile's first column, and the terms of all rows with its columns.
+Tiles: TypeAlias = Iterator[tuple[int, Floats]]
+
+
+def pair_terms(
+    problem: Problem, batch: Batch, *, whole: bool = False, robust: bool = False
+) -> Tiles:
+    """Yield the signed F values, or the terms of ``robust``."""
+    tiles = partial(robust_tiles) if robust else partial(f_tiles, whole=whole)
+    groups = zip(problem.groups, batch.states)
+    return pool(problem, batch, [tiles(*group, batch.workspace) for group in groups])
+
+
+def pool(problem: Problem, batch: Batch, groups: list[Tiles]) -> Tiles:
+    """Studentise the data's terms where the rows call for it, and pool the groups."""
+    if batch.is_data and problem.inflation is not None:
+        groups = list(map(_studentised, groups, problem.inflation))
+    if len(groups) == 1:
+        yield from groups[0]
+        return
+    dof = [np.maximum(s.dof - problem.graph.degree - 1, 0) for s in problem.samples]
+    # All groups write their tiles to the same memory, so each is added up at once.
+    for start, first in groups[0]:
+        sums, squares = (
+            batch.workspace.lanes(name, *first.shape[:2])
+            for name in ("sums", "squares")
+        )
+        sums.fill(0.0)
+        squares.fill(0.0)
+        add_group(first, dof[0], sums, squares)
+        for tiles, own_dof in zip(groups[1:], dof[1:]):
+            add_group(next(tiles)[1], own_dof, sums, squares)
+        # With this share, misfit that differs between the groups adds about as much
+        # noise as misfit that they have in common.
+        pool_groups(sums, squares, np.sum(dof, axis=0), len(groups) ** -0.5)
+        yield start, sums
+
+
+def _studentised(tiles: Tiles, inflation: Floats) -> Tiles:
+    for start, terms in tiles:
+        terms /= inflation[:, start : start + terms.shape[1], None]
+        yield start, terms
+
+
+def largest_term(problem: Problem, robust: bool, batch: Batch) -> Floats:
+    """Return the largest term of the chosen nodes, in each data set."""
+    terms = pair_terms(problem, batch, robust=robust)
+    _, maxima = row_totals(terms, problem.graph.size)
+    return maxima[problem.nodes, : batch.n_sets].max(axis=0)

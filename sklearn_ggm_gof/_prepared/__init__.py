@@ -1,0 +1,1 @@
+"""Bring real rows close to independent Gaussian ones: whiten, score, scale, draw."""

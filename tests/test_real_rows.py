@@ -1,0 +1,260 @@
+"""Tails, ties and time: the approximate tests keep their size, alone and together."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.signal import lfilter
+from sklearn.covariance import GraphicalLasso
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from benchmarks import noise
+from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof._engine.kernels.latent import truncated_normal
+from sklearn_ggm_gof._input.problem import read_problem
+from sklearn_ggm_gof._prepared import latent
+from sklearn_ggm_gof._prepared.inflation import inflation_of
+from sklearn_ggm_gof._prepared.rows import RowModel
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
+from sklearn_ggm_gof.inspection import local_tests, missing_edges
+from sklearn_ggm_gof.preprocessing import Prewhitener
+from sklearn_ggm_gof.statistics import Omnibus
+
+from . import literal
+from .support import (
+    FALSE_ALARM,
+    N_FOR_SIZE,
+    chain,
+    draw,
+    has_size,
+    is_at_least,
+    is_at_most,
+    problems,
+    punch,
+    quiet,
+    standardise,
+)
+
+HEAVY, COPULA, SERIES = noise.HEAVY, noise.COPULA, noise.SERIES
+PRECISION = noise.true_precision(10, 0)
+GRAPH = PRECISION != 0
+
+
+def table(kind, n, seed):
+    return noise.make_table(kind, PRECISION, n, np.random.default_rng(seed))
+
+
+def pvalues(kind, n, count, **parameters):
+    test = GoFTest(GRAPH, n_copies=19, stop_after=1, **parameters)
+    tables = (table(kind, n, seed) for seed in range(count))
+    return np.array(
+        [test.set_params(random_state=s).fit(X).pvalue_ for s, X in enumerate(tables)]
+    )
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize("kind", ["t 3", "autocorrelated t", "real skewed margins"])
+def test_the_fitting_parameters_restore_the_size(kind):
+    assert has_size(pvalues(kind, 150, N_FOR_SIZE, **noise.KINDS[kind][2]), 0.065)
+    assert is_at_least(pvalues(kind, 150, 60) <= 0.05, 0.4)
+
+
+@pytest.mark.slow
+@quiet
+def test_drawn_values_restore_the_size_of_binary_columns():
+    assert has_size(pvalues("binary", 150, N_FOR_SIZE, **COPULA), 0.065)
+
+
+@pytest.mark.slow
+@quiet
+def test_the_check_of_size_notices_scores_in_place_of_the_draw(monkeypatch):
+    assert is_at_most(pvalues("binary", 2000, 30, **COPULA) <= 0.05, 0.065)
+    monkeypatch.setattr(latent, "sweep_latent", lambda *_: None)
+    assert not is_at_most(pvalues("binary", 2000, 30, **COPULA) <= 0.05, 0.065)
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize(
+    ("kind", "n", "name", "broken"),
+    [
+        ("t 3", 5000, "_flow.inflation_of", lambda *_: None),
+        ("autocorrelated t", 40, "_prepared.rows.whiten", lambda rows: rows),
+    ],
+)
+def test_the_check_of_size_notices_a_missing_step(kind, n, name, broken, monkeypatch):
+    monkeypatch.setattr(f"sklearn_ggm_gof.{name}", broken)
+    assert not is_at_most(pvalues(kind, n, 150, **noise.KINDS[kind][2]) <= 0.05, 0.065)
+
+
+def subjects_with_confounds(seed):
+    drift = np.tile(np.sin(np.arange(60) / 9), 3)
+    X = np.vstack(
+        [(k + 1) * table("autocorrelated t", 60, [seed, k]) for k in range(3)]
+    )
+    return X + 5 * drift[:, None], {"groups": np.arange(180) // 60, "confounds": drift}
+
+
+def skewed_at_two_sites(seed):
+    site = np.arange(600) % 2
+    return np.exp(table("Gaussian", 600, seed) + 3 * site[:, None]), {"confounds": site}
+
+
+def series_with_gaps(seed):
+    X = punch(table("autocorrelated t", 200, seed), 0.03, seed)
+    X[50::17] = np.nan
+    return X, {}
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize(
+    ("make", "parameters"),
+    [
+        (subjects_with_confounds, HEAVY | SERIES),
+        (skewed_at_two_sites, COPULA),
+        (series_with_gaps, HEAVY | SERIES),
+        (lambda seed: (table("Likert with holes", 300, seed), {}), COPULA),
+    ],
+)
+def test_combinations_give_roughly_uniform_pvalues(make, parameters):
+    test, found = GoFTest(GRAPH, n_copies=7, **parameters), []
+    for seed in range(250):
+        X, beside = make(seed)
+        found.append(test.set_params(random_state=seed).fit(X, **beside).pvalue_)
+    assert all(is_at_most(np.less_equal(found, k / 8), k / 8) for k in (1, 2, 4))
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize(
+    ("kind", "selection"),
+    [("t 3", "conditional"), ("autocorrelated t", "conditional"), ("Likert", "split")],
+)
+@pytest.mark.parametrize("alpha", [0.04, 0.15])
+def test_a_learned_graph_is_not_rejected_too_often(kind, selection, alpha):
+    lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(alpha))
+    test, found = GoFTest(lasso, n_copies=7, **noise.KINDS[kind][2]), []
+    for seed in range(300):
+        X = noise.make_table(kind, np.eye(8), 100, np.random.default_rng(seed))
+        found.append(test.set_params(random_state=seed).fit(X).pvalue_)
+    assert test.selection_ == selection
+    assert all(is_at_most(np.less_equal(found, k / 8), k / 8) for k in (1, 2, 4))
+
+
+@pytest.mark.parametrize(
+    "kind", ["t 3", "autocorrelated t", "Likert with holes", "t 3 with holes"]
+)
+def test_a_missing_edge_is_found_by_the_test_the_tables_and_the_selector(kind):
+    X, parameters = table(kind, 1000, 0), noise.KINDS[kind][2] | {"random_state": 0}
+    graph = GRAPH.copy()
+    graph[2, 3] = graph[3, 2] = False
+    test = GoFTest(graph, "omnibus", n_copies=199, **parameters).fit(X)
+    assert test.pvalue_ < 0.05
+    assert "approximate" in test.summary()
+    assert set(missing_edges(test).iloc[0][["source", "target"]]) == {2, 3}
+    assert (local_tests(test)["adjusted_pvalue"][[2, 3]] <= 0.05).all()
+    assert GraphicalLassoGoF(n_copies=19, **parameters).fit(X).graph_.has_edge(2, 3)
+
+
+@given(problems(min_rows=14, max_columns=6))
+def test_inflation_gives_the_literal_studentised_terms(problem):
+    X, A, _ = problem
+    rows, plain = read_problem(X, A)
+    (factors,) = inflation_of(rows, plain, RowModel(**HEAVY))
+    assert_allclose(
+        literal.f_values(X, A) / factors, literal.studentised_f_values(X, A)
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("low", "high"),
+    [
+        (-np.inf, np.inf),
+        (-0.5, 0.7),
+        (0.1, np.inf),
+        (-9, -2),
+        (5, 5.2),
+        (-1, 4),
+        (1, 3),
+    ],
+)
+def test_truncated_normals_have_their_law(low, high):
+    rng = np.random.default_rng(0)
+    drawn = [truncated_normal(float(low), float(high), rng) for _ in range(20_000)]
+    assert stats.kstest(drawn, stats.truncnorm(low, high).cdf).pvalue > FALSE_ALARM
+
+
+@quiet
+@pytest.mark.parametrize("kind", ["Gaussian", "Likert with holes"])
+def test_a_copula_sees_only_the_order_of_each_column(kind):
+    X, test = table(kind, 80, 0), GoFTest(GRAPH, n_copies=9, random_state=0, **COPULA)
+    assert test.fit(np.exp(X)).statistic_ == test.fit(X).statistic_
+    assert ("drawn at random" in " ".join(test.summary().split())) == (
+        kind != "Gaussian"
+    )
+
+
+@quiet
+@pytest.mark.parametrize("parameters", [HEAVY, SERIES])
+def test_scales_and_means_do_not_change_the_statistic(parameters):
+    X, test = table("autocorrelated t", 80, 0), GoFTest(GRAPH, n_copies=1, **parameters)
+    moved = X * np.geomspace(1e-12, 1e12, 10) + 100 * np.geomspace(1e-12, 1e12, 10)
+    assert test.fit(moved).statistic_ == pytest.approx(test.fit(X).statistic_)
+
+
+def test_whitening_recovers_the_innovations_and_respects_gaps():
+    innovations, seen = draw(chain(20), 400, 0), []
+    X = lfilter([1], [1, -0.9, 0.4], innovations, axis=0)
+    X[200] = np.nan
+    GoFTest(None, lambda Y: seen.append(Y) or 0, n_copies=1, **SERIES).fit(X)
+    expected = np.delete(innovations, [0, 1, 200, 201, 202], axis=0)
+    assert (
+        np.corrcoef(standardise(seen[0]).ravel(), standardise(expected).ravel())[0, 1]
+        > 0.995
+    )
+
+
+def test_band_passed_and_sorted_rows_get_a_warning():
+    test, X = (
+        GoFTest(np.ones((10, 10)) - np.eye(10)[::-1], n_copies=1, **SERIES),
+        table("Gaussian", 99, 0),
+    )
+    for n in (60, 300):
+        with pytest.warns(AssumptionWarning, match="band-passed"):
+            test.fit(table("band-passed", n, 0))
+    for fit in (test.fit, Prewhitener().fit):
+        for key in (X.sum(axis=1), X[:, 3]):
+            with pytest.warns(InputWarning, match="sorted"):
+                fit(X[key.argsort()])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda X: GoFTest(None, "prc", **HEAVY).fit(X), "'prc' does not hold"),
+        (
+            lambda X: GoFTest(None, Omnibus(["f_sum", "glr"]), **SERIES).fit(X),
+            "not hold",
+        ),
+        (lambda X: GraphicalLassoGoF(statistic="src", **COPULA).fit(X), "not hold"),
+        (lambda X: GoFTest(**COPULA).fit_covariance(np.eye(3), 9), "needs the rows"),
+        (lambda X: GoFTest(**COPULA, **SERIES).fit(X), "tied too often"),
+        (
+            lambda X: GoFTest(GraphicalLasso(), selection="conditional", **COPULA).fit(
+                X
+            ),
+            'Use selection="split"',
+        ),
+        (lambda X: GoFTest(distribution="t").fit(X), "'heavy-tailed', 'copula'"),
+        (lambda X: GoFTest(time_series="yes").fit(X), "True or False"),
+    ],
+)
+def test_what_cannot_be_made_valid_is_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(table("Likert", 100, 0))
