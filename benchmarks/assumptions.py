@@ -1,21 +1,17 @@
-"""Size and power on rows that are not independent and Gaussian, with each remedy."""
+"""The size of each single remedy, and how often rows draw a warning."""
 
 import warnings
 
 import numpy as np
 from scipy.signal import lfilter
-from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.preprocessing import NormalScores, Prewhitener
 
 from .common import LEVEL, band_graph, band_precision, draw, rates, repeat, run
 
 ROWS = ["Gaussian", "t 10", "t 5", "t 3", "log-normal", "AR 0.2", "AR 0.5", "AR 0.8"]
-# Rows and columns; the paper's band precision s; a precision between second neighbours.
-SHAPES = [(100, 30, 0.09, 0.13), (40, 60, 0.14, 0.19)]
 
 
 def unit_rows(X):
@@ -50,8 +46,8 @@ def draw_rows(kind, precision, n, rng):
     return X
 
 
-def remedy_pvalues(seed, kind, n, p, band):
-    X = draw_rows(kind, band_precision(p, *band), n, np.random.default_rng(seed))
+def remedy_pvalues(seed, kind, n, p):
+    X = draw_rows(kind, band_precision(p, 0.4), n, np.random.default_rng(seed))
     graph, pvalues = band_graph(p), {}
     for name, (transform, statistic) in REMEDIES.items():
         test = GoFTest(graph, statistic, random_state=seed, **FAST)
@@ -59,52 +55,11 @@ def remedy_pvalues(seed, kind, n, p, band):
     return pvalues
 
 
-def remedies(options, shape, band, kinds):
-    n, p = shape[:2]
-    for kind in kinds:
-        table = repeat(options, 1000, remedy_pvalues, kind, n, p, band)
-        yield {"n": n, "p": p, "rows": kind, **rates(table)}
-
-
 def remedies_size(options):
-    for shape in SHAPES:
-        yield from remedies(options, shape, [0.4], ROWS)
-
-
-def remedies_power(options):
-    for shape in SHAPES:
-        yield from remedies(options, shape, [shape[2]] * 6, ROWS)
-
-
-def remedies_power_nearby(options):
-    for shape in SHAPES:
-        yield from remedies(options, shape, [0.4, shape[3]], ROWS[:1])
-
-
-def learned_pvalues(seed, kind, missed):
-    precision = band_precision(20, *([0.11] * 6 if missed else [0.4]))
-    X = draw_rows(kind, precision, 150, np.random.default_rng(seed))
-    X, learner = StandardScaler().fit_transform(X), WeightedGraphicalLasso(0.2)
-    row = {}
-    for statistic in ("f_sum", "robust"):
-        test = GoFTest(learner, statistic, random_state=seed, **FAST).fit(X)
-        row[statistic] = test.pvalue_
-    return {**row, "adequate": test.adjacency_.diagonal(1).all() and not missed}
-
-
-def robust_learned(options):
-    for kind in ROWS[:4]:
-        size = repeat(options, 1100, learned_pvalues, kind, False)
-        size = size[size.pop("adequate")]
-        power = repeat(options, 1000, learned_pvalues, kind, True).drop(
-            columns="adequate"
-        )
-        yield {
-            "rows": kind,
-            "adequate graphs": len(size),
-            **{f"size of {name}": rate for name, rate in rates(size).items()},
-            **{f"power of {name}": rate for name, rate in rates(power).items()},
-        }
+    for n, p in [(100, 30), (40, 60)]:
+        for kind in ROWS:
+            table = repeat(options, 1000, remedy_pvalues, kind, n, p)
+            yield {"n": n, "p": p, "rows": kind, **rates(table)}
 
 
 def warns(seed, kind, n, p):
@@ -133,8 +88,5 @@ if __name__ == "__main__":
     run(
         __doc__,
         remedies_size=remedies_size,
-        remedies_power=remedies_power,
-        remedies_power_nearby=remedies_power_nearby,
-        robust_learned=robust_learned,
         warning_rates=warning_rates,
     )

@@ -15,7 +15,7 @@ from tests import reference
 
 RESULTS = Path(__file__).parent / "results"
 LEVEL = 0.05
-# The data sets that the running study had to do without.
+# What the running study had to do without.
 _absent = set()
 
 
@@ -40,12 +40,18 @@ def run(description, **studies):
             table.to_csv(RESULTS / f"{name}.csv", index=False)
 
 
+def required(is_there, name):
+    """Note it if the running study has to do without something."""
+    if not is_there:
+        _absent.add(name)
+    return bool(is_there)
+
+
 def available(case):
     reason = reference.why_missing(case)
     if reason:
         print("skipped:", reason)
-        _absent.add(case)
-    return not reason
+    return required(not reason, case)
 
 
 def _quietly(function, seeds, arguments):

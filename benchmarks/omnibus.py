@@ -19,7 +19,7 @@ def beside_chain(change, n, p, random_state):
     """Test a chain on data whose precision ``change`` has altered."""
     rng = np.random.default_rng(random_state)
     precision = change(band_precision(p, -0.3), rng)
-    return Bunch(data=draw(precision, n, rng), graph=band_graph(p))
+    return Bunch(data=draw(precision, n, rng), graph=band_graph(p), precision=precision)
 
 
 def signs(rng, size, mixed):

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._input.table import read_table
+from sklearn_ggm_gof._prepared.rows import RowModel
 from sklearn_ggm_gof._procedures.assumptions import warn_of_assumptions
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.inspection import local_tests
@@ -91,7 +92,7 @@ def relative_speed(options):
             local_tests, fit(X, graph), n_copies=N_COPIES
         )
         jobs["check of assumptions"] = partial(
-            warn_of_assumptions, read_table(X), False, ""
+            warn_of_assumptions, read_table(X), RowModel(), False, ""
         )
         if name == "stocks":
             lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,10 +21,12 @@ from ._learned.selection import Candidate
 from ._prepared.inflation import inflation_of
 from ._prepared.latent import count_tied, draw_latent
 from ._prepared.rows import RowModel, prepare
-from ._procedures.assumptions import warn_of_assumptions
+from ._procedures.assumptions import diagnose, leading_rows, warn_of_assumptions
 from ._procedures.global_test import Settings, run_test
 from ._result import Record, RowFacts
+from ._support.estimators import Deferred
 from ._support.messages import warn
+from ._support.types import Floats
 from .exceptions import SelectionWarning
 from .statistics._base import Statistic
 from .statistics._custom import Custom
@@ -65,14 +68,20 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
     for estimator in statistic._frozen_parts():
         check_fitted_statistic(estimator, data)
     nodes = read_nodes(plan.nodes, data)
+    diagnosis = None
+    if isinstance(data, Table):
+        # The checks would slow a small test down, and only a report may want them.
+        head, robust = leading_rows(data), statistic._is_robust()
+        diagnosis = Deferred(partial(diagnose, head, plan.rows, robust=robust))
     prepared, keep_rows = prepare(data, plan.rows), statistic._needs_rows()
     for step, found in enumerate(source(prepared, settings.seed, keep_rows)):
         if step:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)
-        tested, samples = found.data, found.samples
+        tested, samples, reliability = found.data, found.samples, None
         if isinstance(tested, Table) and tested.bounds is not None:
-            tested = draw_latent(tested, found.graph, stream(settings.seed, LATENT))
+            rng = stream(settings.seed, LATENT)
+            tested, reliability = draw_latent(tested, found.graph, rng)
             samples = samples_of(tested, keep_rows)
         problem = Problem(samples, found.graph, nodes, found.box)
         check_residuals(problem, data)
@@ -89,18 +98,26 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
             statistic._name,
             statistic._is_robust(),
             isinstance(data, Table) and data.confounds is not None,
-            _row_facts(plan.rows, data, found.data, problem),
+            _row_facts(plan.rows, data, found.data, problem, reliability),
+            diagnosis,
         )
 
 
-def _row_facts(model: RowModel, data: Data, tested: Data, problem: Problem) -> RowFacts:
+def _row_facts(
+    model: RowModel,
+    data: Data,
+    tested: Data,
+    problem: Problem,
+    reliability: Floats | None,
+) -> RowFacts:
     if isinstance(data, Covariance) or isinstance(tested, Covariance):
         return RowFacts(model)
     return RowFacts(
         model,
         n_holes=int(np.isnan(data.values).sum()) if data.has_holes else 0,
         n_tied=count_tied(tested),
-        is_drawn=tested.bounds is not None,
+        reliability=reliability,
+        scaling=tested.scaling,
         small_groups=small_groups(problem, tested),
     )
 

@@ -106,6 +106,10 @@ class GoFTest(Storable, BaseEstimator):
         What was done about the learning. It is "none" for a fixed graph.
     estimator_ : estimator or None
         The fitted clone of ``graph``, if that is an estimator.
+    results_ : dict
+        The result as plain values, for ``json.dumps`` or a row of a DataFrame. Among
+        them are ``pvalue``, ``exact``, the p-values of omnibus's ``components``, and
+        ``selection``, which is "fixed" for a fixed graph.
     n_features_in_ : int
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -283,6 +287,11 @@ class GoFTest(Storable, BaseEstimator):
             fitted_graph, record.problem.graph, record.selection, self.graph
         )
         return run_one_test(replace(plan, nodes=nodes), table, source).outcome.pvalue
+
+    @property
+    def results_(self) -> dict[str, Any]:
+        check_is_fitted(self)
+        return self._record.results()
 
     def summary(self) -> str:
         """Describe the result.

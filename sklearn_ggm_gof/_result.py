@@ -4,19 +4,24 @@ import html
 import math
 import textwrap
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import special
+from sklearn.utils.validation import check_is_fitted
 
 from ._engine.forms import Problem
 from ._input.labels import Columns
 from ._learned.learners import is_cross_validated
 from ._learned.selection import Selection
 from ._prepared.rows import RowModel
+from ._procedures.assumptions import Diagnosis
 from ._procedures.global_test import Outcome, Settings
-from ._support.messages import listing
+from ._support.estimators import Deferred
+from ._support.messages import counted, listing
+from ._support.types import Floats
+from ._support.wrappers import steps
 
 _LAWS = {
     "gaussian": "Gaussian",
@@ -25,18 +30,19 @@ _LAWS = {
 }
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 @dataclass(frozen=True)
 class RowFacts:
-    """What was assumed of the rows, and what was found in them."""
+    """What was assumed of the rows, and what was done to them.
+
+    ``reliability`` is there if values were drawn, and ``scaling`` is the power of its
+    length by which each row was divided.
+    """
 
     model: RowModel = field(default_factory=RowModel)
     n_holes: int = 0
     n_tied: int = 0
-    is_drawn: bool = False
+    reliability: Floats | None = None
+    scaling: float = 0.0
     small_groups: tuple[Hashable, ...] = ()
 
 
@@ -53,29 +59,67 @@ class Record:
     robust: bool
     has_confounds: bool
     rows: RowFacts = field(default_factory=RowFacts)
+    checks: Diagnosis | Deferred | None = None
 
     @property
     def rejects(self) -> bool:
         return self.outcome.pvalue <= self.settings.level
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        return (
+            self.checks.result() if isinstance(self.checks, Deferred) else self.checks
+        )
+
+    @property
+    def is_reused(self) -> bool:
+        """Whether the graph was learned on the rows that it was tested on."""
+        return self.selection.method in ("conditional", "none")
+
+    @property
+    def is_exact(self) -> bool:
+        method, estimator = self.selection.method, self.selection.estimator
+        tuned = method == "conditional" and is_cross_validated(estimator)
+        return self.rows.model.is_plain and method != "none" and not tuned
+
+    def results(self) -> dict[str, Any]:
+        problem, outcome = self.problem, self.outcome
+        return {
+            "pvalue": float(outcome.pvalue),
+            "rejected": bool(self.rejects),
+            "level": self.settings.level,
+            "exact": self.is_exact,
+            "statistic": outcome.statistic,
+            "statistic_name": self.statistic_name,
+            "components": dict(outcome.components),
+            "n_copies": len(outcome.null_distribution),
+            "n_samples": problem.sample.n_rows,
+            "n_features": problem.graph.size,
+            "n_edges": problem.graph.n_edges,
+            "n_groups": len(problem.samples),
+            "n_missing": self.rows.n_holes,
+            "selection": self.selection.method,
+            **asdict(self.rows.model),
+        }
 
     def summary(self) -> str:
         return "\n".join(
             textwrap.fill(
                 text, 88, initial_indent=f"{name + ':':11}", subsequent_indent=" " * 11
             )
-            for name, text in self._lines().items()
+            for name, text in self.lines().items()
         )
 
     def to_html(self) -> str:
         cell = 'style="text-align: left; vertical-align: top; padding: 0.1em 0.5em"'
         rows = "".join(
             f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
-            for name, text in self._lines().items()
+            for name, text in self.lines().items()
         )
         # The two classes keep MathJax from reading a $ in a column name.
         return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
 
-    def _lines(self) -> dict[str, str]:
+    def lines(self) -> dict[str, str]:
         return {
             "Verdict": self._verdict(),
             "p-value": self._pvalue(),
@@ -83,7 +127,13 @@ class Record:
             "Graph": self._graph(),
             "Rows": self._rows(),
             "Selection": self._selection(),
-        }
+        } | ({"Path": self._path()} if self.selection.n_steps else {})
+
+    def _path(self) -> str:
+        return (
+            f"step {self.selection.n_steps} of the lasso's path. The walk stops at the "
+            "first graph that is not rejected, so a large p-value is no evidence"
+        )
 
     def _verdict(self) -> str:
         level = f"at level {self.settings.level:g}"
@@ -127,15 +177,15 @@ class Record:
 
     def _graph(self) -> str:
         graph, nodes = self.problem.graph, self.problem.nodes
-        text = f"{graph.size} nodes, {_count(graph.n_edges, 'edge')}"
+        text = f"{graph.size} nodes, {counted(graph.n_edges, 'edge')}"
         if self.selection.n_unnamed:
-            unnamed = _count(self.selection.n_unnamed, "column")
+            unnamed = counted(self.selection.n_unnamed, "column")
             text += f"; {unnamed} not named, so without an edge"
         if len(nodes) < graph.size:
             text += f"; local test of {self.columns.quote(nodes)}"
         if len(self.problem.movable) < len(nodes):
             stuck = len(nodes) - len(self.problem.movable)
-            text += f"; {_count(stuck, 'node')} with too few rows to move"
+            text += f"; {counted(stuck, 'node')} with too few rows to move"
         return text
 
     def _rows(self) -> str:
@@ -151,10 +201,10 @@ class Record:
         if rows.small_groups:
             text += f"; too small to test: {listing(rows.small_groups)}"
         if rows.n_holes:
-            holes = _count(rows.n_holes, "missing value")
+            holes = counted(rows.n_holes, "missing value")
             text += f"; {holes}, assumed to be missing completely at random"
-        if rows.is_drawn:
-            drawn = [f"the values behind {_count(rows.n_tied, 'tied column')}"] * (
+        if rows.reliability is not None:
+            drawn = [f"the values behind {counted(rows.n_tied, 'tied column')}"] * (
                 rows.n_tied > 0
             )
             drawn += ["the missing values"] * (rows.n_holes > 0)
@@ -197,3 +247,21 @@ def upgrade_record(name: str, plain: dict[str, Any], version: int) -> dict[str, 
                 "hashes": np.empty(0, dtype=np.uint64),
             }
     return plain
+
+
+def record_of(test: Any) -> Record:
+    """Return the record of a fitted test or selector, also at the end of a pipeline."""
+    last = steps(test)[-1]
+    if "_record" not in getattr(last, "_stored", ()):
+        raise ValueError(
+            "Expected a fitted GoFTest or GraphicalLassoGoF, or a pipeline that ends "
+            f"in one, got {type(last).__name__}. To test a learner's graph, pass it "
+            "to GoFTest."
+        )
+    check_is_fitted(last)
+    if not hasattr(last, "_record"):
+        raise ValueError(
+            "This GraphicalLassoGoF was stored by release 0.1, which did not keep its "
+            "last test. Fit it again."
+        )
+    return last._record

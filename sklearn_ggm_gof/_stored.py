@@ -4,6 +4,7 @@ import sys
 from types import ModuleType
 
 from ._support.estimators import OldObject
+from .baselines import BaselineResult, DevianceResult
 from .model_selection._scorer import GoFScorer
 
 _OLD_NAMES: dict[str, dict[str, type]] = {
@@ -11,6 +12,7 @@ _OLD_NAMES: dict[str, dict[str, type]] = {
     "_record": {"Record": OldObject},
     "_selection": {"Selection": OldObject},
     "_testing": dict.fromkeys(["Outcome", "Settings"], OldObject),
+    "baselines": {"_TestResult": BaselineResult, "_DevianceResult": DevianceResult},
     "model_selection": {"_GoFScorer": GoFScorer},
 }
 

@@ -21,21 +21,57 @@ from ._support.limits import require_dense
 from ._support.types import DataLike, Floats, GraphLike, RandomState
 from .statistics._partial import correlation_pvalues
 
-__all__ = ["bonferroni_test", "deviance_test", "m1p1_test", "m1p2_test"]
+__all__ = [
+    "BaselineResult",
+    "DevianceResult",
+    "bonferroni_test",
+    "deviance_test",
+    "m1p1_test",
+    "m1p2_test",
+]
 
 
 @dataclass(frozen=True)
-class _TestResult:
+class BaselineResult:
+    """The result of a classical test.
+
+    Parameters
+    ----------
+    statistic : float
+        The statistic, as the test's function describes it.
+    pvalue : float
+        The p-value.
+    """
+
     statistic: float
     pvalue: float
 
     def __repr__(self) -> str:
         fields = ", ".join(f"{name}={value:.6g}" for name, value in vars(self).items())
-        return f"{type(self).__name__[1:]}({fields})"
+        return f"{type(self).__name__}({fields})"
 
 
 @dataclass(frozen=True, repr=False)
-class _DevianceResult(_TestResult):
+class DevianceResult(BaselineResult):
+    """The result of :func:`deviance_test`.
+
+    Parameters
+    ----------
+    statistic : float
+        The deviance.
+    pvalue : float
+        Its chi-squared tail.
+    df : int
+        The number of non-edges.
+    rmsea : float
+        The root mean square error of approximation, with the divisor n.
+    cfi, tli : float
+        The comparative fit index and the Tucker-Lewis index, against the empty graph.
+    aic, bic : float
+        The information criteria. They count the variances and the edges as parameters,
+        but not the means.
+    """
+
     df: int
     rmsea: float
     cfi: float
@@ -44,20 +80,27 @@ class _DevianceResult(_TestResult):
     bic: float
 
 
-def _read(X: DataLike, graph: GraphLike, dense_test: str | None = None) -> Problem:
+def _read(
+    X: DataLike,
+    graph: GraphLike,
+    dense_test: str | None = None,
+    n_samples: int | None = None,
+) -> Problem:
     check_width = partial(require_dense, what=dense_test) if dense_test else None
-    table, problem = read_problem(X, graph, check_width=check_width)
+    table, problem = read_problem(
+        X, graph, check_width=check_width, n_samples=n_samples
+    )
     warn_if_untestable(problem, table)
     warn_if_learned_here(graph, table, problem.sample)
     return problem
 
 
-def _corrected(pvalues: Floats) -> _TestResult:
+def _corrected(pvalues: Floats) -> BaselineResult:
     smallest = float(pvalues.min(initial=1.0))
-    return _TestResult(smallest, min(1.0, smallest * max(len(pvalues), 1)))
+    return BaselineResult(smallest, min(1.0, smallest * max(len(pvalues), 1)))
 
 
-def bonferroni_test(X: DataLike, graph: GraphLike) -> _TestResult:
+def bonferroni_test(X: DataLike, graph: GraphLike) -> BaselineResult:
     """Test each non-edge's partial correlation, with Bonferroni's correction.
 
     This is the test of Drton and Perlman (2007), with each pair conditioned on the
@@ -72,7 +115,7 @@ def bonferroni_test(X: DataLike, graph: GraphLike) -> _TestResult:
 
     Returns
     -------
-    result : object
+    BaselineResult
         ``statistic`` is the smallest p-value of a pair, and ``pvalue`` is that
         times the number of non-edges.
 
@@ -92,7 +135,7 @@ def bonferroni_test(X: DataLike, graph: GraphLike) -> _TestResult:
     return _corrected(correlation_pvalues(squares[pairs], np.maximum(dof[pairs], 1)))
 
 
-def m1p1_test(X: DataLike, graph: GraphLike) -> _TestResult:
+def m1p1_test(X: DataLike, graph: GraphLike) -> BaselineResult:
     """Test each node's largest F statistic, with Bonferroni's correction twice.
 
     This is the procedure M1P1 of Verzelen and Villers (2009). It is valid for
@@ -107,7 +150,7 @@ def m1p1_test(X: DataLike, graph: GraphLike) -> _TestResult:
 
     Returns
     -------
-    result : object
+    BaselineResult
         ``statistic`` is the smallest p-value of a node, corrected for its
         non-neighbours. ``pvalue`` is that times the number of nodes that have any.
 
@@ -135,7 +178,7 @@ def m1p2_test(
     *,
     n_copies: int | None = None,
     random_state: RandomState = None,
-) -> _TestResult:
+) -> BaselineResult:
     """Test each node's largest F statistic by Monte Carlo, then correct over nodes.
 
     This is the procedure M1P2 of Verzelen and Villers (2009).
@@ -154,7 +197,7 @@ def m1p2_test(
 
     Returns
     -------
-    result : object
+    BaselineResult
         ``statistic`` is the smallest p-value of a node. ``pvalue`` is that times the
         number of nodes that have a non-neighbour.
 
@@ -174,7 +217,9 @@ def m1p2_test(
     return _corrected(pvalues[claiming])
 
 
-def deviance_test(X: DataLike, graph: GraphLike) -> _DevianceResult:
+def deviance_test(
+    X: DataLike, graph: GraphLike, *, n_samples: int | None = None
+) -> DevianceResult:
     """Test the likelihood ratio against the saturated model, with the usual indices.
 
     The chi-squared law is an approximation that needs many more rows than columns.
@@ -183,17 +228,17 @@ def deviance_test(X: DataLike, graph: GraphLike) -> _DevianceResult:
     Parameters
     ----------
     X : array-like or DataFrame of shape (n_samples, n_features)
-        The data, with more rows than columns.
+        The data, with more rows than columns. Or its covariance matrix.
     graph : graph-like
         A fixed graph, in any form that :class:`~.GoFTest` takes.
+    n_samples : int, default=None
+        If given, X is the covariance of this many rows. ``aic`` and ``bic`` take it to
+        have the divisor n.
 
     Returns
     -------
-    result : object
-        ``statistic`` is the deviance, ``df`` the number of non-edges, and ``pvalue``
-        the chi-squared tail. ``rmsea`` has the divisor n. ``cfi`` and ``tli`` compare
-        with the empty graph. ``aic`` and ``bic`` count the variances and the edges
-        as parameters, but not the means.
+    DevianceResult
+        The deviance, its p-value and the indices of fit.
 
     Examples
     --------
@@ -203,7 +248,7 @@ def deviance_test(X: DataLike, graph: GraphLike) -> _DevianceResult:
     >>> result.df, round(result.cfi, 2)
     (3, 0.85)
     """
-    problem = _read(X, graph, "deviance_test")
+    problem = _read(X, graph, "deviance_test", n_samples)
     sample, p, df = problem.sample, problem.graph.size, problem.graph.n_non_edges
     n = sample.n_rows
     eigenvalues = np.linalg.eigvalsh(sample.correlation)
@@ -226,7 +271,7 @@ def deviance_test(X: DataLike, graph: GraphLike) -> _DevianceResult:
     constant = 2 * float(np.log(sample.std).sum()) + p * math.log(2 * math.pi * math.e)
     misfit = n * (fit.log_determinant + constant)
     n_parameters = p + problem.graph.n_edges
-    return _DevianceResult(
+    return DevianceResult(
         statistic=deviance,
         pvalue=float(special.chdtrc(df, deviance)) if df else 1.0,
         df=df,

@@ -69,10 +69,17 @@ def pooled_f_values(tables, A):
 def studentised_f_values(X, A):
     """Return each F over the factor by which the rows' tails inflate its variance."""
     F, n = f_values(X, A), len(X)
-    for i, j in zip(*np.nonzero(F)):
+    pairs, ratios, own = np.nonzero(F), [], []
+    for i, j in zip(*pairs):
         e, x = (residual(X[:, k], X, A[i]) for k in (i, j))
-        inflation = n * (e**2 @ x**2) / (e @ e * (x @ x))
-        F[i, j] /= inflation * (1 + 3 / (n + 9)) / (1 + correlation(e, x) ** 2)
+        ratios.append(n * (e**2 @ x**2) / (e @ e * (x @ x)))
+        own.append(ratios[-1] * (1 + 3 / (n + 9)) / (1 + correlation(e, x) ** 2))
+    factors, noise = np.array(own), 4 / (n + 9)
+    if len(ratios) >= 20:
+        trust = max(1 - noise / stats.variation(ratios) ** 2, 0)
+        shared = 1 / (trust / factors + (1 - trust) / np.mean(ratios))
+        factors = np.maximum(shared, factors / (1 + 2.5 * np.sqrt(noise)))
+    F[pairs] /= factors
     return F
 
 

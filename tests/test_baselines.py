@@ -17,7 +17,7 @@ from sklearn_ggm_gof.covariance import KnownGraphCovariance
 from sklearn_ggm_gof.exceptions import UntestableWarning
 
 from . import reference
-from .support import chain, draw, frame, is_at_most, load, quiet
+from .support import EDGES, chain, draw, frame, is_at_most, load, quiet
 
 
 @quiet
@@ -96,3 +96,8 @@ def test_fit_indices_follow_from_the_likelihoods():
 def test_deviance_with_too_few_rows_points_to_the_exact_test():
     with pytest.raises(ValueError, match="GoFTest"):
         deviance_test(frame(5), None)
+
+
+def test_the_deviance_test_takes_a_covariance_with_its_rows():
+    found = deviance_test(frame().cov(ddof=0), EDGES, n_samples=30)
+    assert vars(found) == pytest.approx(vars(deviance_test(frame(), EDGES)))

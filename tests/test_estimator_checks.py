@@ -10,6 +10,7 @@ from sklearn_ggm_gof import (
     preprocessing,
 )
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
+from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -23,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         GoFTest(WeightedGraphicalLasso(0.1), n_copies=19),
         GraphicalLassoGoF(),
         KnownGraphCovariance(),
+        StepwiseGraph(),
         WeightedGraphicalLasso(),
         *(getattr(preprocessing, name)() for name in preprocessing.__all__),
     ],

@@ -1,13 +1,16 @@
+import json
 import pickle
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
+from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -220,3 +223,23 @@ def test_a_statistic_of_all_pairs_refuses_very_wide_data(statistic):
     X = np.random.default_rng(0).standard_normal((6, 3001))
     with pytest.raises(ValueError, match=r"3000 columns.*residual_sum"):
         GoFTest(None, statistic).fit(X)
+
+
+@quiet
+def test_results_are_plain_values_that_stack():
+    lasso = GraphicalLasso(0.3)
+    tests = [
+        GoFTest(EDGES, "omnibus"),
+        GoFTest(lasso, selection="none"),
+        GoFTest(lasso),
+        GoFTest(GraphicalLassoCV(cv=2, n_refinements=1)),
+        GoFTest(EDGES, distribution="copula"),
+    ]
+    assert not hasattr(tests[0], "results_")
+    results = [test.set_params(n_copies=9).fit(frame()).results_ for test in tests]
+    assert json.loads(json.dumps(results)) == results
+    table = pd.DataFrame(results)
+    assert list(table["pvalue"]) == [test.pvalue_ for test in tests]
+    assert list(table["exact"]) == [True, False, True, False, False]
+    assert list(table["selection"][:3]) == ["fixed", "none", "conditional"]
+    assert list(table["components"].map(len)) == [6, 0, 0, 0, 0]

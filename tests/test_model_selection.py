@@ -108,3 +108,10 @@ def test_the_scorer_tests_the_fitted_graph_on_held_out_rows():
 def test_the_scorer_refuses_bad_parameters_at_once(parameters):
     with pytest.raises(ValueError, match=next(iter(parameters))):
         make_gof_scorer(**parameters)
+
+
+def test_a_covariance_gives_the_graph_of_its_rows_and_the_summary_the_step():
+    model = GraphicalLassoGoF(random_state=0)
+    pvalues = model.fit(frame(200)).pvalues_
+    assert_array_equal(model.fit_covariance(frame(200).cov(), 200).pvalues_, pvalues)
+    assert f"step {len(pvalues)} of the lasso's path" in model.summary()

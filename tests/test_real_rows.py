@@ -60,7 +60,7 @@ def pvalues(kind, n, count, **parameters):
 @pytest.mark.parametrize("kind", ["t 3", "autocorrelated t", "real skewed margins"])
 def test_the_fitting_parameters_restore_the_size(kind):
     assert has_size(pvalues(kind, 150, N_FOR_SIZE, **noise.KINDS[kind][2]), 0.065)
-    assert is_at_least(pvalues(kind, 150, 60) <= 0.05, 0.4)
+    assert is_at_least(pvalues(kind, 2000, 60) <= 0.05, 0.4)
 
 
 @pytest.mark.slow

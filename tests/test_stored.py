@@ -88,8 +88,7 @@ def test_what_is_stored_now_names_no_private_class(data, facts):
             return super().find_class(module, name)
 
     item = pickle.loads(data)
-    if "pvalue" not in facts:
-        assert type(Strict(io.BytesIO(pickle.dumps(item))).load()) is type(item)
+    assert type(Strict(io.BytesIO(pickle.dumps(item))).load()) is type(item)
 
 
 def test_a_later_format_is_refused():

@@ -126,6 +126,12 @@ class Graph:
     def neighbours(self, node: int) -> Integers:
         return self.indices[self.indptr[node] : self.indptr[node + 1]]
 
+    def edges(self) -> tuple[Integers, Integers]:
+        """Return the lower and the higher end of each edge."""
+        sources = np.arange(self.size, dtype=np.int64).repeat(self.degree)
+        once = sources < self.indices
+        return sources[once], self.indices[once]
+
     def to_sparse(self) -> sparse.csr_array:
         # Some of SciPy's graph routines accept only 32-bit indices.
         layout = self.indices.astype(np.int32), self.indptr.astype(np.int32)

@@ -1,6 +1,7 @@
 """From the statistics of the data and its copies to p-values."""
 
 import numpy as np
+from scipy import stats
 
 from .._support.types import Floats
 
@@ -69,3 +70,8 @@ def holm(pvalues: Floats) -> Floats:
         pvalues[order] * np.arange(len(order), 0, -1)
     )
     return np.minimum(adjusted, 1.0)
+
+
+def benjamini_hochberg(pvalues: Floats) -> Floats:
+    """Adjust p-values so that they bound the false discovery rate."""
+    return stats.false_discovery_control(pvalues) if len(pvalues) else pvalues

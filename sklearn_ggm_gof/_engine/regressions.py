@@ -5,30 +5,44 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .._support.types import Floats, Integers
+from .._support.types import Floats, Integers, Mask
+from .forms import Sample
 from .kernels.regression import NEGLIGIBLE
 
 
+def invert(gram: Floats) -> Floats:
+    """Invert a small Gram matrix, with a negligible ridge if it is singular."""
+    if not len(gram):
+        return gram
+    triangle, failed = lapack.dpotrf(gram)
+    if failed or triangle.diagonal().min() ** 2 < NEGLIGIBLE:
+        return np.linalg.inv(gram + NEGLIGIBLE * np.eye(len(gram)))
+    root = lapack.dtrtri(triangle)[0]
+    return root @ root.T
+
+
 class Given(NamedTuple):
-    """All columns' regressions on some of them, and the variances that those leave."""
+    """All columns' regressions on some of them, and the variances that those leave.
+
+    ``inverse`` is that of the regressors' correlations.
+    """
 
     correlation: Floats
     regressors: Integers
+    inverse: Floats
     coefficients: Floats
     variances: Floats
 
     @classmethod
     def of(cls, correlation: Floats, regressors: Integers) -> "Given":
-        products = coefficients = correlation[regressors]
-        if len(regressors):
-            gram = products[:, regressors]
-            triangle, failed = lapack.dpotrf(gram)
-            if failed or triangle.diagonal().min() ** 2 < NEGLIGIBLE:
-                coefficients = np.linalg.pinv(gram, NEGLIGIBLE, True) @ products
-            else:
-                coefficients = lapack.dpotrs(triangle, products)[0]
+        products = correlation[regressors]
+        inverse = invert(products[:, regressors])
+        coefficients = inverse @ products
         variances = correlation.diagonal() - (coefficients * products).sum(axis=0)
-        return cls(correlation, regressors, coefficients, np.maximum(variances, 0.0))
+        variances[regressors] = 0.0
+        return cls(
+            correlation, regressors, inverse, coefficients, np.maximum(variances, 0)
+        )
 
     def covariances(self, node: int) -> Floats:
         """Return what is left of one column's covariance with each."""
@@ -41,3 +55,59 @@ class Given(NamedTuple):
         free = np.minimum(self.variances, self.variances[node]) > NEGLIGIBLE
         ratios = self.covariances(node) / np.where(free, scale, np.inf)
         return np.clip(ratios, NEGLIGIBLE - 1, 1 - NEGLIGIBLE)
+
+    def own_correlations(self, node: int) -> Floats:
+        """Return one column's correlation with each regressor, given the others."""
+        slopes = self.coefficients[:, node] / np.sqrt(self.inverse.diagonal())
+        return slopes / np.sqrt(slopes**2 + max(self.variances[node], NEGLIGIBLE))
+
+
+def complete_rows(sample: Sample, members: Integers) -> tuple[Floats, Floats, Mask]:
+    """Return the columns, the basis and what is seen, on the rows that have these."""
+    assert sample.holes is not None
+    padding = (0, 0), (0, sample.factor.shape[1] - sample.holes.basis.shape[1])
+    observed = np.pad(sample.holes.observed, padding, constant_values=True)
+    rows = observed[members].all(axis=0)
+    return (
+        sample.factor[:, rows],
+        np.pad(sample.holes.basis, padding)[:, rows],
+        observed[:, rows],
+    )
+
+
+def complete_gram(sample: Sample, members: Integers) -> tuple[Floats, int]:
+    """Return some columns' products on the rows that have them all, and their dof."""
+    if sample.holes is None:
+        columns = sample.factor[members]
+        return columns @ columns.T, sample.dof
+    columns, basis, _ = complete_rows(sample, members)
+    columns = columns[members]
+    if basis.size:
+        columns = columns - np.linalg.lstsq(basis.T, columns.T, 1e-7)[0].T @ basis
+    return columns @ columns.T, sample.holes.dof(members)
+
+
+def correlations_given(
+    sample: Sample, node: int, near: Integers
+) -> tuple[Floats, Integers]:
+    """Return a node's correlation with each column given some, and the dof of each.
+
+    With holes, each pair has the rows on which it and the given columns are complete.
+    """
+    size = len(sample.factor)
+    if sample.holes is None:
+        correlations = Given.of(sample.correlation, near).correlations(node)
+        return correlations, np.full(size, sample.dof - len(near) - 1)
+    family = np.append(near, node)
+    columns, basis, observed = complete_rows(sample, family)
+    shared = np.vstack([basis, columns[family]])
+    count = len(shared)
+    grams = np.empty((size, count + 1, count + 1))
+    for k, row in enumerate(shared):
+        grams[:, k, :count] = (observed * row) @ shared.T
+    grams[:, count, :count] = grams[:, :count, count] = columns @ shared.T
+    grams[:, count, count] = np.einsum("jt,jt->j", columns, columns)
+    inverse = np.linalg.inv(grams + NEGLIGIBLE * np.eye(count + 1))
+    scale = np.sqrt(np.abs(inverse[:, -1, -1] * inverse[:, -2, -2]))
+    dof = sample.holes.dof(family) - (~observed).sum(axis=1) - len(near) - 1
+    return np.clip(-inverse[:, -1, -2] / scale, NEGLIGIBLE - 1, 1 - NEGLIGIBLE), dof

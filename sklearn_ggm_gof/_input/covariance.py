@@ -27,7 +27,9 @@ class Covariance(Columns):
 
 
 @one_blas_thread()
-def read_covariance(covariance: DataLike, n_samples: int, estimator: Any) -> Covariance:
+def read_covariance(
+    covariance: DataLike, n_samples: int, estimator: Any = None
+) -> Covariance:
     """Return a sample that has this covariance with the divisor n."""
     n_samples = check_count(n_samples, "n_samples", 2)
     covariance = to_pandas(covariance)
@@ -44,9 +46,9 @@ def read_covariance(covariance: DataLike, n_samples: int, estimator: Any) -> Cov
     require_dense(shape[0], "fit_covariance")
     columns = columns_of(covariance)
     matrix = read_matrix(covariance, columns, "covariance")
-    validate_data(
-        estimator, covariance if columns.named else matrix, skip_check_array=True
-    )
+    if estimator is not None:
+        named = covariance if columns.named else matrix
+        validate_data(estimator, named, skip_check_array=True)
 
     bad = np.argwhere(~np.isfinite(matrix))
     if bad.size:

@@ -45,13 +45,7 @@ def read_graph(graph: GraphLike, columns: Columns) -> tuple[Graph, int]:
 def to_networkx(graph: Graph, columns: Columns) -> nx.Graph:
     labelled = nx.Graph()
     labelled.add_nodes_from(columns.labels)
-    sources = np.arange(graph.size).repeat(graph.degree)
-    once = sources < graph.indices
-    labelled.add_edges_from(
-        zip(
-            columns.at(sources[once].tolist()), columns.at(graph.indices[once].tolist())
-        )
-    )
+    labelled.add_edges_from(zip(*(columns.at(e.tolist()) for e in graph.edges())))
     return labelled
 
 

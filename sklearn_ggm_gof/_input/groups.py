@@ -83,6 +83,7 @@ def map_groups(table: Table, function: Callable[[Table], Table]) -> Table:
         code = table.groups[group.rows][0]
         parts.append(replace(part, groups=np.full(len(part.values), code)))
     stacked = {name: _stack([getattr(part, name) for part in parts]) for name in BY_ROW}
+    stacked["scaling"] = float(np.mean([part.scaling for part in parts]))
     return table.with_values(_stack([p.values for p in parts]), kept=None, **stacked)
 
 

@@ -15,7 +15,8 @@ def check_rows(table: Table) -> None:
         raise ValueError(
             "X is square and symmetric, so it does not look like rows of data. For a "
             "covariance or correlation matrix, call GoFTest.fit_covariance(covariance, "
-            "n_samples). A graph or a precision matrix goes in the graph parameter."
+            "n_samples), or give deviance_test n_samples. A graph or a precision "
+            "matrix goes in the graph parameter."
         )
     if (
         table.values.shape == (table.size,) * 2

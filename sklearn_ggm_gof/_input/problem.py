@@ -10,7 +10,8 @@ from .._engine.workspace import Workspace
 from .._support.messages import listing, warn
 from .._support.types import DataLike, GraphLike
 from ..exceptions import UntestableWarning
-from .data import read_rows, samples_of
+from .covariance import read_covariance
+from .data import Data, read_rows, samples_of
 from .graph import read_graph
 from .groups import groups_of
 from .labels import Columns, read_nodes
@@ -25,9 +26,14 @@ def read_problem(
     keep_rows: bool = False,
     check_width: Callable[[int], None] | None = None,
     holes: bool = False,
-) -> tuple[Table, Problem]:
+    n_samples: int | None = None,
+) -> tuple[Data, Problem]:
     """Read the two arguments of a function that tests or scores a fixed graph."""
-    table = read_rows(X, holes=holes)
+    table: Data = (
+        read_rows(X, holes=holes)
+        if n_samples is None
+        else read_covariance(X, n_samples)
+    )
     if check_width is not None:
         check_width(table.size)
     fixed, _ = read_graph(graph, table)
@@ -84,8 +90,9 @@ def warn_if_untestable(
         )
     if graph.n_non_edges == 0:
         message = (
-            "The graph is complete, so nothing can be tested and p = 1. If it was "
-            "learned, raise the penalty, or let GraphicalLassoGoF find a sparser one."
+            "The graph is complete, so nothing can be tested and p = 1. To see which "
+            "of its edges are real, call inspection.edge_tests. StepwiseGraph and "
+            "GraphicalLassoGoF learn sparser graphs."
         )
     elif claiming.size == 0:
         message = (

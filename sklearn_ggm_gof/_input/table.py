@@ -29,7 +29,8 @@ class Table(Columns):
     A hole is NaN. ``kept`` marks the rows of the input that were not empty, if some
     were. ``groups`` gives each row's position in ``group_labels``.
 
-    A prepared table knows its ``origin``, and whether its rows are ``in_time`` order.
+    A prepared table knows its ``origin``, whether its rows are ``in_time`` order, and
+    the power of its length by which each row was divided, its ``scaling``.
     If some cells must still be drawn, ``bounds[t, j]`` holds each cell's two limits.
     """
 
@@ -45,6 +46,7 @@ class Table(Columns):
     group_labels: tuple[Hashable, ...] = ()
     bounds: Floats | None = None
     in_time: bool = False
+    scaling: float = 0.0
     origin: "Table | None" = None
 
     def with_values(self, values: NDArray[Any], **changes: Any) -> "Table":

@@ -36,15 +36,17 @@ class Trace:
                 hashes = _hash(values[:: -(-len(values) // _N_ROWS)])
         return cls(_correlations(data), hashes)
 
-    def is_in(self, table: Table) -> bool:
-        """Say whether the table is the traced one, or shares rows with it."""
-        table = table.origin or table
-        found = _correlations(table)
-        if found.shape == self.correlations.shape and np.allclose(
-            found, self.correlations, rtol=0, atol=1e-9
-        ):
+    def is_in(self, data: Data) -> bool:
+        """Say whether the data is the traced one, or shares rows with it."""
+        data = data.origin or data if isinstance(data, Table) else data
+        found = _correlations(data)
+        if found.shape != self.correlations.shape:
+            return False
+        if np.allclose(found, self.correlations, rtol=0, atol=1e-9):
             return True
-        hashes = (_hash(table.values[rows]) for rows in row_blocks(table.values))
+        if isinstance(data, Covariance):
+            return False
+        hashes = (_hash(data.values[rows]) for rows in row_blocks(data.values))
         return sum(int(np.isin(self.hashes, some).sum()) for some in hashes) >= 3
 
 

@@ -79,10 +79,10 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
     last = steps(estimator)[-1]
     if np.shape(getattr(last, "covariance_", ())) != (data.size, data.size):
         return None
+    if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
+        return True
     if isinstance(data, Table):
         data = data.origin or data
-        if hasattr(last, "_record") and last._record.selection.trace.is_in(data):
-            return True
         data = _as_last_step_saw(estimator, replace(data, confounds=None, groups=None))
     (sample,) = samples_of(data)
     simple = estimator if is_lasso(estimator) else last

@@ -44,7 +44,8 @@ class Selection:
     """How a graph came about.
 
     ``method`` is "fixed", or what was done about a learned graph: "conditional",
-    "split" or "none". ``trace`` knows the rows that it was learned on.
+    "split" or "none". ``trace`` knows the rows that it was learned on, and
+    ``n_steps`` counts the graphs so far on a path.
     """
 
     method: str
@@ -52,6 +53,7 @@ class Selection:
     n_unnamed: int = 0
     n_learning_rows: int = 0
     trace: Trace | None = None
+    n_steps: int = 0
 
 
 class Candidate(NamedTuple):
@@ -171,7 +173,7 @@ def fitted_graph(
     if selection.method == "fixed":
         origin = given if selection.estimator is None else selection.estimator
         learned = warn_if_learned_here(origin, data, sample)
-    elif learned := isinstance(data, Table) and trace is not None and trace.is_in(data):
+    elif learned := trace is not None and trace.is_in(data):
         warn_of_own_rows()
     yield Candidate(graph, _fixed(learned, data, sample, None), data, samples)
 
@@ -234,7 +236,8 @@ def _learners_data(
         )
     if data.values.size > _MANY_NUMBERS and not needs_rows:
         return _stand_in(sample, mean, data)
-    return data.wrap(comparable_rows(data).values)
+    rows = comparable_rows(data)
+    return rows.wrap(rows.values)
 
 
 def _stand_in(sample: Sample, mean: Floats, columns: Columns) -> DataLike:

@@ -15,8 +15,10 @@ from .._input.groups import groups_of
 from .._input.sample import residual_rows
 from .._input.table import Table
 from .._support.threads import one_blas_thread
-from .._support.types import Floats
+from .._support.types import Floats, Mask
 from .rows import RowModel
+
+_MANY_PAIRS = 20
 
 
 @one_blas_thread()
@@ -45,17 +47,42 @@ def _of_group(
         # The cosine coefficients of a short series are far closer to independent than
         # Fourier's, which the jump between its two ends ties together.
         views.append(fft.dct(columns, norm="ortho"))
-    squares, factors = [view**2 for view in views], np.ones((size, size))
-    for i in np.flatnonzero(graph.degree < min(size - 1, n_rows - 2)).tolist():
-        given = Given.of(correlation, graph.neighbours(i))
-        for view, squared in zip(views, squares):
-            factors[i] *= _of_node(i, given, view, squared)
-        if slack is not None:
+    nodes = np.flatnonzero(graph.degree < n_rows - 2).tolist()
+    givens = {i: Given.of(correlation, graph.neighbours(i)) for i in nodes}
+    factors, correlations = np.ones((size, size)), np.zeros((size, size))
+    for i, given in givens.items():
+        correlations[i] = given.correlations(i)
+    for view in views:
+        ratios, squares = np.full((size, size), np.nan), view**2
+        for i, given in givens.items():
+            ratios[i] = _of_node(i, given, view, squares)
+            correlations[i, given.regressors] = given.own_correlations(i)
+        factors *= _steadied(ratios, correlations, graph.non_edges(), n_rows)
+    if slack is not None:
+        for i, given in givens.items():
             variances = np.maximum(given.variances * given.variances[i], NEGLIGIBLE)
             units = np.sqrt((n_rows - graph.degree[i] - 1) / variances)
             scores = given.covariances(i) * units
-            factors[i] = _within_box(factors[i], scores, scores + slack[:, i] * units)
+            boxed = _within_box(factors[i], scores, scores + slack[:, i] * units)
+            factors[i] = np.where(np.isfinite(slack[0, i]), boxed, factors[i])
     return factors
+
+
+def _steadied(ratios: Floats, correlations: Floats, non_edges: Mask, n: int) -> Floats:
+    """Turn the pairs' noisy ratios into factors. A pair that has none gets 1."""
+    # A large correlation raises its own ratio, which shortens the term's tail. This
+    # restores the mean and the variance of F on Gaussian rows. The 9 is from
+    # simulation.
+    own = np.maximum(ratios * (1 + 3 / (n + 9)) / (1 + correlations**2), 0.05)
+    pairs = non_edges & np.isfinite(ratios)
+    if pairs.sum() >= _MANY_PAIRS:
+        # Their noise costs power, so as far as they differ by noise alone, the pairs
+        # share their mean. One that stands out keeps most of its own.
+        mean, noise = ratios[pairs].mean(), 4 / (n + 9)
+        trust = max(1 - noise / np.var(ratios[pairs] / mean), 0.0)
+        shared = 1 / (trust / own + (1 - trust) / mean)
+        own = np.where(pairs, np.maximum(shared, own / (1 + 2.5 * noise**0.5)), own)
+    return np.nan_to_num(own, nan=1.0)
 
 
 def _within_box(factors: Floats, scores: Floats, limits: Floats) -> Floats:
@@ -75,17 +102,26 @@ def _within_box(factors: Floats, scores: Floats, limits: Floats) -> Floats:
 
 
 def _of_node(node: int, given: Given, columns: Floats, squares: Floats) -> Floats:
+    """Return n times the sum of e² x², for unit residuals."""
     n_rows, near, coefficients = columns.shape[1], given.regressors, given.coefficients
     regressors = columns[near]
-    weights = (columns[node] - coefficients[:, node] @ regressors) ** 2
-    # This is the sum of e² x² for each column, without forming any x.
+    residual = columns[node] - coefficients[:, node] @ regressors
+    weights = residual**2
+    # Expanding x² spares forming any x.
     moments = (regressors * weights) @ columns.T
     fitted = moments[:, near] @ coefficients - 2 * moments
     sums = squares @ weights + (coefficients * fitted).sum(axis=0)
     free = np.minimum(given.variances, given.variances[node]) > 1e-8
-    ratios = n_rows * sums / np.where(free, given.variances * given.variances[node], 1)
-    # A large correlation raises its own ratio, which shortens the term's tail. These
-    # factors restore the mean and the variance of F on Gaussian rows. The 9 is from
-    # simulation.
-    ratios *= (1 + 3 / (n_rows + 9)) / (1 + given.correlations(node) ** 2)
-    return np.where(free, np.maximum(ratios, 0.05), 1.0)
+    sums /= np.where(free, given.variances * given.variances[node], 1)
+    if near.size and given.variances[node] > 1e-8:
+        # An edge gets the sum that it would have as a non-edge, for its own test.
+        units = np.sqrt(given.inverse.diagonal())
+        own, slopes = (
+            given.inverse @ regressors / units[:, None],
+            coefficients[:, node] / units,
+        )
+        products = (residual + slopes[:, None] * own) * own
+        sums[near] = np.einsum("at,at->a", products, products)
+        sums[near] /= given.variances[node] + slopes**2
+        free[near] = True
+    return np.where(free, n_rows * sums, np.nan)

@@ -32,12 +32,21 @@ def count_tied(table: Table) -> int:
 
 
 @one_blas_thread()
-def draw_latent(table: Table, graph: Graph, rng: np.random.Generator) -> Table:
-    """Return a complete table, each of whose cells lies within its ``bounds``."""
-    return map_groups(table, partial(_draw_group, graph, rng))
+def draw_latent(
+    table: Table, graph: Graph, rng: np.random.Generator
+) -> tuple[Table, Floats]:
+    """Return a complete table, each of whose cells lies within its ``bounds``.
+
+    Also return each column's reliability: the share of its residual that is not drawn.
+    """
+    redrawn: list[Floats] = []
+    drawn = map_groups(table, partial(_draw_group, graph, rng, redrawn))
+    return drawn, np.clip(1 - np.sum(redrawn, axis=0) / len(drawn.values), 0.05, 1)
 
 
-def _draw_group(graph: Graph, rng: np.random.Generator, table: Table) -> Table:
+def _draw_group(
+    graph: Graph, rng: np.random.Generator, redrawn: list[Floats], table: Table
+) -> Table:
     assert table.bounds is not None
     check_varying(table)
     n_rows, size = table.values.shape
@@ -58,6 +67,9 @@ def _draw_group(graph: Graph, rng: np.random.Generator, table: Table) -> Table:
         scatter = (columns @ columns.T + np.eye(size)) / (n_rows - basis.shape[1] + 1)
         units = np.sqrt(np.outer(*[scatter.diagonal()] * 2))
         precision = fit_on_graph(scatter / units, non_edges, 1e-4).precision / units
+        before = columns.copy()
         sweep_latent(columns, low - means, high - means, nodes, precision, rng)
+        change = columns - before
         columns += means
+    redrawn.append(np.square(change).sum(axis=1) * precision.diagonal() / 2)
     return table.with_values(columns.T * std + mean, bounds=None)

@@ -4,11 +4,14 @@ This is for power alone. It is the studentised terms that keep the size.
 """
 
 import numpy as np
+from scipy import special
 
 from .._input.confounds import confound_basis
 from .._input.table import Table
+from .._support.types import Floats, Integers
 
 _N_STEPS = 3
+_ENOUGH_ROWS = 2000
 
 
 def scale_rows(table: Table) -> Table:
@@ -18,23 +21,46 @@ def scale_rows(table: Table) -> Table:
     every misfit.
     """
     n_rows, size = table.values.shape
-    observed = ~np.isnan(table.values)
-    basis = confound_basis(table.confounds, n_rows)
-    spread = table.high - table.low
-    centre = np.nanmedian(table.values[:: -(-n_rows // 2000)], axis=0)
+    observed = ~np.isnan(table.values) if table.has_holes else np.ones((1, size), bool)
+    spread, some = table.high - table.low, slice(None, None, -(-n_rows // _ENOUGH_ROWS))
+    centre = (np.nanmedian if table.has_holes else np.median)(
+        table.values[some], axis=0
+    )
     centre = np.where(np.isnan(centre), table.low, centre)
-    rows = np.where(observed, (table.values - centre) / spread, 0.0)
-    # A full scaling bends the graph a little, which long, narrow tables would notice.
-    power = min(1.0, np.sqrt(size**3 / n_rows) / 2) / 2
-    counts, weights = np.maximum(observed.sum(axis=1), 1), np.ones(n_rows)
-    units = np.abs(rows).mean(axis=0)
-    for step in range(_N_STEPS + 1):
-        if step:
-            weighted = basis.T * weights
-            rows -= basis @ np.linalg.solve(weighted @ basis, weighted @ rows)
-            rows *= observed
-            units = weights @ np.abs(rows)
-        lengths = np.square(rows) @ np.maximum(units, 1e-150) ** -2 / counts
-        weights = (lengths / max(np.median(lengths), 1e-300) + 0.01) ** -power
+    rows = np.nan_to_num((table.values - centre) / spread, copy=False)
+    basis = confound_basis(table.confounds, n_rows)
+    counts = np.broadcast_to(np.maximum(observed.sum(axis=1), 1), n_rows)
+    weights: Floats = np.ones(n_rows)
+    # The median of many rows is centre enough.
+    for _ in range(
+        _N_STEPS if table.confounds is not None or n_rows < _ENOUGH_ROWS else 0
+    ):
+        weights = _weights(rows, counts, weights, some)[0]
+        weighted = basis.T * weights
+        rows -= basis @ np.linalg.solve(weighted @ basis, weighted @ rows)
+        rows *= observed
+    weights, power = _weights(rows, counts, weights, some)
     rows *= weights[:, None] * spread
-    return table.with_values(np.where(observed, rows + centre, np.nan))
+    rows += centre
+    rows[np.isnan(table.values)] = np.nan
+    return table.with_values(rows, scaling=power)
+
+
+def _weights(
+    rows: Floats, counts: Integers, weights: Floats, some: slice
+) -> tuple[Floats, float]:
+    """Return better weights, and the power of its length by which they divide a row."""
+    n_rows, size = rows.shape
+    head = rows[some] * weights[some, None]
+    units = np.maximum(np.abs(head).mean(axis=0), 1e-100)
+    lengths = np.einsum("tj,tj,j->t", rows, rows, units**-2) / counts
+    lengths = lengths / max(np.median(lengths[some]), 1e-300) + 0.01
+    # Gaussian rows differ in length too, and scaling that away only loses power.
+    head /= np.maximum(np.linalg.norm(head, axis=0), 1e-150)
+    gram = head @ head.T if len(head) < size else head.T @ head
+    n_free = size**2 / max(np.vdot(gram, gram) - size * (size - 1) / len(head), size)
+    chance = special.polygamma(1, n_free * counts.mean() / size / 2)
+    need = max(1 - chance / max(np.log(lengths[some]).var(), 1e-12), 0.0)
+    # A full scaling bends the graph a little, which long, narrow tables would notice.
+    power = min(need, (size**3 / n_rows) ** 0.5 / 2)
+    return lengths ** (-power / 2), float(power)

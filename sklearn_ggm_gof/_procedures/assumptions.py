@@ -37,6 +37,7 @@ _ONLY_IN_TIME = (
 )
 # What whitening leaves below this, the studentised terms allow for.
 _MAX_LEFT_OVER = 0.6
+_FEW_NUMBERS = 30_000
 
 
 @dataclass(frozen=True)
@@ -65,21 +66,24 @@ class Diagnosis:
         symptoms = dict.fromkeys(_SYMPTOMS[finding.check] for finding in flagged)
         call = str(self.advised)
         remedies = [f.remedy.removesuffix(call).strip() for f in flagged]
-        sentences = [f"The rows are plainly {', '.join(symptoms)}."]
+        sentences = [f"The rows are plainly {', and '.join(symptoms)}."]
         sentences += [text for text in dict.fromkeys(remedies) if text]
         sentences += [f"Test again with {call}."] if self.advised else []
         return " ".join(sentences)
+
+
+def leading_rows(table: Table, n_numbers: int = _FEW_NUMBERS) -> Table:
+    """Return a copy of as many rows as hold so many numbers, but of at least 500."""
+    count = max(500, n_numbers // (table.size + len(table.group_labels)))
+    return table.take(np.arange(min(count, len(table.values))))
 
 
 @one_blas_thread()
 def diagnose(
     table: Table, model: RowModel, *, thorough: bool = False, robust: bool = False
 ) -> Diagnosis:
-    """Flag what ``model`` does not allow for, in the leading rows: at least 500."""
-    n_numbers = 5_000_000 if thorough else 30_000
-    head = table.take(
-        slice(max(500, n_numbers // (table.size + len(table.group_labels))))
-    )
+    """Flag what ``model`` does not allow for, in the leading rows."""
+    head = leading_rows(table, 5_000_000 if thorough else _FEW_NUMBERS)
     try:
         found = _departures(head, model)
     except ValueError:  # the leading rows hold no group that is large enough

@@ -70,11 +70,25 @@ class OldObject(SimpleNamespace):
     """The fields of a private object that format 1 pickled under its class's name."""
 
 
+class Deferred:
+    """A result that is worked out when it is first asked for, or pickled."""
+
+    def __init__(self, work: Callable[[], Any]) -> None:
+        self._work: Callable[[], Any] | None = work
+
+    def result(self) -> Any:
+        if self._work is not None:
+            self._result, self._work = self._work(), None
+        return self._result
+
+
 def _is_ours(item: Any) -> bool:
     return item.__module__.startswith("sklearn_ggm_gof.")
 
 
 def _to_plain(value: Any) -> Any:
+    if isinstance(value, Deferred):
+        return _to_plain(value.result())
     if isinstance(value, OldObject):
         return {name: _to_plain(item) for name, item in vars(value).items()}
     if is_dataclass(value) and _is_ours(value):

@@ -58,3 +58,7 @@ def shorten(items: Iterable[str], most: int = 5) -> str:
 def listing(labels: Iterable[Any]) -> str:
     """Quote the first few labels, and count the rest."""
     return shorten(map(quote, labels))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

@@ -5,9 +5,8 @@ from dataclasses import asdict
 import pandas as pd
 
 from .._input.data import read_rows
-from .._input.labels import Columns
 from .._prepared.rows import RowModel
-from .._procedures.assumptions import Diagnosis, diagnose
+from .._procedures.assumptions import diagnose
 from .._procedures.departures import MIN_ROWS
 from .._support.types import DataLike
 
@@ -73,15 +72,11 @@ def check_assumptions(
             f"The confounds and groups leave fewer than {MIN_ROWS} free rows, which is "
             "too few to check."
         )
-    return findings_table(diagnosis, table)
-
-
-def findings_table(diagnosis: Diagnosis, columns: Columns) -> pd.DataFrame:
     rows = {
         f.check: (
             f.value,
             f.flagged,
-            ", ".join(map(str, columns.at(f.worst))),
+            ", ".join(map(str, table.at(f.worst))),
             f.remedy,
         )
         for f in diagnosis.findings

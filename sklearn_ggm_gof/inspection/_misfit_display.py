@@ -1,31 +1,47 @@
 """Plot a graph with the nodes and the pairs at which it fails."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from .._gof_test import GoFTest
-from .._input.labels import Columns, locate
+from .._input.graph import to_networkx
+from .._input.labels import Columns
 from .._input.parameters import check_choice
-from .._support.messages import listing
-from .._support.types import Floats
-from ._fitted import last_step
-from ._style import BLUE, GREY, SKY, VERMILION, get_axes, literal
+from .._result import record_of
+from .._support.types import Floats, Integers
+from ._edges import edge_table
+from ._layout import arcs, lay_out, read_positions
+from ._style import BLUE, GREY, VERMILION, YELLOW, get_axes, literal
 from ._tables import local_tests, missing_edges
 
 _MAX_DRAWN_NODES = 60
 _MAX_LABELS = 30
 _MAX_PAIRS = 200
+_EDGE_STYLES = {
+    "positive": (BLUE, "-"),
+    "negative": (VERMILION, "-"),
+    "not needed": (GREY, ":"),
+    "edge": (GREY, "-"),
+}
+
+
+class _Edges(NamedTuple):
+    ends: Integers
+    strengths: Floats
+    kinds: NDArray[np.str_]
 
 
 class MisfitDisplay:
     """A graph with its failing nodes and its suspect pairs.
 
-    Failing nodes are squares, and suspect pairs are dashed lines or crosses, so
-    the picture does not rest on colour. Make one with :meth:`from_estimator`.
+    Edges are blue for a positive partial correlation and red for a negative one, and
+    wider the stronger it is. Those that the data does not need are dotted. Failing
+    nodes are squares, and suspect pairs are dashed arcs or crosses. Make one with
+    :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -37,6 +53,8 @@ class MisfitDisplay:
         The result of :func:`missing_edges`.
     level : float, default=0.05
         A node or a pair is marked if its adjusted p-value is at most this.
+    edges : DataFrame, default=None
+        The result of :func:`edge_tests`. None draws all edges alike.
 
     Attributes
     ----------
@@ -58,6 +76,8 @@ class MisfitDisplay:
     (5, 3)
     """
 
+    edges: pd.DataFrame | None = None  # for displays that release 0.1 stored
+
     def __init__(
         self,
         *,
@@ -65,11 +85,13 @@ class MisfitDisplay:
         nodes: pd.DataFrame,
         pairs: pd.DataFrame,
         level: float = 0.05,
+        edges: pd.DataFrame | None = None,
     ) -> None:
         self.graph = graph
         self.nodes = nodes
         self.pairs = pairs
         self.level = level
+        self.edges = edges
 
     @classmethod
     def from_estimator(
@@ -85,7 +107,7 @@ class MisfitDisplay:
 
         Parameters
         ----------
-        test : GoFTest or Pipeline
+        test : GoFTest, GraphicalLassoGoF or Pipeline
             A fitted test, or a pipeline that ends in one.
         pos : dict, DataFrame or array-like of shape (n_features, 2), default=None
             As in :meth:`plot`.
@@ -101,12 +123,13 @@ class MisfitDisplay:
         MisfitDisplay
             The display.
         """
-        fitted = last_step(test, GoFTest)
+        record = record_of(test)
         return cls(
-            graph=fitted.graph_,
-            nodes=local_tests(fitted, n_copies=n_copies),
-            pairs=missing_edges(fitted, top=_MAX_PAIRS, n_copies=n_copies),
-            level=fitted._record.settings.level,
+            graph=to_networkx(record.problem.graph, record.columns),
+            nodes=local_tests(test, n_copies=n_copies),
+            pairs=missing_edges(test, top=_MAX_PAIRS, n_copies=n_copies),
+            level=record.settings.level,
+            edges=edge_table(record),
         ).plot(ax, pos=pos, kind=kind)
 
     def plot(
@@ -144,74 +167,104 @@ class MisfitDisplay:
         failing = self.nodes[self.nodes["adjusted_pvalue"] <= self.level]
         failing = failing.sort_values("statistic", ascending=False).index
         failing = np.array([place[label] for label in failing], dtype=int)
-        edges = positions(self.graph.edges())
+        edges = self._edges(positions)
 
         too_large = pos is None and columns.size > _MAX_DRAWN_NODES
-        as_matrix = kind == "matrix" or (kind == "auto" and too_large)
-        points = None if as_matrix else self._points(pos, columns)
+        points = None
+        if kind == "graph" or (kind == "auto" and not too_large):
+            points = (
+                lay_out(columns.size, edges.ends, edges.strengths)
+                if pos is None
+                else read_positions(pos, columns)
+            )
         self.ax_ = ax = get_axes(ax, figsize=(6.4, 6.4))
         self.figure_ = ax.figure
         if points is None:
             self._draw_matrix(columns, edges, suspects, failing)
         else:
             self._draw_graph(columns, edges, suspects, failing, points)
-        self.edges_.set_label("edge")
         self.suspect_pairs_.set_label(f"suspect pair ({len(suspects)})")
         self.failing_nodes_.set_label(f"failing node ({len(failing)})")
-        legend = ax.legend(
-            loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False
+        self._draw_legend(edges, as_lines=points is not None)
+        return self
+
+    def _edges(self, positions: Callable[[Any], Integers]) -> _Edges:
+        if self.edges is None:
+            ends = positions(self.graph.edges())
+            return _Edges(ends, np.ones(len(ends)) / 4, np.full(len(ends), "edge"))
+        table = self.edges[::-1]  # the surest are drawn last
+        correlations = table["partial_correlation"].fillna(0).to_numpy()
+        kinds = np.where(correlations > 0, "positive", "negative")
+        kinds = np.where(table["adjusted_pvalue"] > self.level, "not needed", kinds)
+        kinds = np.where(table["partial_correlation"].isna(), "edge", kinds)
+        ends = positions(zip(table["source"], table["target"]))
+        return _Edges(ends, np.abs(correlations), kinds)
+
+    def _draw_legend(self, edges: _Edges, as_lines: bool) -> None:
+        from matplotlib.lines import Line2D
+
+        handles = [
+            Line2D(
+                [],
+                [],
+                color=colour,
+                label=f"{kind} ({count})",
+                **(
+                    {"linestyle": line, "lw": 2}
+                    if as_lines
+                    else {"ls": "", "marker": "s"}
+                ),
+            )
+            for kind, (colour, line) in _EDGE_STYLES.items()
+            if (count := (edges.kinds == kind).sum())
+        ]
+        handles += [self.suspect_pairs_] + [self.failing_nodes_] * (len(self.nodes) > 0)
+        legend = self.ax_.legend(
+            handles=handles,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=3,
+            frameon=False,
         )
         for handle in legend.legend_handles:
             if hasattr(handle, "set_sizes"):
                 handle.set_sizes([40])
-        return self
-
-    def _points(self, pos: Any, columns: Columns) -> Floats:
-        if pos is None:
-            # Layouts by distance need every node to be reachable.
-            lengths = nx.floyd_warshall_numpy(self.graph, weight=None)
-            lengths[np.isinf(lengths)] = lengths[np.isfinite(lengths)].max() / 2 + 2
-            distances = dict(enumerate(dict(enumerate(row)) for row in lengths))
-            layout = nx.kamada_kawai_layout(nx.empty_graph(columns.size), distances)
-            return np.array([layout[node] for node in range(columns.size)])
-        if isinstance(pos, pd.DataFrame):
-            pos = dict(zip(pos.index, pos.to_numpy()))
-        if isinstance(pos, Mapping):
-            if not all(label in pos for label in columns.labels):
-                found = locate(list(pos), columns, "pos")
-                pos = dict(zip(columns.at(found), pos.values()))
-            absent = [label for label in columns.labels if label not in pos]
-            if absent:
-                raise ValueError(f"pos has no position for {listing(absent)}. Add one.")
-            pos = [pos[label] for label in columns.labels]
-        points = np.asarray(pos, dtype=np.float64)
-        if points.shape != (columns.size, 2) or not np.isfinite(points).all():
-            raise ValueError(
-                f"pos must give two finite coordinates for each of the {columns.size} "
-                f"nodes, got shape {points.shape}."
-            )
-        return points
 
     def _draw_graph(
-        self, columns: Columns, edges: Any, suspects: Any, failing: Any, points: Floats
+        self,
+        columns: Columns,
+        edges: _Edges,
+        suspects: Any,
+        failing: Any,
+        points: Floats,
     ) -> None:
         from matplotlib.collections import LineCollection
 
         ax, area = self.ax_, float(np.clip(3000 / columns.size, 8, 160))
+        styles = [_EDGE_STYLES[kind] for kind in edges.kinds] or [(GREY, "-")]
+        widths = np.maximum(
+            np.sqrt(area) / 2 * edges.strengths, 0.7 if area > 20 else 0.3
+        )
+        colours, lines = map(list, zip(*styles))
         self.edges_ = ax.add_collection(
-            LineCollection(points[edges], colors=GREY, lw=1.0 if area > 20 else 0.4)
+            LineCollection(
+                list(points[edges.ends]),
+                colors=colours,
+                linestyles=lines,
+                linewidths=widths if len(widths) else 1,
+            )
         )
+        curves = list(arcs(points[suspects], points.mean(axis=0)))
         self.suspect_pairs_ = ax.add_collection(
-            LineCollection(points[suspects], colors=VERMILION, lw=2, linestyles="--")
+            LineCollection(
+                curves, colors="k", lw=1.5 if len(curves) < 20 else 0.6, linestyles="--"
+            )
         )
-        ax.scatter(*np.delete(points, failing, axis=0).T, s=area, color=SKY, zorder=3)
+        ax.scatter(
+            *np.delete(points, failing, axis=0).T, s=area, c="w", ec="0.3", zorder=3
+        )
         self.failing_nodes_ = ax.scatter(
-            *points[failing].T,
-            s=max(area, 25),
-            c=VERMILION,
-            marker="s",
-            ec="k",
-            zorder=4,
+            *points[failing].T, s=max(area, 25), c=YELLOW, marker="s", ec="k", zorder=4
         )
         labelled = (
             range(columns.size) if columns.size <= _MAX_DRAWN_NODES else failing[:10]
@@ -232,16 +285,17 @@ class MisfitDisplay:
         ax.set_axis_off()
 
     def _draw_matrix(
-        self, columns: Columns, edges: Any, suspects: Any, failing: Any
+        self, columns: Columns, edges: _Edges, suspects: Any, failing: Any
     ) -> None:
         ax, size = self.ax_, columns.size
         area = max((250 / size) ** 2, 1.0)
-        edges, suspects = (np.vstack([p, p[:, ::-1]]) for p in (edges, suspects))
-        self.edges_ = ax.scatter(*edges.T, s=area, color=BLUE, marker="s", lw=0)
+        cells, suspects = (np.vstack([p, p[:, ::-1]]) for p in (edges.ends, suspects))
+        colours = [_EDGE_STYLES[kind][0] for kind in edges.kinds] * 2
+        self.edges_ = ax.scatter(*cells.T, s=area, c=colours, marker="s", lw=0)
         mark = float(np.clip(area, 30, 300))
-        self.suspect_pairs_ = ax.scatter(*suspects.T, s=mark, c=VERMILION, marker="x")
+        self.suspect_pairs_ = ax.scatter(*suspects.T, s=mark, c="k", marker="x", lw=1)
         self.failing_nodes_ = ax.scatter(
-            failing, failing, s=mark, color=VERMILION, marker="s", ec="k"
+            failing, failing, s=mark, color=YELLOW, marker="s", ec="k"
         )
         ticks = list(range(size))
         if size > _MAX_LABELS:

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._gof_test import GoFTest
+from .._result import record_of
 from .._support.types import Floats
-from ._fitted import last_step
 from ._style import SKY, VERMILION, get_axes, literal
 
 
@@ -67,7 +66,7 @@ class NullDistributionDisplay:
 
         Parameters
         ----------
-        test : GoFTest or Pipeline
+        test : GoFTest, GraphicalLassoGoF or Pipeline
             A fitted test, or a pipeline that ends in one.
         ax : matplotlib.axes.Axes, default=None
             Where to draw. None makes a new figure.
@@ -77,12 +76,12 @@ class NullDistributionDisplay:
         NullDistributionDisplay
             The display.
         """
-        fitted = last_step(test, GoFTest)
+        record = record_of(test)
         return cls(
-            null_distribution=fitted.null_distribution_,
-            statistic=fitted.statistic_,
-            pvalue=fitted.pvalue_,
-            name=fitted._record.statistic_name,
+            null_distribution=record.outcome.null_distribution,
+            statistic=record.outcome.statistic,
+            pvalue=record.outcome.pvalue,
+            name=record.statistic_name,
         ).plot(ax)
 
     def plot(self, ax: Any = None) -> "NullDistributionDisplay":

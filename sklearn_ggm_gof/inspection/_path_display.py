@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from sklearn.utils.validation import check_is_fitted
+
 from .._support.types import DataLike
+from .._support.wrappers import steps
 from ..model_selection import GraphicalLassoGoF
-from ._fitted import last_step
 from ._style import BLUE, GREY, VERMILION, get_axes
 
 
@@ -70,7 +72,13 @@ class SelectionPathDisplay:
         SelectionPathDisplay
             The display.
         """
-        model = last_step(estimator, GraphicalLassoGoF)
+        model = steps(estimator)[-1]
+        if not isinstance(model, GraphicalLassoGoF):
+            raise ValueError(
+                "Expected a fitted GraphicalLassoGoF, or a pipeline that ends in one, "
+                f"got {type(model).__name__}."
+            )
+        check_is_fitted(model)
         return cls(
             alphas=model.alphas_,
             pvalues=model.pvalues_,

@@ -6,6 +6,7 @@ from typing import Any
 BLUE = "#0072B2"
 SKY = "#56B4E9"
 VERMILION = "#D55E00"
+YELLOW = "#F0E442"
 GREY = "#999999"
 
 

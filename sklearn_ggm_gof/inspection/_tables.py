@@ -13,11 +13,10 @@ from .._engine.loop import score_copies
 from .._engine.pooling import largest_term, pair_terms
 from .._engine.pvalues import MAX_TOLERANCE, holm
 from .._engine.workspace import Workspace
-from .._gof_test import GoFTest
 from .._input.parameters import check_count
 from .._procedures.local_tests import enough_copies, node_tests, regress_on_neighbours
+from .._result import record_of
 from .._support.types import Floats, Integers
-from ._fitted import last_step
 
 
 def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
@@ -29,7 +28,7 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
 
     Parameters
     ----------
-    test : GoFTest or Pipeline
+    test : GoFTest, GraphicalLassoGoF or Pipeline
         A fitted test, or a pipeline that ends in one.
     n_copies : int, default=None
         The copies for each node. None draws enough for the correction to reject at
@@ -53,7 +52,7 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     >>> bool(local_tests(test).loc[4, "adjusted_pvalue"] < 0.05)
     True
     """
-    record = last_step(test, GoFTest)._record
+    record = record_of(test)
     problem = record.problem
     count = enough_copies(n_copies, len(problem.testable), record.settings.level)
     settings = replace(record.settings, n_copies=count)
@@ -83,7 +82,7 @@ def missing_edges(
 
     Parameters
     ----------
-    test : GoFTest or Pipeline
+    test : GoFTest, GraphicalLassoGoF or Pipeline
         A fitted test, or a pipeline that ends in one. Its rows, confounds and
         conditioning are used.
     top : int, default=20
@@ -110,7 +109,7 @@ def missing_edges(
     >>> sorted(missing_edges(test, top=1)[["source", "target"]].iloc[0])
     [3, 4]
     """
-    record = last_step(test, GoFTest)._record
+    record = record_of(test)
     problem, settings = record.problem, record.settings
     top, count = check_count(top, "top"), enough_copies(n_copies, 1, settings.level)
     chain = Chain(problem, settings.n_sweeps)

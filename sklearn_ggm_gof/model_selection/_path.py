@@ -1,6 +1,7 @@
 """Walk down the lasso path until the graph is not rejected."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -13,6 +14,7 @@ from .._engine.lasso import NoEstimateError
 from .._engine.loop import LATENT, stream
 from .._flow import Plan, run_tests
 from .._input import parameters
+from .._input.covariance import read_covariance
 from .._input.data import Data, samples_of
 from .._input.graph import to_networkx
 from .._input.problem import warn_if_untestable
@@ -23,7 +25,7 @@ from .._prepared.latent import count_tied, draw_latent
 from .._prepared.rows import RowModel
 from .._procedures.assumptions import warn_of_assumptions
 from .._procedures.global_test import Settings
-from .._result import Record
+from .._result import Record, record_of
 from .._support.estimators import all_or_nothing
 from .._support.messages import warn
 from .._support.progress import progress_bar
@@ -51,6 +53,7 @@ class _Path:
         selection = Selection(method, None, 0, self.sample.n_rows, Trace.of(data))
         for fit, graph, box in lasso_path(self.sample, self.alphas):
             self.last_fit = fit
+            selection = replace(selection, n_steps=selection.n_steps + 1)
             yield Candidate(graph, selection, testing, samples, None if split else box)
 
 
@@ -177,6 +180,41 @@ class GraphicalLassoGoF(SparseCovariance):
         table = self._read(X, y, confounds=confounds, groups=groups, holes=True)
         return self._fit(plan, table)
 
+    @all_or_nothing
+    def fit_covariance(
+        self, covariance: DataLike, n_samples: int
+    ) -> "GraphicalLassoGoF":
+        """Choose the graph where only a covariance or correlation matrix is at hand.
+
+        Parameters
+        ----------
+        covariance : array-like or DataFrame of shape (n_features, n_features)
+            The plain sample covariance or Pearson correlation of complete rows.
+        n_samples : int
+            The number of rows behind it.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator. Its ``location_`` is zero.
+        """
+        plan = self._plan()
+        return self._fit(plan, read_covariance(covariance, n_samples, self))
+
+    def summary(self) -> str:
+        """Describe the test of the chosen graph.
+
+        Returns
+        -------
+        str
+            A few lines of plain text, as from :meth:`.GoFTest.summary`.
+        """
+        return record_of(self).summary()
+
+    @property
+    def _trace(self) -> Trace | None:
+        return self._record.selection.trace
+
     @one_blas_thread()
     def _fit(self, plan: Plan, data: Data) -> "GraphicalLassoGoF":
         path, pvalues, self._n_edges = _Path(self._grid()), [], []
@@ -209,7 +247,7 @@ class GraphicalLassoGoF(SparseCovariance):
     def _refit(self, path: _Path, graph: Graph, seed: int) -> None:
         data = path.data
         if isinstance(data, Table) and count_tied(data):
-            data = draw_latent(data, graph, stream(seed, LATENT))
+            data, _ = draw_latent(data, graph, stream(seed, LATENT))
         try:
             self._fit_on_graph(data, graph)
         except NoEstimateError:

@@ -14,8 +14,9 @@ from sklearn_ggm_gof.inspection import (
     NullDistributionDisplay,
     SelectionPathDisplay,
 )
+from sklearn_ggm_gof.simulation import make_band
 
-from ..support import EDGES, NAMES, STATISTICS, frame, quiet
+from ..support import EDGES, NAMES, STATISTICS, chain, frame, quiet
 
 ODD = [r"$\bad{$", "<script>alert(1)</script>", "a_b", "$1 to $2", "sleep"]
 
@@ -43,10 +44,40 @@ POINTS = np.arange(10.0).reshape(5, 2)
 )
 def test_findings_are_drawn_at_the_users_positions(rejected, pos):
     display = MisfitDisplay.from_estimator(rejected, pos=pos)
-    segments = [sorted(s.tolist()) for s in display.suspect_pairs_.get_segments()]
+    segments = [
+        sorted(s[[0, -1]].tolist()) for s in display.suspect_pairs_.get_segments()
+    ]
     assert segments[0] == POINTS[[2, 3]].tolist()
     assert POINTS[3].tolist() in display.failing_nodes_.get_offsets().tolist()
     assert len(display.edges_.get_segments()) == 2
+
+
+def test_a_chain_is_no_line_and_its_suspect_pairs_avoid_the_nodes():
+    X = make_band(900, 8, bandwidth=2, strength=0.25, random_state=0).data
+    test = GoFTest(nx.path_graph(8), random_state=0).fit(X)
+    points = np.vstack(MisfitDisplay.from_estimator(test).edges_.get_segments())
+    assert np.linalg.matrix_rank(points - points.mean(axis=0), 0.5) == 2
+    on_a_line = np.c_[range(8), np.zeros(8)]
+    arcs = MisfitDisplay.from_estimator(test, pos=on_a_line).suspect_pairs_
+    assert min(abs(arc[len(arc) // 2, 1]) for arc in arcs.get_segments()) > 0.3
+
+
+def test_edges_show_their_sign_and_strength_and_the_needless_are_dotted():
+    precision = np.eye(4) + np.diag([-0.55, 0.25, 0], 1) + np.diag([-0.55, 0.25, 0], -1)
+    X = np.random.default_rng(0).multivariate_normal(
+        [0] * 4, np.linalg.inv(precision), 900
+    )
+    display = MisfitDisplay.from_estimator(GoFTest(chain(4), random_state=0).fit(X))
+    needless, negative, positive = display.edges_.get_colors()
+    assert positive[2] > positive[0]
+    assert negative[0] > negative[2]
+    assert needless[0] == needless[2]
+    assert (np.diff(display.edges_.get_linewidths()) > 0).all()
+    assert [dashes is None for _, dashes in display.edges_.get_linestyles()] == [
+        0,
+        1,
+        1,
+    ]
 
 
 def test_missing_positions_are_refused(rejected):

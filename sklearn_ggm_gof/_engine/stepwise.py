@@ -1,0 +1,123 @@
+"""Search for a graph by adding and dropping one edge at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._support.types import Floats, Mask
+from .kernels.regression import NEGLIGIBLE
+from .regressions import Given
+
+# A node takes no further neighbour that would leave it fewer degrees of freedom.
+_MIN_DOF = 3
+_STAGE = 0.7
+_MAX_ROUNDS = 30
+STEPS_PER_NODE = 300
+
+
+class Search:
+    """A graph, and for each pair the evidence for having it as an edge.
+
+    ``ends[i, j]`` is the likelihood ratio for j in the regression of i on its
+    neighbours, and a pair's score is the mean over its two ends. ``best`` and ``worst``
+    bound each row's strongest non-edge and weakest edge, so that a step need not look
+    at all pairs.
+    """
+
+    def __init__(self, correlation: Floats, dof: int, start: Mask, keep: Mask) -> None:
+        self.correlation, self.dof, size = correlation, dof, len(correlation)
+        self.keep, self.joined = keep, keep | _thinned(start, correlation, dof)
+        self.ends = np.array([self._score(node) for node in range(size)])
+        self.steps_left = STEPS_PER_NODE * size + int(self.joined.sum())
+        self._guard(keep)
+
+    def run(self, fdr: float) -> bool:
+        """Search until the threshold settles, and say whether it did."""
+        self._settle(np.inf, self._threshold(fdr))
+        # Adding the strongest pairs first keeps out those that only stand in for them.
+        # The edges of the start must meet only the final threshold.
+        self._guard(self.joined.copy())
+        stage = self._extreme(self.best, self._non_edges)[0]
+        while (stage := _STAGE * stage) > self._threshold(fdr):
+            self._settle(stage, stage)
+        self._guard(self.keep)
+        seen: set[float] = set()
+        while (threshold := self._threshold(fdr)) not in seen and len(
+            seen
+        ) < _MAX_ROUNDS:
+            seen.add(threshold)
+            self._settle(threshold, threshold)
+        return self.steps_left > 0 and threshold in seen
+
+    def _threshold(self, fdr: float) -> float:
+        """Return Benjamini and Hochberg's, for one edge more than the graph has."""
+        size = len(self.joined)
+        share = min((self.joined.sum() + 2) / (size * (size - 1)), 1.0)
+        return float(special.chdtri(1, fdr * share))
+
+    def _score(self, node: int) -> Floats:
+        near = np.flatnonzero(self.joined[node])
+        left = self.dof - len(near) - 1
+        scores = np.full(len(self.joined), -np.inf)
+        if left < 0:  # only edges that must be kept can bring that about
+            scores[near] = 0.0
+            return scores
+        given = Given.of(self.correlation, near)
+        # The degrees of freedom, in place of n, keep the ratios close to chi-squared.
+        if left >= _MIN_DOF:
+            scores = -(left - 0.5) * np.log1p(-(given.correlations(node) ** 2))
+        squares = np.minimum(given.own_correlations(node) ** 2, 1 - NEGLIGIBLE)
+        scores[near], scores[node] = -(left + 0.5) * np.log1p(-squares), -np.inf
+        return scores
+
+    def _non_edges(self, node: int) -> Floats:
+        return (
+            np.where(self.joined[node], -np.inf, self.ends[node] + self.ends[:, node])
+            / 2
+        )
+
+    def _edges(self, node: int) -> Floats:
+        """Return the negated scores, so that the weakest edge has the largest."""
+        loose = self.joined[node] & ~self.guarded[node]
+        return np.where(loose, -self.ends[node] - self.ends[:, node], -np.inf) / 2
+
+    def _guard(self, edges: Mask) -> None:
+        self.guarded = edges
+        self.best, self.worst = np.full((2, len(edges)), np.inf)
+
+    @staticmethod
+    def _extreme(
+        bounds: Floats, row: Callable[[int], Floats]
+    ) -> tuple[float, int, int]:
+        """Return the largest score and its pair, tightening the bounds on the way."""
+        while True:
+            node = int(bounds.argmax())
+            scores, bound = row(node), bounds[node]
+            bounds[node] = scores.max()
+            if bounds[node] >= bound:
+                return float(bounds[node]), node, int(scores.argmax())
+
+    def _settle(self, to_add: float, to_stay: float) -> None:
+        while self.steps_left > 0:
+            weakness, i, j = self._extreme(self.worst, self._edges)
+            if -weakness >= to_stay:
+                strength, i, j = self._extreme(self.best, self._non_edges)
+                if strength <= to_add + 1e-6:
+                    return
+            self.joined[i, j] = self.joined[j, i] = not self.joined[i, j]
+            self.ends[i], self.ends[j] = self._score(i), self._score(j)
+            for bounds, row in (self.best, self._non_edges), (self.worst, self._edges):
+                np.maximum(bounds, np.maximum(row(i), row(j)), out=bounds)
+                bounds[[i, j]] = np.inf
+            self.steps_left -= 1
+
+
+def _thinned(start: Mask, correlation: Floats, dof: int) -> Mask:
+    """Leave each node only as many neighbours as it can regress on: the closest."""
+    most = max(dof - _MIN_DOF, 0)
+    start = start.copy()
+    for node in np.flatnonzero(start.sum(axis=1) > most):
+        order = np.argsort(-np.abs(correlation[node]) * start[node])
+        start[node, order[most // 2 :]] = False
+    return start & start.T

@@ -1,0 +1,105 @@
+"""A table of the graph's edges: which of them does the data need?"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.pvalues import benjamini_hochberg, holm
+from .._input.parameters import check_choice, check_number
+from .._procedures.edge_tests import run_edge_tests
+from .._result import Record, record_of
+from .._support.messages import warn
+from ..exceptions import AssumptionWarning, UntestableWarning
+
+_CORRECTIONS = {"fdr": benjamini_hochberg, "holm": holm}
+
+
+def edge_tests(
+    test: Any, *, correction: str = "fdr", confidence: float = 0.95
+) -> pd.DataFrame:
+    """Test for each edge of the graph whether the data needs it.
+
+    An edge gets the t test of the correlation of its two ends, given all their other
+    neighbours. If the graph is fixed or split, and contains the true one, that is their
+    partial correlation given all columns, and on Gaussian rows the p-value is exact.
+
+    If the graph was learned on the same rows, the correction runs over all pairs of
+    columns. That is approximate, and the intervals do not allow for the learning.
+
+    Read more in the :doc:`guide </guide/misfit>`.
+
+    Parameters
+    ----------
+    test : GoFTest, GraphicalLassoGoF or Pipeline
+        A fitted test, or a pipeline that ends in one. Its graph may be complete.
+    correction : {"fdr", "holm"}, default="fdr"
+        Whether the adjusted p-values bound the expected share of false edges among
+        those that are kept (Benjamini and Hochberg), or the chance of keeping any.
+    confidence : float, default=0.95
+        The confidence of each interval.
+
+    Returns
+    -------
+    DataFrame
+        A row for each edge, the surest first: ``source``, ``target``,
+        ``partial_correlation`` with its limits ``low`` and ``high``, ``pvalue`` and
+        ``adjusted_pvalue``. With groups the correlation is their mean, and an edge is
+        needed if any group needs it. A large p-value does not prove an edge needless:
+        look at its interval.
+
+    See Also
+    --------
+    missing_edges : The pairs that the graph lacks.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GoFTest
+    >>> from sklearn_ggm_gof.inspection import edge_tests
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(200, 4, bandwidth=1, strength=-0.4, random_state=0).data
+    >>> test = GoFTest([(0, 1), (1, 2), (2, 3), (0, 3)], random_state=0).fit(X)
+    >>> edge_tests(test).query("adjusted_pvalue > 0.05")[["source", "target"]]
+       source  target
+    3       0       3
+    """
+    record = record_of(test)
+    check_choice(correction, "correction", tuple(_CORRECTIONS))
+    table = edge_table(record, correction, check_number(confidence, "confidence", 0, 1))
+    if record.rejects and len(table):
+        warn(
+            "The graph was rejected, so these correlations may not be those given all "
+            "columns, and a needless edge can stand in for a missing one. Mend the "
+            "graph first, as with StepwiseGraph.",
+            AssumptionWarning,
+        )
+    if n_untested := table["partial_correlation"].isna().sum():
+        warn(
+            f"{n_untested} of the {len(table)} edges cannot be tested, and have p = 1: "
+            "their ends have more neighbours than the complete rows allow. Use a "
+            "sparser graph.",
+            UntestableWarning,
+        )
+    return table
+
+
+def edge_table(
+    record: Record, correction: str = "fdr", confidence: float = 0.95
+) -> pd.DataFrame:
+    graph = record.problem.graph
+    found = run_edge_tests(record.problem, record.rows.reliability, confidence)
+    # A learner kept the pairs that looked best, so those that it left out count too.
+    unseen = np.ones(graph.n_non_edges * record.is_reused)
+    adjusted = _CORRECTIONS[correction](np.concatenate([found.pvalues, unseen]))
+    table = pd.DataFrame(
+        {
+            "source": record.columns.at(found.sources),
+            "target": record.columns.at(found.targets),
+            "partial_correlation": found.correlations,
+            "low": found.low,
+            "high": found.high,
+            "pvalue": found.pvalues,
+            "adjusted_pvalue": adjusted[: graph.n_edges],
+        }
+    )
+    return table.sort_values("pvalue", kind="stable", ignore_index=True)

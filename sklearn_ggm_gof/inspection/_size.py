@@ -1,0 +1,104 @@
+"""How far a graph is from the truth, on the scale of a partial correlation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._input.parameters import check_number
+from .._procedures.misfit_size import find_pairs, largest_correlation, squared_size
+from .._result import Record, record_of
+from .._support.threads import one_blas_thread
+
+
+@dataclass(frozen=True)
+class MisfitSize:
+    """The result of :func:`misfit_size`.
+
+    Parameters
+    ----------
+    estimate : float
+        The typical partial correlation that the graph leaves out.
+    low, high : float
+        The limits of its confidence interval.
+    largest : float
+        An upper bound on the strongest partial correlation that the graph leaves out.
+    confidence : float
+        The confidence of the interval, and of the bound.
+    """
+
+    estimate: float
+    low: float
+    high: float
+    largest: float
+    confidence: float
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value:.3g}" for name, value in vars(self).items())
+        return f"MisfitSize({fields})"
+
+
+def misfit_size(test: Any, *, confidence: float = 0.9) -> MisfitSize:
+    """Measure how much dependence the graph leaves out, with an interval.
+
+    For each node and each of its non-neighbours, take their correlation ρ given the
+    node's neighbours. The size is the root of the mean of ρ² / (1 − ρ²). It is 0 for a
+    true graph, and for small misfit it is close to the population's RMSEA. Unlike the
+    classical RMSEA, its estimate holds at any number of rows and columns.
+
+    The upper limits are what a large p-value cannot give: evidence that the graph is
+    close. The interval is approximate.
+
+    Read more in the :doc:`guide </guide/misfit>`.
+
+    Parameters
+    ----------
+    test : GoFTest, GraphicalLassoGoF or Pipeline
+        A fitted test, or a pipeline that ends in one.
+    confidence : float, default=0.9
+        The confidence of the interval and of the bound.
+
+    Returns
+    -------
+    MisfitSize
+        The ``estimate`` between ``low`` and ``high``, and the bound ``largest``.
+
+    See Also
+    --------
+    missing_edges : Where the misfit is.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GoFTest
+    >>> from sklearn_ggm_gof.inspection import misfit_size
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> design = make_band(500, random_state=0)
+    >>> size = misfit_size(GoFTest(design.graph, random_state=0).fit(design.data))
+    >>> round(size.estimate, 2)
+    0.07
+    """
+    return size_of(record_of(test), check_number(confidence, "confidence", 0, 1))
+
+
+@one_blas_thread()
+def size_of(record: Record, confidence: float) -> MisfitSize:
+    if record.selection.method == "none":
+        raise ValueError(
+            "The graph was learned on the rows that it was tested on, and the test "
+            "ignored that, so its misfit would look too small. Pass the learner to "
+            'GoFTest with selection="auto".'
+        )
+    problem, rows = record.problem, record.rows
+    pairs = find_pairs(problem)
+    # Values that are drawn under the graph dim a correlation, and so does scaling.
+    known = (
+        np.ones(problem.graph.size) if rows.reliability is None else rows.reliability
+    )
+    dimming = np.outer(known, known)
+    squares = squared_size(problem, pairs, record.settings, confidence, rows.scaling)
+    estimate, low, high = np.sqrt(
+        np.divide(squares, np.sum(pairs.shares * dimming**2))
+    ).tolist()
+    dimming /= 1 + 2 * rows.scaling / problem.graph.size
+    largest = largest_correlation(problem, pairs, confidence, record.is_reused, dimming)
+    return MisfitSize(estimate, low, high, largest, confidence)

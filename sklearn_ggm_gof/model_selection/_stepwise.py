@@ -1,0 +1,195 @@
+"""Learn or mend a graph by a stepwise search."""
+
+from contextlib import suppress
+from typing import ClassVar
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+
+from .._engine.forms import Graph, Sample, is_long
+from .._engine.lasso import NoEstimateError, fit_on_graph
+from .._engine.stepwise import Search
+from .._input.covariance import Covariance, read_covariance
+from .._input.data import Data
+from .._input.graph import read_graph, to_networkx
+from .._input.groups import comparable_rows
+from .._input.parameters import check_number
+from .._input.trace import Trace
+from .._learned.selection import select_graph
+from .._support.estimators import all_or_nothing
+from .._support.messages import only_warnings_of, warn
+from .._support.threads import one_blas_thread
+from .._support.types import DataLike, Floats, GraphLike
+from ..covariance._base import SparseCovariance
+from ..covariance._with_holes import fit_with_holes
+from ..exceptions import InputWarning, SelectionWarning
+
+
+class StepwiseGraph(SparseCovariance):
+    """Learn a sparse graph, or mend a given one, by adding and dropping single edges.
+
+    A pair is scored by how much it helps its two ends' regressions on their
+    neighbours. The search drops the weakest edge while one is below a threshold, and
+    otherwise adds the strongest pair above it. It does not shrink, so it copes with
+    strongly correlated columns, where the lasso needs many false edges to fit.
+
+    It is a heuristic. To test its graph, pass it to :class:`~.GoFTest`, which splits
+    the rows. On short tables with many weak edges it keeps too few.
+
+    Read more in the :doc:`guide </guide/misfit>`.
+
+    Parameters
+    ----------
+    graph : graph-like or estimator, default=None
+        The graph to start from, in any form that :class:`~.GoFTest` takes. None is
+        the empty graph.
+    fdr : float, default=0.05
+        The share of false edges to aim at. It sets the threshold, by the rule of
+        Benjamini and Hochberg over all pairs. A higher one gives a denser graph.
+    keep : graph-like, default=None
+        Edges that the result must have.
+
+    Attributes
+    ----------
+    graph_ : networkx.Graph
+        The graph, labelled by column.
+    adjacency_ : sparse boolean array of shape (n_features, n_features)
+        The same graph, in the order of the columns.
+    added_, removed_ : list of pairs
+        The edges that it has and ``graph`` lacks, and the reverse.
+    location_ : ndarray of shape (n_features,)
+        The column means.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The maximum likelihood fit on the graph.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse, with exact zeros.
+    n_iter_ : int
+        The solver's passes in that fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, where they are all strings.
+
+    See Also
+    --------
+    sklearn_ggm_gof.GraphicalLassoGoF : The sparsest lasso graph that is not rejected.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof.model_selection import StepwiseGraph
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(400, 5, bandwidth=1, strength=0.4, random_state=0).data
+    >>> model = StepwiseGraph([(0, 1), (1, 2), (2, 3), (0, 4)]).fit(X)
+    >>> model.added_, model.removed_
+    ([(3, 4)], [(0, 4)])
+    """
+
+    _stored: ClassVar = {"_trace": Trace}
+
+    def __init__(
+        self, graph: GraphLike = None, *, fdr: float = 0.05, keep: GraphLike = None
+    ) -> None:
+        self.graph = graph
+        self.fdr = fdr
+        self.keep = keep
+
+    @all_or_nothing
+    def fit(
+        self, X: DataLike, y: None = None, confounds: DataLike = None
+    ) -> "StepwiseGraph":
+        """Search for the graph, and fit the covariance on it.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data, in any units. It may have missing values if it has more than
+            three times as many rows as columns.
+        y : None
+            Ignored.
+        confounds : array-like, Series or DataFrame, default=None
+            As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        return self._fit(self._read(X, y, confounds=confounds, holes=True))
+
+    @all_or_nothing
+    def fit_covariance(self, covariance: DataLike, n_samples: int) -> "StepwiseGraph":
+        """Search where only a covariance or correlation matrix is at hand.
+
+        Parameters
+        ----------
+        covariance : array-like or DataFrame of shape (n_features, n_features)
+            The plain sample covariance or Pearson correlation of complete rows.
+        n_samples : int
+            The number of rows behind it.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator. Its ``location_`` is zero.
+        """
+        return self._fit(read_covariance(covariance, n_samples, self))
+
+    @one_blas_thread()
+    def _fit(self, data: Data) -> "StepwiseGraph":
+        fdr = check_number(self.fdr, "fdr", 0, 1)
+        keep = read_graph(self.keep, data)[0].to_mask()
+        # No p-value comes of it, so it does not matter which rows shaped the start.
+        with only_warnings_of(InputWarning):
+            (found,) = select_graph(self.graph, "none", 0.5, data, 0, False)
+        start, (sample,) = found.graph.to_mask(), found.samples
+        search = Search(*_evidence(data, sample), start, keep)
+        if not search.run(fdr):
+            warn(
+                "The search did not settle, and was stopped short. The graph is the "
+                "last that it reached. Lower fdr, or start from a sparser graph.",
+                ConvergenceWarning,
+            )
+        graph = Graph.from_mask(search.joined)
+        try:
+            self._fit_on_graph(data, graph)
+        except NoEstimateError:
+            warn(
+                "No maximum likelihood fit exists on this graph, so covariance_ and "
+                "precision_ are fitted to correlations that were shrunk by 1%.",
+                SelectionWarning,
+            )
+            shrunk = 0.99 * sample.correlation + 0.01 * np.eye(data.size)
+            self._store(
+                fit_on_graph(shrunk, graph.non_edges()), sample.mean, sample.std
+            )
+        self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
+        self.added_, self.removed_ = (
+            list(to_networkx(Graph.from_mask(mask), data).edges)
+            for mask in (search.joined & ~start, start & ~search.joined)
+        )
+        self._trace = Trace.of(data)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _evidence(data: Data, sample: Sample) -> tuple[Floats, int]:
+    """Return the correlations, and the free rows that they are worth."""
+    if isinstance(data, Covariance) or not data.has_holes:
+        return sample.correlation, sample.dof
+    # The mean-filled table would show edges that are not there.
+    rows = comparable_rows(data, keep_holes=True).values
+    # A pair needs its own two cells, and gains from its neighbours' too.
+    dof = round(sample.dof * np.isfinite(rows).mean() ** 3)
+    with suppress(NoEstimateError):
+        if is_long(sample.dof, data.size):
+            *_, fit = fit_with_holes(rows, np.zeros((data.size,) * 2, dtype=bool))
+            return fit.covariance, dof
+    raise ValueError(
+        "X has missing values, and too few rows to estimate all correlations from "
+        "them. Use GraphicalLassoGoF, or pass StepwiseGraph to GoFTest as its learner."
+    )

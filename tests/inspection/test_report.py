@@ -1,0 +1,100 @@
+import html
+import pickle
+import re
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof.inspection import (
+    MisfitDisplay,
+    NullDistributionDisplay,
+    edge_tests,
+    local_tests,
+    misfit_size,
+    missing_edges,
+    report,
+)
+from sklearn_ggm_gof.model_selection import StepwiseGraph
+
+from ..support import EDGES, frame, punch, quiet
+
+pytestmark = quiet
+ODD = ["<script>alert(1)</script>", r"$\bad{$", "c", "d", "e"]
+
+
+def words(page):
+    return " ".join(str(page).split())
+
+
+def test_it_reads_from_the_finding_to_the_next_step():
+    test = GoFTest([*EDGES[:2], ("age", "sleep")], random_state=0).fit(frame(400))
+    text = words(report(test))
+    parts = [
+        "is rejected",
+        f"{misfit_size(test).estimate:.3f}",
+        "Add the edge between",
+        "age, sleep",
+    ]
+    assert sorted(parts, key=text.index) == parts
+    assert "Nothing in the leading rows" in text
+
+
+def test_the_rows_are_checked_although_the_graph_is_accepted_and_pickled():
+    X = np.exp(frame(300))
+    test = GoFTest(nx.complete_graph(5), n_copies=1).fit(X)
+    X[:] = frame(300)  # the test must not depend on what happens to X later
+    text = words(report(pickle.loads(pickle.dumps(test))))
+    assert 'Test again with distribution="copula"' in text
+    assert "cannot be measured" in text
+
+
+def test_the_file_stands_alone_and_names_stay_text(tmp_path):
+    page = report(GoFTest(random_state=0).fit(frame(300).set_axis(ODD, axis=1)))
+    document = page.to_html(tmp_path / "page.html")
+    assert (tmp_path / "page.html").read_text("utf-8") == document
+    assert page._repr_html_() in document
+    assert "<script" not in document
+    assert html.escape(ODD[0]) in document
+    assert re.findall(r'(?:src|href)="(\w+):', document) == ["data"]
+    assert pickle.loads(pickle.dumps(page)).to_html() == document
+
+
+def test_without_matplotlib_only_the_picture_is_missing(monkeypatch):
+    test = GoFTest(EDGES, random_state=0).fit(frame())
+    expected = str(report(test))
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert str(report(test)) == expected
+    assert "<img" not in report(test).to_html()
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        report,
+        misfit_size,
+        edge_tests,
+        local_tests,
+        missing_edges,
+        MisfitDisplay.from_estimator,
+        NullDistributionDisplay.from_estimator,
+    ],
+)
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda X: make_pipeline(StandardScaler(), GraphicalLassoGoF(n_copies=19)).fit(
+            X
+        ),
+        lambda X: GraphicalLassoGoF(n_copies=19).fit_covariance(X.cov(), len(X)),
+        lambda X: GoFTest(StepwiseGraph(), distribution="copula", n_copies=9).fit(
+            punch(X.round(), 0.05, 0), confounds=X.index % 3, groups=X.index % 2
+        ),
+    ],
+)
+def test_selectors_pipelines_and_real_tables_can_be_inspected(function, fit):
+    assert "nan" not in re.findall("[a-z]+", repr(function(fit(frame(200)))).lower())

@@ -1,0 +1,103 @@
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+from sklearn.covariance import GraphicalLasso
+
+from benchmarks import after_verdict
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._input.problem import read_problem
+from sklearn_ggm_gof._procedures import misfit_size as procedure
+from sklearn_ggm_gof.inspection import misfit_size
+
+from ..support import chain, draw, frame, is_at_least, punch, quiet
+
+pytestmark = quiet
+PRECISION = np.eye(6) - 0.3 * chain(6) - 0.15 * (np.eye(6, k=2) + np.eye(6, k=-2))
+
+
+def coverage(count, *setting):
+    return pd.DataFrame([after_verdict.covers(seed, *setting) for seed in range(count)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("setting", "least"),
+    [
+        (("hub", "Gaussian", 14, 16), 0.84),
+        (("one edge", "t 3", 300, 10), 0.84),
+        (("many weak edges", "Gaussian", 150, 12, 2.0), 0.8),
+    ],
+)
+def test_the_limits_hold_at_their_confidence(setting, least):
+    found = coverage(120, *setting)
+    assert is_at_least(found["interval"], least)
+    assert is_at_least(found["largest"], 0.9)
+
+
+@pytest.mark.slow
+def test_the_check_of_coverage_notices_a_variance_that_ignores_the_size(monkeypatch):
+    setting, interval = ("hidden factor", "Gaussian", 1000, 10), procedure._interval
+    assert is_at_least(coverage(100, *setting)["interval"], 0.84)
+    monkeypatch.setattr(procedure, "_interval", lambda x, v, c, z: interval(x, v, 0, z))
+    assert not is_at_least(coverage(100, *setting)["interval"], 0.84)
+
+
+def test_the_delta_method_has_the_numerical_gradient():
+    _, problem = read_problem(draw(chain(5), 30, 0), [(0, 1), (1, 2), (1, 4)])
+    S, A = problem.sample.correlation, problem.graph.to_mask() | np.eye(5, dtype=bool)
+
+    def size(covariance):
+        return (
+            after_verdict.true_sizes(
+                np.linalg.inv(covariance), A ^ np.eye(5, dtype=bool)
+            )[0]
+            ** 2
+        )
+
+    steps = 1e-6 * np.eye(25).reshape(25, 5, 5)
+    slopes = [(size(S + (E + E.T) / 2) - size(S - (E + E.T) / 2)) / 2e-6 for E in steps]
+    pairs = procedure.find_pairs(problem)
+    found = procedure._gradient(problem, pairs.correlations[0], pairs.shares[0])
+    assert_allclose(found.ravel(), slopes, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda test, X: test.fit_covariance(np.cov(X.T), len(X)),
+        lambda test, X: test.fit(
+            X + 9 * np.arange(len(X))[:, None] % 2, None, np.arange(len(X)) % 2
+        ),
+        lambda test, X: test.fit(X, groups=np.arange(len(X)) % 3),
+        lambda test, X: test.fit(punch(X, 0.1, 0)),
+        lambda test, X: test.set_params(distribution="copula").fit(np.round(X)),
+        lambda test, X: test.set_params(time_series=True).fit(
+            lfilter([1], [1, -0.5], X, 0)
+        ),
+    ],
+)
+def test_every_kind_of_table_measures_the_same_misfit(fit):
+    X = np.random.default_rng(0).multivariate_normal(
+        [0] * 6, np.linalg.inv(PRECISION), 20_000
+    )
+    size, largest = after_verdict.true_sizes(PRECISION, chain(6))
+    found = misfit_size(
+        fit(GoFTest(chain(6), n_copies=1, random_state=0), X), confidence=0.999
+    )
+    assert 0.8 * size < found.low < size < found.high < 1.2 * size
+    assert largest < found.largest < largest + 5 / np.sqrt(len(X) / 3)
+
+
+@pytest.mark.parametrize(
+    ("test", "message"),
+    [
+        (GoFTest(nx.complete_graph(5)), "complete"),
+        (GoFTest(GraphicalLasso(0.3), selection="none"), "too small"),
+    ],
+)
+def test_what_cannot_be_measured_is_refused(test, message):
+    with pytest.raises(ValueError, match=message):
+        misfit_size(test.fit(frame()))
