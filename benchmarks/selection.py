@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, simulation
-from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
 
 from .common import band_precision, draw, rates, repeat, run
 
@@ -68,6 +68,25 @@ def selection_size_precise(options):
             options, 12_000, quick_size_pvalue, precision, n, alpha, first=10_000
         ).dropna()
         setting = {"truth": truth, "n": n, "p": len(precision), "penalty": alpha}
+        yield {**setting, "adequate graphs": len(table), **rates(table)}
+
+
+def our_cv_pvalue(seed, precision, n):
+    X = draw(precision, n, np.random.default_rng(seed))
+    test = GoFTest(
+        WeightedGraphicalLassoCV(), n_copies=19, stop_after=1, random_state=seed
+    )
+    adequate = test.fit(X).adjacency_.toarray()[truth_of(precision)].all()
+    return {"size": test.pvalue_ if adequate else np.nan}
+
+
+def selection_size_our_cv(options):
+    for truth, precision, n in [
+        ("chain", band_precision(10, 0.4), 100),
+        ("empty", np.eye(16), 15),
+    ]:
+        table = repeat(options, 2000, our_cv_pvalue, precision, n).dropna()
+        setting = {"truth": truth, "n": n, "p": len(precision)}
         yield {**setting, "adequate graphs": len(table), **rates(table)}
 
 
@@ -213,6 +232,7 @@ if __name__ == "__main__":
         __doc__,
         selection_size=selection_size,
         selection_size_precise=selection_size_precise,
+        selection_size_our_cv=selection_size_our_cv,
         selection_power=selection_power,
         selection_recovery=selection_recovery,
         selection_overshoot=selection_overshoot,

@@ -29,6 +29,7 @@ from ._support.messages import warn
 from ._support.types import Floats
 from .exceptions import SelectionWarning
 from .statistics._base import Statistic
+from .statistics._covariance import CovarianceStatistic, Likelihood
 from .statistics._custom import Custom
 
 # Takes the data, the seed, and whether the rows must be kept. Gives the graphs to test.
@@ -134,7 +135,7 @@ def run_one_test(plan: Plan, data: Data, source: Source) -> Record:
         record.selection.method == "fixed"
         and record.problem.graph.n_edges > 0
         and plan.settings.alternative == "greater"
-        and not isinstance(plan.statistic, Custom)
+        and not isinstance(plan.statistic, Custom | CovarianceStatistic | Likelihood)
         and len(outcome.null_distribution) >= _MANY_COPIES
         and (sides(outcome.statistic, outcome.null_distribution) > 0).all()
     ):

@@ -36,6 +36,7 @@ from sklearn_ggm_gof import (
 FOLDER = Path(__file__).parent / "data" / "stored"
 NAMES = ["a", "b", "c", "d", "e"]
 EDGES = [("a", "b"), ("b", "c"), ("c", "d")]
+NAMED = [name for name in statistics.__all__ if name != "CovarianceStatistic"]
 SITE = np.arange(40) % 2
 
 
@@ -48,9 +49,14 @@ def fitted_tests():
     X, test = rows(0), partial(GoFTest, n_copies=19, random_state=0)
     lasso = make_pipeline(StandardScaler(), GraphicalLasso(0.3))
     listed = statistics.Omnibus(["mrc", statistics.PRC(0.1), stats.iqr])
-    for name in [*statistics.__all__, stats.iqr, listed, GraphicalLasso(0.2)]:
+    for name in [*NAMED, stats.iqr, listed, GraphicalLasso(0.2)]:
         statistic = getattr(statistics, name)() if isinstance(name, str) else name
         yield test(EDGES, statistic).fit(X)
+    yield test(EDGES, statistics.CovarianceStatistic(np.linalg.det)).fit(X)
+    yield test(EDGES).fit(X.mask(X > 2.5), groups=SITE)
+    yield test(EDGES, distribution="heavy-tailed", time_series=True).fit(X)
+    yield test(lasso, distribution="copula").fit(X.round())
+    yield test(covariance.WeightedGraphicalLassoCV()).fit(X)
     yield test(EDGES).fit(X[:8])
     yield test(nx.path_graph(5), nodes=[3, 1], n_sweeps=2).fit(X.to_numpy())
     yield test(EDGES, "robust").fit(X, confounds=SITE)
@@ -75,10 +81,14 @@ def others():
     yield GraphicalLassoGoF(random_state=0).fit(X)
     yield GraphicalLassoGoF(statistic="robust", random_state=0).fit(X, confounds=SITE)
     yield covariance.WeightedGraphicalLasso(0.3).fit(X)
+    yield covariance.WeightedGraphicalLassoCV().fit(X)
+    yield model_selection.StepwiseGraph(EDGES[:1]).fit(X)
+    yield inspection.misfit_size(GoFTest(EDGES, random_state=0).fit(X))
+    yield inspection.Report("Title", {"Heading": ["Text"]})
     yield covariance.KnownGraphCovariance(EDGES).fit(X)
     yield model_selection.make_gof_scorer(n_copies=19, random_state=0)
     yield from (getattr(preprocessing, n)().fit(X) for n in preprocessing.__all__)
-    yield from (getattr(statistics, name)() for name in statistics.__all__)
+    yield from (getattr(statistics, name)() for name in NAMED)
     for test in ("bonferroni", "deviance", "m1p1", "m1p2"):
         yield getattr(baselines, f"{test}_test")(X, EDGES)
     yield partial(simulation.make_band, 10, 8)

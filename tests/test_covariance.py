@@ -4,11 +4,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.covariance import GraphicalLasso
+from sklearn.base import clone
+from sklearn.covariance import GraphicalLasso, GraphicalLassoCV, LedoitWolf
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import cross_val_score
 
+from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine import lasso
-from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
+from sklearn_ggm_gof.covariance import (
+    KnownGraphCovariance,
+    WeightedGraphicalLasso,
+    WeightedGraphicalLassoCV,
+)
 
 from . import reference
 from .support import EDGES, chain, draw, frame, load, problems, standardise
@@ -84,3 +92,44 @@ def test_a_solver_that_runs_out_says_so(model, monkeypatch):
 def test_a_bad_penalty_is_refused(alpha):
     with pytest.raises(ValueError, match="alpha"):
         WeightedGraphicalLasso(alpha).fit(frame())
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_cross_validation_scores_the_held_out_likelihood_and_takes_the_best():
+    X = standardise(draw(chain(8), 60, 0))
+    model = WeightedGraphicalLassoCV().fit(X * np.geomspace(1e-6, 1e6, 8))
+    alphas, scores = model.cv_results_["alphas"], model.cv_results_["mean_test_score"]
+    expected = [cross_val_score(WeightedGraphicalLasso(a), X).mean() for a in alphas]
+    assert_allclose(scores, expected, atol=0.005)
+    assert model.alpha_ == alphas[scores.argmax()]
+    theirs = WeightedGraphicalLasso(GraphicalLassoCV().fit(X).alpha_)
+    assert scores.max() >= cross_val_score(theirs, X).mean() - 0.005
+    refitted = WeightedGraphicalLasso(model.alpha_).fit(X)
+    assert_array_equal(model.precision_ != 0, refitted.precision_ != 0)
+    assert clone(model).set_params(n_jobs=2).fit(X).alpha_ == pytest.approx(
+        model.alpha_
+    )
+
+
+def test_cross_validation_copes_with_ill_conditioned_data():
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(80, 3)) @ rng.normal(size=(3, 25)) + 0.03 * rng.normal(
+        size=(80, 25)
+    )
+    assert WeightedGraphicalLassoCV().fit(X[:40]).score(X[40:]) > LedoitWolf().fit(
+        X[:40]
+    ).score(X[40:])
+
+
+def test_the_test_conditions_on_a_weighted_cross_validated_lasso():
+    weights = np.where(np.eye(5, k=4) + np.eye(5, k=-4), 0, 1.0)
+    weights[1, 2] = weights[2, 1] = np.inf
+    X, lasso = frame(100) * [1, 9, 1, 1e4, 1], WeightedGraphicalLassoCV(weights=weights)
+    for graph in (lasso, FrozenEstimator(clone(lasso).fit(X))):
+        test = GoFTest(graph, n_copies=9).fit(X)
+        assert (test.selection_, test.results_["exact"]) == ("conditional", False)
+        assert_array_equal(
+            test.adjacency_ + np.eye(5) > 0, test.estimator_.precision_ != 0
+        )
+    assert test.graph_.has_edge("age", "sleep")
+    assert not test.graph_.has_edge("dose", "heart rate")

@@ -9,7 +9,11 @@ from sklearn_ggm_gof import (
     GraphicalLassoGoF,
     preprocessing,
 )
-from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
+from sklearn_ggm_gof.covariance import (
+    KnownGraphCovariance,
+    WeightedGraphicalLasso,
+    WeightedGraphicalLassoCV,
+)
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -26,6 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         KnownGraphCovariance(),
         StepwiseGraph(),
         WeightedGraphicalLasso(),
+        WeightedGraphicalLassoCV(),
         *(getattr(preprocessing, name)() for name in preprocessing.__all__),
     ],
     ids=repr,

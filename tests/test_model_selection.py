@@ -23,6 +23,7 @@ def test_it_stops_at_the_first_graph_that_is_not_rejected(statistic):
     assert list(model.graph_.edges) == EDGES
     assert (model.pvalues_[:-1] <= 0.05).all()
     assert model.pvalues_[-1] > 0.05
+    assert (model.pvalues_[0] == 1 / 40) == (statistic != "omnibus")
     assert_allclose(model.alphas_, np.geomspace(0.9, 0.01, 30)[: len(model.pvalues_)])
     assert model.alpha_ == model.alphas_[-1]
 
@@ -40,9 +41,10 @@ def test_the_covariance_is_refitted_in_the_datas_units():
 
 @pytest.mark.slow
 @quiet
-def test_it_walks_past_the_first_adequate_graph_at_its_level():
+@pytest.mark.parametrize("n_copies", [7, 31])
+def test_it_walks_past_the_first_adequate_graph_at_its_level(n_copies):
     # The truth is empty, so the first graph is adequate although it has edges.
-    model = GraphicalLassoGoF([0.2, 0.1], level=0.25, n_copies=7)
+    model = GraphicalLassoGoF([0.2, 0.1], level=0.25, n_copies=n_copies)
     past = [
         model.set_params(random_state=s).fit(draw(chain(7), 20, s, 0)).alpha_ < 0.2
         for s in range(400)

@@ -1,9 +1,13 @@
+import math
+from itertools import product
+
 import numpy as np
 import pytest
 
 from sklearn_ggm_gof._engine.pvalues import (
     holm,
     monte_carlo_pvalue,
+    pvalue_after_look,
     rank_pvalues,
     sides,
 )
@@ -41,3 +45,16 @@ def test_holm_steps_down():
     assert holm(np.array([0.04, 0.01, 0.03, 0.9])) == pytest.approx(
         [0.09, 0.04, 0.09, 0.9]
     )
+
+
+def test_a_test_that_may_stop_early_keeps_every_level():
+    """Go through every way in which 12 copies can be more extreme than the data."""
+    n_copies, n_early, pvalues, chances = 12, 4, [], []
+    for extreme in product([0, 1], repeat=n_copies):
+        count = sum(extreme)
+        early = not any(extreme[:n_early])
+        pvalues.append(1 / 5 if early else pvalue_after_look(count, n_copies, n_early))
+        chances.append(1 / (n_copies + 1) / math.comb(n_copies, count))
+    pvalues, chances = np.array(pvalues), np.array(chances)
+    for level in np.unique(pvalues):
+        assert chances[pvalues <= level + 1e-12].sum() == pytest.approx(level)

@@ -59,7 +59,8 @@ def test_it_still_does_its_work(data, facts):
         assert f"{item.pvalue_:.3g}" in summary or "nothing" in summary
         new = new if "feature_names_in_" in facts else new.to_numpy()
         confounds = store.SITE if "confounds" in summary else None
-        assert 0 < item.score(new, confounds=confounds) <= 1
+        groups = store.SITE if "groups" in summary else None
+        assert 0 < item.score(new, confounds=confounds, groups=groups) <= 1
     if isinstance(item, ExchangeableSampler):
         assert item.sample(new, 2).shape == (2, 40, 5)
     if isinstance(item, GraphicalLassoGoF) and "alpha_" in facts:

@@ -23,7 +23,7 @@ from .workspace import Batch, Workspace
 Scorer: TypeAlias = Callable[[Batch], Floats]
 
 # Each use of random numbers has a stream of its own under the one seed.
-HUB, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT = range(8)
+HUB, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT, ROUNDS = range(9)
 # Long enough to hide a task's overhead, short enough to answer Ctrl-C.
 _BLOCK_SECONDS = 0.25
 _MAX_RETRIES = 3
@@ -69,6 +69,13 @@ def score_observed(chain: Chain, scorer: Scorer) -> Floats:
         return scorer(chain.observed(Workspace()))[0]
 
 
+@one_blas_thread()
+def find_hub(chain: Chain, seed: int, workspace: Workspace) -> list[Floats]:
+    # Copies made straight from the data would all be closer to it than they are to
+    # each other. From a hub, the data is just one more spoke.
+    return chain.hub(stream(seed, HUB), workspace)
+
+
 def score_copies(
     chain: Chain,
     scorer: Scorer,
@@ -78,13 +85,11 @@ def score_copies(
     n_jobs: int | None = None,
     holds_gil: bool = False,
     verbose: bool = False,
+    hub: list[Floats] | None = None,
 ) -> Generator[Floats, None, None]:
     """Yield the copies' scores in order, a batch at a time. Close it to stop early."""
     workspace = Workspace()
-    with one_blas_thread():
-        # Copies made straight from the data would all be closer to it than they
-        # are to each other. From a hub, the data is just one more spoke.
-        hub = chain.hub(stream(seed, HUB), workspace)
+    hub = hub or find_hub(chain, seed, workspace)
     job = _Job(chain, hub, scorer, n_copies, seed, [workspace])
     batches = _run(job, n_jobs, "processes" if holds_gil else "threads")
     with progress_bar(n_copies, "copies", verbose) as advance, closing(batches):

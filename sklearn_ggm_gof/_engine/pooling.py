@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._support.types import Floats
+from .._support.types import Floats, Rows
 from .forms import Problem
 from .kernels.pairs import add_group, pool_groups
 from .terms import f_tiles, robust_tiles, row_totals
@@ -14,25 +14,30 @@ from .workspace import Batch
 
 # Each tile's first column, and the terms of all rows with its columns.
 Tiles: TypeAlias = Iterator[tuple[int, Floats]]
+_ALL = slice(None)
 
 
 def pair_terms(
     problem: Problem, batch: Batch, *, whole: bool = False, robust: bool = False
 ) -> Tiles:
     """Yield the signed F values, or the terms of ``robust``."""
-    tiles = partial(robust_tiles) if robust else partial(f_tiles, whole=whole)
+    tiles: Any = robust_tiles if robust else partial(f_tiles, whole=whole)
     groups = zip(problem.groups, batch.states)
     return pool(problem, batch, [tiles(*group, batch.workspace) for group in groups])
 
 
-def pool(problem: Problem, batch: Batch, groups: list[Tiles]) -> Tiles:
-    """Studentise the data's terms where the rows call for it, and pool the groups."""
+def pool(
+    problem: Problem, batch: Batch, groups: list[Tiles], nodes: Rows = _ALL
+) -> Tiles:
+    """Studentise the data's terms of these nodes if need be, and pool the groups."""
     if batch.is_data and problem.inflation is not None:
-        groups = list(map(_studentised, groups, problem.inflation))
+        groups = list(map(_studentised, groups, problem.inflation[:, nodes]))
     if len(groups) == 1:
         yield from groups[0]
         return
-    dof = [np.maximum(s.dof - problem.graph.degree - 1, 0) for s in problem.samples]
+    dof = [
+        np.maximum(s.dof - problem.graph.degree[nodes] - 1, 0) for s in problem.samples
+    ]
     # All groups write their tiles to the same memory, so each is added up at once.
     for start, first in groups[0]:
         sums, squares = (

@@ -75,3 +75,15 @@ def holm(pvalues: Floats) -> Floats:
 def benjamini_hochberg(pvalues: Floats) -> Floats:
     """Adjust p-values so that they bound the false discovery rate."""
     return stats.false_discovery_control(pvalues) if len(pvalues) else pvalues
+
+
+def pvalue_after_look(n_extreme: int, n_copies: int, n_early: int) -> float:
+    """Return the p-value of a test that would have stopped at its first copies.
+
+    It rejects at once if the data beats ``n_early`` copies, with p = 1 / (n_early + 1).
+    Those outcomes rank before all others. So the chance of the ones among them that
+    would have ended with more extreme copies is added.
+    """
+    more = np.arange(n_extreme + 1, n_copies + 1)
+    passed_early = stats.hypergeom.pmf(0, n_copies, more, n_early).sum()
+    return min(1.0, float(n_extreme + 1 + passed_early) / (n_copies + 1))

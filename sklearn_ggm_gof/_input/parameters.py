@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .._support.types import Floats
+
 
 def check_count(value: Any, name: str, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or value < minimum:
@@ -60,3 +62,13 @@ def draw_seed(random_state: Any) -> int:
         "random_state must be None, an integer of at least 0, a RandomState or a "
         f"Generator, got {random_state!r}."
     )
+
+
+def read_alphas(alphas: Any) -> Floats:
+    """Return a list of penalties, from the largest down."""
+    if np.ndim(alphas) != 1 or len(alphas) == 0:
+        raise ValueError(
+            "alphas must be a number of penalties or a non-empty list of them, got "
+            f"{alphas!r}."
+        )
+    return np.unique([check_number(a, "alphas", 0, np.inf) for a in alphas])[::-1]

@@ -19,9 +19,15 @@ from .._input.matrices import read_penalty
 from .._support.types import Floats, Integers
 from .._support.wrappers import steps
 from ..covariance import WeightedGraphicalLasso
+from ..covariance._cross_validated import WeightedGraphicalLassoCV
 
 # Matched by exact type, since a subclass may do anything to the data.
-_LASSOS = (GraphicalLasso, GraphicalLassoCV, WeightedGraphicalLasso)
+_LASSOS = (
+    GraphicalLasso,
+    GraphicalLassoCV,
+    WeightedGraphicalLasso,
+    WeightedGraphicalLassoCV,
+)
 _FOREIGN = {"nilearn": "nilearn", "gglasso": "GGLasso"}
 
 
@@ -32,7 +38,7 @@ def is_lasso(estimator: Any) -> bool:
 
 
 def is_cross_validated(estimator: Any) -> bool:
-    return isinstance(steps(estimator)[-1], GraphicalLassoCV)
+    return isinstance(steps(estimator)[-1], GraphicalLassoCV | WeightedGraphicalLassoCV)
 
 
 def has_graph(estimator: Any) -> bool:
@@ -128,13 +134,16 @@ def lasso_view(
     *scalers, lasso = steps(estimator)
     order = column_order(estimator, columns)
     seen = Columns(_labels_seen(estimator, columns), columns.named)
-    alpha = lasso.alpha_ if is_cross_validated(lasso) else lasso.alpha
-    penalty = read_penalty(alpha, seen)[np.ix_(order, order)]
-    units = np.sqrt(lasso.covariance_.diagonal()[order], dtype=np.float64)
+    if isinstance(lasso, WeightedGraphicalLassoCV):
+        penalty = lasso.alpha_ * lasso._weights(seen)
+    else:
+        alpha = lasso.alpha_ if is_cross_validated(lasso) else lasso.alpha
+        units = np.sqrt(lasso.covariance_.diagonal(), dtype=np.float64)
+        penalty = read_penalty(alpha, seen) / units / units[:, None]
     centred = (
         not lasso.assume_centered
         or getattr(lasso, "covariance", None) == "precomputed"
         or any(scaler.with_mean for scaler in scalers)
     )
     ratio = np.zeros_like(mean) if centred else mean / sample.std
-    return LassoView.of(sample, ratio, penalty / units / units[:, None])
+    return LassoView.of(sample, ratio, penalty[np.ix_(order, order)])

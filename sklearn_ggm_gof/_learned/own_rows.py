@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, special
+from sklearn.covariance import GraphicalLassoCV
 
 from .._engine.forms import Sample
 from .._input.data import Data, read_rows, samples_of
@@ -48,7 +49,9 @@ def solves_lasso(estimator: Any, sample: Sample, mean: Floats, data: Columns) ->
     # With hardly an edge, many data sets would have given this solution.
     if is_cross_validated(lasso) and not edges.any():
         # The grid starts at the largest covariance.
-        moments = np.triu(view.matrix, 1) * np.outer(units, units)[pairs]
+        moments = np.triu(view.matrix, 1)
+        if isinstance(lasso, GraphicalLassoCV):
+            moments *= np.outer(units, units)[pairs]
         top = np.max(lasso.cv_results_["alphas"])
         if np.isclose(np.abs(moments).max(), top, rtol=round_off, atol=0):
             return True

@@ -18,6 +18,7 @@ from .._input.data import Data, samples_of
 from .._input.graph import read_graph
 from .._input.groups import comparable_rows, groups_of
 from .._input.labels import Columns
+from .._input.stand_in import labelled, stand_in
 from .._input.table import Table
 from .._input.trace import Trace
 from .._support.fitting import fit_estimator
@@ -80,7 +81,7 @@ def choose_method(graph: GraphLike, selection: str) -> str:
     if selection == "conditional" and not is_lasso:
         raise ValueError(
             'selection="conditional" works for GraphicalLasso, GraphicalLassoCV and '
-            "WeightedGraphicalLasso, alone or after a StandardScaler, but not for "
+            "their weighted forms, alone or after a StandardScaler, but not for "
             f'{graph!r}. Use selection="split".'
         )
     if is_frozen(graph):
@@ -225,31 +226,17 @@ def _learners_data(
                 "GraphicalLasso with a fixed alpha, or call fit."
             )
         if precomputed:
-            return _labelled(
-                sample.correlation * np.outer(sample.std, sample.std), data
-            )
-        return _stand_in(sample, mean, data)
+            return labelled(sample.correlation * np.outer(sample.std, sample.std), data)
+        return stand_in(sample.factor * sample.std[:, None], mean, data)
     if precomputed:
         raise ValueError(
             'The lasso has covariance="precomputed", but fit takes rows. Remove that '
             "setting, or call fit_covariance."
         )
     if data.values.size > _MANY_NUMBERS and not needs_rows:
-        return _stand_in(sample, mean, data)
+        return stand_in(sample.factor * sample.std[:, None], mean, data)
     rows = comparable_rows(data)
     return rows.wrap(rows.values)
-
-
-def _stand_in(sample: Sample, mean: Floats, columns: Columns) -> DataLike:
-    """Return a few rows with this mean and the sample's covariance."""
-    half = sample.factor.T * sample.std * math.sqrt(sample.factor.shape[1])
-    return _labelled(np.vstack([mean + half, mean - half]), columns)
-
-
-def _labelled(values: Floats, columns: Columns) -> DataLike:
-    return (
-        pd.DataFrame(values, columns=list(columns.labels)) if columns.named else values
-    )
 
 
 def split_rows(table: Table, test_size: float, seed: int) -> tuple[Table, Table]:

@@ -1,5 +1,6 @@
 """Run one test: rank a statistic of the data among those of its copies."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -7,8 +8,15 @@ import numpy as np
 
 from .._engine.chains import Chain
 from .._engine.forms import Problem
+from .._engine.kernels.lanes import WIDTH
 from .._engine.loop import TIES, score_copies, score_observed, stream
-from .._engine.pvalues import MIN_TOLERANCE, monte_carlo_pvalue, sides, stopping_point
+from .._engine.pvalues import (
+    MIN_TOLERANCE,
+    monte_carlo_pvalue,
+    pvalue_after_look,
+    sides,
+    stopping_point,
+)
 from .._input.labels import Columns
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
@@ -28,6 +36,8 @@ class Settings:
     stop_after: int | None = None
     n_jobs: int | None = None
     verbose: bool = False
+    # If not 0, the test rejects as soon as the data has beaten this many copies.
+    n_early: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,9 +68,15 @@ def run_test(
         verbose=settings.verbose,
     )
     scores, n_extreme = [np.array([observed])], 0
+    early = False
     with closing(batches):
         for batch in batches:
             scores.append(batch)
+            if len(scores) - 1 == math.ceil(settings.n_early / WIDTH):
+                first = np.concatenate(scores)[: settings.n_early + 1]
+                if early := bool((sides(first[0], first[1:]) < 0).all()):
+                    scores = [first]
+                    break
             if settings.stop_after is not None:
                 # The final rule on ties counts at least these, so stops no later.
                 beyond = np.greater if settings.alternative == "greater" else np.less
@@ -83,9 +99,10 @@ def run_test(
         pvalue = 1.0
     elif stop is not None and settings.stop_after is not None:
         pvalue = settings.stop_after / stop
+    elif settings.n_early and not early:
+        pvalue = pvalue_after_look(int((side >= 0).sum()), len(side), settings.n_early)
     else:
         rng = stream(settings.seed, TIES)
         pvalue = monte_carlo_pvalue(side, settings.alternative, settings.ties, rng)
-    return Outcome(
-        pvalue, float(values[0]), values[1:][:stop], components, stop is not None
-    )
+    stopped = early or stop is not None
+    return Outcome(pvalue, float(values[0]), values[1:][:stop], components, stopped)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,19 +11,21 @@ from scipy import linalg
 
 from .._engine.chains import Chain
 from .._engine.forms import Problem
-from .._engine.kernels.pairs import clear_edges, products_to_f
+from .._engine.kernels.pairs import products_to_f
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._engine.loop import score_copies, score_observed
+from .._engine.loop import ROUNDS, find_hub, score_copies, score_observed, stream
 from .._engine.pooling import Tiles, pool
 from .._engine.products import inner_products
 from .._engine.pvalues import MAX_TOLERANCE
+from .._engine.regressions import Given
 from .._engine.terms import robust_tiles, row_totals
 from .._engine.workspace import Batch, Workspace
-from .._input.parameters import check_count
+from .._input.parameters import check_count, draw_seed
 from .._support.limits import require_dense
 from .._support.messages import warn
+from .._support.progress import progress_bar
 from .._support.threads import one_blas_thread
-from .._support.types import Floats
+from .._support.types import Floats, Integers
 from ..exceptions import UntestableWarning
 from .global_test import Settings
 
@@ -60,36 +63,46 @@ class _FTerms:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
         self.fits = problem.sample.factor.copy()
-        self.variances = np.zeros((problem.graph.size, problem.graph.size))
+        variances = np.zeros((problem.graph.size, problem.graph.size))
         self.dof = np.maximum(problem.sample.dof - problem.graph.degree - 1, 0)
-        for node in np.flatnonzero(self.dof).tolist():
-            residuals = regress_on_neighbours(problem, node, problem.sample.factor)
-            self.fits[node] -= residuals[node]
-            self.variances[node] = np.einsum("ij,ij->i", residuals, residuals)
+        for node in problem.nodes[self.dof[problem.nodes] > 0].tolist():
+            given = Given.of(problem.sample.correlation, problem.graph.neighbours(node))
+            self.fits[node] -= regress_on_neighbours(problem, node, self.fits[node])
+            variances[node] = given.variances
+        # A variance of zero gives the term zero.
+        self.own, self.variances = (
+            variances.diagonal(),
+            variances * problem.graph.non_edges(),
+        )
 
     def __call__(
-        self, columns: Floats, workspace: Workspace, observed: Floats
-    ) -> Tiles:
-        residuals = workspace.repeated("residuals", self.fits, columns.shape[1])
-        np.subtract(columns, residuals, out=residuals)
+        self, nodes: Integers, columns: Floats, workspace: Workspace, observed: Floats
+    ) -> Floats:
+        residuals = workspace.repeated("residuals", self.fits[nodes], columns.shape[1])
+        np.subtract(columns[nodes], residuals, out=residuals)
         terms = inner_products(residuals, observed, workspace, "terms")
-        products_to_f(terms, self.variances, self.dof)
-        clear_edges(terms, 0, self.problem.graph.indptr, self.problem.graph.indices)
-        yield 0, terms
+        products_to_f(terms, self.own[nodes], self.variances[nodes], self.dof[nodes])
+        return terms
+
+
+def _robust_terms(problem: Problem, nodes: Integers, *batch: Any) -> Floats:
+    return next(robust_tiles(problem, *batch))[1][nodes]
 
 
 def _node_totals(
-    chain: Chain, tiles: list[Callable[..., Tiles]], largest: bool, batch: Batch
+    chain: Chain, of_groups: list[Callable[..., Floats]], largest: bool, batch: Batch
 ) -> Floats:
+    """Return the sum of the terms, or the largest, for each of the chain's nodes."""
+    nodes = chain.problem.nodes
+
     def terms(group: int) -> Tiles:
         columns, workspace = batch.states[group], batch.workspace
         observed = chain.sweepers[group].regressors(columns, workspace)
-        yield from tiles[group](columns, workspace, observed)
+        yield 0, of_groups[group](nodes, columns, workspace, observed)
 
-    pooled = pool(chain.problem, batch, list(map(terms, range(len(tiles)))))
-    sums, maxima = row_totals(pooled, chain.problem.graph.size)
+    pooled = pool(chain.problem, batch, list(map(terms, range(len(of_groups)))), nodes)
+    sums, maxima = row_totals(pooled, len(nodes))
     return (maxima if largest else sums).T[: batch.n_sets]
 
 
@@ -97,23 +110,41 @@ def _node_totals(
 def node_tests(
     problem: Problem, settings: Settings, *, robust: bool = False, largest: bool = False
 ) -> tuple[Floats, Floats]:
-    """Return each node's sum of terms, or its ``largest``, and its exact p-value."""
+    """Return each node's sum of terms, or its ``largest``, and its exact p-value.
+
+    With ``stop_after``, a node leaves once so many of its copies were as extreme.
+    """
     require_dense(problem.graph.size, "Testing every node")
     # A rotation forgets where it started, so only slice steps gain from more sweeps.
-    chain = Chain(problem, 1 if problem.box is None else settings.n_sweeps, alone=True)
-    tiles: list[Any] = [
-        partial(robust_tiles, g) if robust else _FTerms(g) for g in problem.groups
+    n_sweeps = 1 if problem.box is None else settings.n_sweeps
+    terms: list[Any] = [
+        partial(_robust_terms, g) if robust else _FTerms(g) for g in problem.groups
     ]
-    scorer = partial(_node_totals, chain, tiles, largest)
-    observed = score_observed(chain, scorer)
-    n_extreme = np.zeros(problem.graph.size)
-    for batch in score_copies(
-        chain,
-        scorer,
-        settings.n_copies,
-        settings.seed,
-        n_jobs=settings.n_jobs,
-        verbose=settings.verbose,
-    ):
-        n_extreme += (batch >= observed * (1 - MAX_TOLERANCE)).sum(axis=0)
-    return observed, (n_extreme + 1) / (settings.n_copies + 1)
+    chain, observed = Chain(problem, n_sweeps, alone=True), np.zeros(problem.graph.size)
+    observed[problem.nodes] = score_observed(
+        chain, partial(_node_totals, chain, terms, largest)
+    )
+    # All rounds must share one hub, or their copies would not be exchangeable.
+    hub = find_hub(chain, settings.seed, Workspace())
+    enough = settings.stop_after or settings.n_copies + 1
+    pvalues, n_extreme = np.ones(problem.graph.size), np.zeros(problem.graph.size)
+    nodes, done = problem.testable, 0
+    with progress_bar(settings.n_copies, "copies", settings.verbose) as advance:
+        while nodes.size and done < settings.n_copies:
+            count = min(max(done, 4 * enough), settings.n_copies - done)
+            chain = Chain(replace(problem, nodes=nodes), n_sweeps, alone=True)
+            scorer = partial(_node_totals, chain, terms, largest)
+            seed = draw_seed(stream(settings.seed, ROUNDS, done))
+            for batch in score_copies(
+                chain, scorer, count, seed, n_jobs=settings.n_jobs, hub=hub
+            ):
+                extreme = batch >= observed[nodes] * (1 - MAX_TOLERANCE)
+                counts = n_extreme[nodes] + extreme.cumsum(axis=0)
+                ended = (n_extreme[nodes] < enough) & (counts[-1] >= enough)
+                last = done + 1 + (counts[:, ended] >= enough).argmax(axis=0)
+                pvalues[nodes[ended]], n_extreme[nodes] = enough / last, counts[-1]
+                done += len(batch)
+                advance(len(batch))
+            nodes = nodes[n_extreme[nodes] < enough]
+    pvalues[nodes] = (n_extreme[nodes] + 1) / (settings.n_copies + 1)
+    return observed, pvalues

@@ -126,7 +126,8 @@ def squared_size(
             linear += 2 * np.vdot(product, product.T) * inflation.item() / n_free
             bend += np.vdot(product, S)
     # Scaling the rows takes about 2 S² / p off their covariance S.
-    bend = max(bend, 0.0) / max(np.vdot(pairs.shares, squares / (1 - squares)), 1e-300)
+    total = float(np.vdot(pairs.shares, squares / (1 - squares)))
+    bend = max(bend, 0.0) / max(total, 1e-300)
     undone = (1 + scaling * bend / problem.graph.size) ** 2
     # The least c is that of a noncentral chi-squared. Noise alone gives twice v.
     c = max(2 * v / noise, (linear - 2 * v) / max(estimate, np.sqrt(v)))

@@ -24,7 +24,8 @@ def fit_estimator(estimator: Any, X: DataLike) -> Any:
         )
         raise ValueError(
             "scikit-learn's graphical lasso found the data too ill-conditioned. "
-            f"{advice} the penalty, or use covariance.WeightedGraphicalLasso of this "
-            "package, whose solver copes with such data."
+            f"{advice} the penalty, or use covariance.WeightedGraphicalLasso or "
+            "WeightedGraphicalLassoCV of this package, whose solver copes with such "
+            "data."
         ) from error
     return estimator

@@ -42,6 +42,8 @@ class KnownGraphCovariance(SparseCovariance):
     6
     """
 
+    _sees_only_moments = True
+
     def __init__(self, graph: GraphLike = None) -> None:
         self.graph = graph
 

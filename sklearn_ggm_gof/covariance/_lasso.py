@@ -48,6 +48,8 @@ default=0.01
     0.0
     """
 
+    _sees_only_moments = True
+
     def __init__(self, alpha: DataLike = 0.01) -> None:
         self.alpha = alpha
 

@@ -18,6 +18,8 @@ from .._procedures.local_tests import enough_copies, node_tests, regress_on_neig
 from .._result import record_of
 from .._support.types import Floats, Integers
 
+_STOP_AFTER = 20
+
 
 def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     """Test at each node that it is independent of the rest, given its neighbours.
@@ -32,7 +34,8 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
         A fitted test, or a pipeline that ends in one.
     n_copies : int, default=None
         The copies for each node. None draws enough for the correction to reject at
-        the test's level: at least twice the number of nodes over the level.
+        the test's level: at least twice the number of nodes over the level. A node
+        then stops once 20 of its copies were as extreme, so a large p-value is rough.
 
     Returns
     -------
@@ -55,7 +58,8 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     record = record_of(test)
     problem = record.problem
     count = enough_copies(n_copies, len(problem.testable), record.settings.level)
-    settings = replace(record.settings, n_copies=count)
+    stop_after = _STOP_AFTER if n_copies is None else None
+    settings = replace(record.settings, n_copies=count, stop_after=stop_after)
     statistics, pvalues = node_tests(problem, settings, robust=record.robust)
     adjusted = np.ones_like(pvalues)
     adjusted[problem.testable] = holm(pvalues[problem.testable])

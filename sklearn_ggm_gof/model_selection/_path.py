@@ -1,5 +1,6 @@
 """Walk down the lasso path until the graph is not rejected."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Integral
@@ -33,7 +34,7 @@ from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats, RandomState
 from ..covariance._base import SparseCovariance
 from ..exceptions import SelectionWarning
-from ..statistics._omnibus import read_statistic
+from ..statistics._omnibus import Omnibus, read_statistic
 
 
 class _Path:
@@ -77,7 +78,8 @@ class GraphicalLassoGoF(SparseCovariance):
     statistic : str, statistic object, estimator or callable, default="f_sum"
         As in :class:`~.GoFTest`.
     n_copies : int, default=199
-        The copies for each test. There must be enough to reject at ``level``.
+        The most copies for each test. There must be enough to reject at ``level``. A
+        graph is rejected early if the data beats the first ``2 / level`` of them.
     n_jobs : int, default=None
         The number of joblib workers. It does not change the result.
     random_state : int, RandomState or Generator, default=None
@@ -294,13 +296,7 @@ class GraphicalLassoGoF(SparseCovariance):
             return np.geomspace(
                 0.9, 0.01, parameters.check_count(self.alphas, "alphas")
             )
-        if np.ndim(self.alphas) != 1 or len(self.alphas) == 0:
-            raise ValueError(
-                "alphas must be a number of penalties or a non-empty list of them, got "
-                f"{self.alphas!r}."
-            )
-        alphas = [parameters.check_number(a, "alphas", 0, np.inf) for a in self.alphas]
-        return np.unique(alphas)[::-1]
+        return parameters.read_alphas(self.alphas)
 
     def _plan(self) -> Plan:
         level = parameters.check_number(self.level, "level", 0, 1)
@@ -312,5 +308,11 @@ class GraphicalLassoGoF(SparseCovariance):
             )
         seed = parameters.draw_seed(self.random_state)
         n_jobs = parameters.check_n_jobs(self.n_jobs)
-        settings = Settings(n_copies, seed, level, n_jobs=n_jobs)
-        return Plan(read_statistic(self.statistic), settings, RowModel.of(self))
+        statistic = read_statistic(self.statistic)
+        # Most graphs on the path are wrong beyond doubt. Half of the level is spent on
+        # rejecting those early. Omnibus has no value until all its copies are in.
+        n_early = math.ceil(2 / level) - 1
+        if isinstance(statistic, Omnibus) or n_copies < 2 * n_early:
+            n_early = 0
+        settings = Settings(n_copies, seed, level, n_jobs=n_jobs, n_early=n_early)
+        return Plan(statistic, settings, RowModel.of(self))

@@ -1,5 +1,6 @@
 """Test statistics. Large values speak against the graph."""
 
+from ._covariance import CovarianceStatistic
 from ._likelihood import GLR
 from ._omnibus import Omnibus
 from ._partial import MRC, PRC, SRC, Union
@@ -12,6 +13,7 @@ __all__ = [
     "MRC",
     "PRC",
     "SRC",
+    "CovarianceStatistic",
     "FMax",
     "FSum",
     "Omnibus",

@@ -1,6 +1,5 @@
 """A user's function or estimator as a statistic."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,6 +19,7 @@ from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats, GraphLike, Rows
 from ._base import Statistic
+from ._results import as_numbers, wants_graph
 
 
 def log_likelihood(estimator: Any, X: DataLike) -> float:
@@ -44,10 +44,7 @@ class Custom(Statistic):
         self.function = function
         self.frozen = frozen
         self.name = self._name = name
-        try:
-            self._wants_graph = "graph" in inspect.signature(function).parameters
-        except (TypeError, ValueError):  # some compiled functions have no signature
-            self._wants_graph = False
+        self._wants_graph = wants_graph(function)
 
     def _needs_rows(self) -> bool:
         return True
@@ -79,21 +76,7 @@ class Custom(Statistic):
         # Each call gets arguments of its own, which it may write into.
         extra = {"graph": problem.graph.to_mask()} if self._wants_graph else {}
         result = self.function(table.wrap(rows), **extra)
-        value = np.asarray(result) if not isinstance(result, tuple) else np.empty(0)
-        if value.size != 1 or value.dtype.kind not in "fiub":
-            raise ValueError(
-                f"The statistic {self.name!r} must return a single number, got "
-                f"{type(result).__name__} {result!r:.60}. Reduce it with a sum or a "
-                "maximum, or combine several statistics with Omnibus."
-            )
-        # NaN compares false with everything, which would give the smallest p-value.
-        if np.isnan(value):
-            raise ValueError(
-                f"The statistic {self.name!r} returned NaN, which cannot be ranked. "
-                "It must give a number for any real-valued data, since a copy need "
-                "not be positive or whole where X is."
-            )
-        return float(value.item())
+        return float(as_numbers(result, self.name)[0])
 
     def _is_kept(self, values: Floats, problem: Problem, data: Columns) -> bool:
         """Compare the values' range with what round-off in the data does to them.

@@ -7,6 +7,7 @@ from sklearn.base import clone
 
 from .._support.wrappers import is_frozen, steps
 from ._base import BuiltIn, Statistic
+from ._covariance import Likelihood, sees_only_moments
 from ._custom import Custom, call_override, log_likelihood
 from ._likelihood import GLR
 from ._partial import MRC, PRC, SRC, Union
@@ -50,6 +51,8 @@ def read_single_statistic(statistic: Any) -> Statistic:
                 'or pass a statistic such as "f_sum".'
             )
         frozen = statistic if is_frozen(statistic) else None
+        if frozen is None and sees_only_moments(statistic):
+            return Likelihood(statistic)
         return Custom(partial(log_likelihood, statistic), name, frozen)
     if callable(statistic):
         owner = getattr(statistic, "__self__", None)  # as in fitted_lasso.score

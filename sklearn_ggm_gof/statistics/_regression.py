@@ -23,7 +23,7 @@ class FStatistic(BuiltIn):
 
 
 class FSum(FStatistic):
-    """Sum of F statistics: the default, strong against many weak missing edges.
+    """Sum of F statistics: the default, which adds up the evidence of all pairs.
 
     For each ordered non-edge (i, j), take the F statistic for adding column j to
     the regression of column i on its neighbours. Its name is ``"f_sum"``.

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.covariance import LedoitWolf
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
@@ -258,7 +259,7 @@ def test_an_impossible_covariance_is_refused(matrix, n, message):
         GoFTest(A).fit_covariance(matrix, n)
 
 
-@pytest.mark.parametrize("statistic", ["robust", np.sum, WeightedGraphicalLasso()])
+@pytest.mark.parametrize("statistic", ["robust", np.sum, LedoitWolf()])
 def test_a_statistic_that_needs_rows_says_so(statistic):
     with pytest.raises(ValueError, match="needs the rows"):
         GoFTest(A, statistic).fit_covariance(np.eye(5), 30)

@@ -15,7 +15,17 @@ from sklearn_ggm_gof.exceptions import UntestableWarning
 from sklearn_ggm_gof.inspection import local_tests, missing_edges
 
 from .. import literal
-from ..support import EDGES, NAMES, chain, draw, frame, is_at_most, is_uniform, quiet
+from ..support import (
+    EDGES,
+    NAMES,
+    chain,
+    draw,
+    frame,
+    is_at_least,
+    is_at_most,
+    is_uniform,
+    quiet,
+)
 
 pytestmark = quiet
 
@@ -78,7 +88,7 @@ def test_a_removed_edge_comes_first_and_its_nodes_are_flagged(statistic):
     graph = nx.path_graph(30)
     graph.remove_edge(11, 12)
     test = GoFTest(graph, statistic, n_copies=9, random_state=0).fit(
-        draw(chain(30), 400, 0)
+        draw(chain(30), 800, 0)
     )
     worst = missing_edges(test).iloc[0]
     assert {worst["source"], worst["target"]} == {11, 12}
@@ -114,3 +124,20 @@ def test_the_complete_graph_has_nothing_to_list():
     test = GoFTest(nx.complete_graph(5), n_copies=9).fit(frame())
     assert missing_edges(test).empty
     assert (local_tests(test)[["pvalue", "adjusted_pvalue"]] == 1).all(axis=None)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("graph", "strength"), [(chain(5), 0.4), (WeightedGraphicalLasso(0.2), 0)]
+)
+def test_nodes_that_stop_early_have_valid_pvalues(graph, strength, monkeypatch):
+    monkeypatch.setattr("sklearn_ggm_gof.inspection._tables._STOP_AFTER", 2)
+    pvalues = []
+    for seed in range(300):
+        test = GoFTest(graph, n_copies=1, random_state=seed)
+        test.fit(draw(chain(5), 30, seed, strength))
+        if test.graph_.degree[0] < 4:
+            pvalues.append(local_tests(test)["pvalue"][0])
+    for level in (2 / 40, 2 / 8, 2 / 4):
+        assert is_at_most(np.less_equal(pvalues, level), level)
+        assert is_at_least(np.less_equal(pvalues, level), level)

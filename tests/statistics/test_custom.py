@@ -1,17 +1,19 @@
 """Callables and estimators as statistics."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.covariance import GraphicalLasso
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
-from sklearn_ggm_gof.statistics import FSum
+from sklearn_ggm_gof.statistics import CovarianceStatistic, FSum
 
 from ..support import EDGES, NAMES, chain, draw, frame, quiet, standardise
 
@@ -116,3 +118,53 @@ def test_a_subclass_that_overrides_the_call_is_called():
 def test_a_test_is_no_statistic(test):
     with pytest.raises(ValueError, match="is a test"):
         GoFTest(EDGES, test).fit(frame())
+
+
+def missed(S, graph):
+    return (np.abs(S) * ~graph).sum(axis=(-2, -1))
+
+
+@quiet
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_function_of_the_covariance_equals_the_same_function_of_the_rows(vectorized):
+    X = frame(12) * [1, 10, 100, 1, 1]
+    statistics = [
+        CovarianceStatistic(missed, vectorized=vectorized),
+        lambda Y, graph: missed(np.cov(Y.T, bias=True), graph),
+    ]
+    ours, theirs = (
+        GoFTest(EDGES, s, n_copies=11, random_state=0).fit(X) for s in statistics
+    )
+    assert_allclose(ours.null_distribution_, theirs.null_distribution_)
+    assert ours.fit_covariance(X.cov(ddof=0), 12).statistic_ == pytest.approx(
+        theirs.statistic_
+    )
+
+
+@pytest.mark.parametrize(
+    "statistic", [CovarianceStatistic(missed), GraphicalLasso(0.2)]
+)
+def test_neither_a_function_of_the_covariance_nor_a_lasso_needs_the_rows(statistic):
+    test = GoFTest(EDGES, statistic, n_copies=3).fit(frame(20_000))
+    assert len(pickle.dumps(test)) < 10_000
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less"])
+def test_a_function_of_the_kept_covariances_gives_p_of_one(alternative):
+    X = standardise(draw(chain(5), 12, 0))
+    statistic = CovarianceStatistic(lambda S: S[0, 0] - 1)
+    assert GoFTest(chain(5), statistic, alternative=alternative).fit(X).pvalue_ == 1
+
+
+@pytest.mark.parametrize(
+    "statistic",
+    [
+        CovarianceStatistic(np.sum, vectorized=True),
+        CovarianceStatistic(np.diag),
+        CovarianceStatistic(lambda S: np.nan),
+        CovarianceStatistic("trace"),
+    ],
+)
+def test_a_function_of_the_covariance_must_give_numbers(statistic):
+    with pytest.raises(ValueError, match=r"NaN|single number|callable"):
+        GoFTest(EDGES, statistic).fit(frame())

@@ -71,13 +71,14 @@ def signed_f(
 
 
 @kernel
-def products_to_f(products: Floats, variances: Floats, dof: Integers) -> None:
+def products_to_f(
+    products: Floats, own: Floats, variances: Floats, dof: Integers
+) -> None:
     """Turn the covariances given N(i) into F values, where the variances are known."""
     for i in range(products.shape[0]):
-        u = repeat(variances[i, i])
         for j in range(products.shape[1]):
-            f = _f_value(load(products, i, j), u, repeat(variances[i, j]), dof[i])
-            store(products, i, j, f)
+            u, v = repeat(own[i]), repeat(variances[i, j])
+            store(products, i, j, _f_value(load(products, i, j), u, v, dof[i]))
 
 
 @kernel

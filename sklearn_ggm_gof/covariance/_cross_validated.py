@@ -1,0 +1,195 @@
+"""The graphical lasso, with its penalty chosen by cross-validation."""
+
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.model_selection import check_cv
+
+from .._engine.lasso import LassoFit, fit_lasso
+from .._input.labels import Columns
+from .._input.matrices import read_pair_values
+from .._input.parameters import check_count, check_n_jobs, read_alphas
+from .._input.sample import make_sample
+from .._support.estimators import all_or_nothing
+from .._support.threads import one_blas_thread
+from .._support.types import DataLike, Floats
+from .._support.workers import run_tasks
+from ._base import SparseCovariance
+
+# Looser solutions than this change the held-out likelihood by less than its noise.
+_TOLERANCE = 1e-3
+# The path ends after this many penalties in a row were worse than the best.
+_PATIENCE = 2
+
+
+class WeightedGraphicalLassoCV(SparseCovariance):
+    """The graphical lasso on the correlations, with a cross-validated penalty.
+
+    It does the job of scikit-learn's ``GraphicalLassoCV`` on a faster solver, which
+    copes with ill-conditioned data. The columns need no scaling. :class:`~.GoFTest`
+    conditions on its choice.
+
+    Parameters
+    ----------
+    alphas : int or array-like, default=20
+        The penalties, on the correlation scale. An integer means as many, from the
+        least that leaves no edge down to a hundredth of it. The search then goes on
+        while the likelihood rises, and tries one more penalty between the best.
+    weights : array-like or DataFrame of shape (n_features, n_features), default=None
+        A symmetric factor for each pair's penalty. 0 leaves a pair free, and ``inf``
+        forbids it.
+    cv : int, cross-validation generator or iterable, default=5
+        The folds, as in scikit-learn.
+    n_jobs : int, default=None
+        The number of joblib workers. It does not change the result.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The chosen penalty.
+    cv_results_ : dict of ndarray
+        The ``alphas`` that were tried, from the largest down, with the held-out
+        log-likelihood of the standardised rows in ``split0_test_score`` and so on,
+        ``mean_test_score`` and ``std_test_score``. The search stops once it plainly
+        falls.
+    location_ : ndarray of shape (n_features,)
+        The column means.
+    covariance_ : ndarray of shape (n_features, n_features)
+        The estimated covariance, in the data's units.
+    precision_ : ndarray of shape (n_features, n_features)
+        Its inverse, with exact zeros.
+    n_iter_ : int
+        The solver's passes in the final fit.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, where they are all strings.
+
+    See Also
+    --------
+    WeightedGraphicalLasso : The same lasso at a given penalty.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn_ggm_gof.covariance import WeightedGraphicalLassoCV
+    >>> WeightedGraphicalLassoCV().fit(load_wine().data).precision_.shape
+    (13, 13)
+    """
+
+    def __init__(
+        self,
+        alphas: DataLike = 20,
+        *,
+        weights: DataLike = None,
+        cv: Any = 5,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alphas = alphas
+        self.weights = weights
+        self.cv = cv
+        self.n_jobs = n_jobs
+
+    @all_or_nothing
+    @one_blas_thread()
+    def fit(self, X: DataLike, y: None = None) -> "WeightedGraphicalLassoCV":
+        """Choose the penalty, and fit the model.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        table = self._read(X, y)
+        sample, weights = make_sample(table), self._weights(table)
+        rows = (table.values - sample.mean) / sample.std
+        splits = check_cv(self.cv).split(rows)
+        folds = [_Fold.of(rows[train], rows[test]) for train, test in splits]
+        scores: dict[float, Floats] = {}
+
+        def best_after(alpha: float) -> float:
+            task = partial(_Fold.refitted, penalty=alpha * weights)
+            folds[:] = run_tasks(task, folds, check_n_jobs(self.n_jobs), "threads")
+            scores[alpha] = np.array([fold.score for fold in folds])
+            return max(scores, key=lambda tried: scores[tried].mean())
+
+        for alpha in self._grid(sample.correlation, weights):
+            best = best_after(alpha)
+            if sum(tried < best for tried in scores) == _PATIENCE:
+                break
+        if isinstance(self.alphas, Integral) and min(scores) < best < max(scores):
+            best = best_after(_vertex(scores, best))
+
+        self.alpha_, alphas = float(best), sorted(scores, reverse=True)
+        by_fold = np.transpose([scores[alpha] for alpha in alphas])
+        self.cv_results_ = {
+            "alphas": np.array(alphas),
+            **{f"split{k}_test_score": row for k, row in enumerate(by_fold)},
+            "mean_test_score": by_fold.mean(axis=0),
+            "std_test_score": by_fold.std(axis=0),
+        }
+        self._store(
+            fit_lasso(sample.correlation, best * weights), sample.mean, sample.std
+        )
+        return self
+
+    def _weights(self, columns: Columns) -> Floats:
+        if self.weights is None:
+            return 1 - np.eye(columns.size)
+        return read_pair_values(
+            self.weights, columns, "weights", symmetric=True, finite=False
+        )
+
+    def _grid(self, correlation: Floats, weights: Floats) -> list[float]:
+        if not isinstance(self.alphas, Integral):
+            return read_alphas(self.alphas).tolist()
+        count, penalised = check_count(self.alphas, "alphas"), weights > 0
+        top = np.max(np.abs(correlation[penalised]) / weights[penalised], initial=1e-6)
+        # Nearly collinear columns want penalties below the usual range.
+        steps = np.arange(2 * count - 1) / max(count - 1, 1)
+        return (top * 0.01**steps).tolist()
+
+
+class _Fold(NamedTuple):
+    """One split's two covariances, and its last fit, from which the next starts."""
+
+    train: Floats
+    test: Floats
+    fit: LassoFit | None = None
+    score: float = -np.inf
+
+    @classmethod
+    def of(cls, train: Floats, test: Floats) -> "_Fold":
+        mean = train.mean(axis=0)
+        seen, unseen = ((x - mean).T @ (x - mean) / len(x) for x in (train, test))
+        # A column of rare values can be constant within a fold.
+        np.fill_diagonal(seen, np.maximum(seen.diagonal(), 1e-3))
+        return cls(seen, unseen)
+
+    def refitted(self, penalty: Floats) -> "_Fold":
+        smallest = float(np.min(penalty[penalty > 0], initial=1.0))
+        fit = fit_lasso(
+            self.train, penalty, self.fit, _TOLERANCE * min(10 * smallest, 1)
+        )
+        misfit = fit.log_determinant + np.vdot(self.test, fit.precision)
+        return self._replace(
+            fit=fit, score=-(misfit + len(penalty) * np.log(2 * np.pi)) / 2
+        )
+
+
+def _vertex(scores: dict[float, Floats], best: float) -> float:
+    """Return the top of the parabola through the best penalty and its neighbours."""
+    alphas = sorted(scores)
+    three = alphas[alphas.index(best) - 1 :][:3]
+    above, here, below = (scores[alpha].mean() for alpha in three[::-1])
+    shift = (above - below) / max(2 * (2 * here - above - below), 1e-300)
+    return float(best * (three[2] / best) ** shift)

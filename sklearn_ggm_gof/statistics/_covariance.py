@@ -1,0 +1,151 @@
+"""A user's function or estimator as a statistic, where it needs no rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.covariance import EmpiricalCovariance, GraphicalLasso, ShrunkCovariance
+from sklearn.preprocessing import StandardScaler
+
+from .._engine.forms import Problem, Sample
+from .._engine.products import inner_products
+from .._engine.pvalues import MAX_TOLERANCE
+from .._engine.workspace import Workspace
+from .._input.labels import Columns
+from .._input.stand_in import stand_in
+from .._support.types import Floats, Mask
+from .._support.wrappers import steps
+from ._base import BuiltIn, GroupScorer
+from ._custom import log_likelihood
+from ._results import as_numbers, wants_graph
+
+
+class CovarianceStatistic(BuiltIn):
+    """Your own statistic, as a function of the covariance matrix.
+
+    It needs no rows, so its cost does not grow with them, and it serves
+    ``fit_covariance``. With confounds it gets the covariance of the residuals, with
+    missing values that of the mean-filled table, and with groups it is summed over
+    them.
+
+    Parameters
+    ----------
+    function : callable
+        It gets the covariance matrix with the divisor n, as an array in the order of
+        the columns, and returns a number. If it has a parameter named ``graph``, it
+        gets the boolean adjacency matrix too.
+    vectorized : bool, default=False
+        If True, it gets a stack of shape (k, n_features, n_features), and returns k
+        numbers. That is faster for a cheap function.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_ggm_gof.statistics import CovarianceStatistic
+    >>> def largest_missed(covariance, graph):
+    ...     return np.abs(np.triu(np.linalg.inv(covariance) * ~graph, 1)).max()
+    >>> statistic = CovarianceStatistic(largest_missed)
+    >>> round(statistic(load_iris().data, [(0, 1), (0, 2), (2, 3)]), 1)
+    6.5
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], *, vectorized: bool = False
+    ) -> None:
+        self.function = function
+        self.vectorized = vectorized
+
+    @property
+    def _name(self) -> str:  # type: ignore[override]
+        return getattr(self.function, "__name__", type(self).__name__)
+
+    def _holds_gil(self) -> bool:
+        return True
+
+    def _suits_real_rows(self) -> bool:
+        return True  # what it makes of the prepared rows is up to its author
+
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
+        if not callable(self.function):
+            raise ValueError(f"function must be callable, got {self.function!r}.")
+        graph = problem.graph.to_mask() if wants_graph(self.function) else None
+        return partial(self._score, _Covariances(problem), graph)
+
+    def _score(
+        self, covariances: "_Covariances", graph: Mask | None, *batch: Any
+    ) -> Floats:
+        stack = covariances(*batch)
+        values = []
+        for given in [stack] if self.vectorized else stack:
+            extra = {} if graph is None else {"graph": graph.copy()}
+            count = len(stack) if self.vectorized else 1
+            values.append(as_numbers(self.function(given, **extra), self._name, count))
+        return np.concatenate(values)
+
+
+class _Covariances:
+    """Turns a batch into a stack of covariance matrices, in the user's units."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.units = np.outer(problem.sample.std, problem.sample.std)
+        self.kept = np.nonzero(~problem.graph.non_edges())
+        self.values = (problem.sample.correlation * self.units)[self.kept]
+
+    def __call__(self, columns: Floats, workspace: Workspace, count: int) -> Floats:
+        gram = inner_products(columns, columns, workspace, "gram")
+        stack = np.multiply(gram.T[:count], self.units, order="C")
+        # What the copies keep is then the same to the last bit, so that a statistic of
+        # those entries alone does not rank round-off.
+        stack[:, self.kept[0], self.kept[1]] = self.values
+        return stack
+
+
+class Likelihood(BuiltIn):
+    """The log-likelihood of an estimator that sees only means and covariances."""
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+        self._name = type(estimator).__name__
+
+    def _holds_gil(self) -> bool:
+        return True
+
+    def _suits_real_rows(self) -> bool:
+        return True
+
+    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
+        sample = problem.sample
+        if not steps(self.estimator)[-1].assume_centered:
+            # The mean plays no part, and a large one would cost digits.
+            sample = replace(sample, mean=np.zeros(data.size))
+        return partial(self._score, sample, data.without_data())
+
+    def _is_kept(self, values: Floats, problem: Problem, data: Columns) -> bool:
+        # A log-likelihood has no natural zero, so its round-off is absolute too.
+        return bool(np.allclose(values, values[0], MAX_TOLERANCE, MAX_TOLERANCE))
+
+    def _score(
+        self,
+        sample: Sample,
+        data: Columns,
+        columns: Floats,
+        workspace: Workspace,
+        count: int,
+    ) -> Floats:
+        factors = (columns[:, :, lane] * sample.std[:, None] for lane in range(count))
+        tables = (stand_in(factor, sample.mean, data) for factor in factors)
+        return as_numbers(
+            [log_likelihood(self.estimator, X) for X in tables], self._name, count
+        )
+
+
+def sees_only_moments(estimator: Any) -> bool:
+    """Match by exact type, since a subclass may do anything to the rows."""
+    *scalers, last = map(type, steps(estimator))
+    known = last in (EmpiricalCovariance, GraphicalLasso, ShrunkCovariance)
+    return set(scalers) <= {StandardScaler} and (
+        known or "_sees_only_moments" in vars(last)
+    )
