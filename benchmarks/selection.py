@@ -4,7 +4,6 @@ import time
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -16,11 +15,7 @@ from .common import band_precision, draw, rates, repeat, run
 
 
 def lasso(alpha):
-    learner = {
-        "CV": GraphicalLassoCV(),
-        "short CV": GraphicalLassoCV(cv=3, n_refinements=2),
-    }.get(alpha, GraphicalLasso(alpha))
-    return make_pipeline(StandardScaler(), learner)
+    return make_pipeline(StandardScaler(), GraphicalLasso(alpha))
 
 
 def from_graph(graph, partial_correlation):
@@ -32,87 +27,28 @@ def truth_of(precision):
     return np.triu(precision != 0, 1)
 
 
-def size_pvalue(seed, precision, n, alpha):
+def size_pvalue(seed, precision, n, learner):
     X = draw(precision, n, np.random.default_rng(seed))
-    # With 99 copies, stopping at the fifth never changes the verdict at level 0.05.
-    test = GoFTest(lasso(alpha), n_copies=99, stop_after=5, random_state=seed)
-    try:
-        test.fit(X)
-    except ValueError:  # scikit-learn's solver gives up on some data with p > n
-        return {"size": np.nan, "failed": True}
-    adequate = test.adjacency_.toarray()[truth_of(precision)].all()
-    return {"size": test.pvalue_ if adequate else np.nan, "failed": False}
-
-
-FIXED_PENALTIES = [
-    ("chain", band_precision(10, 0.4), 100, 0.15),
-    ("empty", np.eye(10), 40, 0.2),
-    ("strong pairs", np.kron(np.eye(15), [[1, -0.9], [-0.9, 1]]), 20, 0.45),
-]
-
-
-def quick_size_pvalue(seed, precision, n, alpha):
-    X = draw(precision, n, np.random.default_rng(seed))
-    lasso = WeightedGraphicalLasso(alpha)
-    test = GoFTest(lasso, n_copies=19, stop_after=1, random_state=seed).fit(
-        X / X.std(axis=0)
+    test = GoFTest(learner, n_copies=19, stop_after=1, random_state=seed)
+    adequate = (
+        test.fit(X / X.std(axis=0)).adjacency_.toarray()[truth_of(precision)].all()
     )
-    adequate = test.adjacency_.toarray()[truth_of(precision)].all()
     return {"size": test.pvalue_ if adequate else np.nan}
-
-
-def selection_size_precise(options):
-    """Narrow the error at fixed penalties, with more data sets and fewer copies."""
-    for truth, precision, n, alpha in FIXED_PENALTIES:
-        table = repeat(
-            options, 12_000, quick_size_pvalue, precision, n, alpha, first=10_000
-        ).dropna()
-        setting = {"truth": truth, "n": n, "p": len(precision), "penalty": alpha}
-        yield {**setting, "adequate graphs": len(table), **rates(table)}
-
-
-def our_cv_pvalue(seed, precision, n):
-    X = draw(precision, n, np.random.default_rng(seed))
-    test = GoFTest(
-        WeightedGraphicalLassoCV(), n_copies=19, stop_after=1, random_state=seed
-    )
-    adequate = test.fit(X).adjacency_.toarray()[truth_of(precision)].all()
-    return {"size": test.pvalue_ if adequate else np.nan}
-
-
-def selection_size_our_cv(options):
-    for truth, precision, n in [
-        ("chain", band_precision(10, 0.4), 100),
-        ("empty", np.eye(16), 15),
-    ]:
-        table = repeat(options, 2000, our_cv_pvalue, precision, n).dropna()
-        setting = {"truth": truth, "n": n, "p": len(precision)}
-        yield {**setting, "adequate graphs": len(table), **rates(table)}
 
 
 def selection_size(options):
-    for truth, precision, n, alpha in [
-        *FIXED_PENALTIES,
-        ("chain", band_precision(6, 0.4), 80, "short CV"),
-        ("empty", np.eye(6), 40, "CV"),
-        ("empty", np.eye(16), 15, "short CV"),
+    chain, pairs = band_precision(10, 0.4), np.kron(np.eye(15), [[1, -0.9], [-0.9, 1]])
+    for truth, precision, n, learner, count in [
+        ("chain", chain, 100, WeightedGraphicalLasso(0.15), 4000),
+        ("empty", np.eye(10), 40, WeightedGraphicalLasso(0.2), 4000),
+        ("strong pairs", pairs, 20, WeightedGraphicalLasso(0.45), 4000),
+        ("chain", chain, 100, WeightedGraphicalLassoCV(), 2000),
+        ("empty", np.eye(16), 15, WeightedGraphicalLassoCV(), 2000),
+        ("chain", band_precision(6, 0.4), 80, GraphicalLassoCV(), 1000),
     ]:
-        table = repeat(options, 2000, size_pvalue, precision, n, alpha)
-        while table["size"].count() < 2000 and not options.quick:
-            more = repeat(
-                options, 100, size_pvalue, precision, n, alpha, first=len(table)
-            )
-            table = pd.concat([table, more])
-        yield {
-            "truth": truth,
-            "n": n,
-            "p": len(precision),
-            "penalty": alpha,
-            "data sets": len(table),
-            "failed fits": table["failed"].sum(),
-            "adequate graphs": table["size"].count(),
-            **rates(table[["size"]].dropna()),
-        }
+        table = repeat(options, count, size_pvalue, precision, n, learner).dropna()
+        setting = {"truth": truth, "n": n, "p": len(precision), "learner": learner}
+        yield {**setting, "adequate graphs": len(table), **rates(table)}
 
 
 def power_pvalues(seed, make, arguments, alpha):
@@ -142,6 +78,13 @@ def selection_power(options):
             {"n_samples": 200, "strength": 0.2},
             0.05,
             300,
+        ),
+        (
+            "band 6, s = 0.12, n = 100, p = 120",
+            simulation.make_band,
+            {"n_samples": 100, "n_features": 120, "strength": 0.12},
+            0.25,
+            100,
         ),
     ]:
         table = repeat(options, count, power_pvalues, make, arguments, alpha)
@@ -204,7 +147,7 @@ def selection_recovery(options):
 
 def walks_past(seed, precision, n):
     X = StandardScaler().fit_transform(draw(precision, n, np.random.default_rng(seed)))
-    model = GraphicalLassoGoF(n_copies=39, random_state=seed).fit(X)
+    model = GraphicalLassoGoF(n_copies=79, random_state=seed).fit(X)
     rejected = np.zeros_like(precision, dtype=bool)
     for alpha in model.alphas_[model.pvalues_ <= model.level]:
         rejected |= WeightedGraphicalLasso(alpha).fit(X).precision_ != 0
@@ -214,7 +157,7 @@ def walks_past(seed, precision, n):
 def selection_overshoot(options):
     for truth, precision, n, count in [
         ("chain 0.4", band_precision(8, 0.4), 400, 2000),
-        ("empty", np.eye(8), 30, 10_000),
+        ("empty", np.eye(8), 30, 4000),
     ]:
         table = repeat(options, count, walks_past, precision, n)
         rate = f"{table['past'].mean():.3f}"
@@ -231,8 +174,6 @@ if __name__ == "__main__":
     run(
         __doc__,
         selection_size=selection_size,
-        selection_size_precise=selection_size_precise,
-        selection_size_our_cv=selection_size_our_cv,
         selection_power=selection_power,
         selection_recovery=selection_recovery,
         selection_overshoot=selection_overshoot,

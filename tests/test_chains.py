@@ -111,7 +111,7 @@ def correlation_of_ends(batch):
     return np.einsum("tk,tk->k", columns[0], columns[-1])
 
 
-def draws(keep_rows, half_width, n_sweeps, count=1500):
+def draws(keep_rows, half_width, n_sweeps, count=1500, alone=False):
     """Return one copy's correlation of two far ends, for each of many hubs."""
     A = chain(3)
     _, problem = read_problem(draw(A, 11, 0), A, keep_rows)
@@ -120,13 +120,15 @@ def draws(keep_rows, half_width, n_sweeps, count=1500):
         centre = problem.sample.correlation + 0.05
         box = Box(centre - reach, centre + reach)
         problem = replace(problem, box=box)
-    sampler = Chain(problem, n_sweeps)
+    sampler = Chain(
+        replace(problem, nodes=problem.nodes[: 1 if alone else 3]), n_sweeps, alone
+    )
     assert sampler.sweepers[0].on_scatter != keep_rows
     batches = (score_copies(sampler, correlation_of_ends, 8, s) for s in range(count))
     return np.concatenate([next(batch) for batch in batches])
 
 
-# A narrow box would hide an error in the slice steps, so one is wide.
+# A narrow box would hide an error in the moves, so one is wide.
 @pytest.mark.slow
 @pytest.mark.parametrize("half_width", [None, 0.2, 2.0])
 @pytest.mark.parametrize("n_sweeps", [1, 2])
@@ -138,8 +140,9 @@ def test_scatter_chain_has_the_law_of_the_row_chain(half_width, n_sweeps):
 
 
 @pytest.mark.slow
-def test_slice_steps_reach_the_plain_law_cut_to_the_box():
-    boxed, plain = draws(True, 0.2, 1), draws(True, None, 1)
+@pytest.mark.parametrize("alone", [False, True])
+def test_bounces_and_slice_steps_reach_the_plain_law_cut_to_the_box(alone):
+    boxed, plain = draws(True, 0.2, 3, alone=alone), draws(True, None, 1)
     centre = np.corrcoef(draw(chain(3), 11, 0).T)[0, 2] + 0.05
     assert same_law(boxed, plain[np.abs(plain - centre) <= 0.2])
 

@@ -18,6 +18,7 @@ from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine.chains import Chain
 from sklearn_ggm_gof._engine.conditioning import lasso_path
 from sklearn_ggm_gof._engine.forms import Problem
+from sklearn_ggm_gof._engine.kernels.billiard import bounce
 from sklearn_ggm_gof._engine.loop import score_copies
 from sklearn_ggm_gof._input.problem import read_problem
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
@@ -373,3 +374,32 @@ def test_a_lasso_sees_a_covariance_as_given(lasso):
 def test_a_learner_that_needs_rows_says_so(test):
     with pytest.raises(ValueError, match="need the rows"):
         test.fit_covariance(np.eye(4), 30)
+
+
+@pytest.mark.slow
+@quiet
+def test_uniformity_check_notices_a_ball_that_ignores_the_faces(monkeypatch):
+    def unbounded(*arguments):
+        lower, upper = (np.full_like(arguments[10], k * np.inf) for k in (-1, 1))
+        bounce(*arguments[:10], lower, upper, *arguments[12:])
+
+    monkeypatch.setattr("sklearn_ggm_gof._engine.sweeps.bounce", unbounded)
+    assert not is_uniform(pvalues_under_independence(30, 6, 0.15, 200), 7)
+
+
+@quiet
+@pytest.mark.parametrize("n", [40, 200])
+def test_long_chains_stay_in_a_tight_box_where_columns_are_nearly_collinear(n):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, 10)).repeat(3, 1) + 0.01 * rng.standard_normal((n, 30))
+    lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(0.1))
+    problem = GoFTest(lasso, n_copies=1).fit(X)._record.problem
+
+    def correlations(batch):
+        return np.einsum("itk,jtk->kij", *batch.states * 2)
+
+    copies = next(score_copies(Chain(problem, 30), correlations, 8, 0))
+    kept = ~problem.graph.non_edges()
+    assert np.abs(copies - problem.sample.correlation)[:, kept].max() < 1e-11
+    assert (problem.box.lower - 1e-11 < copies).all()
+    assert (copies < problem.box.upper + 1e-11).all()

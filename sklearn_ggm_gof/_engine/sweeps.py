@@ -1,18 +1,25 @@
 """Sweep over the columns of one group, in eight copies at a time."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._support.types import Floats, Integers
 from .forms import Box, Problem, is_long
+from .kernels.billiard import bounce
 from .kernels.holes import rotate_around_holes, slide_around_holes
 from .kernels.lanes import WIDTH
 from .kernels.moves import draw_normals, rotate, slide
+from .products import inner_products
 from .workspace import Workspace
 
-# Slice steps for each column in a sweep of the conditional chain.
+# Slice steps for each column in a sweep.
 SLICE_STEPS = 10
+# The bounces that a column should make. Narrow tables can afford more.
+_MIN_BOUNCES = 3
+_BOUNCE_WORK = 300
 # A kernel call moves columns with this many numbers in all. Fewer would make threads
 # queue for the GIL, and more would push the noise out of the cache.
 _ROTATE_CHUNK = 2**17
@@ -22,8 +29,9 @@ _SLIDE_CHUNK = 2**15
 class Sweeper:
     """Moves the chosen columns of one group, keeping the null's sufficient statistic.
 
-    With a box, a column moves by slice steps, and otherwise by one rotation. If the
-    columns move ``alone``, each does so against the observed others.
+    Without a box, a column moves by one rotation. In a box it bounces, which needs all
+    the columns' inner products. Holes, or columns that each move ``alone`` against the
+    observed others, would need those anew for each column, and take slice steps.
 
     On long data the state is a factor of the scatter matrix. It needs p
     coordinates for the data, one more for each column that moves, and a last one
@@ -70,6 +78,8 @@ class Sweeper:
     ) -> None:
         """Move each column once. ``others`` is the other groups' part of the box."""
         graph, box, holes = self.problem.graph, self.box, self.problem.sample.holes
+        if box is not None and holes is None and not self.alone:
+            return self._bounce(state, order, box, others, rng, workspace)
         n_steps = 1 if box is None else SLICE_STEPS
         n_basis = 0 if holes is None else len(holes.basis)
         n_regressors = self.problem.max_regressors + n_basis
@@ -102,6 +112,59 @@ class Sweeper:
                 memory = workspace.lanes("gathered", n_gathered, self.length)
                 given = holes.observed, holes.basis, self.left_out[part], memory
             move(*tables, *where, *given, *scratch, *last)
+
+    def _bounce(
+        self,
+        state: Floats,
+        order: Integers,
+        box: Box,
+        others: Floats,
+        rng: np.random.Generator,
+        workspace: Workspace,
+    ) -> None:
+        graph, d = self.problem.graph, self.problem.max_regressors
+        count = max(4, _SLIDE_CHUNK * 4 // (WIDTH * self.length))
+        scratch = (
+            *workspace.memo(graph.size),
+            workspace.cholesky(d),
+            workspace.lanes("directions", 4, self.length),
+            *(box.lower, box.upper, others, self.problem.room, self._tangents),
+            inner_products(state, state, workspace, "terms"),
+            workspace.lanes("products", min(count, len(order)), graph.size),
+            workspace.lanes("arcs", graph.size, 5),
+            workspace.lanes("picked", 3, graph.size),
+            workspace.lanes("whitened", graph.size, d),
+        )
+        for part in (slice(k, k + count) for k in range(0, len(order), count)):
+            noise = self._noise(part, 1, rng, workspace)
+            bounce(
+                state,
+                order[part],
+                self.own[part],
+                graph.indptr,
+                graph.indices,
+                noise,
+                *scratch,
+            )
+
+    @cached_property
+    def _tangents(self) -> Floats:
+        """Return tan(t / 2) for the time t that each node rolls.
+
+        A quarter of a circle would forget the start. In a tight box the time is cut to
+        that of a few bounces. It may depend on the box's widths, but not on the state.
+        """
+        assert self.box is not None
+        reach = (self.box.upper - self.box.lower) / 2 * np.sqrt(self.problem.sample.dof)
+        rates = (
+            np.exp(-(reach**2) / 2)
+            / np.pi
+            / np.maximum(special.erf(reach / 2**0.5), 1e-3)
+        )
+        n_bounces = max(_MIN_BOUNCES, _BOUNCE_WORK / len(reach))
+        return np.tan(
+            n_bounces / np.maximum(rates.sum(axis=1), n_bounces / (np.pi / 2)) / 2
+        )
 
     def _noise(
         self, part: slice, n_steps: int, rng: np.random.Generator, workspace: Workspace

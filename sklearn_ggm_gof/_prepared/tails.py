@@ -27,7 +27,10 @@ def scale_rows(table: Table) -> Table:
         table.values[some], axis=0
     )
     centre = np.where(np.isnan(centre), table.low, centre)
-    rows = np.nan_to_num((table.values - centre) / spread, copy=False)
+    rows = np.subtract(table.values, centre, dtype=np.float64)
+    rows /= spread
+    if table.has_holes:
+        rows[~observed] = 0.0
     basis = confound_basis(table.confounds, n_rows)
     counts = np.broadcast_to(np.maximum(observed.sum(axis=1), 1), n_rows)
     weights: Floats = np.ones(n_rows)
@@ -40,9 +43,11 @@ def scale_rows(table: Table) -> Table:
         rows -= basis @ np.linalg.solve(weighted @ basis, weighted @ rows)
         rows *= observed
     weights, power = _weights(rows, counts, weights, some)
-    rows *= weights[:, None] * spread
+    rows *= weights[:, None]
+    rows *= spread
     rows += centre
-    rows[np.isnan(table.values)] = np.nan
+    if table.has_holes:
+        rows[~observed] = np.nan
     return table.with_values(rows, scaling=power)
 
 
@@ -53,7 +58,7 @@ def _weights(
     n_rows, size = rows.shape
     head = rows[some] * weights[some, None]
     units = np.maximum(np.abs(head).mean(axis=0), 1e-100)
-    lengths = np.einsum("tj,tj,j->t", rows, rows, units**-2) / counts
+    lengths = np.square(rows) @ units**-2 / counts
     lengths = lengths / max(np.median(lengths[some]), 1e-300) + 0.01
     # Gaussian rows differ in length too, and scaling that away only loses power.
     head /= np.maximum(np.linalg.norm(head, axis=0), 1e-150)

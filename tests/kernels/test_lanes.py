@@ -19,6 +19,13 @@ def _arithmetic(A, out):
     lanes.store(out, 0, 0, lanes.if_above(a, 0.0, value, -1.0))
 
 
+@pytest.mark.parametrize("lane", [0, 7])
+def test_any_lane_can_be_the_one_above(lane):
+    above = numba.njit(lambda A, bound: lanes.any_above(lanes.load(A, 0, 0), bound))
+    assert above(np.eye(8)[None, [lane]], 0.5)
+    assert not above(np.eye(8)[None, [lane]], 1.0)
+
+
 def test_lanes_compute_as_numpy_does():
     A, out = np.random.default_rng(0).standard_normal((2, 2, 8)), np.empty((1, 1, 8))
     _arithmetic(A, out)

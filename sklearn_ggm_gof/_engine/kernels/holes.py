@@ -14,7 +14,7 @@ from ..._support.types import Floats, Integers, Mask
 from .compiler import kernel
 from .lanes import WIDTH, load, repeat, store
 from .moves import draw_normals, rotate_column, set_bounds, slide_column
-from .products import dot
+from .products import dot, view
 
 
 @kernel
@@ -33,12 +33,6 @@ def _complete_rows(
 
 
 @kernel
-def _view(memory: Floats, n_rows: int, length: int) -> Floats:
-    size = n_rows * length * WIDTH
-    return memory.reshape(-1)[:size].reshape(n_rows, length, WIDTH)
-
-
-@kernel
 def _gather(
     Y: Floats,
     i: int,
@@ -49,7 +43,7 @@ def _gather(
     memory: Floats,
 ) -> Floats:
     """Return some rows of ``X[columns]``, then of the basis, then of ``Y[i]``."""
-    G = _view(memory, columns.size + len(basis) + 1, rows.size)
+    G = view(memory, columns.size + len(basis) + 1, rows.size)
     for a in range(columns.size):
         for t in range(rows.size):
             store(G, a, t, load(X, columns[a], rows[t]))
@@ -99,7 +93,7 @@ def rotate_around_holes(
         neighbours = indices[indptr[i] : indptr[i + 1]]
         rows = _complete_rows(observed, i, neighbours, Y.shape[1])
         G = _gather(Y, i, X, neighbours, basis, rows, memory)
-        V, last = _view(directions, len(directions), rows.size), len(G) - 1
+        V, last = view(directions, len(directions), rows.size), len(G) - 1
         at = own[k] - Y.shape[1] + rows.size if own[k] >= 0 else -1
         _draw(V, at, left_out[k], rng)
         rotate_column(G, last, G, np.arange(last), at, gram, known, L, V)
@@ -139,7 +133,7 @@ def slide_around_holes(
         neighbours = indices[indptr[i] : indptr[i + 1]]
         rows = _complete_rows(observed, i, neighbours, Y.shape[1])
         G = _gather(Y, i, X, np.arange(p), basis, rows, memory)
-        V, last = _view(directions, len(directions), rows.size), len(G) - 1
+        V, last = view(directions, len(directions), rows.size), len(G) - 1
         at = own[k] - Y.shape[1] + rows.size if own[k] >= 0 else -1
         _draw(V, at, left_out[k], rng)
         set_bounds(i, lower, upper, others, arcs)

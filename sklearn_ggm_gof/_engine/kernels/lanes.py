@@ -123,6 +123,20 @@ def if_above(typing: Any, value: Any, bound: Any, then: Any, otherwise: Any) -> 
 
 
 @intrinsic
+def any_above(typing: Any, value: Any, bound: Any) -> Any:
+    """Say whether ``value > bound`` in some lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        above = builder.fcmp_ordered(
+            ">", *_vectors(context, builder, signature, values)
+        )
+        bits = builder.bitcast(above, ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(value, bound), emit
+
+
+@intrinsic
 def larger(typing: Any, first: Any, second: Any) -> Any:
     """Return the larger of two values, lane by lane."""
 

@@ -31,7 +31,7 @@ def draw_normals(rng: np.random.Generator, out: Floats) -> None:
 
 
 @kernel
-def _take_noise(noise: Floats, k: int, own: int, V: Floats, row: int) -> None:
+def take_noise(noise: Floats, k: int, own: int, V: Floats, row: int) -> None:
     n = V.shape[1]
     for t in range(n):
         store(V, row, t, load(noise, k, t))
@@ -41,7 +41,7 @@ def _take_noise(noise: Floats, k: int, own: int, V: Floats, row: int) -> None:
 
 
 @kernel
-def _fold(V: Floats, row: int, own: int) -> None:
+def fold(V: Floats, row: int, own: int) -> None:
     """Merge the last coordinate into ``own``: no other column has a share in either."""
     if own >= 0:
         last = V.shape[1] - 1
@@ -51,7 +51,7 @@ def _fold(V: Floats, row: int, own: int) -> None:
 
 
 @kernel
-def _forget(known: Mask, i: int) -> None:
+def forget(known: Mask, i: int) -> None:
     """Forget column i's inner products.
 
     A move keeps those on the edges, but only up to round-off. Projecting with the
@@ -83,7 +83,7 @@ def rotate_column(
     for t in range(Y.shape[1]):
         fit = load(Y, i, t) - load(V, residual, t)
         store(Y, i, t, fit + scale * load(V, direction, t))
-    _fold(Y, i, own)
+    fold(Y, i, own)
 
 
 @kernel
@@ -103,10 +103,10 @@ def rotate(
     """Keep each column's fit, and give its residual a uniform direction."""
     for k in range(nodes.size):
         i = nodes[k]
-        _take_noise(noise, k, own[k], V, integer(1))
+        take_noise(noise, k, own[k], V, integer(1))
         neighbours = indices[indptr[i] : indptr[i + 1]]
         rotate_column(Y, i, X, neighbours, own[k], gram, known, L, V)
-        _forget(known, i)
+        forget(known, i)
 
 
 @kernel
@@ -223,7 +223,7 @@ def slide_column(
         sin = sin * scale
         for t in range(n):
             store(V, residual, t, load(V, residual, t) * cos + load(V, v, t) * sin)
-        _fold(V, residual, own)
+        fold(V, residual, own)
 
     for t in range(n):
         store(Y, i, t, load(V, fit, t) + load(V, residual, t))
@@ -256,7 +256,7 @@ def slide(
     for k in range(nodes.size):
         i = nodes[k]
         for step in range(n_steps):
-            _take_noise(noise, k * n_steps + step, own[k], V, step + 1)
+            take_noise(noise, k * n_steps + step, own[k], V, step + 1)
         set_bounds(i, lower, upper, others, arcs)
         neighbours, flip = indices[indptr[i] : indptr[i + 1]], room[i] == 1
         slide_column(
@@ -275,4 +275,4 @@ def slide(
             arcs,
             angle,
         )
-        _forget(known, i)
+        forget(known, i)

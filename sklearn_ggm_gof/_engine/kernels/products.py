@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._support.types import Floats
 from .compiler import kernel
-from .lanes import load, repeat, store
+from .lanes import WIDTH, load, repeat, store
 
 
 @kernel
@@ -98,3 +98,10 @@ def expand(reduced: Floats, reflectors: Floats, out: Floats) -> None:
                 along += load(out, i, t) * reflectors[h, t]
             for t in range(h, n):
                 store(out, i, t, load(out, i, t) - along * reflectors[h, t])
+
+
+@kernel
+def view(memory: Floats, n_rows: int, length: int) -> Floats:
+    """Return the start of a lane array's memory in another shape."""
+    size = n_rows * length * WIDTH
+    return memory.reshape(-1)[:size].reshape(n_rows, length, WIDTH)
