@@ -49,8 +49,8 @@ class GoFTest(Storable, BaseEstimator):
     n_copies : int, default=999
         The number of copies. The smallest p-value is ``1 / (n_copies + 1)``.
     n_sweeps : int, default=1
-        Sweeps from the data to the hub, and from the hub to each copy. Any number
-        is exact. More can add power, above all to a conditional test.
+        How many times every column is redrawn to make a copy. The test is exact for
+        any number. More can add power, above all to a conditional test.
     nodes : list of names or positions, default=None
         The nodes to resample, in the order of the sweep. A subset tests only that
         each of them is independent of its non-neighbours, given its neighbours.
@@ -77,7 +77,7 @@ class GoFTest(Storable, BaseEstimator):
         The number of joblib workers. It does not change the result.
     random_state : int, RandomState or Generator, default=None
         Seeds the copies, the split, latent values and random ties,
-        but not a learner.
+        but not a learner. A seed gives one result within a release.
     verbose : bool, default=False
         Show a progress bar.
     distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
@@ -114,6 +114,12 @@ class GoFTest(Storable, BaseEstimator):
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
+
+    See Also
+    --------
+    sklearn_ggm_gof.inspection.report : What was found, and what to do next.
+    GraphicalLassoGoF : The sparsest lasso graph that is not rejected.
+    sklearn.covariance.GraphicalLassoCV : The usual learner of a graph.
 
     Notes
     -----

@@ -48,7 +48,7 @@ class ExchangeableSampler(
         A fixed graph, in any form that :class:`GoFTest` takes. None is the empty
         graph, unless ``fit`` is given a graph.
     n_sweeps : int, default=1
-        Sweeps from the data to the hub, and from the hub to each copy.
+        How many times every column is redrawn to make a copy.
     nodes : list of names or positions, default=None
         The nodes to resample, in the order of the sweep. The other columns stay
         as they are.
@@ -67,6 +67,10 @@ class ExchangeableSampler(
         The number of columns.
     feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
+
+    See Also
+    --------
+    GoFTest : Ranks a statistic among such copies.
 
     Examples
     --------

@@ -33,11 +33,11 @@ def rotate(X, A, i, rng):
 
 def copies(X, A, n_copies, rng, order=None):
     order = list(range(len(A)) if order is None else order)
-    hub = X.copy()
+    parent = X.copy()
     for i in order:
-        rotate_with_holes(hub, A, i, rng)
+        rotate_with_holes(parent, A, i, rng)
     for _ in range(n_copies):
-        copy = hub.copy()
+        copy = parent.copy()
         for i in reversed(order):
             rotate_with_holes(copy, A, i, rng)
         yield copy

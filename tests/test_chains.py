@@ -41,8 +41,8 @@ def test_rank_is_uniform_where_the_chain_mixes_slowly():
 
 
 @pytest.mark.slow
-def test_uniformity_check_notices_a_skipped_hub(monkeypatch):
-    monkeypatch.setattr(Chain, "hub", lambda self, *_: [self.problem.sample.factor])
+def test_uniformity_check_notices_a_skipped_parent(monkeypatch):
+    monkeypatch.setattr(Chain, "parent", lambda self, *_: [self.problem.sample.factor])
     assert not is_uniform(slow_chain_pvalues(), 7)
 
 
@@ -112,7 +112,7 @@ def correlation_of_ends(batch):
 
 
 def draws(keep_rows, half_width, n_sweeps, count=1500, alone=False):
-    """Return one copy's correlation of two far ends, for each of many hubs."""
+    """Return one copy's correlation of two far ends, for each of many parents."""
     A = chain(3)
     _, problem = read_problem(draw(A, 11, 0), A, keep_rows)
     if half_width:
@@ -133,7 +133,7 @@ def draws(keep_rows, half_width, n_sweeps, count=1500, alone=False):
 @pytest.mark.parametrize("half_width", [None, 0.2, 2.0])
 @pytest.mark.parametrize("n_sweeps", [1, 2])
 def test_scatter_chain_has_the_law_of_the_row_chain(half_width, n_sweeps):
-    # On this graph, copies from one hub are independent, as the comparison needs.
+    # On this graph, copies from one parent are independent, as the comparison needs.
     assert same_law(
         draws(True, half_width, n_sweeps), draws(False, half_width, n_sweeps)
     )

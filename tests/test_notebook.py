@@ -16,7 +16,7 @@ def test_the_readmes_example_shows_its_result_in_a_notebook():
     )
     sources = [
         "".join(example.source for example in examples),
-        "test.set_params(verbose=True).fit(StandardScaler().fit_transform(X[:59]))",
+        "test.set_params(verbose=True).fit(X)",
     ]
     notebook = nbformat.v4.new_notebook(
         cells=[nbformat.v4.new_code_cell(s) for s in sources]
@@ -24,6 +24,7 @@ def test_the_readmes_example_shows_its_result_in_a_notebook():
     NotebookClient(notebook, timeout=600).execute()
     printed, shown = (cell.outputs for cell in notebook.cells)
     assert "not rejected" in "".join(output.get("text", "") for output in printed)
+    assert "flavanoids" in printed[-1].data["text/html"]
     text = "".join(output.get("text", "") for output in shown)
     assert "999/999" in text
     assert "TqdmWarning" not in text

@@ -258,3 +258,10 @@ def test_band_passed_and_sorted_rows_get_a_warning():
 def test_what_cannot_be_made_valid_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(table("Likert", 100, 0))
+
+
+@quiet
+def test_ties_are_found_although_each_group_has_levels_of_its_own():
+    groups, test = np.arange(400) % 20, GoFTest(GRAPH, n_copies=1, **COPULA)
+    X = table("Likert", 400, 0) + np.sqrt(groups)[:, None]
+    assert "10 tied columns" in " ".join(test.fit(X, groups=groups).summary().split())

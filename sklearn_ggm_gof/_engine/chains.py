@@ -1,4 +1,4 @@
-"""The Markov chain that leads from the data to a hub, and from there to the copies."""
+"""The Markov chain from the data to a parent, and from there to the copies."""
 
 from typing import Any
 
@@ -42,21 +42,21 @@ class Chain:
         factors = [sample.factor for sample in self.problem.samples]
         return Batch(self._states(factors, workspace), workspace, 1, is_data=True)
 
-    def hub(self, rng: np.random.Generator, workspace: Workspace) -> list[Floats]:
+    def parent(self, rng: np.random.Generator, workspace: Workspace) -> list[Floats]:
         """Sweep forward from the data, to the point that all copies start from."""
         states = self.observed(workspace).states
         self._run(states, 1, rng, workspace)
-        hub = [state[:, :, :1].copy() for state in states]
-        for sweeper, state in zip(self.sweepers, hub):
+        parent = [state[:, :, :1].copy() for state in states]
+        for sweeper, state in zip(self.sweepers, parent):
             sweeper.compress(state)
-        return [state[:, :, 0] for state in hub]
+        return [state[:, :, 0] for state in parent]
 
     def copies(
-        self, hub: list[Floats], rng: np.random.Generator, workspace: Workspace
+        self, parent: list[Floats], rng: np.random.Generator, workspace: Workspace
     ) -> list[Floats]:
-        """Sweep back from the hub, to a batch of copies."""
-        states = self._states(hub, workspace)
-        # Only the reverse order undoes the way to the hub in law. With the forward
+        """Sweep back from the parent, to a batch of copies."""
+        states = self._states(parent, workspace)
+        # Only the reverse order undoes the way to the parent in law. With the forward
         # order the copies look fine, but are not exchangeable with the data.
         self._run(states, -1, rng, workspace)
         return states

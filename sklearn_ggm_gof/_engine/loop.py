@@ -1,4 +1,4 @@
-"""The one Monte Carlo loop: the hub, blocks of copies, seeds, joblib and progress."""
+"""The one Monte Carlo loop: the parent, blocks of copies, seeds and progress."""
 
 import math
 import time
@@ -23,7 +23,7 @@ from .workspace import Batch, Workspace
 Scorer: TypeAlias = Callable[[Batch], Floats]
 
 # Each use of random numbers has a stream of its own under the one seed.
-HUB, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT, ROUNDS = range(9)
+PARENT, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT, ROUNDS = range(9)
 # Long enough to hide a task's overhead, short enough to answer Ctrl-C.
 _BLOCK_SECONDS = 0.25
 _MAX_RETRIES = 3
@@ -41,7 +41,7 @@ class _Job:
     """All that a worker needs. A batch's seed depends on its number alone."""
 
     chain: Chain
-    hub: list[Floats]
+    parent: list[Floats]
     scorer: Scorer
     n_copies: int
     seed: int
@@ -56,7 +56,7 @@ class _Job:
         scores = []
         for number in numbers:
             rng = stream(self.seed, COPIES, number)
-            copies = self.chain.copies(self.hub, rng, workspace)
+            copies = self.chain.copies(self.parent, rng, workspace)
             count = min(WIDTH, self.n_copies - number * WIDTH)
             scores.append(self.scorer(Batch(copies, workspace, count)))
         self.spare.append(workspace)
@@ -70,10 +70,10 @@ def score_observed(chain: Chain, scorer: Scorer) -> Floats:
 
 
 @one_blas_thread()
-def find_hub(chain: Chain, seed: int, workspace: Workspace) -> list[Floats]:
+def find_parent(chain: Chain, seed: int, workspace: Workspace) -> list[Floats]:
     # Copies made straight from the data would all be closer to it than they are to
-    # each other. From a hub, the data is just one more spoke.
-    return chain.hub(stream(seed, HUB), workspace)
+    # each other. From a parent, the data is just one more sibling.
+    return chain.parent(stream(seed, PARENT), workspace)
 
 
 def score_copies(
@@ -85,12 +85,12 @@ def score_copies(
     n_jobs: int | None = None,
     holds_gil: bool = False,
     verbose: bool = False,
-    hub: list[Floats] | None = None,
+    parent: list[Floats] | None = None,
 ) -> Generator[Floats, None, None]:
     """Yield the copies' scores in order, a batch at a time. Close it to stop early."""
     workspace = Workspace()
-    hub = hub or find_hub(chain, seed, workspace)
-    job = _Job(chain, hub, scorer, n_copies, seed, [workspace])
+    parent = parent or find_parent(chain, seed, workspace)
+    job = _Job(chain, parent, scorer, n_copies, seed, [workspace])
     batches = _run(job, n_jobs, "processes" if holds_gil else "threads")
     with progress_bar(n_copies, "copies", verbose) as advance, closing(batches):
         for scores in batches:

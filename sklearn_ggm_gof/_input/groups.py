@@ -12,7 +12,8 @@ from .._support.messages import quote
 from .._support.types import Rows
 from .confounds import confound_basis
 from .observations import check_varying
-from .sample import filled_rows, make_sample, residual_rows
+from .residuals import filled_rows, residual_rows
+from .sample import make_sample
 from .table import BY_ROW, Table
 
 # In a smaller group, a column may well be constant or a copy of another by chance.

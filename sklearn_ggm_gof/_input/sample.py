@@ -1,5 +1,7 @@
 """Reduce a table to the sample that the chains run on."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
@@ -8,10 +10,11 @@ from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.limits import require_memory
 from .._support.threads import one_blas_thread
-from .._support.types import Floats, Mask
+from .._support.types import Floats
 from .confounds import confound_basis
 from .labels import Columns
 from .observations import check_varying
+from .residuals import residual_rows
 from .table import Table, row_blocks
 
 
@@ -20,37 +23,6 @@ def _scaled(table: Table, rows: slice) -> Floats:
     block = np.subtract(table.values[rows], table.low, dtype=np.float64)
     block /= table.high - table.low
     return block
-
-
-def residual_rows(table: Table) -> Floats:
-    """Return the rows less their fit on the intercept and the confounds.
-
-    Each column is fitted on its own cells, and a hole becomes 0.
-    """
-    basis = confound_basis(table.confounds, len(table.values))
-    rows = np.subtract(table.values, table.low, dtype=np.float64)
-    if not table.has_holes:
-        rows -= basis @ (basis.T @ rows)
-        return rows
-    observed = ~np.isnan(rows)
-    rows[~observed] = 0.0
-    if basis.shape[1] == 1:
-        return (
-            rows - rows.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
-        ) * observed
-    for column, seen in zip(rows.T, observed.T):
-        column[seen] -= (
-            basis[seen] @ np.linalg.lstsq(basis[seen], column[seen], 1e-7)[0]
-        )
-    return rows
-
-
-def filled_rows(table: Table) -> Floats:
-    """Return the rows with each column's mean in its holes."""
-    if not table.has_holes:
-        return table.values
-    means = np.nanmean(table.values, axis=0, dtype=np.float64)
-    return np.where(np.isnan(table.values), means, table.values)
 
 
 @one_blas_thread()
@@ -76,48 +48,62 @@ def make_sample(table: Table, keep_rows: bool = False) -> Sample:
         "Use fewer rows or columns. On long data, every built-in statistic but "
         '"robust" needs only the rows that have holes.',
     )
-    reflectors, holes, spread = None, None, table.high - table.low
-    if table.has_holes:
-        residuals, centre = residual_rows(table) / spread, _scaled(table, slice(None))
-        totals = np.nansum((centre - np.nanmean(centre, axis=0)) ** 2, axis=0)
-        centre, squares = np.nanmean(centre, axis=0), (residuals**2).sum(axis=0)
-    else:
-        if on_scatter:
-            fit, scatter = _scatter(table, basis)
-            squares = scatter.diagonal()
-        else:
-            scaled = _scaled(table, slice(None))
-            fit = basis.T @ scaled
-            reflectors, factor = _reduce(scaled, basis)
-            squares = np.einsum("ij,ij->i", factor, factor)
-        centre, totals = fit[0] / np.sqrt(n_rows), (fit[1:] ** 2).sum(axis=0)
+    reduce = _with_holes if table.has_holes else _complete
+    factor, centre, lengths, reflectors, holes = reduce(table, basis, on_scatter)
+    check_distinct(factor, dof, table)
+    spread = table.high - table.low
+    mean, std = table.low + spread * centre, spread * (lengths / np.sqrt(n_rows))
+    reflectors = reflectors if keep_rows else None
+    return Sample(factor, dof, n_rows, mean, std, reflectors, holes)
 
-    explained = np.flatnonzero(squares <= NEGLIGIBLE * totals)
-    if explained.size:
+
+class _Reduced(NamedTuple):
+    """A unit factor, with the scaled columns' means and their residuals' lengths."""
+
+    factor: Floats
+    centre: Floats
+    lengths: Floats
+    reflectors: Floats | None = None
+    holes: Holes | None = None
+
+
+def _lengths(squares: Floats, explained: Floats, table: Table) -> Floats:
+    gone = np.flatnonzero(squares <= NEGLIGIBLE * explained)
+    if gone.size:
         raise ValueError(
-            f"{table.subject(explained)} wholly explained by the confounds. Drop such "
+            f"{table.subject(gone)} wholly explained by the confounds. Drop such "
             "columns from X, or from confounds."
         )
-    lengths = np.sqrt(squares)
-    if table.has_holes:
-        observed = ~np.isnan(table.values)
-        factor, holes = _around_holes(residuals / lengths, observed, basis, on_scatter)
-        reflectors = np.empty((0, n_rows))
-    elif on_scatter:
+    return np.sqrt(squares)
+
+
+def _complete(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
+    if on_scatter:
+        fit, scatter = _scatter(table, basis)
+        reflectors, squares = None, scatter.diagonal()
+    else:
+        scaled = _scaled(table, slice(None))
+        fit = basis.T @ scaled
+        reflectors, factor = _reduce(scaled, basis)
+        squares = np.einsum("ij,ij->i", factor, factor)
+    lengths = _lengths(squares, (fit[1:] ** 2).sum(axis=0), table)
+    if on_scatter:
         factor = correlation_factor(*linalg.eigh(scatter / np.outer(lengths, lengths)))
     else:
         factor /= lengths[:, None]
-    check_distinct(factor, dof, table)
-    mean, std = table.low + spread * centre, spread * (lengths / np.sqrt(n_rows))
-    return Sample(
-        factor, dof, n_rows, mean, std, reflectors if keep_rows else None, holes
-    )
+    return _Reduced(factor, fit[0] / np.sqrt(len(basis)), lengths, reflectors)
 
 
-def _around_holes(
-    rows: Floats, observed: Mask, basis: Floats, on_scatter: bool
-) -> tuple[Floats, Holes]:
+def _with_holes(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
     """Keep the rows as they are, but on long data reduce the complete ones."""
+    scaled, rows = (
+        _scaled(table, slice(None)),
+        residual_rows(table) / (table.high - table.low),
+    )
+    observed, centre = ~np.isnan(scaled), np.nanmean(scaled, axis=0)
+    totals = np.nansum((scaled - centre) ** 2, axis=0)
+    lengths = _lengths((rows**2).sum(axis=0), totals, table)
+    rows /= lengths
     n_free, free = 0, rows[:0]
     if on_scatter:
         complete, k = observed.all(axis=1), basis.shape[1]
@@ -130,9 +116,9 @@ def _around_holes(
             np.vstack([basis[~complete], triangle]),
         )
         observed = np.vstack([observed[~complete], np.ones(along.shape, dtype=bool)])
-    return np.vstack([rows, free]).T.copy(), Holes(
-        observed.T.copy(), basis.T.copy(), n_free
-    )
+    holes = Holes(observed.T.copy(), basis.T.copy(), n_free)
+    factor, no_reflectors = np.vstack([rows, free]).T.copy(), np.empty((0, len(scaled)))
+    return _Reduced(factor, centre, lengths, no_reflectors, holes)
 
 
 def _scatter(table: Table, basis: Floats) -> tuple[Floats, Floats]:

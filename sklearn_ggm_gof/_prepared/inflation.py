@@ -12,7 +12,7 @@ from .._engine.forms import Graph, Problem
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.regressions import Given
 from .._input.groups import groups_of
-from .._input.sample import residual_rows
+from .._input.residuals import residual_rows
 from .._input.table import Table
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Mask

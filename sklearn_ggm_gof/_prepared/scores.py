@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._input.confounds import confound_basis
+from .._input.groups import groups_of
 from .._input.table import Table
 from .._support.types import Floats, Integers, Mask
 
@@ -26,14 +27,15 @@ def tied_columns(table: Table) -> Mask:
         heights = np.exp(-(special.ndtri(shares) ** 2) / 2) / np.sqrt(2 * np.pi)
         return float(1 - np.sum(np.diff(heights) ** 2 / np.diff(shares)))
 
-    tied = np.zeros(table.size, dtype=bool)
-    for j, column in enumerate(table.values.T):
-        levels, shares = _levels(column[~np.isnan(column)])
-        if len(shares) <= len(levels):
-            lost = hidden(shares) - hidden(np.linspace(0, 1, len(levels) + 1))
-            # Noise of this variance leaves a misfit well below the sampling error.
-            tied[j] = lost > 0.2 / np.sqrt(len(table.values))
-    return tied
+    lost = np.zeros(table.size)
+    for group in groups_of(table):
+        ordered = np.sort(group.table.values, axis=0)
+        for j in np.flatnonzero((ordered[1:] == ordered[:-1]).any(axis=0)):
+            levels, shares = _levels(ordered[~np.isnan(ordered[:, j]), j])
+            untied = np.linspace(0, 1, len(levels) + 1)
+            lost[j] += (hidden(shares) - hidden(untied)) * len(ordered)
+    # Noise of a smaller variance leaves a misfit well below the sampling error.
+    return lost / len(table.values) > 0.2 / np.sqrt(len(table.values))
 
 
 def latent_scores(table: Table, tied: Mask) -> Table:

@@ -9,7 +9,8 @@ from scipy import fft, signal, stats
 
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.groups import groups_of
-from .._input.sample import filled_rows, residual_rows
+from .._input.observations import check_varying
+from .._input.residuals import filled_rows, residual_rows
 from .._input.table import Table
 from .._support.messages import warn
 from .._support.types import Floats
@@ -35,6 +36,7 @@ def whiten(table: Table) -> Table:
 
     A hole spreads to the cells that follow it.
     """
+    check_varying(table)
     rows = np.where(np.isnan(table.values), np.nan, residual_rows(table))
     rows /= np.maximum(np.nanstd(rows, axis=0), 1e-300)
     reflections = _burg(rows)

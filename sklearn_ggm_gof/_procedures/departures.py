@@ -12,7 +12,7 @@ from scipy import special
 
 from .._input.confounds import confound_basis
 from .._input.groups import groups_of
-from .._input.sample import residual_rows
+from .._input.residuals import residual_rows
 from .._input.table import Table
 from .._support.types import Floats, Integers
 

@@ -13,7 +13,7 @@ from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.pairs import products_to_f
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._engine.loop import ROUNDS, find_hub, score_copies, score_observed, stream
+from .._engine.loop import ROUNDS, find_parent, score_copies, score_observed, stream
 from .._engine.pooling import Tiles, pool
 from .._engine.products import inner_products
 from .._engine.pvalues import MAX_TOLERANCE
@@ -124,8 +124,8 @@ def node_tests(
     observed[problem.nodes] = score_observed(
         chain, partial(_node_totals, chain, terms, largest)
     )
-    # All rounds must share one hub, or their copies would not be exchangeable.
-    hub = find_hub(chain, settings.seed, Workspace())
+    # All rounds must share one parent, or their copies would not be exchangeable.
+    parent = find_parent(chain, settings.seed, Workspace())
     enough = settings.stop_after or settings.n_copies + 1
     pvalues, n_extreme = np.ones(problem.graph.size), np.zeros(problem.graph.size)
     nodes, done = problem.testable, 0
@@ -136,7 +136,7 @@ def node_tests(
             scorer = partial(_node_totals, chain, terms, largest)
             seed = draw_seed(stream(settings.seed, ROUNDS, done))
             for batch in score_copies(
-                chain, scorer, count, seed, n_jobs=settings.n_jobs, hub=hub
+                chain, scorer, count, seed, n_jobs=settings.n_jobs, parent=parent
             ):
                 extreme = batch >= observed[nodes] * (1 - MAX_TOLERANCE)
                 counts = n_extreme[nodes] + extreme.cumsum(axis=0)

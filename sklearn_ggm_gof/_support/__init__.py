@@ -1,1 +1,1 @@
-"""What every layer uses: types, messages, limits, progress and threads."""
+"""What every layer uses: types, messages, limits, workers and estimators' habits."""

@@ -33,6 +33,10 @@ class KnownGraphCovariance(SparseCovariance):
     feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
+    See Also
+    --------
+    sklearn_ggm_gof.GoFTest : Tests whether the graph is enough.
+
     Examples
     --------
     >>> from sklearn.datasets import load_iris

@@ -37,6 +37,11 @@ default=0.01
     feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
+    See Also
+    --------
+    WeightedGraphicalLassoCV : The same with a cross-validated penalty.
+    sklearn.covariance.GraphicalLasso : One penalty for all pairs.
+
     Examples
     --------
     >>> import numpy as np

@@ -36,6 +36,10 @@ def check_assumptions(
         so the worst ``columns`` and the ``remedy``. A remedy that names parameters
         names all that the table needs, and ``attrs["parameters"]`` has them as a dict.
 
+    See Also
+    --------
+    report : Has these checks too, for the parameters of a fitted test.
+
     Notes
     -----
     All values are near 0 for Gaussian rows.

@@ -112,7 +112,7 @@ class NullDistributionDisplay:
         label = f"observed (p = {self.pvalue:.3g})"
         self.line_ = ax.axvline(self.statistic, color=VERMILION, lw=2, label=label)
         ax.set(xlabel=literal(self.name), ylabel="number of copies")
-        ax.margins(y=0.25)
-        ax.legend(loc="upper center", ncols=2, framealpha=1)
+        ax.margins(y=0.3)
+        ax.legend(loc="upper center", framealpha=1)
         self.ax_, self.figure_ = ax, ax.figure
         return self

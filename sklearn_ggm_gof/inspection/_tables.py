@@ -45,6 +45,10 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
         the test was robust. ``adjusted_pvalue`` is ``pvalue`` after Holm's
         correction. A node with nothing to test has p = 1.
 
+    See Also
+    --------
+    missing_edges : The pairs at which the graph fails.
+
     Examples
     --------
     >>> from sklearn_ggm_gof import GoFTest
@@ -102,6 +106,11 @@ def missing_edges(
         F value, or its robust term if the test was robust.
         ``partial_correlation`` is that of ``source`` and ``target``, given the
         neighbours of ``source``. ``adjusted_pvalue`` allows for all pairs.
+
+    See Also
+    --------
+    edge_tests : The edges that the graph does not need.
+    sklearn_ggm_gof.model_selection.StepwiseGraph : Adds them one at a time.
 
     Examples
     --------

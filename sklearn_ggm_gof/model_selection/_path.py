@@ -119,6 +119,11 @@ class GraphicalLassoGoF(SparseCovariance):
     feature_names_in_ : ndarray of shape (n_features,)
         The column names, where they are all strings.
 
+    See Also
+    --------
+    sklearn_ggm_gof.model_selection.StepwiseGraph : A search that does not shrink.
+    sklearn.covariance.GraphicalLassoCV : The penalty that predicts best.
+
     Examples
     --------
     >>> from sklearn_ggm_gof import GraphicalLassoGoF

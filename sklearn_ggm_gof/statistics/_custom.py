@@ -13,7 +13,7 @@ from .._engine.rows import copies_as_rows
 from .._engine.workspace import Batch
 from .._input.groups import groups_of
 from .._input.labels import Columns
-from .._input.sample import filled_rows
+from .._input.residuals import filled_rows
 from .._input.table import Table, read_table
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense

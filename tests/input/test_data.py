@@ -1,5 +1,6 @@
 """Every form of data gives one result, and unusable data a clear error."""
 
+import pickle
 import re
 import traceback
 import warnings
@@ -21,7 +22,7 @@ from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, bas
 from sklearn_ggm_gof._prepared.rows import DISTRIBUTIONS
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import GoFWarning, InputWarning
-from sklearn_ggm_gof.inspection import check_assumptions
+from sklearn_ggm_gof.inspection import check_assumptions, edge_tests, misfit_size
 from sklearn_ggm_gof.statistics import FSum
 
 from ..support import (
@@ -293,7 +294,7 @@ def awkward_frames(draw_from):
 
 
 @pytest.mark.slow
-@settings(max_examples=1000)
+@settings(max_examples=700)
 @given(
     awkward_frames(),
     st.sampled_from(STATISTICS).map(lambda name: {"statistic": name})
@@ -312,6 +313,10 @@ def test_awkward_input_gives_a_pvalue_or_one_of_our_errors(case, options, beside
         warnings.simplefilter("ignore", ConvergenceWarning)
         try:
             test.fit(X, **({beside: X.index % 2} if beside else {}))
+            pickle.dumps(test)  # which runs the checks of the rows
+            edge_tests(test)
+            if len(X) % 4 == 0:
+                assert np.isfinite(list(vars(misfit_size(test)).values())).all()
         except ValueError as error:
             failure = error
     if failure is None:

@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import check_assumptions
 
-from ..support import chain, draw, is_at_most, punch
+from ..support import chain, draw, is_at_most, punch, quiet
 
 GAUSSIAN = draw(chain(20), 200, 0)
 HEAVY = GAUSSIAN / np.sqrt(np.random.default_rng(1).chisquare(4, (200, 1)))
@@ -138,3 +139,13 @@ def test_gaussian_rejections_rarely_warn(n, p, groups, holes):
             warned.append(any(w.category is AssumptionWarning for w in caught))
     assert len(warned) > 300
     assert is_at_most(warned, 0.01)
+
+
+@quiet
+@pytest.mark.parametrize("time_series", [False, True])
+@pytest.mark.parametrize("value", [np.nan, 0.0])
+def test_a_column_that_starts_late_does_not_break_the_checks(value, time_series):
+    X = lfilter([1], [1, -0.5], draw(chain(70), 900, 0), axis=0)
+    X[:600, 1] = value
+    test = GoFTest(n_copies=19, time_series=time_series).fit(X)
+    assert pickle.loads(pickle.dumps(test)).pvalue_ == 0.05
