@@ -65,9 +65,17 @@ def read_positions(pos: Any, columns: Columns) -> Floats:
     return points
 
 
-def arcs(ends: Floats, centre: Floats) -> Floats:
-    """Bend each segment toward the centre, off the edges and nodes in its way."""
-    start, end, steps = ends[:, :1], ends[:, 1:], np.linspace(0, 1, 25)[:, None]
-    normal = (end - start)[..., ::-1] * [1, -1]
-    side = np.where((normal * (centre - start)).sum(axis=-1, keepdims=True) < 0, -1, 1)
-    return start + steps * (end - start) + 0.8 * steps * (1 - steps) * side * normal
+def arcs(pairs: Integers, points: Floats) -> list[Floats]:
+    """Bend each pair's line off any edge, and as clear of the other nodes as can be."""
+    steps, curves = np.linspace(0, 1, 41)[:, None], []
+    clear = 0.05 * np.ptp(points, axis=0).max()
+    for pair in pairs:
+        start, end = points[pair]
+        normal = (end - start)[::-1] * [1, -1]
+        # Of the bends that are clear enough, the first is taken: toward the centre.
+        normal *= -1 if normal @ (points.mean(axis=0) - start) < 0 else 1
+        bends = np.array([0.8, -0.8, 0.5, -0.5, 1.2, -1.2])[:, None, None]
+        options = start + steps * (end - start) + bends * steps * (1 - steps) * normal
+        gaps = np.linalg.norm(options[:, :, None] - np.delete(points, pair, 0), axis=-1)
+        curves.append(options[gaps.min(axis=(1, 2), initial=clear).argmax()])
+    return curves

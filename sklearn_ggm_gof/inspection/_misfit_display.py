@@ -254,7 +254,7 @@ class MisfitDisplay:
                 linewidths=widths if len(widths) else 1,
             )
         )
-        curves = list(arcs(points[suspects], points.mean(axis=0)))
+        curves = arcs(suspects, points)
         self.suspect_pairs_ = ax.add_collection(
             LineCollection(
                 curves, colors="k", lw=1.5 if len(curves) < 20 else 0.6, linestyles="--"
