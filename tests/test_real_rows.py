@@ -171,6 +171,14 @@ def test_inflation_gives_the_literal_studentised_terms(problem):
     )
 
 
+def test_inflation_adds_up_over_the_blocks_of_a_long_table():
+    X, A = np.random.default_rng(0).standard_t(5, (20_000, 4)), np.eye(4, k=1) > 0
+    (factors,) = inflation_of(*read_problem(X, A | A.T), RowModel(**HEAVY))
+    assert_allclose(
+        literal.f_values(X, A | A.T) / factors, literal.studentised_f_values(X, A | A.T)
+    )
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("low", "high"),

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support.types import Floats
 from .confounds import confound_basis
-from .table import Table
+from .table import Table, row_blocks
 
 
 def residual_rows(table: Table) -> Floats:
@@ -15,7 +15,9 @@ def residual_rows(table: Table) -> Floats:
     basis = confound_basis(table.confounds, len(table.values))
     rows = np.subtract(table.values, table.low, dtype=np.float64)
     if not table.has_holes:
-        rows -= basis @ (basis.T @ rows)
+        fit = basis.T @ rows
+        for block in row_blocks(rows):
+            rows[block] -= np.dot(basis[block], fit)
         return rows
     observed = ~np.isnan(rows)
     rows[~observed] = 0.0

@@ -19,6 +19,7 @@ from .._support.types import Floats, Mask
 from .rows import RowModel
 
 _MANY_PAIRS = 20
+_ROWS_IN_CACHE = 8192
 
 
 @one_blas_thread()
@@ -38,8 +39,9 @@ def inflation_of(table: Table, problem: Problem, model: RowModel) -> Floats:
 def _of_group(
     table: Table, graph: Graph, model: RowModel, slack: Floats | None
 ) -> Floats:
-    columns = (residual_rows(table) / (table.high - table.low)).T.copy()
-    columns /= np.linalg.norm(columns, axis=1, keepdims=True)
+    columns = residual_rows(table).T.copy()
+    columns /= (table.high - table.low)[:, None]
+    columns /= np.sqrt(np.einsum("it,it->i", columns, columns))[:, None]
     size, n_rows = columns.shape
     correlation = columns @ columns.T
     views = [columns] * model.has_tails
@@ -52,11 +54,15 @@ def _of_group(
     factors, correlations = np.ones((size, size)), np.zeros((size, size))
     for i, given in givens.items():
         correlations[i] = given.correlations(i)
+        correlations[i, given.regressors] = given.own_correlations(i)
     for view in views:
-        ratios, squares = np.full((size, size), np.nan), view**2
-        for i, given in givens.items():
-            ratios[i] = _of_node(i, given, view, squares)
-            correlations[i, given.regressors] = given.own_correlations(i)
+        ratios = np.full((size, size), np.nan)
+        ratios[nodes] = 0.0
+        for start in range(0, n_rows, _ROWS_IN_CACHE):
+            block = view[:, start : start + _ROWS_IN_CACHE].copy()
+            squares = block**2
+            for i, given in givens.items():
+                ratios[i] += n_rows * _of_node(i, given, block, squares)
         factors *= _steadied(ratios, correlations, graph.non_edges(), n_rows)
     if slack is not None:
         for i, given in givens.items():
@@ -102,8 +108,8 @@ def _within_box(factors: Floats, scores: Floats, limits: Floats) -> Floats:
 
 
 def _of_node(node: int, given: Given, columns: Floats, squares: Floats) -> Floats:
-    """Return n times the sum of e² x², for unit residuals."""
-    n_rows, near, coefficients = columns.shape[1], given.regressors, given.coefficients
+    """Return some rows' part of the sum of e² x², for unit residuals."""
+    near, coefficients = given.regressors, given.coefficients
     regressors = columns[near]
     residual = columns[node] - coefficients[:, node] @ regressors
     weights = residual**2
@@ -124,4 +130,4 @@ def _of_node(node: int, given: Given, columns: Floats, squares: Floats) -> Float
         sums[near] = np.einsum("at,at->a", products, products)
         sums[near] /= given.variances[node] + slopes**2
         free[near] = True
-    return np.where(free, n_rows * sums, np.nan)
+    return np.where(free, sums, np.nan)
