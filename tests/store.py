@@ -100,6 +100,8 @@ def others():
 def plain(value):
     """Return numbers and lists, which every version of every library compares."""
     value = value.toarray() if hasattr(value, "toarray") else value
+    if isinstance(value, dict):
+        return [plain(entry) for entry in value.values()]
     if isinstance(value, nx.Graph):
         return [list(value), list(value.edges)]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
