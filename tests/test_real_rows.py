@@ -269,6 +269,14 @@ def test_what_cannot_be_made_valid_is_refused(call, message):
 
 
 @quiet
+def test_the_summary_admits_the_excess_of_conditioning_on_heavy_tails():
+    test = GoFTest(WeightedGraphicalLasso(0.2), n_copies=1, **HEAVY)
+    for selection in ("conditional", "split"):
+        text = test.set_params(selection=selection).fit(table("t 3", 100, 0)).summary()
+        assert ("twice" in text) == (selection == "conditional")
+
+
+@quiet
 def test_ties_are_found_although_each_group_has_levels_of_its_own():
     groups, test = np.arange(400) % 20, GoFTest(GRAPH, n_copies=1, **COPULA)
     X = table("Likert", 400, 0) + np.sqrt(groups)[:, None]
