@@ -35,10 +35,11 @@ def check_rows(table: Table) -> None:
 def _is_symmetric(values: Floats) -> bool:
     roots = np.sqrt(np.abs(np.nan_to_num(values.diagonal().astype(np.float64))))
     return all(
+        # NumPy 1 cannot take a NaN together with an array of tolerances.
         np.allclose(
-            values[i] * 1.0, values[:, i] * 1.0, 1e-6, 1e-9 * roots[i] * roots, True
+            *np.nan_to_num([row * 1.0, column * 1.0]), 1e-6, 1e-9 * root * roots
         )
-        for i in range(len(values))
+        for row, column, root in zip(values, values.T, roots)
     )
 
 

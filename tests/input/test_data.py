@@ -327,3 +327,10 @@ def test_awkward_input_gives_a_pvalue_or_one_of_our_errors(case, options, beside
         assert "sklearn_ggm_gof" in origin.filename
         assert origin.line.startswith("raise")
         assert not re.search("is NaN on some", str(failure))
+
+
+@quiet
+def test_a_square_table_may_have_a_hole_in_its_first_row():
+    X = np.random.default_rng(0).standard_normal((9, 9))
+    X[0, 3] = np.nan
+    assert 0 < GoFTest(np.zeros((9, 9)), n_copies=9).fit(X).pvalue_ <= 1
