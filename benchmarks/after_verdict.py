@@ -180,7 +180,6 @@ def stepwise_speed(options):
     }
     StepwiseGraph().fit(X[:, :5])  # loads the kernels
     times = best_times(jobs, 1)
-    print(times)
     for name, seconds in times.items():
         yield {
             "": name,

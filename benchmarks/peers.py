@@ -25,7 +25,7 @@ def has_r():
     return required(shutil.which("Rscript"), "R with lavaan and qgraph")
 
 
-def in_r(method, tables):
+def in_r(method, tables, timeout=None):
     """Return a row of results for each table, with NaN where the method failed."""
     stacked = pd.concat(
         dict(enumerate(pd.DataFrame(X).add_prefix("x") for X in tables))
@@ -34,7 +34,9 @@ def in_r(method, tables):
         given, found = Path(folder) / "given.csv", Path(folder) / "found.csv"
         stacked.droplevel(1).to_csv(given)
         script = Path(__file__).with_suffix(".R")
-        subprocess.run(["Rscript", script, method, given, found], check=True)
+        subprocess.run(
+            ["Rscript", script, method, given, found], check=True, timeout=timeout
+        )
         return pd.read_csv(found, skip_blank_lines=False).to_numpy()
 
 
@@ -107,7 +109,11 @@ def peer_learners(options):
             n_edges = np.count_nonzero(np.triu(model.fit(train).precision_, 1))
             row[type(model).__name__] = f"{model.score(held_out):.2f} ({n_edges})"
         for method in "EBICglasso", "ggmModSelect":
-            graph = in_r(method, [train]).reshape(X.shape[1], -1)
+            try:
+                graph = in_r(method, [train], timeout=120).reshape(X.shape[1], -1)
+            except subprocess.TimeoutExpired:
+                row[method] = "over 2 minutes"
+                continue
             score = KnownGraphCovariance(graph).fit(train).score(held_out)
             row[method] = f"{score:.2f} ({int(graph.sum()) // 2})"
         print(row, flush=True)
