@@ -1,5 +1,11 @@
 """Sphinx settings."""
 
+import pkgutil
+from contextlib import suppress
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import sklearn_ggm_gof
 
 project = "sklearn-ggm-gof"
@@ -20,13 +26,25 @@ templates_path = ["_templates"]
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_theme_options = {
-    "header_links_before_dropdown": 7,
+    "header_links_before_dropdown": 6,
     "navbar_align": "left",
     "secondary_sidebar_items": [],
 }
-html_sidebars = {page: [] for page in ("method", "benchmarks", "paper", "architecture")}
+html_sidebars = {
+    page: []
+    for page in (
+        "method",
+        "validation",
+        "benchmarks",
+        "paper",
+        "whats_new",
+        "architecture",
+    )
+}
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
+
+html_math_renderer = "mathml"
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
@@ -39,3 +57,26 @@ sphinx_gallery_conf = {
     "within_subsection_order": "FileNameSortKey",
     "write_computation_times": False,
 }
+
+
+def write_math(translator, node):
+    """Write MathML, which browsers show without a script from the network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    translator.body.append(convert(node.astext(), display=display))
+    raise nodes.SkipNode
+
+
+def link_to_scikit_learn(app, environment, node, text):
+    """Link a name that the installed scikit-learn has. That needs no network."""
+    name = node["reftarget"]
+    if name.startswith("sklearn."):
+        with suppress(ImportError, AttributeError):
+            pkgutil.resolve_name(name)
+            address = f"https://scikit-learn.org/stable/modules/generated/{name}.html"
+            return nodes.reference("", "", text, refuri=address)
+    return None
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
+    app.connect("missing-reference", link_to_scikit_learn)

@@ -5,14 +5,9 @@ from sklearn.datasets import load_wine
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof.inspection import report
 
-X, cultivar = load_wine(return_X_y=True, as_frame=True)
-X = X[cultivar == 0]
-
-print("Is the graph that cross-validation picked enough?\n")
-pipeline = make_pipeline(StandardScaler(), GoFTest(GraphicalLassoCV(), random_state=0))
-print(pipeline.fit(X)[-1].summary())
-
-sparsest = GraphicalLassoGoF(random_state=0).fit(X).graph_
-print(f"\nThe sparsest graph that is not rejected has {len(sparsest.edges)} edges.")
+X = load_wine(as_frame=True).data[:59]
+learner = make_pipeline(StandardScaler(), GraphicalLassoCV())
+print(report(GoFTest(learner, random_state=0).fit(X)))

@@ -1,11 +1,11 @@
 """
-Check the graph that cross-validation picked
-============================================
+Test a graph that a lasso learned
+=================================
 
 A lasso keeps the pairs that looked dependent, so the data fits its graph better
 than it should. Here a penalty that is too large misses many weak edges. Among
 ordinary copies the data looks typical. Splitting and conditioning remove its head
-start, and move it into the tail.
+start, and move it toward the tail.
 """
 
 import matplotlib.pyplot as plt
@@ -18,17 +18,16 @@ from sklearn_ggm_gof.inspection import NullDistributionDisplay
 from sklearn_ggm_gof.simulation import make_band
 
 X = make_band(n_samples=120, random_state=0).data
+lasso = make_pipeline(StandardScaler(), GraphicalLasso(0.2))
 
 fig, axes = plt.subplots(1, 3, figsize=(12, 3.5), layout="constrained")
 for ax, selection in zip(axes, ["none", "split", "conditional"]):
-    test = GoFTest(GraphicalLasso(0.2), selection=selection, random_state=0)
-    pipeline = make_pipeline(StandardScaler(), test).fit(X)
-    NullDistributionDisplay.from_estimator(pipeline, ax=ax)
+    test = GoFTest(lasso, selection=selection, random_state=0).fit(X)
+    NullDistributionDisplay.from_estimator(test, ax=ax)
     ax.set_title(f'selection="{selection}"')
 
 # %%
 # The same works for the penalty that cross-validation picks. In a notebook, a
 # fitted test shows its result above the usual diagram.
 
-test = GoFTest(GraphicalLassoCV(), random_state=0)
-make_pipeline(StandardScaler(), test).fit(X)[-1]
+GoFTest(make_pipeline(StandardScaler(), GraphicalLassoCV()), random_state=0).fit(X)

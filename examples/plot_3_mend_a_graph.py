@@ -17,7 +17,9 @@ from sklearn_ggm_gof.inspection import (
     NullDistributionDisplay,
     check_assumptions,
     missing_edges,
+    report,
 )
+from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 grid = nx.grid_2d_graph(5, 4)
 names = {(x, y): f"{'ABCDE'[x]}{y + 1}" for x, y in grid}
@@ -61,20 +63,17 @@ suspects
 # %%
 # The mended graph
 # ----------------
-# A suspect may only stand in for another missing edge, as A2-C2 does here. So we
-# add the worst pair, and look again, until the test is satisfied.
+# A suspect may only stand in for another missing edge, as A2-C2 does here. So the
+# search adds one pair at a time, and drops what is no longer needed. We make it keep
+# the edges of the grid.
 
-mended = graph.copy()
-while test.pvalue_ <= 0.05:
-    worst = missing_edges(test).iloc[0]
-    mended.add_edge(worst["source"], worst["target"])
-    test = GoFTest(mended, "omnibus", random_state=0).fit(X)
-    print(f"Added {worst['source']}-{worst['target']}: p = {test.pvalue_:.3f}")
+mended = StepwiseGraph(graph, keep=graph, fdr=0.01).fit(X)
+mended.added_
 
 # %%
 # Confirmation
 # ------------
-# Those p-values are too kind, since the graph was mended to suit these very rows.
-# Fresh rows give an exact one. A large p-value still does not prove the graph.
+# The graph was mended to suit these very rows, so only fresh ones give an exact
+# p-value. A large one does not prove the graph, but the report bounds its misfit.
 
-print(f"On fresh rows: p = {test.score(fresh):.3f}")
+report(GoFTest(mended.graph_, "omnibus", random_state=0).fit(fresh))

@@ -14,12 +14,10 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import make_pipeline
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import check_assumptions
-from sklearn_ggm_gof.preprocessing import NormalScores, Prewhitener
 
 folder = distribution("libpysal").locate_file("libpysal/examples/us_income")
 income = (
@@ -42,15 +40,15 @@ borders = nx.Graph(
 check_assumptions(growth)
 
 # %%
-# So a rejection alone says little. We apply the remedies one after another, to all
-# 48 states and to the six of New England.
+# So a rejection alone says little. We allow for each fault and then for both, in all
+# 48 states and in the six of New England.
 
+heavy, series = {"distribution": "heavy-tailed"}, {"time_series": True}
 remedies = {
-    "none": ([], "f_sum"),
-    "Prewhitener": ([Prewhitener()], "f_sum"),
-    "Prewhitener, NormalScores": ([Prewhitener(), NormalScores()], "f_sum"),
-    "robust": ([], "robust"),
-    "Prewhitener, robust": ([Prewhitener()], "robust"),
+    "none": {},
+    "time series": series,
+    "heavy tails": heavy,
+    "both": heavy | series,
 }
 new_england = [
     "Connecticut",
@@ -65,10 +63,8 @@ results = {}
 warnings.simplefilter("ignore", AssumptionWarning)
 for name, states in regions.items():
     graph = borders.subgraph(states)
-    for remedy, (steps, statistic) in remedies.items():
-        test = GoFTest(graph, statistic, n_copies=499, random_state=0)
-        pipeline = make_pipeline(*steps, test)
-        pipeline.set_output(transform="pandas").fit(growth[states])
+    for remedy, parameters in remedies.items():
+        test = GoFTest(graph, random_state=0, **parameters).fit(growth[states])
         null = test.null_distribution_
         excess = (test.statistic_ - null.mean()) / null.std()
         results[name, remedy] = {"p-value": test.pvalue_, "excess": excess}
@@ -86,11 +82,9 @@ for ax, name in zip(axes, regions):
     ax.margins(x=0.25)
 
 # %%
-# In New England the verdict turns. Once the test allows for the wild years, which all
-# states share, it no longer rejects the borders. Prewhitening and normal scores do
-# not mend that fault. That proves nothing about the borders, since ``robust`` also
-# has less power. Across the country the borders are rejected under every remedy, so
-# there the graph is the likelier culprit.
+# Much of the apparent misfit was the rows' fault: with both allowed for, it falls to
+# about a third. But the borders are still rejected, narrowly in New England and by far
+# across the country. So the graph is the likelier culprit.
 #
-# Several tests are shown here to compare them. In an analysis, let the report choose
-# one remedy before you see any p-value.
+# Several tests are shown here to compare them. In an analysis, let the check choose
+# the parameters before you see any p-value.
