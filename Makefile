@@ -9,7 +9,8 @@ demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
 
 quick: $(VENV)/.test
-	$(BIN)/python -m pytest -q -m "not slow" tests
+	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile quick tests \
+		$(patsubst %,--ignore tests/test_%.py,simulation state stored)
 
 checked: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" tests
