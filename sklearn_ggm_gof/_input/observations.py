@@ -34,11 +34,10 @@ def check_rows(table: Table) -> None:
 
 def _is_symmetric(values: Floats) -> bool:
     roots = np.sqrt(np.abs(np.nan_to_num(values.diagonal().astype(np.float64))))
+    # NumPy 1 cannot take a NaN together with an array of tolerances.
+    values = np.nan_to_num(values * 1.0)
     return all(
-        # NumPy 1 cannot take a NaN together with an array of tolerances.
-        np.allclose(
-            *np.nan_to_num([row * 1.0, column * 1.0]), 1e-6, 1e-9 * root * roots
-        )
+        np.allclose(row, column, 1e-6, 1e-9 * root * roots)
         for row, column, root in zip(values, values.T, roots)
     )
 
