@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.forms import Graph, Sample
 from .._engine.lasso import LassoFit, fit_on_graph
-from .._input.data import Data, read_rows, samples_of
+from .._input.data import Data, read_rows
 from .._input.groups import comparable_rows
 from .._input.table import Table
 from .._support.estimators import Storable
@@ -30,8 +30,11 @@ class SparseCovariance(Storable, EmpiricalCovariance):
         require_dense(table.size, type(self).__name__)
         return table
 
-    def _fit_on_graph(self, data: Data, graph: Graph) -> None:
-        """Store the maximum likelihood fit, or raise NoEstimateError."""
+    def _fit_on_graph(self, data: Data, sample: Sample, graph: Graph) -> None:
+        """Store the maximum likelihood fit, or raise NoEstimateError.
+
+        ``sample`` is the data's pooled one. With holes, the rows are used instead.
+        """
         if isinstance(data, Table) and data.has_holes:
             rows = comparable_rows(data, keep_holes=True).values
             mean, std, fit = fit_with_holes(rows, graph.non_edges())
@@ -39,7 +42,6 @@ class SparseCovariance(Storable, EmpiricalCovariance):
             if data.confounds is not None and data.groups is None:
                 self.location_ = np.nanmean(data.values, axis=0)
         else:
-            sample = Sample.pool(samples_of(data))
             fit = fit_on_graph(sample.correlation, graph.non_edges())
             self._store(fit, sample.mean, sample.std)
 

@@ -1,6 +1,7 @@
 """The maximum likelihood covariance on a given graph."""
 
 from .._input.graph import read_graph
+from .._input.sample import make_sample
 from .._support.estimators import all_or_nothing
 from .._support.types import DataLike, GraphLike
 from ._base import SparseCovariance
@@ -73,5 +74,6 @@ class KnownGraphCovariance(SparseCovariance):
             If the graph is too dense for the estimate to exist.
         """
         table = self._read(X, y)
-        self._fit_on_graph(table, read_graph(self.graph, table)[0])
+        graph, _ = read_graph(self.graph, table)
+        self._fit_on_graph(table, make_sample(table), graph)
         return self

@@ -252,11 +252,12 @@ class GraphicalLassoGoF(SparseCovariance):
         return self
 
     def _refit(self, path: _Path, graph: Graph, seed: int) -> None:
-        data = path.data
+        data, sample = path.data, path.sample
         if isinstance(data, Table) and count_tied(data):
             data, _ = draw_latent(data, graph, stream(seed, LATENT))
+            sample = Sample.pool(samples_of(data))
         try:
-            self._fit_on_graph(data, graph)
+            self._fit_on_graph(data, sample, graph)
         except NoEstimateError:
             warn(
                 "The chosen graph is too dense for a maximum likelihood fit to exist, "

@@ -152,7 +152,7 @@ class StepwiseGraph(SparseCovariance):
             )
         graph = Graph.from_mask(search.joined)
         try:
-            self._fit_on_graph(data, graph)
+            self._fit_on_graph(data, sample, graph)
         except NoEstimateError:
             warn(
                 "No maximum likelihood fit exists on this graph, so covariance_ and "
