@@ -118,11 +118,11 @@ def warn_if_sorted(table: Table) -> None:
 
 def emptied_share(table: Table) -> float:
     """Return the share of the frequencies that a filter seems to have emptied."""
-    shares = [0.0]
+    shares = []
     for group in groups_of(table):
         rows = residual_rows(group.table.take(slice(5000)))
         if len(rows) >= 30:
             rows /= np.maximum(rows.std(axis=0), 1e-300)
             power = signal.periodogram(rows, window="hann", axis=0)[1][1:].mean(axis=1)
             shares.append(np.mean(power < 1e-3 * np.quantile(power, 0.9)))
-    return float(np.median(shares[1:] or shares))
+    return float(np.median(shares or [0.0]))
