@@ -49,6 +49,11 @@ class Given(NamedTuple):
         explained = self.correlation[node, self.regressors] @ self.coefficients
         return self.correlation[node] - explained
 
+    def score_units(self, node: int, dof: int) -> Floats:
+        """Return the factors that turn one column's `covariances` into z-scores."""
+        variances = np.maximum(self.variances * self.variances[node], NEGLIGIBLE)
+        return np.sqrt(dof / variances)
+
     def correlations(self, node: int) -> Floats:
         """Return one column's partial correlation with each, or 0 if none is left."""
         scale = np.sqrt(self.variances * self.variances[node])

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import fft, special
 
 from .._engine.forms import Graph, Problem
-from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.regressions import Given
 from .._input.groups import groups_of
 from .._input.residuals import residual_rows
@@ -66,8 +65,7 @@ def _of_group(
         factors *= _steadied(ratios, correlations, graph.non_edges(), n_rows)
     if slack is not None:
         for i, given in givens.items():
-            variances = np.maximum(given.variances * given.variances[i], NEGLIGIBLE)
-            units = np.sqrt((n_rows - graph.degree[i] - 1) / variances)
+            units = given.score_units(i, n_rows - graph.degree[i] - 1)
             scores = given.covariances(i) * units
             boxed = _within_box(factors[i], scores, scores + slack[:, i] * units)
             factors[i] = np.where(np.isfinite(slack[0, i]), boxed, factors[i])

@@ -162,9 +162,7 @@ def _hidden_by_box(problem: Problem, shares: Floats) -> float:
     for i in np.flatnonzero(shares.any(axis=1)).tolist():
         given = Given.of(sample.correlation, problem.graph.neighbours(i))
         dof, here = sample.dof - len(given.regressors), shares[i] > 0
-        units = np.sqrt(
-            dof / np.maximum(given.variances * given.variances[i], NEGLIGIBLE)
-        )
+        units = given.score_units(i, dof)
         gaps = slack[:, i, here] * units[here]
         faces = gaps + (given.covariances(i) * units)[here]
         density = 2 * stats.norm.pdf(gaps, scale=width)

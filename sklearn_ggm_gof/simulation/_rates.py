@@ -15,6 +15,7 @@ from sklearn.pipeline import Pipeline
 from .._engine.loop import REPEATS, stream
 from .._gof_test import GoFTest
 from .._input.parameters import check_count, check_n_jobs, check_number, draw_seed
+from .._input.stand_in import labelled
 from .._support.messages import only_warnings_of
 from .._support.progress import progress_bar
 from .._support.types import DataLike, GraphLike, RandomState
@@ -145,7 +146,7 @@ def _repeat(
     else:
         columns, precision = design
         X = gaussian_rows(precision, n_samples or 0, rng)
-        X = pd.DataFrame(X, columns=list(columns.labels)) if columns.named else X
+        X = labelled(X, columns)
     # Among many data sets, some always draw a warning that is meant for one.
     with only_warnings_of(InputWarning):
         return len(X), [_pvalue(test, X, graph, test_seed) for test in tests]
