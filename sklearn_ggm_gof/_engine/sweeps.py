@@ -1,13 +1,13 @@
 """Sweep over the columns of one group, in eight copies at a time."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._support.types import Floats, Integers
-from .forms import Box, Problem, is_long
+from .._support.types import Floats, Integers, Mask
+from .forms import Box, Holes, Problem, is_long
 from .kernels.billiard import bounce
 from .kernels.holes import rotate_around_holes, slide_around_holes
 from .kernels.lanes import WIDTH
@@ -77,75 +77,141 @@ class Sweeper:
         workspace: Workspace,
     ) -> None:
         """Move each column once. ``others`` is the other groups' part of the box."""
-        graph, box, holes = self.problem.graph, self.box, self.problem.sample.holes
-        if box is not None and holes is None and not self.alone:
-            return self._bounce(state, order, box, others, rng, workspace)
-        n_steps = 1 if box is None else SLICE_STEPS
-        n_basis = 0 if holes is None else len(holes.basis)
-        n_regressors = self.problem.max_regressors + n_basis
-        width = graph.size if holes is None else graph.size + n_basis + 1
-        tables = state, self.regressors(state, workspace)
-        scratch = (
-            *workspace.memo(graph.size if holes is None else 0),
-            workspace.cholesky(n_regressors),
-            workspace.lanes("directions", n_steps + 2, self.length),
-        )
-        last: tuple[Any, ...] = () if holes is None else (rng,)
-        if box is not None:
-            last = (
-                *(box.lower, box.upper, others, self.problem.room, rng),
-                workspace.lanes("products", n_steps + 2, width),
-                workspace.lanes("arcs", graph.size, 4),
-                workspace.lanes("angle", 1, 6),
-            )
-        chunk = _ROTATE_CHUNK if box is None else _SLIDE_CHUNK
-        count = max(1, chunk // (WIDTH * self.length))
-        move: Any
-        for part in (slice(k, k + count) for k in range(0, len(order), count)):
-            where = order[part], self.own[part], graph.indptr, graph.indices
-            if holes is None:
-                move = rotate if box is None else slide
-                given: tuple[Any, ...] = (self._noise(part, n_steps, rng, workspace),)
+        box, holes = self.box, self.problem.sample.holes
+        if holes is not None:
+            self._around_holes(state, order, holes, others, rng, workspace)
+        elif box is None:
+            self._rotate(state, order, rng, workspace)
+        elif self.alone:
+            self._slide(state, order, others, rng, workspace)
+        else:
+            self._bounce(state, order, others, rng, workspace)
+
+    def _rotate(
+        self,
+        state: Floats,
+        order: Integers,
+        rng: np.random.Generator,
+        workspace: Workspace,
+    ) -> None:
+        regressors = self.regressors(state, workspace)
+        scratch = self._scratch(3, workspace)
+        for part, where in self._stretches(order, _ROTATE_CHUNK):
+            noise = self._noise(part, 1, rng, workspace)
+            rotate(state, regressors, *where, noise, *scratch)
+
+    def _slide(
+        self,
+        state: Floats,
+        order: Integers,
+        others: Floats,
+        rng: np.random.Generator,
+        workspace: Workspace,
+    ) -> None:
+        regressors = self.regressors(state, workspace)
+        scratch = self._scratch(SLICE_STEPS + 2, workspace)
+        walls, slices = self._walls(others), self._slices(len(state), workspace)
+        for part, where in self._stretches(order, _SLIDE_CHUNK):
+            noise = self._noise(part, SLICE_STEPS, rng, workspace)
+            slide(state, regressors, *where, noise, *scratch, *walls, rng, *slices)
+
+    def _around_holes(
+        self,
+        state: Floats,
+        order: Integers,
+        holes: Holes,
+        others: Floats,
+        rng: np.random.Generator,
+        workspace: Workspace,
+    ) -> None:
+        """Rotate, or in a box slide, each column on its complete rows."""
+        free = self.box is None
+        regressors = self.regressors(state, workspace)
+        scratch = self._scratch(3 if free else SLICE_STEPS + 2, workspace)
+        # A box needs the products with all columns, not only with the neighbours.
+        width = self.problem.max_regressors if free else len(state)
+        width += len(holes.basis) + 1
+        memory = workspace.lanes("gathered", width, self.length)
+        chunk = _ROTATE_CHUNK if free else _SLIDE_CHUNK
+        for part, where in self._stretches(order, chunk):
+            rows = holes.observed, holes.basis, self.left_out[part], memory
+            if free:
+                rotate_around_holes(state, regressors, *where, *rows, *scratch, rng)
             else:
-                move = rotate_around_holes if box is None else slide_around_holes
-                n_gathered = n_regressors + 1 if box is None else width
-                memory = workspace.lanes("gathered", n_gathered, self.length)
-                given = holes.observed, holes.basis, self.left_out[part], memory
-            move(*tables, *where, *given, *scratch, *last)
+                slide_around_holes(
+                    state,
+                    regressors,
+                    *where,
+                    *rows,
+                    *scratch,
+                    *self._walls(others),
+                    rng,
+                    *self._slices(width, workspace),
+                )
 
     def _bounce(
         self,
         state: Floats,
         order: Integers,
-        box: Box,
         others: Floats,
         rng: np.random.Generator,
         workspace: Workspace,
     ) -> None:
-        graph, d = self.problem.graph, self.problem.max_regressors
-        count = max(4, _SLIDE_CHUNK * 4 // (WIDTH * self.length))
-        scratch = (
-            *workspace.memo(graph.size),
-            workspace.cholesky(d),
-            workspace.lanes("directions", 4, self.length),
-            *(box.lower, box.upper, others, self.problem.room, self._tangents),
-            inner_products(state, state, workspace, "terms"),
-            workspace.lanes("products", min(count, len(order)), graph.size),
-            workspace.lanes("arcs", graph.size, 5),
-            workspace.lanes("picked", 3, graph.size),
-            workspace.lanes("whitened", graph.size, d),
-        )
-        for part in (slice(k, k + count) for k in range(0, len(order), count)):
+        size = len(state)
+        scratch, walls = self._scratch(4, workspace), self._walls(others)
+        products = inner_products(state, state, workspace, "terms")
+        # The kernel draws its directions four at a time.
+        for part, where in self._stretches(order, _ROTATE_CHUNK, at_least=4):
             noise = self._noise(part, 1, rng, workspace)
             bounce(
                 state,
-                order[part],
-                self.own[part],
-                graph.indptr,
-                graph.indices,
+                *where,
                 noise,
                 *scratch,
+                *walls,
+                self._tangents,
+                products,
+                workspace.lanes("products", len(noise), size),
+                workspace.lanes("arcs", size, 5),
+                workspace.lanes("picked", 3, size),
+                workspace.lanes("whitened", size, self.problem.max_regressors),
             )
+
+    def _stretches(
+        self, order: Integers, n_numbers: int, at_least: int = 1
+    ) -> Iterator[tuple[slice, tuple[Integers, Integers, Integers, Integers]]]:
+        """Yield each kernel call's part of the sweep, with its nodes and the graph."""
+        graph = self.problem.graph
+        count = max(at_least, n_numbers // (WIDTH * self.length))
+        for start in range(0, len(order), count):
+            part = slice(start, start + count)
+            yield part, (order[part], self.own[part], graph.indptr, graph.indices)
+
+    def _scratch(
+        self, n_vectors: int, workspace: Workspace
+    ) -> tuple[Floats, Mask, Floats, Floats]:
+        """Return the memory of inner products, and room for a factor and vectors."""
+        holes, n_regressors = self.problem.sample.holes, self.problem.max_regressors
+        if holes is None:
+            memo = workspace.memo(self.problem.graph.size)
+        else:  # each column has rows of its own, so no product serves twice
+            memo, n_regressors = workspace.memo(0), n_regressors + len(holes.basis)
+        vectors = workspace.lanes("directions", n_vectors, self.length)
+        return *memo, workspace.cholesky(n_regressors), vectors
+
+    def _walls(self, others: Floats) -> tuple[Floats, Floats, Floats, Integers]:
+        assert self.box is not None
+        return self.box.lower, self.box.upper, others, self.problem.room
+
+    def _slices(
+        self, width: int, workspace: Workspace
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the scratch arrays of the slice steps."""
+        return (
+            workspace.lanes("products", SLICE_STEPS + 2, width),
+            workspace.lanes("arcs", self.problem.graph.size, 4),
+            workspace.lanes("angle", 1, 6),
+        )
 
     @cached_property
     def _tangents(self) -> Floats:

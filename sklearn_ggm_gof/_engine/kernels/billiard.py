@@ -2,8 +2,8 @@
 
 The flow keeps the uniform law and is its own reverse once the direction is turned, so
 the move is reversible. ``S`` holds the inner products of all columns, from which a
-bounce costs no product with the data. ``arcs[j]`` is ``(low, high, b, c)``, where b and
-c are column j's products with the residual and with its direction.
+bounce costs no product with the data. ``arcs[j]`` is ``(low, high, b, c, fit)``, where
+b, c and fit are column j's products with the residual, its direction and the fit.
 """
 
 from typing import Any
@@ -80,7 +80,9 @@ def _roll(
     """Roll ``V[0]`` toward ``V[1]``, by twice the arc of this tangent.
 
     Return 1 in the lanes that arrived. The vectors gain parts along the neighbours,
-    which the caller must project off. ``U`` is as in `whiten`.
+    which the caller must project off. ``U`` is as in `whiten`. For the face that each
+    lane meets, ``V[2]`` takes its column, and ``picked`` its row of ``S``, its row of
+    ``U``, and its b and c.
     """
     p, n, d = len(X), X.shape[1], U.shape[1]
     left = repeat(tangent)
@@ -89,10 +91,8 @@ def _roll(
         face = if_above(left, 0.0, face, -1.0)
         step = if_above(face, -0.5, 1.0 / w, left)
         left = if_above(face, -0.5, (left - step) / (1.0 + left * step), 0.0)
-        cos, sin = (
-            (1.0 - step * step) / (1.0 + step * step),
-            2.0 * step / (1.0 + step * step),
-        )
+        cos = (1.0 - step * step) / (1.0 + step * step)
+        sin = 2.0 * step / (1.0 + step * step)
         _turn(V, integer(0), integer(1), cos, sin)
         for j in range(p):
             b, c = load(arcs, j, 2), load(arcs, j, 3)
@@ -110,14 +110,10 @@ def _roll(
                     picked[0, k, lane] = S[j, k, lane]
                 for a in range(d):
                     picked[1, a, lane] = U[j, a, lane]
-                picked[2, 0, lane], picked[2, 1, lane] = (
-                    arcs[j, 2, lane],
-                    arcs[j, 3, lane],
-                )
-        along, square = (
-            load(picked, 2, 0) / length,
-            1.0 - short_dot(picked, 1, picked, 1, d),
-        )
+                picked[2, 0, lane] = arcs[j, 2, lane]
+                picked[2, 1, lane] = arcs[j, 3, lane]
+        along = load(picked, 2, 0) / length
+        square = 1.0 - short_dot(picked, 1, picked, 1, d)
         square = larger(square - along * load(picked, 2, 0), 1e-14)
         push = if_above(face, -0.5, 2.0 * load(picked, 2, 1) / square, 0.0)
         for t in range(n):
@@ -144,15 +140,6 @@ def _flip(V: Floats, arcs: Floats, coins: Any) -> Any:
         outside = larger(load(arcs, j, 0) - b, b - load(arcs, j, 1))
         coins = if_above(outside, 0.0, 0.0, coins)
     return if_above(coins, 0.0, 1.0, 0.0)
-
-
-@kernel
-def _whiten_one(
-    L: Floats, neighbours: Integers, panel: Floats, k: int, out: Floats, row: int
-) -> None:
-    for a in range(neighbours.size):
-        rest = load(panel, k, neighbours[a]) - short_dot(L, a, out, row, a)
-        store(out, row, a, rest * load(L, a, a))
 
 
 @kernel
@@ -210,7 +197,7 @@ def bounce(
 
         U = view(whitened, p, d)
         whiten(L, neighbours, S, U)
-        _whiten_one(L, neighbours, products, k, picked, direction)
+        whiten(L, neighbours, view(products[k:], p, 1), picked[direction:])
         set_bounds(i, lower, upper, others, arcs)
         for j in range(p):
             fit = short_dot(U, j, U, i, d)

@@ -57,16 +57,29 @@ def _gather(
 
 
 @kernel
-def _draw(V: Floats, own: int, left_out: int, rng: np.random.Generator) -> None:
-    """Put noise in all rows of ``V`` but the first and the last."""
+def _put_back(G: Floats, rows: Integers, Y: Floats, i: int) -> None:
+    for t in range(rows.size):
+        store(Y, i, rows[t], load(G, len(G) - 1, t))
+
+
+@kernel
+def _draw(
+    V: Floats, own: int, n_all_rows: int, left_out: int, rng: np.random.Generator
+) -> int:
+    """Put noise in all rows of ``V`` but the first and the last.
+
+    Return the place of the coordinate ``own`` among the gathered ones, or -1.
+    """
     length = V.shape[1]
+    at = own - n_all_rows + length if own >= 0 else -1
     for row in range(1, len(V) - 1):
-        draw_normals(rng, V[row, : own + 1 if own >= 0 else length].reshape(-1))
-        if own >= 0:
-            for t in range(own + 1, length - 1):
+        draw_normals(rng, V[row, : at + 1 if at >= 0 else length].reshape(-1))
+        if at >= 0:
+            for t in range(at + 1, length - 1):
                 store(V, row, t, repeat(0.0))
             for lane in range(WIDTH):
                 V[row, length - 1, lane] = math.sqrt(rng.chisquare(left_out))
+    return at
 
 
 @kernel
@@ -94,11 +107,9 @@ def rotate_around_holes(
         rows = _complete_rows(observed, i, neighbours, Y.shape[1])
         G = _gather(Y, i, X, neighbours, basis, rows, memory)
         V, last = view(directions, len(directions), rows.size), len(G) - 1
-        at = own[k] - Y.shape[1] + rows.size if own[k] >= 0 else -1
-        _draw(V, at, left_out[k], rng)
+        at = _draw(V, own[k], Y.shape[1], left_out[k], rng)
         rotate_column(G, last, G, np.arange(last), at, gram, known, L, V)
-        for t in range(rows.size):
-            store(Y, i, rows[t], load(G, last, t))
+        _put_back(G, rows, Y, i)
 
 
 @kernel
@@ -134,8 +145,7 @@ def slide_around_holes(
         rows = _complete_rows(observed, i, neighbours, Y.shape[1])
         G = _gather(Y, i, X, np.arange(p), basis, rows, memory)
         V, last = view(directions, len(directions), rows.size), len(G) - 1
-        at = own[k] - Y.shape[1] + rows.size if own[k] >= 0 else -1
-        _draw(V, at, left_out[k], rng)
+        at = _draw(V, own[k], Y.shape[1], left_out[k], rng)
         set_bounds(i, lower, upper, others, arcs)
         for j in range(p):
             # The rows that stay take up a part of each bound.
@@ -161,5 +171,4 @@ def slide_around_holes(
             arcs,
             angle,
         )
-        for t in range(rows.size):
-            store(Y, i, rows[t], load(G, last, t))
+        _put_back(G, rows, Y, i)
