@@ -9,10 +9,8 @@ from .common import band_graph, band_precision, draw, rates, repeat, run
 
 
 def pvalues(seed, n):
-    X, graph = (
-        draw(band_precision(20, 0.4), n, np.random.default_rng(seed)),
-        band_graph(20),
-    )
+    X = draw(band_precision(20, 0.4), n, np.random.default_rng(seed))
+    graph = band_graph(20)
     return {
         "chi-squared": deviance_test(X, graph).pvalue,
         "GoFTest": GoFTest(graph, n_copies=19, random_state=seed).fit(X).pvalue_,

@@ -252,10 +252,8 @@ class ExchangeableSampler(
         if not self._fitted_on_graph:
             graph, columns = self.adjacency_, self._columns
         else:
-            graph, columns = (
-                self.graph_ if self._columns.named else self.adjacency_,
-                table,
-            )
+            graph = self.graph_ if self._columns.named else self.adjacency_
+            columns = table
         problem = Problem(
             samples_of(table, keep_rows=True),
             read_graph(graph, columns)[0],

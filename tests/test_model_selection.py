@@ -93,10 +93,8 @@ def test_bad_parameters_are_refused(parameters, message):
 
 @quiet
 def test_the_scorer_tests_the_fitted_graph_on_held_out_rows():
-    X, options = (
-        frame(200),
-        {"n_copies": 99, "nodes": ["age", "dose"], "random_state": 0},
-    )
+    X = frame(200)
+    options = {"n_copies": 99, "nodes": ["age", "dose"], "random_state": 0}
     scorer = pickle.loads(pickle.dumps(make_gof_scorer(**options)))
     pipeline = make_pipeline(StandardScaler(), GraphicalLasso(0.2))
     result = cross_validate(pipeline, X, scoring=scorer, cv=2, return_estimator=True)

@@ -43,11 +43,11 @@ class Search:
             self._settle(stage, stage)
         self._guard(self.keep)
         seen: set[float] = set()
-        while (threshold := self._threshold(fdr)) not in seen and len(
-            seen
-        ) < _MAX_ROUNDS:
+        threshold = self._threshold(fdr)
+        while threshold not in seen and len(seen) < _MAX_ROUNDS:
             seen.add(threshold)
             self._settle(threshold, threshold)
+            threshold = self._threshold(fdr)
         return self.steps_left > 0 and threshold in seen
 
     def _threshold(self, fdr: float) -> float:

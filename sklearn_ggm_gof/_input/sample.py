@@ -96,10 +96,8 @@ def _complete(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
 
 def _with_holes(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
     """Keep the rows as they are, but on long data reduce the complete ones."""
-    scaled, rows = (
-        _scaled(table, slice(None)),
-        residual_rows(table) / (table.high - table.low),
-    )
+    scaled = _scaled(table, slice(None))
+    rows = residual_rows(table) / (table.high - table.low)
     observed, centre = ~np.isnan(scaled), np.nanmean(scaled, axis=0)
     totals = np.nansum((scaled - centre) ** 2, axis=0)
     lengths = _lengths((rows**2).sum(axis=0), totals, table)
@@ -111,10 +109,8 @@ def _with_holes(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
         directions, triangle = np.linalg.qr(basis[complete])
         along = directions.T @ rows[complete]
         free = np.asarray(np.linalg.qr(rows[complete] - directions @ along, "r"))
-        rows, basis = (
-            np.vstack([rows[~complete], along]),
-            np.vstack([basis[~complete], triangle]),
-        )
+        rows = np.vstack([rows[~complete], along])
+        basis = np.vstack([basis[~complete], triangle])
         observed = np.vstack([observed[~complete], np.ones(along.shape, dtype=bool)])
     holes = Holes(observed.T.copy(), basis.T.copy(), n_free)
     factor, no_reflectors = np.vstack([rows, free]).T.copy(), np.empty((0, len(scaled)))

@@ -127,16 +127,24 @@ def read_table(
     if has_holes or not np.isfinite([low, high]).all():
         kept = _rows_to_keep(values, columns, min_rows, holes, reset)
     beside = len(values), index, kept
-    encoded, labelled = (
-        encode_confounds(confounds, *beside),
-        encode_groups(groups, *beside),
-    )
+    encoded = encode_confounds(confounds, *beside)
+    codes, group_labels = encode_groups(groups, *beside)
     if kept is not None:
         values, index = values[kept], None if index is None else index[kept]
         low, high, has_holes = _extremes(values)
     return Table(
-        *(columns.labels, columns.named, values, low, high, container, index, kept),
-        *(encoded, has_holes, *labelled),
+        labels=columns.labels,
+        named=columns.named,
+        values=values,
+        low=low,
+        high=high,
+        container=container,
+        index=index,
+        kept=kept,
+        confounds=encoded,
+        has_holes=has_holes,
+        groups=codes,
+        group_labels=group_labels,
     )
 
 

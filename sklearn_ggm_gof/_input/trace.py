@@ -26,9 +26,8 @@ class Trace:
         """Trace the data, and within it the rows that a graph was learned on."""
         hashes = np.empty(0, dtype=np.uint64)
         if isinstance(data, Table):
-            data, learning = (
-                (data, learning) if data.origin is None else (data.origin, None)
-            )
+            if data.origin is not None:  # prepared rows cannot be known again
+                data, learning = data.origin, None
             values = (learning or data).values
             # Rows of a few levels come again by chance.
             head = values[:200, :4]

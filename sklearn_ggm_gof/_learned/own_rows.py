@@ -150,9 +150,8 @@ def _as_precision(matrix: Any, data: Columns) -> tuple[Floats, Floats] | None:
             return None
         if not precision.diagonal().any():
             precision = np.eye(data.size) - precision
-        return linalg.cho_solve(
-            linalg.cho_factor(precision), np.eye(data.size)
-        ), precision
+        covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(data.size))
+        return covariance, precision
     except (ValueError, linalg.LinAlgError):
         return None
 
@@ -167,7 +166,9 @@ def is_learned_here(graph: GraphLike, data: Data, sample: Sample) -> bool:
     if precision is None:
         return False
     samples = [sample]
-    if isinstance(data, Table) and not (data.origin is data.confounds is data.groups):
+    if isinstance(data, Table) and any(
+        step is not None for step in (data.origin, data.confounds, data.groups)
+    ):
         samples.append(make_sample(replace(data.origin or data, confounds=None)))
     return any(_has_one_penalty(*precision, sample) for sample in samples)
 

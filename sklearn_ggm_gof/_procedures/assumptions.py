@@ -90,11 +90,9 @@ def diagnose(
         found = {}
     if not found:
         return Diagnosis()
-    sums, repeats, tied = (
-        has_constant_sums(head),
-        repeated_share(table),
-        tied_columns(head),
-    )
+    sums = has_constant_sums(head)
+    repeats = repeated_share(table)
+    tied = tied_columns(head)
     n_relations = max(int(sums), count_relations(table) if thorough else 0)
     emptied = (
         emptied_share(head)

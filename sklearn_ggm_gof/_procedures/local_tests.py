@@ -71,10 +71,8 @@ class _FTerms:
             self.fits[node] -= regress_on_neighbours(problem, node, self.fits[node])
             variances[node] = given.variances
         # A variance of zero gives the term zero.
-        self.own, self.variances = (
-            variances.diagonal(),
-            variances * problem.graph.non_edges(),
-        )
+        self.own = variances.diagonal()
+        self.variances = variances * problem.graph.non_edges()
 
     def __call__(
         self, nodes: Integers, columns: Floats, workspace: Workspace, observed: Floats

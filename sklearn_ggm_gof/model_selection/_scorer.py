@@ -32,10 +32,8 @@ class GoFScorer:
                 X = _keep_labels(estimator[:-1], X)
             estimator = estimator[-1]
         table = read_rows(X, holes=True)
-        graph, selection = (
-            learned_graph(estimator, table),
-            Selection("fixed", estimator),
-        )
+        graph = learned_graph(estimator, table)
+        selection = Selection("fixed", estimator)
         source = partial(fitted_graph, graph, selection, None)
         return run_one_test(clone(self._test)._plan(), table, source).outcome.pvalue
 

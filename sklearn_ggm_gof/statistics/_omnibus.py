@@ -131,10 +131,8 @@ class Omnibus(Statistic):
 
     @staticmethod
     def _profile(problem: Problem, closeness: Floats, batch: Batch) -> Floats:
-        ((_, terms),), workspace = (
-            pair_terms(problem, batch, whole=True),
-            batch.workspace,
-        )
+        ((_, terms),) = pair_terms(problem, batch, whole=True)
+        workspace = batch.workspace
         vectors = workspace.lanes("power", 3, len(terms))
         out = workspace.lanes("profile", 1, len(DEFAULT_WEIGHTS))
         misfit_profile(terms, problem.nodes, closeness, _POWER_STEPS, vectors, out)
