@@ -129,7 +129,8 @@ def run_one_test(plan: Plan, data: Data, source: Source) -> Record:
     warn_if_untestable(record.problem, data, record.rows.small_groups)
     if record.rejects and isinstance(data, Table):
         lead = "The test rejects, but the graph may not be to blame."
-        warn_of_assumptions(data, plan.rows, record.robust, lead)
+        checks = warn_of_assumptions(data, plan.rows, record.robust, lead)
+        record = replace(record, checks=checks)
     outcome = record.outcome
     if (
         record.selection.method == "fixed"

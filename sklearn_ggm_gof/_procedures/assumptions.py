@@ -173,7 +173,11 @@ def _remedies(model: RowModel, advised: RowModel, sums: bool) -> dict[str, str]:
     return remedies
 
 
-def warn_of_assumptions(table: Table, model: RowModel, robust: bool, lead: str) -> None:
-    """After a rejection, warn if the rows may be to blame."""
-    if advice := diagnose(table, model, robust=robust).advice():
+def warn_of_assumptions(
+    table: Table, model: RowModel, robust: bool, lead: str
+) -> Diagnosis:
+    """After a rejection, warn if the rows may be to blame, and return the checks."""
+    diagnosis = diagnose(table, model, robust=robust)
+    if advice := diagnosis.advice():
         warn(f"{lead} {advice}", AssumptionWarning)
+    return diagnosis

@@ -241,7 +241,8 @@ class GraphicalLassoGoF(SparseCovariance):
             )
         if pvalues[0] <= plan.settings.level and isinstance(data, Table):
             lead = "The chosen graph may have needless edges."
-            warn_of_assumptions(data, plan.rows, record.robust, lead)
+            checks = warn_of_assumptions(data, plan.rows, record.robust, lead)
+            record = replace(record, checks=checks)
         if graph.n_non_edges:
             warn_if_untestable(record.problem, data, record.rows.small_groups)
         self._refit(path, graph, plan.settings.seed)
