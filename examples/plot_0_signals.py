@@ -18,9 +18,7 @@ from sklearn_ggm_gof.inspection import (
     MisfitDisplay,
     check_assumptions,
     edge_tests,
-    local_tests,
     misfit_size,
-    missing_edges,
 )
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
@@ -62,6 +60,4 @@ real.head(8).round(2)
 # Many of the strongest join a region to its twin in the other hemisphere.
 
 graph = nx.from_pandas_edgelist(real)
-display = MisfitDisplay(
-    graph=graph, nodes=local_tests(test)[:0], pairs=missing_edges(test), edges=real
-).plot()
+display = MisfitDisplay(graph=graph, nodes=None, pairs=None, edges=real).plot()

@@ -47,10 +47,10 @@ class MisfitDisplay:
     ----------
     graph : networkx.Graph
         The graph that was tested.
-    nodes : DataFrame
-        The result of :func:`local_tests`.
-    pairs : DataFrame
-        The result of :func:`missing_edges`.
+    nodes : DataFrame or None
+        The result of :func:`local_tests`. None marks no nodes.
+    pairs : DataFrame or None
+        The result of :func:`missing_edges`. None marks no pairs.
     level : float, default=0.05
         A node or a pair is marked if its adjusted p-value is at most this.
     edges : DataFrame, default=None
@@ -82,8 +82,8 @@ class MisfitDisplay:
         self,
         *,
         graph: nx.Graph,
-        nodes: pd.DataFrame,
-        pairs: pd.DataFrame,
+        nodes: pd.DataFrame | None,
+        pairs: pd.DataFrame | None,
         level: float = 0.05,
         edges: pd.DataFrame | None = None,
     ) -> None:
@@ -157,16 +157,18 @@ class MisfitDisplay:
         columns = Columns(tuple(self.graph), True)
         place = {label: position for position, label in enumerate(columns.labels)}
 
-        def positions(pairs: Any) -> Any:
-            return np.array([[place[a], place[b]] for a, b in pairs], int).reshape(
-                -1, 2
-            )
+        def positions(pairs: Any) -> Integers:
+            listed = [[place[a], place[b]] for a, b in pairs]
+            return np.array(listed, dtype=np.int64).reshape(-1, 2)
 
-        suspects = self.pairs[self.pairs["adjusted_pvalue"] <= self.level]
-        suspects = positions(zip(suspects["source"], suspects["target"]))
-        failing = self.nodes[self.nodes["adjusted_pvalue"] <= self.level]
-        failing = failing.sort_values("statistic", ascending=False).index
-        failing = np.array([place[label] for label in failing], dtype=int)
+        suspects, failing = positions([]), np.empty(0, dtype=np.int64)
+        if self.pairs is not None:
+            marked = self.pairs[self.pairs["adjusted_pvalue"] <= self.level]
+            suspects = positions(zip(marked["source"], marked["target"]))
+        if self.nodes is not None:
+            marked = self.nodes[self.nodes["adjusted_pvalue"] <= self.level]
+            worst = marked.sort_values("statistic", ascending=False).index
+            failing = np.array([place[label] for label in worst], dtype=np.int64)
         edges = self._edges(positions)
 
         too_large = pos is None and columns.size > _MAX_DRAWN_NODES
@@ -203,22 +205,16 @@ class MisfitDisplay:
     def _draw_legend(self, edges: _Edges, as_lines: bool) -> None:
         from matplotlib.lines import Line2D
 
-        handles = [
-            Line2D(
-                [],
-                [],
-                color=colour,
-                label=f"{kind} ({count})",
-                **(
-                    {"linestyle": line, "lw": 2}
-                    if as_lines
-                    else {"ls": "", "marker": "s"}
-                ),
-            )
-            for kind, (colour, line) in _EDGE_STYLES.items()
-            if (count := (edges.kinds == kind).sum())
-        ]
-        handles += [self.suspect_pairs_] + [self.failing_nodes_] * (len(self.nodes) > 0)
+        handles = []
+        for kind, (colour, line) in _EDGE_STYLES.items():
+            if count := (edges.kinds == kind).sum():
+                style: Any = (
+                    {"ls": line, "lw": 2} if as_lines else {"ls": "", "marker": "s"}
+                )
+                label = f"{kind} ({count})"
+                handles.append(Line2D([], [], color=colour, label=label, **style))
+        handles += [self.suspect_pairs_] * (self.pairs is not None)
+        handles += [self.failing_nodes_] * (self.nodes is not None)
         legend = self.ax_.legend(
             handles=handles,
             loc="lower center",

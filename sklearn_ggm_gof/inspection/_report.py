@@ -127,8 +127,7 @@ def _next(record: Record, suspects: pd.DataFrame, n_needless: int) -> list[str]:
         source, target = suspects["source"].iloc[0], suspects["target"].iloc[0]
         steps.append(
             f"Add the edge between {source} and {target} if it makes sense, or let "
-            "StepwiseGraph(graph).fit(X) mend the graph. Confirm the result on new "
-            "rows."
+            f"{_search(record)} mend the graph. Confirm the result on new rows."
         )
     elif record.rejects:
         steps.append(
@@ -138,13 +137,23 @@ def _next(record: Record, suspects: pd.DataFrame, n_needless: int) -> list[str]:
     if n_needless and not record.rejects:
         steps.append(
             f"Do not interpret the {counted(n_needless, 'edge')} without support. "
-            "edge_tests lists all edges, and StepwiseGraph(graph).fit(X) prunes them."
+            f"edge_tests lists all edges, and {_search(record)} prunes them."
         )
     if not steps and record.problem.testable.size:
         steps.append(
             "Nothing speaks against the graph. More rows could show weaker misfit."
         )
     return steps or ["Test a sparser graph, or use more rows."]
+
+
+def _search(record: Record) -> str:
+    """Return the call of the stepwise search that sees the rows as the test did."""
+    model, has_groups = record.rows.model, len(record.problem.samples) > 1
+    data = "X" + ", confounds=..." * record.has_confounds + ", groups=..." * has_groups
+    if model.is_plain and not has_groups:
+        return f"StepwiseGraph(graph).fit({data})"
+    parameters = "" if model.is_plain else f", {model}"
+    return f"GoFTest(StepwiseGraph(graph){parameters}).fit({data})"
 
 
 def _table(frame: pd.DataFrame, heading: str, values: Iterable[str]) -> list[Any]:
@@ -208,7 +217,7 @@ def _picture(record: Record, pairs: pd.DataFrame, edges: pd.DataFrame) -> bytes 
     figure, image = Figure((6.4, 6), layout="constrained"), io.BytesIO()
     MisfitDisplay(
         graph=to_networkx(record.problem.graph, record.columns),
-        nodes=pd.DataFrame(columns=["statistic", "adjusted_pvalue"]),
+        nodes=None,
         pairs=pairs,
         level=record.settings.level,
         edges=edges,

@@ -127,3 +127,11 @@ def test_without_matplotlib_the_error_says_what_to_install(rejected, monkeypatch
         patch.setitem(sys.modules, "matplotlib", None)
         with pytest.raises(ImportError, match="pip install matplotlib"):
             NullDistributionDisplay.from_estimator(rejected)
+
+
+@pytest.mark.parametrize("kind", ["graph", "matrix"])
+def test_the_legend_claims_nothing_of_what_was_not_tested(rejected, kind):
+    display = MisfitDisplay(graph=rejected.graph_, nodes=None, pairs=None)
+    texts = display.plot(kind=kind).ax_.get_legend().get_texts()
+    n_edges = rejected.graph_.number_of_edges()
+    assert [text.get_text() for text in texts] == [f"edge ({n_edges})"]

@@ -10,6 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import (
     MisfitDisplay,
     NullDistributionDisplay,
@@ -51,6 +52,33 @@ def test_the_rows_are_checked_although_the_graph_is_accepted_and_pickled():
     text = words(report(pickle.loads(pickle.dumps(test))))
     assert 'Test again with distribution="copula"' in text
     assert "cannot be measured" in text
+
+
+@pytest.mark.parametrize("model", [GoFTest(), GraphicalLassoGoF(4)])
+def test_it_repeats_the_warning_of_a_fault_beyond_the_leading_rows(model):
+    X = np.tile(frame(7000), (2, 1))
+    with pytest.warns(AssumptionWarning, match="repeated"):
+        model.set_params(n_copies=19, random_state=0).fit(X)
+    assert "drop_duplicates" in words(report(model))
+
+
+@pytest.mark.parametrize(
+    ("parameters", "beside", "call"),
+    [
+        ({}, [], "let StepwiseGraph(graph).fit(X) "),
+        ({}, ["confounds"], "let StepwiseGraph(graph).fit(X, confounds=...)"),
+        ({}, ["groups"], "GoFTest(StepwiseGraph(graph)).fit(X, groups=...)"),
+        (
+            {"distribution": "copula"},
+            [],
+            'GoFTest(StepwiseGraph(graph), distribution="copula").fit(X)',
+        ),
+    ],
+)
+def test_the_advised_search_sees_the_rows_as_the_test_did(parameters, beside, call):
+    test = GoFTest(EDGES[:2], n_copies=99, random_state=0, **parameters)
+    test.fit(frame(400), **dict.fromkeys(beside, np.arange(400) % 2))
+    assert call in words(report(test))
 
 
 def test_the_file_stands_alone_and_names_stay_text(tmp_path):
