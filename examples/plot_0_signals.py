@@ -31,7 +31,7 @@ parameters
 # %%
 # Is a sparse graph enough?
 # -------------------------
-# The search sees the first half of the session, and its graph is tested on the second.
+# The search sees the first half of the scans, and its graph is tested on the second.
 
 test = GoFTest(StepwiseGraph(), "omnibus", random_state=0, **parameters)
 print(test.fit(regions, confounds=nuisance).summary())

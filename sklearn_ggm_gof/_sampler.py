@@ -81,8 +81,11 @@ class ExchangeableSampler(
     >>> copies = ExchangeableSampler(random_state=0).fit(nx.path_graph(4)).sample(X, 3)
     >>> copies.shape
     (3, 20, 4)
-    >>> bool(np.isclose(np.cov(copies[0].T)[0, 1], np.cov(X.T)[0, 1]))
-    True
+
+    The edge (0, 1) keeps its covariance, and the non-edge (0, 2) does not.
+
+    >>> np.cov(X.T)[0, 1:3].round(2), np.cov(copies[0].T)[0, 1:3].round(2)
+    (array([-0.01,  0.15]), array([-0.01,  0.12]))
     """
 
     _stored: ClassVar = {"_columns": Columns}

@@ -123,8 +123,8 @@ def bonferroni_test(X: DataLike, graph: GraphLike) -> BaselineResult:
     --------
     >>> from sklearn.datasets import load_iris
     >>> from sklearn_ggm_gof.baselines import bonferroni_test
-    >>> bonferroni_test(load_iris().data, [(0, 1), (0, 2), (2, 3)]).pvalue < 0.001
-    True
+    >>> bonferroni_test(load_iris().data, [(0, 1), (0, 2), (2, 3)])
+    BaselineResult(statistic=8.75303e-17, pvalue=2.62591e-16)
     """
     problem, workspace = _read(X, graph, "bonferroni_test"), Workspace()
     dof = pair_dof(problem)
@@ -158,8 +158,8 @@ def m1p1_test(X: DataLike, graph: GraphLike) -> BaselineResult:
     --------
     >>> from sklearn.datasets import load_iris
     >>> from sklearn_ggm_gof.baselines import m1p1_test
-    >>> m1p1_test(load_iris().data, [(0, 1), (0, 2), (2, 3)]).pvalue < 0.001
-    True
+    >>> m1p1_test(load_iris().data, [(0, 1), (0, 2), (2, 3)])
+    BaselineResult(statistic=1.88584e-20, pvalue=7.54336e-20)
     """
     problem, workspace = _read(X, graph), Workspace()
     size, degree = problem.graph.size, problem.graph.degree

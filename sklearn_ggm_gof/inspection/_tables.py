@@ -56,8 +56,14 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     >>> from sklearn_ggm_gof.simulation import make_band
     >>> X = make_band(200, 5, bandwidth=1, strength=0.4, random_state=0).data
     >>> test = GoFTest([(0, 1), (1, 2), (2, 3)], random_state=0).fit(X)
-    >>> bool(local_tests(test).loc[4, "adjusted_pvalue"] < 0.05)
-    True
+    >>> local_tests(test).round(3)
+          statistic  pvalue  adjusted_pvalue
+    node
+    0         1.710   0.625            1.000
+    1         0.149   0.952            1.000
+    2         1.170   0.667            1.000
+    3        43.218   0.001            0.005
+    4        61.050   0.001            0.005
     """
     record = record_of(test)
     problem = record.problem

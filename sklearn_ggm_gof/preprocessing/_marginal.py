@@ -73,8 +73,8 @@ class ShiftedBoxCox(Transformer):
     >>> import numpy as np
     >>> from sklearn_ggm_gof.preprocessing import ShiftedBoxCox
     >>> X = np.random.default_rng(0).lognormal(size=(100, 1))
-    >>> bool(ShiftedBoxCox().fit(X).lambdas_[0] < 0.5)
-    True
+    >>> ShiftedBoxCox().fit(X).lambdas_
+    array([0.])
     """
 
     def __init__(self, shift: float = 0.01) -> None:
@@ -132,8 +132,9 @@ class PowerLogTransformer(Transformer):
     >>> from scipy.stats import shapiro
     >>> from sklearn_ggm_gof.preprocessing import PowerLogTransformer
     >>> X = 0.01 * np.random.default_rng(0).standard_t(3, size=(200, 1))
-    >>> bool(shapiro(PowerLogTransformer().fit_transform(X)[:, 0]).pvalue > 0.05)
-    True
+    >>> after = PowerLogTransformer().fit_transform(X)
+    >>> [round(float(shapiro(Y[:, 0]).pvalue), 2) for Y in (X, after)]
+    [0.0, 0.23]
     """
 
     _min_rows = 3

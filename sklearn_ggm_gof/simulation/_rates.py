@@ -81,8 +81,10 @@ def rejection_rate(
     >>> rates = rejection_rate(
     ...     make_band, n_samples=[20, 200], n_repeats=20, random_state=0
     ... )
-    >>> bool(rates["rate"][0] < 0.5 < rates["rate"][1])
-    True
+    >>> rates[["n_samples", "rate"]]
+       n_samples  rate
+    0         20   0.2
+    1        200   1.0
     """
     n_repeats = check_count(n_repeats, "n_repeats")
     level = check_number(level, "level", 0, 1)

@@ -57,8 +57,8 @@ class Omnibus(Statistic):
     >>> from sklearn_ggm_gof.statistics import Omnibus
     >>> design = make_band(random_state=0)
     >>> statistic = Omnibus(["f_sum", "mrc"], weights=[2, 1])
-    >>> GoFTest(design.graph, statistic, random_state=0).fit(design.data).pvalue_ < 0.05
-    True
+    >>> GoFTest(design.graph, statistic, random_state=0).fit(design.data).pvalue_
+    0.005
     """
 
     _name = "omnibus"
