@@ -66,7 +66,10 @@ def real_learned(options):
     for kind in ["t 3", "real returns", "real fMRI spectra", "autocorrelated t"]:
         row = {"rows": kind}
         for n, p, alpha in [(200, 20, 0.7), (200, 20, 2), (1000, 10, 0.7)]:
-            table = repeat(options, 400, learned_pvalues, kind, n, p, alpha).dropna()
+            # The correction for a box was tuned on lower seeds.
+            setting = kind, n, p, alpha
+            table = repeat(options, 1000, learned_pvalues, *setting, first=10_000)
+            table = table.dropna()
             row[f"{n} x {p}, c = {alpha}"] = ", ".join(rates(table).values())
         yield row
 

@@ -229,11 +229,6 @@ class Record:
                 "exact, and the p-value is usually far too large"
             )
         text = f"conditional on the lasso's choice from the same {n_rows} rows"
-        if not self.rows.model.is_plain:
-            return (
-                f"{text}; approximate, and on very heavy tails it can reject up to "
-                "twice as often as the level, which a split does not"
-            )
         if is_cross_validated(self.selection.estimator):
             return (
                 f"{text}; approximate, as the cross-validated penalty is taken as fixed"

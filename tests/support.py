@@ -79,6 +79,11 @@ def is_at_most(events, probability):
     return np.sum(events) <= stats.binom.isf(FALSE_ALARM, len(events), probability)
 
 
+def is_valid(pvalues, levels=(1 / 8, 2 / 8, 4 / 8)):
+    """Check that p-values are not too small, where they need not be uniform."""
+    return all(is_at_most(np.less_equal(pvalues, level), level) for level in levels)
+
+
 def is_at_least(events, probability):
     return np.sum(events) >= stats.binom.ppf(FALSE_ALARM, len(events), probability)
 

@@ -26,7 +26,7 @@ from .support import (
     chain,
     draw,
     frame,
-    is_at_most,
+    is_valid,
     load,
     problems,
     quiet,
@@ -127,8 +127,7 @@ def test_early_stopping_keeps_the_pvalue_valid():
             for s in range(600)
         ]
     )
-    for level in (0.05, 0.1, 0.25, 0.5):
-        assert is_at_most(pvalues <= level, level)
+    assert is_valid(pvalues, (0.05, 0.1, 0.25, 0.5))
 
 
 def test_score_tests_the_fitted_graph_on_new_rows():

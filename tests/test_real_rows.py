@@ -14,8 +14,7 @@ from benchmarks import noise
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.kernels.latent import truncated_normal
 from sklearn_ggm_gof._input.problem import read_problem
-from sklearn_ggm_gof._prepared import latent
-from sklearn_ggm_gof._prepared.inflation import inflation_of
+from sklearn_ggm_gof._prepared import inflation, latent
 from sklearn_ggm_gof._prepared.rows import RowModel
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
@@ -32,6 +31,7 @@ from .support import (
     has_size,
     is_at_least,
     is_at_most,
+    is_valid,
     problems,
     punch,
     quiet,
@@ -126,7 +126,7 @@ def test_combinations_give_roughly_uniform_pvalues(make, parameters):
     for seed in range(250):
         X, beside = make(seed)
         found.append(test.set_params(random_state=seed).fit(X, **beside).pvalue_)
-    assert all(is_at_most(np.less_equal(found, k / 8), k / 8) for k in (1, 2, 4))
+    assert is_valid(found)
 
 
 @pytest.mark.slow
@@ -143,7 +143,23 @@ def test_a_learned_graph_is_not_rejected_too_often(kind, selection, alpha):
         X = noise.make_table(kind, np.eye(8), 100, np.random.default_rng(seed))
         found.append(test.set_params(random_state=seed).fit(X).pvalue_)
     assert test.selection_ == selection
-    assert all(is_at_most(np.less_equal(found, k / 8), k / 8) for k in (1, 2, 4))
+    assert is_valid(found)
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize("broken", [False, True])
+def test_the_check_of_a_tight_box_notices_the_free_variance(broken, monkeypatch):
+    """Strong correlations and heavy tails are what moves variance out of a box."""
+    if broken:
+        monkeypatch.setattr(inflation, "_free_excess", lambda *_: 1.0)
+    lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(0.05))
+    test, found = GoFTest(lasso, n_copies=7, **HEAVY), []
+    for seed in range(400):
+        rng = np.random.default_rng(seed)
+        X = noise.make_table("t 3", np.eye(20) - 0.48 * chain(20), 200, rng)
+        found.append(test.set_params(random_state=seed).fit(X).pvalue_)
+    assert is_valid(found) != broken
 
 
 @pytest.mark.parametrize(
@@ -165,7 +181,7 @@ def test_a_missing_edge_is_found_by_the_test_the_tables_and_the_selector(kind):
 def test_inflation_gives_the_literal_studentised_terms(problem):
     X, A, _ = problem
     rows, plain = read_problem(X, A)
-    (factors,) = inflation_of(rows, plain, RowModel(**HEAVY))
+    (factors,) = inflation.inflation_of(rows, plain, RowModel(**HEAVY))
     assert_allclose(
         literal.f_values(X, A) / factors, literal.studentised_f_values(X, A)
     )
@@ -173,7 +189,7 @@ def test_inflation_gives_the_literal_studentised_terms(problem):
 
 def test_inflation_adds_up_over_the_blocks_of_a_long_table():
     X, A = np.random.default_rng(0).standard_t(5, (20_000, 4)), np.eye(4, k=1) > 0
-    (factors,) = inflation_of(*read_problem(X, A | A.T), RowModel(**HEAVY))
+    (factors,) = inflation.inflation_of(*read_problem(X, A | A.T), RowModel(**HEAVY))
     assert_allclose(
         literal.f_values(X, A | A.T) / factors, literal.studentised_f_values(X, A | A.T)
     )
@@ -229,10 +245,8 @@ def test_whitening_recovers_the_innovations_and_respects_gaps():
 
 
 def test_band_passed_and_sorted_rows_get_a_warning():
-    test, X = (
-        GoFTest(np.ones((10, 10)) - np.eye(10)[::-1], n_copies=1, **SERIES),
-        table("Gaussian", 99, 0),
-    )
+    test = GoFTest(np.ones((10, 10)) - np.eye(10)[::-1], n_copies=1, **SERIES)
+    X = table("Gaussian", 99, 0)
     for n in (60, 300):
         with pytest.warns(AssumptionWarning, match="band-passed"):
             test.fit(table("band-passed", n, 0))
@@ -266,14 +280,6 @@ def test_band_passed_and_sorted_rows_get_a_warning():
 def test_what_cannot_be_made_valid_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(table("Likert", 100, 0))
-
-
-@quiet
-def test_the_summary_admits_the_excess_of_conditioning_on_heavy_tails():
-    test = GoFTest(WeightedGraphicalLasso(0.2), n_copies=1, **HEAVY)
-    for selection in ("conditional", "split"):
-        text = test.set_params(selection=selection).fit(table("t 3", 100, 0)).summary()
-        assert ("twice" in text) == (selection == "conditional")
 
 
 @quiet

@@ -48,7 +48,7 @@ ESTIMATORS = [
 ]
 
 
-class Session(RuleBasedStateMachine):
+class AnyCalls(RuleBasedStateMachine):
     """Any call may be refused with a ValueError. ``width`` is that of the last fit."""
 
     @initialize(estimator=st.sampled_from(ESTIMATORS[:2] * 3 + ESTIMATORS))
@@ -113,8 +113,8 @@ class Session(RuleBasedStateMachine):
                 assert getattr(self.estimator, name).shape == (self.width,) * 2
 
 
-TestSession = Session.TestCase
-TestSession.settings = settings(max_examples=80, stateful_step_count=20)
+TestAnyCalls = AnyCalls.TestCase
+TestAnyCalls.settings = settings(max_examples=80, stateful_step_count=20)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ allows for tails and volatility, and over the frequencies for what whitening has
 """
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, special, stats
 
-from .._engine.forms import Graph, Problem
+from .._engine.forms import Box, Problem
 from .._engine.regressions import Given
 from .._input.groups import groups_of
 from .._input.residuals import residual_rows
@@ -19,25 +19,17 @@ from .rows import RowModel
 
 _MANY_PAIRS = 20
 _ROWS_IN_CACHE = 8192
+_VANISHING = 1e-8
 
 
 @one_blas_thread()
 def inflation_of(table: Table, problem: Problem, model: RowModel) -> Floats:
     """Return a matrix of factors for each group. Gaussian rows give about 1."""
-    factors = []
-    for group in groups_of(table):
-        slack = None
-        if problem.box is not None:
-            share = len(group.table.values) / problem.sample.n_rows
-            bounds = np.array([problem.box.lower, problem.box.upper])
-            slack = (bounds - problem.sample.correlation) / share
-        factors.append(_of_group(group.table, problem.graph, model, slack))
-    return np.array(factors)
+    return np.array([_of_group(g.table, problem, model) for g in groups_of(table)])
 
 
-def _of_group(
-    table: Table, graph: Graph, model: RowModel, slack: Floats | None
-) -> Floats:
+def _of_group(table: Table, problem: Problem, model: RowModel) -> Floats:
+    graph, box = problem.graph, problem.box
     columns = residual_rows(table).T.copy()
     columns /= (table.high - table.low)[:, None]
     columns /= np.sqrt(np.einsum("it,it->i", columns, columns))[:, None]
@@ -54,6 +46,7 @@ def _of_group(
     for i, given in givens.items():
         correlations[i] = given.correlations(i)
         correlations[i, given.regressors] = given.own_correlations(i)
+    excess = 1.0
     for view in views:
         ratios = np.full((size, size), np.nan)
         ratios[nodes] = 0.0
@@ -63,12 +56,19 @@ def _of_group(
             for i, given in givens.items():
                 ratios[i] += n_rows * _of_node(i, given, block, squares)
         factors *= _steadied(ratios, correlations, graph.non_edges(), n_rows)
-    if slack is not None:
-        for i, given in givens.items():
-            units = given.score_units(i, n_rows - graph.degree[i] - 1)
-            scores = given.covariances(i) * units
-            boxed = _within_box(factors[i], scores, scores + slack[:, i] * units)
-            factors[i] = np.where(np.isfinite(slack[0, i]), boxed, factors[i])
+        if box is not None:
+            excess *= _free_excess(view, givens, ratios, graph.non_edges())
+    if box is None:
+        return factors
+    bounds = np.array([box.lower, box.upper])
+    slack = (bounds - problem.sample.correlation) * problem.sample.n_rows / n_rows
+    # The 2 is from simulation.
+    excess = max(excess, 1.0) ** (2 * _confined_share(box, problem.sample.dof))
+    for i, given in givens.items():
+        units = given.score_units(i, n_rows - graph.degree[i] - 1)
+        scores = given.covariances(i) * units
+        boxed = _within_box(factors[i], scores, scores + slack[:, i] * units)
+        factors[i] = np.where(np.isfinite(slack[0, i]), excess * boxed, factors[i])
     return factors
 
 
@@ -105,6 +105,33 @@ def _within_box(factors: Floats, scores: Floats, limits: Floats) -> Floats:
     return np.where(np.isfinite(ratios) & (ratios > 0), ratios, np.maximum(factors, 1))
 
 
+def _confined_share(box: Box, dof: int) -> float:
+    """Return the share of a typical correlation's variance that the box takes away."""
+    widths = (box.upper - box.lower)[np.isfinite(box.upper)]
+    if not widths.size:
+        return 0.0
+    reach = max(np.median(widths) / 2 * np.sqrt(dof), 0.01)
+    return float(1 - stats.truncnorm.var(-reach, reach))
+
+
+def _free_excess(
+    columns: Floats, givens: dict[int, Given], ratios: Floats, non_edges: Mask
+) -> float:
+    """Return how much more the part of the terms that a box leaves free varies.
+
+    A box confines correlations, and so mostly the directions in which the columns
+    vary together. What it leaves free is close to the product of the two ends' own
+    residuals, into which scaling the rows moves variance.
+    """
+    squares = np.zeros(columns.shape)
+    for i, given in givens.items():
+        residual = columns[i] - given.coefficients[:, i] @ columns[given.regressors]
+        squares[i] = residual**2 / max(given.variances[i], _VANISHING)
+    pairs = non_edges & np.isfinite(ratios + ratios.T)
+    total = ratios[pairs].sum() / columns.shape[1]
+    return (squares @ squares.T)[pairs].sum() / total if total > 0 else 1.0
+
+
 def _of_node(node: int, given: Given, columns: Floats, squares: Floats) -> Floats:
     """Return some rows' part of the sum of e² x², for unit residuals."""
     near, coefficients = given.regressors, given.coefficients
@@ -115,15 +142,13 @@ def _of_node(node: int, given: Given, columns: Floats, squares: Floats) -> Float
     moments = (regressors * weights) @ columns.T
     fitted = moments[:, near] @ coefficients - 2 * moments
     sums = squares @ weights + (coefficients * fitted).sum(axis=0)
-    free = np.minimum(given.variances, given.variances[node]) > 1e-8
+    free = np.minimum(given.variances, given.variances[node]) > _VANISHING
     sums /= np.where(free, given.variances * given.variances[node], 1)
-    if near.size and given.variances[node] > 1e-8:
+    if near.size and given.variances[node] > _VANISHING:
         # An edge gets the sum that it would have as a non-edge, for its own test.
         units = np.sqrt(given.inverse.diagonal())
-        own, slopes = (
-            given.inverse @ regressors / units[:, None],
-            coefficients[:, node] / units,
-        )
+        own = given.inverse @ regressors / units[:, None]
+        slopes = coefficients[:, node] / units
         products = (residual + slopes[:, None] * own) * own
         sums[near] = np.einsum("at,at->a", products, products)
         sums[near] /= given.variances[node] + slopes**2

@@ -20,6 +20,7 @@ from ..support import (
     frame,
     is_at_most,
     is_uniform,
+    is_valid,
     problems,
     punch,
     quiet,
@@ -109,7 +110,7 @@ def test_real_rows_do_not_make_a_needless_edge_look_real(kind):
         return noise.make_table(kind, np.eye(5) - 0.4 * chain(5), 300, rng), {}
 
     pvalues = needless(make, 300, **noise.KINDS[kind][2])["pvalue"]
-    assert all(is_at_most(pvalues <= level, level) for level in (0.05, 0.3))
+    assert is_valid(pvalues, (0.05, 0.3))
 
 
 @pytest.mark.slow

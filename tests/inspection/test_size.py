@@ -69,7 +69,7 @@ def test_the_delta_method_has_the_numerical_gradient():
     [
         lambda test, X: test.fit_covariance(np.cov(X.T), len(X)),
         lambda test, X: test.fit(
-            X + 9 * np.arange(len(X))[:, None] % 2, None, np.arange(len(X)) % 2
+            X + 9 * (np.arange(len(X))[:, None] % 2), None, np.arange(len(X)) % 2
         ),
         lambda test, X: test.fit(X, groups=np.arange(len(X)) % 3),
         lambda test, X: test.fit(punch(X, 0.1, 0)),
