@@ -50,10 +50,8 @@ def covers(seed, misfit, kind, n, p, alpha=None):
             StandardScaler(), WeightedGraphicalLasso(alpha / np.sqrt(n))
         )
     test = GoFTest(graph, n_copies=1, random_state=seed, **noise.KINDS[kind][2]).fit(X)
-    (size, largest), found = (
-        true_sizes(precision, test.adjacency_.toarray()),
-        misfit_size(test),
-    )
+    (size, largest) = true_sizes(precision, test.adjacency_.toarray())
+    found = misfit_size(test)
     return {
         "interval": found.low <= size <= found.high,
         "too low": found.high < size,
@@ -62,26 +60,25 @@ def covers(seed, misfit, kind, n, p, alpha=None):
 
 
 COVERAGE = [
-    ("Gaussian", 500, 20, None, 500),
-    ("Gaussian", 50, 80, None, 500),
-    ("t 3", 500, 20, None, 500),
-    ("Gaussian", 200, 20, 2.0, 200),
-    ("holes at random", 500, 20, None, 100),
-    ("Likert", 500, 20, None, 100),
+    ("Gaussian", 500, 20, None),
+    ("Gaussian", 50, 80, None),
+    ("t 3", 500, 20, None),
+    ("Gaussian", 200, 20, 2.0),
+    ("holes at random", 500, 20, None),
+    ("Likert", 500, 20, None),
 ]
 
 
 def size_coverage(options):
-    for kind, n, p, alpha, count in COVERAGE:
+    for kind, n, p, alpha in COVERAGE:
         row = {
             "rows": kind,
             "n": n,
             "p": p,
             "graph": "lasso" if alpha else "fixed",
-            "data sets": count,
         }
         for misfit in MISFITS:
-            shares = repeat(options, count, covers, misfit, kind, n, p, alpha).mean()
+            shares = repeat(options, 500, covers, misfit, kind, n, p, alpha).mean()
             row[misfit] = f"{shares['interval']:.2f}, {shares['largest']:.2f}"
         print(row, flush=True)
         yield row
@@ -117,10 +114,8 @@ def kept_edges(seed, precision, n):
     alpha = 0.85 * np.sqrt(np.log(len(precision)) / n)
     lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(alpha))
     table = edge_tests(GoFTest(lasso, n_copies=1, random_state=seed).fit(X))
-    real, kept = (
-        precision[table["source"], table["target"]] != 0,
-        table["adjusted_pvalue"] <= 0.05,
-    )
+    real = precision[table["source"], table["target"]] != 0
+    kept = table["adjusted_pvalue"] <= 0.05
     return {
         "false in the lasso": 1 - real.mean(),
         "false discovery rate": (kept & ~real).sum() / max(kept.sum(), 1),
@@ -145,10 +140,8 @@ def edge_discoveries(options):
 
 def stepwise_edges(seed, precision, n):
     X = draw(precision, n, np.random.default_rng(seed))
-    found, real = (
-        np.triu(StepwiseGraph().fit(X).adjacency_.toarray()),
-        np.triu(precision, 1) != 0,
-    )
+    found = np.triu(StepwiseGraph().fit(X).adjacency_.toarray())
+    real = np.triu(precision, 1) != 0
     return {"edges found": found[real].mean(), "false edges": found[~real].sum()}
 
 
