@@ -50,7 +50,7 @@ class GoFTest(Storable, BaseEstimator):
         The number of copies. The smallest p-value is ``1 / (n_copies + 1)``.
     n_sweeps : int, default=1
         How many times every column is redrawn to make a copy. The test is exact for
-        any number. More can add power, above all to a conditional test.
+        any number. More make the p-value vary less between seeds.
     nodes : list of names or positions, default=None
         The nodes to resample, in the order of the sweep. A subset tests only that
         each of them is independent of its non-neighbours, given its neighbours.
@@ -138,10 +138,10 @@ class GoFTest(Storable, BaseEstimator):
     >>> from sklearn_ggm_gof import GoFTest
     >>> from sklearn_ggm_gof.simulation import make_band
     >>> design = make_band(random_state=0)
-    >>> GoFTest(design.graph, random_state=0).fit(design.data).pvalue_ < 0.05
-    True
-    >>> GoFTest(design.true_graph, random_state=0).fit(design.data).pvalue_ < 0.05
-    False
+    >>> GoFTest(design.graph, random_state=0).fit(design.data).pvalue_
+    0.004
+    >>> GoFTest(design.true_graph, random_state=0).fit(design.data).pvalue_
+    0.626
     """
 
     # With metadata routing, Pipeline.score always sends sample_weight=None, and fails

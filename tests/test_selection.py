@@ -37,6 +37,7 @@ from .support import (
     is_at_least,
     is_at_most,
     is_uniform,
+    is_valid,
     load,
     problems,
     quiet,
@@ -50,6 +51,10 @@ BAND = standardise(make_band(random_state=0).data)
 def support(S, alpha):
     off_diagonal = ~np.eye(len(S), dtype=bool)
     return (literal.lasso(S, alpha * off_diagonal) != 0) & off_diagonal
+
+
+def correlations(batch):
+    return np.einsum("itk,jtk->kij", *batch.states * 2)[: batch.n_sets]
 
 
 def copies_of(test, X, confounds=None):
@@ -108,9 +113,6 @@ def test_copies_reproduce_the_whole_path(problem):
     alphas = np.array([0.6, 0.4, 0.25])
     *_, (_, graph, box) = lasso_path(plain.sample, alphas)
 
-    def correlations(batch):
-        return np.einsum("itk,jtk->kij", *batch.states * 2)[: batch.n_sets]
-
     sampler = Chain(Problem(plain.samples, graph, plain.nodes, box), 1)
     for S in next(score_copies(sampler, correlations, 2, 0)):
         for alpha in alphas:
@@ -134,7 +136,7 @@ def pvalues_under_independence(n, p, alpha, count=500, **options):
 def test_conditional_rank_is_uniform(n, p, alpha):
     pvalues = np.array(pvalues_under_independence(n, p, alpha))
     if n == 4:  # some graphs leave nothing to test, and give p = 1
-        assert all(is_at_most(pvalues <= k / 8, k / 8) for k in range(1, 8))
+        assert is_valid(pvalues, np.arange(1, 8) / 8)
     else:
         assert is_uniform(pvalues, 7)
 
@@ -395,11 +397,26 @@ def test_long_chains_stay_in_a_tight_box_where_columns_are_nearly_collinear(n):
     lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(0.1))
     problem = GoFTest(lasso, n_copies=1).fit(X)._record.problem
 
-    def correlations(batch):
-        return np.einsum("itk,jtk->kij", *batch.states * 2)
-
     copies = next(score_copies(Chain(problem, 30), correlations, 8, 0))
     kept = ~problem.graph.non_edges()
     assert np.abs(copies - problem.sample.correlation)[:, kept].max() < 1e-11
     assert (problem.box.lower - 1e-11 < copies).all()
     assert (copies < problem.box.upper + 1e-11).all()
+
+
+@pytest.mark.parametrize("n_bounces", [None, 3])
+def test_the_check_of_mixing_notices_copies_that_remember_their_parent(
+    n_bounces, monkeypatch
+):
+    """Such copies are valid, but make the p-value depend heavily on the seed."""
+    if n_bounces:
+        monkeypatch.setattr("sklearn_ggm_gof._engine.sweeps._N_BOUNCES", n_bounces)
+    X = standardise(draw(chain(80), 100, 0, 0.3))
+    problem = GoFTest(WeightedGraphicalLasso(0.15), n_copies=1).fit(X)._record.problem
+    copies = np.array(
+        [next(score_copies(Chain(problem, 1), correlations, 8, s)) for s in range(4)]
+    )[:, :, problem.graph.non_edges()]
+    within = copies.var(axis=1, ddof=1).mean()
+    between = copies.mean(axis=1).var(axis=0, ddof=1).mean() - within / 8
+    # The parent should account for at most a tenth of a correlation's variance.
+    assert (between / (between + within) < 0.1) == (n_bounces is None)

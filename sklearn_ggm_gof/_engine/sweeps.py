@@ -17,9 +17,9 @@ from .workspace import Workspace
 
 # Slice steps for each column in a sweep.
 SLICE_STEPS = 10
-# The bounces that a column should make. Narrow tables can afford more.
-_MIN_BOUNCES = 3
-_BOUNCE_WORK = 300
+# The most bounces that a column should need. With far fewer, the copies remember their
+# parent, and the p-value varies between seeds by much more than its Monte Carlo error.
+_N_BOUNCES = 60
 # A kernel call moves columns with this many numbers in all. Fewer would make threads
 # queue for the GIL, and more would push the noise out of the cache.
 _ROTATE_CHUNK = 2**17
@@ -217,20 +217,15 @@ class Sweeper:
     def _tangents(self) -> Floats:
         """Return tan(t / 2) for the time t that each node rolls.
 
-        A quarter of a circle would forget the start. In a tight box the time is cut to
-        that of a few bounces. It may depend on the box's widths, but not on the state.
+        A quarter of a circle forgets the start. In a very tight box the time is cut, to
+        bound the work. It depends on the box's widths, and so not on the residual.
         """
         assert self.box is not None
         reach = (self.box.upper - self.box.lower) / 2 * np.sqrt(self.problem.sample.dof)
-        rates = (
-            np.exp(-(reach**2) / 2)
-            / np.pi
-            / np.maximum(special.erf(reach / 2**0.5), 1e-3)
-        )
-        n_bounces = max(_MIN_BOUNCES, _BOUNCE_WORK / len(reach))
-        return np.tan(
-            n_bounces / np.maximum(rates.sum(axis=1), n_bounces / (np.pi / 2)) / 2
-        )
+        inside = np.maximum(special.erf(reach / 2**0.5), 1e-3)
+        bounces_per_radian = (np.exp(-(reach**2) / 2) / np.pi / inside).sum(axis=1)
+        times = np.minimum(_N_BOUNCES / np.maximum(bounces_per_radian, 1), np.pi / 2)
+        return np.tan(times / 2)
 
     def _noise(
         self, part: slice, n_steps: int, rng: np.random.Generator, workspace: Workspace

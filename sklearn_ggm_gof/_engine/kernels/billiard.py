@@ -26,7 +26,7 @@ from .products import cross, dot, short_dot, view
 from .regression import factorise, project_off, whiten
 
 # A path with more bounces is given up. Its reverse has as many, so that is fair.
-_MAX_BOUNCES = 200
+_MAX_BOUNCES = 300
 _HUGE = 1e100
 
 
