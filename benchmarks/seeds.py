@@ -27,6 +27,8 @@ def cases():
         yield "stocks, fixed", X, edges
         lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))
         yield "stocks, lasso", scale(X), lasso
+        holed = noise.holes(scale(X), np.random.default_rng(0), 0.01)
+        yield "the same with 1% holes", holed, lasso
 
 
 def pvalues(seed, X, graph):
