@@ -22,6 +22,8 @@ extensions = [
 ]
 exclude_patterns = ["_build", "_templates", "sg_execution_times.rst"]
 templates_path = ["_templates"]
+# Curly quotes would spoil the parameters in the tables and the docstrings.
+smartquotes = False
 
 html_theme = "pydata_sphinx_theme"
 html_title = project

@@ -47,5 +47,6 @@ report(test.set_params(graph=StepwiseGraph()).fit(answers))
 # %%
 # With so many rows this graph is rejected too, but it is close: even the upper limit of
 # its misfit is about 0.05. The traits show as clusters, with real links between them.
+# The display adds squares for the items whose own neighbours are not enough.
 
 display = MisfitDisplay.from_estimator(test)

@@ -9,6 +9,7 @@ signals. Successive scans are alike, so they hold less evidence than their numbe
 import warnings
 from importlib.metadata import distribution
 
+import matplotlib.pyplot as plt
 import networkx as nx
 import pandas as pd
 
@@ -54,10 +55,11 @@ with warnings.catch_warnings():
 real = edge_tests(test).query("adjusted_pvalue <= 0.05")
 n_naive = len(edge_tests(naive).query("adjusted_pvalue <= 0.05"))
 print(f"{len(real)} links have support, where the naive test would claim {n_naive}.")
-real.head(8).round(2)
+real.iloc[:8, :5].round(2)
 
 # %%
 # Many of the strongest join a region to its twin in the other hemisphere.
 
 graph = nx.from_pandas_edgelist(real)
-display = MisfitDisplay(graph=graph, nodes=None, pairs=None, edges=real).plot()
+fig, ax = plt.subplots(figsize=(10, 8), layout="constrained")
+display = MisfitDisplay(graph=graph, nodes=None, pairs=None, edges=real).plot(ax)

@@ -39,4 +39,5 @@ legend = ax.legend()
 # %%
 # On these designs, more sweeps change the power by less than the error, so the default
 # is one. Try more where your own statistic reads single rows, which the copies forget
-# more slowly than covariances.
+# more slowly than covariances. More also make the p-value
+# :ref:`vary less between seeds <seeds>`.

@@ -6,7 +6,7 @@ Lin et al. (2025) show where misfit becomes detectable when q nodes are claimed 
 be independent given a clique. Take the matrix of their correlations given the clique,
 less its diagonal. The deviation D is its Frobenius norm for dense misfit, and its
 largest entry for one pair. D must reach the order of :math:`\\sqrt{q/n}` in the first
-case, and of :math:`\\sqrt{\\log q / n}` in the second.
+case, and of :math:`\\sqrt{\\log \\, q / n}` in the second.
 ``src`` attains the first rate, ``mrc`` the second, and
 ``union`` both. In these units, the curves for two sizes rise in about one place.
 """

@@ -29,11 +29,8 @@ def draw(seed):
     """Return six columns in a chain, and a response that depends on column 2 alone."""
     design = make_band(200, 6, bandwidth=1, strength=-0.48, random_state=seed)
     noise = np.random.default_rng(seed).standard_normal(200)
-    return (
-        design.data,
-        design.data[:, 2] + np.abs(design.data[:, 2]) + noise,
-        design.graph,
-    )
+    X = design.data
+    return X, X[:, 2] + np.abs(X[:, 2]) + noise, design.graph
 
 
 # %%
