@@ -39,11 +39,7 @@ def whiten(table: Table) -> Table:
     check_varying(table)
     rows = np.where(np.isnan(table.values), np.nan, residual_rows(table))
     rows /= np.maximum(np.nanstd(rows, axis=0), 1e-300)
-    reflections = _burg(rows)
-    for strength in np.linspace(1, 0, 11):
-        weights = _filter(strength * reflections if strength else reflections[:0])
-        if _unevenness(np.nan_to_num(rows), weights) <= _MAX_UNEVENNESS:
-            break
+    weights = _even_filter(rows)
     order = len(weights) - 1
 
     def filtered(values: Floats) -> Floats:
@@ -54,6 +50,19 @@ def whiten(table: Table) -> Table:
     values = filtered(table.values)
     white = table.take(slice(order, None)).with_values(values, confounds=confounds)
     return white.take(np.flatnonzero(~np.isnan(values).all(axis=1)))
+
+
+def _even_filter(rows: Floats) -> Floats:
+    """Return the strongest filter that shrinks the columns alike, or the identity."""
+    reflections = _burg(rows)
+    if reflections.size:
+        power = np.abs(fft.rfft(np.nan_to_num(rows), axis=0)[1:]) ** 2 + 1e-300
+        spectra = power / power.sum(axis=0)
+        for strength in np.linspace(1, 0, 10, endpoint=False):
+            weights = _filter(strength * reflections)
+            if _unevenness(spectra, weights, len(rows)) <= _MAX_UNEVENNESS:
+                return weights
+    return np.ones(1)
 
 
 def _burg(rows: Floats) -> Floats:
@@ -81,20 +90,17 @@ def _filter(reflections: Floats) -> Floats:
     return weights
 
 
-def _unevenness(rows: Floats, weights: Floats) -> float:
+def _unevenness(before: Floats, weights: Floats, n_rows: int) -> float:
     """Measure how differently a filter shrinks the columns, beyond chance.
 
-    This is n times the variance of the logarithm of their shrinkage.
+    This is n times the variance of the logarithm of their shrinkage. ``before`` holds
+    their spectra, each with the sum 1.
     """
-    if len(weights) == 1:
-        return 0.0
-    power = np.abs(fft.rfft(rows, axis=0)[1:]) ** 2 + 1e-300
-    before = power / power.sum(axis=0)
-    after = before * np.abs(fft.rfft(weights, len(rows))[1:, None]) ** 2
+    after = before * np.abs(fft.rfft(weights, n_rows)[1:, None]) ** 2
     shrinkage = after.sum(axis=0)
     noise = np.mean(np.square(after / shrinkage - before).sum(axis=0)) / 2
     excess = np.log(shrinkage).var(ddof=1) - noise * (1 + 2 / np.sqrt(len(shrinkage)))
-    return float(len(rows) * excess)
+    return float(n_rows * excess)
 
 
 def warn_if_sorted(table: Table) -> None:
