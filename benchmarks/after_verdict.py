@@ -50,7 +50,7 @@ def covers(seed, misfit, kind, n, p, alpha=None):
             StandardScaler(), WeightedGraphicalLasso(alpha / np.sqrt(n))
         )
     test = GoFTest(graph, n_copies=1, random_state=seed, **noise.KINDS[kind][2]).fit(X)
-    (size, largest) = true_sizes(precision, test.adjacency_.toarray())
+    size, largest = true_sizes(precision, test.adjacency_.toarray())
     found = misfit_size(test)
     return {
         "interval": found.low <= size <= found.high,

@@ -8,8 +8,8 @@ from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
 from tests import reference
 
-from . import noise
-from .common import available, draw, repeat, run
+from . import noise, workflow
+from .common import available, repeat, run
 
 N_COPIES = 199
 
@@ -20,8 +20,7 @@ def cross_validated(X):
 
 def cases():
     yield "wines, lasso", *cross_validated(scale(load_wine().data[:59]))
-    wheel = draw(noise.true_precision(150, 0), 200, np.random.default_rng(0))
-    yield "200 x 150, lasso", *cross_validated(scale(wheel))
+    yield "200 x 150, lasso", *cross_validated(workflow.table(200, 150)[0])
     if available("stocks"):
         X, edges = reference.load("stocks")
         yield "stocks, fixed", X, edges

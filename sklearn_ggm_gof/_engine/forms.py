@@ -32,7 +32,8 @@ class Holes:
     def dof(self, columns: Integers) -> int:
         """Count the free rows among those that have all these columns."""
         basis = self.basis[:, self.observed[columns].all(axis=0)]
-        rank = np.linalg.matrix_rank(basis, 1e-7) if len(basis) > 1 < basis.size else 1
+        has_confounds = len(basis) > 1 and basis.size > 0
+        rank = np.linalg.matrix_rank(basis, 1e-7) if has_confounds else 1
         return max(basis.shape[1] - int(rank), 0) + self.n_free
 
 
@@ -151,6 +152,14 @@ class Box:
 
     lower: Floats
     upper: Floats
+
+    def reach(self, dof: int) -> Floats:
+        """Return each pair's half-width, in standard errors of a correlation."""
+        return (self.upper - self.lower) / 2 * np.sqrt(dof)
+
+    def slack(self, correlation: Floats) -> Floats:
+        """Return the signed distances to the lower faces, and to the upper ones."""
+        return np.array([self.lower, self.upper]) - correlation
 
 
 @dataclass(frozen=True)

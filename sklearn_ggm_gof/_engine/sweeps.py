@@ -221,7 +221,7 @@ class Sweeper:
         bound the work. It depends on the box's widths, and so not on the residual.
         """
         assert self.box is not None
-        reach = (self.box.upper - self.box.lower) / 2 * np.sqrt(self.problem.sample.dof)
+        reach = self.box.reach(self.problem.sample.dof)
         inside = np.maximum(special.erf(reach / 2**0.5), 1e-3)
         bounces_per_radian = (np.exp(-(reach**2) / 2) / np.pi / inside).sum(axis=1)
         times = np.minimum(_N_BOUNCES / np.maximum(bounces_per_radian, 1), np.pi / 2)

@@ -60,8 +60,7 @@ def _of_group(table: Table, problem: Problem, model: RowModel) -> Floats:
             excess *= _free_excess(view, givens, ratios, graph.non_edges())
     if box is None:
         return factors
-    bounds = np.array([box.lower, box.upper])
-    slack = (bounds - problem.sample.correlation) * problem.sample.n_rows / n_rows
+    slack = box.slack(problem.sample.correlation) * problem.sample.n_rows / n_rows
     # The 2 is from simulation.
     excess = max(excess, 1.0) ** (2 * _confined_share(box, problem.sample.dof))
     for i, given in givens.items():
@@ -107,10 +106,10 @@ def _within_box(factors: Floats, scores: Floats, limits: Floats) -> Floats:
 
 def _confined_share(box: Box, dof: int) -> float:
     """Return the share of a typical correlation's variance that the box takes away."""
-    widths = (box.upper - box.lower)[np.isfinite(box.upper)]
-    if not widths.size:
+    reaches = box.reach(dof)[np.isfinite(box.upper)]
+    if not reaches.size:
         return 0.0
-    reach = max(np.median(widths) / 2 * np.sqrt(dof), 0.01)
+    reach = max(float(np.median(reaches)), 0.01)
     return float(1 - stats.truncnorm.var(-reach, reach))
 
 

@@ -158,7 +158,7 @@ def _hidden_by_box(problem: Problem, shares: Floats) -> float:
     """
     assert problem.box is not None
     sample, total, width = problem.sample, 0.0, 0.5
-    slack = np.array([problem.box.lower, problem.box.upper]) - sample.correlation
+    slack = problem.box.slack(sample.correlation)
     for i in np.flatnonzero(shares.any(axis=1)).tolist():
         given = Given.of(sample.correlation, problem.graph.neighbours(i))
         dof, here = sample.dof - len(given.regressors), shares[i] > 0

@@ -45,7 +45,7 @@ class _Path:
 
     def __call__(self, data: Data, seed: int, keep_rows: bool) -> Iterator[Candidate]:
         self.data = learning = testing = data
-        split = isinstance(data, Table) and must_split(data)
+        split = must_split(data)
         if isinstance(data, Table) and split:
             learning, testing = split_rows(data, 0.5, seed)
         samples = samples_of(testing, keep_rows)

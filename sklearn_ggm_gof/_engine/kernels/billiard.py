@@ -59,11 +59,11 @@ def _first_face(arcs: Floats, w: Any) -> Any:
 
 
 @kernel
-def _turn(A: Floats, first: int, second: int, cos: Any, sin: Any) -> None:
-    for t in range(A.shape[1]):
-        x, y = load(A, first, t), load(A, second, t)
-        store(A, first, t, x * cos + y * sin)
-        store(A, second, t, y * cos - x * sin)
+def _turn(V: Floats, cos: Any, sin: Any) -> None:
+    for t in range(V.shape[1]):
+        x, y = load(V, 0, t), load(V, 1, t)
+        store(V, 0, t, x * cos + y * sin)
+        store(V, 1, t, y * cos - x * sin)
 
 
 @kernel
@@ -93,7 +93,7 @@ def _roll(
         left = if_above(face, -0.5, (left - step) / (1.0 + left * step), 0.0)
         cos = (1.0 - step * step) / (1.0 + step * step)
         sin = 2.0 * step / (1.0 + step * step)
-        _turn(V, integer(0), integer(1), cos, sin)
+        _turn(V, cos, sin)
         for j in range(p):
             b, c = load(arcs, j, 2), load(arcs, j, 3)
             store(arcs, j, 2, b * cos + c * sin)
