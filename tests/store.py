@@ -7,6 +7,7 @@ their pickles open in the later ones and not the other way round.
 import gzip
 import pickle
 import warnings
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -72,6 +73,35 @@ def fitted_tests():
     yield test(GraphicalLassoGoF(random_state=0)).fit(X)
 
 
+def combined():
+    """Yield the objects in which options meet, or the rows drew advice."""
+    X, test = rows(0), partial(GoFTest, n_copies=19, random_state=0)
+    holed, lasso = X.mask(X > 2.5), covariance.WeightedGraphicalLasso(0.3)
+    yield test().fit(np.exp(X))
+    yield test().fit(X.sub(X.mean(axis=1), axis=0))
+    yield test().fit(rows(0, 200).cumsum())
+    yield test(EDGES, distribution="copula").fit(holed.round(), groups=SITE)
+    yield test(EDGES, nodes=["a"], distribution="copula").fit(X.round())
+    yield test(EDGES, time_series=True).fit(holed, confounds=SITE)
+    yield test(EDGES).fit(X, groups=np.minimum(np.arange(40) // 19, 2))
+    yield test(lasso, "omnibus", distribution="heavy-tailed").fit(X, groups=SITE)
+    yield test(lasso).fit(holed)
+    yield test(model_selection.StepwiseGraph(), distribution="copula").fit(X)
+    yield test(lasso.fit(X).precision_).fit(X)
+    yield GraphicalLassoGoF(random_state=0, distribution="copula").fit(X.round())
+    yield GraphicalLassoGoF(random_state=0).fit(holed, groups=SITE)
+    yield GraphicalLassoGoF(random_state=0).fit_covariance(X.cov(), 40)
+    yield model_selection.StepwiseGraph().fit(holed)
+    yield model_selection.StepwiseGraph().fit_covariance(X.cov(), 40)
+    yield model_selection.make_gof_scorer(n_copies=19, distribution="copula")
+    yield statistics.CovarianceStatistic(np.linalg.det)
+    yield inspection.report(test(EDGES).fit(X))
+    yield inspection.MisfitDisplay(graph=nx.Graph(EDGES), nodes=None, pairs=None)
+    yield inspection.SelectionPathDisplay(
+        alphas=[0.5, 0.1], pvalues=[0.01, 0.4], n_edges=[1, 3], level=0.05
+    )
+
+
 def others():
     X = rows(0)
     yield GoFTest(EDGES)
@@ -122,12 +152,17 @@ def describe(item):
     if hasattr(item, "transform") and not isinstance(item, ExchangeableSampler):
         facts["transformed"] = plain(item.transform(rows(1)))
     if hasattr(item, "precision_"):
-        facts["score"] = float(item.score(rows(1)))
+        with suppress(ValueError):  # it was fitted to prepared rows
+            facts["score"] = float(item.score(rows(1)))
     return facts
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    stored = [(pickle.dumps(x), describe(x)) for x in (*fitted_tests(), *others())]
-    path = FOLDER / f"{package.__version__}.pickle.gz"
-    path.write_bytes(gzip.compress(pickle.dumps(stored), mtime=0))
+    version = package.__version__
+    for name, items in [
+        (version, [*fitted_tests(), *others()]),
+        (f"{version}-combined", combined()),
+    ]:
+        stored = pickle.dumps([(pickle.dumps(x), describe(x)) for x in items])
+        (FOLDER / f"{name}.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
