@@ -29,8 +29,6 @@ from ._support.messages import warn
 from ._support.types import Floats
 from .exceptions import SelectionWarning
 from .statistics._base import Statistic
-from .statistics._covariance import CovarianceStatistic, Likelihood
-from .statistics._custom import Custom
 
 # Takes the data, the seed, and whether the rows must be kept. Gives the graphs to test.
 Source: TypeAlias = Callable[[Data, int, bool], Iterable[Candidate]]
@@ -49,7 +47,7 @@ class Plan:
     nodes: Any = None
 
     def __post_init__(self) -> None:
-        if not (self.rows.is_plain or self.statistic._suits_real_rows()):
+        if not (self.rows.is_plain or self.statistic._takes_prepared_rows()):
             raise ValueError(
                 f"The statistic {self.statistic._name!r} does not hold its size with "
                 f'{self.rows}. Use "f_sum", "f_max" or "omnibus" made of those, whose '
@@ -136,7 +134,7 @@ def run_one_test(plan: Plan, data: Data, source: Source) -> Record:
         record.selection.method == "fixed"
         and record.problem.graph.n_edges > 0
         and plan.settings.alternative == "greater"
-        and not isinstance(plan.statistic, Custom | CovarianceStatistic | Likelihood)
+        and plan.statistic._grows_with_misfit()
         and len(outcome.null_distribution) >= _MANY_COPIES
         and (sides(outcome.statistic, outcome.null_distribution) > 0).all()
     ):

@@ -23,6 +23,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest
 from sklearn_ggm_gof._engine import loop
+from sklearn_ggm_gof._engine.workspace import Batch
+from sklearn_ggm_gof._procedures.global_test import Settings, rank
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import UntestableWarning
 from sklearn_ggm_gof.simulation import make_band, rejection_rate
@@ -150,6 +152,33 @@ def test_other_threads_can_limit_blas_after_tests_in_several_threads():
         null(EDGES)
         assert pool.submit(limited).result() == 1
     assert blas_threads() == before
+
+
+class SignFlips:
+    """A source of copies that is no chain."""
+
+    def __init__(self, values):
+        self.values = values
+
+    def observed(self, workspace):
+        return Batch([self.values[:, None]], workspace, 1, is_data=True)
+
+    def parent(self, rng, workspace):
+        return [np.abs(self.values)]
+
+    def copies(self, parent, rng, workspace):
+        return [parent[0][:, None] * rng.choice([-1, 1], (len(self.values), 8))]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_the_loop_ranks_the_copies_of_any_source(n_jobs):
+    outcome = rank(
+        SignFlips(np.array([1.0, 2.0, 4.0])),
+        lambda batch: batch.states[0].sum(axis=0)[: batch.n_sets],
+        lambda scores: (scores, []),
+        Settings(3999, 0, 0.05, n_jobs=n_jobs),
+    )
+    assert outcome.pvalue == pytest.approx(1 / 8, abs=4 * np.sqrt(7 / 64 / 3999))
 
 
 def test_verbose_shows_a_bar_and_the_default_is_silent(capsys):

@@ -6,7 +6,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
-from sklearn.covariance import GraphicalLasso
+from sklearn.covariance import GraphicalLasso, LedoitWolf
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -265,6 +265,12 @@ def test_band_passed_and_sorted_rows_get_a_warning():
             "not hold",
         ),
         (lambda X: GraphicalLassoGoF(statistic="src", **COPULA).fit(X), "not hold"),
+        (lambda X: GoFTest(None, GraphicalLasso(), **HEAVY).fit(X), "not hold"),
+        (lambda X: GoFTest(None, LedoitWolf(), **SERIES).fit(X), "not hold"),
+        (
+            lambda X: GoFTest(None, LedoitWolf().fit(X[:9]).score, **HEAVY).fit(X),
+            "not hold",
+        ),
         (lambda X: GoFTest(**COPULA).fit_covariance(np.eye(3), 9), "needs the rows"),
         (lambda X: GoFTest(**COPULA, **SERIES).fit(X), "tied too often"),
         (

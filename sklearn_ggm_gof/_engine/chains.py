@@ -27,7 +27,7 @@ class Chain:
         self.shares = [s.n_rows / problem.sample.n_rows for s in problem.samples]
         self.sweepers = [
             Sweeper(group, self._box(share), alone)
-            for group, share in zip(problem.groups, self.shares)
+            for group, share in zip(problem.by_group, self.shares)
         ]
 
     def _box(self, share: float) -> Box | None:

@@ -200,12 +200,12 @@ class Problem:
         return Sample.pool(self.samples)
 
     @property
-    def groups(self) -> tuple["Problem", ...]:
+    def by_group(self) -> tuple["Problem", ...]:
         """The problem of each group on its own."""
-        return (self,) if len(self.samples) == 1 else self._groups
+        return (self,) if len(self.samples) == 1 else self._parts
 
     @cached_property
-    def _groups(self) -> tuple["Problem", ...]:
+    def _parts(self) -> tuple["Problem", ...]:
         return tuple(Problem((s,), self.graph, self.nodes) for s in self.samples)
 
     @cached_property
@@ -213,7 +213,7 @@ class Problem:
         """The dimension in which each node's residual can turn, in its best group."""
         graph, holes = self.graph, self.samples[0].holes
         if len(self.samples) > 1:
-            return np.max([group.room for group in self.groups], axis=0)
+            return np.max([group.room for group in self.by_group], axis=0)
         if holes is None:
             return self.sample.dof - graph.degree
         families = (np.append(graph.neighbours(i), i) for i in range(graph.size))

@@ -1,4 +1,4 @@
-"""The one Monte Carlo loop: the parent, blocks of copies, seeds and progress."""
+"""The one Monte Carlo loop, for any source of copies: blocks, seeds and progress."""
 
 import math
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -15,7 +15,6 @@ from .._support.progress import progress_bar
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
 from .._support.workers import run_tasks
-from .chains import Chain
 from .kernels.lanes import WIDTH
 from .workspace import Batch, Workspace
 
@@ -29,6 +28,21 @@ _BLOCK_SECONDS = 0.25
 _MAX_RETRIES = 3
 
 
+class Copier(Protocol):
+    """A source of copies that are exchangeable with the data under the null."""
+
+    def observed(self, workspace: Workspace) -> Batch:
+        """Return the data in the form of a batch of copies."""
+
+    def parent(self, rng: np.random.Generator, workspace: Workspace) -> list[Floats]:
+        """Return what all the copies start from."""
+
+    def copies(
+        self, parent: list[Floats], rng: np.random.Generator, workspace: Workspace
+    ) -> list[Floats]:
+        """Return the states of one batch."""
+
+
 def stream(seed: int, *key: int) -> np.random.Generator:
     """Return the generator for one use, which no other use overlaps."""
     # SFC64 is the fastest of NumPy's generators, and normals are much of the cost.
@@ -40,7 +54,7 @@ def stream(seed: int, *key: int) -> np.random.Generator:
 class _Job:
     """All that a worker needs. A batch's seed depends on its number alone."""
 
-    chain: Chain
+    copier: Copier
     parent: list[Floats]
     scorer: Scorer
     n_copies: int
@@ -56,28 +70,28 @@ class _Job:
         scores = []
         for number in numbers:
             rng = stream(self.seed, COPIES, number)
-            copies = self.chain.copies(self.parent, rng, workspace)
+            copies = self.copier.copies(self.parent, rng, workspace)
             count = min(WIDTH, self.n_copies - number * WIDTH)
             scores.append(self.scorer(Batch(copies, workspace, count)))
         self.spare.append(workspace)
         return scores
 
 
-def score_observed(chain: Chain, scorer: Scorer) -> Floats:
+def score_observed(copier: Copier, scorer: Scorer) -> Floats:
     """Score the data by the very code that scores its copies."""
     with one_blas_thread():
-        return scorer(chain.observed(Workspace()))[0]
+        return scorer(copier.observed(Workspace()))[0]
 
 
 @one_blas_thread()
-def find_parent(chain: Chain, seed: int, workspace: Workspace) -> list[Floats]:
+def find_parent(copier: Copier, seed: int, workspace: Workspace) -> list[Floats]:
     # Copies made straight from the data would all be closer to it than they are to
     # each other. From a parent, the data is just one more sibling.
-    return chain.parent(stream(seed, PARENT), workspace)
+    return copier.parent(stream(seed, PARENT), workspace)
 
 
 def score_copies(
-    chain: Chain,
+    copier: Copier,
     scorer: Scorer,
     n_copies: int,
     seed: int,
@@ -89,8 +103,8 @@ def score_copies(
 ) -> Generator[Floats, None, None]:
     """Yield the copies' scores in order, a batch at a time. Close it to stop early."""
     workspace = Workspace()
-    parent = parent or find_parent(chain, seed, workspace)
-    job = _Job(chain, parent, scorer, n_copies, seed, [workspace])
+    parent = parent or find_parent(copier, seed, workspace)
+    job = _Job(copier, parent, scorer, n_copies, seed, [workspace])
     batches = _run(job, n_jobs, "processes" if holds_gil else "threads")
     with progress_bar(n_copies, "copies", verbose) as advance, closing(batches):
         for scores in batches:

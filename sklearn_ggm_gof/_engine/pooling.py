@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._support.types import Floats, Rows
+from .._support.types import Floats, Places
 from .forms import Problem
 from .kernels.pairs import add_group, pool_groups
 from .terms import f_tiles, robust_tiles, row_totals
@@ -22,12 +22,12 @@ def pair_terms(
 ) -> Tiles:
     """Yield the signed F values, or the terms of ``robust``."""
     tiles: Any = robust_tiles if robust else partial(f_tiles, whole=whole)
-    groups = zip(problem.groups, batch.states)
+    groups = zip(problem.by_group, batch.states)
     return pool(problem, batch, [tiles(*group, batch.workspace) for group in groups])
 
 
 def pool(
-    problem: Problem, batch: Batch, groups: list[Tiles], nodes: Rows = _ALL
+    problem: Problem, batch: Batch, groups: list[Tiles], nodes: Places = _ALL
 ) -> Tiles:
     """Studentise the data's terms of these nodes if need be, and pool the groups."""
     if batch.is_data and problem.inflation is not None:

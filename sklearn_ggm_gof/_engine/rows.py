@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.types import Floats, Rows
+from .._support.types import Floats, Places
 from .forms import Sample
 from .kernels.products import expand
 from .workspace import Batch
 
 
 def copies_as_rows(
-    samples: Sequence[Sample], places: Sequence[Rows], values: NDArray, batch: Batch
+    samples: Sequence[Sample], places: Sequence[Places], values: NDArray, batch: Batch
 ) -> Floats:
     """Return an array of shape (data sets, n, p), given the observed ``values``.
 

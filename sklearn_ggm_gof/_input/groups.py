@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.messages import quote
-from .._support.types import Rows
+from .._support.types import Places
 from .confounds import confound_basis
 from .observations import check_varying
 from .residuals import filled_rows, residual_rows
@@ -24,7 +24,7 @@ class Group(NamedTuple):
     """A group's label, its rows in the whole table, and those rows as a table."""
 
     label: Hashable
-    rows: Rows
+    rows: Places
     table: Table
 
 

@@ -44,9 +44,12 @@ def read_problem(
 
 def check_residuals(problem: Problem, columns: Columns) -> None:
     """Refuse a column that its neighbours explain, although it has rows to spare."""
-    for group in problem.groups:
+    for group in problem.by_group:
         # In a small group of several, that can happen by chance.
-        if len(problem.groups) == 1 or group.sample.dof > 2 * group.max_regressors + 10:
+        if (
+            len(problem.by_group) == 1
+            or group.sample.dof > 2 * group.max_regressors + 10
+        ):
             _check_group(group, columns)
 
 
@@ -116,6 +119,6 @@ def small_groups(problem: Problem, tested: Table) -> tuple[Hashable, ...]:
     """Return the labels of the groups in which nothing moves, unless that is all."""
     if tested.groups is None or not problem.testable.size:
         return ()
-    parts = zip(groups_of(tested), problem.groups)
+    parts = zip(groups_of(tested), problem.by_group)
     large = {group.label for group, part in parts if part.testable.size}
     return tuple(label for label in tested.group_labels if label not in large)

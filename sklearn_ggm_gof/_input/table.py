@@ -12,7 +12,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._support.messages import quote, shorten
-from .._support.types import DataLike, Floats, Integers, Mask, Rows
+from .._support.types import DataLike, Floats, Integers, Mask, Places
 from .confounds import encode_confounds, encode_groups
 from .frames import check_names, frame_to_numbers, is_polars, to_pandas
 from .labels import Columns, columns_of
@@ -54,7 +54,7 @@ class Table(Columns):
         changes.update(low=low, high=high, has_holes=has_holes)
         return replace(self, values=values, **changes)
 
-    def take(self, rows: Rows) -> "Table":
+    def take(self, rows: Places) -> "Table":
         beside = {name: getattr(self, name) for name in BY_ROW}
         taken = {name: None if v is None else v[rows] for name, v in beside.items()}
         return self.with_values(self.values[rows], kept=None, **taken)

@@ -1,15 +1,16 @@
 """Run one test: rank a statistic of the data among those of its copies."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.lanes import WIDTH
-from .._engine.loop import TIES, score_copies, score_observed, stream
+from .._engine.loop import TIES, Copier, Scorer, score_copies, score_observed, stream
 from .._engine.pvalues import (
     MIN_TOLERANCE,
     monte_carlo_pvalue,
@@ -55,16 +56,38 @@ class Outcome:
 def run_test(
     problem: Problem, statistic: Statistic, data: Columns, settings: Settings
 ) -> Outcome:
-    """Draw the copies and return the p-value."""
+    """Rank the statistic among the copies that the problem's chain makes."""
+
+    def finish(scores: Floats) -> tuple[Floats, Components]:
+        if np.isnan(scores).any():
+            raise ValueError(
+                f"The statistic {statistic._name!r} is NaN on some data sets, so it "
+                "cannot be ranked. Check for extreme weights or nearly collinear "
+                "columns."
+            )
+        return statistic._finish(scores, problem, data)
+
     chain, scorer = Chain(problem, settings.n_sweeps), statistic._scorer(problem, data)
-    observed = score_observed(chain, scorer)
+    outcome = rank(chain, scorer, finish, settings, statistic._holds_gil())
+    return outcome if problem.testable.size else replace(outcome, pvalue=1.0)
+
+
+def rank(
+    copier: Copier,
+    scorer: Scorer,
+    finish: Callable[[Floats], tuple[Floats, Components]],
+    settings: Settings,
+    holds_gil: bool = False,
+) -> Outcome:
+    """Score the data and then its copies, ``finish`` the scores, and rank the first."""
+    observed = score_observed(copier, scorer)
     batches = score_copies(
-        chain,
+        copier,
         scorer,
         settings.n_copies,
         settings.seed,
         n_jobs=settings.n_jobs,
-        holds_gil=statistic._holds_gil(),
+        holds_gil=holds_gil,
         verbose=settings.verbose,
     )
     scores, n_extreme = [np.array([observed])], 0
@@ -84,20 +107,12 @@ def run_test(
                 n_extreme += int((beyond(batch, observed) | tied).sum())
                 if n_extreme >= settings.stop_after:
                     break
-    stacked = np.concatenate(scores)
-    if np.isnan(stacked).any():
-        raise ValueError(
-            f"The statistic {statistic._name!r} is NaN on some data sets, so it cannot "
-            "be ranked. Check for extreme weights or nearly collinear columns."
-        )
-    values, components = statistic._finish(stacked, problem, data)
+    values, components = finish(np.concatenate(scores))
 
     side, stop = sides(values[0], values[1:]), None
     if settings.stop_after is not None:
         stop = stopping_point(side, settings.alternative, settings.stop_after)
-    if problem.testable.size == 0:
-        pvalue = 1.0
-    elif stop is not None and settings.stop_after is not None:
+    if stop is not None and settings.stop_after is not None:
         pvalue = settings.stop_after / stop
     elif settings.n_early and not early:
         pvalue = pvalue_after_look(int((side >= 0).sum()), len(side), settings.n_early)

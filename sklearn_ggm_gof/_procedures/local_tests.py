@@ -116,7 +116,7 @@ def node_tests(
     # A rotation forgets where it started, so only slice steps gain from more sweeps.
     n_sweeps = 1 if problem.box is None else settings.n_sweeps
     terms: list[Any] = [
-        partial(_robust_terms, g) if robust else _FTerms(g) for g in problem.groups
+        partial(_robust_terms, g) if robust else _FTerms(g) for g in problem.by_group
     ]
     chain, observed = Chain(problem, n_sweeps, alone=True), np.zeros(problem.graph.size)
     observed[problem.nodes] = score_observed(

@@ -117,7 +117,7 @@ def squared_size(
     # A pair that holes leave few rows has a large weight, and so varies more.
     v = _null_values(plain, weights, settings)[1:].var()
     linear = bend = 0.0
-    for group, correlations, dof, shares, inflation in zip(plain.groups, *pairs):
+    for group, correlations, dof, shares, inflation in zip(plain.by_group, *pairs):
         S = group.sample.correlation
         product = _gradient(group, correlations, shares) @ S
         if shares.any():
@@ -195,7 +195,7 @@ def _null_values(problem: Problem, weights: Floats, settings: Settings) -> Float
 
 def _weighted_sum(problem: Problem, weights: Floats, batch: Batch) -> Floats:
     total = np.zeros(WIDTH)
-    for g, (group, columns) in enumerate(zip(problem.groups, batch.states)):
+    for g, (group, columns) in enumerate(zip(problem.by_group, batch.states)):
         own = weights[g]
         if batch.is_data and problem.inflation is not None:
             own = own / problem.inflation[g]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Integers: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
-Rows: TypeAlias = Integers | slice
+Places: TypeAlias = Integers | slice
 RandomState: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
 # What users pass. The input layer accepts too many forms for a union to help.

@@ -181,7 +181,7 @@ def _partial_correlation(problem: Problem, source: int, target: int) -> float:
         [
             regress_on_neighbours(group, source, group.sample.factor[[source, target]])
             * group.sample.n_rows**0.5
-            for group in problem.groups
+            for group in problem.by_group
         ]
     )
     lengths = np.linalg.norm(first) * np.linalg.norm(second)

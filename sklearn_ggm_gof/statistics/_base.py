@@ -43,9 +43,21 @@ class Statistic(BaseEstimator, ABC):
     def _is_robust(self) -> bool:
         return False
 
-    def _suits_real_rows(self) -> bool:
-        """Say whether it may be used on rows that are not independent and Gaussian."""
+    def _is_studentised(self) -> bool:
+        """Say whether it allows for the tails and the autocorrelation of real rows."""
         return False
+
+    def _is_foreign(self) -> bool:
+        """Say whether a user wrote it, so that nothing is known of its values."""
+        return False
+
+    def _takes_prepared_rows(self) -> bool:
+        # What a user's own function makes of them is up to its author.
+        return self._is_studentised() or self._is_foreign()
+
+    def _grows_with_misfit(self) -> bool:
+        """Say whether a graph that was fitted to the data gives it a low value."""
+        return not self._is_foreign()
 
     def _frozen_parts(self) -> list[Any]:
         """Return the estimators in it that are not refitted to each data set."""
@@ -75,7 +87,7 @@ class BuiltIn(Statistic):
     """A statistic that has a value on a single data set."""
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
-        scorers = [self._group_scorer(group, data) for group in problem.groups]
+        scorers = [self._group_scorer(group, data) for group in problem.by_group]
         return partial(_sum_over_groups, scorers)
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:

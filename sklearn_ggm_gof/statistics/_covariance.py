@@ -65,8 +65,8 @@ class CovarianceStatistic(BuiltIn):
     def _holds_gil(self) -> bool:
         return True
 
-    def _suits_real_rows(self) -> bool:
-        return True  # what it makes of the prepared rows is up to its author
+    def _is_foreign(self) -> bool:
+        return True
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         if not callable(self.function):
@@ -113,8 +113,8 @@ class Likelihood(BuiltIn):
     def _holds_gil(self) -> bool:
         return True
 
-    def _suits_real_rows(self) -> bool:
-        return True
+    def _grows_with_misfit(self) -> bool:
+        return False  # the estimator may not look at the non-edges at all
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         sample = problem.sample

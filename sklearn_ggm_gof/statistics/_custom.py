@@ -17,7 +17,7 @@ from .._input.residuals import filled_rows
 from .._input.table import Table, read_table
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
-from .._support.types import DataLike, Floats, GraphLike, Rows
+from .._support.types import DataLike, Floats, GraphLike, Places
 from ._base import Statistic
 from ._results import as_numbers, wants_graph
 
@@ -52,8 +52,8 @@ class Custom(Statistic):
     def _holds_gil(self) -> bool:
         return True
 
-    def _suits_real_rows(self) -> bool:
-        return True  # what it makes of the prepared rows is up to its author
+    def _is_foreign(self) -> bool:
+        return True
 
     def _frozen_parts(self) -> list[Any]:
         return [] if self.frozen is None else [self.frozen]
@@ -67,7 +67,7 @@ class Custom(Statistic):
         return partial(self._score, problem, data, [g.rows for g in groups_of(data)])
 
     def _score(
-        self, problem: Problem, table: Table, places: list[Rows], batch: Batch
+        self, problem: Problem, table: Table, places: list[Places], batch: Batch
     ) -> Floats:
         copies = copies_as_rows(problem.samples, places, table.values, batch)
         return np.array([self._call(rows, problem, table) for rows in copies])
@@ -111,3 +111,10 @@ class Custom(Statistic):
             return bool(spread <= small and response(100) > 5 * small)
         except ValueError:  # the shake left the function's domain
             return False
+
+
+class RowLikelihood(Custom):
+    """The score of an estimator that needs the rows."""
+
+    def _takes_prepared_rows(self) -> bool:
+        return False  # a Gaussian likelihood takes the rows' tails for misfit

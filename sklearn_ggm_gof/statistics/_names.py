@@ -8,7 +8,7 @@ from sklearn.base import clone
 from .._support.wrappers import is_frozen, steps
 from ._base import BuiltIn, Statistic
 from ._covariance import Likelihood, sees_only_moments
-from ._custom import Custom, call_override, log_likelihood
+from ._custom import Custom, RowLikelihood, call_override, log_likelihood
 from ._likelihood import GLR
 from ._partial import MRC, PRC, SRC, Union
 from ._regression import FMax, FSum
@@ -53,10 +53,12 @@ def read_single_statistic(statistic: Any) -> Statistic:
         frozen = statistic if is_frozen(statistic) else None
         if frozen is None and sees_only_moments(statistic):
             return Likelihood(statistic)
-        return Custom(partial(log_likelihood, statistic), name, frozen)
+        return RowLikelihood(partial(log_likelihood, statistic), name, frozen)
     if callable(statistic):
         owner = getattr(statistic, "__self__", None)  # as in fitted_lasso.score
-        return Custom(statistic, name, owner if hasattr(owner, "covariance_") else None)
+        if hasattr(owner, "covariance_"):
+            return RowLikelihood(statistic, name, owner)
+        return Custom(statistic, name)
     raise ValueError(
         f"statistic must be one of {', '.join(map(repr, NAMES))}, 'omnibus', an object "
         "from sklearn_ggm_gof.statistics, a covariance estimator or a callable, got "

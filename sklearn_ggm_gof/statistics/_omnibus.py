@@ -106,8 +106,12 @@ class Omnibus(Statistic):
         parts = self._parts()
         return bool(parts) and all(part._is_robust() for part in parts)
 
-    def _suits_real_rows(self) -> bool:
-        return all(part._suits_real_rows() for part in self._parts())
+    def _takes_prepared_rows(self) -> bool:
+        return all(part._takes_prepared_rows() for part in self._parts())
+
+    def _grows_with_misfit(self) -> bool:
+        # One part that says nothing lets the data lie below all copies by design.
+        return all(part._grows_with_misfit() for part in self._parts())
 
     def _frozen_parts(self) -> list[Any]:
         return [frozen for part in self._parts() for frozen in part._frozen_parts()]

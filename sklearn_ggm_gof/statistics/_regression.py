@@ -18,7 +18,7 @@ class FStatistic(BuiltIn):
     def _check_width(self, n_columns: int) -> None:
         """Accept any width, since the pairs are visited in tiles."""
 
-    def _suits_real_rows(self) -> bool:
+    def _is_studentised(self) -> bool:
         return True
 
 
