@@ -19,10 +19,11 @@ from . import noise, omnibus
 from .common import band_graph, band_precision, best_times, draw, repeat, run
 
 
-def true_sizes(precision, adjacency):
+def true_sizes(precision, adjacency, nodes=None):
     """Return the population's size of misfit, and its largest correlation."""
     covariance, squares = np.linalg.inv(precision), []
-    for i, near in enumerate(adjacency):
+    for i in nodes or range(len(adjacency)):
+        near = adjacency[i]
         rest = np.flatnonzero(~near)
         given = covariance - covariance[:, near] @ np.linalg.solve(
             covariance[near][:, near], covariance[near]

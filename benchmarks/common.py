@@ -63,9 +63,10 @@ def _quietly(function, seeds, arguments):
 def repeat(options, count, function, *arguments, first=0):
     """Return a row of ``function(seed, *arguments)`` for each of ``count`` seeds."""
     seeds = range(first, first + (2 if options.quick else count))
+    step = min(25, -(-len(seeds) // 4))
     parts = Parallel(options.n_jobs)(
-        delayed(_quietly)(function, seeds[k : k + 25], arguments)
-        for k in range(0, len(seeds), 25)
+        delayed(_quietly)(function, seeds[k : k + step], arguments)
+        for k in range(0, len(seeds), step)
     )
     return pd.DataFrame([row for part in parts for row in part])
 

@@ -4,14 +4,17 @@ import warnings
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._input.data import read_rows
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import InputWarning, SelectionWarning
 
+from . import noise
 from .common import band_precision, draw, repeat, run
 
 SHAPES = [(8, 8), (40, 60), (100, 12), (5000, 12)]
@@ -49,5 +52,36 @@ def false_alarms(options):
         yield {"n": n, "p": p, **{k: f"{v:.3f}" for k, v in shares.items()}}
 
 
+CLEAN = {
+    "Gaussian": lambda X, rng: X,
+    "Likert": noise.likert,
+    "counts": lambda X, rng: rng.poisson(np.exp(X + rng.uniform(-1, 3, X.shape[1]))),
+    "zero-inflated": noise.zero_inflated,
+    "series": lambda X, rng: lfilter([1], [1, -0.9], X, axis=0),
+    "sorted": lambda X, rng: X[X.sum(axis=1).argsort()],
+}
+
+
+def traps(seed, kind):
+    """Read a table of any shape with random holes, a true confound, and groups."""
+    rng = np.random.default_rng(seed)
+    n, p, n_groups = (rng.choice(x) for x in ([20, 60, 300], [4, 15, 80], [2, 3, 10]))
+    causes, precision = rng.normal(size=(n_groups, n, 1)), band_precision(p, -0.45)
+    X = np.vstack([CLEAN[kind]((draw(precision, n, rng) + c) / 2, rng) for c in causes])
+    X = noise.holes(X, rng, rng.choice([0.02, 0.2]))
+    X[:, np.nanstd(X, axis=0) == 0] = rng.normal(size=(len(X), 1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        groups = np.arange(len(X)) // n
+        rows = read_rows(X, confounds=np.vstack(causes), groups=groups, holes=True)
+    return {finding.check: finding.flagged for finding in rows.facts.findings}
+
+
+def false_traps(options):
+    for kind in CLEAN:
+        shares = repeat(options, 1000, traps, kind).astype(float).mean()
+        yield {"rows": kind, **shares.map("{:.3f}".format)}
+
+
 if __name__ == "__main__":
-    run(__doc__, false_alarms=false_alarms)
+    run(__doc__, false_alarms=false_alarms, false_traps=false_traps)

@@ -1,40 +1,33 @@
 """The one way from data to a verdict: prepare, get the graph, run, record."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from ._engine.forms import Problem
-from ._engine.loop import LATENT, PATH, stream
-from ._engine.pvalues import sides
+from ._engine.loop import PATH, stream
+from ._input.advice import Diagnosis, in_words
 from ._input.covariance import Covariance
-from ._input.data import Data, samples_of
+from ._input.data import Data
 from ._input.labels import read_nodes
 from ._input.parameters import draw_seed
-from ._input.problem import check_residuals, small_groups, warn_if_untestable
-from ._input.table import Table
+from ._input.row_facts import RowModel
+from ._input.rows import Rows
+from ._input.untested import warn_if_untestable, with_untested
 from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
-from ._prepared.inflation import inflation_of
-from ._prepared.latent import count_tied, draw_latent
-from ._prepared.rows import RowModel, prepare
-from ._procedures.assumptions import diagnose, leading_rows, warn_of_assumptions
+from ._prepared.steps import pose, prepare
+from ._procedures.assumptions import diagnose, with_relations
 from ._procedures.global_test import Settings, run_test
-from ._result import Record, RowFacts
+from ._result.prose import too_good
+from ._result.record import Record
 from ._support.estimators import Deferred
 from ._support.messages import warn
-from ._support.types import Floats
-from .exceptions import SelectionWarning
+from .exceptions import AssumptionWarning, SelectionWarning
 from .statistics._base import Statistic
 
-# Takes the data, the seed, and whether the rows must be kept. Gives the graphs to test.
-Source: TypeAlias = Callable[[Data, int, bool], Iterable[Candidate]]
-
-# With this many copies, a true fixed graph beats them all once in 200 times.
-_MANY_COPIES = 199
+# Takes the prepared data and the seed. Gives the graphs to test.
+Source: TypeAlias = Callable[[Data, int], Iterable[Candidate]]
 
 
 @dataclass(frozen=True)
@@ -45,6 +38,8 @@ class Plan:
     settings: Settings
     rows: RowModel
     nodes: Any = None
+    # The parameters that would have to change along with ``rows``.
+    companions: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not (self.rows.is_plain or self.statistic._takes_prepared_rows()):
@@ -67,27 +62,16 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
     for estimator in statistic._frozen_parts():
         check_fitted_statistic(estimator, data)
     nodes = read_nodes(plan.nodes, data)
-    diagnosis = None
-    if isinstance(data, Table):
+    checks = None
+    if isinstance(data, Rows):
+        data = replace(data, keep_rows=statistic._needs_rows())
         # The checks would slow a small test down, and only a report may want them.
-        head, robust = leading_rows(data), statistic._is_robust()
-        diagnosis = Deferred(partial(diagnose, head, plan.rows, robust=robust))
-    prepared, keep_rows = prepare(data, plan.rows), statistic._needs_rows()
-    for step, found in enumerate(source(prepared, settings.seed, keep_rows)):
+        checks = Deferred(partial(_diagnose, plan, data.excerpt(), len(data.places)))
+    for step, found in enumerate(source(prepare(data, plan.rows), settings.seed)):
         if step:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)
-        tested, samples, reliability = found.data, found.samples, None
-        if isinstance(tested, Table) and tested.bounds is not None:
-            rng = stream(settings.seed, LATENT)
-            tested, reliability = draw_latent(tested, found.graph, rng)
-            samples = samples_of(tested, keep_rows)
-        problem = Problem(samples, found.graph, nodes, found.box)
-        check_residuals(problem, data)
-        if isinstance(tested, Table) and not plan.rows.is_plain:
-            problem = replace(
-                problem, inflation=inflation_of(tested, problem, plan.rows)
-            )
+        tested, problem = pose(found.data, found.graph, nodes, found.box, settings.seed)
         yield Record(
             data.without_data(),
             problem,
@@ -96,53 +80,36 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
             run_test(problem, statistic, tested, settings),
             statistic._name,
             statistic._is_robust(),
-            isinstance(data, Table) and data.confounds is not None,
-            _row_facts(plan.rows, data, found.data, problem, reliability),
-            diagnosis,
+            isinstance(data, Rows) and data.table.confounds is not None,
+            with_untested(problem, tested),
+            checks,
+            statistic._grows_with_misfit(),
         )
 
 
-def _row_facts(
-    model: RowModel,
-    data: Data,
-    tested: Data,
-    problem: Problem,
-    reliability: Floats | None,
-) -> RowFacts:
-    if isinstance(data, Covariance) or isinstance(tested, Covariance):
-        return RowFacts(model)
-    return RowFacts(
-        model,
-        n_holes=int(np.isnan(data.values).sum()) if data.has_holes else 0,
-        n_tied=count_tied(tested),
-        reliability=reliability,
-        scaling=tested.scaling,
-        small_groups=small_groups(problem, tested),
-    )
+def _diagnose(plan: Plan, excerpt: Rows, n_rows: int) -> Diagnosis:
+    found = diagnose(excerpt, n_rows, plan.rows, robust=plan.statistic._is_robust())
+    other = {} if plan.statistic._takes_prepared_rows() else {"statistic": "f_sum"}
+    return replace(found, companions=other | plan.companions)
+
+
+def with_advice(record: Record, data: Data, lead: str) -> Record:
+    """After a rejection, finish the checks, and warn if the rows may be to blame."""
+    if not isinstance(data, Rows) or record.diagnosis is None:
+        return record
+    checks = with_relations(record.diagnosis, data)
+    if advice := checks.advice(data):
+        warn(f"{lead} {in_words(advice)}", AssumptionWarning)
+    return replace(record, checks=checks)
 
 
 def run_one_test(plan: Plan, data: Data, source: Source) -> Record:
     """Test the source's only graph, and warn of what may have misled the test."""
     (record,) = run_tests(plan, data, source)
-    warn_if_untestable(record.problem, data, record.rows.small_groups)
-    if record.rejects and isinstance(data, Table):
+    warn_if_untestable(record.problem, data, record.rows)
+    if record.rejects:
         lead = "The test rejects, but the graph may not be to blame."
-        checks = warn_of_assumptions(data, plan.rows, record.robust, lead)
-        record = replace(record, checks=checks)
-    outcome = record.outcome
-    if (
-        record.selection.method == "fixed"
-        and record.problem.graph.n_edges > 0
-        and plan.settings.alternative == "greater"
-        and plan.statistic._grows_with_misfit()
-        and len(outcome.null_distribution) >= _MANY_COPIES
-        and (sides(outcome.statistic, outcome.null_distribution) > 0).all()
-    ):
-        warn(
-            "X fits the graph better than every one of its copies does. Most likely "
-            "the graph was learned on these rows, and then the p-value is far too "
-            "large. Pass the estimator, as in GoFTest(GraphicalLassoCV()), or test on "
-            "new rows.",
-            SelectionWarning,
-        )
+        return with_advice(record, data, lead)
+    if record.fits_too_well:
+        warn(too_good(record), SelectionWarning)
     return record

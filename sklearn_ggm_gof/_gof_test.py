@@ -14,10 +14,12 @@ from ._input import parameters
 from ._input.covariance import read_covariance
 from ._input.data import Data, read_rows
 from ._input.graph import to_networkx
+from ._input.row_facts import RowModel
 from ._learned.selection import fitted_graph, select_graph
-from ._prepared.rows import RowModel
 from ._procedures.global_test import Settings
-from ._result import Record, upgrade_record
+from ._result import prose
+from ._result.record import Record
+from ._result.upgrade import upgrade_record
 from ._support.estimators import Storable, all_or_nothing
 from ._support.types import DataLike, GraphLike, RandomState
 from .statistics._omnibus import Omnibus, read_statistic
@@ -125,7 +127,8 @@ class GoFTest(Storable, BaseEstimator):
     -----
     So that :mod:`~sklearn_ggm_gof.inspection` needs no data, a fitted test keeps a
     factor of the scatter matrix. On short data, or with a statistic that needs the
-    rows, that factor reveals the rows. Treat a pickle as you would the data.
+    rows, that factor reveals the rows. Where latent values are drawn, it also keeps the
+    prepared rows. Treat a pickle as you would the data.
 
     References
     ----------
@@ -309,7 +312,7 @@ class GoFTest(Storable, BaseEstimator):
             error, what was tested, and whether the test is exact.
         """
         check_is_fitted(self)
-        return self._record.summary()
+        return prose.summary(self._record)
 
     def _plan(self) -> Plan:
         statistic = read_statistic(self.statistic)
@@ -337,7 +340,8 @@ class GoFTest(Storable, BaseEstimator):
             n_jobs=parameters.check_n_jobs(self.n_jobs),
             verbose=bool(self.verbose),
         )
-        return Plan(statistic, settings, RowModel.of(self), self.nodes)
+        companions = {"selection": "auto"} if self.selection == "conditional" else {}
+        return Plan(statistic, settings, RowModel.of(self), self.nodes, companions)
 
     def _fit(self, plan: Plan, data: Data) -> "GoFTest":
         source = partial(select_graph, self.graph, self.selection, self.test_size)
@@ -347,6 +351,8 @@ class GoFTest(Storable, BaseEstimator):
         self.statistic_ = record.outcome.statistic
         self.null_distribution_ = record.outcome.null_distribution
         self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
+        if record.selection.trace is not None:
+            record.selection.trace.mark(self.graph_, self.adjacency_)
         self.selection_ = "none" if method == "fixed" else method
         self.estimator_ = record.selection.estimator
         return self
@@ -362,7 +368,7 @@ class GoFTest(Storable, BaseEstimator):
         return hasattr(self, "pvalue_")
 
     def _result_html(self) -> str:
-        return self._record.to_html() if self.__sklearn_is_fitted__() else ""
+        return prose.to_html(self._record) if self.__sklearn_is_fitted__() else ""
 
     @property
     def _repr_html_(self) -> Callable[[], str]:

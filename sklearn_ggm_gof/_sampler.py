@@ -1,6 +1,7 @@
 """The sampler of exchangeable copies, as a transformer."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -14,14 +15,14 @@ from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import score_copies
 from ._engine.rows import copies_as_rows
-from ._input.data import read_rows, samples_of
+from ._input.data import read_rows
 from ._input.edges import looks_like_pairs
 from ._input.graph import graph_columns, read_graph, to_networkx
-from ._input.groups import groups_of
 from ._input.labels import Columns, read_nodes
 from ._input.parameters import check_count, check_n_jobs, draw_seed
-from ._input.problem import check_residuals, small_groups, warn_if_untestable
-from ._input.table import Table
+from ._input.problem import check_residuals
+from ._input.rows import Rows
+from ._input.untested import warn_if_untestable, with_untested
 from ._learned.own_rows import warn_if_learned_here
 from ._support.estimators import Storable, all_or_nothing
 from ._support.limits import require_memory
@@ -177,15 +178,15 @@ class ExchangeableSampler(
         ndarray of shape (M, n_samples, n_features)
             The copies.
         """
-        table = self._read(X, confounds=confounds, groups=groups)
-        shape = (check_count(M, "M"), *table.restore_empty_rows(table.values).shape)
+        rows = self._read(X, confounds=confounds, groups=groups)
+        shape = (check_count(M, "M"), rows.table.n_given, rows.size)
         require_memory(
             shape[0] * shape[1] * shape[2],
             f"Holding {M} copies",
             "Use iter_samples, which gives the same copies one at a time.",
         )
         copies = np.empty(shape)
-        for number, copy in enumerate(self._copies(table, M, self.n_jobs)):
+        for number, copy in enumerate(self._copies(rows, M, self.n_jobs)):
             copies[number] = copy
         return copies
 
@@ -245,35 +246,37 @@ class ExchangeableSampler(
         header = pd.DataFrame(columns=list(columns.labels), index=[0])
         validate_data(self, header, skip_check_array=True)
 
-    def _read(self, X: DataLike, **beside: DataLike) -> Table:
+    def _read(self, X: DataLike, **beside: DataLike) -> Rows:
         check_is_fitted(self, "graph_")
         if self._fitted_on_graph:
             return read_rows(X, holes=True, **beside)
         return read_rows(X, None, self, fitted=self._columns, holes=True, **beside)
 
-    def _copies(self, table: Table, count: int, n_jobs: int | None) -> Iterator[Floats]:
+    def _copies(self, rows: Rows, count: int, n_jobs: int | None) -> Iterator[Floats]:
         if not self._fitted_on_graph:
             graph, columns = self.adjacency_, self._columns
         else:
             graph = self.graph_ if self._columns.named else self.adjacency_
-            columns = table
+            columns = rows
+        rows = replace(rows, keep_rows=True)
         problem = Problem(
-            samples_of(table, keep_rows=True),
+            rows.samples,
             read_graph(graph, columns)[0],
             read_nodes(self.nodes, columns),
         )
         check_residuals(problem, columns)
-        warn_if_untestable(problem, columns, small_groups(problem, table))
-        warn_if_learned_here(self.graph, table, problem.sample)
-        places = [group.rows for group in groups_of(table)]
+        warn_if_untestable(problem, columns, with_untested(problem, rows))
+        warn_if_learned_here(self.graph, rows)
+        shown, places = rows.for_user
         batches = score_copies(
             Chain(problem, check_count(self.n_sweeps, "n_sweeps")),
-            partial(copies_as_rows, problem.samples, places, table.values),
+            partial(copies_as_rows, problem.samples, places, shown.values),
             count,
             draw_seed(self.random_state),
             n_jobs=n_jobs,
         )
-        return (copy for batch in batches for copy in table.restore_empty_rows(batch))
+        restore = rows.table.restore_empty_rows
+        return (copy for batch in batches for copy in restore(batch))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -13,7 +13,8 @@ from ._engine.lasso import fit_on_graph
 from ._engine.terms import f_tiles, pair_dof, row_totals, squared_partial_correlations
 from ._engine.workspace import Workspace
 from ._input.parameters import draw_seed
-from ._input.problem import read_problem, warn_if_untestable
+from ._input.problem import read_problem
+from ._input.untested import warn_if_untestable
 from ._learned.own_rows import warn_if_learned_here
 from ._procedures.global_test import Settings
 from ._procedures.local_tests import enough_copies, node_tests
@@ -90,8 +91,8 @@ def _read(
     table, problem = read_problem(
         X, graph, check_width=check_width, n_samples=n_samples
     )
-    warn_if_untestable(problem, table)
-    warn_if_learned_here(graph, table, problem.sample)
+    warn_if_untestable(problem, table, table.facts)
+    warn_if_learned_here(graph, table)
     return problem
 
 

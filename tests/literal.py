@@ -72,7 +72,10 @@ def studentised_f_values(X, A):
     pairs, ratios, own = np.nonzero(F), [], []
     for i, j in zip(*pairs):
         e, x = (residual(X[:, k], X, A[i]) for k in (i, j))
-        ratios.append(n * (e**2 @ x**2) / (e @ e * (x @ x)))
+        design = np.column_stack([np.ones(n), X[:, A[i]]])
+        room = np.maximum(1 - np.diag(design @ np.linalg.pinv(design)), 0.01)
+        left_out = e / room * (1 - design.shape[1] / n)
+        ratios.append(n * (left_out**2 @ x**2) / (e @ e * (x @ x)))
         own.append(ratios[-1] * (1 + 3 / (n + 9)) / (1 + correlation(e, x) ** 2))
     factors, noise = np.array(own), 4 / (n + 9)
     if len(ratios) >= 20:

@@ -187,10 +187,10 @@ def test_one_label_is_no_grouping_and_score_needs_the_groups():
         (np.c_[LABELS, LABELS], "one label for each row"),
         ("subject", "not a column's name"),
         (np.arange(40), "too small.*confounds"),
-        (frame(40)["sleep"] > 0, "In group .*'sleep' is constant"),
+        (frame(40)["sleep"] > 0, "'sleep' is constant or empty within each group"),
     ],
 )
 def test_unusable_groups_are_refused(groups, message):
-    X = frame(40).assign(sleep=lambda X: X["sleep"].clip(lower=0))
+    X = frame(40).assign(sleep=lambda X: 1.0 * (X["sleep"] > 0))
     with pytest.raises(ValueError, match=message):
         GoFTest(EDGES).fit(X, groups=groups)

@@ -1,5 +1,6 @@
 """A graph that was learned on the rows under test never passes for a fixed one."""
 
+import pickle
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, baselines
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import SelectionWarning
-from sklearn_ggm_gof.model_selection import make_gof_scorer
+from sklearn_ggm_gof.model_selection import StepwiseGraph, make_gof_scorer
 from sklearn_ggm_gof.preprocessing import NormalScores
 from sklearn_ggm_gof.statistics import Omnibus
 
@@ -178,3 +179,20 @@ def test_a_learner_that_reorders_columns_gives_the_same_graph(step, form, output
 def test_a_learner_that_mixes_columns_is_refused():
     with pytest.raises(ValueError, match="pca0"):
         make(make_pipeline(PCA(), GraphicalLasso(0.3))).fit(X.to_numpy())
+
+
+@pytest.mark.parametrize("name", ["graph_", "adjacency_"])
+@pytest.mark.parametrize(
+    "model", [StepwiseGraph(), GraphicalLassoGoF(random_state=0), make(LASSOS[0])]
+)
+def test_a_learned_graph_of_ours_knows_its_rows(model, name):
+    graph = pickle.loads(pickle.dumps(getattr(clone(model).fit(X), name)))
+    with pytest.warns(SelectionWarning, match="learned on these rows"):
+        assert not make(graph).fit(X).results_["exact"]
+    assert make(graph).fit(NEW).results_["exact"]
+
+
+def test_new_rows_with_the_same_holes_are_not_taken_for_the_same():
+    old, new = X.copy(), NEW.copy()
+    old.iloc[:30, :4] = new.iloc[:30, :4] = np.nan
+    assert make(StepwiseGraph().fit(old).graph_).fit(new).results_["exact"]

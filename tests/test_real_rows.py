@@ -14,9 +14,9 @@ from benchmarks import noise
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.kernels.latent import truncated_normal
 from sklearn_ggm_gof._input.problem import read_problem
+from sklearn_ggm_gof._input.row_facts import RowModel
 from sklearn_ggm_gof._prepared import inflation, latent
-from sklearn_ggm_gof._prepared.rows import RowModel
-from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
 from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
 from sklearn_ggm_gof.inspection import local_tests, missing_edges
 from sklearn_ggm_gof.preprocessing import Prewhitener
@@ -82,8 +82,8 @@ def test_the_check_of_size_notices_scores_in_place_of_the_draw(monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "n", "name", "broken"),
     [
-        ("t 3", 5000, "_flow.inflation_of", lambda *_: None),
-        ("autocorrelated t", 40, "_prepared.rows.whiten", lambda rows: rows),
+        ("t 3", 5000, "_prepared.steps.inflation_of", lambda *_: (None, None)),
+        ("autocorrelated t", 40, "_prepared.steps.whiten", lambda rows: rows),
     ],
 )
 def test_the_check_of_size_notices_a_missing_step(kind, n, name, broken, monkeypatch):
@@ -181,7 +181,8 @@ def test_a_missing_edge_is_found_by_the_test_the_tables_and_the_selector(kind):
 def test_inflation_gives_the_literal_studentised_terms(problem):
     X, A, _ = problem
     rows, plain = read_problem(X, A)
-    (factors,) = inflation.inflation_of(rows, plain, RowModel(**HEAVY))
+    rows = rows.noting(model=RowModel(**HEAVY))
+    (factors,), _ = inflation.inflation_of(rows, plain, 0)
     assert_allclose(
         literal.f_values(X, A) / factors, literal.studentised_f_values(X, A)
     )
@@ -189,7 +190,9 @@ def test_inflation_gives_the_literal_studentised_terms(problem):
 
 def test_inflation_adds_up_over_the_blocks_of_a_long_table():
     X, A = np.random.default_rng(0).standard_t(5, (20_000, 4)), np.eye(4, k=1) > 0
-    (factors,) = inflation.inflation_of(*read_problem(X, A | A.T), RowModel(**HEAVY))
+    rows, plain = read_problem(X, A | A.T)
+    rows = rows.noting(model=RowModel(**HEAVY))
+    (factors,), _ = inflation.inflation_of(rows, plain, 0)
     assert_allclose(
         literal.f_values(X, A | A.T) / factors, literal.studentised_f_values(X, A | A.T)
     )
@@ -293,3 +296,16 @@ def test_ties_are_found_although_each_group_has_levels_of_its_own():
     groups, test = np.arange(400) % 20, GoFTest(GRAPH, n_copies=1, **COPULA)
     X = table("Likert", 400, 0) + np.sqrt(groups)[:, None]
     assert "10 tied columns" in " ".join(test.fit(X, groups=groups).summary().split())
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize("broken", [False, True])
+def test_terms_that_a_box_pins_are_not_studentised_away(broken, monkeypatch):
+    """The breast cancer measurements are nearly collinear, and their lasso is dense."""
+    if broken:
+        monkeypatch.setattr(inflation, "_most_for_pinned", lambda *_: [])
+    test = GoFTest(WeightedGraphicalLassoCV(), selection="conditional", **COPULA)
+    test.set_params(n_copies=99, random_state=0).fit(noise.margins())
+    assert (test.pvalue_ == 1) == broken
+    assert ("suspiciously" in test.summary()) == broken

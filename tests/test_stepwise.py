@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,12 +12,13 @@ from sklearn.frozen import FrozenEstimator
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine import stepwise
+from sklearn_ggm_gof._procedures import evidence
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
 from sklearn_ggm_gof.exceptions import SelectionWarning
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import literal
-from .support import EDGES, chain, draw, frame, problems, punch, standardise
+from .support import EDGES, chain, draw, frame, is_at_most, problems, punch, standardise
 
 
 def score(X, A, i, j):
@@ -93,5 +96,28 @@ def test_as_a_learner_it_is_split_and_when_frozen_it_knows_its_rows():
 def test_bad_requests_are_refused():
     with pytest.raises(ValueError, match="fdr"):
         StepwiseGraph(fdr=0).fit(frame())
-    with pytest.raises(ValueError, match=r"missing values.*GraphicalLassoGoF"):
-        StepwiseGraph().fit(punch(frame(12), 0.2, 0))
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_uneven_holes_bring_no_false_edges(broken, monkeypatch):
+    if broken:  # take the mean-filled table for a complete one
+        given = evidence.correlations_given
+        monkeypatch.setattr(
+            evidence,
+            "correlations_given",
+            lambda sample, *rest: given(
+                replace(sample, holes=None, reflectors=None), *rest
+            ),
+        )
+    X = punch(draw(chain(15), 1500, 0, 0.45), 0.15, 0)
+    X[:1300, [4, 9]] = np.nan
+    false = np.triu(StepwiseGraph().fit(X).adjacency_.toarray() & ~chain(15))
+    # At a false discovery rate of 0.05, each other pair has about this chance.
+    assert is_at_most(false[np.triu_indices(15, 2)], 0.05 * 14 / 105) != broken
+
+
+def test_a_short_table_with_holes_can_be_searched():
+    graph = (
+        StepwiseGraph().fit(punch(draw(chain(40), 100, 0, 0.49), 0.03, 0)).adjacency_
+    )
+    assert (graph.toarray() & chain(40)).sum() > 0.8 * chain(40).sum()

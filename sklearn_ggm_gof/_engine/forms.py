@@ -145,6 +145,11 @@ class Graph:
     def non_edges(self) -> Mask:
         return ~(self.to_mask() | np.eye(self.size, dtype=bool))
 
+    def claims(self, nodes: Integers) -> Mask:
+        """Mark the non-edges that end in one of these nodes."""
+        chosen = np.isin(np.arange(self.size), nodes)
+        return self.non_edges() & (chosen | chosen[:, None])
+
 
 @dataclass(frozen=True)
 class Box:
@@ -218,6 +223,15 @@ class Problem:
             return self.sample.dof - graph.degree
         families = (np.append(graph.neighbours(i), i) for i in range(graph.size))
         return np.array([holes.dof(family) for family in families]) - graph.degree
+
+    @cached_property
+    def blind(self) -> Mask:
+        """Marks the nodes that lack their own column or a neighbour's, in one group."""
+        holes = self.sample.holes
+        if holes is None or holes.n_free:
+            return np.zeros(self.graph.size, dtype=bool)
+        empty = ~holes.observed.any(axis=1)
+        return empty | (self.graph.to_sparse() @ empty)
 
     @cached_property
     def movable(self) -> Integers:

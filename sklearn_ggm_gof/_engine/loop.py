@@ -22,7 +22,7 @@ from .workspace import Batch, Workspace
 Scorer: TypeAlias = Callable[[Batch], Floats]
 
 # Each use of random numbers has a stream of its own under the one seed.
-PARENT, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT, ROUNDS = range(9)
+PARENT, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT, ROUNDS, PILOT = range(10)
 # Long enough to hide a task's overhead, short enough to answer Ctrl-C.
 _BLOCK_SECONDS = 0.25
 _MAX_RETRIES = 3

@@ -32,11 +32,16 @@ def pool(
     """Studentise the data's terms of these nodes if need be, and pool the groups."""
     if batch.is_data and problem.inflation is not None:
         groups = list(map(_studentised, groups, problem.inflation[:, nodes]))
+    # A regression that lacks a neighbour says nothing of the graph.
+    blind = [part.blind[nodes] for part in problem.by_group]
     if len(groups) == 1:
-        yield from groups[0]
+        for start, terms in groups[0]:
+            terms[blind[0]] = 0.0
+            yield start, terms
         return
     dof = [
-        np.maximum(s.dof - problem.graph.degree[nodes] - 1, 0) for s in problem.samples
+        np.maximum(sample.dof - problem.graph.degree[nodes] - 1, 0) * ~lacking
+        for sample, lacking in zip(problem.samples, blind)
     ]
     # All groups write their tiles to the same memory, so each is added up at once.
     for start, first in groups[0]:

@@ -80,16 +80,31 @@ def complete_rows(sample: Sample, members: Integers) -> tuple[Floats, Floats, Ma
     )
 
 
-def complete_gram(sample: Sample, members: Integers) -> tuple[Floats, int]:
-    """Return some columns' products on the rows that have them all, and their dof."""
+def complete_columns(sample: Sample, members: Integers) -> tuple[Floats, int]:
+    """Return some columns on the rows that have them all, centred, and the dof."""
     if sample.holes is None:
-        columns = sample.factor[members]
-        return columns @ columns.T, sample.dof
+        return sample.factor[members], sample.dof
     columns, basis, _ = complete_rows(sample, members)
     columns = columns[members]
     if basis.size:
         columns = columns - np.linalg.lstsq(basis.T, columns.T, 1e-7)[0].T @ basis
-    return columns @ columns.T, sample.holes.dof(members)
+    return columns, sample.holes.dof(members)
+
+
+def correlations_among(sample: Sample, members: Integers) -> tuple[Floats, int]:
+    """Return some columns' correlations, each pair given the others, and the dof."""
+    columns, n_free = complete_columns(sample, members)
+    lengths, dof = (
+        np.linalg.norm(columns, axis=1, keepdims=True),
+        n_free - len(members) + 1,
+    )
+    if dof <= 0 or lengths.min() ** 2 < NEGLIGIBLE:
+        return np.zeros((len(members), len(members))), 0
+    inverse = invert(columns @ columns.T / lengths / lengths.T)
+    units = np.sqrt(inverse.diagonal())
+    return np.clip(
+        -inverse / units / units[:, None], NEGLIGIBLE - 1, 1 - NEGLIGIBLE
+    ), dof
 
 
 def correlations_given(
@@ -97,22 +112,36 @@ def correlations_given(
 ) -> tuple[Floats, Integers]:
     """Return a node's correlation with each column given some, and the dof of each.
 
-    With holes, each pair has the rows on which it and the given columns are complete.
+    One of those columns is taken given the others. With holes, each pair has the rows
+    on which it and the given columns are complete.
     """
     size = len(sample.factor)
     if sample.holes is None:
-        correlations = Given.of(sample.correlation, near).correlations(node)
-        return correlations, np.full(size, sample.dof - len(near) - 1)
-    family = np.append(near, node)
-    columns, basis, observed = complete_rows(sample, family)
-    shared = np.vstack([basis, columns[family]])
-    count = len(shared)
-    grams = np.empty((size, count + 1, count + 1))
-    for k, row in enumerate(shared):
-        grams[:, k, :count] = (observed * row) @ shared.T
-    grams[:, count, :count] = grams[:, :count, count] = columns @ shared.T
-    grams[:, count, count] = np.einsum("jt,jt->j", columns, columns)
-    inverse = np.linalg.inv(grams + NEGLIGIBLE * np.eye(count + 1))
-    scale = np.sqrt(np.abs(inverse[:, -1, -1] * inverse[:, -2, -2]))
-    dof = sample.holes.dof(family) - (~observed).sum(axis=1) - len(near) - 1
-    return np.clip(-inverse[:, -1, -2] / scale, NEGLIGIBLE - 1, 1 - NEGLIGIBLE), dof
+        given = Given.of(sample.correlation, near)
+        correlations, dof = (
+            given.correlations(node),
+            np.full(size, sample.dof - len(near) - 1),
+        )
+        correlations[near] = given.own_correlations(node)
+        dof[near] += 1
+    else:
+        family = np.append(near, node)
+        columns, basis, observed = complete_rows(sample, family)
+        shared = np.vstack([basis, columns[family]])
+        count = len(shared)
+        grams = np.empty((size, count + 1, count + 1))
+        for k, row in enumerate(shared):
+            grams[:, k, :count] = (observed * row) @ shared.T
+        grams[:, count, :count] = grams[:, :count, count] = columns @ shared.T
+        grams[:, count, count] = np.einsum("jt,jt->j", columns, columns)
+        inverse = np.linalg.inv(grams + NEGLIGIBLE * np.eye(count + 1))
+        correlations = -inverse[:, -1, -2] / np.sqrt(
+            np.abs(inverse[:, -1, -1] * inverse[:, -2, -2])
+        )
+        dof = sample.holes.dof(family) - (~observed).sum(axis=1) - len(near) - 1
+        among, dof[near] = correlations_among(sample, family)
+        correlations[near] = among[-1, :-1]
+    dof[node] = 0
+    return np.clip(correlations, NEGLIGIBLE - 1, 1 - NEGLIGIBLE) * (
+        dof > 0
+    ), np.maximum(dof, 0)

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.types import Floats, Places
+from .._support.types import Floats, Integers
 from .forms import Sample
 from .kernels.products import expand
 from .workspace import Batch
 
 
 def copies_as_rows(
-    samples: Sequence[Sample], places: Sequence[Places], values: NDArray, batch: Batch
+    samples: Sequence[Sample], places: Sequence[Integers], values: NDArray, batch: Batch
 ) -> Floats:
     """Return an array of shape (data sets, n, p), given the observed ``values``.
 
@@ -31,3 +31,12 @@ def copies_as_rows(
         units = sample.std * np.sqrt(sample.n_rows)
         copies[:, place] += rows.T[: batch.n_sets] * units
     return copies
+
+
+def columns_as_rows(sample: Sample) -> Floats:
+    """Return the sample's unit columns, with an entry for each row of the data."""
+    assert sample.reflectors is not None
+    columns = np.pad(sample.factor, ((0, 0), (len(sample.reflectors), 0)))
+    for reflector in sample.reflectors[::-1]:
+        columns -= np.outer(columns @ reflector, reflector)
+    return columns

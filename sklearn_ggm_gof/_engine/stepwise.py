@@ -1,13 +1,16 @@
 """Search for a graph by adding and dropping one edge at a time."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
-from .._support.types import Floats, Mask
-from .kernels.regression import NEGLIGIBLE
-from .regressions import Given
+from .._support.types import Floats, Integers, Mask
+
+# Takes a node and its neighbours. Gives its correlation with each column given the
+# other neighbours, and the degrees of freedom of each.
+Measure: TypeAlias = Callable[[int, Integers], tuple[Floats, Integers]]
 
 # A node takes no further neighbour that would leave it fewer degrees of freedom.
 _MIN_DOF = 3
@@ -25,9 +28,9 @@ class Search:
     at all pairs.
     """
 
-    def __init__(self, correlation: Floats, dof: int, start: Mask, keep: Mask) -> None:
-        self.correlation, self.dof, size = correlation, dof, len(correlation)
-        self.keep, self.joined = keep, keep | _thinned(start, correlation, dof)
+    def __init__(self, given: Measure, start: Mask, keep: Mask) -> None:
+        self.given, size = given, len(start)
+        self.keep, self.joined = keep, keep | self._thinned(start)
         self.ends = np.array([self._score(node) for node in range(size)])
         self.steps_left = STEPS_PER_NODE * size + int(self.joined.sum())
         self._guard(keep)
@@ -58,18 +61,20 @@ class Search:
 
     def _score(self, node: int) -> Floats:
         near = np.flatnonzero(self.joined[node])
-        left = self.dof - len(near) - 1
-        scores = np.full(len(self.joined), -np.inf)
-        if left < 0:  # only edges that must be kept can bring that about
-            scores[near] = 0.0
-            return scores
-        given = Given.of(self.correlation, near)
+        correlations, dof = self.given(node, near)
         # The degrees of freedom, in place of n, keep the ratios close to chi-squared.
-        if left >= _MIN_DOF:
-            scores = -(left - 0.5) * np.log1p(-(given.correlations(node) ** 2))
-        squares = np.minimum(given.own_correlations(node) ** 2, 1 - NEGLIGIBLE)
-        scores[near], scores[node] = -(left + 0.5) * np.log1p(-squares), -np.inf
-        return scores
+        scores = -np.maximum(dof - 0.5, 0) * np.log1p(-(correlations**2))
+        return np.where((dof >= _MIN_DOF) | self.joined[node], scores, -np.inf)
+
+    def _thinned(self, start: Mask) -> Mask:
+        """Leave each node only as many neighbours as it can regress on: the closest."""
+        start = start.copy()
+        for node in np.flatnonzero(start.any(axis=1)).tolist():
+            correlations, dof = self.given(node, np.empty(0, dtype=np.int64))
+            if start[node].sum() > (most := max(dof.max() + 1 - _MIN_DOF, 0)):
+                order = np.argsort(-np.abs(correlations) * start[node])
+                start[node, order[most // 2 :]] = False
+        return start & start.T
 
     def _non_edges(self, node: int) -> Floats:
         return (
@@ -111,13 +116,3 @@ class Search:
                 np.maximum(bounds, np.maximum(row(i), row(j)), out=bounds)
                 bounds[[i, j]] = np.inf
             self.steps_left -= 1
-
-
-def _thinned(start: Mask, correlation: Floats, dof: int) -> Mask:
-    """Leave each node only as many neighbours as it can regress on: the closest."""
-    most = max(dof - _MIN_DOF, 0)
-    start = start.copy()
-    for node in np.flatnonzero(start.sum(axis=1) > most):
-        order = np.argsort(-np.abs(correlation[node]) * start[node])
-        start[node, order[most // 2 :]] = False
-    return start & start.T

@@ -9,15 +9,16 @@ from scipy import linalg, sparse
 from .._support.messages import quote
 from .._support.types import DataLike, Floats, Integers, Mask
 from .frames import check_header, to_pandas
+from .labels import spelling
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
 
 
 def _beside_rows(
-    given: DataLike, name: str, n_rows: int, index: pd.Index | None, kept: Mask | None
+    given: DataLike, name: str, n_rows: int, index: pd.Index | None
 ) -> pd.DataFrame:
-    """Return an argument that has a row for each row of X, without the empty ones."""
+    """Return an argument that has a row for each row of X."""
     given = to_pandas(given)
     if sparse.issparse(given):
         given = given.toarray()
@@ -34,39 +35,68 @@ def _beside_rows(
             f"{name} has {len(frame)} rows, but X has {n_rows}. Pass one row of "
             f"{name} for each row of X."
         )
-    if (
-        index is not None
-        and isinstance(given, pd.DataFrame | pd.Series)
-        and not frame.index.equals(index)
-        and frame.index.isin(index).all()
-    ):
+    labelled = index is not None and isinstance(given, pd.DataFrame | pd.Series)
+    if labelled and _is_reordered(frame.index, index):
         raise ValueError(
-            f"{name} has the index labels of X in another order, so it is not clear "
-            f"which rows belong together. Pass {name}.loc[X.index], or "
-            f"{name}.to_numpy() to match them by position."
+            f"{name} has index labels of X in another order, so it is not clear which "
+            f"rows belong together. Mend any labels that differ and pass "
+            f"{name}.loc[X.index], or pass {name}.to_numpy() to match them by position."
         )
-    return frame if kept is None else frame[kept]
+    return frame
+
+
+def _is_reordered(index: pd.Index, of_rows: pd.Index) -> bool:
+    """Compare the labels by their values, whatever types the indexes have."""
+    if type(index) is type(of_rows) and index.equals(of_rows):
+        return False
+    labels = pd.Series([*map(spelling, of_rows), *map(spelling, index)], dtype=object)
+    theirs, ours = np.split(pd.factorize(labels)[0], 2)
+    if np.isin(ours, theirs).all():
+        return bool((ours != theirs).any())
+    if any(np.array_equal(i, np.arange(len(i))) for i in (index, of_rows)):
+        return False  # one side has lost its labels, and only counts the rows
+    shared = ours[np.isin(ours, theirs)], theirs[np.isin(theirs, ours)]
+    return not np.array_equal(*map(pd.unique, shared))
 
 
 def encode_groups(
     groups: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
 ) -> tuple[Integers | None, tuple[Hashable, ...]]:
-    """Number the kept rows' groups as they come, and return their labels too."""
+    """Number the groups as they come, and return their labels too.
+
+    An empty row needs no label, and gets -1 if no other row has its own.
+    """
     if groups is None:
         return None, ()
-    frame = _beside_rows(groups, "groups", n_rows, index, kept)
+    frame = _beside_rows(groups, "groups", n_rows, index)
     if frame.shape[1] != 1:
         raise ValueError(
             f"groups has {frame.shape[1]} columns, but takes one label for each row. "
             "Combine them, as in frame.groupby(list(frame)).ngroup()."
         )
-    codes, labels = pd.factorize(frame.iloc[:, 0])
+    column = frame.iloc[:, 0]
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":
+        column = column.astype(np.float64)
+    codes, labels = pd.factorize(column if kept is None else column[kept])
     if (codes < 0).any():
         raise ValueError(
             f"groups has {(codes < 0).sum()} missing labels. Label those rows, or drop "
             "them from both X and groups."
         )
+    if kept is not None:
+        codes = labels.get_indexer(column)
     return (codes.astype(np.int64) if len(labels) > 1 else None), tuple(labels)
+
+
+def find_gaps(codes: Integers | None, n_rows: int, kept: Mask | None) -> Mask:
+    """Mark the rows whose predecessor in their group is empty."""
+    gaps = np.zeros(n_rows, dtype=bool)
+    if kept is not None:
+        # An empty row with no label belongs with the row above it.
+        groups = pd.Series(np.zeros(n_rows) if codes is None else codes)
+        order = np.argsort(groups.mask(groups < 0).ffill().to_numpy(), kind="stable")
+        gaps[order[1:]] = ~kept[order[:-1]]
+    return gaps
 
 
 def encode_confounds(
@@ -75,9 +105,10 @@ def encode_confounds(
     """Return the confounds of the kept rows as numbers, with dummies for labels."""
     if confounds is None:
         return None
-    frame = _beside_rows(confounds, "confounds", n_rows, index, kept)
+    frame = _beside_rows(confounds, "confounds", n_rows, index)
+    frame = frame if kept is None else frame[kept]
     parts = [_encode(column, quote(label)) for label, column in frame.items()]
-    return np.column_stack([np.empty((len(frame), 0)), *parts])
+    return np.column_stack(parts) if parts else None
 
 
 def _encode(column: pd.Series, name: str) -> Floats:

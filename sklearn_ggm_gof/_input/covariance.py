@@ -12,11 +12,13 @@ from .._engine.forms import Sample
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike
+from .duplicates import check_distinct
 from .frames import check_header, to_pandas
 from .labels import Columns, columns_of
 from .matrices import read_matrix, with_row_labels
 from .parameters import check_count
-from .sample import check_distinct, correlation_factor
+from .row_facts import RowFacts
+from .sample import correlation_factor
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Covariance(Columns):
     """Data of which only the covariance is known."""
 
     sample: Sample
+    facts = RowFacts(from_covariance=True)
+
+    @property
+    def samples(self) -> tuple[Sample, ...]:
+        return (self.sample,)
 
 
 @one_blas_thread()

@@ -2,17 +2,21 @@
 
 from typing import Any, TypeAlias
 
-from .._engine.forms import Sample
+from .._support.messages import warn
 from .._support.types import DataLike
+from ..exceptions import InputWarning
+from .advice import Diagnosis
 from .covariance import Covariance
+from .duplicates import check_distinct_with_holes
 from .graph import refuse_graph_as_y
-from .groups import blaming, groups_of
 from .labels import Columns
 from .observations import check_rows
-from .sample import make_sample
-from .table import Table, check_same_columns, read_table
+from .rows import Rows
+from .table import check_same_columns, read_table
+from .traps import find_traps
 
-Data: TypeAlias = Table | Covariance
+# Both have ``samples``, their pooled ``sample``, and ``facts``.
+Data: TypeAlias = Rows | Covariance
 
 
 def read_rows(
@@ -21,23 +25,33 @@ def read_rows(
     estimator: Any = None,
     *,
     fitted: Columns | None = None,
+    to_test: bool = True,
     **options: Any,
-) -> Table:
-    """Read observations. They must have the ``fitted`` columns, if those are given."""
+) -> Rows:
+    """Read observations. They must have the ``fitted`` columns, if those are given.
+
+    Rows that are only to be transformed, not ``to_test``, get fewer checks.
+    """
     table = read_table(X, estimator, reset=fitted is None, **options)
     if fitted is not None:
         check_same_columns(fitted, table)
     refuse_graph_as_y(y, table)
     check_rows(table)
-    return table
+    rows = Rows.of(table)
+    if not to_test:
+        return rows
+    if table.has_holes:
+        check_distinct_with_holes(table)
+    findings = find_traps(rows)
+    for advice in Diagnosis(findings).advice(table):
+        warn(advice.sentence, InputWarning)
+    return rows.noting(findings=findings)
 
 
-def samples_of(data: Data, keep_rows: bool = False) -> tuple[Sample, ...]:
-    """Return a sample for each group that is large enough."""
-    if isinstance(data, Covariance):
-        return (data.sample,)
-    samples = []
-    for group in groups_of(data):
-        with blaming(group):
-            samples.append(make_sample(group.table, keep_rows))
-    return tuple(samples)
+def n_rows_of(data: Data) -> int:
+    return len(data.places) if isinstance(data, Rows) else data.sample.n_rows
+
+
+def needs_draw(data: Data) -> bool:
+    """Say whether the rows to test depend on the graph, which rules out a box."""
+    return isinstance(data, Rows) and data.needs_draw

@@ -110,7 +110,11 @@ def _frame_as_edges(frame: pd.DataFrame, columns: Columns) -> list[Any] | None:
             holds_labels or (len(edges) > 3 and not edges.isin([0, 1]).all(axis=None))
         )
         if edges.shape[1] != 2 and not weighted:
-            if matrix is not None or len(frame) == len(names):
+            # A table of edges has their ends in its first two columns.
+            ends_first = set(edges.iloc[:, :2].to_numpy().ravel()) - {0, 1}
+            has_ends = bool(ends_first) and ends_first <= set(columns.labels)
+            is_square = matrix is not None or len(frame) == len(names)
+            if is_square and len(frame) == columns.size and not has_ends:
                 return None
             raise ValueError(
                 f"The graph is a DataFrame of shape {frame.shape}, with the columns "

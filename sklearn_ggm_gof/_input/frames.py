@@ -20,6 +20,8 @@ def to_pandas(data: Any) -> Any:
     """Convert a Polars frame or series, without Arrow. Return all else as it is."""
     if not is_polars(data):
         return data
+    if type(data).__name__ == "LazyFrame":
+        raise ValueError("A LazyFrame holds no values yet. Pass frame.collect().")
     if not hasattr(data, "columns"):
         return pd.Series(data.to_numpy(), name=data.name)
     return pd.DataFrame({name: data[name].to_numpy() for name in data.columns})

@@ -76,11 +76,10 @@ def refuse_graph_as_y(y: Any, table: Table) -> None:
     """Catch a graph in the place of y, which is ignored."""
     if y is None:
         return
-    n_rows = len(table.values if table.kept is None else table.kept)
     y = to_pandas(y)
     if isinstance(y, nx.Graph) or hasattr(y, "get_params"):
         is_graph = True
-    elif hasattr(y, "__len__") and not sparse.issparse(y) and len(y) != n_rows:
+    elif hasattr(y, "__len__") and not sparse.issparse(y) and len(y) != table.n_given:
         is_graph = _as_graph(y, table) is not None
     else:
         # With as many rows as X it may be a real target, unless it could hardly be.

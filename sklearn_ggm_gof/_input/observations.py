@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._support.messages import warn
-from .._support.types import Floats
+from .._support.types import Floats, Integers
 from ..exceptions import InputWarning
-from .table import Table
+from .table import Block, Table
 
 
 def check_rows(table: Table) -> None:
     """Refuse a constant column or a square matrix, and warn of row counters."""
-    check_varying(table)
+    _check_varying(table)
     if len(table.values) == table.size and _is_symmetric(table.values):
         raise ValueError(
             "X is square and symmetric, so it does not look like rows of data. For a "
@@ -59,12 +59,15 @@ def _is_rescaled_covariance(values: Floats) -> bool:
     return bool(np.linalg.svd(system, compute_uv=False)[-2] < 1e-6)
 
 
-def check_varying(table: Table) -> None:
+def constant_columns(table: Block) -> Integers:
+    """Return the columns that do not vary, among them the empty ones."""
     # Round-off alone can spread a constant over a few neighbouring floats.
     size = np.maximum(np.abs(table.low), np.abs(table.high))
-    constant = np.flatnonzero(table.high / 2 - table.low / 2 <= 2 * np.spacing(size))
-    constant = np.union1d(constant, np.flatnonzero(np.isnan(size)))
-    if constant.size:
+    return np.flatnonzero(~(table.high / 2 - table.low / 2 > 2 * np.spacing(size)))
+
+
+def _check_varying(table: Table) -> None:
+    if (constant := constant_columns(table)).size:
         raise ValueError(
             f"{table.subject(constant)} constant or empty, so there is no dependence "
             "to test. Drop such columns from X and from the graph."

@@ -4,10 +4,10 @@ import numpy as np
 
 from .._support.types import Floats
 from .confounds import confound_basis
-from .table import Table, row_blocks
+from .table import Block, row_blocks
 
 
-def residual_rows(table: Table) -> Floats:
+def residual_rows(table: Block) -> Floats:
     """Return the rows less their fit on the intercept and the confounds.
 
     Each column is fitted on its own cells, and a hole becomes 0.
@@ -32,9 +32,19 @@ def residual_rows(table: Table) -> Floats:
     return rows
 
 
-def filled_rows(table: Table) -> Floats:
+def filled_rows(table: Block) -> Floats:
     """Return the rows with each column's mean in its holes."""
     if not table.has_holes:
         return table.values
-    means = np.nanmean(table.values, axis=0, dtype=np.float64)
-    return np.where(np.isnan(table.values), means, table.values)
+    missing = np.isnan(table.values)
+    sums = np.nansum(table.values, axis=0, dtype=np.float64)
+    return np.where(missing, sums / np.maximum((~missing).sum(axis=0), 1), table.values)
+
+
+def unit_columns(values: Floats) -> Floats:
+    """Scale the columns to the length 1, leaving those that are zero."""
+    return values / np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+
+
+def unit_residuals_of(table: Block) -> Floats:
+    return unit_columns(residual_rows(table) / table.spread)

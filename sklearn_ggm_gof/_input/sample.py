@@ -1,5 +1,7 @@
 """Reduce a table to the sample that the chains run on."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,24 +14,24 @@ from .._support.limits import require_memory
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
 from .confounds import confound_basis
-from .labels import Columns
-from .observations import check_varying
 from .residuals import residual_rows
-from .table import Table, row_blocks
+from .table import Block, row_blocks
 
 
-def _scaled(table: Table, rows: slice) -> Floats:
+def _scaled(table: Block, rows: slice) -> Floats:
     """Map the columns to [0, 1], where neither a mean nor a scale costs digits."""
     block = np.subtract(table.values[rows], table.low, dtype=np.float64)
-    block /= table.high - table.low
+    block /= table.spread
     return block
 
 
 @one_blas_thread()
-def make_sample(table: Table, keep_rows: bool = False) -> Sample:
-    """Reduce a table to a factor of its scatter matrix, with no intercept left."""
-    check_varying(table)
-    n_rows, size = table.values.shape
+def make_sample(table: Block, keep_rows: bool = False) -> Sample:
+    """Reduce a table to a factor of its scatter matrix, with no intercept left.
+
+    An empty column stays zero in the factor.
+    """
+    n_rows = len(table.values)
     huge = np.flatnonzero(np.maximum(-table.low, table.high) > 1e300)
     if huge.size:
         raise ValueError(f"{table.subject(huge)} too large to compute with. Rescale.")
@@ -40,21 +42,33 @@ def make_sample(table: Table, keep_rows: bool = False) -> Sample:
             f"The confounds use up all {n_rows} rows, which leaves nothing to test. "
             "Use fewer confounds or more rows."
         )
-    n_partial = int(np.isnan(table.values).any(axis=1).sum()) if table.has_holes else 0
-    on_scatter = is_long(dof - n_partial, size) and not keep_rows
-    require_memory(
-        WIDTH * size * (2 * size + n_partial if on_scatter else n_rows),
-        f"Working on {n_rows} rows and {size} columns",
-        "Use fewer rows or columns. On long data, every built-in statistic but "
-        '"robust" needs only the rows that have holes.',
-    )
     reduce = _with_holes if table.has_holes else _complete
+    on_scatter = _n_coordinates(table, dof, keep_rows)[1]
     factor, centre, lengths, reflectors, holes = reduce(table, basis, on_scatter)
-    check_distinct(factor, dof, table)
-    spread = table.high - table.low
-    mean, std = table.low + spread * centre, spread * (lengths / np.sqrt(n_rows))
+    mean = np.nan_to_num(table.low) + table.spread * centre
+    std = table.spread * (lengths / np.sqrt(n_rows))
     reflectors = reflectors if keep_rows else None
     return Sample(factor, dof, n_rows, mean, std, reflectors, holes)
+
+
+def _n_coordinates(table: Block, dof: int, keep_rows: bool) -> tuple[int, bool]:
+    """Return the length of a column in the chain, and whether that is the scatter's."""
+    n_partial = int(np.isnan(table.values).any(axis=1).sum()) if table.has_holes else 0
+    if is_long(dof - n_partial, table.size) and not keep_rows:
+        return 2 * table.size + n_partial, True
+    return len(table.values), False
+
+
+def check_memory(tables: Sequence[Block], keep_rows: bool) -> None:
+    """Refuse groups whose chains are too large together."""
+    counts = [len(table.values) for table in tables]
+    lengths = [_n_coordinates(t, n - 1, keep_rows)[0] for t, n in zip(tables, counts)]
+    require_memory(
+        WIDTH * tables[0].size * sum(lengths),
+        f"Working on {sum(counts)} rows and {tables[0].size} columns",
+        "Use fewer rows, columns or groups. Of a long table or group, every built-in "
+        'statistic but "robust" needs only the rows that have holes.',
+    )
 
 
 class _Reduced(NamedTuple):
@@ -67,7 +81,7 @@ class _Reduced(NamedTuple):
     holes: Holes | None = None
 
 
-def _lengths(squares: Floats, explained: Floats, table: Table) -> Floats:
+def _lengths(squares: Floats, explained: Floats, table: Block) -> Floats:
     gone = np.flatnonzero(squares <= NEGLIGIBLE * explained)
     if gone.size:
         raise ValueError(
@@ -77,7 +91,7 @@ def _lengths(squares: Floats, explained: Floats, table: Table) -> Floats:
     return np.sqrt(squares)
 
 
-def _complete(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
+def _complete(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
     if on_scatter:
         fit, scatter = _scatter(table, basis)
         reflectors, squares = None, scatter.diagonal()
@@ -94,13 +108,14 @@ def _complete(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
     return _Reduced(factor, fit[0] / np.sqrt(len(basis)), lengths, reflectors)
 
 
-def _with_holes(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
+def _with_holes(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
     """Keep the rows as they are, but on long data reduce the complete ones."""
     scaled = _scaled(table, slice(None))
-    rows = residual_rows(table) / (table.high - table.low)
-    observed, centre = ~np.isnan(scaled), np.nanmean(scaled, axis=0)
+    rows = residual_rows(table) / table.spread
+    observed = ~np.isnan(scaled)
+    centre = np.nansum(scaled, axis=0) / np.maximum(observed.sum(axis=0), 1)
     totals = np.nansum((scaled - centre) ** 2, axis=0)
-    lengths = _lengths((rows**2).sum(axis=0), totals, table)
+    lengths = _lengths((rows**2).sum(axis=0) + table.empty, totals, table)
     rows /= lengths
     n_free, free = 0, rows[:0]
     if on_scatter:
@@ -117,7 +132,7 @@ def _with_holes(table: Table, basis: Floats, on_scatter: bool) -> _Reduced:
     return _Reduced(factor, centre, lengths, no_reflectors, holes)
 
 
-def _scatter(table: Table, basis: Floats) -> tuple[Floats, Floats]:
+def _scatter(table: Block, basis: Floats) -> tuple[Floats, Floats]:
     """Return the coefficients on the basis, and the residuals' scatter matrix."""
     fit = np.zeros((basis.shape[1], table.size))
     for rows in row_blocks(table.values):
@@ -156,21 +171,9 @@ def correlation_factor(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
     return factor / np.linalg.norm(factor, axis=1, keepdims=True)
 
 
-def check_distinct(factor: Floats, dof: int, columns: Columns) -> None:
-    """Refuse two columns that are one variable, in time close to linear in p."""
-    if dof < 3:
-        return  # with so few rows, columns are parallel by chance
-    direction = np.random.default_rng(0).standard_normal(factor.shape[1])
-    shadows = np.abs(factor @ direction) / np.linalg.norm(direction)
-    order = np.argsort(shadows)
-    for gap in range(1, len(order)):
-        first, second = order[:-gap], order[gap:]
-        close = shadows[second] - shadows[first] <= np.sqrt(NEGLIGIBLE)
-        if not close.any():
-            return
-        for i, j in zip(first[close], second[close]):
-            if 1 - (factor[i] @ factor[j]) ** 2 <= NEGLIGIBLE:
-                raise ValueError(
-                    f"{columns.subject(sorted([i, j]))} one variable: they are "
-                    "perfectly correlated. Drop one from X and from the graph."
-                )
+def with_correlation(sample: Sample, correlation: Floats) -> Sample:
+    """Return a sample of as many rows with other correlations. Empty columns stay."""
+    eigenvalues, eigenvectors = linalg.eigh(correlation)
+    varies = sample.factor.any(axis=1, keepdims=True)
+    factor = varies * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+    return replace(sample, factor=factor, reflectors=None, holes=None)

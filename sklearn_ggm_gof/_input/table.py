@@ -2,8 +2,8 @@
 
 import sys
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,52 +12,75 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._support.messages import quote, shorten
-from .._support.types import DataLike, Floats, Integers, Mask, Places
-from .confounds import encode_confounds, encode_groups
+from .._support.types import DataLike, Floats, Integers, Mask
+from .confounds import encode_confounds, encode_groups, find_gaps
 from .frames import check_names, frame_to_numbers, is_polars, to_pandas
 from .labels import Columns, columns_of
 
 _BLOCK_NUMBERS = 2**16
-# The fields of a table, beside its values, that have an entry for each row.
-BY_ROW = ("index", "confounds", "groups", "bounds")
+_Self = TypeVar("_Self", bound="Block")
 
 
 @dataclass(frozen=True)
-class Table(Columns):
+class Block(Columns):
     """Numbers in any dtype, which may be the user's own memory: never write.
 
-    A hole is NaN. ``kept`` marks the rows of the input that were not empty, if some
-    were. ``groups`` gives each row's position in ``group_labels``.
-
-    A prepared table knows its ``origin``, whether its rows are ``in_time`` order, and
-    the power of its length by which each row was divided, its ``scaling``.
-    If some cells must still be drawn, ``bounds[t, j]`` holds each cell's two limits.
+    A hole is NaN, and so are ``low`` and ``high`` in an empty column. ``follows``
+    marks the rows that come right after an earlier one of their group, with no gap.
     """
 
     values: NDArray[Any]
     low: Floats
     high: Floats
+    has_holes: bool
+    confounds: Floats | None
+    follows: Mask
+
+    @property
+    def empty(self) -> Mask:
+        return np.isnan(self.low)
+
+    @property
+    def spread(self) -> Floats:
+        """Each column's range, or 1 if it has none."""
+        return np.where(self.high > self.low, self.high - self.low, 1.0)
+
+    def fields_of_block(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(Block)}
+
+    def with_values(self: _Self, values: NDArray[Any], **changes: Any) -> _Self:
+        return replace(self, **_described(values), **changes)
+
+
+@dataclass(frozen=True)
+class Table(Block):
+    """The rows as they were read, without the empty ones.
+
+    ``kept`` marks the rows of the input that were not empty, if some were.
+    ``group_codes`` gives each row's position in ``group_labels``.
+    """
+
     container: str
     index: pd.Index | None
     kept: Mask | None
-    confounds: Floats | None
-    has_holes: bool = False
-    groups: Integers | None = None
-    group_labels: tuple[Hashable, ...] = ()
-    bounds: Floats | None = None
-    in_time: bool = False
-    scaling: float = 0.0
-    origin: "Table | None" = None
+    group_codes: Integers | None
+    group_labels: tuple[Hashable, ...]
 
-    def with_values(self, values: NDArray[Any], **changes: Any) -> "Table":
-        low, high, has_holes = _extremes(values)
-        changes.update(low=low, high=high, has_holes=has_holes)
-        return replace(self, values=values, **changes)
+    @property
+    def n_given(self) -> int:
+        """The number of rows in the input."""
+        return len(self.values if self.kept is None else self.kept)
 
-    def take(self, rows: Places) -> "Table":
-        beside = {name: getattr(self, name) for name in BY_ROW}
-        taken = {name: None if v is None else v[rows] for name, v in beside.items()}
-        return self.with_values(self.values[rows], kept=None, **taken)
+    def showing(self, places: Integers, values: NDArray[Any]) -> "Table":
+        """Return a bare table of other values, under the labels of some rows."""
+        return self.with_values(
+            values,
+            confounds=None,
+            follows=self.follows[places],
+            index=None if self.index is None else self.index[places],
+            kept=None,
+            group_codes=None,
+        )
 
     def wrap(self, values: NDArray[Any]) -> DataLike:
         """Return a fresh copy of rows like these, in the user's kind of container."""
@@ -73,7 +96,7 @@ class Table(Columns):
         """Put the input's empty rows back, along the last axis but one."""
         if self.kept is None:
             return values
-        full = np.full((*values.shape[:-2], len(self.kept), self.size), np.nan)
+        full = np.full((*values.shape[:-2], len(self.kept), values.shape[-1]), np.nan)
         full[..., self.kept, :] = values
         return full
 
@@ -113,6 +136,8 @@ def read_table(
         estimator=estimator,
         input_name="X",
     )
+    if values.dtype.kind == "f" and values.dtype not in (np.float32, np.float64):
+        values = values.astype(np.float64)  # neither pandas nor LAPACK takes the others
     if isinstance(data, pd.DataFrame):
         index = data.index
         container = "polars" if is_polars(X) else "pandas"
@@ -122,33 +147,34 @@ def read_table(
     if estimator is not None:
         validate_data(estimator, data, reset=reset, skip_check_array=True)
 
-    kept = None
-    low, high, has_holes = _extremes(values)
-    if has_holes or not np.isfinite([low, high]).all():
+    kept, described = None, _described(values)
+    if described["has_holes"] or np.isinf([described["low"], described["high"]]).any():
         kept = _rows_to_keep(values, columns, min_rows, holes, reset)
-    beside = len(values), index, kept
-    encoded = encode_confounds(confounds, *beside)
-    codes, group_labels = encode_groups(groups, *beside)
+    encoded = encode_confounds(confounds, len(values), index, kept)
+    codes, group_labels = encode_groups(groups, len(values), index, kept)
+    follows = ~find_gaps(codes, len(values), kept)
     if kept is not None:
-        values, index = values[kept], None if index is None else index[kept]
-        low, high, has_holes = _extremes(values)
+        described, index = _described(values[kept]), _kept(index, kept)
+        codes, follows = _kept(codes, kept), follows[kept]
     return Table(
         labels=columns.labels,
         named=columns.named,
-        values=values,
-        low=low,
-        high=high,
+        **described,
+        confounds=encoded,
+        follows=follows,
         container=container,
         index=index,
         kept=kept,
-        confounds=encoded,
-        has_holes=has_holes,
-        groups=codes,
+        group_codes=codes,
         group_labels=group_labels,
     )
 
 
-def check_same_columns(fitted: Columns, table: Table) -> None:
+def _kept(by_row: Any, kept: Mask) -> Any:
+    return None if by_row is None else by_row[kept]
+
+
+def check_same_columns(fitted: Columns, table: Columns) -> None:
     """Compare labels that are not strings, which scikit-learn does not."""
     if fitted.named and table.named and fitted.labels != table.labels:
         raise ValueError(
@@ -172,8 +198,8 @@ def _to_numbers(data: Any) -> Any:
     return array
 
 
-def _extremes(values: NDArray[Any]) -> tuple[Floats, Floats, bool]:
-    """Return each column's least and greatest value, and whether any is missing."""
+def _described(values: NDArray[Any]) -> dict[str, Any]:
+    """Return the fields of a block that follow from its values."""
     low, high = np.full((2, values.shape[1]), np.nan)
     has_holes = False
     for rows in row_blocks(values):
@@ -182,7 +208,7 @@ def _extremes(values: NDArray[Any]) -> tuple[Floats, Floats, bool]:
             has_holes = True
             least, greatest = np.fmin.reduce(values[rows]), np.fmax.reduce(values[rows])
         low, high = np.fmin(low, least), np.fmax(high, greatest)
-    return low, high, has_holes
+    return {"values": values, "low": low, "high": high, "has_holes": has_holes}
 
 
 def _rows_to_keep(

@@ -1,17 +1,23 @@
 """A few numbers by which rows can be known again, but not rebuilt."""
 
+import base64
 from dataclasses import dataclass
+from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .._support.types import Floats
 from .covariance import Covariance
 from .data import Data
-from .table import Table, row_blocks
+from .rows import Rows
+from .table import row_blocks
 
 _N_ROWS = 32
+_MARK = "ggm_gof_rows"
 
 
 @dataclass(frozen=True)
@@ -22,31 +28,50 @@ class Trace:
     hashes: NDArray[np.uint64]
 
     @classmethod
-    def of(cls, data: Data, learning: Table | None = None) -> "Trace":
+    def of(cls, data: Data, learning: Data | None = None) -> "Trace":
         """Trace the data, and within it the rows that a graph was learned on."""
-        hashes = np.empty(0, dtype=np.uint64)
-        if isinstance(data, Table):
-            if data.origin is not None:  # prepared rows cannot be known again
-                data, learning = data.origin, None
-            values = (learning or data).values
-            # Rows of a few levels come again by chance.
-            head = values[:200, :4]
-            if max(len(np.unique(column)) for column in head.T) > 0.9 * len(head):
-                hashes = _hash(values[:: -(-len(values) // _N_ROWS)])
+        hashes, rows = np.empty(0, dtype=np.uint64), learning or data
+        if isinstance(rows, Rows):
+            places = rows.places
+            some = rows.table.values[places[:: -(-len(places) // 200)], :4]
+            # A value that repeats, such as a level, a zero or a hole, comes again in
+            # other rows by chance.
+            lone = np.array(
+                [~pd.Series(c * 1.0).duplicated(keep=False) for c in some.T]
+            )
+            lone = (lone & ~np.isnan(some.T))[lone.sum(axis=1).argmax()]
+            if lone.mean() > 0.5:
+                hashes = _hash(some[lone][:: -(-int(lone.sum()) // _N_ROWS)])
         return cls(_correlations(data), hashes)
 
     def is_in(self, data: Data) -> bool:
         """Say whether the data is the traced one, or shares rows with it."""
-        data = data.origin or data if isinstance(data, Table) else data
         found = _correlations(data)
         if found.shape != self.correlations.shape:
             return False
-        if np.allclose(found, self.correlations, rtol=0, atol=1e-9):
+        # Columns that share no rows have the correlation 0 in any table.
+        if np.allclose(found, self.correlations, 0, 1e-9) and abs(found).max() > 1e-9:
             return True
         if isinstance(data, Covariance):
             return False
-        hashes = (_hash(data.values[rows]) for rows in row_blocks(data.values))
-        return sum(int(np.isin(self.hashes, some).sum()) for some in hashes) >= 3
+        values, known = data.table.values, np.unique(self.hashes)
+        met = [np.isin(known, _hash(values[rows])) for rows in row_blocks(values)]
+        return bool(np.any(met, axis=0).sum() >= 3)
+
+    def mark(self, graph: nx.Graph, adjacency: sparse.csr_array) -> None:
+        """Leave the trace on a learned graph, as text that any file format takes."""
+        parts = self.correlations.astype("<f8"), self.hashes.astype("<u8")
+        text = ":".join(base64.b64encode(part.tobytes()).decode() for part in parts)
+        graph.graph[_MARK] = vars(adjacency)[_MARK] = text
+
+    @classmethod
+    def left_on(cls, graph: Any) -> "Trace | None":
+        holder = graph.graph if isinstance(graph, nx.Graph) else None
+        text = (vars(graph) if sparse.issparse(graph) else holder or {}).get(_MARK)
+        if text is None:
+            return None
+        correlations, hashes = map(base64.b64decode, text.split(":"))
+        return cls(np.frombuffer(correlations, "<f8"), np.frombuffer(hashes, "<u8"))
 
 
 def _hash(rows: Floats) -> NDArray[np.uint64]:
@@ -57,10 +82,10 @@ def _hash(rows: Floats) -> NDArray[np.uint64]:
 def _correlations(data: Data) -> Floats:
     if isinstance(data, Covariance):
         return data.sample.factor[1:3] @ data.sample.factor[0]
-    units = data.high[:3] - data.low[:3]
-    columns = np.subtract(data.values[:, :3], data.low[:3], dtype=np.float64)
-    columns /= units
-    if data.has_holes:
+    table = data.table
+    columns = np.subtract(table.values[:, :3], table.low[:3], dtype=np.float64)
+    columns /= table.spread[:3]
+    if table.has_holes:
         columns = np.nan_to_num(columns - np.nanmean(columns, axis=0))
     columns -= columns.mean(axis=0)
     products = columns.T @ columns

@@ -11,11 +11,11 @@ from scipy import linalg, special
 from sklearn.covariance import GraphicalLassoCV
 
 from .._engine.forms import Sample
-from .._input.data import Data, read_rows, samples_of
+from .._input.data import Data, read_rows
 from .._input.labels import Columns
 from .._input.matrices import read_matrix
-from .._input.sample import make_sample
-from .._input.table import Table
+from .._input.rows import Rows
+from .._input.trace import Trace
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
@@ -84,10 +84,9 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
         return None
     if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
         return True
-    if isinstance(data, Table):
-        data = data.origin or data
-        data = _as_last_step_saw(estimator, replace(data, confounds=None, groups=None))
-    (sample,) = samples_of(data)
+    if isinstance(data, Rows):
+        data = _as_last_step_saw(estimator, _as_read(data))
+    sample = data.sample
     simple = estimator if is_lasso(estimator) else last
     if solves_lasso(simple, sample, sample.mean, data):
         return True
@@ -101,19 +100,27 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
     return False if has_edges and not same else same
 
 
-def _as_last_step_saw(estimator: Any, table: Table) -> Table:
+def _as_read(rows: Rows) -> Rows:
+    """Return the rows as a learner outside the test would have seen them."""
+    table = rows.table
+    if rows.facts.model.is_plain and table.confounds is None and not rows.is_grouped:
+        return rows
+    return Rows.of(replace(table, confounds=None, group_codes=None))
+
+
+def _as_last_step_saw(estimator: Any, rows: Rows) -> Rows:
     *transformers, _ = steps(estimator)
     if is_lasso(estimator) or not transformers:
-        return table
+        return rows
     try:
-        X = table.wrap(table.values)
-        if table.named and hasattr(transformers[0], "feature_names_in_"):
+        X = rows.table.wrap(rows.table.values)
+        if rows.named and hasattr(transformers[0], "feature_names_in_"):
             X = X[list(transformers[0].feature_names_in_)]
         for step in transformers:
             X = step.transform(X)
-        return read_rows(X, holes=True)
+        return read_rows(X, to_test=False, holes=True)
     except (KeyError, ValueError):  # these are not the columns that it was fitted on
-        return table
+        return rows
 
 
 def _has_one_penalty(fitted: Floats, precision: Floats, sample: Sample) -> bool:
@@ -157,24 +164,22 @@ def _as_precision(matrix: Any, data: Columns) -> tuple[Floats, Floats] | None:
 
 
 @one_blas_thread()
-def is_learned_here(graph: GraphLike, data: Data, sample: Sample) -> bool:
-    """Say whether a matrix or a fitted estimator plainly stems from this data."""
+def is_learned_here(graph: GraphLike, data: Data) -> bool:
+    """Say whether a graph or a fitted estimator plainly stems from this data."""
     if hasattr(graph, "get_params") and not isinstance(graph, type):
         is_given = isinstance(steps(graph)[-1], KnownGraphCovariance)
         return not is_given and bool(was_fitted_on(graph, data))
+    if (trace := Trace.left_on(graph)) is not None:
+        return trace.is_in(data)
     precision = _as_precision(graph, data)
     if precision is None:
         return False
-    samples = [sample]
-    if isinstance(data, Table) and any(
-        step is not None for step in (data.origin, data.confounds, data.groups)
-    ):
-        samples.append(make_sample(replace(data.origin or data, confounds=None)))
-    return any(_has_one_penalty(*precision, sample) for sample in samples)
+    views = [data, _as_read(data)] if isinstance(data, Rows) else [data]
+    return any(_has_one_penalty(*precision, view.sample) for view in views)
 
 
-def warn_if_learned_here(graph: GraphLike, data: Data, sample: Sample) -> bool:
-    if learned := is_learned_here(graph, data, sample):
+def warn_if_learned_here(graph: GraphLike, data: Data) -> bool:
+    if learned := is_learned_here(graph, data):
         warn_of_own_rows()
     return learned
 

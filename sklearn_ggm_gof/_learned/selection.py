@@ -1,6 +1,5 @@
 """Get the graph to test, with what it takes to test a learned one fairly."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -11,21 +10,21 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from .._engine.conditioning import select
-from .._engine.forms import Box, Graph, Sample
-from .._engine.loop import SPLIT, stream
+from .._engine.forms import Box, Graph
 from .._input.covariance import Covariance
-from .._input.data import Data, samples_of
+from .._input.data import Data, n_rows_of, needs_draw
 from .._input.graph import read_graph
-from .._input.groups import comparable_rows, groups_of
 from .._input.labels import Columns
+from .._input.rows import Rows
 from .._input.stand_in import labelled, stand_in
-from .._input.table import Table
 from .._input.trace import Trace
+from .._prepared.steps import keep_scores
+from .._prepared.tails import scale_rows
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
-from .._support.types import DataLike, Floats, GraphLike
+from .._support.types import Floats, GraphLike
 from .._support.wrappers import is_frozen, steps
 from ..exceptions import SelectionWarning
 from . import learners
@@ -35,6 +34,7 @@ from .own_rows import (
     warn_if_learned_here,
     warn_of_own_rows,
 )
+from .splitting import fit_to_rows, split_rows
 
 # Above this, a lasso with a fixed penalty is not handed a copy of the rows.
 _MANY_NUMBERS = 2_000_000
@@ -63,7 +63,6 @@ class Candidate(NamedTuple):
     graph: Graph
     selection: Selection
     data: Data
-    samples: tuple[Sample, ...]
     box: Box | None = None
 
 
@@ -97,98 +96,85 @@ def choose_method(graph: GraphLike, selection: str) -> str:
 
 
 def select_graph(
-    graph: GraphLike,
-    selection: str,
-    test_size: float,
-    data: Data,
-    seed: int,
-    keep_rows: bool,
+    graph: GraphLike, selection: str, test_size: float, data: Data, seed: int
 ) -> Iterator[Candidate]:
     """Yield the one graph that the parameters of a test stand for."""
     method = choose_method(graph, selection)
     if method == "fixed":
         fixed, n_unnamed = read_graph(graph, data)
-        samples = samples_of(data, keep_rows)
-        sample = Sample.pool(samples)
-        own = warn_if_learned_here(graph, data, sample)
-        yield Candidate(
-            fixed, _fixed(own, data, sample, None, n_unnamed), data, samples
-        )
+        own = warn_if_learned_here(graph, data)
+        yield Candidate(fixed, _fixed(own, data, None, n_unnamed), data)
         return
     require_dense(data.size, "A learned graph")
-    if method == "conditional" and must_split(data):
-        if selection == "conditional":
-            raise ValueError(
-                'selection="conditional" is not valid here: the values behind ties and '
-                "holes are drawn under the graph, so the lasso cannot see them first. "
-                'Use selection="split".'
-            )
+    if selection == "conditional":
+        data = _without_draw(data)
+    elif method == "conditional" and needs_draw(data):
         method = "split"
     learning = testing = data
-    if isinstance(data, Table) and method == "split":
+    if isinstance(data, Rows) and method == "split":
         learning, testing = split_rows(data, test_size, seed)
-    samples = samples_of(testing, keep_rows)
-    sample = Sample.pool(samples)
-    confounded = isinstance(data, Table) and data.confounds is not None
-    mean = np.zeros(data.size) if confounded else sample.mean
     if isinstance(graph, FrozenEstimator):
         estimator = graph
     else:
-        X = _learners_data(graph, method, learning, sample, mean)
-        estimator = fit_estimator(clone(graph), X)
+        estimator = _fit_learner(graph, method, learning)
     learned, box = learners.learned_graph(estimator, data), None
     if method == "frozen":
-        if must_split(data) or not solves_lasso(estimator, sample, mean, data):
-            chosen = _frozen(estimator, selection, data, sample)
-            yield Candidate(learned, chosen, data, samples)
+        if needs_draw(data) or not solves_lasso(
+            estimator, data.sample, _mean(data), data
+        ):
+            yield Candidate(learned, _frozen(estimator, selection, data), data)
             return
         method = "none" if selection == "none" else "conditional"
     elif learners.has_graph(graph):
         _warn_if_changed(graph, learned, data)
     if method == "conditional":
-        learned, box = _condition(estimator, sample, mean, data)
-    if isinstance(learning, Table):
-        n_rows, trace = len(learning.values), Trace.of(data, learning)
-    else:
-        n_rows, trace = sample.n_rows, Trace.of(data)
-    chosen = Selection(method, estimator, 0, n_rows, trace)
-    yield Candidate(learned, chosen, testing, samples, box)
+        learned, box = _condition(estimator, data)
+    chosen = Selection(
+        method, estimator, 0, n_rows_of(learning), Trace.of(data, learning)
+    )
+    yield Candidate(learned, chosen, testing, box)
 
 
-def must_split(data: Data) -> bool:
-    """Say whether the rows to test depend on the graph, which rules out a box."""
-    return isinstance(data, Table) and data.bounds is not None
+def _without_draw(data: Data) -> Data:
+    """Return rows that do not depend on the graph, as conditioning needs them."""
+    if isinstance(data, Covariance) or not data.needs_draw:
+        return data
+    if data.facts.n_tied or data.has_holes:
+        raise ValueError(
+            'selection="conditional" is not valid here: the values behind ties and '
+            "holes are drawn under the graph, so the lasso cannot see them first. "
+            'Use selection="split".'
+        )
+    reason = "a lasso that is conditioned on must see the rows that are tested"
+    return scale_rows(keep_scores(data, reason, 'Use selection="split".'))
+
+
+def _mean(data: Data) -> Floats:
+    """Return the means of the rows that a learner sees."""
+    confounded = isinstance(data, Rows) and data.table.confounds is not None
+    return np.zeros(data.size) if confounded else data.sample.mean
 
 
 def fitted_graph(
-    graph: Graph,
-    selection: Selection,
-    given: GraphLike,
-    data: Data,
-    seed: int,
-    keep_rows: bool,
+    graph: Graph, selection: Selection, given: GraphLike, data: Data, seed: int
 ) -> Iterator[Candidate]:
     """Yield a graph that was tested before, as a fixed one for new rows."""
-    samples, trace = samples_of(data, keep_rows), selection.trace
-    sample = Sample.pool(samples)
     if selection.method == "fixed":
         origin = given if selection.estimator is None else selection.estimator
-        learned = warn_if_learned_here(origin, data, sample)
-    elif learned := trace is not None and trace.is_in(data):
+        learned = warn_if_learned_here(origin, data)
+    elif learned := selection.trace is not None and selection.trace.is_in(data):
         warn_of_own_rows()
-    yield Candidate(graph, _fixed(learned, data, sample, None), data, samples)
+    yield Candidate(graph, _fixed(learned, data, None), data)
 
 
-def _fixed(
-    learned: bool, data: Data, sample: Sample, estimator: Any, n_unnamed: int = 0
-) -> Selection:
+def _fixed(learned: bool, data: Data, estimator: Any, n_unnamed: int = 0) -> Selection:
     """Describe a graph that is tested as it is, though it may stem from this data."""
     if learned:
-        return Selection("none", estimator, n_unnamed, sample.n_rows, Trace.of(data))
+        return Selection("none", estimator, n_unnamed, n_rows_of(data), Trace.of(data))
     return Selection("fixed", estimator, n_unnamed)
 
 
-def _frozen(estimator: Any, selection: str, data: Data, sample: Sample) -> Selection:
+def _frozen(estimator: Any, selection: str, data: Data) -> Selection:
     if selection == "conditional":
         raise ValueError(
             'selection="conditional" needs a lasso that was fitted on these rows, but '
@@ -196,14 +182,12 @@ def _frozen(estimator: Any, selection: str, data: Data, sample: Sample) -> Selec
             'selection="auto" to test its graph as a fixed one.'
         )
     check = is_learned_here if selection == "none" else warn_if_learned_here
-    return _fixed(check(estimator, data, sample), data, sample, estimator)
+    return _fixed(check(estimator, data), data, estimator)
 
 
 @one_blas_thread()
-def _condition(
-    estimator: Any, sample: Sample, mean: Floats, columns: Columns
-) -> tuple[Graph, Box]:
-    view = learners.lasso_view(estimator, sample, mean, columns)
+def _condition(estimator: Any, data: Data) -> tuple[Graph, Box]:
+    view = learners.lasso_view(estimator, data.sample, _mean(data), data)
     if learners.is_cross_validated(estimator):
         # The grid starts at the largest covariance. If that penalty is picked, the
         # data lies on the face of the box, where no copy does.
@@ -211,49 +195,31 @@ def _condition(
     return select(view)[1:]
 
 
-def _learners_data(
-    learner: Any, method: str, data: Data, sample: Sample, mean: Floats
-) -> DataLike:
-    """Return what the learner is fitted to."""
+def _fit_learner(learner: Any, method: str, data: Data) -> Any:
+    """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
     precomputed = getattr(steps(learner)[-1], "covariance", None) == "precomputed"
     needs_rows = not learners.is_lasso(learner) or method == "split"
     needs_rows |= learners.is_cross_validated(learner) and method != "frozen"
-    if isinstance(data, Covariance):
-        if needs_rows and method != "frozen":
-            raise ValueError(
-                "Splitting, cross-validation and learners other than the lasso need "
-                "the rows, which fit_covariance does not have. Use a fixed graph or a "
-                "GraphicalLasso with a fixed alpha, or call fit."
-            )
+    if isinstance(data, Rows):
         if precomputed:
-            return labelled(sample.correlation * np.outer(sample.std, sample.std), data)
-        return stand_in(sample.factor * sample.std[:, None], mean, data)
+            raise ValueError(
+                'The lasso has covariance="precomputed", but fit takes rows. Remove '
+                "that setting, or call fit_covariance."
+            )
+        if needs_rows or data.table.values.size <= _MANY_NUMBERS:
+            return fit_to_rows(clone(learner), data)
+    elif needs_rows and method != "frozen":
+        raise ValueError(
+            "Splitting, cross-validation and learners other than the lasso need the "
+            "rows, which fit_covariance does not have. Use a fixed graph or a "
+            "GraphicalLasso with a fixed alpha, or call fit."
+        )
+    sample = data.sample
     if precomputed:
-        raise ValueError(
-            'The lasso has covariance="precomputed", but fit takes rows. Remove that '
-            "setting, or call fit_covariance."
-        )
-    if data.values.size > _MANY_NUMBERS and not needs_rows:
-        return stand_in(sample.factor * sample.std[:, None], mean, data)
-    rows = comparable_rows(data)
-    return rows.wrap(rows.values)
-
-
-def split_rows(table: Table, test_size: float, seed: int) -> tuple[Table, Table]:
-    """Split each group at random, or a series into its earlier and its later part."""
-    rng, n_rows = stream(seed, SPLIT), len(table.values)
-    is_tested = np.zeros(n_rows, dtype=bool)
-    for group in groups_of(table):
-        rows = np.arange(n_rows)[group.rows]
-        rows = rows[::-1] if table.in_time else rng.permutation(rows)
-        is_tested[rows[: math.ceil(round(test_size * len(rows), 9))]] = True
-    n_test = int(is_tested.sum())
-    if min(n_test, n_rows - n_test) < 2:
-        raise ValueError(
-            f"test_size={test_size} splits the {n_rows} rows into {n_rows - n_test} to "
-            f"learn on and {n_test} to test on, and each part needs at least 2."
-        )
-    return table.take(np.flatnonzero(~is_tested)), table.take(np.flatnonzero(is_tested))
+        X = labelled(sample.correlation * np.outer(sample.std, sample.std), data)
+    else:
+        X = stand_in(sample.factor * sample.std[:, None], _mean(data), data)
+    return fit_estimator(clone(learner), X)
 
 
 def _warn_if_changed(fitted: Any, refitted: Graph, columns: Columns) -> None:

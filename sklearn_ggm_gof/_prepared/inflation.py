@@ -5,17 +5,24 @@ neighbours of i. Its variance is estimated by the sum of e² x². Over the rows 
 allows for tails and volatility, and over the frequencies for what whitening has left.
 """
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft, special, stats
 
-from .._engine.forms import Box, Problem
+from .._engine.chains import Chain
+from .._engine.forms import Box, Graph, Problem
+from .._engine.loop import PILOT, stream
 from .._engine.regressions import Given
-from .._input.groups import groups_of
-from .._input.residuals import residual_rows
-from .._input.table import Table
+from .._engine.terms import f_tiles
+from .._engine.workspace import Workspace
+from .._input.residuals import unit_residuals_of
+from .._input.row_facts import RowModel
+from .._input.rows import Rows
+from .._support.limits import require_memory
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Mask
-from .rows import RowModel
 
 _MANY_PAIRS = 20
 _ROWS_IN_CACHE = 8192
@@ -23,59 +30,109 @@ _VANISHING = 1e-8
 
 
 @one_blas_thread()
-def inflation_of(table: Table, problem: Problem, model: RowModel) -> Floats:
-    """Return a matrix of factors for each group. Gaussian rows give about 1."""
-    return np.array([_of_group(g.table, problem, model) for g in groups_of(table)])
+def inflation_of(rows: Rows, problem: Problem, seed: int) -> tuple[Floats, Floats]:
+    """Return each group's matrix of factors, and the same for a test within a box.
+
+    Gaussian rows give about 1.
+    """
+    require_memory(
+        2 * len(rows.groups) * rows.size**2,
+        f"Allowing for {rows.facts.model} in {len(rows.groups)} groups",
+        "Use fewer columns or groups.",
+    )
+    factors = np.empty((len(rows.groups), rows.size, rows.size))
+    boxed = factors if problem.box is None else np.empty_like(factors)
+    for g, group in enumerate(rows.groups):
+        terms = Terms(
+            unit_residuals_of(group).T.copy(), problem.graph, rows.facts.model
+        )
+        factors[g] = terms.factors
+        if problem.box is not None:
+            boxed[g] = terms.within(problem)
+    if problem.box is not None:
+        for own, most in zip(boxed, _most_for_pinned(problem, seed)):
+            np.minimum(own, most, out=own)
+    return factors, boxed
 
 
-def _of_group(table: Table, problem: Problem, model: RowModel) -> Floats:
-    graph, box = problem.graph, problem.box
-    columns = residual_rows(table).T.copy()
-    columns /= (table.high - table.low)[:, None]
-    columns /= np.sqrt(np.einsum("it,it->i", columns, columns))[:, None]
-    size, n_rows = columns.shape
-    correlation = columns @ columns.T
-    views = [columns] * model.has_tails
-    if model.time_series:
-        # The cosine coefficients of a short series are far closer to independent than
-        # Fourier's, which the jump between its two ends ties together.
-        views.append(fft.dct(columns, norm="ortho"))
-    nodes = np.flatnonzero(graph.degree < n_rows - 2).tolist()
-    givens = {i: Given.of(correlation, graph.neighbours(i)) for i in nodes}
-    factors, correlations = np.ones((size, size)), np.zeros((size, size))
-    for i, given in givens.items():
-        correlations[i] = given.correlations(i)
-        correlations[i, given.regressors] = given.own_correlations(i)
-    excess = 1.0
-    for view in views:
-        ratios = np.full((size, size), np.nan)
-        ratios[nodes] = 0.0
-        for start in range(0, n_rows, _ROWS_IN_CACHE):
-            block = view[:, start : start + _ROWS_IN_CACHE].copy()
+def _most_for_pinned(problem: Problem, seed: int) -> Iterator[Floats]:
+    """Yield each group's largest factors that leave a term where its copies' terms lie.
+
+    A pair's own faces may leave it much room while those of nearly collinear pairs pin
+    it far from 0. Dividing that term would put the data below all its copies.
+    """
+    chain, workspace, rng = Chain(problem, 1), Workspace(), stream(seed, PILOT)
+    copies = chain.copies(chain.parent(rng, workspace), rng, workspace)
+    for group, own, data in zip(
+        problem.by_group, copies, chain.observed(Workspace()).states
+    ):
+        observed = np.abs(next(f_tiles(group, data, workspace, whole=True))[1][..., 0])
+        terms = next(f_tiles(group, own, workspace, whole=True))[1]
+        scores = np.sign(terms) * np.sqrt(np.abs(terms))
+        pinned = scores.mean(axis=2) ** 2
+        ratios = np.maximum(observed / np.maximum(pinned, _VANISHING), 1)
+        yield np.where(pinned > 4 * scores.var(axis=2), ratios, np.inf)
+
+
+class Terms:
+    """One group's regressions, and the ``factors`` of its terms' variances."""
+
+    def __init__(self, columns: Floats, graph: Graph, model: RowModel) -> None:
+        (size, self.n_rows), self.non_edges = columns.shape, graph.non_edges()
+        correlation = columns @ columns.T
+        nodes = np.flatnonzero(graph.degree < self.n_rows - 2).tolist()
+        self.givens = {i: Given.of(correlation, graph.neighbours(i)) for i in nodes}
+        correlations = np.zeros((size, size))
+        for i, given in self.givens.items():
+            correlations[i] = given.correlations(i)
+            correlations[i, given.regressors] = given.own_correlations(i)
+        views = [columns] * model.has_tails
+        if model.time_series:
+            # The cosine coefficients of a short series are far closer to independent
+            # than Fourier's, which the jump between its two ends ties together.
+            views.append(fft.dct(columns, norm="ortho"))
+        self.factors = np.ones((size, size))
+        self._sums = [self._sums_of(view) for view in views]
+        for ratios, _ in self._sums:
+            self.factors *= _steadied(ratios, correlations, self.non_edges, self.n_rows)
+
+    def _sums_of(self, view: Floats) -> tuple[Floats, Floats]:
+        """Return the pairs' ratios of variances, and the nodes' squared residuals."""
+        ratios, residuals = np.full((len(view),) * 2, np.nan), np.zeros(view.shape)
+        ratios[list(self.givens)] = 0.0
+        for start in range(0, self.n_rows, _ROWS_IN_CACHE):
+            some = slice(start, start + _ROWS_IN_CACHE)
+            block = view[:, some].copy()
             squares = block**2
-            for i, given in givens.items():
-                ratios[i] += n_rows * _of_node(i, given, block, squares)
-        factors *= _steadied(ratios, correlations, graph.non_edges(), n_rows)
-        if box is not None:
-            excess *= _free_excess(view, givens, ratios, graph.non_edges())
-    if box is None:
+            for i, given in self.givens.items():
+                sums, residuals[i, some] = _of_node(
+                    i, given, block, squares, self.n_rows
+                )
+                ratios[i] += self.n_rows * sums
+        return ratios, residuals
+
+    def within(self, problem: Problem) -> Floats:
+        """Return the factors for terms whose correlations a box confines."""
+        box, sample, factors = problem.box, problem.sample, self.factors.copy()
+        assert box is not None
+        slack = box.slack(sample.correlation) * sample.n_rows / self.n_rows
+        excess = math.prod([_free_excess(*sums, self.non_edges) for sums in self._sums])
+        # The 2 is set by ``python -m benchmarks.real_tables real_learned``. Without it
+        # a true graph is rejected too often in a tight box.
+        excess = max(excess, 1.0) ** (2 * _confined_share(box, sample.dof))
+        for i, given in self.givens.items():
+            units = given.score_units(i, self.n_rows - len(given.regressors) - 1)
+            scores = given.covariances(i) * units
+            boxed = _within_box(factors[i], scores, scores + slack[:, i] * units)
+            factors[i] = np.where(np.isfinite(slack[0, i]), excess * boxed, factors[i])
         return factors
-    slack = box.slack(problem.sample.correlation) * problem.sample.n_rows / n_rows
-    # The 2 is from simulation.
-    excess = max(excess, 1.0) ** (2 * _confined_share(box, problem.sample.dof))
-    for i, given in givens.items():
-        units = given.score_units(i, n_rows - graph.degree[i] - 1)
-        scores = given.covariances(i) * units
-        boxed = _within_box(factors[i], scores, scores + slack[:, i] * units)
-        factors[i] = np.where(np.isfinite(slack[0, i]), excess * boxed, factors[i])
-    return factors
 
 
 def _steadied(ratios: Floats, correlations: Floats, non_edges: Mask, n: int) -> Floats:
     """Turn the pairs' noisy ratios into factors. A pair that has none gets 1."""
     # A large correlation raises its own ratio, which shortens the term's tail. This
-    # restores the mean and the variance of F on Gaussian rows. The 9 is from
-    # simulation.
+    # restores the mean and the variance of F on Gaussian rows. The 9 is set by the
+    # Gaussian rows of ``python -m benchmarks.real_tables real_size``.
     own = np.maximum(ratios * (1 + 3 / (n + 9)) / (1 + correlations**2), 0.05)
     pairs = non_edges & np.isfinite(ratios)
     if pairs.sum() >= _MANY_PAIRS:
@@ -113,30 +170,38 @@ def _confined_share(box: Box, dof: int) -> float:
     return float(1 - stats.truncnorm.var(-reach, reach))
 
 
-def _free_excess(
-    columns: Floats, givens: dict[int, Given], ratios: Floats, non_edges: Mask
-) -> float:
+def _free_excess(ratios: Floats, squares: Floats, non_edges: Mask) -> float:
     """Return how much more the part of the terms that a box leaves free varies.
 
     A box confines correlations, and so mostly the directions in which the columns
     vary together. What it leaves free is close to the product of the two ends' own
     residuals, into which scaling the rows moves variance.
     """
-    squares = np.zeros(columns.shape)
-    for i, given in givens.items():
-        residual = columns[i] - given.coefficients[:, i] @ columns[given.regressors]
-        squares[i] = residual**2 / max(given.variances[i], _VANISHING)
     pairs = non_edges & np.isfinite(ratios + ratios.T)
-    total = ratios[pairs].sum() / columns.shape[1]
+    total = ratios[pairs].sum() / squares.shape[1]
     return (squares @ squares.T)[pairs].sum() / total if total > 0 else 1.0
 
 
-def _of_node(node: int, given: Given, columns: Floats, squares: Floats) -> Floats:
-    """Return some rows' part of the sum of e² x², for unit residuals."""
+def _left_out(leverages: Floats, n_regressors: int, n_rows: int) -> Floats:
+    """Return the factors that give each row its squared residual on the others' fit.
+
+    A row with large regressors pulls the fit toward itself, and so hides its noise.
+    These are the jackknife's weights (HC3), which average about 1 on Gaussian rows.
+    """
+    room = np.maximum(1 - leverages - 1 / n_rows, 0.01)
+    return ((1 - (n_regressors + 1) / n_rows) / room) ** 2
+
+
+def _of_node(
+    node: int, given: Given, columns: Floats, squares: Floats, n_rows: int
+) -> tuple[Floats, Floats]:
+    """Return some rows' part of the sum of e² x², and e², for unit residuals."""
     near, coefficients = given.regressors, given.coefficients
     regressors = columns[near]
     residual = columns[node] - coefficients[:, node] @ regressors
-    weights = residual**2
+    own = given.inverse @ regressors
+    kept = _left_out((own * regressors).sum(axis=0), len(near), n_rows)
+    weights = residual**2 * kept
     # Expanding x² spares forming any x.
     moments = (regressors * weights) @ columns.T
     fitted = moments[:, near] @ coefficients - 2 * moments
@@ -146,10 +211,11 @@ def _of_node(node: int, given: Given, columns: Floats, squares: Floats) -> Float
     if near.size and given.variances[node] > _VANISHING:
         # An edge gets the sum that it would have as a non-edge, for its own test.
         units = np.sqrt(given.inverse.diagonal())
-        own = given.inverse @ regressors / units[:, None]
+        own /= units[:, None]
         slopes = coefficients[:, node] / units
         products = (residual + slopes[:, None] * own) * own
-        sums[near] = np.einsum("at,at->a", products, products)
+        sums[near] = products**2 @ kept
         sums[near] /= given.variances[node] + slopes**2
         free[near] = True
-    return np.where(free, sums, np.nan)
+    squared = weights / max(given.variances[node], _VANISHING)
+    return np.where(free, sums, np.nan), squared

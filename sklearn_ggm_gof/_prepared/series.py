@@ -4,17 +4,19 @@ One filter leaves the graph as it is if the columns share a spectrum. Where they
 do not, it is weakened, and the studentised terms allow for what it leaves.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft, signal, stats
 
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._input.groups import groups_of
-from .._input.observations import check_varying
-from .._input.residuals import filled_rows, residual_rows
-from .._input.table import Table
+from .._input.groups import Group
+from .._input.residuals import filled_rows, residual_rows, unit_residuals_of
+from .._input.rows import Rows
+from .._input.table import Block
 from .._support.messages import warn
 from .._support.types import Floats
-from ..exceptions import InputWarning
+from ..exceptions import AssumptionWarning, InputWarning
 
 MAX_EMPTIED_SHARE = 0.08
 _MAX_ORDER = 30
@@ -23,33 +25,44 @@ _MAX_ORDER = 30
 _MAX_UNEVENNESS = 5.0
 
 
-def with_gaps(table: Table) -> Table:
-    """Put the empty rows back, since the rows around them are not successive."""
-    if table.kept is None:
-        return table
-    previous = np.maximum(np.cumsum(table.kept) - 1, 0)
-    return table.take(previous).with_values(table.restore_empty_rows(table.values))
+def check_series(rows: Rows) -> Rows:
+    """Warn of rows that whitening cannot serve."""
+    warn_if_sorted(rows.groups)
+    if emptied_share(rows) > MAX_EMPTIED_SHARE:
+        warn(
+            "The series seems to be band-passed or smoothed. The test then rejects "
+            "true graphs far too often, whitened or not. Use the unfiltered series, "
+            "and pass slow drifts as confounds.",
+            AssumptionWarning,
+        )
+    return rows
 
 
-def whiten(table: Table) -> Table:
-    """Filter the rows and the confounds, and drop the rows that lack their past.
+def whiten(rows: Rows) -> Rows:
+    """Filter the rows and the confounds, and drop the rows that lack their past."""
+    return rows.with_groups(rows.each(_whitened))
 
-    A hole spreads to the cells that follow it.
-    """
-    check_varying(table)
-    rows = np.where(np.isnan(table.values), np.nan, residual_rows(table))
-    rows /= np.maximum(np.nanstd(rows, axis=0), 1e-300)
-    weights = _even_filter(rows)
-    order = len(weights) - 1
+
+def _whitened(group: Group) -> Group:
+    # An empty row stands in each gap. Like any hole, it spreads to the cells after it.
+    gaps = np.flatnonzero(~group.follows[1:]) + 1
+
+    def spaced(values: Floats) -> Floats:
+        return np.insert(values.astype(np.float64), gaps, np.nan, axis=0)
+
+    rows = np.where(np.isnan(group.values), np.nan, residual_rows(group))
+    rows = rows[:, ~group.empty]
+    weights = _even_filter(spaced(rows / np.maximum(np.nanstd(rows, axis=0), 1e-300)))
+    order, real = len(weights) - 1, np.isfinite(spaced(1.0 * group.places))
 
     def filtered(values: Floats) -> Floats:
-        centred = values - np.nanmean(values, axis=0, dtype=np.float64)
-        return signal.lfilter(weights, 1, centred, axis=0)[order:]
+        centred = spaced(values - np.nan_to_num(values[0]))
+        return signal.lfilter(weights, 1, centred, axis=0)[real]
 
-    confounds = None if table.confounds is None else filtered(table.confounds)
-    values = filtered(table.values)
-    white = table.take(slice(order, None)).with_values(values, confounds=confounds)
-    return white.take(np.flatnonzero(~np.isnan(values).all(axis=1)))
+    confounds = None if group.confounds is None else filtered(group.confounds)
+    white = group.with_values(filtered(group.values), confounds=confounds)
+    has_past = ~np.isnan(white.values).all(axis=1) & (np.flatnonzero(real) >= order)
+    return white.take(np.flatnonzero(has_past))
 
 
 def _even_filter(rows: Floats) -> Floats:
@@ -103,17 +116,9 @@ def _unevenness(before: Floats, weights: Floats, n_rows: int) -> float:
     return float(n_rows * excess)
 
 
-def warn_if_sorted(table: Table) -> None:
-    """Warn if a column or the rows' total only rises or only falls."""
-    rows = filled_rows(table.take(slice(None, None, -(-len(table.values) // 500))))
-    if len(rows) < 20:
-        return
-    scaled = (rows - table.low) / (table.high - table.low)
-    keys = np.column_stack([scaled, rows.sum(axis=1), scaled.sum(axis=1)])
-    ranks = stats.rankdata(keys, axis=0) - (len(rows) + 1) / 2
-    times = np.arange(len(rows)) - (len(rows) - 1) / 2
-    trend = np.abs(times @ ranks) / (times @ times)
-    if trend[-2:].max() > 0.98 or trend.max() > 0.9999:
+def warn_if_sorted(groups: Sequence[Block]) -> None:
+    """Warn if in most groups, a column or the rows' total only rises or only falls."""
+    if np.mean([_is_sorted(group) for group in groups]) > 0.5:
         warn(
             "The rows seem to be sorted by a column or by their total. Whitening rows "
             "that are not in time order gets a true graph rejected. If they are in "
@@ -122,13 +127,24 @@ def warn_if_sorted(table: Table) -> None:
         )
 
 
-def emptied_share(table: Table) -> float:
+def _is_sorted(group: Block) -> bool:
+    rows = filled_rows(group)[:: -(-len(group.values) // 500)]
+    if len(rows) < 20:
+        return False
+    scaled = (rows - np.nan_to_num(group.low)) / group.spread
+    keys = np.column_stack([scaled, rows.sum(axis=1), scaled.sum(axis=1)])
+    ranks = stats.rankdata(keys, axis=0) - (len(rows) + 1) / 2
+    times = np.arange(len(rows)) - (len(rows) - 1) / 2
+    trend = np.abs(times @ ranks) / (times @ times)
+    return bool(trend[-2:].max() > 0.98 or trend.max() > 0.9999)
+
+
+def emptied_share(rows: Rows) -> float:
     """Return the share of the frequencies that a filter seems to have emptied."""
     shares = []
-    for group in groups_of(table):
-        rows = residual_rows(group.table.take(slice(5000)))
-        if len(rows) >= 30:
-            rows /= np.maximum(rows.std(axis=0), 1e-300)
-            power = signal.periodogram(rows, window="hann", axis=0)[1][1:].mean(axis=1)
+    for group in rows.groups:
+        if len(group.values) >= 30:
+            head = unit_residuals_of(group.take(np.arange(len(group.values))[:5000]))
+            power = signal.periodogram(head, window="hann", axis=0)[1][1:].mean(axis=1)
             shares.append(np.mean(power < 1e-3 * np.quantile(power, 0.9)))
     return float(np.median(shares or [0.0]))

@@ -3,40 +3,74 @@
 This is for power alone. It is the studentised terms that keep the size.
 """
 
-import numpy as np
-from scipy import special
+from dataclasses import replace
 
+import numpy as np
+from scipy import optimize, special
+
+from .._engine.forms import Sample
 from .._input.confounds import confound_basis
-from .._input.table import Table
+from .._input.groups import Group
+from .._input.residuals import unit_columns
+from .._input.rows import Rows
 from .._support.types import Floats, Integers
 
 _N_STEPS = 3
 _ENOUGH_ROWS = 2000
 
 
-def scale_rows(table: Table) -> Table:
+def scale_rows(rows: Rows) -> Rows:
+    """Scale each group, unless its values are still to be drawn from their order."""
+    if rows.facts.ranked and rows.needs_draw:
+        return rows
+    groups, powers = zip(*rows.each(_scaled))
+    power = np.average(powers, weights=[len(group.values) for group in groups])
+    return rows.with_groups(groups, scaling=float(power))
+
+
+def unscaled(sample: Sample, power: float) -> Sample:
+    """Return a sample with about the correlations that the rows had before scaling.
+
+    Scaling turns an eigenvalue λ into a multiple of λ / (1 + 2 power λ / p).
+    """
+    if power == 0:
+        return sample
+    left, lengths, _ = np.linalg.svd(sample.factor, full_matrices=False)
+    values, size = lengths**2, len(left)
+    bends = 2 * power * values / size
+
+    def excess(multiple: float) -> float:
+        return float(np.sum(values / (multiple - bends)) - values.sum())
+
+    multiple = optimize.brentq(excess, bends[0] * (1 + 1e-9), bends[0] + 2)
+    factor = left / np.sqrt(multiple - bends) @ (left.T @ sample.factor)
+    factor = unit_columns(factor.T).T * sample.factor.any(axis=1, keepdims=True)
+    return replace(sample, factor=factor)
+
+
+def _scaled(group: Group) -> tuple[Group, float]:
     """Shrink the long rows and stretch the short ones, around a robust centre.
 
     The length is Euclidean. One in a metric fitted to the same rows would inflate
     every misfit.
     """
-    n_rows, size = table.values.shape
-    observed = ~np.isnan(table.values) if table.has_holes else np.ones((1, size), bool)
-    spread, some = table.high - table.low, slice(None, None, -(-n_rows // _ENOUGH_ROWS))
-    centre = (np.nanmedian if table.has_holes else np.median)(
-        table.values[some], axis=0
-    )
-    centre = np.where(np.isnan(centre), table.low, centre)
-    rows = np.subtract(table.values, centre, dtype=np.float64)
+    n_rows, size = group.values.shape
+    observed = ~np.isnan(group.values) if group.has_holes else np.ones((1, size), bool)
+    spread, some = group.spread, slice(None, None, -(-n_rows // _ENOUGH_ROWS))
+    centre = np.nan_to_num(group.low)
+    seen = ~np.isnan(group.values[some]).all(axis=0)
+    median = np.nanmedian if group.has_holes else np.median
+    centre[seen] = median(group.values[some][:, seen], axis=0)
+    rows = np.subtract(group.values, centre, dtype=np.float64)
     rows /= spread
-    if table.has_holes:
+    if group.has_holes:
         rows[~observed] = 0.0
-    basis = confound_basis(table.confounds, n_rows)
+    basis = confound_basis(group.confounds, n_rows)
     counts = np.broadcast_to(np.maximum(observed.sum(axis=1), 1), n_rows)
     weights: Floats = np.ones(n_rows)
     # The median of many rows is centre enough.
     for _ in range(
-        _N_STEPS if table.confounds is not None or n_rows < _ENOUGH_ROWS else 0
+        _N_STEPS if group.confounds is not None or n_rows < _ENOUGH_ROWS else 0
     ):
         weights = _weights(rows, counts, weights, some)[0]
         weighted = basis.T * weights
@@ -46,9 +80,9 @@ def scale_rows(table: Table) -> Table:
     rows *= weights[:, None]
     rows *= spread
     rows += centre
-    if table.has_holes:
+    if group.has_holes:
         rows[~observed] = np.nan
-    return table.with_values(rows, scaling=power)
+    return group.with_values(rows), power
 
 
 def _weights(

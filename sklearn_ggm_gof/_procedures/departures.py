@@ -5,16 +5,14 @@ Columns may be dependent in any way, so a mean over the columns is given the
 variance that their correlations imply.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._input.confounds import confound_basis
-from .._input.groups import groups_of
-from .._input.residuals import residual_rows
-from .._input.table import Table
-from .._support.types import Floats, Integers
+from .._input.residuals import unit_columns, unit_residuals_of
+from .._input.row_facts import Finding
+from .._input.rows import Rows
+from .._support.types import Floats, Integers, Mask
 
 MIN_ROWS = 12
 # One-sided, this is passed once in 4,000 times; the checks share a budget of 1%.
@@ -22,60 +20,37 @@ _PLAIN = 3.5
 _MAX_JOINT_COLUMNS = 200
 
 
-class Departure(NamedTuple):
-    """One check's measure, its verdict, and the worst columns."""
-
-    value: float
-    flagged: bool
-    worst: Integers = np.empty(0, dtype=np.int64)
-
-
-def measure(table: Table) -> dict[str, Departure]:
+def measure(data: Rows) -> dict[str, Finding]:
     """Check the tails, the skewness and the autocorrelation, given rows enough."""
-    residuals, basis = _residuals(table)
-    dof, observed = len(basis) - basis.shape[1], ~np.isnan(table.values)
+    bases = [confound_basis(g.confounds, len(g.values)) for g in data.groups]
+    residuals = np.vstack(
+        [unit_residuals_of(g) * len(g.values) ** 0.5 for g in data.groups]
+    )
+    observed = ~np.isnan(np.vstack([group.values for group in data.groups]))
+    dof = sum(len(basis) - basis.shape[1] for basis in bases)
     varying = np.flatnonzero(residuals.any(axis=0) & (observed.sum(axis=0) >= MIN_ROWS))
     if dof + 1 < MIN_ROWS or varying.size == 0:
         return {}
-    residuals, observed = _unit(residuals[:, varying]), observed[:, varying]
+    residuals, observed = unit_columns(residuals[:, varying]), observed[:, varying]
     # Confounds leave some rows with less variance, which would look like tails.
-    room = 1 - np.einsum("ij,ij->i", basis, basis)
-    rows = _unit(residuals[room > 1e-6] / np.sqrt(room[room > 1e-6, None]))
+    room = 1 - np.concatenate([np.einsum("ij,ij->i", b, b) for b in bases])
+    rows = unit_columns(residuals[room > 1e-6] / np.sqrt(room[room > 1e-6, None]))
     observed = observed[room > 1e-6]
     some = slice(None, None, -(-len(varying) // _MAX_JOINT_COLUMNS))
     correlation = residuals[:, some].T @ residuals[:, some]
     complete = rows[observed[:, some].all(axis=1), some]
     n_free = dof - len(rows) + len(complete)
-    joint = Departure(0.0, False)
+    joint = Finding("joint tails", 0.0, False)
     if n_free + 1 >= MIN_ROWS:
-        joint = _joint_tails(_unit(complete), n_free)
-    return {
-        "column tails": _column_tails(rows, observed.sum(axis=0), correlation, varying),
-        "joint tails": joint,
-        "skewness": _skewness(np.where(observed, rows, np.nan), correlation, varying),
-        "autocorrelation": _autocorrelation(residuals, basis, correlation, varying),
-    }
-
-
-def _residuals(table: Table) -> tuple[Floats, Floats]:
-    """Return the residuals, scaled within groups, and a basis of what they lack."""
-    residuals, regressors = np.zeros(table.values.shape), table.confounds
-    for group in groups_of(table):
-        spread = np.nan_to_num(group.table.high - group.table.low)
-        rows = np.nan_to_num(residual_rows(group.table)) / np.where(
-            spread, spread, np.inf
-        )
-        residuals[group.rows] = _unit(rows) * np.sqrt(len(rows))
-    if table.groups is not None:
-        dummies = table.groups[:, None] == np.unique(table.groups)
-        regressors = (
-            dummies * 1.0 if regressors is None else np.hstack([dummies, regressors])
-        )
-    return residuals, confound_basis(regressors, len(residuals))
-
-
-def _unit(columns: Floats) -> Floats:
-    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+        joint = _joint_tails(unit_columns(complete), n_free)
+    follows = [np.append(False, group.follows[1:]) for group in data.groups]
+    findings = (
+        _column_tails(rows, observed.sum(axis=0), correlation, varying),
+        joint,
+        _skewness(np.where(observed, rows, np.nan), correlation, varying),
+        *_autocorrelation(residuals, bases, follows, correlation, varying),
+    )
+    return {finding.check: finding for finding in findings}
 
 
 def _pooled(scores: Floats, correlation: Floats, power: int) -> float:
@@ -92,13 +67,13 @@ def _lone_bound(n_columns: int) -> float:
     return float(-special.ndtri(5e-5 / n_columns))
 
 
-def _worst(scores: Floats, varying: Integers) -> Integers:
-    return varying[np.argsort(-scores)[:3]]
+def _worst(scores: Floats, varying: Integers) -> tuple[int, ...]:
+    return tuple(varying[np.argsort(-scores)[:3]].tolist())
 
 
 def _column_tails(
     rows: Floats, n: Integers, correlation: Floats, varying: Integers
-) -> Departure:
+) -> Finding:
     # Bonett and Seier (2002): the log ratio of the standard to the mean absolute
     # deviation is close to normal, where the sample kurtosis is far from it.
     ratio = np.maximum(np.abs(rows).sum(axis=0) / np.sqrt(n), 1e-3)
@@ -111,10 +86,11 @@ def _column_tails(
     )
     bound = _lone_bound(len(scores))
     lone = (scores > bound + bound**2 / np.sqrt(n)) & (excess > 2)
-    return Departure(excess.mean(), bool(plain or lone.any()), _worst(scores, varying))
+    flagged, worst = bool(plain or lone.any()), _worst(scores, varying)
+    return Finding("column tails", float(excess.mean()), flagged, worst)
 
 
-def _joint_tails(rows: Floats, dof: int) -> Departure:
+def _joint_tails(rows: Floats, dof: int) -> Finding:
     # Mardia's kurtosis, with the inverse covariance damped so that it exists at any
     # p. Given the scatter matrix, the variance of the rows' lengths is known exactly.
     n = len(rows)
@@ -131,10 +107,10 @@ def _joint_tails(rows: Floats, dof: int) -> Departure:
     spread = np.sqrt((2 + 12 * np.sum(centred**4) / squares**2) / dof)
     excess = 3 * (ratio - 1) * expected / (expected + lengths.mean() ** 2)
     flagged = bool(np.log(ratio) > _PLAIN * spread and ratio > 1.1)
-    return Departure(excess, flagged)
+    return Finding("joint tails", float(excess), flagged)
 
 
-def _skewness(rows: Floats, correlation: Floats, varying: Integers) -> Departure:
+def _skewness(rows: Floats, correlation: Floats, varying: Integers) -> Finding:
     # The gap between mean and median, since the third moment mistakes heavy tails
     # for skewness.
     n = np.isfinite(rows).sum(axis=0)
@@ -146,17 +122,48 @@ def _skewness(rows: Floats, correlation: Floats, varying: Integers) -> Departure
     size = np.sqrt(max(np.mean(gap**2 - variance), 0))
     lone = (np.sqrt(scores) > 1.2 * _lone_bound(len(scores))) & (np.abs(gap) > 0.3)
     flagged = bool((pooled > 2 * _PLAIN and size > 0.15) or lone.any())
-    return Departure(size, flagged, _worst(scores, varying))
+    return Finding("skewness", float(size), flagged, _worst(scores, varying))
 
 
 def _autocorrelation(
-    residuals: Floats, basis: Floats, correlation: Floats, varying: Integers
-) -> Departure:
-    dof = len(basis) - basis.shape[1]
-    lagged = np.einsum("ij,ij->j", residuals[1:], residuals[:-1])
-    lagged += np.vdot(basis[1:], basis[:-1]) / dof  # what regressing out takes away
-    scores = lagged * np.sqrt(dof)
-    plain = abs(_pooled(scores, correlation, 2)) > _PLAIN and abs(lagged.mean()) > 0.05
+    residuals: Floats,
+    bases: list[Floats],
+    follows: list[Mask],
+    correlation: Floats,
+    varying: Integers,
+) -> tuple[Finding, Finding]:
+    """Measure how alike successive rows are, and say whether they are a series."""
+    dof = sum(len(basis) - basis.shape[1] for basis in bases)
+    linked = np.concatenate(follows)[1:]
+    lagged = np.einsum("ij,ij->j", residuals[1:][linked], residuals[:-1][linked])
+    # This is what regressing out takes away.
+    lagged += (
+        sum(np.vdot(b[1:][f[1:]], b[:-1][f[1:]]) for b, f in zip(bases, follows)) / dof
+    )
+    scores, value = lagged * np.sqrt(dof), float(lagged.mean())
+    plain = abs(_pooled(scores, correlation, 2)) > _PLAIN and abs(value) > 0.05
     lone = (np.abs(scores) > _lone_bound(len(scores))) & (np.abs(lagged) > 0.3)
-    flagged = bool(plain or lone.sum() > 1)
-    return Departure(lagged.mean(), flagged, _worst(np.abs(scores), varying))
+    flagged, worst = bool(plain or lone.sum() > 1), _worst(np.abs(scores), varying)
+    forgets = not flagged or _forgets(residuals[:, lone | plain], linked)
+    return (
+        Finding("autocorrelation", value, flagged and forgets, worst),
+        Finding("sorted rows", value * (not forgets), not forgets, worst),
+    )
+
+
+def _forgets(residuals: Floats, linked: Mask) -> bool:
+    """Say whether rows two apart differ more than neighbours do, as in a series.
+
+    In a sorted table, or one of long blocks, they differ just as much. Ranks keep a few
+    far rows from deciding.
+    """
+    ranks = stats.rankdata(residuals, axis=0)
+    scores = unit_columns(special.ndtri(ranks / (len(ranks) + 1)))
+    likeness = np.vdot(scores[1:][linked], scores[:-1][linked]) / scores.shape[1]
+    steps = np.diff(scores, axis=0)
+    first, second = (s[linked[1:] & linked[:-1]] for s in (steps[:-1], steps[1:]))
+    near = (first**2 + second**2).sum(axis=1) / 2
+    growth = ((first + second) ** 2).sum(axis=1) - near
+    # An autoregression grows by its coefficient, and a sorted table by nothing.
+    least = max(likeness / 2 * near.sum(), 2 * np.linalg.norm(growth))
+    return bool(likeness < 0 or growth.sum() > least)

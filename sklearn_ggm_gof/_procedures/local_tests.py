@@ -7,12 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg
 
 from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.pairs import products_to_f
-from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.loop import ROUNDS, find_parent, score_copies, score_observed, stream
 from .._engine.pooling import Tiles, pool
 from .._engine.products import inner_products
@@ -21,12 +19,16 @@ from .._engine.regressions import Given
 from .._engine.terms import robust_tiles, row_totals
 from .._engine.workspace import Batch, Workspace
 from .._input.parameters import check_count, draw_seed
+from .._input.row_facts import RowFacts
+from .._input.rows import Rows
+from .._prepared.steps import DRAWN_UNDER_ALL, can_draw_locally, pose
 from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.progress import progress_bar
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
-from ..exceptions import UntestableWarning
+from .._support.workers import run_tasks
+from ..exceptions import AssumptionWarning, UntestableWarning
 from .global_test import Settings
 
 
@@ -46,15 +48,6 @@ def enough_copies(requested: int | None, n_tests: int, level: float) -> int:
     return requested
 
 
-def regress_on_neighbours(problem: Problem, node: int, responses: Floats) -> Floats:
-    """Return the residuals of some rows of the factor on one node's neighbours."""
-    neighbours = problem.sample.factor[problem.graph.neighbours(node)]
-    if not len(neighbours):
-        return responses
-    basis = linalg.orth(neighbours.T, rcond=math.sqrt(NEGLIGIBLE) / 10)
-    return responses - responses @ basis @ basis.T
-
-
 class _FTerms:
     """The F values of each node's moved column, against the observed others.
 
@@ -63,12 +56,13 @@ class _FTerms:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.fits = problem.sample.factor.copy()
+        factor = problem.sample.factor
+        self.fits = factor.copy()
         variances = np.zeros((problem.graph.size, problem.graph.size))
         self.dof = np.maximum(problem.sample.dof - problem.graph.degree - 1, 0)
         for node in problem.nodes[self.dof[problem.nodes] > 0].tolist():
             given = Given.of(problem.sample.correlation, problem.graph.neighbours(node))
-            self.fits[node] -= regress_on_neighbours(problem, node, self.fits[node])
+            self.fits[node] = given.coefficients[:, node] @ factor[given.regressors]
             variances[node] = given.variances
         # A variance of zero gives the term zero.
         self.own = variances.diagonal()
@@ -145,4 +139,31 @@ def node_tests(
                 advance(len(batch))
             nodes = nodes[n_extreme[nodes] < enough]
     pvalues[nodes] = (n_extreme[nodes] + 1) / (settings.n_copies + 1)
+    return observed, pvalues
+
+
+def node_tests_with_draws(
+    problem: Problem, settings: Settings, facts: RowFacts
+) -> tuple[Floats, Floats]:
+    """Do as `node_tests`, on values that are drawn under one node's claim at a time.
+
+    Values that were drawn under the whole graph carry its misfit to other nodes.
+    """
+    if not (facts.undrawn and can_draw_locally(facts.undrawn)):
+        stored = " A test that release 0.2 stored must be fitted again."
+        warn(DRAWN_UNDER_ALL + stored * (not facts.undrawn), AssumptionWarning)
+        return node_tests(problem, settings)
+    rows, quiet = Rows.before_draw(facts), replace(settings, n_jobs=1, verbose=False)
+    observed, pvalues = np.zeros(problem.graph.size), np.ones(problem.graph.size)
+
+    def test(node: int) -> tuple[int, Floats, Floats]:
+        _, own = pose(rows, problem.graph, np.array([node]), None, settings.seed)
+        return node, *node_tests(own, quiet)
+
+    with progress_bar(len(problem.testable), "nodes", settings.verbose) as advance:
+        for node, sums, own in run_tasks(
+            test, problem.testable, settings.n_jobs, "threads"
+        ):
+            observed[node], pvalues[node] = sums[node], own[node]
+            advance(1)
     return observed, pvalues

@@ -5,6 +5,7 @@ the mean of F is m / (m - 2) (1 + (m + 1) f²), which gives an unbiased estimate
 n and p. At the true value θ, its variance is about v + c θ.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,20 +14,24 @@ import numpy as np
 from scipy import special, stats
 
 from .._engine.chains import Chain
-from .._engine.forms import Problem, Sample
+from .._engine.forms import Graph, Problem, Sample
 from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._engine.loop import score_copies, score_observed
-from .._engine.regressions import Given, correlations_given
+from .._engine.loop import find_parent, score_copies, score_observed
+from .._engine.regressions import Given
 from .._engine.terms import f_tiles, row_totals
-from .._engine.workspace import Batch
-from .._support.limits import require_dense
+from .._engine.workspace import Batch, Workspace
+from .._input.row_facts import RowFacts
 from .._support.types import Floats, Integers
+from .evidence import Evidence
 from .global_test import Settings
 
 # With fewer degrees of freedom, F has no variance.
 MIN_DOF = 5
 _N_COPIES = 400
+_N_NULL_GRADIENTS = 2
+# A true graph's studentised term exceeds this once in 10,000 times.
+_STRONG = 15
 
 
 class Size(NamedTuple):
@@ -37,116 +42,123 @@ class Size(NamedTuple):
     high: float
 
 
-class Pairs(NamedTuple):
-    """Each group's ordered pairs. ``shares`` add up to 1, and leave out the edges."""
+class Misfit:
+    """The non-edges of a problem. Their ``shares`` add up to 1 over the groups."""
 
-    correlations: Floats
-    dof: Integers
-    shares: Floats
-    # The typical factor by which the rows inflate the terms, in each group.
-    inflation: Floats
-
-
-def find_pairs(problem: Problem) -> Pairs:
-    graph = problem.graph
-    require_dense(graph.size, "The size of the misfit")
-    shape = (len(problem.samples), graph.size, graph.size)
-    correlations, dof = np.zeros(shape), np.zeros(shape, dtype=np.int64)
-    for g, sample in enumerate(problem.samples):
-        for i in problem.nodes[
-            graph.degree[problem.nodes] < sample.dof - MIN_DOF
-        ].tolist():
-            correlations[g, i], dof[g, i] = correlations_given(
-                sample, i, graph.neighbours(i)
+    def __init__(self, problem: Problem, evidence: Evidence) -> None:
+        self.problem, self.pairs = problem, evidence.of_nodes(problem.nodes)
+        if problem.inflation is None:
+            self.problem = replace(problem, inflation=evidence.inflation)
+        self.counted = problem.graph.non_edges() & (self.pairs.dof >= MIN_DOF)
+        if not self.counted.any():
+            raise ValueError(
+                "No pair is left on which to measure the misfit: the graph is "
+                "complete, or its nodes have nearly as many neighbours as there are "
+                "complete rows. Use a sparser graph."
             )
-    counted = graph.non_edges() & (dof >= MIN_DOF)
-    if not counted.any():
-        raise ValueError(
-            "No pair is left on which to measure the misfit: the graph is complete, or "
-            "its nodes have nearly as many neighbours as there are complete rows. Use "
-            "a sparser graph."
+        shares = self.counted * np.reshape(
+            [s.n_rows for s in problem.samples], (-1, 1, 1)
         )
-    shares = counted * np.reshape([s.n_rows for s in problem.samples], (-1, 1, 1))
-    inflation = np.ones((len(counted), 1, 1))
-    if problem.inflation is not None:
-        inflation[:, 0, 0] = np.median(
-            problem.inflation[:, counted.any(axis=0)], axis=1
+        self.shares = shares / shares.sum()
+        typical = np.median(self.pairs.inflation[:, self.counted.any(axis=0)], axis=1)
+        self.typical = typical[:, None, None]
+
+    def unmeasured(self) -> Integers:
+        """Return the claimed pairs that no group measures from either end."""
+        measured = self.counted.any(axis=0)
+        claims = self.problem.graph.claims(self.problem.nodes)
+        return np.argwhere(np.triu(claims & ~(measured | measured.T)))
+
+    def largest(self, confidence: float, is_reused: bool) -> float:
+        """Return an upper limit for the largest ρ."""
+        # The largest of the limits fails only if that of the strongest pair does, so
+        # they need no correction, unless a learner chose which pairs are here.
+        tail = (1 - confidence) / 2 / (self.counted.sum() if is_reused else 1)
+        pairs = self.pairs._replace(
+            inflation=np.maximum(self.pairs.inflation, self.typical)
         )
-    dof = np.maximum(dof, MIN_DOF)
-    return Pairs(correlations * counted, dof, shares / shares.sum(), inflation)
+        return float(np.tanh((np.abs(pairs.z) + pairs.reach(tail))[self.counted].max()))
 
+    def squared_size(self, settings: Settings, confidence: float) -> Size:
+        """Return θ on the user's scale."""
+        pairs, shares = self.pairs, self.shares
+        seen, undone = (
+            np.vdot(shares, _f_squared(r)) for r in (pairs.seen, pairs.undone)
+        )
+        # Where noise prevails, their ratio is that of two noises. It should then be
+        # the one that a weak misfit has.
+        dimmed, left = (np.sum(shares * x**2) for x in (pairs.dimming, pairs.left))
+        noise = np.sum(shares * self.typical / np.maximum(pairs.dof, 1))
+        undone += noise * max(
+            left / dimmed - np.sum(shares * pairs.left / pairs.dimming), 0
+        )
+        undone /= max(seen, 1e-300) * left
+        return Size(*np.multiply(self._as_seen(settings, confidence), undone))
 
-def largest_correlation(
-    problem: Problem, pairs: Pairs, confidence: float, is_reused: bool, dimming: Floats
-) -> float:
-    """Return an upper limit for the largest ρ, given the rows' ``dimming`` of it."""
-    counted = pairs.shares > 0
-    # The largest of the limits fails only if that of the strongest pair does, so they
-    # need no correction, unless a learner chose which pairs are here.
-    tail = (1 - confidence) / 2 / (counted.sum() if is_reused else 1)
-    inflation = pairs.inflation
-    if problem.inflation is not None and problem.box is None:
-        inflation = np.maximum(inflation, problem.inflation)
-    levels, level_of = np.unique(pairs.dof, return_inverse=True)
-    t = -special.stdtrit(levels, tail)[level_of].reshape(counted.shape)
-    reach = np.arcsinh(t * np.sqrt(inflation / pairs.dof))
-    limits = np.tanh(np.arctanh(np.abs(pairs.correlations)) + reach) / dimming
-    return min(float(limits[counted].max()), 1.0)
-
-
-def squared_size(
-    problem: Problem,
-    pairs: Pairs,
-    settings: Settings,
-    confidence: float,
-    scaling: float,
-) -> Size:
-    """Return θ, for rows that were divided by this power of their length."""
-    m, squares = pairs.dof, pairs.correlations**2
-    F = m * squares / (1 - squares) / pairs.inflation
-    if problem.inflation is not None and problem.box is None:
+    def _as_seen(self, settings: Settings, confidence: float) -> Size:
+        problem, pairs, m = (
+            self.problem,
+            self.pairs,
+            np.maximum(self.pairs.dof, MIN_DOF),
+        )
+        F = m * _f_squared(pairs.seen)
         # Studentising would damp a strong term, which no tail can have caused.
-        F = np.where(F > 15, F, F * pairs.inflation / problem.inflation)
-    weights = pairs.shares * pairs.inflation * (m - 2) / (m * (m + 1))
-    noise = np.sum(weights * m / (m - 2))
-    estimate = np.vdot(weights, F) - noise
+        F /= np.where(F / pairs.inflation > _STRONG, self.typical, pairs.inflation)
+        weights = self.shares * self.typical * (m - 2) / (m * (m + 1))
+        noise = np.sum(weights * m / (m - 2))
+        estimate = np.vdot(weights, F) - noise
 
-    plain = Problem(
-        tuple(map(_without_holes, problem.samples)), problem.graph, problem.nodes
-    )
-    # A pair that holes leave few rows has a large weight, and so varies more.
-    v = _null_values(plain, weights, settings)[1:].var()
-    linear = bend = 0.0
-    for group, correlations, dof, shares, inflation in zip(plain.by_group, *pairs):
-        S = group.sample.correlation
-        product = _gradient(group, correlations, shares) @ S
-        if shares.any():
-            # The delta method, for Gaussian rows.
-            n_free = np.average(dof, weights=shares) + 1
-            linear += 2 * np.vdot(product, product.T) * inflation.item() / n_free
-            bend += np.vdot(product, S)
-    # Scaling the rows takes about 2 S² / p off their covariance S.
-    total = float(np.vdot(pairs.shares, squares / (1 - squares)))
-    bend = max(bend, 0.0) / max(total, 1e-300)
-    undone = (1 + scaling * bend / problem.graph.size) ** 2
-    # The least c is that of a noncentral chi-squared. Noise alone gives twice v.
-    c = max(2 * v / noise, (linear - 2 * v) / max(estimate, np.sqrt(v)))
-    z = special.ndtri((1 + confidence) / 2)
-    size = _interval(estimate, v, c, z)
-    if problem.box is None:
-        return Size(*np.multiply(size, undone))
+        samples = tuple(map(_without_holes, problem.samples))
+        plain = Problem(samples, problem.graph, problem.nodes)
+        # A pair that holes leave few rows has a large weight, and so varies more.
+        v = _null_values(plain, weights, settings)[1:].var()
+        # Noise alone has a gradient too, and a large one where the rows are few. The
+        # copies have nothing else.
+        chain, linear = Chain(plain, 2), self._linear(samples, pairs.seen)
+        for k in range(_N_NULL_GRADIENTS):
+            factors = find_parent(chain, settings.seed + 1 + k, Workspace())
+            copies = [
+                _without_holes(replace(s, factor=f)) for s, f in zip(samples, factors)
+            ]
+            seen = (
+                Evidence(copies, RowFacts(), problem.graph).of_nodes(problem.nodes).seen
+            )
+            linear -= self._linear(copies, seen) / _N_NULL_GRADIENTS
+        # The least c is that of a noncentral chi-squared.
+        c = max(2 * v / noise, linear / max(estimate, np.sqrt(v)))
+        z = special.ndtri((1 + confidence) / 2)
+        size = _interval(estimate, v, c, z)
+        if problem.box is None:
+            return size
 
-    # The lasso left out the pairs that looked weakest, so that size is too small. Among
-    # the conditional copies there is no such bias, but the box damps the signal.
-    values = _null_values(problem, weights, settings)
-    damping = min(max(values[1:].var(), 1e-4 * v) / v, 1.0)
-    excess = (values[0] - values[1:].mean()) / damping
-    boxed = _interval(excess, v / damping, c / damping, z)
-    # That damping holds for weak misfit. A strong pair that is pressed against a face
-    # of the box hides more, which the upper limit must allow for.
-    hidden = _hidden_by_box(problem, pairs.shares.sum(axis=0))
-    high = max(boxed.high, _interval(estimate + hidden, v, c, z).high)
-    return Size(*np.maximum(size, boxed._replace(high=high)) * undone)
+        # The lasso left out the pairs that looked weakest, so that size is too small.
+        # Among the conditional copies there is no such bias, but the box damps the
+        # signal.
+        values = _null_values(problem, weights, settings)
+        damping = min(max(values[1:].var(), 1e-4 * v) / v, 1.0)
+        excess = (values[0] - values[1:].mean()) / damping
+        boxed = _interval(excess, v / damping, c / damping, z)
+        # That damping holds for weak misfit. A strong pair that is pressed against a
+        # face of the box hides more, which the upper limit must allow for.
+        hidden = _hidden_by_box(problem, self.shares.sum(axis=0))
+        high = max(boxed.high, _interval(estimate + hidden, v, c, z).high)
+        return Size(*np.maximum(size, boxed._replace(high=high)))
+
+    def _linear(self, samples: Sequence[Sample], seen: Floats) -> float:
+        """Return the variance of the estimate by the delta method."""
+        total = 0.0
+        for g in np.flatnonzero(self.counted.any(axis=(1, 2))).tolist():
+            S, shares = samples[g].correlation, self.shares[g]
+            product = (
+                _gradient(S, self.problem.graph, seen[g] * self.counted[g], shares) @ S
+            )
+            n_free = np.average(self.pairs.dof[g], weights=shares) + 1
+            total += 2 * np.vdot(product, product.T) * self.typical[g].item() / n_free
+        return total
+
+
+def _f_squared(correlations: Floats) -> Floats:
+    return correlations**2 / (1 - correlations**2)
 
 
 def _hidden_by_box(problem: Problem, shares: Floats) -> float:
@@ -204,12 +216,11 @@ def _weighted_sum(problem: Problem, weights: Floats, batch: Batch) -> Floats:
     return total[: batch.n_sets]
 
 
-def _gradient(problem: Problem, correlations: Floats, shares: Floats) -> Floats:
+def _gradient(S: Floats, graph: Graph, correlations: Floats, shares: Floats) -> Floats:
     """Return the gradient of the weighted sum of f², in the covariance."""
-    S = problem.sample.correlation
     gradient = np.zeros_like(S)
     for i in np.flatnonzero(shares.any(axis=1)).tolist():
-        given, r = Given.of(S, problem.graph.neighbours(i)), correlations[i]
+        given, r = Given.of(S, graph.neighbours(i)), correlations[i]
         near, slopes = given.regressors, shares[i] / (1 - r**2) ** 2
         units = np.maximum(given.variances, NEGLIGIBLE) ** -0.5
         # With a and b the weights of the two unit residuals, r² has the gradient

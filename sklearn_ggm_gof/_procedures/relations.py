@@ -3,40 +3,52 @@
 import numpy as np
 import pandas as pd
 
-from .._engine.forms import Sample
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._input.data import samples_of
-from .._input.table import Table
+from .._input.row_facts import Finding
+from .._input.rows import Rows
+from .._support.types import Floats
 
+MAX_REPEATS = 0.02
 _MANY_ROWS = 500
 
 
-def repeated_share(table: Table) -> float:
+def repeated_share(values: Floats) -> float:
     """Return the share of the leading rows that come again, in continuous data."""
-    head = np.nan_to_num(table.values[:_MANY_ROWS, :50])
+    head = np.nan_to_num(values[:_MANY_ROWS, :50])
     distinct = np.unique(head, axis=0)
     n_levels = (np.diff(np.sort(distinct, axis=0), axis=0) != 0).sum(axis=0) + 1
     # Rows of a few levels come again by chance.
     if len(distinct) < 10 or np.sort(n_levels)[-2:].min() < 0.9 * len(distinct):
         return 0.0
     column = int(n_levels.argmax())
-    suspects = pd.Index(table.values[:, column]).isin(distinct[:, column])
-    rows = np.nan_to_num(table.values[np.flatnonzero(suspects)[: 20 * _MANY_ROWS], :50])
+    suspects = pd.Index(values[:, column]).isin(distinct[:, column])
+    rows = np.nan_to_num(values[np.flatnonzero(suspects)[: 20 * _MANY_ROWS], :50])
     counts = np.unique(rows, axis=0, return_counts=True)[1]
     return float((counts > 1).sum() / len(distinct))
 
 
-def has_constant_sums(table: Table) -> bool:
-    rows = table.values[~np.isnan(table.values).any(axis=1)].astype(np.float64)
-    if len(rows) < 5:
+def has_constant_sums(rows: Rows) -> bool:
+    values = np.vstack([group.values for group in rows.groups], dtype=np.float64)
+    values = values[~np.isnan(values).any(axis=1)]
+    if len(values) < 5:
         return False
-    rows -= rows[0]
+    values -= values[0]
     # A file keeps only a few digits.
-    return bool(rows.sum(axis=1).std() < 1e-3 * np.sqrt(rows.var(axis=0).sum()))
+    return bool(values.sum(axis=1).std() < 1e-3 * np.sqrt(values.var(axis=0).sum()))
 
 
-def count_relations(table: Table) -> int:
-    """Count the ranks that the covariance lacks, beyond what few rows explain."""
-    sample = Sample.pool(samples_of(table))
-    squares = np.linalg.svd(sample.factor, compute_uv=False) ** 2
-    return min(sample.dof, table.size) - int((squares > NEGLIGIBLE).sum())
+def find_relations(rows: Rows, repeats: float) -> list[Finding]:
+    """Blame the ranks that the covariance lacks on the columns, or else on the rows."""
+    sample = rows.sample
+    wide = sample.dof * (1 - repeats) <= rows.size
+    left, lengths, _ = np.linalg.svd(sample.factor, full_matrices=not wide)
+    rank = int((lengths**2 > NEGLIGIBLE).sum())
+    if (count := min(sample.dof, rows.size) - rank) <= 0:
+        return []
+    if wide:
+        return [Finding("repeated rows", max(repeats, count / sample.dof), True)]
+    # A total has the largest weight in its relation. A constant sum has no culprit.
+    weights = left[:, rank:]
+    closed = count == 1 and abs(np.sign(weights.round(6)).sum()) == rows.size
+    worst = np.argsort(-np.linalg.norm(weights, axis=1))[: count * (not closed)]
+    return [Finding("singular covariance", count, True, tuple(worst.tolist()))]

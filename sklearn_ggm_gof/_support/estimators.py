@@ -10,7 +10,7 @@ from typing import Any, ClassVar, TypeVar, cast, get_args, get_origin, get_type_
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 # Raise it when a stored field changes its name or meaning, and extend ``_upgrade``.
-FORMAT = 2
+FORMAT = 3
 
 
 def all_or_nothing(fit: Method) -> Method:

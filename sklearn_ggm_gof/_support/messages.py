@@ -62,3 +62,8 @@ def listing(labels: Iterable[Any]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def as_call(parameters: dict[str, Any]) -> str:
+    """Give parameters as the user would type them."""
+    return ", ".join(f"{k}={v!r}".replace("'", '"') for k, v in parameters.items())

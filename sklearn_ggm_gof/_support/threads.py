@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -31,3 +31,22 @@ def one_blas_thread() -> Iterator[None]:
             yield
     finally:
         _held.release()
+
+
+@contextmanager
+def one_blas_thread_in_worker() -> Iterator[None]:
+    """Limit the libraries whose limit holds only in the thread that sets it, too."""
+    # MKL and the OpenMP builds of OpenBLAS are such.
+    own = _controller().select(filepath=_limited_by_thread())
+    with one_blas_thread(), own.limit(limits=1) if len(own) else nullcontext():
+        yield
+
+
+@cache
+def _limited_by_thread() -> list[str]:
+    return [
+        library["filepath"]
+        for library in _controller().select(user_api="blas").info()
+        if library["internal_api"] == "mkl"
+        or library.get("threading_layer") == "openmp"
+    ]

@@ -1,5 +1,6 @@
 """Run tasks on joblib's workers, which must see just what the caller sees."""
 
+import os
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from itertools import islice, takewhile
@@ -8,25 +9,29 @@ from typing import Any
 from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
 from sklearn import config_context, get_config
 
-from .threads import one_blas_thread
+from .threads import one_blas_thread, one_blas_thread_in_worker
 
 
 class _Parcel:
-    """A function, and the caller's configuration of scikit-learn.
+    """A function, and the caller's warning filters and configuration of scikit-learn.
 
-    sklearn.utils.parallel would carry the latter too, but it resets the process's
+    sklearn.utils.parallel would carry them too, but it resets the process's
     warning filters in every thread.
     """
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.function, self.config = function, get_config()
+        self.filters: list[Any] = list(warnings.filters)
+        self.process = os.getpid()
 
     def __getstate__(self) -> dict[str, Any]:
         # The function travels as one plain pickle. Left to joblib, a transposed view
         # of a memory map inside it is rebuilt in the wrong order, and a lambda does
         # not reach the multiprocessing backend.
-        function = wrap_non_picklable_objects(self.function, keep_wrapper=False)
-        return {"function": function, "config": self.config}
+        return vars(self) | {
+            name: wrap_non_picklable_objects(getattr(self, name), keep_wrapper=False)
+            for name in ("function", "filters")
+        }
 
     def __sizeof__(self) -> int:
         # joblib's Dask backend sends an argument once, instead of with every task,
@@ -35,8 +40,19 @@ class _Parcel:
 
 
 def _run(parcel: _Parcel, task: Any) -> Any:
-    with config_context(**parcel.config), one_blas_thread():
-        return parcel.function(task)
+    with config_context(**parcel.config), one_blas_thread_in_worker():
+        if parcel.process == os.getpid():
+            return parcel.function(task)
+        with warnings.catch_warnings():
+            warnings.resetwarnings()
+            for action, message, category, module, line in parcel.filters:
+                text, place = (
+                    str(getattr(p, "pattern", p or "")) for p in (message, module)
+                )
+                warnings.filterwarnings(
+                    action, text, category, place, line, append=True
+                )
+            return parcel.function(task)
 
 
 def run_tasks(
@@ -56,6 +72,10 @@ def run_tasks(
         return
     parcel, stopped = _Parcel(function), False
     calls = (delayed(_run)(parcel, t) for t in takewhile(lambda _: not stopped, tasks))
+    try:
+        Parallel(prefer=prefer)
+    except ValueError:  # the caller requires shared memory
+        prefer = "threads"
     options = {"n_jobs": n_workers, "prefer": prefer, "batch_size": 1}
     # Libraries change the warning filters for a moment, which threads make permanent.
     with warnings.catch_warnings(), one_blas_thread():

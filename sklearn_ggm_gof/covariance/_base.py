@@ -1,49 +1,116 @@
 """What the package's covariance estimators share."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import get_tags
+from sklearn.utils.validation import check_is_fitted
 
-from .._engine.forms import Graph, Sample
+from .._engine.forms import Graph
 from .._engine.lasso import LassoFit, fit_on_graph
+from .._input.covariance import read_covariance
 from .._input.data import Data, read_rows
-from .._input.groups import comparable_rows
-from .._input.table import Table
+from .._input.labels import Columns
+from .._input.rows import Rows
+from .._input.table import Table, check_same_columns, read_table
 from .._support.estimators import Storable
 from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.types import DataLike, Floats
-from ._with_holes import fit_with_holes
+from ..exceptions import InputWarning
+from ._with_holes import distances_with_holes, fit_with_holes
 
 
 class SparseCovariance(Storable, EmpiricalCovariance):
-    """A covariance with a sparse inverse. It inherits ``score`` and distances."""
+    """A covariance with a sparse inverse."""
 
     # The inherited methods read these two.
     store_precision = True
     assume_centered = False
+    _stored: ClassVar[dict[str, type]] = {"_columns": Columns}
+    # What the rows came with, or were prepared for, such as "confounds".
+    _fitted_with: tuple[str, ...] = ()
 
-    def _read(self, X: DataLike, y: None, **options: Any) -> Table:
-        table = read_rows(X, y, self, **options)
-        require_dense(table.size, type(self).__name__)
-        return table
+    def _read(self, X: DataLike, y: None, **options: Any) -> Rows:
+        rows = read_rows(X, y, self, **options)
+        require_dense(rows.size, type(self).__name__)
+        self._columns = rows.without_data()
+        self._fitted_with = ("confounds",) * (rows.table.confounds is not None)
+        self._fitted_with += ("groups",) * rows.is_grouped
+        return rows
 
-    def _fit_on_graph(self, data: Data, sample: Sample, graph: Graph) -> None:
-        """Store the maximum likelihood fit, or raise NoEstimateError.
+    def _read_covariance(self, covariance: DataLike, n_samples: int) -> Data:
+        data = read_covariance(covariance, n_samples, self)
+        self._columns, self._fitted_with = data.without_data(), ()
+        return data
 
-        ``sample`` is the data's pooled one. With holes, the rows are used instead.
+    def score(self, X_test: DataLike, y: None = None) -> float:
+        """Return the mean Gaussian log-likelihood of new rows.
+
+        Parameters
+        ----------
+        X_test : array-like or DataFrame of shape (n_samples, n_features)
+            The rows. They may have missing values if ``fit`` takes such.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            The log-likelihood. It is refused after a fit with groups, a distribution or
+            a series, whose covariance is not that of the rows as they are. After a fit
+            with confounds it warns, and is right only for rows that are free of them.
         """
-        if isinstance(data, Table) and data.has_holes:
-            rows = comparable_rows(data, keep_holes=True).values
+        return float(self._measure(X_test)[2].mean())
+
+    def mahalanobis(self, X: DataLike) -> Floats:
+        """Return the rows' squared Mahalanobis distances from ``location_``.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The rows, as in :meth:`score`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Each row's distance, in the columns that it has.
+        """
+        table, distances, _ = self._measure(X)
+        return table.restore_empty_rows(distances[:, None])[:, 0]
+
+    def _measure(self, X: DataLike) -> tuple[Table, Floats, Floats]:
+        check_is_fitted(self, "precision_")
+        if self._fitted_with:
+            message = (
+                "covariance_ is that of rows that were prepared for "
+                f"{' and '.join(self._fitted_with)}, so it says nothing of rows as "
+                "they are. Score the graph with model_selection.make_gof_scorer."
+            )
+            # Only confounds leave the rows' units, so that a user can prepare more.
+            if self._fitted_with != ("confounds",):
+                raise ValueError(message)
+            warn(message, InputWarning)
+        holes = get_tags(self).input_tags.allow_nan
+        table = read_table(X, self, reset=False, min_rows=1, holes=holes)
+        check_same_columns(getattr(self, "_columns", table), table)
+        return table, *distances_with_holes(
+            table.values - self.location_, self.precision_
+        )
+
+    def _fit_on_graph(self, data: Data, graph: Graph) -> None:
+        """Store the maximum likelihood fit, or raise NoEstimateError."""
+        if isinstance(data, Rows) and data.has_holes:
+            rows = data.for_learner(keep_holes=True).values
             mean, std, fit = fit_with_holes(rows, graph.non_edges())
             self._store(fit, mean, std)
-            if data.confounds is not None and data.groups is None:
-                self.location_ = np.nanmean(data.values, axis=0)
+            if data.table.confounds is not None and not data.is_grouped:
+                self.location_ = np.nanmean(data.groups[0].values, axis=0)
         else:
-            fit = fit_on_graph(sample.correlation, graph.non_edges())
-            self._store(fit, sample.mean, sample.std)
+            fit = fit_on_graph(data.sample.correlation, graph.non_edges())
+            self._store(fit, data.sample.mean, data.sample.std)
 
     def _store(self, fit: LassoFit, mean: Floats, std: Floats) -> None:
         """Set the attributes from a fit to the correlations, in the data's units."""

@@ -1,17 +1,19 @@
 """The graphical lasso, with its penalty chosen by cross-validation."""
 
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from sklearn.model_selection import check_cv
+import pandas as pd
 
 from .._engine.lasso import LassoFit, fit_lasso
+from .._input.confounds import encode_groups
+from .._input.folds import folds_of, takes_groups
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
 from .._input.parameters import check_count, check_n_jobs, read_alphas
-from .._input.sample import make_sample
 from .._support.estimators import all_or_nothing
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats
@@ -79,6 +81,8 @@ class WeightedGraphicalLassoCV(SparseCovariance):
     (13, 13)
     """
 
+    __metadata_request__fit: ClassVar = {"groups": True}
+
     def __init__(
         self,
         alphas: DataLike = 20,
@@ -94,7 +98,9 @@ class WeightedGraphicalLassoCV(SparseCovariance):
 
     @all_or_nothing
     @one_blas_thread()
-    def fit(self, X: DataLike, y: None = None) -> "WeightedGraphicalLassoCV":
+    def fit(
+        self, X: DataLike, y: None = None, groups: DataLike = None
+    ) -> "WeightedGraphicalLassoCV":
         """Choose the penalty, and fit the model.
 
         Parameters
@@ -103,16 +109,27 @@ class WeightedGraphicalLassoCV(SparseCovariance):
             The data.
         y : None
             Ignored.
+        groups : array-like of shape (n_samples,), default=None
+            Passed to a splitter that takes groups, and otherwise ignored.
 
         Returns
         -------
         self : object
             The fitted estimator.
         """
-        table = self._read(X, y)
-        sample, weights = make_sample(table), self._weights(table)
+        data = self._read(X, y)
+        sample, weights, table = data.sample, self._weights(data), data.table
         rows = (table.values - sample.mean) / sample.std
-        splits = check_cv(self.cv).split(rows)
+        if takes_groups(self.cv):
+            index = X.index if isinstance(X, pd.DataFrame) else None
+            codes, _ = encode_groups(groups, table.n_given, index, table.kept)
+            table = replace(
+                table,
+                group_codes=codes
+                if codes is None or table.kept is None
+                else codes[table.kept],
+            )
+        splits = folds_of(self.cv, table, data.places)
         folds = [_Fold.of(rows[train], rows[test]) for train, test in splits]
         scores: dict[float, Floats] = {}
 

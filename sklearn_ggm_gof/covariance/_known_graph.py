@@ -1,7 +1,6 @@
 """The maximum likelihood covariance on a given graph."""
 
 from .._input.graph import read_graph
-from .._input.sample import make_sample
 from .._support.estimators import all_or_nothing
 from .._support.types import DataLike, GraphLike
 from ._base import SparseCovariance
@@ -75,5 +74,5 @@ class KnownGraphCovariance(SparseCovariance):
         """
         table = self._read(X, y)
         graph, _ = read_graph(self.graph, table)
-        self._fit_on_graph(table, make_sample(table), graph)
+        self._fit_on_graph(table, graph)
         return self

@@ -2,7 +2,6 @@
 
 from .._engine.lasso import fit_lasso
 from .._input.matrices import read_penalty
-from .._input.sample import make_sample
 from .._support.estimators import all_or_nothing
 from .._support.types import DataLike
 from ._base import SparseCovariance
@@ -81,7 +80,7 @@ default=0.01
         """
         table = self._read(X, y)
         penalty = read_penalty(self.alpha, table)
-        sample = make_sample(table)
+        sample = table.sample
         penalty = penalty / sample.std / sample.std[:, None]
         self._store(fit_lasso(sample.correlation, penalty), sample.mean, sample.std)
         return self

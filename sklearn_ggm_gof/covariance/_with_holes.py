@@ -1,9 +1,12 @@
 """The maximum likelihood covariance on a graph, from rows with holes."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from .._engine.lasso import LassoFit, fit_on_graph
-from .._support.types import Floats, Mask
+from .._support.types import Floats, Integers, Mask
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-6
@@ -16,7 +19,7 @@ def fit_with_holes(rows: Floats, non_edges: Mask) -> tuple[Floats, Floats, Lasso
     """
     missing = np.isnan(rows)
     origin, units = np.nanmean(rows, axis=0), np.nanstd(rows, axis=0)
-    filled, counts = np.nan_to_num((rows - origin) / units), missing.sum(axis=1)
+    filled = np.nan_to_num((rows - origin) / units)
     doubt = before = np.zeros(non_edges.shape)
     for _ in range(_MAX_STEPS):
         mean = filled.mean(axis=0)
@@ -28,13 +31,35 @@ def fit_with_holes(rows: Floats, non_edges: Mask) -> tuple[Floats, Floats, Lasso
         precision = fit.precision / np.outer(std, std)
         before, doubt = scatter, np.zeros_like(scatter)
         pull = np.where(missing, 0.0, filled - mean) @ precision
-        # Rows with as many holes are completed together.
-        for count in np.unique(counts[counts > 0]):
-            which = np.flatnonzero(counts == count)[:, None]
-            places = np.nonzero(missing[which[:, 0]])[1].reshape(-1, count)
-            pairs = places[:, :, None], places[:, None]
+        for which, places, pairs in _by_count(missing):
             spread = np.linalg.inv(precision[pairs])
             shift = np.einsum("tab,tb->ta", spread, pull[which, places])
             filled[which, places] = mean[places] - shift
             np.add.at(doubt, pairs, spread)
     return origin + units * mean, units * std, fit
+
+
+def distances_with_holes(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Return each row's squared distance and log-likelihood, without its holes."""
+    missing, filled = np.isnan(centred), np.nan_to_num(centred)
+    pull = filled @ precision
+    distances = np.einsum("ti,ti->t", pull, filled)
+    volumes = np.full(len(filled), np.linalg.slogdet(precision)[1])
+    for which, places, pairs in _by_count(missing):
+        own = pull[which, places][..., None]
+        distances[which[:, 0]] -= (own * np.linalg.solve(precision[pairs], own)).sum(
+            axis=(1, 2)
+        )
+        volumes[which[:, 0]] -= np.linalg.slogdet(precision[pairs])[1]
+    return distances, (
+        volumes - distances - (~missing).sum(axis=1) * np.log(2 * np.pi)
+    ) / 2
+
+
+def _by_count(missing: Mask) -> Iterator[tuple[Integers, Integers, Any]]:
+    """Yield rows that have equally many holes, their holes, and the pairs of those."""
+    counts = missing.sum(axis=1)
+    for count in np.unique(counts[counts > 0]):
+        which = np.flatnonzero(counts == count)[:, None]
+        places = np.nonzero(missing[which[:, 0]])[1].reshape(-1, count)
+        yield which, places, (places[:, :, None], places[:, None])

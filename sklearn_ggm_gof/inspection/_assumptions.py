@@ -2,23 +2,28 @@
 
 from dataclasses import asdict
 
+import numpy as np
 import pandas as pd
 
 from .._input.data import read_rows
-from .._prepared.rows import RowModel
-from .._procedures.assumptions import diagnose
+from .._input.row_facts import RowModel
+from .._procedures.assumptions import diagnose, with_relations
 from .._procedures.departures import MIN_ROWS
 from .._support.types import DataLike
 
 
 def check_assumptions(
-    X: DataLike, *, confounds: DataLike = None, groups: DataLike = None
+    X: DataLike,
+    *,
+    confounds: DataLike = None,
+    groups: DataLike = None,
+    time_series: bool | None = None,
 ) -> pd.DataFrame:
     """Check the rows for what can get a true graph rejected, and name the call to make.
 
     A check is flagged only where the departure is plain, so an empty report does not
-    prove that the rows are Gaussian. Of a long table, the leading five million numbers
-    are read.
+    prove that the rows are Gaussian. Of a long table, it reads the same four
+    stretches as a test does.
 
     Read more in the :doc:`guide </guide/assumptions>`.
 
@@ -28,6 +33,9 @@ def check_assumptions(
         The data, with at least 12 rows, in the order in which they were recorded.
     confounds, groups : array-like, default=None
         As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`.
+    time_series : bool, default=None
+        Whether the rows are in time order. None takes them for a series only if their
+        likeness fades with their distance, which that of sorted rows does not.
 
     Returns
     -------
@@ -42,17 +50,23 @@ def check_assumptions(
 
     Notes
     -----
-    All values are near 0 for Gaussian rows.
+    All values are near 0 for Gaussian rows. The last three checks are made only where
+    there are holes, confounds or groups.
 
     =================== ================================================================
     column tails        The columns' mean excess kurtosis
     joint tails         The excess kurtosis that all columns share
     skewness            The typical gap from median to mean, in mean absolute deviations
     autocorrelation     The columns' mean autocorrelation at lag one
+    sorted rows         The same, if it does not fade
     singular covariance The number of exact linear relations between the columns
     repeated rows       The share of the rows that come again
     few values          The share of the columns with many ties
     emptied band        The share of the frequencies that a filter has removed
+    no-answer code      A value such as 99 or -999 that stands apart from the others
+    uneven holes        The gap between rows with and without a hole, in deviations
+    computed confounds  1 if a confound is a component or a sum of the columns
+    dependent groups    The correlation between the groups' matching rows
     =================== ================================================================
 
     Examples
@@ -67,26 +81,34 @@ def check_assumptions(
         raise ValueError(
             "check_assumptions looks at the rows, so pass it the data, not the test."
         )
-    table = read_rows(
+    if not (time_series is None or isinstance(time_series, bool | np.bool_)):
+        raise ValueError(
+            f"time_series must be True, False or None, got {time_series!r}."
+        )
+    rows = read_rows(
         X, confounds=confounds, groups=groups, holes=True, min_rows=MIN_ROWS
     )
-    diagnosis = diagnose(table, RowModel(), thorough=True)
-    if not diagnosis.findings:
+    in_time = None if time_series is None else bool(time_series)
+    diagnosis = diagnose(rows.excerpt(), len(rows.places), RowModel(), in_time=in_time)
+    if diagnosis.findings == rows.facts.findings:
         raise ValueError(
             f"The confounds and groups leave fewer than {MIN_ROWS} free rows, which is "
             "too few to check."
         )
-    rows = {
-        f.check: (
-            f.value,
-            f.flagged,
-            ", ".join(map(str, table.at(f.worst))),
-            f.remedy,
-        )
-        for f in diagnosis.findings
-    }
+    diagnosis = with_relations(diagnosis, rows, ranks=True)
+    remedies = {advice.cause: str(advice) for advice in diagnosis.advice(rows)}
     report = pd.DataFrame.from_dict(
-        rows, orient="index", columns=["value", "flagged", "columns", "remedy"]
+        {
+            f.check: (
+                f.value,
+                f.flagged,
+                ", ".join(map(str, rows.at(f.worst))),
+                remedies.get(f.check, ""),
+            )
+            for f in diagnosis.findings
+        },
+        orient="index",
+        columns=["value", "flagged", "columns", "remedy"],
     ).rename_axis("check")
-    report.attrs["parameters"] = asdict(diagnosis.advised or RowModel())
+    report.attrs["parameters"] = asdict(diagnosis.advised(rows))
     return report

@@ -7,9 +7,10 @@ import pandas as pd
 
 from .._engine.pvalues import benjamini_hochberg, holm
 from .._input.parameters import check_choice, check_number
-from .._procedures.edge_tests import run_edge_tests
-from .._result import Record, record_of
+from .._procedures.evidence import Pooled
+from .._result.record import Record, record_of
 from .._support.messages import warn
+from .._support.threads import one_blas_thread
 from ..exceptions import AssumptionWarning, UntestableWarning
 
 _CORRECTIONS = {"fdr": benjamini_hochberg, "holm": holm}
@@ -44,9 +45,11 @@ def edge_tests(
     DataFrame
         A row for each edge, the surest first: ``source``, ``target``,
         ``partial_correlation`` with its limits ``low`` and ``high``, ``pvalue`` and
-        ``adjusted_pvalue``. With groups the correlation is their mean, and an edge is
-        needed if any group needs it. A large p-value does not prove an edge needless:
-        look at its interval.
+        ``adjusted_pvalue``. A large p-value does not prove an edge needless: look at
+        its interval. With groups the correlation is their mean, and an edge is needed
+        if any group needs it. The table then has the ``smallest`` and the ``largest``
+        of the groups' correlations, and says whether the strength ``differs`` between
+        them, at the false discovery rate of the test's level.
 
     See Also
     --------
@@ -70,7 +73,7 @@ def edge_tests(
         warn(
             "The graph was rejected, so these correlations may not be those given all "
             "columns, and a needless edge can stand in for a missing one. Mend the "
-            "graph first, as with StepwiseGraph.",
+            "graph first: missing_edges shows where.",
             AssumptionWarning,
         )
     if n_untested := table["partial_correlation"].isna().sum():
@@ -83,23 +86,38 @@ def edge_tests(
     return table
 
 
+@one_blas_thread()
 def edge_table(
     record: Record, correction: str = "fdr", confidence: float = 0.95
 ) -> pd.DataFrame:
     graph = record.problem.graph
-    found = run_edge_tests(record.problem, record.rows.reliability, confidence)
+    sources, targets = graph.edges()
+    found = record.evidence.between(sources, targets, both=True).pooled(confidence)
     # A learner kept the pairs that looked best, so those that it left out count too.
     unseen = np.ones(graph.n_non_edges * record.is_reused)
     adjusted = _CORRECTIONS[correction](np.concatenate([found.pvalues, unseen]))
     table = pd.DataFrame(
         {
-            "source": record.columns.at(found.sources),
-            "target": record.columns.at(found.targets),
+            "source": record.columns.at(sources),
+            "target": record.columns.at(targets),
             "partial_correlation": found.correlations,
             "low": found.low,
             "high": found.high,
             "pvalue": found.pvalues,
             "adjusted_pvalue": adjusted[: graph.n_edges],
+            **group_columns(record, found),
         }
     )
     return table.sort_values("pvalue", kind="stable", ignore_index=True)
+
+
+def group_columns(record: Record, found: Pooled, n_others: int = 0) -> dict[str, Any]:
+    """Say how the groups differ, in pairs that were picked from so many others."""
+    if len(record.problem.samples) == 1:
+        return {}
+    adjusted = benjamini_hochberg(np.append(found.of_difference, np.ones(n_others)))
+    return {
+        "smallest": found.smallest,
+        "largest": found.largest,
+        "differs": adjusted[: len(found.smallest)] <= record.settings.level,
+    }

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._input.graph import to_networkx
 from .._input.labels import Columns
 from .._input.parameters import check_choice
-from .._result import record_of
+from .._result.record import record_of
 from .._support.types import Floats, Integers
 from ._edges import edge_table
 from ._layout import arcs, lay_out, read_positions
@@ -265,9 +265,9 @@ class MisfitDisplay:
         labelled = (
             range(columns.size) if columns.size <= _MAX_DRAWN_NODES else failing[:10]
         )
-        for node in labelled:
+        for node, name in zip(labelled, literal(columns.labels, labelled)):
             ax.annotate(
-                literal(columns.labels[node]),
+                name,
                 points[node],
                 xytext=(0, 2 + max(area, 25) ** 0.5 / 2),
                 textcoords="offset points",
@@ -300,7 +300,7 @@ class MisfitDisplay:
             for node in [*failing, *range(0, size, max(size // 10, 1))]:
                 if all(abs(node - tick) >= size / _MAX_LABELS for tick in ticks):
                     ticks.append(node)
-        names = [literal(label) for label in columns.at(ticks)]
+        names = literal(columns.labels, ticks)
         ax.set_xticks(ticks, names, rotation=90, fontsize=8)
         ax.set_yticks(ticks, names, fontsize=8)
         ax.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5), aspect="equal")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._result import record_of
+from .._result.record import record_of
 from .._support.types import Floats
 from ._style import SKY, VERMILION, get_axes, literal
 
@@ -111,7 +111,7 @@ class NullDistributionDisplay:
         self.bars_ = ax.hist(values, bins=bins, color=SKY, label=label)[2]
         label = f"observed (p = {self.pvalue:.3g})"
         self.line_ = ax.axvline(self.statistic, color=VERMILION, lw=2, label=label)
-        ax.set(xlabel=literal(self.name), ylabel="number of copies")
+        ax.set(xlabel=literal([self.name])[0], ylabel="number of copies")
         ax.margins(y=0.3)
         ax.legend(loc="upper center", framealpha=1)
         self.ax_, self.figure_ = ax, ax.figure

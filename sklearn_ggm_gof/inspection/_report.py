@@ -6,9 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from .._input.advice import in_words
 from .._input.graph import to_networkx
-from .._result import Record, record_of
-from .._support.messages import counted
+from .._result import prose
+from .._result.record import Record, record_of
+from .._support.messages import counted, only_warnings_of
+from ..exceptions import InputWarning
 from ._edges import edge_table
 from ._misfit_display import MisfitDisplay
 from ._page import Report
@@ -52,9 +55,11 @@ def report(test: Any) -> Report:
     'The graph is rejected at level 0.05'
     """
     record = record_of(test)
-    level, lines = record.settings.level, record.lines()
+    level, lines = record.settings.level, prose.lines(record)
     pairs, edges = missing_edges(test, top=_N_PAIRS), edge_table(record)
     suspects = pairs[pairs["adjusted_pvalue"] <= level]
+    chosen = record.columns.at(record.problem.nodes)
+    edges = edges[edges["source"].isin(chosen) | edges["target"].isin(chosen)]
     tested = edges.dropna()
     needless = tested[tested["adjusted_pvalue"] > level][::-1]
     verdict = lines.pop("Verdict")
@@ -64,6 +69,7 @@ def report(test: Any) -> Report:
         "What to do next": _next(record, suspects, len(needless)),
         "Suspect pairs": _suspects(suspects),
         "Edges that may be needless": _needless(record, needless, len(tested)),
+        **_differences(pd.concat([tested, suspects])),
         "Checks of the rows": _checks(record),
         "The test": [[["", ""], *map(list, lines.items())]],
     }
@@ -74,18 +80,29 @@ def report(test: Any) -> Report:
 def _found(
     record: Record, n_suspects: int, n_needless: int, n_tested: int
 ) -> list[str]:
-    graph, pvalue = record.problem.graph, record.outcome.pvalue
+    graph, pvalue, subject = (
+        record.problem.graph,
+        record.outcome.pvalue,
+        prose.subject(record),
+    )
     text = (
         f"The graph has {counted(graph.n_edges, 'edge')} among {graph.size} columns. "
     )
+    if len(record.problem.nodes) < graph.size:
+        text += (
+            f"Only {subject} was tested: independence of the other columns, given the "
+            "neighbours. This page says nothing of the rest of the graph. "
+        )
     how = f"p = {pvalue:.3g}, "
     how += "exact for independent Gaussian rows" if record.is_exact else "approximate"
+    if record.rows.from_covariance:
+        how += ", if the matrix is Pearson's and not rank, polychoric or pairwise"
     if record.selection.method == "none":
         how = f"p = {pvalue:.3g}, which is too large, as it was learned on these rows"
     if not record.problem.testable.size:
         text += "It claims nothing that these rows can test."
     elif record.rejects:
-        text += f"The data has dependence that the graph leaves out ({how})."
+        text += f"The data has dependence that {subject} leaves out ({how})."
     else:
         text += f"The test found no dependence that it leaves out ({how})."
     if n_suspects:
@@ -97,63 +114,71 @@ def _found(
 
 
 def _size(record: Record) -> list[str]:
+    subject = prose.subject(record)
     try:
-        size = size_of(record, 0.9)
+        with only_warnings_of(InputWarning):
+            size = size_of(record, 0.9)
     except ValueError as error:
         return [f"That cannot be measured. {error}"]
-    if size.high <= 0.05:
-        reading = "On average the graph is close"
+    if size.high <= 0.05 and not record.beats_all_copies:
+        reading = f"On average {subject} is close"
     elif size.low > 0.08:
         reading = "That is a poor fit"
     elif size.low > 0.05:
         reading = "That is not a close fit"
     else:
-        reading = "These rows cannot tell whether the graph is close"
+        reading = f"These rows cannot tell whether {subject} is close"
     return [
-        "The typical partial correlation that the graph leaves out is "
+        f"The typical partial correlation that {subject} leaves out is "
         f"{size.estimate:.3f} (90% interval {size.low:.3f} to {size.high:.3f}), and "
         f"the strongest is at most {size.largest:.2f}. {reading}, by the RMSEA's "
         "custom that under 0.05 is close and over 0.08 poor."
+        + " Some pairs cannot be measured at all."
+        * (size.largest == 1 <= size.high)
     ]
 
 
 def _next(record: Record, suspects: pd.DataFrame, n_needless: int) -> list[str]:
     steps = []
-    if record.diagnosis and (advice := record.diagnosis.advice()):
-        steps.append(f"Look at the rows first. {advice}")
+    if record.diagnosis and (advice := record.diagnosis.advice(record.columns)):
+        steps.append(f"Look at the rows first. {in_words(advice)}")
     if record.selection.method == "none":
         steps.append('Pass the learner to GoFTest, with selection="auto".')
+    if record.beats_all_copies:
+        steps.append(prose.too_good(record))
     if len(suspects):
         source, target = suspects["source"].iloc[0], suspects["target"].iloc[0]
         steps.append(
-            f"Add the edge between {source} and {target} if it makes sense, or let "
-            f"{_search(record)} mend the graph. Confirm the result on new rows."
+            f"Add the edge between {source} and {target} if it makes sense, and test "
+            "again. Confirm the result on new rows."
         )
     elif record.rejects:
         steps.append(
-            "No single pair is to blame. Look for a common cause to pass as confounds, "
-            "or keep the graph as an approximation if the misfit is small enough."
+            "No single pair is to blame. Look for a measured common cause to pass as "
+            "confounds, or keep the graph as an approximation if the misfit is small."
         )
     if n_needless and not record.rejects:
         steps.append(
             f"Do not interpret the {counted(n_needless, 'edge')} without support. "
-            f"edge_tests lists all edges, and {_search(record)} prunes them."
+            "edge_tests lists all edges."
         )
     if not steps and record.problem.testable.size:
         steps.append(
-            "Nothing speaks against the graph. More rows could show weaker misfit."
+            f"Nothing speaks against {prose.subject(record)}. More rows could show "
+            "weaker misfit."
         )
     return steps or ["Test a sparser graph, or use more rows."]
 
 
-def _search(record: Record) -> str:
-    """Return the call of the stepwise search that sees the rows as the test did."""
-    model, has_groups = record.rows.model, len(record.problem.samples) > 1
-    data = "X" + ", confounds=..." * record.has_confounds + ", groups=..." * has_groups
-    if model.is_plain and not has_groups:
-        return f"StepwiseGraph(graph).fit({data})"
-    parameters = "" if model.is_plain else f", {model}"
-    return f"GoFTest(StepwiseGraph(graph){parameters}).fit({data})"
+def _differences(pairs: pd.DataFrame) -> dict[str, list[Any]]:
+    if "differs" not in pairs or (pairs := pairs[pairs["differs"]]).empty:
+        return {}
+    values = map("{:.2f} to {:.2f}".format, pairs["smallest"], pairs["largest"])
+    text = (
+        f"The strength of {counted(len(pairs), 'pair')} differs between the groups, so "
+        "a mean over the groups does not describe it."
+    )
+    return {"Differences": [text, _table(pairs, "partial correlations", values)]}
 
 
 def _table(frame: pd.DataFrame, heading: str, values: Iterable[str]) -> list[Any]:
@@ -192,7 +217,7 @@ def _needless(record: Record, needless: pd.DataFrame, n_tested: int) -> list[Any
 
 
 def _checks(record: Record) -> list[Any]:
-    if not (record.diagnosis and record.diagnosis.findings):
+    if not record.diagnosis or record.diagnosis.findings == record.rows.findings:
         return [
             "The rows were not checked: there were too few, or they were not at hand."
         ]
@@ -206,7 +231,7 @@ def _checks(record: Record) -> list[Any]:
             "These break what was assumed.",
             [["check", "value", "worst columns"], *flagged],
         ]
-    return ["Nothing in the leading rows plainly breaks what was assumed."]
+    return ["Nothing in the checked rows plainly breaks what was assumed."]
 
 
 def _picture(record: Record, pairs: pd.DataFrame, edges: pd.DataFrame) -> bytes | None:

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._input.parameters import check_number
-from .._procedures.misfit_size import find_pairs, largest_correlation, squared_size
-from .._result import Record, record_of
+from .._input.untested import name_pairs
+from .._procedures.misfit_size import Misfit
+from .._result.record import Record, record_of
+from .._support.messages import warn
 from .._support.threads import one_blas_thread
+from ..exceptions import UntestableWarning
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ def misfit_size(test: Any, *, confidence: float = 0.9) -> MisfitSize:
     classical RMSEA, its estimate holds at any number of rows and columns.
 
     The upper limits are what a large p-value cannot give: evidence that the graph is
-    close. The interval is approximate.
+    close. The interval is approximate. If some pair cannot be measured, both limits
+    are 1, with a warning.
 
     Read more in the :doc:`guide </guide/misfit>`.
 
@@ -88,17 +92,16 @@ def size_of(record: Record, confidence: float) -> MisfitSize:
             "ignored that, so its misfit would look too small. Pass the learner to "
             'GoFTest with selection="auto".'
         )
-    problem, rows = record.problem, record.rows
-    pairs = find_pairs(problem)
-    # Values that are drawn under the graph dim a correlation, and so does scaling.
-    known = (
-        np.ones(problem.graph.size) if rows.reliability is None else rows.reliability
-    )
-    dimming = np.outer(known, known)
-    squares = squared_size(problem, pairs, record.settings, confidence, rows.scaling)
+    misfit = Misfit(record.problem, record.evidence)
     estimate, low, high = np.sqrt(
-        np.divide(squares, np.sum(pairs.shares * dimming**2))
+        misfit.squared_size(record.settings, confidence)
     ).tolist()
-    dimming /= 1 + 2 * rows.scaling / problem.graph.size
-    largest = largest_correlation(problem, pairs, confidence, record.is_reused, dimming)
+    largest = misfit.largest(confidence, record.is_reused)
+    if (unmeasured := misfit.unmeasured()).size:
+        warn(
+            "Too few rows measure these pairs, so the misfit has no upper limit: "
+            f"{name_pairs(unmeasured, record.columns)}. The estimate is of the others.",
+            UntestableWarning,
+        )
+        high, largest = max(high, 1.0), 1.0
     return MisfitSize(estimate, low, high, largest, confidence)

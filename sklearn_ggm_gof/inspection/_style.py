@@ -1,6 +1,10 @@
 """What the displays share: colours, axes, and text that stays text."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+from .._support.messages import listing, warn
+from ..exceptions import InputWarning
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -23,6 +27,26 @@ def get_axes(ax: Any, figsize: tuple[float, float] | None = None) -> Any:
     return pyplot.subplots(figsize=figsize, layout="constrained")[1]
 
 
-def literal(label: Any) -> str:
-    """Keep Matplotlib from reading a label as mathematics."""
-    return str(label).replace("$", r"\$")
+def literal(labels: Sequence[Any], places: Iterable[int] | None = None) -> list[str]:
+    """Return the labels at some places as Matplotlib can draw them.
+
+    It must not read them as mathematics, or warn of each glyph that its fonts lack.
+    """
+    from matplotlib import font_manager, rcParams
+
+    known = set(range(128))
+    for family in rcParams["font.family"]:
+        path = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        known |= font_manager.get_font(path).get_charmap().keys()
+    texts = {
+        k: str(labels[k]) for k in (range(len(labels)) if places is None else places)
+    }
+    if foreign := [k for k, text in texts.items() if not set(map(ord, text)) <= known]:
+        warn(
+            f"Matplotlib's fonts cannot draw {listing(texts[k] for k in foreign)}, so "
+            "the picture shows their positions. Add a font that has the script to "
+            'matplotlib.rcParams["font.family"], or rename the columns.',
+            InputWarning,
+        )
+    texts |= {k: f"#{k}" for k in foreign}
+    return [text.replace("$", r"\$") for text in texts.values()]

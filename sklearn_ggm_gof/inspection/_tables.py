@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._engine.chains import Chain
-from .._engine.forms import Problem
 from .._engine.loop import score_copies
 from .._engine.pooling import largest_term, pair_terms
 from .._engine.pvalues import MAX_TOLERANCE, holm
 from .._engine.workspace import Workspace
 from .._input.parameters import check_count
-from .._procedures.local_tests import enough_copies, node_tests, regress_on_neighbours
-from .._result import record_of
+from .._procedures.local_tests import enough_copies, node_tests, node_tests_with_draws
+from .._result.record import record_of
 from .._support.types import Floats, Integers
+from ._edges import group_columns
 
 _STOP_AFTER = 20
 
@@ -26,7 +26,8 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
 
     Each node's test moves only its own column. It uses the rows, the confounds and
     the conditioning of ``test``. If the graph is right, the chance that any
-    adjusted p-value is at most a level is at most that level.
+    adjusted p-value is at most a level is at most that level. Latent values are drawn
+    anew for each node, under its own claim alone, which takes as long as a fit.
 
     Parameters
     ----------
@@ -70,7 +71,10 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     count = enough_copies(n_copies, len(problem.testable), record.settings.level)
     stop_after = _STOP_AFTER if n_copies is None else None
     settings = replace(record.settings, n_copies=count, stop_after=stop_after)
-    statistics, pvalues = node_tests(problem, settings, robust=record.robust)
+    if record.rows.reliability is None:
+        statistics, pvalues = node_tests(problem, settings, robust=record.robust)
+    else:
+        statistics, pvalues = node_tests_with_draws(problem, settings, record.rows)
     adjusted = np.ones_like(pvalues)
     adjusted[problem.testable] = holm(pvalues[problem.testable])
     nodes = np.sort(problem.nodes)
@@ -111,7 +115,8 @@ def missing_edges(
         A row for each pair, in the order in which it is worse. ``statistic`` is its
         F value, or its robust term if the test was robust.
         ``partial_correlation`` is that of ``source`` and ``target``, given the
-        neighbours of ``source``. ``adjusted_pvalue`` allows for all pairs.
+        neighbours of ``source``. ``adjusted_pvalue`` allows for all pairs. With groups
+        it has the further columns of :func:`edge_tests`.
 
     See Also
     --------
@@ -143,14 +148,15 @@ def missing_edges(
     )
     maxima = np.sort(np.concatenate(list(batches)))
     n_smaller = np.searchsorted(maxima, statistics * (1 - MAX_TOLERANCE))
-    correlations = map(partial(_partial_correlation, problem), sources, targets)
+    found = record.evidence.between(sources, targets).pooled()
     return pd.DataFrame(
         {
             "source": record.columns.at(sources),
             "target": record.columns.at(targets),
-            "partial_correlation": np.fromiter(correlations, float),
+            "partial_correlation": found.correlations,
             "statistic": statistics,
             "adjusted_pvalue": (count + 1 - n_smaller) / (count + 1),
+            **group_columns(record, found, problem.graph.n_non_edges - len(sources)),
         }
     )
 
@@ -173,16 +179,3 @@ def _worst_pairs(
         worst.setdefault(frozenset((source, target)), (source, target, -negative))
     listed = np.reshape(list(worst.values())[:top], (-1, 3))
     return listed[:, 0].astype(np.int64), listed[:, 1].astype(np.int64), listed[:, 2]
-
-
-def _partial_correlation(problem: Problem, source: int, target: int) -> float:
-    """Pool the residuals of the groups, each of which has its own regressions."""
-    first, second = np.hstack(
-        [
-            regress_on_neighbours(group, source, group.sample.factor[[source, target]])
-            * group.sample.n_rows**0.5
-            for group in problem.by_group
-        ]
-    )
-    lengths = np.linalg.norm(first) * np.linalg.norm(second)
-    return float(first @ second / lengths) if lengths > 0 else 0.0

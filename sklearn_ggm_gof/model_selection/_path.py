@@ -10,23 +10,23 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._engine.conditioning import lasso_path
-from .._engine.forms import Graph, Sample
+from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
-from .._engine.loop import LATENT, stream
-from .._flow import Plan, run_tests
+from .._flow import Plan, run_tests, with_advice
 from .._input import parameters
-from .._input.covariance import read_covariance
-from .._input.data import Data, samples_of
+from .._input.data import Data, needs_draw
 from .._input.graph import to_networkx
-from .._input.problem import warn_if_untestable
-from .._input.table import Table
+from .._input.row_facts import RowModel
+from .._input.rows import Rows
 from .._input.trace import Trace
-from .._learned.selection import Candidate, Selection, must_split, split_rows
-from .._prepared.latent import count_tied, draw_latent
-from .._prepared.rows import RowModel
-from .._procedures.assumptions import warn_of_assumptions
+from .._input.untested import warn_if_untestable
+from .._learned.selection import Candidate, Selection
+from .._learned.splitting import split_rows
+from .._prepared.steps import completions
 from .._procedures.global_test import Settings
-from .._result import Record, record_of
+from .._result import prose
+from .._result.record import Record, record_of
+from .._result.upgrade import upgrade_record
 from .._support.estimators import all_or_nothing
 from .._support.messages import warn
 from .._support.progress import progress_bar
@@ -43,19 +43,17 @@ class _Path:
     def __init__(self, alphas: Floats) -> None:
         self.alphas = alphas
 
-    def __call__(self, data: Data, seed: int, keep_rows: bool) -> Iterator[Candidate]:
+    def __call__(self, data: Data, seed: int) -> Iterator[Candidate]:
         self.data = learning = testing = data
-        split = must_split(data)
-        if isinstance(data, Table) and split:
+        if split := needs_draw(data):
+            assert isinstance(data, Rows)
             learning, testing = split_rows(data, 0.5, seed)
-        samples = samples_of(testing, keep_rows)
-        self.sample = Sample.pool(samples_of(learning) if split else samples)
-        method = "split" if split else "conditional"
+        self.sample, method = learning.sample, "split" if split else "conditional"
         selection = Selection(method, None, 0, self.sample.n_rows, Trace.of(data))
         for fit, graph, box in lasso_path(self.sample, self.alphas):
             self.last_fit = fit
             selection = replace(selection, n_steps=selection.n_steps + 1)
-            yield Candidate(graph, selection, testing, samples, None if split else box)
+            yield Candidate(graph, selection, testing, None if split else box)
 
 
 class GraphicalLassoGoF(SparseCovariance):
@@ -133,7 +131,7 @@ class GraphicalLassoGoF(SparseCovariance):
     [(0, 1), (1, 2), (2, 3), (3, 4)]
     """
 
-    _stored: ClassVar = {"_record": Record}
+    _stored: ClassVar = SparseCovariance._stored | {"_record": Record}
 
     def __init__(
         self,
@@ -206,7 +204,7 @@ class GraphicalLassoGoF(SparseCovariance):
             The fitted estimator. Its ``location_`` is zero.
         """
         plan = self._plan()
-        return self._fit(plan, read_covariance(covariance, n_samples, self))
+        return self._fit(plan, self._read_covariance(covariance, n_samples))
 
     def summary(self) -> str:
         """Describe the test of the chosen graph.
@@ -216,7 +214,7 @@ class GraphicalLassoGoF(SparseCovariance):
         str
             A few lines of plain text, as from :meth:`.GoFTest.summary`.
         """
-        return record_of(self).summary()
+        return prose.summary(record_of(self))
 
     @property
     def _trace(self) -> Trace | None:
@@ -239,26 +237,27 @@ class GraphicalLassoGoF(SparseCovariance):
                 "smaller alphas, or see inspection.check_assumptions(X).",
                 SelectionWarning,
             )
-        if pvalues[0] <= plan.settings.level and isinstance(data, Table):
-            lead = "The chosen graph may have needless edges."
-            checks = warn_of_assumptions(data, plan.rows, record.robust, lead)
-            record = replace(record, checks=checks)
+        if pvalues[0] <= plan.settings.level:
+            record = with_advice(
+                record, data, "The chosen graph may have needless edges."
+            )
         if graph.n_non_edges:
-            warn_if_untestable(record.problem, data, record.rows.small_groups)
+            warn_if_untestable(record.problem, data, record.rows)
         self._refit(path, graph, plan.settings.seed)
         self._record, self._level = record, plan.settings.level
         self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
+        Trace.of(data).mark(self.graph_, self.adjacency_)
+        self._fitted_with += (str(plan.rows),) * (not plan.rows.is_plain)
         self.alphas_, self.pvalues_ = path.alphas[: len(pvalues)], np.array(pvalues)
         self.alpha_ = float(self.alphas_[-1])
         return self
 
     def _refit(self, path: _Path, graph: Graph, seed: int) -> None:
-        data, sample = path.data, path.sample
-        if isinstance(data, Table) and count_tied(data):
-            data, _ = draw_latent(data, graph, stream(seed, LATENT))
-            sample = Sample.pool(samples_of(data))
+        data = path.data
+        if isinstance(data, Rows) and data.facts.ranked:
+            data = next(completions(data, graph.non_edges(), seed))
         try:
-            self._fit_on_graph(data, sample, graph)
+            self._fit_on_graph(data, graph)
         except NoEstimateError:
             warn(
                 "The chosen graph is too dense for a maximum likelihood fit to exist, "
@@ -267,31 +266,17 @@ class GraphicalLassoGoF(SparseCovariance):
             )
             self._store(path.last_fit, path.sample.mean, path.sample.std)
 
-    def score(self, X_test: DataLike, y: None = None) -> float:
-        """Return the mean Gaussian log-likelihood of new rows.
+    _upgrade = staticmethod(upgrade_record)
 
-        Parameters
-        ----------
-        X_test : array-like or DataFrame of shape (n_samples, n_features)
-            Complete rows.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        float
-            The log-likelihood. It is refused if the fit was to prepared rows.
-        """
-        record = getattr(self, "_record", None)
-        if record and not (
-            record.rows.model.is_plain and len(record.problem.samples) == 1
-        ):
-            raise ValueError(
-                "covariance_ is that of rows that were prepared or scaled within "
-                "groups, so it gives no likelihood for rows as they are. Score the "
-                "graph with model_selection.make_gof_scorer instead."
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_record" in state and "_fitted_with" not in state:  # stored in format 2
+            record = self._record
+            self._fitted_with = ("confounds",) * record.has_confounds
+            self._fitted_with += ("groups",) * (len(record.problem.samples) > 1)
+            self._fitted_with += (str(record.rows.model),) * (
+                not record.rows.model.is_plain
             )
-        return super().score(X_test, y)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

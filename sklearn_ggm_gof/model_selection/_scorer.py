@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._flow import run_one_test
 from .._gof_test import GoFTest
@@ -16,6 +17,7 @@ from .._input.data import read_rows
 from .._learned.learners import learned_graph
 from .._learned.selection import Selection, fitted_graph
 from .._support.types import DataLike
+from .._support.wrappers import steps
 
 _ABOUT_LEARNING = {"graph", "selection", "test_size"}
 
@@ -26,16 +28,40 @@ class GoFScorer:
     def __init__(self, test: GoFTest) -> None:
         self._test = test
 
-    def __call__(self, estimator: Any, X: DataLike, y: None = None) -> float:
+    def __call__(
+        self,
+        estimator: Any,
+        X: DataLike,
+        y: None = None,
+        *,
+        confounds: DataLike = None,
+        groups: DataLike = None,
+    ) -> float:
         while isinstance(estimator, Pipeline):
             if len(estimator) > 1:
                 X = _keep_labels(estimator[:-1], X)
             estimator = estimator[-1]
-        table = read_rows(X, holes=True)
+        for name, given in ("confounds", confounds), ("groups", groups):
+            if given is None and name in getattr(
+                steps(estimator)[-1], "_fitted_with", ()
+            ):
+                raise ValueError(
+                    f"The estimator was fitted with {name}, so the scorer needs them "
+                    f"too. Call it with {name}=, or let a search pass them on: set "
+                    "sklearn.set_config(enable_metadata_routing=True), and call the "
+                    f"estimator's set_fit_request({name}=True)."
+                )
+        table = read_rows(X, confounds=confounds, groups=groups, holes=True)
         graph = learned_graph(estimator, table)
         selection = Selection("fixed", estimator)
         source = partial(fitted_graph, graph, selection, None)
         return run_one_test(clone(self._test)._plan(), table, source).outcome.pvalue
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        request = MetadataRequest(owner=type(self).__name__)
+        for name in "confounds", "groups":
+            request.score.add_request(param=name, alias=True)
+        return request
 
     def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
         parameters = self._test.get_params(deep=False)
@@ -73,7 +99,8 @@ def make_gof_scorer(**test_params: Any) -> Callable[..., float]:
     -------
     callable
         A scorer for ``cross_validate`` and ``GridSearchCV``. It takes any fitted
-        estimator with ``precision_``. A pipeline first transforms the rows.
+        estimator with ``precision_``. A pipeline first transforms the rows. It takes
+        ``confounds`` and ``groups`` too, and asks for them by metadata routing.
 
     Examples
     --------

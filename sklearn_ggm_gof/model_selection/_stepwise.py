@@ -1,28 +1,25 @@
 """Learn or mend a graph by a stepwise search."""
 
-from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
-from .._engine.forms import Graph, Sample, is_long
+from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError, fit_on_graph
 from .._engine.stepwise import Search
-from .._input.covariance import Covariance, read_covariance
 from .._input.data import Data
 from .._input.graph import read_graph, to_networkx
-from .._input.groups import comparable_rows
 from .._input.parameters import check_number
 from .._input.trace import Trace
 from .._learned.selection import select_graph
+from .._procedures.evidence import Evidence
 from .._support.estimators import all_or_nothing
 from .._support.messages import only_warnings_of, warn
 from .._support.threads import one_blas_thread
-from .._support.types import DataLike, Floats, GraphLike
+from .._support.types import DataLike, GraphLike
 from ..covariance._base import SparseCovariance
-from ..covariance._with_holes import fit_with_holes
 from ..exceptions import InputWarning, SelectionWarning
 
 
@@ -85,7 +82,7 @@ class StepwiseGraph(SparseCovariance):
     ([(3, 4)], [(0, 4)])
     """
 
-    _stored: ClassVar = {"_trace": Trace}
+    _stored: ClassVar = SparseCovariance._stored | {"_trace": Trace}
 
     def __init__(
         self, graph: GraphLike = None, *, fdr: float = 0.05, keep: GraphLike = None
@@ -103,8 +100,8 @@ class StepwiseGraph(SparseCovariance):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The data, in any units. It may have missing values if it has more than
-            three times as many rows as columns.
+            The data, in any units. It may have missing values: a pair is then scored
+            on the rows that have it and the neighbours.
         y : None
             Ignored.
         confounds : array-like, Series or DataFrame, default=None
@@ -133,7 +130,7 @@ class StepwiseGraph(SparseCovariance):
         self : object
             The fitted estimator. Its ``location_`` is zero.
         """
-        return self._fit(read_covariance(covariance, n_samples, self))
+        return self._fit(self._read_covariance(covariance, n_samples))
 
     @one_blas_thread()
     def _fit(self, data: Data) -> "StepwiseGraph":
@@ -141,9 +138,10 @@ class StepwiseGraph(SparseCovariance):
         keep = read_graph(self.keep, data)[0].to_mask()
         # No p-value comes of it, so it does not matter which rows shaped the start.
         with only_warnings_of(InputWarning):
-            (found,) = select_graph(self.graph, "none", 0.5, data, 0, False)
-        start, (sample,) = found.graph.to_mask(), found.samples
-        search = Search(*_evidence(data, sample), start, keep)
+            (found,) = select_graph(self.graph, "none", 0.5, data, 0)
+        start, sample = found.graph.to_mask(), data.sample
+        evidence = Evidence(data.samples, data.facts, found.graph)
+        search = Search(evidence.for_search, start, keep)
         if not search.run(fdr):
             warn(
                 "The search did not settle, and was stopped short. The graph is the "
@@ -152,7 +150,7 @@ class StepwiseGraph(SparseCovariance):
             )
         graph = Graph.from_mask(search.joined)
         try:
-            self._fit_on_graph(data, sample, graph)
+            self._fit_on_graph(data, graph)
         except NoEstimateError:
             warn(
                 "No maximum likelihood fit exists on this graph, so covariance_ and "
@@ -169,27 +167,10 @@ class StepwiseGraph(SparseCovariance):
             for mask in (search.joined & ~start, start & ~search.joined)
         )
         self._trace = Trace.of(data)
+        self._trace.mark(self.graph_, self.adjacency_)
         return self
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def _evidence(data: Data, sample: Sample) -> tuple[Floats, int]:
-    """Return the correlations, and the free rows that they are worth."""
-    if isinstance(data, Covariance) or not data.has_holes:
-        return sample.correlation, sample.dof
-    # The mean-filled table would show edges that are not there.
-    rows = comparable_rows(data, keep_holes=True).values
-    # A pair needs its own two cells, and gains from its neighbours' too.
-    dof = round(sample.dof * np.isfinite(rows).mean() ** 3)
-    with suppress(NoEstimateError):
-        if is_long(sample.dof, data.size):
-            *_, fit = fit_with_holes(rows, np.zeros((data.size,) * 2, dtype=bool))
-            return fit.covariance, dof
-    raise ValueError(
-        "X has missing values, and too few rows to estimate all correlations from "
-        "them. Use GraphicalLassoGoF, or pass StepwiseGraph to GoFTest as its learner."
-    )

@@ -40,8 +40,14 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
             The fitted transformer.
         """
         table = read_rows(
-            X, None, self, min_rows=self._min_rows, min_columns=1, holes=True
-        )
+            X,
+            None,
+            self,
+            to_test=False,
+            min_rows=self._min_rows,
+            min_columns=1,
+            holes=True,
+        ).table
         self._check(table)
         self._fit(np.asarray(table.values, dtype=np.float64))
         self._columns = table.without_data()

@@ -49,7 +49,7 @@ class Prewhitener(Transformer):
         self.coefficient = coefficient
 
     def _check(self, table: Table) -> None:
-        warn_if_sorted(table)
+        warn_if_sorted([table])
 
     def _fit(self, X: Floats) -> None:
         self.mean_ = np.nanmean(X, axis=0)

@@ -11,13 +11,13 @@ from .._engine.forms import Problem
 from .._engine.loop import Scorer
 from .._engine.rows import copies_as_rows
 from .._engine.workspace import Batch
-from .._input.groups import groups_of
 from .._input.labels import Columns
 from .._input.residuals import filled_rows
+from .._input.rows import Rows
 from .._input.table import Table, read_table
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
-from .._support.types import DataLike, Floats, GraphLike, Places
+from .._support.types import DataLike, Floats, GraphLike, Integers
 from ._base import Statistic
 from ._results import as_numbers, wants_graph
 
@@ -63,11 +63,11 @@ class Custom(Statistic):
             require_dense(n_columns, "A statistic with a parameter named graph")
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
-        assert isinstance(data, Table)
-        return partial(self._score, problem, data, [g.rows for g in groups_of(data)])
+        assert isinstance(data, Rows)
+        return partial(self._score, problem, *data.for_user)
 
     def _score(
-        self, problem: Problem, table: Table, places: list[Places], batch: Batch
+        self, problem: Problem, table: Table, places: list[Integers], batch: Batch
     ) -> Floats:
         copies = copies_as_rows(problem.samples, places, table.values, batch)
         return np.array([self._call(rows, problem, table) for rows in copies])
@@ -85,10 +85,11 @@ class Custom(Statistic):
         of a centred column. So the function is also tried on slightly shaken data,
         but only where its values are suspiciously close.
         """
-        assert isinstance(data, Table)
+        assert isinstance(data, Rows)
+        table = data.for_user[0]
         if not np.isfinite(values).all():
             return False
-        spread, sizes = np.ptp(values), np.maximum(-data.low, data.high)
+        spread, sizes = np.ptp(values), np.maximum(-table.low, table.high)
         if (
             not 0
             < spread
@@ -100,10 +101,10 @@ class Custom(Statistic):
 
         def response(scale: float) -> float:
             shaken = (
-                data.values + scale * step * rng.standard_normal(data.values.shape)
+                table.values + scale * step * rng.standard_normal(table.values.shape)
                 for _ in range(4)
             )
-            return max(abs(self._call(X, problem, data) - values[0]) for X in shaken)
+            return max(abs(self._call(X, problem, table) - values[0]) for X in shaken)
 
         try:
             small = response(1)

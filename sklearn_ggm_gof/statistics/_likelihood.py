@@ -85,6 +85,8 @@ class GLR(BuiltIn):
         values = np.empty(count)
         for lane in range(count):
             correlation = gram[:, :, lane].copy()
+            empty = np.flatnonzero(correlation.diagonal() == 0)
+            correlation[empty, empty] = 1.0
             fit = solve(correlation)
             trace = np.vdot(correlation, fit.precision)
             values[lane] = -n * (constant + fit.log_determinant + trace)

@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, baselines
-from sklearn_ggm_gof._prepared.rows import DISTRIBUTIONS
+from sklearn_ggm_gof._input.row_facts import DISTRIBUTIONS
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import GoFWarning, InputWarning
 from sklearn_ggm_gof.inspection import check_assumptions, edge_tests, misfit_size
@@ -228,6 +228,7 @@ def test_confounds_of_empty_rows_are_dropped():
         ("site", "not a column's name"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:A confound was computed")
 def test_unusable_confounds_are_refused(confounds, message):
     with pytest.raises(ValueError, match=message):
         fitted(frame(), confounds=confounds)

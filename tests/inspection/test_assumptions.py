@@ -71,7 +71,7 @@ def test_a_rejection_warns_with_the_remedy(X, remedy):
     [
         (np.tile(GAUSSIAN, (2, 1)), "repeated.*drop_duplicates"),
         ((GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True)).round(4), "constant sum"),
-        (GAUSSIAN[GAUSSIAN.sum(axis=1).argsort()], "time order.*sorted"),
+        (GAUSSIAN[GAUSSIAN.sum(axis=1).argsort()], "sorted.*Do not whiten"),
     ],
 )
 def test_a_rejection_names_the_cause(X, words):

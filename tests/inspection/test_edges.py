@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks import after_verdict, noise
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._result import Record
+from sklearn_ggm_gof._result.record import Record
 from sklearn_ggm_gof.exceptions import AssumptionWarning, UntestableWarning
 from sklearn_ggm_gof.inspection import edge_tests
 
@@ -90,11 +90,11 @@ def test_a_needless_edge_has_a_uniform_pvalue(make):
 @pytest.mark.slow
 @quiet
 def test_uniformity_check_notices_neighbours_that_are_left_out(monkeypatch):
-    def unconditioned(sample, graph):
-        return sample.correlation[graph.edges()], np.full(graph.n_edges, sample.dof - 1)
+    def unconditioned(sample, members):
+        return sample.correlation[np.ix_(members, members)], sample.dof - 1
 
     monkeypatch.setattr(
-        "sklearn_ggm_gof._procedures.edge_tests._of_edges", unconditioned
+        "sklearn_ggm_gof._procedures.evidence.correlations_among", unconditioned
     )
     assert not is_flat(
         needless(lambda s: (draw(chain(5), 200, s, 0.5), {}), 100)["pvalue"]

@@ -5,15 +5,18 @@ import sys
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof.covariance import KnownGraphCovariance
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import (
     MisfitDisplay,
     NullDistributionDisplay,
+    Report,
     edge_tests,
     local_tests,
     misfit_size,
@@ -22,7 +25,7 @@ from sklearn_ggm_gof.inspection import (
 )
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-from ..support import EDGES, frame, punch, quiet
+from ..support import EDGES, NAMES, frame, punch, quiet
 
 pytestmark = quiet
 ODD = ["<script>alert(1)</script>", r"$\bad{$", "c", "d", "e"]
@@ -42,7 +45,7 @@ def test_it_reads_from_the_finding_to_the_next_step():
         "age, sleep",
     ]
     assert sorted(parts, key=text.index) == parts
-    assert "Nothing in the leading rows" in text
+    assert "Nothing in the checked rows" in text
 
 
 def test_the_rows_are_checked_although_the_graph_is_accepted_and_pickled():
@@ -62,23 +65,38 @@ def test_it_repeats_the_warning_of_a_fault_beyond_the_leading_rows(model):
     assert "drop_duplicates" in words(report(model))
 
 
-@pytest.mark.parametrize(
-    ("parameters", "beside", "call"),
-    [
-        ({}, [], "let StepwiseGraph(graph).fit(X) "),
-        ({}, ["confounds"], "let StepwiseGraph(graph).fit(X, confounds=...)"),
-        ({}, ["groups"], "GoFTest(StepwiseGraph(graph)).fit(X, groups=...)"),
-        (
-            {"distribution": "copula"},
-            [],
-            'GoFTest(StepwiseGraph(graph), distribution="copula").fit(X)',
-        ),
-    ],
-)
-def test_the_advised_search_sees_the_rows_as_the_test_did(parameters, beside, call):
-    test = GoFTest(EDGES[:2], n_copies=99, random_state=0, **parameters)
-    test.fit(frame(400), **dict.fromkeys(beside, np.arange(400) % 2))
-    assert call in words(report(test))
+def test_the_advised_edge_mends_the_graph():
+    test = GoFTest(EDGES[:2], n_copies=99, random_state=0).fit(frame(400))
+    edge = re.search("edge between (.+?) and (.+?) if", words(report(test))).groups()
+    assert set(edge) == set(EDGES[2])
+    assert test.set_params(graph=[*EDGES[:2], edge]).fit(frame(400)).pvalue_ > 0.05
+
+
+def test_it_speaks_of_the_chosen_nodes_alone():
+    test = GoFTest(EDGES[:1], nodes=["age"], random_state=0).fit(frame(5000))
+    text = words(report(test))
+    assert text.startswith("The claim about 'age' is not rejected")
+    assert "nothing of the rest" in text
+    assert not re.search("against the graph|the graph is close|mass", text)
+
+
+@pytest.mark.parametrize("model", [GoFTest(EDGES[:1]), GraphicalLassoGoF()])
+def test_a_matrix_is_said_to_be_taken_for_pearsons(model):
+    model.set_params(random_state=0).fit_covariance(frame(300).corr(), 300)
+    assert "Pearson" in model.summary()
+    assert "Pearson" in words(report(model))
+    assert ".fit(X" not in words(report(model))
+    assert "Pearson" not in words(report(model.fit(frame(300))))
+
+
+def test_a_fit_that_is_too_good_is_not_reported_as_good():
+    X = frame(3000)
+    test = GoFTest(EDGES, random_state=0).fit_covariance(
+        pd.DataFrame(KnownGraphCovariance(EDGES).fit(X).covariance_, NAMES, NAMES), 3000
+    )
+    text = words(report(test))
+    assert "suspiciously well" in text
+    assert not re.search("Nothing speaks|On average", text)
 
 
 def test_the_file_stands_alone_and_names_stay_text(tmp_path):
@@ -125,4 +143,12 @@ def test_without_matplotlib_only_the_picture_is_missing(monkeypatch):
     ],
 )
 def test_selectors_pipelines_and_real_tables_can_be_inspected(function, fit):
-    assert "nan" not in re.findall("[a-z]+", repr(function(fit(frame(200)))).lower())
+    found = function(fit(frame(200)))
+    if isinstance(found, Report):
+        assert not re.search(r"\b(nan|inf)\b", str(found))
+        return
+    parts = [found] if isinstance(found, pd.DataFrame) else vars(found).values()
+    tables = (p.select_dtypes("number") if hasattr(p, "columns") else p for p in parts)
+    numbers = [t for t in tables if isinstance(t, float | np.ndarray | pd.DataFrame)]
+    assert numbers
+    assert all(np.isfinite(np.asarray(part, float)).all() for part in numbers)

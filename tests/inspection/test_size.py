@@ -6,13 +6,15 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from sklearn.covariance import GraphicalLasso
 
-from benchmarks import after_verdict
+from benchmarks import after_verdict, noise
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._input.problem import read_problem
 from sklearn_ggm_gof._procedures import misfit_size as procedure
+from sklearn_ggm_gof._procedures.evidence import Evidence
+from sklearn_ggm_gof.exceptions import UntestableWarning
 from sklearn_ggm_gof.inspection import misfit_size
 
-from ..support import chain, draw, frame, is_at_least, punch, quiet
+from ..support import chain, draw, frame, is_at_least, is_at_most, punch, quiet
 
 pytestmark = quiet
 PRECISION = np.eye(6) - 0.3 * chain(6) - 0.15 * (np.eye(6, k=2) + np.eye(6, k=-2))
@@ -46,7 +48,7 @@ def test_the_check_of_coverage_notices_a_variance_that_ignores_the_size(monkeypa
 
 
 def test_the_delta_method_has_the_numerical_gradient():
-    _, problem = read_problem(draw(chain(5), 30, 0), [(0, 1), (1, 2), (1, 4)])
+    rows, problem = read_problem(draw(chain(5), 30, 0), [(0, 1), (1, 2), (1, 4)])
     S, A = problem.sample.correlation, problem.graph.to_mask() | np.eye(5, dtype=bool)
 
     def size(covariance):
@@ -59,8 +61,12 @@ def test_the_delta_method_has_the_numerical_gradient():
 
     steps = 1e-6 * np.eye(25).reshape(25, 5, 5)
     slopes = [(size(S + (E + E.T) / 2) - size(S - (E + E.T) / 2)) / 2e-6 for E in steps]
-    pairs = procedure.find_pairs(problem)
-    found = procedure._gradient(problem, pairs.correlations[0], pairs.shares[0])
+    misfit = procedure.Misfit(
+        problem, Evidence(rows.samples, rows.facts, problem.graph)
+    )
+    found = procedure._gradient(
+        S, problem.graph, misfit.pairs.seen[0], misfit.shares[0]
+    )
     assert_allclose(found.ravel(), slopes, atol=1e-8)
 
 
@@ -101,3 +107,46 @@ def test_every_kind_of_table_measures_the_same_misfit(fit):
 def test_what_cannot_be_measured_is_refused(test, message):
     with pytest.raises(ValueError, match=message):
         misfit_size(test.fit(frame()))
+
+
+@pytest.mark.slow
+def test_the_check_of_coverage_notices_misfit_that_a_box_hides(monkeypatch):
+    setting = "one edge", "Gaussian", 200, 20, 4.0
+    assert is_at_most(coverage(150, *setting)["too low"], 0.05)
+    monkeypatch.setattr(procedure, "_hidden_by_box", lambda *_: 0.0)
+    assert not is_at_most(coverage(150, *setting)["too low"], 0.05)
+
+
+@pytest.mark.slow
+def test_with_more_columns_than_rows_the_upper_limit_is_as_low_as_the_noise():
+    tests = (GoFTest(chain(70), n_copies=1, random_state=s) for s in range(40))
+    found = [misfit_size(t.fit(draw(chain(70), 45, s))) for s, t in enumerate(tests)]
+    # From an estimate of 0, the limit is the size that noise reaches once in 20 times.
+    least = np.median([size.high for size in found if size.estimate == 0])
+    assert is_at_most([size.estimate > least for size in found], 0.05)
+    assert is_at_least([size.estimate > least / 1.5 for size in found], 0.2)
+
+
+@pytest.mark.slow
+def test_robust_allows_for_tails_in_the_size_too():
+    precision, found = np.eye(8) - 0.3 * chain(8), {"f_sum": [], "robust": []}
+    for seed in range(60):
+        X = noise.make_table("t 3", precision, 400, np.random.default_rng(seed))
+        for name, lows in found.items():
+            test = GoFTest(chain(8), name, n_copies=1, random_state=seed).fit(X)
+            lows.append(misfit_size(test).low > 0)
+    assert is_at_most(found["robust"], 0.05)
+    assert not is_at_most(found["f_sum"], 0.05)
+
+
+@pytest.mark.parametrize("distribution", ["gaussian", "heavy-tailed", "copula"])
+def test_no_limit_leaves_out_a_pair_that_is_never_seen_together(distribution):
+    X = frame(600)
+    X.loc[:299, "age"] = X.loc[300:, "mass"] = np.nan
+    test = GoFTest([("age", "dose")], n_copies=9, distribution=distribution)
+    with pytest.warns(UntestableWarning, match=r"untested.*\('age', 'mass'\)"):
+        test.fit(X)
+    assert "untested: ('age', 'mass')" in " ".join(test.summary().split())
+    with pytest.warns(UntestableWarning, match=r"no upper limit.*'age', 'mass'"):
+        found = misfit_size(test)
+    assert found.largest == found.high == 1

@@ -39,6 +39,21 @@ def _refuse(*arguments: Any) -> None:
     )
 
 
+def _forgiving(dispatcher: Any) -> Any:
+    """Let a kernel run although its cache cannot be written, as on a full disk."""
+    compile_once = dispatcher.compile
+
+    def compile_twice(signature: Any) -> Any:
+        try:
+            return compile_once(signature)
+        except OSError:
+            # Numba keeps the code before it writes it, so this only looks it up.
+            return compile_once(signature)
+
+    dispatcher.compile = compile_twice
+    return dispatcher
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where possible."""
     if config.DISABLE_JIT:
@@ -52,7 +67,7 @@ def kernel(function: Function) -> Function:
         "fastmath": {"contract", "reassoc", "nsz"},
     }
     try:
-        return njit(cache=True, **options)(function)
+        return _forgiving(njit(cache=True, **options)(function))
     except RuntimeError:
         # Neither the installation nor the user's cache folder can be written.
         return njit(**options)(function)

@@ -1,4 +1,7 @@
-"""Gibbs sweeps over cells that are known only to lie between two bounds."""
+"""Gibbs sweeps over cells of which only the order is known (Hoff, 2007), or nothing.
+
+Within a sweep, a column is in units of its residual's standard deviation.
+"""
 
 import math
 
@@ -6,6 +9,8 @@ import numpy as np
 
 from ..._support.types import Floats, Integers
 from .compiler import kernel
+
+_N_KNOTS = 32
 
 
 @kernel
@@ -34,27 +39,142 @@ def truncated_normal(low: float, high: float, rng: np.random.Generator) -> float
 
 
 @kernel
+def _draw_cells(
+    z: Floats, fit: Floats, order: Integers, ends: Integers, rng: np.random.Generator
+) -> None:
+    """Redraw each level's cells between those of the two levels beside it."""
+    low, first = -np.inf, 0
+    for k in range(ends.size):
+        high = np.inf
+        for a in range(ends[k], ends[min(k + 1, ends.size - 1)]):
+            high = min(high, z[order[a]])
+        top = low
+        for a in range(first, ends[k]):
+            t = order[a]
+            if low < high:
+                z[t] = fit[t] + truncated_normal(low - fit[t], high - fit[t], rng)
+            top = max(top, z[t])
+        low, first = top, ends[k]
+
+
+@kernel
+def _move_knot(
+    z: Floats,
+    fit: Floats,
+    order: Integers,
+    first: int,
+    middle: int,
+    stop: int,
+    tops: tuple[float, float, float],
+    rng: np.random.Generator,
+) -> float:
+    """Move the top of the cells before ``middle``, and return by how much.
+
+    The cells on its two sides are stretched, up to the fixed outer ``tops``. A side
+    whose top is infinite is shifted. The move is a slice step (Neal, 2003).
+    """
+    left, right = tops[1] - tops[0], tops[2] - tops[1]
+    if not (left > 0 and right > 0):
+        return 0.0
+    curvature = pull = 0.0
+    for a in range(first, stop):
+        t = order[a]
+        weight = 1 - abs(z[t] - tops[1]) / (left if a < middle else right)
+        curvature += weight * weight
+        pull += weight * (fit[t] - z[t])
+    # Each cell that is stretched adds to the Jacobian, but for those at the tops.
+    below, above = middle - first - 1, stop - middle - 1
+    width = 8 / math.sqrt(
+        curvature
+        + (below + above + 2) ** 3 / (below + 1) / (above + 1) / (left + right) ** 2
+    )
+    low = -width * rng.random()
+    low, high, level = (
+        max(low, -left),
+        min(low + width, right),
+        -rng.standard_exponential(),
+    )
+    while True:
+        step = low + (high - low) * rng.random()
+        density = step * (pull - curvature * step / 2)
+        density += below * math.log1p(step / left) + above * math.log1p(-step / right)
+        if density >= level:
+            break
+        low, high = (step, high) if step < 0 else (low, step)
+    for a in range(first, stop):
+        t = order[a]
+        z[t] += step * (1 - abs(z[t] - tops[1]) / (left if a < middle else right))
+    return step
+
+
+@kernel
+def _warp(
+    z: Floats, fit: Floats, order: Integers, ends: Integers, rng: np.random.Generator
+) -> None:
+    """Move whole stretches of the order, from the longest down to the shortest.
+
+    A single cell has so little room between its neighbours that the column's shape
+    would take about n sweeps to change.
+    """
+    n_cells = ends[-1]
+    places, tops = np.zeros(_N_KNOTS + 2, np.int64), np.full(_N_KNOTS + 2, -np.inf)
+    count, top, first = 0, -np.inf, 0
+    for end in ends[:-1]:
+        for a in range(first, end):
+            top = max(top, z[order[a]])
+        first = end
+        if end * _N_KNOTS // n_cells > places[count] * _N_KNOTS // n_cells or not count:
+            count += 1
+            places[count], tops[count] = end, top
+    places[count + 1], tops[count + 1] = n_cells, np.inf
+    stride = _N_KNOTS
+    while stride:
+        for k in range(stride, count + 1, 2 * stride):
+            before, after = k - stride, min(k + stride, count + 1)
+            three = tops[before], tops[k], tops[after]
+            step = _move_knot(
+                z, fit, order, places[before], places[k], places[after], three, rng
+            )
+            for m in range(before + 1, after):
+                span = three[1] - three[0] if m < k else three[2] - three[1]
+                tops[m] += step * (1 - abs(tops[m] - three[1]) / span) if step else 0.0
+        stride //= 2
+
+
+@kernel
 def sweep_latent(
     X: Floats,
-    low: Floats,
-    high: Floats,
-    nodes: Integers,
+    means: Floats,
     precision: Floats,
+    order: Integers,
+    ends: Integers,
+    starts: Integers,
+    n_seen: Integers,
     rng: np.random.Generator,
 ) -> None:
-    """Redraw the loose cells of the rows ``X[nodes]``, which have the mean zero."""
+    """Redraw the holes of each row of X, and its other cells within their order.
+
+    ``order[i]`` sorts the cells, and has the holes after the first ``n_seen[i]``. The
+    levels end at ``ends[starts[i] : starts[i + 1]]``. With no levels, the cells stay.
+    """
     p, n = X.shape
     fit = np.empty(n)
-    for i in nodes:
-        for t in range(n):
-            fit[t] = 0.0
-        for j in range(p):
-            if j != i and precision[i, j] != 0:
-                coefficient = -precision[i, j] / precision[i, i]
-                for t in range(n):
-                    fit[t] += coefficient * X[j, t]
+    for i in range(p):
+        z, levels = X[i], ends[starts[i] : starts[i + 1]]
+        if levels.size == 0 and n_seen[i] == n:
+            continue
         scale = math.sqrt(precision[i, i])
         for t in range(n):
-            lower, upper = (low[i, t] - fit[t]) * scale, (high[i, t] - fit[t]) * scale
-            if lower < upper:
-                X[i, t] = fit[t] + truncated_normal(lower, upper, rng) / scale
+            fit[t] = means[i, t] * scale
+            z[t] *= scale
+        for j in range(p):
+            if j != i and precision[i, j] != 0:
+                for t in range(n):
+                    fit[t] -= precision[i, j] / scale * (X[j, t] - means[j, t])
+        if levels.size:
+            _warp(z, fit, order[i], levels, rng)
+            _draw_cells(z, fit, order[i], levels, rng)
+        for a in range(n_seen[i], n):
+            z[order[i, a]] = fit[order[i, a]] + rng.standard_normal()
+        for t in range(n):
+            z[t] /= scale

@@ -1,0 +1,129 @@
+"""Size and coverage where the options meet, in cells that are drawn at random."""
+
+import warnings
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._prepared import scores
+from sklearn_ggm_gof.exceptions import GoFWarning
+from sklearn_ggm_gof.inspection import edge_tests, misfit_size
+
+from .after_verdict import true_sizes
+from .cells import Cell
+from .common import LEVEL, RESULTS, repeat, run
+
+N_CELLS = 60
+
+
+def verdict(seed, cell):
+    """Test a true claim. What follows a rejection does not count as a warning."""
+    test = cell.test(n_copies=19, random_state=seed)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            rejected = test.fit(**cell.table(seed)).pvalue_ <= LEVEL
+        except ValueError:
+            return {"refused": True, "warned": False, "rejected": False}
+    ours = [str(w.message) for w in caught if issubclass(w.category, GoFWarning)]
+    warned = any(not message.startswith("The test rejects") for message in ours)
+    return {"refused": False, "warned": warned, "rejected": rejected}
+
+
+def coverage(seed, cell):
+    """Check the edges' 95% intervals, and the 90% limits of a graph that lacks two."""
+    table, units = cell.table(seed), np.sqrt(cell.precision.diagonal())
+    options = {"n_copies": 1, "random_state": seed}
+    edges = edge_tests(cell.test(cell.graph, **options).fit(**table))
+    truth = -(cell.precision / units / units[:, None])[edges["source"], edges["target"]]
+    graph = cell.graph
+    for node in 0, 3:
+        other = np.flatnonzero(graph[node])[:1]
+        graph[node, other] = graph[other, node] = False
+    size, largest = true_sizes(cell.precision, graph, cell.nodes)
+    found = misfit_size(cell.test(graph, **options).fit(**table))
+    return {
+        "edges": np.mean((edges["low"] <= truth) & (truth <= edges["high"])),
+        "misfit": found.low <= size <= found.high,
+        "largest": largest <= found.largest,
+    }
+
+
+def exceeds(rejections, size=0.08):
+    """Say whether so many rejections are beyond the sampling error of this size."""
+    return rejections.sum() > stats.binom.isf(0.01, len(rejections), size)
+
+
+def measure_cell(options, cell, count):
+    found = repeat(options, count, verdict, cell)
+    row = {"cell": str(cell), "data sets": len(found), "outcome": "silent"}
+    for word in "warned", "refused":
+        row["outcome"] = word if found[word].mean() > 0.5 else row["outcome"]
+    if row["outcome"] != "refused":
+        row["size"] = round(found["rejected"].mean(), 3)
+        row["too large"] = exceeds(found["rejected"])
+    if row["outcome"] == "silent":
+        row |= (
+            repeat(options, count // 4, coverage, cell, first=count)
+            .mean()
+            .round(2)
+            .to_dict()
+        )
+    return row
+
+
+def mixed_cells(options):
+    for seed in range(4 if options.quick else N_CELLS):
+        cell = Cell.drawn(seed)
+        # Many groups take long.
+        row = measure_cell(options, cell, {100: 100, 20: 200}.get(cell.groups, 400))
+        print(row, flush=True)
+        yield row
+
+
+def mixed_worst(options):
+    """Pick from the stored cells the silent ones that are worst by each measure."""
+    cells = pd.read_csv(RESULTS / "mixed_cells.csv").query("outcome == 'silent'")
+    worst = [
+        cells.nlargest(4, "size"),
+        *(cells.nsmallest(2, c) for c in ("edges", "misfit", "largest")),
+    ]
+    columns = ["cell", "data sets", "size", "edges", "misfit", "largest"]
+    median = (
+        cells[columns[1:]].median().to_frame().T.assign(cell="the median silent cell")
+    )
+    return (
+        pd.concat([*worst, median])[columns]
+        .drop_duplicates()
+        .astype({"data sets": int})
+    )
+
+
+def undrawn(seed, cell):
+    table = cell.table(seed)
+    with mock.patch.object(scores, "_MAX_BEND", np.inf):
+        bend = scores.bend_of(scores.score_columns(read_rows(**table)))
+        return {"bend": bend, "size": verdict(seed, cell)["rejected"]}
+
+
+def rough_scores(options):
+    """Show at which bend normal scores fail, if they are tested without a draw."""
+    for rows, columns, groups in (100, 10, 1), (60, 40, 1), (400, 20, 4), (600, 10, 20):
+        for r in 0.5, 0.7, 0.85, 0.95:
+            cell = Cell(
+                rows, columns, "hubs", r, "skewed", groups=groups, statistic="omnibus"
+            )
+            means = repeat(options, 400, undrawn, cell, first=10_000).mean()
+            yield {"cell": str(cell), **means.round(2)}
+
+
+if __name__ == "__main__":
+    run(
+        __doc__,
+        mixed_cells=mixed_cells,
+        mixed_worst=mixed_worst,
+        rough_scores=rough_scores,
+    )

@@ -1,0 +1,66 @@
+"""Refuse two columns that are one variable."""
+
+import numpy as np
+
+from .._engine.kernels.regression import NEGLIGIBLE
+from .._support.types import Floats
+from .labels import Columns
+from .table import Block
+
+_ENOUGH_ROWS = 500
+_COLUMNS_AT_ONCE = 256
+
+
+def _refuse(columns: Columns, i: int, j: int) -> None:
+    raise ValueError(
+        f"{columns.subject(sorted([i, j]))} one variable: they are perfectly "
+        "correlated. Drop one from X and from the graph."
+    )
+
+
+def check_distinct(factor: Floats, dof: int, columns: Columns) -> None:
+    """Look among the rows of a unit factor, in time close to linear in p."""
+    if dof < 3:
+        return  # with so few rows, columns are parallel by chance
+    direction = np.random.default_rng(0).standard_normal(factor.shape[1])
+    shadows = np.abs(factor @ direction) / np.linalg.norm(direction)
+    order = np.argsort(shadows)
+    for gap in range(1, len(order)):
+        first, second = order[:-gap], order[gap:]
+        close = shadows[second] - shadows[first] <= np.sqrt(NEGLIGIBLE)
+        if not close.any():
+            return
+        for i, j in zip(first[close], second[close]):
+            if 1 - (factor[i] @ factor[j]) ** 2 <= NEGLIGIBLE:
+                _refuse(columns, i, j)
+
+
+def check_distinct_with_holes(table: Block) -> None:
+    """Compare each column that has holes with the others, on the rows that they share.
+
+    Some rows pick the suspects, and all of them decide.
+    """
+    some = table.values[:: -(-len(table.values) // _ENOUGH_ROWS)]
+    seen = 1.0 * ~np.isnan(some)
+    x = np.nan_to_num((some - table.low) / table.spread)
+    holed = np.flatnonzero(np.isnan(table.values).any(axis=0))
+    for start in range(0, len(holed), _COLUMNS_AT_ONCE):
+        own = holed[start : start + _COLUMNS_AT_ONCE]
+        a, in_a = x[:, own].T, seen[:, own].T
+        n, sum_a, sum_b = in_a @ seen, a @ seen, in_a @ x
+        scale = (n * (a**2 @ seen) - sum_a**2) * (n * (in_a @ x**2) - sum_b**2)
+        suspects = (n * (a @ x) - sum_a * sum_b) ** 2 >= (1 - 1e-6) * scale
+        for k, j in np.argwhere(suspects & (n >= 4) & (scale > 0)):
+            if own[k] != j and _are_one(table, [own[k], j]):
+                _refuse(table, own[k], j)
+
+
+def _are_one(table: Block, pair: list[int]) -> bool:
+    values = (table.values[:, pair] - table.low[pair]) / table.spread[pair]
+    seen = ~np.isnan(values)
+    shared = values[seen.all(axis=1)]
+    # On a few rows, or on rows where both are nearly constant, they agree by chance.
+    n_telling = len(shared) - np.unique(shared[:, 0], return_counts=True)[1].max()
+    if n_telling < 20 and len(shared) < 0.8 * seen.sum(axis=0).max():
+        return False
+    return bool(1 - np.corrcoef(shared.T)[0, 1] ** 2 <= NEGLIGIBLE)

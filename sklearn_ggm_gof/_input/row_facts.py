@@ -1,0 +1,89 @@
+"""What the user has said of the rows, and what was done to them."""
+
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._support.messages import as_call
+from .._support.types import Floats, Integers
+from .groups import Group
+from .parameters import check_choice
+
+DISTRIBUTIONS = ("gaussian", "heavy-tailed", "copula")
+
+
+@dataclass(frozen=True)
+class RowModel:
+    """What the user has said of the rows."""
+
+    distribution: str = "gaussian"
+    time_series: bool = False
+
+    @classmethod
+    def of(cls, estimator: Any) -> "RowModel":
+        if not isinstance(estimator.time_series, bool | np.bool_):
+            raise ValueError(
+                f"time_series must be True or False, got {estimator.time_series!r}."
+            )
+        distribution = check_choice(
+            estimator.distribution, "distribution", DISTRIBUTIONS
+        )
+        return cls(distribution, bool(estimator.time_series))
+
+    @property
+    def has_tails(self) -> bool:
+        return self.distribution != "gaussian"
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.has_tails or self.time_series)
+
+    def __str__(self) -> str:
+        return as_call(self.parameters)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Those that differ from the defaults."""
+        defaults = asdict(RowModel())
+        return {k: v for k, v in asdict(self).items() if v != defaults[k]}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One check of the rows: its measure, its verdict, and its worst columns."""
+
+    check: str
+    value: float
+    flagged: bool
+    worst: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class RowFacts:
+    """The account that the steps of the preparation give of themselves."""
+
+    model: RowModel = field(default_factory=RowModel)
+    from_covariance: bool = False
+    # The checks that were made on reading the rows.
+    findings: tuple[Finding, ...] = ()
+    # Whether the cells' values are known only by their order, and in how many columns
+    # that is because of ties.
+    ranked: bool = False
+    n_tied: int = 0
+    # The power of its length by which each row was divided.
+    scaling: float = 0.0
+    # After a draw: the rows before it, and the share of each column's residual that
+    # did not come from it.
+    undrawn: tuple[Group, ...] = ()
+    reliability: Floats | None = None
+    # For each group and ordered pair, the variance of its correlation over that on
+    # independent Gaussian rows.
+    inflation: Floats | None = None
+    # What the test could not use: holes, whole groups, the columns that a group lacks,
+    # and pairs that no rows share.
+    n_holes: int = 0
+    small_groups: tuple[Hashable, ...] = ()
+    lacking: tuple[tuple[Hashable, tuple[int, ...]], ...] = ()
+    unseen_pairs: Integers | None = None

@@ -1,0 +1,188 @@
+"""The rows on their way to a test: in their groups, and changed by any steps."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._engine.forms import Sample
+from .._support.messages import quote
+from .._support.types import Floats, Integers
+from .duplicates import check_distinct
+from .groups import Group, groups_of
+from .labels import Columns
+from .residuals import filled_rows, residual_rows
+from .row_facts import RowFacts
+from .sample import check_memory, make_sample
+from .table import Table
+
+# The checks of the rows read about this many numbers, in so many stretches.
+_N_CHECKED = 100_000
+_N_STRETCHES = 4
+
+
+@dataclass(frozen=True)
+class Rows(Columns):
+    """The usable groups of a ``table``, which itself stays as it was read.
+
+    With ``keep_rows``, the samples can be turned back into rows.
+    """
+
+    table: Table
+    groups: tuple[Group, ...]
+    facts: RowFacts = field(default_factory=RowFacts)
+    keep_rows: bool = False
+
+    @classmethod
+    def of(cls, table: Table) -> "Rows":
+        rows = cls(table.labels, table.named, table, ()).with_groups(groups_of(table))
+        if (constant := np.flatnonzero(rows.empty)).size:
+            raise ValueError(
+                f"{table.subject(constant)} constant or empty within each group, so "
+                "there is no dependence to test. Drop such columns from X and from the "
+                "graph."
+            )
+        return rows
+
+    @classmethod
+    def before_draw(cls, facts: RowFacts) -> "Rows":
+        """Return the rows that a fitted test has kept. Their table has only labels."""
+        first, labels = facts.undrawn[0], tuple(group.label for group in facts.undrawn)
+        table = Table(
+            **first.fields_of_block(),
+            container="array",
+            index=None,
+            kept=None,
+            group_codes=None if labels == (None,) else np.empty(0, dtype=np.int64),
+            group_labels=labels,
+        )
+        facts = replace(facts, reliability=None, inflation=None)
+        return cls(table.labels, table.named, table, facts.undrawn, facts)
+
+    def with_groups(self, groups: Iterable[Group], **facts: Any) -> "Rows":
+        """Return other rows of the same table, with an account of the change."""
+        usable = tuple(g for g in groups if not self.is_grouped or g.is_usable())
+        if not usable:
+            raise ValueError(
+                f"Each of the {len(self.table.group_labels)} groups is too small to "
+                "test. groups takes a label that many rows share. Pass a number such "
+                "as age, or labels that only shift the means, as confounds."
+            )
+        return replace(self, groups=usable, facts=replace(self.facts, **facts))
+
+    def noting(self, **facts: Any) -> "Rows":
+        return replace(self, facts=replace(self.facts, **facts))
+
+    def each(self, function: Callable[[Group], Any]) -> list[Any]:
+        """Apply a function to each group, and name the group in any error."""
+        results = []
+        for group in self.groups:
+            with self._blaming(group):
+                results.append(function(group))
+        return results
+
+    @contextmanager
+    def _blaming(self, group: Group) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            if not self.is_grouped:
+                raise
+            raise ValueError(
+                f"In group {quote(group.label)}: {error} Or drop that group."
+            ) from None
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.table.group_codes is not None
+
+    @property
+    def has_holes(self) -> bool:
+        return any(group.has_holes for group in self.groups)
+
+    @property
+    def empty(self) -> Any:
+        """Marks the columns that vary in no group."""
+        return np.all([group.empty for group in self.groups], axis=0)
+
+    @property
+    def places(self) -> Integers:
+        """The rows' places in the table, one group after the other."""
+        return np.concatenate([group.places for group in self.groups])
+
+    @property
+    def needs_draw(self) -> bool:
+        """Whether values must still be drawn, under the graph that is to be tested."""
+        wanted = self.facts.ranked or (self.has_holes and not self.facts.model.is_plain)
+        return wanted and self.facts.reliability is None
+
+    @cached_property
+    def samples(self) -> tuple[Sample, ...]:
+        check_memory(self.groups, self.keep_rows)
+
+        def reduce(group: Group) -> Sample:
+            sample = make_sample(group, self.keep_rows)
+            # In one group of several, columns may rank alike until they are drawn.
+            if not (self.needs_draw and self.is_grouped):
+                check_distinct(sample.factor, sample.dof, self)
+            return sample
+
+        return tuple(self.each(reduce))
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The only sample, or all of them pooled."""
+        pooled = Sample.pool(self.samples)
+        if self.needs_draw and self.is_grouped:
+            check_distinct(pooled.factor, pooled.dof, self)
+        return pooled
+
+    def for_learner(self, keep_holes: bool = False) -> Table:
+        """Return the rows stacked, with no confounds, groups or holes.
+
+        That is their residuals on the confounds, centred and scaled within each group.
+        """
+
+        def convert(group: Group) -> Floats:
+            if group.confounds is None and not self.is_grouped:
+                return group.values if keep_holes else filled_rows(group)
+            rows = residual_rows(group)
+            if self.is_grouped:
+                rows /= group.spread
+                rows /= np.maximum(rows.std(axis=0), 1e-300)
+            return (
+                np.where(np.isnan(group.values), np.nan, rows) if keep_holes else rows
+            )
+
+        first, *others = self.each(convert)
+        values = np.vstack([first, *others]) if others else first
+        return self.table.showing(self.places, values)
+
+    @cached_property
+    def for_user(self) -> tuple[Table, list[Integers]]:
+        """The rows in the user's order, and each group's places among them."""
+        table, places = self.table, np.sort(self.places)
+        codes = table.group_codes
+        if codes is not None and np.isin(codes, codes[places]).sum() == len(places):
+            places = np.arange(len(codes))  # groups that are too small stay as they are
+        values = table.values[places].astype(np.float64)
+        spots = [np.searchsorted(places, group.places) for group in self.groups]
+        for group, own in zip(self.groups, spots):
+            values[own] = np.where(group.empty, values[own], group.values)
+        return table.showing(places, values), spots
+
+    def excerpt(self) -> "Rows":
+        """Return a copy of the rows that the checks read, from all over the table."""
+        budget = max(_N_CHECKED // self.size, 500)
+        counts = [len(group.values) for group in self.groups]
+        share, groups = budget / sum(counts), []
+        # Rather than a few rows of each group, take many rows of fewer.
+        step = max(int(min(100, np.median(counts)) / (share * np.median(counts))), 1)
+        for group, count in list(zip(self.groups, counts))[::step]:
+            length = min(int(share * step * count / _N_STRETCHES) + 1, count)
+            starts = np.linspace(0, count - length, _N_STRETCHES).astype(np.int64)
+            groups.append(group.take(np.unique(starts[:, None] + np.arange(length))))
+        return replace(self, groups=tuple(groups))

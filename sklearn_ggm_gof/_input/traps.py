@@ -1,0 +1,167 @@
+"""Find what makes a test wrong whatever its parameters, in the rows as they are read.
+
+Each check flags fewer than 1 in 100 clean tables: see ``benchmarks.false_alarms``.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from .._support.threads import one_blas_thread
+from .._support.types import Floats, Integers
+from .groups import Group
+from .residuals import filled_rows, unit_columns, unit_residuals_of
+from .row_facts import Finding
+from .rows import Rows
+from .table import Block, Table
+
+_LONG_CODES = [10**k - d for k in range(2, 10) for d in (1, 2, 3)]
+_LONG_CODES += [(10**k - 1) // 9 * d for k in range(2, 10) for d in (6, 7, 8)]
+_CODES = np.array([-1, -7, -8, -9, 7, 8, 9, *_LONG_CODES, *np.negative(_LONG_CODES)])
+_CODE_SET = frozenset(_CODES.tolist())
+# A file keeps only a few digits, and a true cause leaves far more unexplained.
+_EXACT = 1e-6
+_MANY_COLUMNS = 500
+_MANY_ROWS = 2000
+
+
+def find_traps(rows: Rows) -> tuple[Finding, ...]:
+    """Run the checks that apply to these rows."""
+    table = rows.table
+    findings = [_code(table)]
+    if rows.has_holes:
+        findings.append(_uneven_holes(rows.excerpt()))
+    if table.confounds is not None:
+        blocks = [table, *rows.groups[: rows.is_grouped]]
+        computed = any(map(_has_computed_confound, blocks))
+        findings.append(Finding("computed confounds", float(computed), computed))
+    if len(rows.groups) > 1:
+        findings.append(_dependent_groups(rows))
+    return tuple(findings)
+
+
+def _code(table: Table) -> Finding:
+    """Look for a value such as 99 or -999, far from all the others of its column."""
+    found: dict[float, list[int]] = {}
+    for ends in table.high, table.low:
+        for j, end in enumerate(ends.tolist()):
+            if end in _CODE_SET and _is_code(table.values[:, j] * 1.0, end):
+                found.setdefault(end, []).append(j)
+    code = max(found, key=lambda code: len(found[code]), default=0.0)
+    return Finding("no-answer code", code, bool(found), tuple(found.get(code, ())))
+
+
+def _is_code(column: Floats, end: float) -> bool:
+    # Surveys use several, such as 98 for a refusal and 99 for no opinion.
+    alike = np.isin(column, _CODES[np.abs(_CODES - end) <= 0.34 * abs(end)])
+    rest, count = column[~alike & ~np.isnan(column)], alike.sum()
+    if not rest.size or (spread := np.ptp(rest)) == 0:
+        return False
+    gap = np.abs(column[alike][:, None] - [rest.min(), rest.max()]).min()
+    if rest.min() < end < rest.max() or gap < 2:
+        return False
+    if abs(end) > 9:
+        return bool(gap > (0.5 if count > 2 else 10) * spread)
+    is_lone_negative = end < 0 <= rest.min() and len(np.unique(rest)) > 2
+    return bool(count > 3 and (gap > 0.7 * spread or is_lone_negative))
+
+
+@one_blas_thread()
+def _uneven_holes(rows: Rows) -> Finding:
+    """Compare the other columns' ranks between the rows with a hole and without."""
+    holes = np.vstack([np.isnan(group.values) & ~group.empty for group in rows.groups])
+    counts = holes.sum(axis=0)
+    holed = np.argsort(-counts)[: min(np.count_nonzero(counts), 50)]
+    marks, ranks = [], []
+    for group in rows.groups:
+        missing = np.isnan(group.values)
+        marks.append(missing[:, holed] - missing[:, holed].mean(axis=0))
+        places = stats.rankdata(
+            np.where(missing, np.inf, unit_residuals_of(group)), axis=0
+        )
+        n_seen = np.maximum(len(missing) - missing.sum(axis=0), 1)
+        ranks.append(~missing * (places - (n_seen + 1) / 2) / n_seen * np.sqrt(12))
+    mark, rank = np.vstack(marks), np.vstack(ranks)
+    products = mark.T @ rank
+    gaps = np.abs(products) / np.maximum(mark.T**2 @ (rank != 0), 1e-9)
+    # A run of holes counts as one, since the rows of a run may be alike in any way.
+    n_runs = (np.diff(1 * holes[:, holed], axis=0, prepend=0) > 0).sum(axis=0)
+    runs = np.minimum(n_runs / np.maximum((mark**2).sum(axis=0), 1), 1)
+    scores = products**2 / np.maximum(mark.T**2 @ rank**2, 1e-9) * runs[:, None]
+    plain = (scores > special.chdtri(1, 0.002 / max(scores.size, 1))) & (gaps > 0.4)
+    worst = holed[np.argsort(-(scores * plain).max(axis=1))[: plain.any(axis=1).sum()]]
+    value = float(gaps[plain].max(initial=0))
+    return Finding("uneven holes", value, bool(worst.size), tuple(worst[:3].tolist()))
+
+
+@one_blas_thread()
+def _has_computed_confound(block: Block) -> bool:
+    """Say whether a confound is a component of the columns, or a sum of them."""
+    assert block.confounds is not None
+    head = np.sort(block.confounds[:_MANY_ROWS], axis=0)
+    confounds = block.confounds[:, (np.diff(head, axis=0) > 0).sum(axis=0) > 1]
+    if len(confounds) < 10 or not confounds.size:
+        return False
+    confounds = confounds / np.abs(confounds).max(axis=0)
+    complete = np.flatnonzero(
+        ~np.isnan(block.values[:_MANY_ROWS, ~block.empty]).any(axis=1)
+    )
+    if block.size <= _MANY_COLUMNS and len(complete) > block.size + 10:
+        some = complete[:: max(len(complete) // (2 * block.size + 100), 1)]
+        columns = _centred(np.nan_to_num(block.values[some] / block.spread))
+        targets = _centred(confounds[some])
+        fit = columns @ np.linalg.lstsq(columns, targets, 1e-10)[0]
+        if ((fit * targets).sum(axis=0) > 1 - _EXACT).any():
+            return True
+        if not block.has_holes:
+            return False
+    # With as many columns as rows, anything is a sum of them. So try the usual ones.
+    values = filled_rows(block)[: 5 * _MANY_ROWS] / block.spread.max()
+    raw, targets = values - values.mean(axis=0), _centred(confounds[: len(values)])
+    for columns in raw, unit_columns(raw):
+        for like in columns.sum(axis=1, keepdims=True), columns @ (columns.T @ targets):
+            if (np.abs((_centred(like) * targets).sum(axis=0)) > 1 - _EXACT).any():
+                return True
+    return False
+
+
+def _centred(columns: Floats) -> Floats:
+    shifted = columns - columns[0]  # which leaves a constant column exactly zero
+    return unit_columns(shifted - shifted.mean(axis=0))
+
+
+@one_blas_thread()
+def _dependent_groups(rows: Rows) -> Finding:
+    """Correlate the rows of successive groups that match by label or by position."""
+    groups = [g.take(np.arange(len(g.values))[:_MANY_ROWS]) for g in rows.groups[:12]]
+    residuals = [unit_residuals_of(group) for group in groups]
+    products, total = [np.zeros(0)], 1e-300
+    for (a, x), (b, y) in pairwise(zip(groups, residuals)):
+        here, there = _matches(rows.table.index, a, b)
+        # Differences remove a trend or an order that the groups share, and most of
+        # the autocorrelation.
+        x, y = np.diff(x[here], axis=0), np.diff(y[there], axis=0)
+        products.append(np.einsum("tj,tj->t", x, y))
+        total += np.linalg.norm(x) * np.linalg.norm(y)
+    terms = np.concatenate(products)
+    value = float(terms.sum() / total)
+    if len(terms) < 20:
+        return Finding("dependent groups", value, False)
+    centred = terms - terms.mean()
+    lagged = [max(centred[k:] @ centred[:-k], 0) for k in range(1, 5)]
+    score = terms.sum() / np.sqrt(centred @ centred + 2 * sum(lagged) + 1e-300)
+    return Finding("dependent groups", value, bool(score > 4 and value > 0.15))
+
+
+def _matches(index: pd.Index | None, a: Group, b: Group) -> tuple[Integers, Integers]:
+    for level in range(0 if index is None else index.nlevels):
+        assert index is not None
+        first, second = (index[g.places].get_level_values(level) for g in (a, b))
+        if first.is_unique and second.is_unique:
+            there = second.get_indexer(first)
+            if (there >= 0).sum() >= 3:
+                return np.flatnonzero(there >= 0), there[there >= 0]
+    places = np.arange(min(len(a.places), len(b.places)))
+    return places, places

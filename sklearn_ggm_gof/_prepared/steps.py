@@ -1,0 +1,136 @@
+"""The steps that a row model calls for. Each takes rows, and gives rows."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import TypeAlias
+
+import numpy as np
+
+from .._engine.forms import Box, Graph, Problem, Sample, is_long
+from .._engine.loop import LATENT, stream
+from .._input.covariance import Covariance
+from .._input.data import Data
+from .._input.groups import Group
+from .._input.problem import check_residuals
+from .._input.row_facts import RowModel
+from .._input.rows import Rows
+from .._input.sample import with_correlation
+from .._support.limits import require_dense
+from .._support.messages import warn
+from .._support.threads import one_blas_thread
+from .._support.types import Integers, Mask
+from ..exceptions import AssumptionWarning
+from .inflation import inflation_of
+from .latent import draw_latent
+from .scores import score_columns, tied_columns
+from .series import check_series, whiten
+from .tails import scale_rows
+
+Step: TypeAlias = Callable[[Rows], Rows]
+
+N_DRAWS = 12
+DRAWN_UNDER_ALL = (
+    "The latent values were drawn under the whole graph, so misfit elsewhere can get a "
+    "node's true claim rejected. To assume less takes over three times as many rows as "
+    "columns in each group. Use fewer columns, or test the whole graph."
+)
+
+
+def steps_for(model: RowModel) -> list[Step]:
+    """List the steps that need no graph."""
+    steps: list[Step] = [check_series] if model.time_series else []
+    # Scores come first, so that only the order of each column's values matters.
+    steps += [score_columns] if model.distribution == "copula" else []
+    steps += [_undrawn_series, whiten] if model.time_series else []
+    steps += [scale_rows] if model.has_tails else []
+    return steps
+
+
+@one_blas_thread()
+def prepare(data: Data, model: RowModel) -> Data:
+    if model.is_plain:
+        return data
+    if isinstance(data, Covariance):
+        raise ValueError(
+            f"{model} needs the rows, which fit_covariance does not have. Call fit, or "
+            "leave the defaults."
+        )
+    require_dense(data.size, str(model))
+    data = data.noting(model=model)
+    for step in steps_for(model):
+        data = step(data)
+    return data
+
+
+@one_blas_thread()
+def pose(
+    data: Data, graph: Graph, nodes: Integers, box: Box | None, seed: int
+) -> tuple[Data, Problem]:
+    """Take the steps that have to wait for the graph, and return the problem."""
+    if isinstance(data, Rows) and data.needs_draw:
+        data = next(completions(data, _assumed(data, graph, nodes), seed))
+    problem = Problem(data.samples, graph, nodes, box)
+    check_residuals(problem, data)
+    if isinstance(data, Covariance) or data.facts.model.is_plain:
+        return data, problem
+    factors, boxed = inflation_of(data, problem, seed)
+    return data.noting(inflation=factors), replace(problem, inflation=boxed)
+
+
+def completions(rows: Rows, claims: Mask, seed: int) -> Iterator[Rows]:
+    """Draw the latent values, with the claimed pairs independent given all else."""
+    for drawn in draw_latent(rows, claims, stream(seed, LATENT)):
+        # What is drawn behind ties has no tails.
+        yield (
+            scale_rows(drawn) if rows.facts.ranked and not rows.facts.n_tied else drawn
+        )
+
+
+def mean_of_draws(rows: Rows, claims: Mask, seed: int) -> list[Sample]:
+    """Return each group's sample with the correlations of several draws on average."""
+    total = np.zeros((len(rows.groups), rows.size, rows.size))
+    for drawn in islice(completions(rows, claims, seed), N_DRAWS):
+        total += [sample.correlation for sample in drawn.samples]
+    return [
+        with_correlation(sample, summed / N_DRAWS)
+        for sample, summed in zip(drawn.samples, total)
+    ]
+
+
+def can_draw_locally(groups: Sequence[Group]) -> bool:
+    """Say whether there are rows enough to draw without the rest of the graph."""
+    return is_long(min(len(group.values) for group in groups), groups[0].size)
+
+
+def _assumed(rows: Rows, graph: Graph, nodes: Integers) -> Mask:
+    """Return the non-edges to draw under. One that is not tested may be false."""
+    if len(nodes) < graph.size and not can_draw_locally(rows.groups):
+        warn(DRAWN_UNDER_ALL, AssumptionWarning)
+        return graph.non_edges()
+    return graph.claims(nodes)
+
+
+def keep_scores(rows: Rows, reason: str, way_out: str) -> Rows:
+    """Let the scores stand for latent values that should be drawn, and say so."""
+    warn(
+        "The columns depend so strongly on each other, or on the confounds, that "
+        f"their normal scores are too rough for these few rows, and {reason}. A true "
+        f"graph may be rejected too often. {way_out}",
+        AssumptionWarning,
+    )
+    return rows.noting(ranked=False)
+
+
+def _undrawn_series(rows: Rows) -> Rows:
+    if not rows.facts.ranked:
+        return rows
+    reason = "the latent values of a series cannot be drawn"
+    if rows.facts.n_tied:
+        raise ValueError(
+            f"{rows.subject(np.flatnonzero(tied_columns(rows)))} tied too often for "
+            f"{rows.facts.model}: {reason}. Drop such columns, or thin the series "
+            "until its rows are independent and leave time_series=False."
+        )
+    way_out = 'If the columns are not skewed, use distribution="heavy-tailed".'
+    return keep_scores(rows, reason, way_out)

@@ -1,0 +1,1 @@
+"""What a fitted test keeps, how it says so, and how old ones are read."""

@@ -1,0 +1,190 @@
+"""Say in words what a fitted test keeps."""
+
+import html
+import math
+import textwrap
+
+from scipy import special
+
+from .._input.untested import name_lacking, name_pairs
+from .._learned.learners import is_cross_validated
+from .._support.messages import counted, listing
+from .record import Record
+
+_LAWS = {
+    "gaussian": "Gaussian",
+    "heavy-tailed": "possibly heavy-tailed",
+    "copula": "from a copula, whose latent columns have the graph",
+}
+
+
+def summary(record: Record) -> str:
+    return "\n".join(
+        textwrap.fill(
+            text, 88, initial_indent=f"{name + ':':11}", subsequent_indent=" " * 11
+        )
+        for name, text in lines(record).items()
+    )
+
+
+def to_html(record: Record) -> str:
+    cell = 'style="text-align: left; vertical-align: top; padding: 0.1em 0.5em"'
+    rows = "".join(
+        f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
+        for name, text in lines(record).items()
+    )
+    # The two classes keep MathJax from reading a $ in a column name.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+
+
+def lines(record: Record) -> dict[str, str]:
+    return {
+        "Verdict": _verdict(record),
+        "p-value": _pvalue(record),
+        "Statistic": _statistic(record),
+        "Graph": _graph(record),
+        "Rows": _rows(record),
+        "Selection": _selection(record),
+    } | ({"Path": _path(record)} if record.selection.n_steps else {})
+
+
+def _path(record: Record) -> str:
+    return (
+        f"step {record.selection.n_steps} of the lasso's path. The walk stops at the "
+        "first graph that is not rejected, so a large p-value is no evidence"
+    )
+
+
+def subject(record: Record) -> str:
+    """Name what was tested."""
+    nodes = record.problem.nodes
+    if len(nodes) == record.columns.size:
+        return "the graph"
+    return f"the claim about {record.columns.quote(nodes)}"
+
+
+def _verdict(record: Record) -> str:
+    level = f"at level {record.settings.level:g}"
+    if record.problem.testable.size == 0:
+        return "nothing could be tested"
+    if record.rejects:
+        return f"{subject(record)} is rejected {level}"
+    if record.beats_all_copies:
+        return f"{subject(record)} is not rejected {level}, but fits suspiciously well"
+    return f"{subject(record)} is not rejected {level}, which does not prove it"
+
+
+def _pvalue(record: Record) -> str:
+    pvalue, settings = record.outcome.pvalue, record.settings
+    count = len(record.outcome.null_distribution)
+    factor = 2 if settings.alternative == "two-sided" else 1
+    error = factor * math.sqrt(pvalue / factor * (1 - pvalue / factor) / count)
+    text = f"{pvalue:.3g} from {count} copies (Monte Carlo error {error:.2g})"
+    if record.outcome.stopped_early:
+        text += ", stopped early"
+    if record.problem.testable.size == 0:
+        return "1"
+    if factor / (settings.n_copies + 1) > settings.level:
+        return f"{text}. Too few to reject: more copies could change the verdict"
+    # Is the level inside a 99% Clopper-Pearson interval for the limiting p-value?
+    beyond = max(round(pvalue / factor * (count + 1)) - 1, 0)
+    at_most = special.bdtr(beyond, count, settings.level / factor)
+    at_least = (
+        special.bdtrc(beyond - 1, count, settings.level / factor) if beyond else 1
+    )
+    if min(at_most, at_least) > 0.005:
+        return f"{text}. Close to the level: more copies could change the verdict"
+    return text
+
+
+def _statistic(record: Record) -> str:
+    text = f"{record.statistic_name} = {record.outcome.statistic:.6g}"
+    if record.settings.alternative != "greater":
+        text += f", alternative {record.settings.alternative}"
+    components = record.outcome.components
+    if components and record.rejects:
+        name, pvalue = components[0]
+        text += f", driven by {name} (p = {pvalue:.3g})"
+    return text
+
+
+def _graph(record: Record) -> str:
+    graph, nodes = record.problem.graph, record.problem.nodes
+    text = f"{graph.size} nodes, {counted(graph.n_edges, 'edge')}"
+    if record.selection.n_unnamed:
+        unnamed = counted(record.selection.n_unnamed, "column")
+        text += f"; {unnamed} not named, so without an edge"
+    if len(nodes) < graph.size:
+        text += f"; local test of {record.columns.quote(nodes)}"
+    if len(record.problem.movable) < len(nodes):
+        stuck = len(nodes) - len(record.problem.movable)
+        text += f"; {counted(stuck, 'node')} with too few rows to move"
+    return text
+
+
+def _rows(record: Record) -> str:
+    sample, samples, rows = record.problem.sample, record.problem.samples, record.rows
+    text = f"{sample.n_rows} rows"
+    if len(samples) > 1:
+        text += f" in {len(samples)} groups"
+    order = "a time series (whitened)" if rows.model.time_series else "independent"
+    text += f" tested, assumed {order} and {_LAWS[rows.model.distribution]}"
+    if record.has_confounds:
+        rank = max(s.n_rows - 1 - s.dof for s in samples)
+        text += f" given confounds of rank {rank}"
+    if rows.from_covariance:
+        text += "; the matrix is assumed to be Pearson's, of complete rows"
+    if rows.lacking:
+        text += f"; {name_lacking(rows, record.columns).replace('Col', 'col', 1)}"
+    if rows.unseen_pairs is not None:
+        pairs = name_pairs(rows.unseen_pairs, record.columns)
+        text += f"; never seen together, so untested: {pairs}"
+    if rows.small_groups:
+        text += f"; too small to test: {listing(rows.small_groups)}"
+    if rows.n_holes:
+        holes = counted(rows.n_holes, "missing value")
+        text += f"; {holes}, assumed to be missing completely at random"
+    if rows.reliability is not None:
+        drawn = [f"the values behind {counted(rows.n_tied, 'tied column')}"] * (
+            rows.n_tied > 0
+        )
+        drawn += ["the values behind the ranks"] * (rows.ranked and not rows.n_tied)
+        drawn += ["the missing values"] * (rows.n_holes > 0)
+        text += (
+            f"; {' and '.join(drawn) or 'gaps'} were drawn at random under the "
+            "graph, so another random_state gives another p-value"
+        )
+    return text
+
+
+def _selection(record: Record) -> str:
+    method, n_rows = record.selection.method, record.selection.n_learning_rows
+    exact = "exact" if record.rows.model.is_plain else "approximately valid"
+    if method == "fixed":
+        return f"none, as the graph is fixed; {exact} if these rows did not shape it"
+    if method == "split":
+        return f"split, with the graph learned on {n_rows} other rows; {exact}"
+    if method == "none":
+        return (
+            f"none, though the graph was learned on the same {n_rows} rows; not "
+            "exact, and the p-value is usually far too large"
+        )
+    text = f"conditional on the lasso's choice from the same {n_rows} rows"
+    if is_cross_validated(record.selection.estimator):
+        return f"{text}; approximate, as the cross-validated penalty is taken as fixed"
+    return f"{text}; {exact}"
+
+
+def too_good(record: Record) -> str:
+    """Explain a fit that is better than that of every copy."""
+    lead = "X fits the graph better than every one of its copies does."
+    if record.selection.method == "conditional":
+        return (
+            f"{lead} That is no sign of a good fit: the conditioning may hide the "
+            'misfit. Test again with selection="split".'
+        )
+    return (
+        f"{lead} Most likely the graph was learned on these rows, and then the p-value "
+        "is far too large. Pass the estimator, as in GoFTest(GraphicalLassoCV()), or "
+        "test on new rows."
+    )

@@ -1,0 +1,126 @@
+"""What a fitted test keeps."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine.forms import Problem
+from .._engine.pvalues import sides
+from .._input.advice import Diagnosis
+from .._input.labels import Columns
+from .._input.row_facts import RowFacts
+from .._learned.learners import is_cross_validated
+from .._learned.selection import Selection
+from .._procedures.evidence import Evidence
+from .._procedures.global_test import Outcome, Settings
+from .._support.estimators import Deferred
+from .._support.wrappers import steps
+
+# With this many copies, a true graph beats them all once in 200 times.
+_MANY_COPIES = 199
+
+
+@dataclass(frozen=True)
+class Record:
+    """A finished test, with all that is needed to run its chain again."""
+
+    columns: Columns
+    problem: Problem
+    selection: Selection
+    settings: Settings
+    outcome: Outcome
+    statistic_name: str
+    robust: bool
+    has_confounds: bool
+    rows: RowFacts = field(default_factory=RowFacts)
+    checks: Diagnosis | Deferred | None = None
+    grows_with_misfit: bool = False
+
+    @property
+    def rejects(self) -> bool:
+        return self.outcome.pvalue <= self.settings.level
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        return (
+            self.checks.result() if isinstance(self.checks, Deferred) else self.checks
+        )
+
+    @property
+    def is_reused(self) -> bool:
+        """Whether the graph was learned on the rows that it was tested on."""
+        return self.selection.method in ("conditional", "none")
+
+    @property
+    def is_exact(self) -> bool:
+        method, estimator = self.selection.method, self.selection.estimator
+        tuned = method == "conditional" and is_cross_validated(estimator)
+        return self.rows.model.is_plain and method != "none" and not tuned
+
+    @property
+    def beats_all_copies(self) -> bool:
+        """Whether the data fits the graph better than any copy does."""
+        problem, outcome = self.problem, self.outcome
+        return bool(
+            self.selection.method in ("fixed", "conditional")
+            and problem.graph.n_edges > 0
+            and self.settings.alternative == "greater"
+            and self.grows_with_misfit
+            and (sides(outcome.statistic, outcome.null_distribution) > 0).all()
+        )
+
+    @property
+    def fits_too_well(self) -> bool:
+        """Whether that is beyond chance."""
+        count = len(self.outcome.null_distribution)
+        return count >= _MANY_COPIES and self.beats_all_copies
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(
+            self.problem.samples,
+            self.rows,
+            self.problem.graph,
+            self.robust,
+            self.settings.seed,
+        )
+
+    def results(self) -> dict[str, Any]:
+        problem, outcome = self.problem, self.outcome
+        return {
+            "pvalue": float(outcome.pvalue),
+            "rejected": bool(self.rejects),
+            "level": self.settings.level,
+            "exact": self.is_exact,
+            "statistic": outcome.statistic,
+            "statistic_name": self.statistic_name,
+            "components": dict(outcome.components),
+            "n_copies": len(outcome.null_distribution),
+            "n_samples": problem.sample.n_rows,
+            "n_features": problem.graph.size,
+            "n_edges": problem.graph.n_edges,
+            "n_groups": len(problem.samples),
+            "n_missing": self.rows.n_holes,
+            "selection": self.selection.method,
+            **asdict(self.rows.model),
+        }
+
+
+def record_of(test: Any) -> Record:
+    """Return the record of a fitted test or selector, also at the end of a pipeline."""
+    last = steps(test)[-1]
+    if "_record" not in getattr(last, "_stored", ()):
+        raise ValueError(
+            "Expected a fitted GoFTest or GraphicalLassoGoF, or a pipeline that ends "
+            f"in one, got {type(last).__name__}. To test a learner's graph, pass it "
+            "to GoFTest."
+        )
+    check_is_fitted(last)
+    if not hasattr(last, "_record"):
+        raise ValueError(
+            "This GraphicalLassoGoF was stored by release 0.1, which did not keep its "
+            "last test. Fit it again."
+        )
+    return last._record

@@ -1,0 +1,146 @@
+"""Latent values that are drawn from their order, and the cells where options meet."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks import mixed
+from benchmarks.cells import Cell
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._engine.kernels.latent import sweep_latent
+from sklearn_ggm_gof._engine.lasso import fit_on_graph
+from sklearn_ggm_gof._prepared import latent, scores, steps
+from sklearn_ggm_gof.exceptions import AssumptionWarning
+from sklearn_ggm_gof.inspection import local_tests
+
+from .support import chain, draw, is_at_least, is_at_most, quiet, same_law
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ends", [[1, 2, 3, 4, 5], [2, 5], [1, 3, 5]])
+def test_a_sweep_keeps_the_law_of_normals_in_a_given_order(ends):
+    rng, means = np.random.default_rng(0), np.array([[0.5, -0.5, 0, 1, 0.3, 2]])
+    level = np.searchsorted(ends, range(5), "right")
+    free = rng.normal(means[0], size=(1_000_000, 6))
+    order = [free[:, i] < free[:, j] for i, j in np.argwhere(level[:, None] < level)]
+    exact = free[np.all(order, axis=0)][:8000]
+    moved, layout = exact[::2].copy(), ([np.arange(6)], ends, [0, len(ends)], [5])
+    for row in moved:
+        for _ in range(10):
+            sweep_latent(row[None], means, np.eye(1), *map(np.array, layout), rng)
+    assert all(same_law(*pair) for pair in zip(moved.T, exact[1::2].T))
+    assert same_law(*(np.ptp(rows[:, :5], axis=1) for rows in (moved, exact[1::2])))
+
+
+def test_the_short_way_to_a_local_fit_gives_the_full_one():
+    correlation, claims = np.corrcoef(draw(chain(9), 40, 0).T), np.zeros((9, 9), bool)
+    claims[[0, 4]] = (~chain(9) & ~np.eye(9, dtype=bool))[[0, 4]]
+    fit = latent._Fit(claims | claims.T)
+    assert fit.is_local
+    expected = fit_on_graph(correlation, claims | claims.T).precision
+    assert np.allclose(fit(correlation), expected, atol=1e-3)
+
+
+def rejections(cell, count):
+    return [mixed.verdict(seed, cell)["rejected"] for seed in range(count)]
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize(
+    ("cell", "count", "module", "name", "broken"),
+    [
+        (
+            Cell(400, 10, "wheel", 0.95, "skewed", groups=20),
+            30,
+            scores,
+            "_MAX_BEND",
+            np.inf,
+        ),
+        (
+            Cell(1000, 10, "hubs", 0.98, "rounded"),
+            30,
+            scores,
+            "_lost_to_ties",
+            lambda rows: np.zeros(10),
+        ),
+        (
+            Cell(1000, 10, "wheel", 0.85, "binary", local=True),
+            30,
+            steps,
+            "_assumed",
+            lambda rows, graph, nodes: graph.non_edges(),
+        ),
+    ],
+)
+def test_each_part_of_the_draw_is_needed(
+    cell, count, module, name, broken, monkeypatch
+):
+    assert is_at_most(rejections(cell, count), 0.065)
+    monkeypatch.setattr(module, name, broken)
+    assert not is_at_most(rejections(cell, count), 0.065)
+
+
+@pytest.mark.slow
+@quiet
+def test_a_confound_with_long_tails_keeps_the_size():
+    found = []
+    for seed in range(60):
+        cause = stats.t(2).rvs((600, 1), random_state=seed)
+        test = GoFTest(chain(8), n_copies=19, distribution="copula", random_state=seed)
+        found.append(
+            test.fit(draw(chain(8), 600, seed) + 3 * cause, confounds=cause).pvalue_
+        )
+    assert is_at_most(np.less_equal(found, 0.05), 0.065)
+
+
+@pytest.mark.slow
+@quiet
+def test_a_local_test_assumes_only_its_own_claim():
+    found = []
+    for seed in range(25):
+        test = GoFTest([(0, 1)], n_copies=1, distribution="copula", random_state=seed)
+        test = pickle.loads(
+            pickle.dumps(test.fit(draw(chain(4), 1500, seed, 0.58) > 0))
+        )
+        found.append(local_tests(test, n_copies=99)["pvalue"] <= 0.05)
+    assert is_at_most([row[0] for row in found], 0.065)
+    assert all(row[2] for row in found)
+
+
+def test_too_few_rows_for_that_get_a_warning():
+    X, test = (
+        draw(chain(12), 30, 0).round(),
+        GoFTest(chain(12), n_copies=1, distribution="copula"),
+    )
+    with pytest.warns(AssumptionWarning, match="under the whole graph"):
+        local_tests(test.fit(X))
+    with pytest.warns(AssumptionWarning, match="under the whole graph"):
+        test.set_params(nodes=[0]).fit(X)
+
+
+def test_rough_scores_that_cannot_be_drawn_get_a_warning():
+    cell = Cell(100, 20, "wheel", 0.95, "skewed", learner="lasso")
+    X = cell.table(0)["X"]
+    assert cell.test(n_copies=1).fit(X).selection_ == "split"
+    for parameters in {"selection": "conditional"}, {"time_series": True}:
+        with pytest.warns(AssumptionWarning, match="too rough"):
+            cell.test(n_copies=1).set_params(**parameters).fit(X)
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize("seed", range(2000, 2010))
+def test_random_cells_hold_their_size_and_coverage_or_say_so(seed):
+    cell = Cell.drawn(seed)
+    count = 40 // cell.groups + 3
+    found = pd.DataFrame([mixed.verdict(k, cell) for k in range(count)])
+    told = found["warned"] | found["refused"]
+    assert is_at_most(found["rejected"] & ~told, 0.08)
+    if not told.any():
+        covered = pd.DataFrame([mixed.coverage(k, cell) for k in range(count // 3)])
+        assert is_at_least(covered["misfit"], 0.8)
+        assert is_at_least(covered["edges"] > 0.75, 0.9)
