@@ -79,7 +79,7 @@ def mixed_cells(options):
     for seed in range(4 if options.quick else N_CELLS):
         cell = Cell.drawn(seed)
         # Many groups take long.
-        row = measure_cell(options, cell, {100: 100, 20: 200}.get(cell.groups, 400))
+        row = measure_cell(options, cell, {100: 60, 20: 100}.get(cell.groups, 200))
         print(row, flush=True)
         yield row
 

@@ -107,3 +107,8 @@ def punch(X, share, seed):
     missing = np.random.default_rng([seed, 7]).random(np.shape(X)) < share
     missing[:3] = missing[missing.all(axis=1)] = False
     return X + np.where(missing, np.nan, 0)
+
+
+def dividing_f(tiles, factors, _):
+    """Studentise F itself, which is wrong where groups are pooled."""
+    return ((start, terms / factors[..., None]) for start, terms in tiles)

@@ -10,9 +10,11 @@ from scipy import stats
 from benchmarks import mixed
 from benchmarks.cells import Cell
 from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._engine.kernels.latent import sweep_latent
 from sklearn_ggm_gof._engine.lasso import fit_on_graph
-from sklearn_ggm_gof._prepared import latent, scores, steps
+from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._prepared import inflation, latent, scores, steps
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import local_tests
 
@@ -44,6 +46,28 @@ def test_the_short_way_to_a_local_fit_gives_the_full_one():
     assert np.allclose(fit(correlation), expected, atol=1e-3)
 
 
+def test_small_groups_share_their_correlations_unless_they_differ():
+    def first_pair(signs):
+        X = np.vstack([draw(chain(2), 20, k, 0.7 * s) for k, s in enumerate(signs)])
+        rows, claims = read_rows(X, groups=np.arange(600) // 20), np.eye(2) < 0
+        rng = np.random.default_rng(0)
+        latents = [latent._Latent(group, claims, False, rng) for group in rows.groups]
+        own = np.array([each.correlation[0, 1] for each in latents])
+        return own, latent._shrunk(latents, claims)[:, 0, 1]
+
+    own, shared = first_pair([1] * 30)
+    assert shared.std() < own.std() / 2
+    own, shared = first_pair([1, -1] * 15)
+    assert np.allclose(shared, own, atol=0.1)
+
+
+@pytest.mark.slow
+@quiet
+def test_the_limits_of_a_strong_misfit_hold_in_small_groups_of_ratings():
+    cell = Cell(200, 10, "hubs", 0.95, "Likert", groups=10)
+    assert is_at_least([mixed.coverage(k, cell)["misfit"] for k in range(8)], 0.9)
+
+
 def rejections(cell, count):
     return [mixed.verdict(seed, cell)["rejected"] for seed in range(count)]
 
@@ -61,7 +85,7 @@ def rejections(cell, count):
             np.inf,
         ),
         (
-            Cell(1000, 10, "hubs", 0.98, "rounded"),
+            Cell(3000, 10, "hubs", 0.95, "rounded"),
             30,
             scores,
             "_lost_to_ties",
@@ -74,11 +98,23 @@ def rejections(cell, count):
             "_assumed",
             lambda rows, graph, nodes: graph.non_edges(),
         ),
+        (
+            Cell(20, 40, "grid", 0.95, tails=True),
+            60,
+            inflation,
+            "_left_out",
+            lambda leverages, *_: np.ones_like(leverages),
+        ),
+        (
+            Cell(400, 20, "hubs", 0.95, tails=True, groups=20),
+            25,
+            pooling,
+            "_studentised",
+            lambda tiles, factors, _: ((k, t / factors[..., None]) for k, t in tiles),
+        ),
     ],
 )
-def test_each_part_of_the_draw_is_needed(
-    cell, count, module, name, broken, monkeypatch
-):
+def test_each_correction_is_needed(cell, count, module, name, broken, monkeypatch):
     assert is_at_most(rejections(cell, count), 0.065)
     monkeypatch.setattr(module, name, broken)
     assert not is_at_most(rejections(cell, count), 0.065)

@@ -15,7 +15,7 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.kernels.latent import truncated_normal
 from sklearn_ggm_gof._input.problem import read_problem
 from sklearn_ggm_gof._input.row_facts import RowModel
-from sklearn_ggm_gof._prepared import inflation, latent
+from sklearn_ggm_gof._prepared import inflation, latent, series, steps
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
 from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
 from sklearn_ggm_gof.inspection import local_tests, missing_edges
@@ -79,16 +79,42 @@ def test_the_check_of_size_notices_scores_in_place_of_the_draw(monkeypatch):
 
 @pytest.mark.slow
 @quiet
-@pytest.mark.parametrize(
-    ("kind", "n", "name", "broken"),
-    [
-        ("t 3", 5000, "_prepared.steps.inflation_of", lambda *_: (None, None)),
-        ("autocorrelated t", 40, "_prepared.steps.whiten", lambda rows: rows),
-    ],
-)
-def test_the_check_of_size_notices_a_missing_step(kind, n, name, broken, monkeypatch):
-    monkeypatch.setattr(f"sklearn_ggm_gof.{name}", broken)
-    assert not is_at_most(pvalues(kind, n, 150, **noise.KINDS[kind][2]) <= 0.05, 0.065)
+def test_the_check_of_size_notices_terms_that_are_not_studentised(monkeypatch):
+    monkeypatch.setattr(steps, "inflation_of", lambda *_: (None, None))
+    assert not is_at_most(pvalues("t 3", 5000, 150, **HEAVY) <= 0.05, 0.065)
+
+
+def series_rejections(memories, n, graph, count):
+    """Test a graph on mixed autoregressions, whose true graph is the chain."""
+    found = []
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        sources = [
+            lfilter([(1 - a**2) ** 0.5], [1, -a], rng.standard_normal(n + 100))[100:]
+            for a in memories
+        ]
+        X = noise.colour(np.transpose(sources), np.eye(8) - 0.45 * chain(8))
+        test = GoFTest(graph, n_copies=19, random_state=seed, **SERIES)
+        found.append(test.fit(X).pvalue_ <= 0.05)
+    return found
+
+
+@pytest.mark.slow
+@quiet
+def test_the_check_of_size_notices_a_filter_that_is_not_weakened(monkeypatch):
+    setting = [0.2, 0.9] * 4, 1000, chain(8), 100
+    assert is_at_most(series_rejections(*setting), 0.065)
+    monkeypatch.setattr(series, "_MAX_UNEVENNESS", np.inf)
+    assert not is_at_most(series_rejections(*setting), 0.065)
+
+
+@quiet
+def test_whitening_restores_the_power_of_independent_rows(monkeypatch):
+    # The studentised terms keep most of the size without it.
+    setting = [0.95] * 8, 150, np.pad(chain(7), (0, 1)), 20
+    assert is_at_least(series_rejections(*setting), 0.9)
+    monkeypatch.setattr(steps, "whiten", lambda rows: rows)
+    assert not is_at_least(series_rejections(*setting), 0.9)
 
 
 def subjects_with_confounds(seed):

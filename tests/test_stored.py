@@ -13,10 +13,11 @@ from sklearn.base import clone
 from sklearn.covariance import GraphicalLasso
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof.inspection import SelectionPathDisplay, missing_edges
 
 from . import store
-from .support import EDGES, frame, quiet
+from .support import EDGES, dividing_f, frame, quiet
 
 pytestmark = [
     quiet,
@@ -53,7 +54,9 @@ def assert_same(item, facts):
 
 
 @pytest.mark.parametrize(("data", "facts"), STORED)
-def test_it_opens_with_what_it_held_and_can_be_stored_again(data, facts):
+def test_it_opens_with_what_it_held_and_can_be_stored_again(data, facts, monkeypatch):
+    # The nodes' statistics are computed anew, and release 0.2 studentised groups so.
+    monkeypatch.setattr(pooling, "_studentised", dividing_f)
     facts = {name: value for name, value in facts.items() if value != []}
     item = pickle.loads(data)
     assert_same(item, facts)

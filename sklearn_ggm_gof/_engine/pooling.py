@@ -30,19 +30,20 @@ def pool(
     problem: Problem, batch: Batch, groups: list[Tiles], nodes: Places = _ALL
 ) -> Tiles:
     """Studentise the data's terms of these nodes if need be, and pool the groups."""
-    if batch.is_data and problem.inflation is not None:
-        groups = list(map(_studentised, groups, problem.inflation[:, nodes]))
     # A regression that lacks a neighbour says nothing of the graph.
     blind = [part.blind[nodes] for part in problem.by_group]
+    dof = [
+        np.maximum(sample.dof - problem.graph.degree[nodes] - 1, 0) * ~lacking
+        for sample, lacking in zip(problem.samples, blind)
+    ]
+    if batch.is_data and problem.inflation is not None:
+        pooled = dof if len(groups) > 1 else [np.full(1, np.inf)]
+        groups = list(map(_studentised, groups, problem.inflation[:, nodes], pooled))
     if len(groups) == 1:
         for start, terms in groups[0]:
             terms[blind[0]] = 0.0
             yield start, terms
         return
-    dof = [
-        np.maximum(sample.dof - problem.graph.degree[nodes] - 1, 0) * ~lacking
-        for sample, lacking in zip(problem.samples, blind)
-    ]
     # All groups write their tiles to the same memory, so each is added up at once.
     for start, first in groups[0]:
         sums, squares = (
@@ -60,9 +61,15 @@ def pool(
         yield start, sums
 
 
-def _studentised(tiles: Tiles, inflation: Floats) -> Tiles:
+def _studentised(tiles: Tiles, inflation: Floats, dof: Any) -> Tiles:
+    """Divide F / (1 + F / dof), which is what the groups' terms are pooled as.
+
+    To divide F itself leaves a few percent too much, which many groups add up.
+    """
     for start, terms in tiles:
-        terms /= inflation[:, start : start + terms.shape[1], None]
+        factors = inflation[:, start : start + terms.shape[1], None]
+        excess = (factors - 1) * np.abs(terms) / np.maximum(dof, 1)[:, None, None]
+        terms /= np.maximum(factors + excess, factors / 2)
         yield start, terms
 
 

@@ -93,7 +93,10 @@ class Misfit:
             left / dimmed - np.sum(shares * pairs.left / pairs.dimming), 0
         )
         undone /= max(seen, 1e-300) * left
-        return Size(*np.multiply(self._as_seen(settings, confidence), undone))
+        # Draws dim a strong misfit less than the factor says that is left.
+        at_least = min(undone, 1) if np.any(pairs.left < 1) else undone
+        size = self._as_seen(settings, confidence)
+        return Size(*np.multiply(size, [undone, at_least, undone]))
 
     def _as_seen(self, settings: Settings, confidence: float) -> Size:
         problem, pairs, m = (
@@ -141,7 +144,9 @@ class Misfit:
         # That damping holds for weak misfit. A strong pair that is pressed against a
         # face of the box hides more, which the upper limit must allow for.
         hidden = _hidden_by_box(problem, self.shares.sum(axis=0))
-        high = max(boxed.high, _interval(estimate + hidden, v, c, z).high)
+        # Few pairs lie at a face, and each does so by chance.
+        v += np.sum((hidden + hidden.T) ** 2) / 2
+        high = max(boxed.high, _interval(estimate + hidden.sum(), v, c, z).high)
         return Size(*np.maximum(size, boxed._replace(high=high)))
 
     def _linear(self, samples: Sequence[Sample], seen: Floats) -> float:
@@ -161,15 +166,15 @@ def _f_squared(correlations: Floats) -> Floats:
     return correlations**2 / (1 - correlations**2)
 
 
-def _hidden_by_box(problem: Problem, shares: Floats) -> float:
-    """Return about the most that the box takes off the estimate.
+def _hidden_by_box(problem: Problem, shares: Floats) -> Floats:
+    """Return about the most that the box takes off each pair's part of the estimate.
 
     A normal score with the mean d, cut at b where its density is f, has a square that
     is too small by (b + d) f on average. Here d is taken to be b, and f is estimated
     from the pairs that lie close to their faces.
     """
     assert problem.box is not None
-    sample, total, width = problem.sample, 0.0, 0.5
+    sample, hidden, width = problem.sample, np.zeros_like(shares), 0.5
     slack = problem.box.slack(sample.correlation)
     for i in np.flatnonzero(shares.any(axis=1)).tolist():
         given = Given.of(sample.correlation, problem.graph.neighbours(i))
@@ -178,8 +183,8 @@ def _hidden_by_box(problem: Problem, shares: Floats) -> float:
         gaps = slack[:, i, here] * units[here]
         faces = gaps + (given.covariances(i) * units)[here]
         density = 2 * stats.norm.pdf(gaps, scale=width)
-        total += (2 * np.abs(faces) * density).sum(axis=0) @ shares[i, here] / dof
-    return total
+        hidden[i, here] = (2 * np.abs(faces) * density).sum(axis=0) / dof
+    return hidden * shares
 
 
 def _interval(estimate: float, v: float, c: float, z: float) -> Size:
