@@ -1,6 +1,7 @@
 """Refuse two columns that are one variable."""
 
 import numpy as np
+from scipy import stats
 
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.types import Floats
@@ -63,4 +64,8 @@ def _are_one(table: Block, pair: list[int]) -> bool:
     n_telling = len(shared) - np.unique(shared[:, 0], return_counts=True)[1].max()
     if n_telling < 20 and len(shared) < 0.8 * seen.sum(axis=0).max():
         return False
-    return bool(1 - np.corrcoef(shared.T)[0, 1] ** 2 <= NEGLIGIBLE)
+    # One huge row makes any two columns correlate, but does not put them in one order.
+    return bool(
+        1 - np.corrcoef(shared.T)[0, 1] ** 2 <= NEGLIGIBLE
+        and abs(stats.spearmanr(*shared.T).statistic) > 0.99
+    )
