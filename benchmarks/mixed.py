@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._input.data import read_rows
 from sklearn_ggm_gof._prepared import scores
 from sklearn_ggm_gof.exceptions import GoFWarning
@@ -79,7 +80,7 @@ def mixed_cells(options):
     for seed in range(4 if options.quick else N_CELLS):
         cell = Cell.drawn(seed)
         # Many groups take long.
-        row = measure_cell(options, cell, {100: 60, 20: 100}.get(cell.groups, 200))
+        row = measure_cell(options, cell, {100: 40, 20: 80}.get(cell.groups, 160))
         print(row, flush=True)
         yield row
 
@@ -120,10 +121,27 @@ def rough_scores(options):
             yield {"cell": str(cell), **means.round(2)}
 
 
+def unweighted(seed, cell):
+    with mock.patch.object(pooling, "_FEW_DOF", 0):
+        return verdict(seed, cell)
+
+
+def tiny_groups(options):
+    """Show the size if the spread of small groups is weighed as that of exact ones."""
+    for rows in 10, 20:
+        cell = Cell(20 * rows, 40, "band", 0.5, tails=True, groups=20)
+        ways = {"size": verdict, "size at the full weight": unweighted}
+        found = {
+            k: repeat(options, 200, f, cell, first=10_000) for k, f in ways.items()
+        }
+        yield {"cell": str(cell)} | {k: v["rejected"].mean() for k, v in found.items()}
+
+
 if __name__ == "__main__":
     run(
         __doc__,
         mixed_cells=mixed_cells,
         mixed_worst=mixed_worst,
         rough_scores=rough_scores,
+        tiny_groups=tiny_groups,
     )

@@ -14,10 +14,11 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
+from sklearn_ggm_gof.inspection import network
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 from tests import reference
 
-from . import noise
+from . import networks, noise
 from .common import available, band_graph, band_precision, rates, required, run
 
 
@@ -120,5 +121,42 @@ def peer_learners(options):
         yield row
 
 
+def peer_networks(options):
+    """Give the share of the true edges found, and the false share of the found."""
+    if not has_r():
+        return
+    for n, p, weak in (
+        (2000, 10, 0),
+        (2000, 10, 0.12),
+        (300, 20, 0),
+        (300, 20, 0.12),
+        (100, 60, 0),
+    ):
+        precision, upper = networks.truth(p, weak), np.triu_indices(p, 1)
+        tables = [
+            noise.make_table("Gaussian", precision, n, np.random.default_rng(seed))
+            for seed in range(2 if options.quick else 30)
+        ]
+        test = networks.searched(0, "Gaussian")
+        found = {"network": [network(test.fit(X)).weights != 0 for X in tables]}
+        # Its stepwise search is too slow for the widest table.
+        for method in ["EBICglasso", "ggmModSelect"][: 2 - (p > 20)]:
+            found[method] = in_r(method, tables).reshape(-1, p, p) != 0
+        row, true = (
+            {"n": n, "p": p, "weak edges": "yes" if weak else "no"},
+            precision[upper] != 0,
+        )
+        for method, graphs in found.items():
+            edges = np.array([np.asarray(graph)[upper] for graph in graphs])
+            false = (edges & ~true).sum(axis=1) / np.maximum(edges.sum(axis=1), 1)
+            row[method] = f"{edges[:, true].mean():.2f}, {false.mean():.2f}"
+        yield row
+
+
 if __name__ == "__main__":
-    run(__doc__, peer_tests=peer_tests, peer_learners=peer_learners)
+    run(
+        __doc__,
+        peer_tests=peer_tests,
+        peer_learners=peer_learners,
+        peer_networks=peer_networks,
+    )

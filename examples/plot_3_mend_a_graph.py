@@ -16,10 +16,10 @@ from sklearn_ggm_gof.inspection import (
     MisfitDisplay,
     NullDistributionDisplay,
     check_assumptions,
+    mend,
     missing_edges,
     report,
 )
-from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 grid = nx.grid_2d_graph(5, 4)
 names = {(x, y): f"{'ABCDE'[x]}{y + 1}" for x, y in grid}
@@ -64,16 +64,17 @@ suspects
 # The mended graph
 # ----------------
 # A suspect may only stand in for another missing edge, as A2-C2 does here. So the
-# search adds one pair at a time, and drops what is no longer needed. We make it keep
-# the edges of the grid.
+# search adds one pair at a time. It keeps the edges of the grid, and about one in
+# twenty of all its edges may be false.
 
-mended = StepwiseGraph(graph, keep=graph, fdr=0.01).fit(X)
-mended.added_
+mended = mend(test)
+mended.estimator_.added_, mended.pvalue_
 
 # %%
 # Confirmation
 # ------------
-# The graph was mended to suit these very rows, so only fresh ones give an exact
-# p-value. A large one does not prove the graph, but the report bounds its misfit.
+# The graph was mended to suit these very rows, so that p-value is approximate. Fresh
+# rows give an exact one. A large one does not prove the graph, but the report bounds
+# its misfit.
 
 report(GoFTest(mended.graph_, "omnibus", random_state=0).fit(fresh))

@@ -9,6 +9,7 @@ from ._engine.loop import PATH, stream
 from ._input.advice import Diagnosis, in_words
 from ._input.covariance import Covariance
 from ._input.data import Data
+from ._input.kept import Kept
 from ._input.labels import read_nodes
 from ._input.parameters import draw_seed
 from ._input.row_facts import RowModel
@@ -23,6 +24,7 @@ from ._result.prose import too_good
 from ._result.record import Record
 from ._support.estimators import Deferred
 from ._support.messages import warn
+from ._support.types import Integers
 from .exceptions import AssumptionWarning, SelectionWarning
 from .statistics._base import Statistic
 
@@ -52,7 +54,7 @@ class Plan:
 
 def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
     """Test each graph of the source in turn, for as long as the caller asks."""
-    statistic, settings = plan.statistic, plan.settings
+    statistic = plan.statistic
     statistic._check_width(data.size)
     if isinstance(data, Covariance) and statistic._needs_rows():
         raise ValueError(
@@ -67,11 +69,21 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
         data = replace(data, keep_rows=statistic._needs_rows())
         # The checks would slow a small test down, and only a report may want them.
         checks = Deferred(partial(_diagnose, plan, data.excerpt(), len(data.places)))
-    for step, found in enumerate(source(prepare(data, plan.rows), settings.seed)):
-        if step:
+    yield from _test_each(plan, prepare(data, plan.rows), source, nodes, checks)
+
+
+def _test_each(
+    plan: Plan, data: Data, source: Source, nodes: Integers, checks: Any
+) -> Iterator[Record]:
+    statistic, settings, kept = plan.statistic, plan.settings, None
+    for found in source(data, settings.seed):
+        if (step := found.selection.n_steps - 1) > 0:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)
         tested, problem = pose(found.data, found.graph, nodes, found.box, settings.seed)
+        if found.ceiling is not None:
+            problem = replace(problem, ceiling=found.ceiling)
+        kept = kept or Kept.of(data, statistic._is_robust())
         yield Record(
             data.without_data(),
             problem,
@@ -84,7 +96,22 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
             with_untested(problem, tested),
             checks,
             statistic._grows_with_misfit(),
+            kept,
         )
+
+
+def run_again(plan: Plan, before: Record, source: Source) -> Record:
+    """Test another graph on all the rows that a fitted test has kept."""
+    if (data := before.all_data) is None:
+        raise ValueError(
+            "This test was stored by a release before 0.3, which did not keep all the "
+            "rows. Fit it again."
+        )
+    checks = before.diagnosis and replace(before.diagnosis, companions=plan.companions)
+    (record,) = _test_each(plan, data, source, before.problem.nodes, checks)
+    warn_if_untestable(record.problem, data, record.rows)
+    rows = replace(record.rows, n_holes=data.facts.n_holes)
+    return replace(record, has_confounds=before.has_confounds, rows=rows)
 
 
 def _diagnose(plan: Plan, excerpt: Rows, n_rows: int) -> Diagnosis:

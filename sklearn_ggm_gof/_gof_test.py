@@ -15,6 +15,7 @@ from ._input.covariance import read_covariance
 from ._input.data import Data, read_rows
 from ._input.graph import to_networkx
 from ._input.row_facts import RowModel
+from ._learned.learners import is_search
 from ._learned.selection import fitted_graph, select_graph
 from ._procedures.global_test import Settings
 from ._result import prose
@@ -63,7 +64,8 @@ class GoFTest(Storable, BaseEstimator):
         ranked at random.
     selection : {"auto", "conditional", "split", "none"}, default="auto"
         How a learned graph is tested. "conditional" draws copies from which the
-        lasso would pick the same graph. "split" learns and tests on different
+        lasso would pick the same graph, or allows approximately for the search of
+        :class:`~.StepwiseGraph`. "split" learns and tests on different
         rows. "none" ignores the learning, and so accepts nearly any graph. "auto"
         conditions for the graphical lassos, unless latent values must be drawn, and
         splits otherwise.
@@ -127,8 +129,9 @@ class GoFTest(Storable, BaseEstimator):
     -----
     So that :mod:`~sklearn_ggm_gof.inspection` needs no data, a fitted test keeps a
     factor of the scatter matrix. On short data, or with a statistic that needs the
-    rows, that factor reveals the rows. Where latent values are drawn, it also keeps the
-    prepared rows. Treat a pickle as you would the data.
+    rows, that factor reveals the rows. With missing values, a ``distribution``, a
+    series or ``"robust"``, it keeps all the rows too. Treat a pickle as you would the
+    data.
 
     References
     ----------
@@ -226,8 +229,8 @@ class GoFTest(Storable, BaseEstimator):
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "GoFTest":
         """Test the graph where only a covariance or correlation matrix is at hand.
 
-        The graph must be fixed, or a lasso with a fixed penalty, and the statistic
-        must not need the rows.
+        The graph must be fixed, a lasso with a fixed penalty, or a conditional
+        :class:`~.StepwiseGraph`, and the statistic must not need the rows.
 
         Parameters
         ----------
@@ -340,17 +343,30 @@ class GoFTest(Storable, BaseEstimator):
             n_jobs=parameters.check_n_jobs(self.n_jobs),
             verbose=bool(self.verbose),
         )
-        companions = {"selection": "auto"} if self.selection == "conditional" else {}
+        companions = {}
+        if self.selection == "conditional" and not is_search(self.graph):
+            companions = {"selection": "auto"}
+        elif self.selection == "conditional" and not statistic._takes_ceiling():
+            raise ValueError(
+                f"The statistic {statistic._name!r} cannot allow for a search on the "
+                'same rows. Use "f_sum" or "omnibus", or selection="split".'
+            )
         return Plan(statistic, settings, RowModel.of(self), self.nodes, companions)
 
     def _fit(self, plan: Plan, data: Data) -> "GoFTest":
         source = partial(select_graph, self.graph, self.selection, self.test_size)
-        self._record = record = run_one_test(plan, data, source)
+        return self._keep(run_one_test(plan, data, source))
+
+    def _keep(self, record: Record) -> "GoFTest":
         graph, method = record.problem.graph, record.selection.method
+        self._record = record
         self.pvalue_ = record.outcome.pvalue
         self.statistic_ = record.outcome.statistic
         self.null_distribution_ = record.outcome.null_distribution
-        self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
+        self.graph_, self.adjacency_ = (
+            to_networkx(graph, record.columns),
+            graph.to_sparse(),
+        )
         if record.selection.trace is not None:
             record.selection.trace.mark(self.graph_, self.adjacency_)
         self.selection_ = "none" if method == "fixed" else method

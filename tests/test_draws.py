@@ -1,6 +1,7 @@
 """Latent values that are drawn from their order, and the cells where options meet."""
 
 import pickle
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,21 @@ from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._engine.kernels.latent import sweep_latent
 from sklearn_ggm_gof._engine.lasso import fit_on_graph
 from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.row_facts import RowModel
 from sklearn_ggm_gof._prepared import inflation, latent, scores, steps
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import local_tests
 
-from .support import chain, draw, is_at_least, is_at_most, quiet, same_law
+from .support import (
+    FALSE_ALARM,
+    chain,
+    dividing_f,
+    draw,
+    is_at_least,
+    is_at_most,
+    quiet,
+    same_law,
+)
 
 
 @pytest.mark.slow
@@ -53,7 +64,7 @@ def test_small_groups_share_their_correlations_unless_they_differ():
         rng = np.random.default_rng(0)
         latents = [latent._Latent(group, claims, False, rng) for group in rows.groups]
         own = np.array([each.correlation[0, 1] for each in latents])
-        return own, latent._shrunk(latents, claims)[:, 0, 1]
+        return own, latent._shrunk(latents, claims)[0][:, 0, 1]
 
     own, shared = first_pair([1] * 30)
     assert shared.std() < own.std() / 2
@@ -66,6 +77,15 @@ def test_small_groups_share_their_correlations_unless_they_differ():
 def test_the_limits_of_a_strong_misfit_hold_in_small_groups_of_ratings():
     cell = Cell(200, 10, "hubs", 0.95, "Likert", groups=10)
     assert is_at_least([mixed.coverage(k, cell)["misfit"] for k in range(8)], 0.9)
+
+
+def test_the_draws_of_tiny_groups_do_not_drift():
+    table = Cell(300, 6, "wheel", 0.85, "zero-inflated", groups=30).table(0)
+    rows = steps.prepare(read_rows(**table), RowModel("copula"))
+    draws = steps.completions(rows, ~chain(6) & ~np.eye(6, dtype=bool), 0)
+    for group in next(islice(draws, 15, None)).groups:
+        assert np.nanmax(np.abs(group.values)) < 10
+        assert group.spread.min() >= 1
 
 
 def rejections(cell, count):
@@ -88,7 +108,7 @@ def rejections(cell, count):
             Cell(3000, 10, "hubs", 0.95, "rounded"),
             30,
             scores,
-            "_lost_to_ties",
+            "lost_to_ties",
             lambda rows: np.zeros(10),
         ),
         (
@@ -110,7 +130,7 @@ def rejections(cell, count):
             25,
             pooling,
             "_studentised",
-            lambda tiles, factors, _: ((k, t / factors[..., None]) for k, t in tiles),
+            dividing_f,
         ),
     ],
 )
@@ -118,6 +138,19 @@ def test_each_correction_is_needed(cell, count, module, name, broken, monkeypatc
     assert is_at_most(rejections(cell, count), 0.065)
     monkeypatch.setattr(module, name, broken)
     assert not is_at_most(rejections(cell, count), 0.065)
+
+
+@pytest.mark.slow
+@quiet
+def test_tiny_groups_do_not_add_up_the_error_of_studentising(monkeypatch):
+    def excess(seed):
+        cell = Cell(600, 40, "band", 0.5, tails=True, groups=60)
+        test = cell.test(n_copies=16, random_state=seed).fit(**cell.table(seed))
+        return test.statistic_ - test.null_distribution_.mean()
+
+    assert stats.ttest_1samp([excess(k) for k in range(25)], 0).pvalue > FALSE_ALARM
+    monkeypatch.setattr(pooling, "_FEW_DOF", 0)
+    assert stats.ttest_1samp([excess(k) for k in range(25)], 0).pvalue < FALSE_ALARM
 
 
 @pytest.mark.slow

@@ -14,7 +14,13 @@ from sklearn.covariance import GraphicalLasso
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine import pooling
-from sklearn_ggm_gof.inspection import SelectionPathDisplay, missing_edges
+from sklearn_ggm_gof.inspection import (
+    SelectionPathDisplay,
+    mend,
+    missing_edges,
+    network,
+    report,
+)
 
 from . import store
 from .support import EDGES, dividing_f, frame, quiet
@@ -57,6 +63,7 @@ def assert_same(item, facts):
 def test_it_opens_with_what_it_held_and_can_be_stored_again(data, facts, monkeypatch):
     # The nodes' statistics are computed anew, and release 0.2 studentised groups so.
     monkeypatch.setattr(pooling, "_studentised", dividing_f)
+    monkeypatch.setattr(pooling, "_FEW_DOF", 0)
     facts = {name: value for name, value in facts.items() if value != []}
     item = pickle.loads(data)
     assert_same(item, facts)
@@ -74,6 +81,12 @@ def test_it_still_does_its_work(data, facts):
         confounds = store.SITE if "confounds" in summary else None
         groups = store.SITE if "groups" in summary else None
         assert 0 < item.score(new, confounds=confounds, groups=groups) <= 1
+        assert len(network(item).pairs) == 10
+        assert "What to do next" in str(report(item))
+        try:
+            assert mend(item).graph_.edges >= item.graph_.edges
+        except ValueError as error:
+            assert "Fit it again" in str(error)  # noqa: PT017
     if isinstance(item, ExchangeableSampler):
         assert item.sample(new, 2).shape == (2, 40, 5)
     if isinstance(item, GraphicalLassoGoF) and "alpha_" in facts:

@@ -63,7 +63,7 @@ def test_a_column_that_one_group_lacks_is_tested_in_the_others(parameters, value
             model.fit(X, groups=site)
     assert model.graph_.has_edge("age", "dose")
     assert test.pvalue_ == 0.01
-    assert "edge between" in str(report(test))
+    assert "It lacks 1 present pair" in str(report(test))
     assert edge_tests(model).notna().all(axis=None)
 
 
@@ -102,6 +102,16 @@ def test_after_a_split_the_holes_are_those_of_the_tested_rows():
     assert (
         test.results_["n_missing"] == seen[0].isna().sum().sum() < X.isna().sum().sum()
     )
+
+
+@quiet
+def test_one_huge_row_does_not_make_columns_with_holes_one_variable():
+    X = punch(np.exp(frame(100)), 0.1, 0)
+    test, found = GoFTest(EDGES, n_copies=39, distribution="copula", random_state=0), []
+    for value in 1e3, 1e12:
+        X.iloc[0] = value
+        found.append(test.fit(X).pvalue_)
+    assert found[0] == found[1]
 
 
 def test_a_hole_does_not_hide_a_duplicate_or_a_total():

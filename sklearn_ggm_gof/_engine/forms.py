@@ -173,7 +173,8 @@ class Problem:
 
     The box bounds the pooled correlations. Where the rows are not independent and
     Gaussian, ``inflation[g, i, j]`` says how much more the term of the pair (i, j)
-    varies in the data of group g than in its copies.
+    varies in the data of group g than in its copies. A ``ceiling`` is the threshold of
+    a search that has left no higher score among the non-edges.
     """
 
     samples: tuple[Sample, ...]
@@ -181,6 +182,7 @@ class Problem:
     nodes: Integers
     box: Box | None = None
     inflation: Floats | None = None
+    ceiling: float | None = None
 
     def __post_init__(self) -> None:
         # The kernels check no index, so a wrong shape would corrupt the memory.

@@ -8,22 +8,41 @@ import numpy as np
 
 from .._support.types import Floats, Places
 from .forms import Problem
-from .kernels.pairs import add_group, pool_groups
+from .kernels.pairs import add_group, leave_out, pool_groups
 from .terms import f_tiles, robust_tiles, row_totals
 from .workspace import Batch
 
 # Each tile's first column, and the terms of all rows with its columns.
 Tiles: TypeAlias = Iterator[tuple[int, Floats]]
 _ALL = slice(None)
+# With fewer, studentising is off by half a percent, which the squares of all groups and
+# pairs add up. The cells of ``python -m benchmarks.mixed tiny_groups`` show it.
+_FEW_DOF = 10
 
 
 def pair_terms(
     problem: Problem, batch: Batch, *, whole: bool = False, robust: bool = False
 ) -> Tiles:
     """Yield the signed F values, or the terms of ``robust``."""
+    whole |= problem.ceiling is not None
     tiles: Any = robust_tiles if robust else partial(f_tiles, whole=whole)
     groups = zip(problem.by_group, batch.states)
-    return pool(problem, batch, [tiles(*group, batch.workspace) for group in groups])
+    pooled = pool(problem, batch, [tiles(*group, batch.workspace) for group in groups])
+    return pooled if problem.ceiling is None else _below_ceiling(problem, pooled)
+
+
+def _below_ceiling(problem: Problem, tiles: Tiles) -> Tiles:
+    """Give a typical term to each pair that the search would have made an edge.
+
+    The data has hardly any. It is treated alike all the same, since the search has seen
+    holes and latent values in another way, and a pair that it passed would count here.
+    """
+    ((_, terms),), ceiling = tiles, problem.ceiling
+    assert ceiling is not None
+    dof = np.maximum(problem.sample.dof - problem.graph.degree - 1, 1)
+    rest = (len(problem.samples) - 1) * _share_of_spread(problem)
+    leave_out(terms, dof * np.expm1(ceiling / (dof - 0.5)) + rest, 1 + rest)
+    yield 0, terms
 
 
 def pool(
@@ -55,10 +74,19 @@ def pool(
         add_group(first, dof[0], sums, squares)
         for tiles, own_dof in zip(groups[1:], dof[1:]):
             add_group(next(tiles)[1], own_dof, sums, squares)
-        # With this share, misfit that differs between the groups adds about as much
-        # noise as misfit that they have in common.
-        pool_groups(sums, squares, np.sum(dof, axis=0), len(groups) ** -0.5)
+        pool_groups(sums, squares, np.sum(dof, axis=0), _share_of_spread(problem))
         yield start, sums
+
+
+def _share_of_spread(problem: Problem) -> float:
+    """Return the weight of the groups' differences in a pair's term."""
+    # With this share, misfit that differs between the groups adds about as much noise
+    # as misfit that they have in common.
+    share = len(problem.samples) ** -0.5
+    if problem.inflation is None:
+        return share
+    dof = problem.sample.dof / len(problem.samples) - problem.graph.degree.mean()
+    return share / (1 + (_FEW_DOF / max(dof, 1)) ** 2)
 
 
 def _studentised(tiles: Tiles, inflation: Floats, dof: Any) -> Tiles:

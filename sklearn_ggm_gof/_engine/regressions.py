@@ -1,13 +1,17 @@
 """Regress all columns on a few, from their correlation matrix."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.types import Floats, Integers, Mask
-from .forms import Sample
+from .forms import Graph, Sample
 from .kernels.regression import NEGLIGIBLE
+
+_NUMBERS_AT_ONCE = 2**21
 
 
 def invert(gram: Floats) -> Floats:
@@ -105,6 +109,55 @@ def correlations_among(sample: Sample, members: Integers) -> tuple[Floats, int]:
     return np.clip(
         -inverse / units / units[:, None], NEGLIGIBLE - 1, 1 - NEGLIGIBLE
     ), dof
+
+
+def correlations_between(
+    sample: Sample, graph: Graph, sources: Integers, targets: Integers, both: bool
+) -> tuple[Floats, Integers]:
+    """Return some pairs' correlations and their dof.
+
+    Each is given the neighbours of its source, or of ``both`` its ends.
+    """
+    if graph.n_non_edges == 0:
+        among, left = correlations_among(sample, np.arange(graph.size))
+        return among[sources, targets], np.full(len(sources), left)
+    correlations, dof = np.zeros(len(sources)), np.zeros(len(sources), np.int64)
+    varies = np.asarray(sample.factor.any(axis=1))
+    for pairs, members in _by_count(graph, sources, targets, both):
+        left = sample.dof - members.shape[1] + 1
+        if sample.holes is not None or graph.size > MAX_DENSE_COLUMNS:
+            for k, own in zip(pairs, members):
+                among, dof[k] = correlations_among(sample, own)
+                correlations[k] = among[-1, -2]
+        elif left > 0:
+            grams = sample.correlation[members[:, :, None], members[:, None]]
+            ridge = NEGLIGIBLE * np.eye(members.shape[1])
+            # The last block of the factor is that of the two residuals.
+            shared, own = np.linalg.cholesky(grams + ridge)[:, -1, -2:].T
+            dof[pairs] = left * varies[members].all(axis=1)
+            correlations[pairs] = shared / np.hypot(shared, own) * (dof[pairs] > 0)
+    return np.clip(correlations, NEGLIGIBLE - 1, 1 - NEGLIGIBLE), dof
+
+
+def _by_count(
+    graph: Graph, sources: Integers, targets: Integers, both: bool
+) -> Iterator[tuple[Integers, Integers]]:
+    """Yield pairs with equally many columns to condition on, those, and the ends."""
+    joined = graph.to_sparse()
+    step = _NUMBERS_AT_ONCE // (2 * int(graph.degree.max()) + 2)
+    for first in range(0, len(sources), step):
+        ends = np.column_stack([x[first : first + step] for x in (sources, targets)])
+        near = (joined[ends[:, 0]] + joined[ends[:, int(both)]]).tocoo()
+        others = (near.col[:, None] != ends[near.row]).all(axis=1)
+        columns = near.col[others]
+        counts = np.bincount(near.row[others], minlength=len(ends))
+        starts = np.cumsum(counts) - counts
+        for count in np.unique(counts):
+            alike = np.flatnonzero(counts == count)
+            n_parts = -(-len(alike) * (count + 2) ** 2 // _NUMBERS_AT_ONCE)
+            for some in np.array_split(alike, n_parts):
+                given = columns[starts[some, None] + np.arange(count)]
+                yield first + some, np.hstack([given, ends[some]])
 
 
 def correlations_given(

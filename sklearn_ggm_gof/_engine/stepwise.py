@@ -8,7 +8,7 @@ from scipy import special
 
 from .._support.types import Floats, Integers, Mask
 
-# Takes a node and its neighbours. Gives its correlation with each column given the
+# Takes a node and its neighbours. Gives each column's likelihood ratio, given the
 # other neighbours, and the degrees of freedom of each.
 Measure: TypeAlias = Callable[[int, Integers], tuple[Floats, Integers]]
 
@@ -37,23 +37,23 @@ class Search:
 
     def run(self, fdr: float) -> bool:
         """Search until the threshold settles, and say whether it did."""
-        self._settle(np.inf, self._threshold(fdr))
+        self._settle(np.inf, self.threshold(fdr))
         # Adding the strongest pairs first keeps out those that only stand in for them.
         # The edges of the start must meet only the final threshold.
         self._guard(self.joined.copy())
         stage = self._extreme(self.best, self._non_edges)[0]
-        while (stage := _STAGE * stage) > self._threshold(fdr):
+        while (stage := _STAGE * stage) > self.threshold(fdr):
             self._settle(stage, stage)
         self._guard(self.keep)
         seen: set[float] = set()
-        threshold = self._threshold(fdr)
+        threshold = self.threshold(fdr)
         while threshold not in seen and len(seen) < _MAX_ROUNDS:
             seen.add(threshold)
             self._settle(threshold, threshold)
-            threshold = self._threshold(fdr)
+            threshold = self.threshold(fdr)
         return self.steps_left > 0 and threshold in seen
 
-    def _threshold(self, fdr: float) -> float:
+    def threshold(self, fdr: float) -> float:
         """Return Benjamini and Hochberg's, for one edge more than the graph has."""
         size = len(self.joined)
         share = min((self.joined.sum() + 2) / (size * (size - 1)), 1.0)
@@ -61,18 +61,16 @@ class Search:
 
     def _score(self, node: int) -> Floats:
         near = np.flatnonzero(self.joined[node])
-        correlations, dof = self.given(node, near)
-        # The degrees of freedom, in place of n, keep the ratios close to chi-squared.
-        scores = -np.maximum(dof - 0.5, 0) * np.log1p(-(correlations**2))
+        scores, dof = self.given(node, near)
         return np.where((dof >= _MIN_DOF) | self.joined[node], scores, -np.inf)
 
     def _thinned(self, start: Mask) -> Mask:
         """Leave each node only as many neighbours as it can regress on: the closest."""
         start = start.copy()
         for node in np.flatnonzero(start.any(axis=1)).tolist():
-            correlations, dof = self.given(node, np.empty(0, dtype=np.int64))
+            scores, dof = self.given(node, np.empty(0, dtype=np.int64))
             if start[node].sum() > (most := max(dof.max() + 1 - _MIN_DOF, 0)):
-                order = np.argsort(-np.abs(correlations) * start[node])
+                order = np.argsort(-scores * start[node])
                 start[node, order[most // 2 :]] = False
         return start & start.T
 
@@ -104,13 +102,18 @@ class Search:
                 return float(bounds[node]), node, int(scores.argmax())
 
     def _settle(self, to_add: float, to_stay: float) -> None:
-        while self.steps_left > 0:
+        # The scores are not the steps of one objective, so they can lead in a circle.
+        changed: frozenset[frozenset[int]] = frozenset()
+        visited = set()
+        while self.steps_left > 0 and hash(changed) not in visited:
+            visited.add(hash(changed))
             weakness, i, j = self._extreme(self.worst, self._edges)
             if -weakness >= to_stay:
                 strength, i, j = self._extreme(self.best, self._non_edges)
                 if strength <= to_add + 1e-6:
                     return
             self.joined[i, j] = self.joined[j, i] = not self.joined[i, j]
+            changed ^= {frozenset((i, j))}
             self.ends[i], self.ends[j] = self._score(i), self._score(j)
             for bounds, row in (self.best, self._non_edges), (self.worst, self._edges):
                 np.maximum(bounds, np.maximum(row(i), row(j)), out=bounds)

@@ -1,6 +1,7 @@
 """Read a covariance matrix that stands in for the rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,14 @@ from .sample import correlation_factor
 
 @dataclass(frozen=True)
 class Covariance(Columns):
-    """Data of which only the covariance is known."""
+    """Data of which only each group's covariance is known."""
 
-    sample: Sample
-    facts = RowFacts(from_covariance=True)
+    samples: tuple[Sample, ...]
+    facts: RowFacts
 
-    @property
-    def samples(self) -> tuple[Sample, ...]:
-        return (self.sample,)
+    @cached_property
+    def sample(self) -> Sample:
+        return Sample.pool(self.samples)
 
 
 @one_blas_thread()
@@ -98,4 +99,5 @@ def read_covariance(
     factor = correlation_factor(eigenvalues, eigenvectors)
     check_distinct(factor, n_samples - 1, columns)
     sample = Sample(factor, n_samples - 1, n_samples, np.zeros_like(std), std)
-    return Covariance(columns.labels, columns.named, sample)
+    facts = RowFacts(from_covariance=True)
+    return Covariance(columns.labels, columns.named, (sample,), facts)

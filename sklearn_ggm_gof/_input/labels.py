@@ -155,3 +155,10 @@ def read_nodes(nodes: Any, columns: Columns) -> Integers:
             "and use n_sweeps to move it more often."
         )
     return positions
+
+
+def name_columns(estimator: Any, columns: Columns) -> None:
+    """Set what scikit-learn's validation would, for data that was read before."""
+    estimator.n_features_in_ = columns.size
+    if all(type(label) is str for label in columns.labels):
+        estimator.feature_names_in_ = np.array(columns.labels, dtype=object)

@@ -78,6 +78,8 @@ class RowFacts:
     # did not come from it.
     undrawn: tuple[Group, ...] = ()
     reliability: Floats | None = None
+    # How many draws the correlations are the mean of.
+    n_draws: int = 1
     # For each group and ordered pair, the variance of its correlation over that on
     # independent Gaussian rows.
     inflation: Floats | None = None
@@ -87,3 +89,5 @@ class RowFacts:
     small_groups: tuple[Hashable, ...] = ()
     lacking: tuple[tuple[Hashable, tuple[int, ...]], ...] = ()
     unseen_pairs: Integers | None = None
+    # Where the table is no longer at hand, the correlations that its trace has.
+    fingerprint: Floats | None = None

@@ -48,19 +48,30 @@ class Rows(Columns):
         return rows
 
     @classmethod
-    def before_draw(cls, facts: RowFacts) -> "Rows":
-        """Return the rows that a fitted test has kept. Their table has only labels."""
-        first, labels = facts.undrawn[0], tuple(group.label for group in facts.undrawn)
+    def restored(cls, groups: tuple[Group, ...], facts: RowFacts) -> "Rows":
+        """Return undrawn rows that a fitted test has kept, in a table of their own."""
+        first, labels = groups[0], tuple(group.label for group in groups)
+        codes = np.arange(len(groups)).repeat([len(group.values) for group in groups])
+        confounds = [g.confounds for g in groups if g.confounds is not None]
+        stacked = first.with_values(
+            np.vstack([group.values for group in groups]),
+            confounds=np.vstack(confounds) if confounds else None,
+            follows=np.concatenate([group.follows for group in groups]),
+        )
         table = Table(
-            **first.fields_of_block(),
-            container="array",
+            **stacked.fields_of_block(),
+            container="pandas" if first.named else "array",
             index=None,
             kept=None,
-            group_codes=None if labels == (None,) else np.empty(0, dtype=np.int64),
+            group_codes=None if labels == (None,) else codes,
             group_labels=labels,
         )
+        placed = (
+            replace(group, places=np.flatnonzero(codes == k))
+            for k, group in enumerate(groups)
+        )
         facts = replace(facts, reliability=None, inflation=None)
-        return cls(table.labels, table.named, table, facts.undrawn, facts)
+        return cls(table.labels, table.named, table, tuple(placed), facts)
 
     def with_groups(self, groups: Iterable[Group], **facts: Any) -> "Rows":
         """Return other rows of the same table, with an account of the change."""

@@ -42,11 +42,11 @@ class Trace:
             lone = (lone & ~np.isnan(some.T))[lone.sum(axis=1).argmax()]
             if lone.mean() > 0.5:
                 hashes = _hash(some[lone][:: -(-int(lone.sum()) // _N_ROWS)])
-        return cls(_correlations(data), hashes)
+        return cls(fingerprint(data), hashes)
 
     def is_in(self, data: Data) -> bool:
         """Say whether the data is the traced one, or shares rows with it."""
-        found = _correlations(data)
+        found = fingerprint(data)
         if found.shape != self.correlations.shape:
             return False
         # Columns that share no rows have the correlation 0 in any table.
@@ -79,7 +79,9 @@ def _hash(rows: Floats) -> NDArray[np.uint64]:
     return pd.util.hash_pandas_object(frame, index=False).to_numpy()
 
 
-def _correlations(data: Data) -> Floats:
+def fingerprint(data: Data) -> Floats:
+    if data.facts.fingerprint is not None:
+        return data.facts.fingerprint
     if isinstance(data, Covariance):
         return data.sample.factor[1:3] @ data.sample.factor[0]
     table = data.table

@@ -37,6 +37,11 @@ def is_lasso(estimator: Any) -> bool:
     return type(last) in _LASSOS and all(type(s) is StandardScaler for s in scalers)
 
 
+def is_search(estimator: Any) -> bool:
+    """Say whether this is the stepwise search itself, which takes prepared rows."""
+    return "_fit_prepared" in vars(type(estimator))
+
+
 def is_cross_validated(estimator: Any) -> bool:
     return isinstance(steps(estimator)[-1], GraphicalLassoCV | WeightedGraphicalLassoCV)
 

@@ -46,7 +46,8 @@ class Selection:
 
     ``method`` is "fixed", or what was done about a learned graph: "conditional",
     "split" or "none". ``trace`` knows the rows that it was learned on, and
-    ``n_steps`` counts the graphs so far on a path.
+    ``n_steps`` counts the graphs so far on a path. ``has_learned_start`` marks a
+    mended graph that keeps edges which the test does not know were learned here.
     """
 
     method: str
@@ -55,15 +56,17 @@ class Selection:
     n_learning_rows: int = 0
     trace: Trace | None = None
     n_steps: int = 0
+    has_learned_start: bool = False
 
 
 class Candidate(NamedTuple):
-    """A graph, with the data to test it on and any box to stay in."""
+    """A graph, with the data to test it on, and any box or ceiling of its problem."""
 
     graph: Graph
     selection: Selection
     data: Data
     box: Box | None = None
+    ceiling: float | None = None
 
 
 def choose_method(graph: GraphLike, selection: str) -> str:
@@ -77,11 +80,11 @@ def choose_method(graph: GraphLike, selection: str) -> str:
             )
         return "fixed"
     is_lasso = learners.is_lasso(graph)
-    if selection == "conditional" and not is_lasso:
+    if selection == "conditional" and not (is_lasso or learners.is_search(graph)):
         raise ValueError(
             'selection="conditional" works for GraphicalLasso, GraphicalLassoCV and '
-            "their weighted forms, alone or after a StandardScaler, but not for "
-            f'{graph!r}. Use selection="split".'
+            "their weighted forms, alone or after a StandardScaler, and for a bare "
+            f'StepwiseGraph, but not for {graph!r}. Use selection="split".'
         )
     if is_frozen(graph):
         if selection == "split":
@@ -106,9 +109,9 @@ def select_graph(
         yield Candidate(fixed, _fixed(own, data, None, n_unnamed), data)
         return
     require_dense(data.size, "A learned graph")
-    if selection == "conditional":
+    if selection == "conditional" and learners.is_lasso(graph):
         data = _without_draw(data)
-    elif method == "conditional" and needs_draw(data):
+    elif selection == "auto" and method == "conditional" and needs_draw(data):
         method = "split"
     learning = testing = data
     if isinstance(data, Rows) and method == "split":
@@ -116,8 +119,8 @@ def select_graph(
     if isinstance(graph, FrozenEstimator):
         estimator = graph
     else:
-        estimator = _fit_learner(graph, method, learning)
-    learned, box = learners.learned_graph(estimator, data), None
+        estimator = fit_learner(graph, method, learning, seed)
+    learned, box, ceiling = learners.learned_graph(estimator, data), None, None
     if method == "frozen":
         if needs_draw(data) or not solves_lasso(
             estimator, data.sample, _mean(data), data
@@ -127,12 +130,14 @@ def select_graph(
         method = "none" if selection == "none" else "conditional"
     elif learners.has_graph(graph):
         _warn_if_changed(graph, learned, data)
-    if method == "conditional":
+    if method == "conditional" and learners.is_search(estimator):
+        ceiling = estimator._threshold
+    elif method == "conditional":
         learned, box = _condition(estimator, data)
     chosen = Selection(
         method, estimator, 0, n_rows_of(learning), Trace.of(data, learning)
     )
-    yield Candidate(learned, chosen, testing, box)
+    yield Candidate(learned, chosen, testing, box, ceiling)
 
 
 def _without_draw(data: Data) -> Data:
@@ -195,8 +200,10 @@ def _condition(estimator: Any, data: Data) -> tuple[Graph, Box]:
     return select(view)[1:]
 
 
-def _fit_learner(learner: Any, method: str, data: Data) -> Any:
+def fit_learner(learner: Any, method: str, data: Data, seed: int) -> Any:
     """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
+    if learners.is_search(learner) and (isinstance(data, Rows) or method != "split"):
+        return clone(learner)._fit_prepared(data, seed)
     precomputed = getattr(steps(learner)[-1], "covariance", None) == "precomputed"
     needs_rows = not learners.is_lasso(learner) or method == "split"
     needs_rows |= learners.is_cross_validated(learner) and method != "frozen"
@@ -211,8 +218,9 @@ def _fit_learner(learner: Any, method: str, data: Data) -> Any:
     elif needs_rows and method != "frozen":
         raise ValueError(
             "Splitting, cross-validation and learners other than the lasso need the "
-            "rows, which fit_covariance does not have. Use a fixed graph or a "
-            "GraphicalLasso with a fixed alpha, or call fit."
+            "rows, which fit_covariance does not have. Use a fixed graph, a "
+            "GraphicalLasso with a fixed alpha, or StepwiseGraph with "
+            'selection="conditional". Or call fit.'
         )
     sample = data.sample
     if precomputed:

@@ -1,6 +1,7 @@
 """Split the rows, and hand a learner its part."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +11,9 @@ from .._engine.loop import SPLIT, stream
 from .._input.folds import folds_of, needs_rows_as_given
 from .._input.rows import Rows
 from .._support.fitting import fit_estimator
-from .._support.messages import warn
+from .._support.messages import only_warnings_of, warn
 from .._support.wrappers import steps
-from ..exceptions import UntestableWarning
+from ..exceptions import SelectionWarning, UntestableWarning
 
 
 def split_rows(rows: Rows, test_size: float, seed: int) -> tuple[Rows, Rows]:
@@ -55,10 +56,16 @@ def fit_to_rows(learner: Any, rows: Rows) -> Any:
     """Fit a learner, whose folds may be those of the rows as the user gave them."""
     table, last = rows.for_learner(), steps(learner)[-1]
     cv = getattr(last, "cv", None)
-    if not needs_rows_as_given(cv):
-        return fit_estimator(learner, table.wrap(table.values))
-    last.cv = folds_of(cv, rows.table, rows.places)
-    try:
-        return fit_estimator(learner, table.wrap(table.values))
-    finally:
-        last.cv = cv
+    # A learner of ours would advise the very row model that has prepared these rows.
+    with (
+        nullcontext()
+        if rows.facts.model.is_plain
+        else only_warnings_of(SelectionWarning)
+    ):
+        if not needs_rows_as_given(cv):
+            return fit_estimator(learner, table.wrap(table.values))
+        last.cv = folds_of(cv, rows.table, rows.places)
+        try:
+            return fit_estimator(learner, table.wrap(table.values))
+        finally:
+            last.cv = cv

@@ -14,9 +14,10 @@ from scipy import fft, special, stats
 from .._engine.chains import Chain
 from .._engine.forms import Box, Graph, Problem
 from .._engine.loop import PILOT, stream
-from .._engine.regressions import Given
+from .._engine.regressions import Given, invert
 from .._engine.terms import f_tiles
 from .._engine.workspace import Workspace
+from .._input.groups import Group
 from .._input.residuals import unit_residuals_of
 from .._input.row_facts import RowModel
 from .._input.rows import Rows
@@ -43,9 +44,7 @@ def inflation_of(rows: Rows, problem: Problem, seed: int) -> tuple[Floats, Float
     factors = np.empty((len(rows.groups), rows.size, rows.size))
     boxed = factors if problem.box is None else np.empty_like(factors)
     for g, group in enumerate(rows.groups):
-        terms = Terms(
-            unit_residuals_of(group).T.copy(), problem.graph, rows.facts.model
-        )
+        terms = terms_of(group, problem.graph, rows.facts.model)
         factors[g] = terms.factors
         if problem.box is not None:
             boxed[g] = terms.within(problem)
@@ -53,6 +52,10 @@ def inflation_of(rows: Rows, problem: Problem, seed: int) -> tuple[Floats, Float
         for own, most in zip(boxed, _most_for_pinned(problem, seed)):
             np.minimum(own, most, out=own)
     return factors, boxed
+
+
+def terms_of(group: Group, graph: Graph, model: RowModel) -> "Terms":
+    return Terms(unit_residuals_of(group).T.copy(), graph, model)
 
 
 def _most_for_pinned(problem: Problem, seed: int) -> Iterator[Floats]:
@@ -80,18 +83,23 @@ class Terms:
     def __init__(self, columns: Floats, graph: Graph, model: RowModel) -> None:
         (size, self.n_rows), self.non_edges = columns.shape, graph.non_edges()
         correlation = columns @ columns.T
-        nodes = np.flatnonzero(graph.degree < self.n_rows - 2).tolist()
-        self.givens = {i: Given.of(correlation, graph.neighbours(i)) for i in nodes}
-        correlations = np.zeros((size, size))
-        for i, given in self.givens.items():
-            correlations[i] = given.correlations(i)
-            correlations[i, given.regressors] = given.own_correlations(i)
         views = [columns] * model.has_tails
         if model.time_series:
             # The cosine coefficients of a short series are far closer to independent
             # than Fourier's, which the jump between its two ends ties together.
             views.append(fft.dct(columns, norm="ortho"))
-        self.factors = np.ones((size, size))
+        self.givens: dict[int, Given] = {}
+        self.factors, self._sums = np.ones((size, size)), []
+        if graph.n_non_edges == 0 and size < self.n_rows - 1:
+            pairs, n_free = ~np.eye(size, dtype=bool), self.n_rows - size
+            for view in views:
+                self.factors *= _steadied(*_given_all(view, correlation), pairs, n_free)
+            return
+        correlations = np.zeros((size, size))
+        for i in np.flatnonzero(graph.degree < self.n_rows - 2).tolist():
+            given = self.givens[i] = Given.of(correlation, graph.neighbours(i))
+            correlations[i] = given.correlations(i)
+            correlations[i, given.regressors] = given.own_correlations(i)
         self._sums = [self._sums_of(view) for view in views]
         for ratios, _ in self._sums:
             self.factors *= _steadied(ratios, correlations, self.non_edges, self.n_rows)
@@ -219,3 +227,22 @@ def _of_node(
         free[near] = True
     squared = weights / max(given.variances[node], _VANISHING)
     return np.where(free, sums, np.nan), squared
+
+
+def _given_all(columns: Floats, correlation: Floats) -> tuple[Floats, Floats]:
+    """Return the ratios and the correlations of a complete graph, from one inverse.
+
+    With a and b two columns' unit residuals on all others, the product of those that
+    they have without each other is (ρ a² + (1 + ρ²) a b + ρ b²) / (1 - ρ²).
+    """
+    (size, n_rows), inverse = columns.shape, invert(correlation)
+    units, residuals = np.sqrt(inverse.diagonal()), inverse @ columns
+    leverages = (residuals * columns).sum(axis=0)
+    residuals /= units[:, None]
+    kept = _left_out(leverages - residuals**2, size - 1, n_rows)
+    r = (np.eye(size) - inverse / units / units[:, None]) * (1 - _VANISHING)
+    mixed = 2 * r * (1 + r**2)
+    weights = r**2, mixed, 2 * r**2 + (1 + r**2) ** 2, mixed, r**2
+    powers = np.cumprod([np.ones_like(residuals), *[residuals] * 4], axis=0)
+    sums = sum(w * (kept * powers[4 - k] @ powers[k].T) for k, w in enumerate(weights))
+    return n_rows * sums / (1 - r**2) ** 2, r

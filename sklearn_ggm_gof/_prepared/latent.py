@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import chain, repeat
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._engine.kernels.latent import sweep_latent
 from .._engine.lasso import fit_on_graph
@@ -37,8 +37,8 @@ def draw_latent(rows: Rows, claims: Mask, rng: np.random.Generator) -> Iterator[
     first = (10 if facts.n_tied else 4 if facts.ranked else 2) * np.log(n_rows)
     for n_sweeps in chain([first], repeat(first / 10)):
         for _ in range(math.ceil(n_sweeps)):
-            for latent, correlation in zip(latents, _shrunk(latents, claims)):
-                latent.sweep(correlation, rng)
+            for latent, correlation, dof in zip(latents, *_shrunk(latents, claims)):
+                latent.sweep(correlation, dof, rng)
         redrawn = np.average([latent.redrawn for latent in latents], 0, counts)
         yield rows.with_groups(
             [latent.drawn() for latent in latents],
@@ -54,6 +54,7 @@ class _Latent:
         self, group: Group, claims: Mask, ranked: bool, rng: np.random.Generator
     ) -> None:
         self.group, self.fit = group, _Fit(_without(claims, group.empty))
+        self.is_ranked = ranked
         self.basis = confound_basis(group.confounds, len(group.values))
         self.dof = max(len(self.basis) - self.basis.shape[1], 1)
         values = np.where(group.empty, 0.0, group.values).T
@@ -88,19 +89,30 @@ class _Latent:
         self.columns[j, cells] = gaps + slope * plain
 
     def _standardise(self) -> None:
+        # An order fixes neither place nor scale. In a small group both would drift
+        # until they overflow, and so would slopes on confounds that explain the order.
+        if self.is_ranked:
+            self.columns -= self.columns.mean(axis=1, keepdims=True)
         self.means = self.columns @ self.basis @ self.basis.T
         residuals = self.columns - self.means
         scatter = residuals @ residuals.T
         units = np.sqrt(np.maximum(scatter.diagonal(), 1e-300) / self.dof)
         self.correlation = scatter / np.outer(units, units) / self.dof
+        if self.is_ranked:
+            units = np.maximum(units, _LEAST_VARIANCE * self.means.std(axis=1))
+        else:
+            self.units *= units
         self.columns /= units[:, None]
         self.means /= units[:, None]
-        self.units *= units
 
-    def sweep(self, correlation: Floats, rng: np.random.Generator) -> None:
+    def sweep(self, correlation: Floats, dof: float, rng: np.random.Generator) -> None:
         # One fit on the whole graph. Each node's own regression would let the pairs
         # with a common neighbour drift, which gets a true graph rejected too often.
         precision, before = self.fit(correlation), self.columns.copy()
+        if not self.fit.claims.any() and (left := dof - len(before) + 1) >= len(before):
+            # Without a graph the fit has so many parameters that it would pull the
+            # drawn cells toward its own noise. So it is drawn too.
+            precision = stats.wishart.rvs(left, precision / dof, random_state=rng)
         if self.basis.shape[1] > 1:
             # The fitted slopes would pull the drawn cells toward the confounds' noise.
             noise = rng.standard_normal((len(before), self.basis.shape[1]))
@@ -159,8 +171,8 @@ def _without(claims: Mask, empty: Mask) -> Mask:
     return ~joined & ~np.eye(len(claims), dtype=bool)
 
 
-def _shrunk(latents: list[_Latent], claims: Mask) -> Floats:
-    """Return the correlations to draw each group under.
+def _shrunk(latents: list[_Latent], claims: Mask) -> tuple[Floats, Floats]:
+    """Return the correlations to draw each group under, and the dof that they have.
 
     A small group's own are so noisy that they bend its draw, and many such groups add
     that up. So they share their mean, as far as they differ by noise alone.
@@ -185,4 +197,4 @@ def _shrunk(latents: list[_Latent], claims: Mask) -> Floats:
     # neighbours separate from running away. It has the size of the residuals, since
     # more would weaken strong edges.
     variances = np.maximum([latent.variances for latent in latents], _LEAST_VARIANCE)
-    return (dof * own + variances[:, None] * np.eye(len(claims))) / dof
+    return (dof * own + variances[:, None] * np.eye(len(claims))) / dof, dof.ravel()

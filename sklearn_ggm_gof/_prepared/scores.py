@@ -30,7 +30,7 @@ def _levels(column: Floats) -> tuple[Integers, Floats]:
     return levels, np.concatenate([[0], np.cumsum(counts)]) / len(column)
 
 
-def _lost_to_ties(rows: Rows) -> Floats:
+def lost_to_ties(rows: Rows) -> Floats:
     """Return the variance that each column's ties hide of a standard normal."""
 
     def hidden(shares: Floats) -> float:
@@ -50,7 +50,7 @@ def _lost_to_ties(rows: Rows) -> Floats:
 def tied_columns(rows: Rows, n_rows: int | None = None) -> Mask:
     """Mark the columns whose ties matter in so many rows, by default in these."""
     # Noise of a smaller variance leaves a misfit well below the sampling error.
-    return _lost_to_ties(rows) > 0.2 / np.sqrt(n_rows or len(rows.places))
+    return lost_to_ties(rows) > 0.2 / np.sqrt(n_rows or len(rows.places))
 
 
 def bend_of(scored: Rows) -> float:
@@ -61,7 +61,7 @@ def bend_of(scored: Rows) -> float:
     of the node's residual.
     """
     n_rows, size = len(scored.places), scored.size
-    parts, left, noise = [], np.zeros(size), _lost_to_ties(scored)
+    parts, left, noise = [], np.zeros(size), lost_to_ties(scored)
     for group in scored.groups:
         count = len(group.values)
         # Within 10% of the mean variance of normal order statistics, from 10 to 1000.

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
-from .._engine.forms import Box, Graph, Problem, Sample, is_long
+from .._engine.forms import Box, Graph, Problem, is_long
 from .._engine.loop import LATENT, stream
 from .._input.covariance import Covariance
 from .._input.data import Data
@@ -15,7 +14,6 @@ from .._input.groups import Group
 from .._input.problem import check_residuals
 from .._input.row_facts import RowModel
 from .._input.rows import Rows
-from .._input.sample import with_correlation
 from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
@@ -29,7 +27,6 @@ from .tails import scale_rows
 
 Step: TypeAlias = Callable[[Rows], Rows]
 
-N_DRAWS = 12
 DRAWN_UNDER_ALL = (
     "The latent values were drawn under the whole graph, so misfit elsewhere can get a "
     "node's true claim rejected. To assume less takes over three times as many rows as "
@@ -85,17 +82,6 @@ def completions(rows: Rows, claims: Mask, seed: int) -> Iterator[Rows]:
         yield (
             scale_rows(drawn) if rows.facts.ranked and not rows.facts.n_tied else drawn
         )
-
-
-def mean_of_draws(rows: Rows, claims: Mask, seed: int) -> list[Sample]:
-    """Return each group's sample with the correlations of several draws on average."""
-    total = np.zeros((len(rows.groups), rows.size, rows.size))
-    for drawn in islice(completions(rows, claims, seed), N_DRAWS):
-        total += [sample.correlation for sample in drawn.samples]
-    return [
-        with_correlation(sample, summed / N_DRAWS)
-        for sample, summed in zip(drawn.samples, total)
-    ]
 
 
 def can_draw_locally(groups: Sequence[Group]) -> bool:

@@ -8,115 +8,23 @@ it needs to know of holes, tails, drawn values or scaled rows.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._engine.forms import Graph, Sample
-from .._engine.regressions import correlations_among, correlations_given
+from .._engine.regressions import correlations_between, correlations_given
 from .._engine.rows import columns_as_rows
 from .._input.row_facts import RowFacts, RowModel
 from .._input.rows import Rows
 from .._input.untested import MIN_SHARED
 from .._prepared.inflation import Terms
-from .._prepared.steps import can_draw_locally, mean_of_draws
+from .._prepared.several import mean_of_draws
+from .._prepared.steps import can_draw_locally
 from .._prepared.tails import unscaled
 from .._support.limits import require_dense, require_memory
 from .._support.types import Floats, Integers, Mask
-
-
-class Pooled(NamedTuple):
-    """What all the groups say of each pair. If none measures it, it has NaN and p = 1.
-
-    ``pvalues`` test that it is 0 in all groups, and ``of_difference`` that it is the
-    same in all.
-    """
-
-    correlations: Floats
-    low: Floats
-    high: Floats
-    pvalues: Floats
-    smallest: Floats
-    largest: Floats
-    of_difference: Floats
-
-
-class Pairs(NamedTuple):
-    """Some pairs, in arrays whose first axis is the group."""
-
-    # The correlation in the rows that were tested, and with their preparation undone.
-    seen: Floats
-    undone: Floats
-    # It is 0 where the pair cannot be measured.
-    dof: Integers
-    # The variance over that on independent Gaussian rows.
-    inflation: Floats
-    # Values that were drawn without a pair show only a share of a weak correlation:
-    # this share in ``seen``, and what is left of that in ``undone``.
-    dimming: Floats
-    left: Floats
-
-    @property
-    def z(self) -> Floats:
-        """Fisher's z, on the user's scale."""
-        return np.arctanh(self.undone) / self.left
-
-    def reach(self, tail: float) -> Floats:
-        """Return the error of z that is exceeded with this chance, on one side.
-
-        It is nearly the same at any correlation, so the exact one at zero serves.
-        """
-        dof = np.maximum(self.dof, 1)
-        levels, level_of = np.unique(dof, return_inverse=True)
-        t = -special.stdtrit(levels, tail)[level_of].reshape(dof.shape)
-        return np.arcsinh(t * np.sqrt(self.inflation / dof)) / np.sqrt(
-            self.dimming * self.left
-        )
-
-    def pooled(self, confidence: float = 0.95) -> Pooled:
-        measured, dof, z = self.dof > 0, np.maximum(self.dof, 1), self.z
-        precision = self.dof * self.dimming * self.left
-        weights = precision / np.maximum(precision.sum(axis=0), 1e-300)
-        t = np.abs(self.seen) * np.sqrt(dof / (1 - self.seen**2) / self.inflation)
-        pvalues, n_others = 2 * special.stdtr(dof, -t), measured.sum(axis=0) - 1
-        by_group = np.where(measured, np.tanh(z), np.nan)
-        if len(z) > 1:
-            # Each z is too large by about ρ / (2 dof), which no mean averages out.
-            z = z - np.nan_to_num(by_group) / (2 * dof)
-            pvalues = _combine(pvalues, np.sign(self.seen) * measured, weights)[None]
-        centre = (weights * z).sum(axis=0)
-        reach = np.linalg.norm(weights * self.reach((1 - confidence) / 2), axis=0)
-        reach = np.where(n_others < 0, np.inf, reach)
-        variances = (
-            special.polygamma(1, dof / 2)
-            / 2
-            * self.inflation
-            / (self.dimming * self.left)
-        )
-        spread = (measured * (z - centre) ** 2 / variances).sum(axis=0)
-        return Pooled(
-            np.where(n_others < 0, np.nan, np.tanh(centre)),
-            np.tanh(centre - reach),
-            np.tanh(centre + reach),
-            np.where(n_others < 0, 1.0, pvalues[0]),
-            np.fmin.reduce(by_group),
-            np.fmax.reduce(by_group),
-            np.where(
-                n_others > 0, special.chdtrc(np.maximum(n_others, 1), spread), 1.0
-            ),
-        )
-
-
-def _combine(pvalues: Floats, signs: Floats, weights: Floats) -> Floats:
-    """Combine two independent tests: of the groups' common score and their spread."""
-    scores = -special.ndtri(np.maximum(pvalues, 1e-300) / 2) * signs
-    common = (np.sqrt(weights) * scores).sum(axis=0) ** 2
-    n_others = np.count_nonzero(weights, axis=0) - 1
-    rest = np.maximum((scores**2).sum(axis=0) - common, 0)
-    of_common = special.chdtrc(1, common)
-    least = np.minimum(of_common, special.chdtrc(np.maximum(n_others, 1), rest))
-    return np.where(n_others > 0, least * (2 - least), of_common)
+from .pairs import Pairs, pooled_score
 
 
 @dataclass(frozen=True)
@@ -130,9 +38,21 @@ class Evidence:
     seed: int = 0
 
     def for_search(self, node: int, near: Integers) -> tuple[Floats, Integers]:
-        """Return a node's correlation with each column, given some, and its dof."""
-        (sample,) = self.samples
-        return correlations_given(sample, node, near)
+        """Return how much each column helps a node beyond some, and the dof of that.
+
+        A score is on the scale of chi-squared with one degree of freedom.
+        """
+        found = (correlations_given(sample, node, near) for sample in self.samples)
+        seen, dof = map(np.array, zip(*found))
+        inflation, _, is_seen = self._of(node, slice(None))
+        dof *= is_seen
+        # The degrees of freedom, in place of n, keep the ratios close to chi-squared.
+        ratios = np.log1p(seen**2 / (1 - seen**2) / inflation)
+        scores = np.maximum(dof - 0.5, 0) * ratios
+        if len(scores) == 1:
+            return scores[0], dof[0]
+        weights = dof / np.maximum(dof.sum(axis=0), 1)
+        return pooled_score(np.sign(seen) * np.sqrt(scores), weights), dof.max(axis=0)
 
     def of_nodes(self, nodes: Integers) -> Pairs:
         """Return all ordered pairs, each given the neighbours of its first end.
@@ -163,19 +83,7 @@ class Evidence:
         """Return some pairs, given the neighbours of the source or of ``both`` ends."""
 
         def measure(sample: Sample) -> tuple[Floats, Integers]:
-            correlations, dof = np.zeros(len(sources)), np.zeros(len(sources), np.int64)
-            members: Any = ()
-            for k, ends in enumerate(zip(sources, targets)):
-                near = [self.graph.neighbours(end) for end in ends[: 1 + both]]
-                before, members = members, np.union1d(np.concatenate(near), ends)
-                # In a dense graph, many pairs in a row have the same members.
-                if not np.array_equal(members, before):
-                    among, left = correlations_among(sample, members)
-                correlations[k], dof[k] = (
-                    among[tuple(np.searchsorted(members, ends))],
-                    left,
-                )
-            return correlations, dof
+            return correlations_between(sample, self.graph, sources, targets, both)
 
         pairs = self._pairs(measure, sources, targets)
         if not both:
@@ -212,8 +120,11 @@ class Evidence:
         known, is_seen = (matrix[:, sources, targets] for matrix in self._known)
         # The drawn part of an edge carries no information, and adds noise of its own.
         # That of any other pair was drawn to have no correlation.
-        is_edge = self._joined[sources, targets]
-        noise = np.where(is_edge, (1 + (1 - known) / (2 - known)) / known, 1.0)
+        is_edge, drawn = (
+            self._joined[sources, targets],
+            (1 - known) / self.facts.n_draws,
+        )
+        noise = np.where(is_edge, (1 + drawn / (2 - known)) / known, known + drawn)
         return inflation * noise, np.where(is_edge, 1.0, known), is_seen
 
     @cached_property
@@ -246,7 +157,8 @@ class Evidence:
         if np.median(self._known[0]) * sum(s.dof for s in self.samples) < 5 * size:
             return None
         no_claims = np.zeros((size, size), dtype=bool)
-        samples = mean_of_draws(Rows.before_draw(facts), no_claims, self.seed)
+        rows = Rows.restored(facts.undrawn, facts)
+        samples, _ = mean_of_draws(rows, no_claims, self.seed)
         return [unscaled(sample, facts.scaling) for sample in samples]
 
     @cached_property

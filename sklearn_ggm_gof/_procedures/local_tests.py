@@ -153,7 +153,8 @@ def node_tests_with_draws(
         stored = " A test that release 0.2 stored must be fitted again."
         warn(DRAWN_UNDER_ALL + stored * (not facts.undrawn), AssumptionWarning)
         return node_tests(problem, settings)
-    rows, quiet = Rows.before_draw(facts), replace(settings, n_jobs=1, verbose=False)
+    rows = Rows.restored(facts.undrawn, facts)
+    quiet = replace(settings, n_jobs=1, verbose=False)
     observed, pvalues = np.zeros(problem.graph.size), np.ones(problem.graph.size)
 
     def test(node: int) -> tuple[int, Floats, Floats]:

@@ -131,6 +131,15 @@ class Misfit:
         c = max(2 * v / noise, linear / max(estimate, np.sqrt(v)))
         z = special.ndtri((1 + confidence) / 2)
         size = _interval(estimate, v, c, z)
+        if problem.ceiling is not None:
+            # The search took the largest terms of the noise, in one direction among
+            # the groups, and it hides misfit as the face of a box does.
+            taken = special.chdtrc(3, problem.ceiling) / len(samples)
+            hidden = self._hidden_by_search(problem.ceiling)
+            v += np.sum((hidden + hidden.T) ** 2) / 2
+            high = _interval(estimate + hidden.sum(), v, c, z).high
+            size = _interval(estimate + taken * noise, v, c, z)
+            size = size._replace(high=max(size.high, high))
         if problem.box is None:
             return size
 
@@ -149,6 +158,13 @@ class Misfit:
         high = max(boxed.high, _interval(estimate + hidden.sum(), v, c, z).high)
         return Size(*np.maximum(size, boxed._replace(high=high)))
 
+    def _hidden_by_search(self, ceiling: float) -> Floats:
+        """Do as `_hidden_by_box`, for scores that stop at a search's threshold."""
+        face, pairs = np.sqrt(ceiling), self.pairs
+        gaps = face + special.ndtri(pairs.pooled().pvalues / 2)
+        units = (self.shares * self.typical).sum(axis=0)
+        return _hidden(face, gaps) * units / np.maximum(pairs.dof.sum(axis=0), 1)
+
     def _linear(self, samples: Sequence[Sample], seen: Floats) -> float:
         """Return the variance of the estimate by the delta method."""
         total = 0.0
@@ -166,15 +182,20 @@ def _f_squared(correlations: Floats) -> Floats:
     return correlations**2 / (1 - correlations**2)
 
 
-def _hidden_by_box(problem: Problem, shares: Floats) -> Floats:
-    """Return about the most that the box takes off each pair's part of the estimate.
+def _hidden(faces: Any, gaps: Floats) -> Floats:
+    """Return about the most that a cut takes off the squares of scores so far from it.
 
     A normal score with the mean d, cut at b where its density is f, has a square that
     is too small by (b + d) f on average. Here d is taken to be b, and f is estimated
     from the pairs that lie close to their faces.
     """
+    return 4 * np.abs(faces) * stats.norm.pdf(gaps, scale=0.5)
+
+
+def _hidden_by_box(problem: Problem, shares: Floats) -> Floats:
+    """Return what the box may take off each pair's part of the estimate."""
     assert problem.box is not None
-    sample, hidden, width = problem.sample, np.zeros_like(shares), 0.5
+    sample, hidden = problem.sample, np.zeros_like(shares)
     slack = problem.box.slack(sample.correlation)
     for i in np.flatnonzero(shares.any(axis=1)).tolist():
         given = Given.of(sample.correlation, problem.graph.neighbours(i))
@@ -182,8 +203,7 @@ def _hidden_by_box(problem: Problem, shares: Floats) -> Floats:
         units = given.score_units(i, dof)
         gaps = slack[:, i, here] * units[here]
         faces = gaps + (given.covariances(i) * units)[here]
-        density = 2 * stats.norm.pdf(gaps, scale=width)
-        hidden[i, here] = (2 * np.abs(faces) * density).sum(axis=0) / dof
+        hidden[i, here] = _hidden(faces, gaps).sum(axis=0) / dof
     return hidden * shares
 
 

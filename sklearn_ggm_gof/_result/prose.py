@@ -16,6 +16,15 @@ _LAWS = {
     "heavy-tailed": "possibly heavy-tailed",
     "copula": "from a copula, whose latent columns have the graph",
 }
+# What each part of omnibus responds to.
+CAUSES = {
+    "f_sum": "many pairs each add a little",
+    "f_max": "one pair stands out",
+    "signed_sum": "many weak edges of one sign are missing",
+    "nearby_sum": "columns that are two or three steps apart depend on each other",
+    "hub": "one column lacks many edges",
+    "factor": "many columns move together, as if by a hidden cause",
+}
 
 
 def summary(record: Record) -> str:
@@ -105,6 +114,7 @@ def _statistic(record: Record) -> str:
     if components and record.rejects:
         name, pvalue = components[0]
         text += f", driven by {name} (p = {pvalue:.3g})"
+        text += f": {CAUSES[name]}" if name in CAUSES else ""
     return text
 
 
@@ -168,6 +178,12 @@ def _selection(record: Record) -> str:
         return (
             f"none, though the graph was learned on the same {n_rows} rows; not "
             "exact, and the p-value is usually far too large"
+        )
+    if record.problem.ceiling is not None:
+        text = f"conditional on the search in the same {n_rows} rows; approximate"
+        return text + (
+            ", and the p-value is too large, as its start was learned on them too"
+            * record.selection.has_learned_start
         )
     text = f"conditional on the lasso's choice from the same {n_rows} rows"
     if is_cross_validated(record.selection.estimator):

@@ -9,10 +9,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.forms import Problem
 from .._engine.pvalues import sides
 from .._input.advice import Diagnosis
+from .._input.data import Data
+from .._input.kept import Kept
 from .._input.labels import Columns
-from .._input.row_facts import RowFacts
+from .._input.row_facts import RowFacts, RowModel
 from .._learned.learners import is_cross_validated
 from .._learned.selection import Selection
+from .._prepared.steps import prepare
+from .._procedures.all_rows import evidence_of_all
 from .._procedures.evidence import Evidence
 from .._procedures.global_test import Outcome, Settings
 from .._support.estimators import Deferred
@@ -37,6 +41,8 @@ class Record:
     rows: RowFacts = field(default_factory=RowFacts)
     checks: Diagnosis | Deferred | None = None
     grows_with_misfit: bool = False
+    # Releases before 0.3 kept only the rows that were tested.
+    kept: Kept | None = None
 
     @property
     def rejects(self) -> bool:
@@ -57,7 +63,8 @@ class Record:
     def is_exact(self) -> bool:
         method, estimator = self.selection.method, self.selection.estimator
         tuned = method == "conditional" and is_cross_validated(estimator)
-        return self.rows.model.is_plain and method != "none" and not tuned
+        plain = self.rows.model.is_plain and self.problem.ceiling is None
+        return plain and method != "none" and not tuned
 
     @property
     def beats_all_copies(self) -> bool:
@@ -65,6 +72,7 @@ class Record:
         problem, outcome = self.problem, self.outcome
         return bool(
             self.selection.method in ("fixed", "conditional")
+            and not self.selection.has_learned_start
             and problem.graph.n_edges > 0
             and self.settings.alternative == "greater"
             and self.grows_with_misfit
@@ -86,6 +94,26 @@ class Record:
             self.robust,
             self.settings.seed,
         )
+
+    @property
+    def all_data(self) -> Data | None:
+        """All the prepared rows, also those that a split has learned on."""
+        if self.kept is None:
+            is_all = self.selection.method != "split" and self.rows.model.is_plain
+            if self.robust or not is_all or self.problem.sample.holes is not None:
+                return None
+            return Kept(self.rows, self.problem.samples).data(self.columns)
+        data = self.kept.data(self.columns)
+        # What ``robust`` allows for, the heavy-tailed model does with any graph.
+        return prepare(data, RowModel("heavy-tailed")) if self.robust else data
+
+    @cached_property
+    def evidence_of_all(self) -> Evidence:
+        """The evidence of all the rows, as far as they are kept."""
+        if (data := self.all_data) is None:
+            return self.evidence
+        # A network to publish should not depend on the seed of the test.
+        return evidence_of_all(data, self.problem.graph, 0)
 
     def results(self) -> dict[str, Any]:
         problem, outcome = self.problem, self.outcome

@@ -23,6 +23,18 @@ from ..exceptions import InputWarning
 from ._with_holes import distances_with_holes, fit_with_holes
 
 
+def prepared_for(data: Data) -> tuple[str, ...]:
+    """List what makes the covariance of this data differ from that of the rows."""
+    model = data.facts.model
+    if not isinstance(data, Rows):
+        return ("groups",) * (len(data.samples) > 1)
+    return (
+        ("confounds",) * (data.table.confounds is not None)
+        + ("groups",) * data.is_grouped
+        + (str(model),) * (not model.is_plain)
+    )
+
+
 class SparseCovariance(Storable, EmpiricalCovariance):
     """A covariance with a sparse inverse."""
 
@@ -36,9 +48,7 @@ class SparseCovariance(Storable, EmpiricalCovariance):
     def _read(self, X: DataLike, y: None, **options: Any) -> Rows:
         rows = read_rows(X, y, self, **options)
         require_dense(rows.size, type(self).__name__)
-        self._columns = rows.without_data()
-        self._fitted_with = ("confounds",) * (rows.table.confounds is not None)
-        self._fitted_with += ("groups",) * rows.is_grouped
+        self._columns, self._fitted_with = rows.without_data(), prepared_for(rows)
         return rows
 
     def _read_covariance(self, covariance: DataLike, n_samples: int) -> Data:

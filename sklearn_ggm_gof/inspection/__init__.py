@@ -2,7 +2,10 @@
 
 from ._assumptions import check_assumptions
 from ._edges import edge_tests
+from ._mend import mend
 from ._misfit_display import MisfitDisplay
+from ._network import Network, network
+from ._network_display import NetworkDisplay
 from ._null_display import NullDistributionDisplay
 from ._page import Report
 from ._path_display import SelectionPathDisplay
@@ -13,13 +16,17 @@ from ._tables import local_tests, missing_edges
 __all__ = [
     "MisfitDisplay",
     "MisfitSize",
+    "Network",
+    "NetworkDisplay",
     "NullDistributionDisplay",
     "Report",
     "SelectionPathDisplay",
     "check_assumptions",
     "edge_tests",
     "local_tests",
+    "mend",
     "misfit_size",
     "missing_edges",
+    "network",
     "report",
 ]

@@ -1,5 +1,6 @@
 """A table of the graph's edges: which of them does the data need?"""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,11 @@ import pandas as pd
 
 from .._engine.pvalues import benjamini_hochberg, holm
 from .._input.parameters import check_choice, check_number
-from .._procedures.evidence import Pooled
+from .._procedures.pairs import Pooled
 from .._result.record import Record, record_of
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
+from .._support.types import Floats, Integers
 from ..exceptions import AssumptionWarning, UntestableWarning
 
 _CORRECTIONS = {"fdr": benjamini_hochberg, "holm": holm}
@@ -53,6 +55,7 @@ def edge_tests(
 
     See Also
     --------
+    network : All pairs, from all the rows. That is the table to publish.
     missing_edges : The pairs that the graph lacks.
 
     Examples
@@ -72,8 +75,8 @@ def edge_tests(
     if record.rejects and len(table):
         warn(
             "The graph was rejected, so these correlations may not be those given all "
-            "columns, and a needless edge can stand in for a missing one. Mend the "
-            "graph first: missing_edges shows where.",
+            "columns, and a needless edge can stand in for a missing one. For numbers "
+            "to publish, call network.",
             AssumptionWarning,
         )
     if n_untested := table["partial_correlation"].isna().sum():
@@ -96,19 +99,40 @@ def edge_table(
     # A learner kept the pairs that looked best, so those that it left out count too.
     unseen = np.ones(graph.n_non_edges * record.is_reused)
     adjusted = _CORRECTIONS[correction](np.concatenate([found.pvalues, unseen]))
-    table = pd.DataFrame(
+    table = pair_table(record, sources, targets, found, adjusted[: graph.n_edges])
+    return table.sort_values("pvalue", kind="stable", ignore_index=True)
+
+
+def pair_table(
+    record: Record,
+    sources: Integers,
+    targets: Integers,
+    found: Pooled,
+    adjusted: Floats,
+) -> pd.DataFrame:
+    labels = pd.Series(record.columns.labels)
+    return pd.DataFrame(
         {
-            "source": record.columns.at(sources),
-            "target": record.columns.at(targets),
+            "source": labels.iloc[sources].reset_index(drop=True),
+            "target": labels.iloc[targets].reset_index(drop=True),
             "partial_correlation": found.correlations,
             "low": found.low,
             "high": found.high,
             "pvalue": found.pvalues,
-            "adjusted_pvalue": adjusted[: graph.n_edges],
+            "adjusted_pvalue": adjusted,
             **group_columns(record, found),
         }
     )
-    return table.sort_values("pvalue", kind="stable", ignore_index=True)
+
+
+def ends_of(pairs: pd.DataFrame, labels: Sequence[Any]) -> Integers:
+    """Return the positions of the two ends of each row of a table of pairs."""
+    index = pd.Index(labels, dtype=object, tupleize_cols=False)
+    ends = (
+        pd.Index(pairs[end].to_numpy(object), object, tupleize_cols=False)
+        for end in ("source", "target")
+    )
+    return np.column_stack([index.get_indexer(end) for end in ends]).astype(np.int64)
 
 
 def group_columns(record: Record, found: Pooled, n_others: int = 0) -> dict[str, Any]:

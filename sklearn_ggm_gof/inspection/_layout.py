@@ -1,4 +1,4 @@
-"""Where a graph's nodes, and the arcs between them, are drawn."""
+"""Where a graph's nodes, the arcs between them, and a matrix's rows are drawn."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,11 +25,59 @@ def lay_out(size: int, edges: Integers, strengths: Floats) -> Floats:
     points = np.array([layout[node] for node in range(size)])
     spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if max(degree for _, degree in graph.degree) > 2 and spreads[1] > 0.3 * spreads[0]:
-        return points
+        return _apart(_pulled(points, edges, strengths))
     # Chains and bands go around a circle, in their own order.
     order = _along(graph, distances)
     angles = np.pi / 2 - 2 * np.pi * np.argsort(order) / size
     return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _pulled(points: Floats, edges: Integers, strengths: Floats) -> Floats:
+    """Let the strong edges pull clusters together, which many weak shortcuts hide."""
+    size = len(points)
+    if len(edges) < 1.5 * size or size >= 500:
+        return points
+    # A slight pull between all nodes keeps the loose ones in the picture.
+    graph = nx.from_numpy_array(np.full((size, size), 0.12 / size))
+    weights = (strengths / max(strengths.max(), 1e-9)) ** 1.5 + 0.12 / size
+    graph.add_weighted_edges_from(zip(*edges.T.tolist(), weights))
+    layout = nx.spring_layout(
+        graph, pos=dict(enumerate(points)), iterations=200, seed=0
+    )
+    return np.array([layout[node] for node in range(size)])
+
+
+def _apart(points: Floats) -> Floats:
+    """Fill a square, and push the nodes that would touch away from each other."""
+    least = 0.62 / len(points) ** 0.5
+    for _ in range(100 * (len(points) < 500)):
+        points = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+        steps = points[:, None] - points
+        lengths = np.linalg.norm(steps, axis=2, keepdims=True) + 1e-9
+        points += (steps / lengths * np.maximum(least - lengths, 0)).sum(axis=1) / 3
+    return points
+
+
+def block_order(
+    size: int, edges: Integers, strengths: Floats, groups: Integers
+) -> Integers:
+    """Order the nodes by their groups, and so that edges lie near a matrix's diagonal.
+
+    The columns' own order stays if it is nearly as good.
+    """
+    graph = nx.empty_graph(size)
+    graph.add_weighted_edges_from(zip(*edges.T.tolist(), strengths + 0.01))
+    blocks = sorted(nx.community.louvain_communities(graph, seed=0), key=len)[::-1]
+    parts = (graph.subgraph(sorted(block)) for block in blocks)
+    order = np.array(
+        [node for part in parts for node in nx.utils.cuthill_mckee_ordering(part)]
+    )
+    found, given = (
+        np.log1p(np.abs(np.diff(places[edges]))).ravel() @ strengths
+        for places in (np.argsort(order), np.arange(size))
+    )
+    order = order if found < 0.9 * given else np.arange(size)
+    return order[np.argsort(groups[order] % (size + 1), kind="stable")]
 
 
 def _along(graph: nx.Graph, distances: Floats) -> list[int]:

@@ -1,47 +1,33 @@
 """Plot a graph with the nodes and the pairs at which it fails."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._input.graph import to_networkx
 from .._input.labels import Columns
 from .._input.parameters import check_choice
 from .._result.record import record_of
-from .._support.types import Floats, Integers
-from ._edges import edge_table
-from ._layout import arcs, lay_out, read_positions
-from ._style import BLUE, GREY, VERMILION, YELLOW, get_axes, literal
+from .._support.types import Integers
+from ._drawing import Drawing, Edges
+from ._edges import ends_of
+from ._layout import arcs
+from ._network import judged_pairs
+from ._style import YELLOW
 from ._tables import local_tests, missing_edges
 
-_MAX_DRAWN_NODES = 60
-_MAX_LABELS = 30
 _MAX_PAIRS = 200
-_EDGE_STYLES = {
-    "positive": (BLUE, "-"),
-    "negative": (VERMILION, "-"),
-    "not needed": (GREY, ":"),
-    "edge": (GREY, "-"),
-}
-
-
-class _Edges(NamedTuple):
-    ends: Integers
-    strengths: Floats
-    kinds: NDArray[np.str_]
 
 
 class MisfitDisplay:
     """A graph with its failing nodes and its suspect pairs.
 
-    Edges are blue for a positive partial correlation and red for a negative one, and
-    wider the stronger it is. Those that the data does not need are dotted. Failing
+    Edges are blue for a positive partial correlation and orange for a negative one,
+    and wider the stronger it is. Those that the data does not show are grey. Failing
     nodes are squares, and suspect pairs are dashed arcs or crosses. Make one with
-    :meth:`from_estimator`.
+    :meth:`from_estimator`, which takes the weights from :func:`network`.
 
     Parameters
     ----------
@@ -54,7 +40,8 @@ class MisfitDisplay:
     level : float, default=0.05
         A node or a pair is marked if its adjusted p-value is at most this.
     edges : DataFrame, default=None
-        The result of :func:`edge_tests`. None draws all edges alike.
+        The result of :func:`edge_tests`, or the graph's rows of ``Network.pairs``. None
+        draws all edges alike.
 
     Attributes
     ----------
@@ -102,6 +89,7 @@ class MisfitDisplay:
         kind: str = "auto",
         n_copies: int | None = None,
         ax: Any = None,
+        node_groups: Any = None,
     ) -> "MisfitDisplay":
         """Locate the misfit of a test, and plot it with up to 200 suspect pairs.
 
@@ -117,6 +105,8 @@ class MisfitDisplay:
             Passed to :func:`local_tests` and :func:`missing_edges`.
         ax : matplotlib.axes.Axes, default=None
             Where to draw. None makes a new figure.
+        node_groups : dict or Series, default=None
+            As in :meth:`plot`.
 
         Returns
         -------
@@ -124,16 +114,22 @@ class MisfitDisplay:
             The display.
         """
         record = record_of(test)
+        judged, is_edge = judged_pairs(record)
         return cls(
             graph=to_networkx(record.problem.graph, record.columns),
             nodes=local_tests(test, n_copies=n_copies),
             pairs=missing_edges(test, top=_MAX_PAIRS, n_copies=n_copies),
             level=record.settings.level,
-            edges=edge_table(record),
-        ).plot(ax, pos=pos, kind=kind)
+            edges=judged[is_edge].reset_index(drop=True),
+        ).plot(ax, pos=pos, kind=kind, node_groups=node_groups)
 
     def plot(
-        self, ax: Any = None, *, pos: Any = None, kind: str = "auto"
+        self,
+        ax: Any = None,
+        *,
+        pos: Any = None,
+        kind: str = "auto",
+        node_groups: Any = None,
     ) -> "MisfitDisplay":
         """Draw the display.
 
@@ -146,7 +142,10 @@ class MisfitDisplay:
             None lays the graph out.
         kind : {"auto", "graph", "matrix"}, default="auto"
             "auto" draws the graph if it has positions or at most 60 nodes, and its
-            adjacency matrix otherwise.
+            adjacency matrix otherwise, in an order that shows its blocks.
+        node_groups : dict or Series, default=None
+            Columns, each with a label such as its scale or its pathway. The labels
+            colour the nodes.
 
         Returns
         -------
@@ -155,152 +154,62 @@ class MisfitDisplay:
         """
         check_choice(kind, "kind", ("auto", "graph", "matrix"))
         columns = Columns(tuple(self.graph), True)
-        place = {label: position for position, label in enumerate(columns.labels)}
-
-        def positions(pairs: Any) -> Integers:
-            listed = [[place[a], place[b]] for a, b in pairs]
-            return np.array(listed, dtype=np.int64).reshape(-1, 2)
-
-        suspects, failing = positions([]), np.empty(0, dtype=np.int64)
+        suspects, failing = np.empty((0, 2), np.int64), np.empty(0, np.int64)
         if self.pairs is not None:
             marked = self.pairs[self.pairs["adjusted_pvalue"] <= self.level]
-            suspects = positions(zip(marked["source"], marked["target"]))
+            suspects = ends_of(marked, columns.labels)
         if self.nodes is not None:
             marked = self.nodes[self.nodes["adjusted_pvalue"] <= self.level]
             worst = marked.sort_values("statistic", ascending=False).index
-            failing = np.array([place[label] for label in worst], dtype=np.int64)
-        edges = self._edges(positions)
-
-        too_large = pos is None and columns.size > _MAX_DRAWN_NODES
-        points = None
-        if kind == "graph" or (kind == "auto" and not too_large):
-            points = (
-                lay_out(columns.size, edges.ends, edges.strengths)
-                if pos is None
-                else read_positions(pos, columns)
-            )
-        self.ax_ = ax = get_axes(ax, figsize=(6.4, 6.4))
-        self.figure_ = ax.figure
-        if points is None:
-            self._draw_matrix(columns, edges, suspects, failing)
-        else:
-            self._draw_graph(columns, edges, suspects, failing, points)
+            failing = np.array([columns.labels.index(x) for x in worst], dtype=np.int64)
+        drawing = Drawing(ax, columns, self._edges(columns), pos, node_groups, kind)
+        self.edges_, self.ax_, self.figure_ = (
+            drawing.edge_artist,
+            drawing.ax,
+            drawing.ax.figure,
+        )
+        self._mark(drawing, suspects, failing)
         self.suspect_pairs_.set_label(f"suspect pair ({len(suspects)})")
         self.failing_nodes_.set_label(f"failing node ({len(failing)})")
-        self._draw_legend(edges, as_lines=points is not None)
+        handles = [self.suspect_pairs_] * (self.pairs is not None)
+        drawing.finish(
+            handles + [self.failing_nodes_] * (self.nodes is not None), failing
+        )
         return self
 
-    def _edges(self, positions: Callable[[Any], Integers]) -> _Edges:
-        if self.edges is None:
-            ends = positions(self.graph.edges())
-            return _Edges(ends, np.ones(len(ends)) / 4, np.full(len(ends), "edge"))
-        table = self.edges[::-1]  # the surest are drawn last
-        correlations = table["partial_correlation"].fillna(0).to_numpy()
-        kinds = np.where(correlations > 0, "positive", "negative")
-        kinds = np.where(table["adjusted_pvalue"] > self.level, "not needed", kinds)
-        kinds = np.where(table["partial_correlation"].isna(), "edge", kinds)
-        ends = positions(zip(table["source"], table["target"]))
-        return _Edges(ends, np.abs(correlations), kinds)
-
-    def _draw_legend(self, edges: _Edges, as_lines: bool) -> None:
-        from matplotlib.lines import Line2D
-
-        handles = []
-        for kind, (colour, line) in _EDGE_STYLES.items():
-            if count := (edges.kinds == kind).sum():
-                style: Any = (
-                    {"ls": line, "lw": 2} if as_lines else {"ls": "", "marker": "s"}
-                )
-                label = f"{kind} ({count})"
-                handles.append(Line2D([], [], color=colour, label=label, **style))
-        handles += [self.suspect_pairs_] * (self.pairs is not None)
-        handles += [self.failing_nodes_] * (self.nodes is not None)
-        legend = self.ax_.legend(
-            handles=handles,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=3,
-            frameon=False,
+    def _edges(self, columns: Columns) -> Edges:
+        if (table := self.edges) is None:
+            ends = ends_of(
+                pd.DataFrame(list(self.graph.edges()), columns=["source", "target"]),
+                columns.labels,
+            )
+            return Edges(ends, np.ones(len(ends)) / 4, np.full(len(ends), "edge"))
+        status = np.where(
+            table["adjusted_pvalue"] <= self.level,
+            "present",
+            table.get("status", "undecided"),
         )
-        for handle in legend.legend_handles:
-            if hasattr(handle, "set_sizes"):
-                handle.set_sizes([40])
+        return Edges.of(
+            ends_of(table, columns.labels), table["partial_correlation"], status
+        )
 
-    def _draw_graph(
-        self,
-        columns: Columns,
-        edges: _Edges,
-        suspects: Any,
-        failing: Any,
-        points: Floats,
-    ) -> None:
+    def _mark(self, drawing: Drawing, suspects: Integers, failing: Integers) -> None:
         from matplotlib.collections import LineCollection
 
-        ax, area = self.ax_, float(np.clip(3000 / columns.size, 8, 160))
-        styles = [_EDGE_STYLES[kind] for kind in edges.kinds] or [(GREY, "-")]
-        widths = np.maximum(
-            np.sqrt(area) / 2 * edges.strengths, 0.7 if area > 20 else 0.3
-        )
-        colours, lines = map(list, zip(*styles))
-        self.edges_ = ax.add_collection(
-            LineCollection(
-                list(points[edges.ends]),
-                colors=colours,
-                linestyles=lines,
-                linewidths=widths if len(widths) else 1,
+        ax, points, area = self.ax_, drawing.points, max(drawing.area, 25)
+        spots: Any
+        if points is None:
+            area, spots = min(area, 300), np.tile(drawing.places[failing], (2, 1))
+            self.suspect_pairs_ = ax.scatter(
+                *drawing.cells(suspects), s=area, c="k", marker="x", lw=1
             )
-        )
-        curves = arcs(suspects, points)
-        self.suspect_pairs_ = ax.add_collection(
-            LineCollection(
-                curves, colors="k", lw=1.5 if len(curves) < 20 else 0.6, linestyles="--"
+        else:
+            curves, spots = arcs(suspects, points), points[failing].T
+            width = 1.5 if len(curves) < 20 else 0.6
+            self.suspect_pairs_ = ax.add_collection(
+                LineCollection(curves, colors="k", lw=width, linestyles="--")
             )
-        )
-        ax.scatter(
-            *np.delete(points, failing, axis=0).T, s=area, c="w", ec="0.3", zorder=3
-        )
+        colours = list(drawing.colours[failing]) if drawing.groups else YELLOW
         self.failing_nodes_ = ax.scatter(
-            *points[failing].T, s=max(area, 25), c=YELLOW, marker="s", ec="k", zorder=4
+            *spots, s=area, c=colours, marker="s", ec="k", zorder=4
         )
-        labelled = (
-            range(columns.size) if columns.size <= _MAX_DRAWN_NODES else failing[:10]
-        )
-        for node, name in zip(labelled, literal(columns.labels, labelled)):
-            ax.annotate(
-                name,
-                points[node],
-                xytext=(0, 2 + max(area, 25) ** 0.5 / 2),
-                textcoords="offset points",
-                ha="center",
-                va="bottom",
-                fontsize=9 if columns.size <= _MAX_LABELS else 7,
-                bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.5},
-                zorder=5,
-            )
-        ax.margins(0.1)
-        ax.set_axis_off()
-
-    def _draw_matrix(
-        self, columns: Columns, edges: _Edges, suspects: Any, failing: Any
-    ) -> None:
-        ax, size = self.ax_, columns.size
-        area = max((250 / size) ** 2, 1.0)
-        cells, suspects = (np.vstack([p, p[:, ::-1]]) for p in (edges.ends, suspects))
-        colours = [_EDGE_STYLES[kind][0] for kind in edges.kinds] * 2
-        self.edges_ = ax.scatter(*cells.T, s=area, c=colours, marker="s", lw=0)
-        mark = float(np.clip(area, 30, 300))
-        self.suspect_pairs_ = ax.scatter(*suspects.T, s=mark, c="k", marker="x", lw=1)
-        self.failing_nodes_ = ax.scatter(
-            failing, failing, s=mark, color=YELLOW, marker="s", ec="k"
-        )
-        ticks = list(range(size))
-        if size > _MAX_LABELS:
-            # The worst nodes get their names first, where there is room.
-            ticks = []
-            for node in [*failing, *range(0, size, max(size // 10, 1))]:
-                if all(abs(node - tick) >= size / _MAX_LABELS for tick in ticks):
-                    ticks.append(node)
-        names = literal(columns.labels, ticks)
-        ax.set_xticks(ticks, names, rotation=90, fontsize=8)
-        ax.set_yticks(ticks, names, fontsize=8)
-        ax.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5), aspect="equal")

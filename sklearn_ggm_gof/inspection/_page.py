@@ -13,7 +13,8 @@ _STYLE = """
 .ggm-report h2 {font-size: 1.45em; margin: 0.4em 0}
 .ggm-report h3 {font-size: 1.1em; margin: 1.3em 0 0.3em}
 .ggm-report p {margin: 0.4em 0}
-.ggm-report div {overflow-x: auto}
+.ggm-report div, .ggm-report pre {overflow-x: auto}
+.ggm-report pre {background: #8882; padding: 0.5em 0.8em; border-radius: 6px}
 .ggm-report table {border-collapse: collapse; margin: 0.4em 0; color: inherit}
 .ggm-report th, .ggm-report td {text-align: left; vertical-align: top;
   padding: 0.2em 1.2em 0.2em 0; border-bottom: 1px solid #8885}
@@ -32,7 +33,7 @@ class Report:
         The verdict.
     sections : dict
         Each heading with its paragraphs and tables. A table is a list of rows of text,
-        the first of which is its header.
+        the first of which is its header. A tuple holds lines of code.
     picture : bytes, default=None
         A PNG image, which follows the third section.
     """
@@ -75,9 +76,7 @@ class Report:
         ]
         if self.picture is not None:
             source = f"data:image/png;base64,{base64.b64encode(self.picture).decode()}"
-            parts.insert(
-                3, f'<img src="{source}" alt="The graph and its suspect pairs">'
-            )
+            parts.insert(3, f'<img src="{source}" alt="A picture of the pairs">')
         # The last two classes keep MathJax from reading a $ in a column name.
         return (
             f"<style>{_STYLE}</style>"
@@ -93,7 +92,30 @@ class Report:
         return "\n\n".join(parts)
 
 
+class Text(str):
+    """A page's text, which shows itself as the page."""
+
+    _html: str
+
+    @classmethod
+    def of(cls, page: Report) -> "Text":
+        text = cls(repr(page))
+        text._html = page._repr_html_()
+        return text
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
 def _as_html(block: Any) -> str:
+    if isinstance(block, tuple):
+        return f"<pre>{html.escape(chr(10).join(block))}</pre>"
     if isinstance(block, str):
         return f"<p>{html.escape(block)}</p>"
     rows = (
@@ -105,6 +127,8 @@ def _as_html(block: Any) -> str:
 
 
 def _as_text(block: Any) -> str:
+    if isinstance(block, tuple):
+        return "\n".join(f"    {line}" for line in block)
     if isinstance(block, str):
         return textwrap.fill(block, 88)
     widths = [max(map(len, column)) + 2 for column in zip(*block)]

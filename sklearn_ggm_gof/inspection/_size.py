@@ -3,15 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .._input.parameters import check_number
-from .._input.untested import name_pairs
-from .._procedures.misfit_size import Misfit
-from .._result.record import Record, record_of
-from .._support.messages import warn
-from .._support.threads import one_blas_thread
-from ..exceptions import UntestableWarning
+from .._result.record import record_of
+from .._result.size import size_of
 
 
 @dataclass(frozen=True)
@@ -81,27 +75,5 @@ def misfit_size(test: Any, *, confidence: float = 0.9) -> MisfitSize:
     >>> round(size.estimate, 2)
     0.07
     """
-    return size_of(record_of(test), check_number(confidence, "confidence", 0, 1))
-
-
-@one_blas_thread()
-def size_of(record: Record, confidence: float) -> MisfitSize:
-    if record.selection.method == "none":
-        raise ValueError(
-            "The graph was learned on the rows that it was tested on, and the test "
-            "ignored that, so its misfit would look too small. Pass the learner to "
-            'GoFTest with selection="auto".'
-        )
-    misfit = Misfit(record.problem, record.evidence)
-    estimate, low, high = np.sqrt(
-        misfit.squared_size(record.settings, confidence)
-    ).tolist()
-    largest = misfit.largest(confidence, record.is_reused)
-    if (unmeasured := misfit.unmeasured()).size:
-        warn(
-            "Too few rows measure these pairs, so the misfit has no upper limit: "
-            f"{name_pairs(unmeasured, record.columns)}. The estimate is of the others.",
-            UntestableWarning,
-        )
-        high, largest = max(high, 1.0), 1.0
-    return MisfitSize(estimate, low, high, largest, confidence)
+    confidence = check_number(confidence, "confidence", 0, 1)
+    return MisfitSize(*size_of(record_of(test), confidence), confidence)

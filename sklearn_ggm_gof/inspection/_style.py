@@ -12,6 +12,8 @@ SKY = "#56B4E9"
 VERMILION = "#D55E00"
 YELLOW = "#F0E442"
 GREY = "#999999"
+# Tol's light palette, on which black text can be read.
+GROUP_COLOURS = ("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#BBCC33")
 
 
 def get_axes(ax: Any, figsize: tuple[float, float] | None = None) -> Any:

@@ -134,7 +134,7 @@ def missing_edges(
     [3, 4]
     """
     record = record_of(test)
-    problem, settings = record.problem, record.settings
+    problem, settings = replace(record.problem, ceiling=None), record.settings
     top, count = check_count(top, "top"), enough_copies(n_copies, 1, settings.level)
     chain = Chain(problem, settings.n_sweeps)
     sources, targets, statistics = _worst_pairs(chain, record.robust, top)

@@ -1,7 +1,8 @@
 """Choose a graph by testing it, or by a search."""
 
+from ._compare import compare_graphs
 from ._path import GraphicalLassoGoF
 from ._scorer import make_gof_scorer
 from ._stepwise import StepwiseGraph
 
-__all__ = ["GraphicalLassoGoF", "StepwiseGraph", "make_gof_scorer"]
+__all__ = ["GraphicalLassoGoF", "StepwiseGraph", "compare_graphs", "make_gof_scorer"]

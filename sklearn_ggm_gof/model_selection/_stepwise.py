@@ -3,23 +3,22 @@
 from typing import ClassVar
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError, fit_on_graph
-from .._engine.stepwise import Search
 from .._input.data import Data
 from .._input.graph import read_graph, to_networkx
+from .._input.labels import name_columns
 from .._input.parameters import check_number
 from .._input.trace import Trace
 from .._learned.selection import select_graph
-from .._procedures.evidence import Evidence
+from .._procedures.search import search_graph
 from .._support.estimators import all_or_nothing
 from .._support.messages import only_warnings_of, warn
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, GraphLike
-from ..covariance._base import SparseCovariance
+from ..covariance._base import SparseCovariance, prepared_for
 from ..exceptions import InputWarning, SelectionWarning
 
 
@@ -31,8 +30,9 @@ class StepwiseGraph(SparseCovariance):
     otherwise adds the strongest pair above it. It does not shrink, so it copes with
     strongly correlated columns, where the lasso needs many false edges to fit.
 
-    It is a heuristic. To test its graph, pass it to :class:`~.GoFTest`, which splits
-    the rows. On short tables with many weak edges it keeps too few.
+    It is a heuristic, which keeps too few edges on short tables with many weak ones.
+    To test its graph, pass it to :class:`~.GoFTest`, where it also sees the groups and
+    the latent values. With ``selection="conditional"`` that uses all the rows.
 
     Read more in the :doc:`guide </guide/misfit>`.
 
@@ -70,6 +70,7 @@ class StepwiseGraph(SparseCovariance):
 
     See Also
     --------
+    sklearn_ggm_gof.inspection.mend : Search from a tested graph, and test again.
     sklearn_ggm_gof.GraphicalLassoGoF : The sparsest lasso graph that is not rejected.
 
     Examples
@@ -132,23 +133,21 @@ class StepwiseGraph(SparseCovariance):
         """
         return self._fit(self._read_covariance(covariance, n_samples))
 
+    def _fit_prepared(self, data: Data, seed: int) -> "StepwiseGraph":
+        """Search in the rows of a test, with their groups, holes and latent values."""
+        name_columns(self, data)
+        self._columns, self._fitted_with = data.without_data(), prepared_for(data)
+        return self._fit(data, seed)
+
     @one_blas_thread()
-    def _fit(self, data: Data) -> "StepwiseGraph":
+    def _fit(self, data: Data, seed: int = 0) -> "StepwiseGraph":
         fdr = check_number(self.fdr, "fdr", 0, 1)
         keep = read_graph(self.keep, data)[0].to_mask()
         # No p-value comes of it, so it does not matter which rows shaped the start.
         with only_warnings_of(InputWarning):
             (found,) = select_graph(self.graph, "none", 0.5, data, 0)
-        start, sample = found.graph.to_mask(), data.sample
-        evidence = Evidence(data.samples, data.facts, found.graph)
-        search = Search(evidence.for_search, start, keep)
-        if not search.run(fdr):
-            warn(
-                "The search did not settle, and was stopped short. The graph is the "
-                "last that it reached. Lower fdr, or start from a sparser graph.",
-                ConvergenceWarning,
-            )
-        graph = Graph.from_mask(search.joined)
+        graph, self._threshold = search_graph(data, found.graph, keep, fdr, seed)
+        start, joined, sample = found.graph.to_mask(), graph.to_mask(), data.sample
         try:
             self._fit_on_graph(data, graph)
         except NoEstimateError:
@@ -164,7 +163,7 @@ class StepwiseGraph(SparseCovariance):
         self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
         self.added_, self.removed_ = (
             list(to_networkx(Graph.from_mask(mask), data).edges)
-            for mask in (search.joined & ~start, start & ~search.joined)
+            for mask in (joined & ~start, start & ~joined)
         )
         self._trace = Trace.of(data)
         self._trace.mark(self.graph_, self.adjacency_)

@@ -47,6 +47,10 @@ class Statistic(BaseEstimator, ABC):
         """Say whether it allows for the tails and the autocorrelation of real rows."""
         return False
 
+    def _takes_ceiling(self) -> bool:
+        """Say whether it can do without the pairs that a search would have added."""
+        return False
+
     def _is_foreign(self) -> bool:
         """Say whether a user wrote it, so that nothing is known of its values."""
         return False

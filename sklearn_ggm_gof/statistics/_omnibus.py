@@ -27,6 +27,7 @@ DEFAULT_WEIGHTS = {
     "hub": 1.0,
     "factor": 1.0,
 }
+_MAXIMUM = list(DEFAULT_WEIGHTS).index("f_max")
 _POWER_STEPS = 3
 
 
@@ -109,6 +110,9 @@ class Omnibus(Statistic):
     def _takes_prepared_rows(self) -> bool:
         return all(part._takes_prepared_rows() for part in self._parts())
 
+    def _takes_ceiling(self) -> bool:
+        return self.statistics is None and self._weights()[_MAXIMUM] < 1
+
     def _grows_with_misfit(self) -> bool:
         # One part that says nothing lets the data lie below all copies by design.
         return all(part._grows_with_misfit() for part in self._parts())
@@ -147,6 +151,9 @@ class Omnibus(Statistic):
     ) -> tuple[Floats, Components]:
         parts, weights = self._parts(), self._weights()
         names = [part._name for part in parts] or list(DEFAULT_WEIGHTS)
+        if problem.ceiling is not None:  # under which the largest term says nothing
+            weights[_MAXIMUM] = 0.0
+            weights /= weights.sum()
         # The data is ranked among all M + 1 data sets, exactly as each copy is.
         pvalues = np.ones_like(scores)
         for k, values in enumerate(scores.T):

@@ -46,6 +46,9 @@ class FSum(FStatistic):
     def __init__(self, weights: DataLike = None) -> None:
         self.weights = weights
 
+    def _takes_ceiling(self) -> bool:
+        return True
+
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         weights = read_weights(self.weights, data, symmetric=False)
         return partial(self._score, problem, weights)

@@ -25,7 +25,7 @@ from sklearn_ggm_gof.inspection import (
 )
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-from ..support import EDGES, NAMES, frame, punch, quiet
+from ..support import EDGES, NAMES, draw, frame, punch, quiet
 
 pytestmark = quiet
 ODD = ["<script>alert(1)</script>", r"$\bad{$", "c", "d", "e"]
@@ -40,12 +40,26 @@ def test_it_reads_from_the_finding_to_the_next_step():
     text = words(report(test))
     parts = [
         "is rejected",
+        "supports 2 of the graph's 3 edges",
         f"{misfit_size(test).estimate:.3f}",
-        "Add the edge between",
+        "It lacks 1 present pair",
+        "test = mend(test)",
         "age, sleep",
     ]
     assert sorted(parts, key=text.index) == parts
     assert "Nothing in the checked rows" in text
+
+
+def test_it_names_the_column_that_lacks_many_edges():
+    star = nx.to_numpy_array(nx.star_graph(11))[::-1, ::-1]
+    test = GoFTest(None, "omnibus", random_state=0).fit(draw(star, 600, 0, 0.12))
+    assert "because one column lacks many edges: 11." in words(report(test))
+
+
+def test_a_bound_that_says_nothing_is_left_out():
+    test = GoFTest(EDGES, random_state=0).fit(frame(9))
+    assert misfit_size(test).largest > 0.9
+    assert "at most" not in words(report(test))
 
 
 def test_the_rows_are_checked_although_the_graph_is_accepted_and_pickled():
@@ -63,13 +77,6 @@ def test_it_repeats_the_warning_of_a_fault_beyond_the_leading_rows(model):
     with pytest.warns(AssumptionWarning, match="repeated"):
         model.set_params(n_copies=19, random_state=0).fit(X)
     assert "drop_duplicates" in words(report(model))
-
-
-def test_the_advised_edge_mends_the_graph():
-    test = GoFTest(EDGES[:2], n_copies=99, random_state=0).fit(frame(400))
-    edge = re.search("edge between (.+?) and (.+?) if", words(report(test))).groups()
-    assert set(edge) == set(EDGES[2])
-    assert test.set_params(graph=[*EDGES[:2], edge]).fit(frame(400)).pvalue_ > 0.05
 
 
 def test_it_speaks_of_the_chosen_nodes_alone():

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._support.types import Floats, Integers, Mask
 from .compiler import kernel
-from .lanes import if_above, larger, load, magnitude, repeat, root, store
+from .lanes import any_above, if_above, larger, load, magnitude, repeat, root, store
 from .products import dot, short_dot
 from .regression import NEGLIGIBLE, eliminate, factorise, whiten
 
@@ -183,3 +183,16 @@ def pool_groups(sums: Floats, squares: Floats, dof: Integers, share: float) -> N
             common = total * total / max(dof[i], 1)
             term = common + share * (load(squares, i, j) - common)
             store(sums, i, j, if_above(total, 0.0, term, 0.0 - term))
+
+
+@kernel
+def leave_out(terms: Floats, limits: Floats, typical: float) -> None:
+    """Reset the pairs whose two terms exceed their nodes' ``limits`` on average."""
+    for i in range(terms.shape[0]):
+        for j in range(i):
+            first, second = load(terms, i, j), load(terms, j, i)
+            share = magnitude(first) / limits[i] + magnitude(second) / limits[j]
+            if any_above(share, 2.0):
+                signed = if_above(first + second, 0.0, typical, -typical)
+                store(terms, i, j, if_above(share, 2.0, signed, first))
+                store(terms, j, i, if_above(share, 2.0, signed, second))

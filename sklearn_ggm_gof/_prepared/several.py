@@ -1,0 +1,52 @@
+"""Average several draws of the latent values, and measure what they leave open."""
+
+from itertools import islice
+
+import numpy as np
+
+from .._engine.forms import Sample
+from .._engine.regressions import correlations_among
+from .._input.rows import Rows
+from .._input.sample import with_correlation
+from .._support.types import Floats, Mask
+from .steps import completions
+
+N_DRAWS = 12
+
+
+def mean_of_draws(rows: Rows, claims: Mask, seed: int) -> tuple[list[Sample], Rows]:
+    """Return samples with the mean correlations of several draws, and the last draw."""
+    total = np.zeros((len(rows.groups), rows.size, rows.size))
+    moments, reliabilities = np.zeros((2, *total.shape)), []
+    for drawn in islice(completions(rows, claims, seed), N_DRAWS):
+        total += [sample.correlation for sample in drawn.samples]
+        reliabilities.append(drawn.facts.reliability)
+        if not claims.any():
+            scores = np.array([_scores(sample) for sample in drawn.samples])
+            moments += scores, scores**2
+    samples = [
+        with_correlation(sample, summed / N_DRAWS)
+        for sample, summed in zip(drawn.samples, total)
+    ]
+    spreads = (moments[1] - moments[0] ** 2 / N_DRAWS) / (N_DRAWS - 1)
+    reliability = np.minimum(np.mean(np.array(reliabilities), 0), _by_spread(spreads))
+    return samples, drawn.noting(reliability=reliability, n_draws=N_DRAWS)
+
+
+def _scores(sample: Sample) -> Floats:
+    """Return each pair's correlation given all others, in standard errors."""
+    size = len(sample.factor)
+    correlations, dof = correlations_among(sample, np.arange(size))
+    return np.arctanh(correlations * (1 - np.eye(size))) * np.sqrt(dof)
+
+
+def _by_spread(spreads: Floats) -> Floats:
+    """Return reliabilities whose products are the shares of the pairs that are known.
+
+    Given all others, a pair also suffers from what is drawn in those. By Rubin's rule,
+    the variance of its score between the draws adds to the 1 that it has in each.
+    """
+    n_measured, size = max(spreads.any(axis=(1, 2)).sum(), 1), spreads.shape[1]
+    losses = np.log1p(spreads.sum(axis=0) / n_measured).sum(axis=1)
+    # A pair's own spread is noisy, so its loss is fitted as a sum over its two ends.
+    return np.exp((losses.sum() / (2 * size - 2) - losses) / max(size - 2, 1))

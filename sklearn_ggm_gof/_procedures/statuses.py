@@ -1,0 +1,56 @@
+"""Sort the pairs into the present, the negligible and the undecided."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .._engine.pvalues import benjamini_hochberg
+from .._support.types import Floats
+from .pairs import Pooled
+
+STATUSES = ("present", "undecided", "negligible")
+
+
+def statuses(
+    found: Pooled, level: float, negligible: float
+) -> tuple[Floats, NDArray[np.str_]]:
+    """Return the adjusted p-values, and each pair's status."""
+    adjusted = benjamini_hochberg(found.pvalues)
+    present = adjusted <= level
+    excess = np.arctanh(np.abs(np.nan_to_num(found.correlations))) - np.arctanh(
+        negligible
+    )
+    below = np.where(np.isinf(found.errors), 1.0, special.ndtr(excess / found.errors))
+    # A present pair is out of this race, and must not ease the bar for the others.
+    small = benjamini_hochberg(np.where(present, 1.0, below)) <= level
+    return adjusted, np.select([present, small], ["present", "negligible"], "undecided")
+
+
+def multiple_to_settle(
+    found: Pooled, status: NDArray[np.str_], level: float, negligible: float
+) -> float | None:
+    """Return about how many times the rows would settle two of three undecided pairs.
+
+    Their true values are taken to be like those of all pairs that are not present.
+    """
+    measured = np.isfinite(found.errors)
+    weak, open_ = measured & (status != "present"), measured & (status == "undecided")
+    if not open_.any():
+        return None
+    z, errors = np.arctanh(found.correlations), found.errors[open_]
+    spread = max(np.mean(z[weak] ** 2 - found.errors[weak] ** 2), negligible**2 / 4)
+    trust = spread / (spread + errors**2)
+    centre, edge = trust * np.abs(z[open_]), np.arctanh(negligible)
+    share = max(np.mean(status == "present"), 1 / len(status))
+    to_show = -special.ndtri(level * share / 2)
+    to_bound = -special.ndtri(level * max(1 - share, 0.1) / 2)
+    for multiple in np.geomspace(1.2, 1e6, 150):
+        new = errors / np.sqrt(multiple)
+        limits = np.array([np.maximum(edge - to_bound * new, 0), to_show * new])
+        doubt = np.sqrt(trust * errors**2 + new**2)
+        within = special.ndtr((limits - centre) / doubt) - special.ndtr(
+            (-limits - centre) / doubt
+        )
+        if np.maximum(within[1] - within[0], 0).mean() < 1 / 3:
+            break
+    return float(multiple)

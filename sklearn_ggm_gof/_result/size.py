@@ -1,0 +1,40 @@
+"""The size of a finished test's misfit."""
+
+import numpy as np
+
+from .._input.untested import name_pairs
+from .._procedures.misfit_size import Misfit
+from .._support.messages import warn
+from .._support.threads import one_blas_thread
+from ..exceptions import SelectionWarning, UntestableWarning
+from .record import Record
+
+
+@one_blas_thread()
+def size_of(record: Record, confidence: float) -> tuple[float, float, float, float]:
+    """Return the estimate, its two limits, and the bound on the largest pair."""
+    if record.selection.method == "none":
+        raise ValueError(
+            "The graph was learned on the rows that it was tested on, and the test "
+            "ignored that, so its misfit would look too small. Pass the learner to "
+            'GoFTest with selection="auto".'
+        )
+    if record.selection.has_learned_start:
+        warn(
+            "The graph that was mended had been learned on these rows, so the misfit "
+            "looks too small. compare_graphs measures it on held-out rows.",
+            SelectionWarning,
+        )
+    misfit = Misfit(record.problem, record.evidence)
+    estimate, low, high = np.sqrt(
+        misfit.squared_size(record.settings, confidence)
+    ).tolist()
+    largest = misfit.largest(confidence, record.is_reused)
+    if (unmeasured := misfit.unmeasured()).size:
+        warn(
+            "Too few rows measure these pairs, so the misfit has no upper limit: "
+            f"{name_pairs(unmeasured, record.columns)}. The estimate is of the others.",
+            UntestableWarning,
+        )
+        high, largest = max(high, 1.0), 1.0
+    return estimate, low, high, largest

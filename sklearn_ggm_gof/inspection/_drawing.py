@@ -1,0 +1,219 @@
+"""Draw weighted edges and coloured nodes, as a graph or as a matrix."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._input.labels import Columns, locate
+from .._support.types import Floats, Integers
+from ._labels import place_labels
+from ._layout import block_order, lay_out, read_positions
+from ._style import BLUE, GREY, GROUP_COLOURS, VERMILION, get_axes, literal
+
+MAX_DRAWN_NODES = 60
+_MAX_TICKS = 40
+_EDGE_STYLES = {
+    "positive": (BLUE, "-"),
+    "negative": (VERMILION, "-"),
+    "undecided": (GREY, ":"),
+    "negligible": ("#CCCCCC", "-."),
+    "edge": (GREY, "-"),
+}
+
+
+class Edges(NamedTuple):
+    """Each edge's ends, the size of its correlation and its kind."""
+
+    ends: Integers
+    strengths: Floats
+    kinds: NDArray[np.str_]
+
+    @classmethod
+    def of(cls, ends: Integers, correlations: Any, status: Any) -> "Edges":
+        values = np.asarray(correlations, dtype=np.float64)
+        kinds = np.where(
+            status == "present", np.where(values > 0, "positive", "negative"), status
+        )
+        kinds = np.where(np.isnan(values), "edge", kinds)
+        strengths = np.abs(np.nan_to_num(values))
+        order = np.argsort(strengths, kind="stable")  # the strongest are drawn last
+        return cls(ends[order], strengths[order], kinds[order])
+
+
+class Drawing:
+    """A picture of some edges. It has ``points`` unless it is a matrix.
+
+    Add any marks, and then `finish` it.
+    """
+
+    def __init__(
+        self,
+        ax: Any,
+        columns: Columns,
+        edges: Edges,
+        pos: Any,
+        node_groups: Any,
+        kind: str,
+    ) -> None:
+        self.columns, self.edges, size = columns, edges, columns.size
+        self.codes, self.groups = _read_groups(node_groups, columns)
+        self.points = None if pos is None else read_positions(pos, columns)
+        if kind == "matrix" or (
+            kind == "auto" and pos is None and size > MAX_DRAWN_NODES
+        ):
+            self.points = None
+            self.places = np.argsort(block_order(size, *edges[:2], self.codes))
+        elif pos is None:
+            self.points = lay_out(size, *edges[:2])
+        self.ax = get_axes(ax, figsize=(6.4, 6.4))
+        self.palette = _palette(len(self.groups))
+        self.colours = np.array([*self.palette, "#FFFFFF"])[self.codes]
+        is_short = max(len(str(label)) for label in columns.labels) <= 3
+        self.area = float(np.clip(3000 / size, 8, 160))
+        if is_short and size <= MAX_DRAWN_NODES:  # the names go inside
+            self.area = 430.0 if size <= 30 else 250.0
+        self.edge_artist = self._cells() if self.points is None else self._lines()
+
+    def _edge_colours(self) -> Floats:
+        from matplotlib.colors import to_rgba_array
+
+        kinds, strengths = self.edges.kinds, self.edges.strengths
+        colours = to_rgba_array([_EDGE_STYLES[kind][0] for kind in kinds])
+        signed = np.isin(kinds, ["positive", "negative"])
+        shares = strengths / max(strengths.max(initial=0), 1e-9)
+        colours[signed, 3] = np.minimum(0.25 + 1.1 * shares[signed], 1)
+        return colours
+
+    def _lines(self) -> Any:
+        from matplotlib.collections import LineCollection
+
+        assert self.points is not None
+        ends, strengths, kinds = self.edges
+        full = 9 if self.columns.size <= MAX_DRAWN_NODES else self.area**0.5 / 2
+        lines = LineCollection(
+            list(self.points[ends]),
+            colors=self._edge_colours(),
+            linestyles=[_EDGE_STYLES[kind][1] for kind in kinds] or "-",
+            linewidths=np.maximum(full * strengths, full / 14) if len(ends) else 1,
+        )
+        return self.ax.add_collection(lines)
+
+    def _cells(self) -> Any:
+        self.area = max((290 / self.columns.size) ** 2, 1.0)
+        colours = np.vstack([self._edge_colours()] * 2)
+        return self.ax.scatter(
+            *self.cells(self.edges.ends), s=self.area, c=colours, marker="s", lw=0
+        )
+
+    def cells(self, pairs: Integers) -> Any:
+        """Return the columns and the rows of some pairs, on both sides of a matrix."""
+        return self.places[np.vstack([pairs, pairs[:, ::-1]])].T
+
+    def finish(self, handles: list[Any], marked: Integers) -> tuple[Any, list[Any]]:
+        """Add the legend. Add and return the unmarked nodes, and the names.
+
+        Where only some nodes can be named, the marked ones come first.
+        """
+        ax, size = self.ax, self.columns.size
+        self._legend(handles)
+        plain = np.setdiff1d(np.arange(size), marked)
+        if self.points is None:
+            spots, colours = self.places[plain], self.colours[plain]
+            colours = np.where(self.codes[plain] < 0, "#DDDDDD", colours)
+            area = max(self.area, 20 * bool(self.groups))
+            nodes = ax.scatter(spots, spots, s=area, c=list(colours), marker="s", lw=0)
+            return nodes, self._ticks(marked)
+        nodes = ax.scatter(
+            *self.points[plain].T,
+            s=self.area,
+            c=list(self.colours[plain]),
+            ec="0.25",
+            lw=0.8,
+            zorder=3,
+        )
+        ax.margins(0.06 if self.area > 200 else 0.14)
+        ax.set_axis_off()
+        named = list(range(size) if size <= MAX_DRAWN_NODES else marked[:10])
+        names = dict(zip(named, literal(self.columns.labels, named)))
+        radius = max(self.area, 25) ** 0.5 / 2
+        return nodes, place_labels(
+            ax, names, self.points, radius, self.points[self.edges.ends]
+        )
+
+    def _ticks(self, marked: Integers) -> list[Any]:
+        ax, size = self.ax, self.columns.size
+        named: list[int] = []
+        for node in [*marked, *np.argsort(self.places)]:
+            gaps = np.abs(self.places[named] - self.places[node])
+            named += [node] * bool((gaps >= size / _MAX_TICKS).all())
+        names = literal(self.columns.labels, named)
+        ax.set_xticks(self.places[named], names, rotation=90, fontsize=7)
+        ax.set_yticks(self.places[named], names, fontsize=7)
+        ax.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5), aspect="equal")
+        return ax.get_yticklabels()
+
+    def _legend(self, others: list[Any]) -> None:
+        from matplotlib.lines import Line2D
+
+        handles = []
+        for kind, (colour, line) in _EDGE_STYLES.items():
+            if count := (self.edges.kinds == kind).sum():
+                style: Any = (
+                    {"ls": "", "marker": "s"}
+                    if self.points is None
+                    else {"ls": line, "lw": 2}
+                )
+                handles.append(
+                    Line2D([], [], color=colour, label=f"{kind} ({count})", **style)
+                )
+        handles += others
+        for name, colour in zip(literal(self.groups), self.palette):
+            handles.append(
+                Line2D(
+                    [], [], ls="", marker="o", ms=9, mfc=colour, mec="0.25", label=name
+                )
+            )
+        if not handles:
+            return
+        legend = self.ax.legend(
+            handles=handles,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=3,
+            frameon=False,
+            fontsize=9,
+        )
+        for handle in legend.legend_handles:
+            if hasattr(handle, "set_sizes"):
+                handle.set_sizes([40])
+
+
+def _read_groups(node_groups: Any, columns: Columns) -> tuple[Integers, list[Any]]:
+    """Return each column's place among the groups' labels, or -1, and those labels."""
+    codes = np.full(columns.size, -1)
+    if node_groups is None:
+        return codes, []
+    if not isinstance(node_groups, Mapping | pd.Series) or any(
+        isinstance(label, list | set | np.ndarray | pd.Index)
+        for _, label in node_groups.items()
+    ):
+        raise ValueError(
+            "node_groups must map each column to one label, as in "
+            '{"sleep": "body", "worry": "mind"}.'
+        )
+    given = dict(node_groups.items())
+    places = locate(list(given), columns, "node_groups")
+    codes[places], labels = pd.Series(list(given.values()), dtype=object).factorize()
+    return codes, list(labels)
+
+
+def _palette(count: int) -> list[str]:
+    from matplotlib.colors import hsv_to_rgb, to_hex
+
+    if count <= len(GROUP_COLOURS):
+        return list(GROUP_COLOURS[:count])
+    shades = [(k / count, 0.35 + 0.3 * (k % 2), 0.95) for k in range(count)]
+    return [to_hex(tuple(colour)) for colour in hsv_to_rgb(shades)]

@@ -1,0 +1,107 @@
+"""Add the edges that a graph lacks, and test it again."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._engine.forms import Box
+from .._flow import run_again
+from .._gof_test import GoFTest
+from .._input.data import Data, needs_draw
+from .._input.graph import to_networkx
+from .._input.labels import name_columns
+from .._learned.selection import Candidate, select_graph
+from .._result.record import Record, record_of
+from .._support.wrappers import steps
+from ..model_selection import StepwiseGraph
+from ..statistics._omnibus import read_statistic
+
+
+def mend(test: Any, *, prune: bool = False) -> GoFTest:
+    """Add the edges that the graph plainly lacks, and test it again on all the rows.
+
+    The search of :class:`~.StepwiseGraph` adds the strongest missing edge until the
+    false discovery rate reaches the test's level. The new test allows for that search,
+    approximately. If it still rejects, many weak edges or a hidden cause remain, and to
+    mend again does not help.
+
+    Read more in the :doc:`guide </guide/network>`.
+
+    Parameters
+    ----------
+    test : GoFTest, GraphicalLassoGoF or Pipeline
+        A fitted test, or a pipeline that ends in one. It is not changed.
+    prune : bool, default=False
+        Whether the search may also drop edges that the data does not support.
+
+    Returns
+    -------
+    GoFTest
+        A new fitted test with the same settings, whose ``estimator_`` has ``added_``
+        and ``removed_``. Only "f_sum" and "omnibus" can allow for a search, so "f_sum"
+        takes the place of any other statistic. In place of "robust", it comes with
+        ``distribution="heavy-tailed"``. Of a pipeline, this is only the last step.
+
+    See Also
+    --------
+    network : Every pair's weight and status.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof import GoFTest
+    >>> from sklearn_ggm_gof.inspection import mend
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(200, 5, bandwidth=1, strength=0.4, random_state=0).data
+    >>> test = GoFTest([(0, 1), (1, 2), (2, 3)], random_state=0).fit(X)
+    >>> mend(test).estimator_.added_
+    [(3, 4)]
+    """
+    record, last = record_of(test), steps(test)[-1]
+    if not isinstance(prune, bool | np.bool_):
+        raise ValueError(f"prune must be True or False, got {prune!r}.")
+    graph = to_networkx(record.problem.graph, record.columns)
+    search = StepwiseGraph(
+        graph, fdr=record.settings.level, keep=None if prune else graph
+    )
+    given = {
+        name: clone(value, safe=False)
+        for name, value in last.get_params(deep=False).items()
+        if name in GoFTest().get_params() and name != "graph"
+    }
+    mended = GoFTest(**given | asdict(record.rows.model))
+    mended.set_params(graph=search, selection="conditional")
+    if not read_statistic(mended.statistic)._takes_ceiling():
+        mended.statistic, mended.alternative = "f_sum", "greater"
+    if record.robust:
+        mended.distribution = "heavy-tailed"
+    name_columns(mended, record.columns)
+    source = partial(_searched, search, record)
+    return mended._keep(run_again(mended._plan(), record, source))
+
+
+def _searched(
+    search: StepwiseGraph, before: Record, data: Data, seed: int
+) -> Iterator[Candidate]:
+    """Yield the mended graph, allowing for a learner of the edges that it keeps."""
+    (found,) = select_graph(search, "conditional", 0.5, data, seed)
+    box, selection = before.problem.box, before.selection
+    if box is not None and not (
+        found.selection.estimator.removed_ or before.robust or needs_draw(data)
+    ):
+        # Without the lasso's box, a graph could pass although nothing was added.
+        joined = found.graph.to_mask()
+        box = Box(
+            np.where(joined, -np.inf, box.lower), np.where(joined, np.inf, box.upper)
+        )
+        yield found._replace(box=box)
+        return
+    was_searched = before.problem.ceiling is not None
+    is_learned = (
+        selection.has_learned_start if was_searched else selection.method != "fixed"
+    )
+    is_kept = is_learned and search.keep is not None
+    yield found._replace(selection=replace(found.selection, has_learned_start=is_kept))

@@ -1,0 +1,92 @@
+"""What to do after a test, as lines of code that keep the user's settings."""
+
+from typing import Any
+
+from sklearn import get_config
+from sklearn.pipeline import Pipeline
+
+from .._input.advice import in_words
+from .._result import prose
+from .._result.record import Record
+from .._support.limits import MAX_DENSE_COLUMNS
+from .._support.messages import as_call
+from .._support.wrappers import is_frozen, steps
+
+_IMPORT = "from sklearn_ggm_gof.inspection import"
+_AGAIN = "Then read its report."
+
+
+def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
+    """Return sentences, and one tuple of lines that leads to a test or to a file."""
+    blocks: list[Any] = []
+    if record.diagnosis and (advice := record.diagnosis.advice(record.columns)):
+        blocks.append(f"Look at the rows first. {in_words(advice)}")
+        for each in advice:
+            if each.parameters:
+                return [*blocks, _refit(test, record, each.parameters)]
+    is_matrix, last = record.rows.from_covariance, steps(test)[-1]
+    can_relearn = hasattr(graph := getattr(last, "graph", None), "get_params")
+    can_relearn = can_relearn and not is_frozen(graph)
+    if record.selection.method == "none":
+        if can_relearn:
+            way = {"selection": "conditional" if is_matrix else "auto"}
+            return [*blocks, "Allow for the learning.", _refit(test, record, way)]
+        blocks.append("For a valid p-value, pass the unfitted learner to GoFTest.")
+    if record.beats_all_copies:
+        blocks.append(prose.too_good(record))
+        if record.selection.method == "conditional" and can_relearn and not is_matrix:
+            return [*blocks, _refit(test, record, {"selection": "split"})]
+    if record.columns.size > MAX_DENSE_COLUMNS:
+        text = "With so many columns there is no network. List the suspect pairs."
+        return [*blocks, text, (f"{_IMPORT} missing_edges", "missing_edges(test)")]
+    if record.problem.ceiling is None and (record.rejects or n_lacking):
+        if record.all_data is None:
+            text = "An earlier release stored this test. Fit it again, to mend it."
+            return [*blocks, text, _refit(test, record, {})]
+        text = f"Add the edges that are plainly missing, and test again. {_AGAIN}"
+        return [*blocks, text, (f"{_IMPORT} mend", "test = mend(test)")]
+    return [
+        *blocks,
+        f"{_standing(record)} Publish the network, whose summary has a paragraph for "
+        "your methods.",
+        (
+            "import networkx as nx",
+            f"{_IMPORT} network",
+            "result = network(test)",
+            'nx.write_graphml(result.to_networkx(), "network.graphml")',
+        ),
+    ]
+
+
+def _standing(record: Record) -> str:
+    if not record.problem.testable.size:
+        return "These rows cannot judge the graph."
+    if record.rejects:
+        return (
+            "The search has added all that these rows can single out, so to mend again "
+            "will not help. What remains is many weak edges, or a common cause that "
+            "was not measured. Call the graph an approximation, and give the size of "
+            "its misfit."
+        )
+    if record.beats_all_copies or record.selection.method == "none":
+        return "This p-value says nothing for the graph."
+    return (
+        f"Nothing in the test speaks against {prose.subject(record)}, though more rows "
+        "could show weaker misfit."
+    )
+
+
+def _refit(test: Any, record: Record, parameters: dict[str, Any]) -> tuple[str, ...]:
+    """Return the lines that fit the user's estimator again, with these parameters."""
+    prefix = ""
+    while isinstance(test, Pipeline):
+        prefix, test = f"{prefix}{test.steps[-1][0]}__", test[-1]
+    changes = as_call({prefix + name: value for name, value in parameters.items()})
+    changed = f"test.set_params({changes})" if changes else "test"
+    if record.rows.from_covariance:
+        return (f"{changed}.fit_covariance(covariance, n_samples)",)
+    prefix *= not get_config()["enable_metadata_routing"]
+    given = ["confounds"] * record.has_confounds
+    given += ["groups"] * (len(record.problem.samples) > 1)
+    arguments = "".join(f", {prefix}{name}={name}" for name in given)
+    return (f"{changed}.fit(X{arguments})",)

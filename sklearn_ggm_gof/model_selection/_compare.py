@@ -1,0 +1,161 @@
+"""Judge graphs and learners on the same held-out rows."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.forms import Graph
+from .._engine.lasso import NoEstimateError
+from .._flow import run_tests, with_advice
+from .._gof_test import GoFTest
+from .._input.data import Data, read_rows
+from .._input.rows import Rows
+from .._input.untested import warn_if_untestable
+from .._learned.learners import learned_graph
+from .._learned.selection import (
+    Candidate,
+    Selection,
+    choose_method,
+    fit_learner,
+    select_graph,
+)
+from .._learned.splitting import split_rows
+from .._result.record import Record
+from .._result.size import size_of
+from .._support.limits import require_dense
+from .._support.threads import one_blas_thread
+from .._support.types import DataLike
+from ..covariance._with_holes import distances_with_holes, fit_with_holes
+
+
+def compare_graphs(
+    candidates: Mapping[Any, Any],
+    X: DataLike,
+    *,
+    confounds: DataLike = None,
+    groups: DataLike = None,
+    **test_params: Any,
+) -> pd.DataFrame:
+    """Measure how far each of some graphs and learners is from the same held-out rows.
+
+    On a long real table every sparse graph is rejected, so p-values cannot choose.
+    Take the sparsest graph whose misfit is small enough for you.
+
+    Read more in the :doc:`guide </guide/network>`.
+
+    Parameters
+    ----------
+    candidates : dict
+        Names, each with a graph or an estimator in any form that :class:`~.GoFTest`
+        takes. Clones of the estimators all learn on one part of the rows.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+        The data, which may have missing values.
+    confounds, groups : array-like, default=None
+        As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`.
+    **test_params : dict
+        Parameters of :class:`~.GoFTest` other than ``graph`` and ``selection``.
+        ``test_size`` is the share of the rows that is held out.
+
+    Returns
+    -------
+    DataFrame
+        A row for each name: ``n_edges``; ``pvalue``; ``misfit``, ``low``, ``high`` and
+        ``largest`` as from :func:`~.inspection.misfit_size`; and ``log_likelihood``.
+        That is the mean over the held-out rows, prepared and standardised, under the
+        graph's unpenalised Gaussian fit to the other rows. A number that the rows are
+        too few for is NaN.
+
+    Examples
+    --------
+    >>> from sklearn_ggm_gof.model_selection import StepwiseGraph, compare_graphs
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(900, 4, bandwidth=1, strength=0.4, random_state=0).data
+    >>> candidates = {"empty": None, "search": StepwiseGraph()}
+    >>> compare_graphs(candidates, X, random_state=0)["misfit"].idxmin()
+    'search'
+    """
+    if not isinstance(candidates, Mapping) or not candidates:
+        raise ValueError(
+            "candidates must be a dict of names and graphs or estimators, as in "
+            '{"theory": graph, "lasso": GraphicalLassoCV()}.'
+        )
+    for name in {"graph", "selection"} & set(test_params):
+        raise ValueError(
+            f"compare_graphs takes no {name}: it tests each candidate on held-out rows."
+        )
+    test = GoFTest().set_params(**test_params)
+    plan, source = test._plan(), _HeldOut(candidates, test.test_size)
+    rows = read_rows(X, confounds=confounds, groups=groups, holes=True)
+    require_dense(rows.size, "compare_graphs")
+    table, rejected = [], None
+    for record in run_tests(plan, rows, source):
+        if (graph := record.problem.graph).n_non_edges:
+            warn_if_untestable(record.problem, rows, record.rows)
+        rejected = record if record.rejects else rejected
+        fit = source.log_likelihood(graph)
+        table.append([graph.n_edges, record.outcome.pvalue, *_size(record), fit])
+    if rejected is not None:
+        with_advice(rejected, rows, "The graphs may not be to blame for their misfit.")
+    columns = [
+        "n_edges",
+        "pvalue",
+        "misfit",
+        "low",
+        "high",
+        "largest",
+        "log_likelihood",
+    ]
+    return pd.DataFrame(table, pd.Index(list(candidates), tupleize_cols=False), columns)
+
+
+class _HeldOut:
+    """A source of graphs, all for the same rows. It keeps the two parts."""
+
+    def __init__(self, candidates: Mapping[Any, Any], test_size: float) -> None:
+        self.candidates, self.test_size = candidates, test_size
+
+    def __call__(self, data: Data, seed: int) -> Iterator[Candidate]:
+        assert isinstance(data, Rows)
+        self.learning, self.testing = split_rows(data, self.test_size, seed)
+        for name, candidate in self.candidates.items():
+            try:
+                found = self._graph_of(candidate, data, seed)
+            except ValueError as error:
+                raise ValueError(f"For the candidate {name!r}: {error}") from error
+            yield found
+
+    def _graph_of(self, candidate: Any, data: Rows, seed: int) -> Candidate:
+        if choose_method(candidate, "auto") in ("fixed", "frozen"):
+            # On all the rows, a graph that was learned on them is recognised.
+            (found,) = select_graph(candidate, "auto", self.test_size, data, seed)
+            if found.box is not None:
+                raise ValueError(
+                    "It is frozen, and has seen the held-out rows. Unfreeze it."
+                )
+            return found._replace(data=self.testing)
+        fitted = fit_learner(candidate, "split", self.learning, seed)
+        return Candidate(learned_graph(fitted, data), Selection("split"), self.testing)
+
+    @one_blas_thread()
+    def log_likelihood(self, graph: Graph) -> float:
+        learning, testing = (
+            part.for_learner(keep_holes=True).values
+            for part in (self.learning, self.testing)
+        )
+        try:
+            mean, std, fit = fit_with_holes(learning, graph.non_edges())
+        except NoEstimateError:
+            return np.nan
+        scores = distances_with_holes((testing - mean) / std, fit.precision)[1]
+        return float(scores.mean()) if fit.converged else np.nan
+
+
+def _size(record: Record) -> tuple[float, ...]:
+    if record.problem.graph.n_non_edges == 0:
+        return (0.0,) * 4
+    try:
+        return size_of(record, 0.9)
+    except ValueError:  # a warning has said why
+        return (np.nan,) * 4
