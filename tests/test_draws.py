@@ -1,7 +1,6 @@
 """Latent values that are drawn from their order, and the cells where options meet."""
 
 import pickle
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -82,8 +81,8 @@ def test_the_limits_of_a_strong_misfit_hold_in_small_groups_of_ratings():
 def test_the_draws_of_tiny_groups_do_not_drift():
     table = Cell(300, 6, "wheel", 0.85, "zero-inflated", groups=30).table(0)
     rows = steps.prepare(read_rows(**table), RowModel("copula"))
-    draws = steps.completions(rows, ~chain(6) & ~np.eye(6, dtype=bool), 0)
-    for group in next(islice(draws, 15, None)).groups:
+    draws = steps.completions(rows, ~chain(6) & ~np.eye(6, dtype=bool), 0, 100)
+    for group in list(draws)[-1].groups:
         assert np.nanmax(np.abs(group.values)) < 10
         assert group.spread.min() >= 1
 

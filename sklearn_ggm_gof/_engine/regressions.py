@@ -106,6 +106,8 @@ def correlations_among(sample: Sample, members: Integers) -> tuple[Floats, int]:
         return np.zeros((len(members), len(members))), 0
     inverse = invert(columns @ columns.T / lengths / lengths.T)
     units = np.sqrt(inverse.diagonal())
+    if units.max() ** -2 < 100 * NEGLIGIBLE:  # a column is a function of the others
+        return np.zeros((len(members), len(members))), 0
     return np.clip(
         -inverse / units / units[:, None], NEGLIGIBLE - 1, 1 - NEGLIGIBLE
     ), dof

@@ -111,7 +111,7 @@ def warn_if_untestable(problem: Problem, columns: Columns, facts: RowFacts) -> N
     if graph.n_non_edges == 0:
         message = (
             "The graph is complete, so nothing can be tested and p = 1. To see which "
-            "of its edges are real, call inspection.edge_tests. StepwiseGraph and "
+            "of its edges are real, call inspection.network. StepwiseGraph and "
             "GraphicalLassoGoF learn sparser graphs."
         )
     elif claiming.size == 0:

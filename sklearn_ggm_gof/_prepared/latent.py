@@ -6,7 +6,6 @@ precision. A table that is drawn under the graph keeps them if the graph is righ
 
 import math
 from collections.abc import Iterator
-from itertools import chain, repeat
 
 import numpy as np
 from scipy import special, stats
@@ -23,11 +22,14 @@ from .._support.types import Floats, Mask
 _LEAST_VARIANCE = 0.02
 
 
-def draw_latent(rows: Rows, claims: Mask, rng: np.random.Generator) -> Iterator[Rows]:
-    """Yield rows without holes, in which the claimed pairs are independent.
+def draw_latent(
+    rows: Rows, claims: Mask, rng: np.random.Generator, count: int
+) -> Iterator[Rows]:
+    """Yield so many tables without holes, in which the claimed pairs are independent.
 
     Their facts have each column's reliability: the share of its residual that is not
-    drawn. Later draws take a tenth of the time, and so remember the one before.
+    drawn. The later draws together take about as long as the first, and so each
+    remembers the one before.
     """
     facts, n_rows = rows.facts, len(rows.places)
     latents = [_Latent(group, claims, facts.ranked, rng) for group in rows.groups]
@@ -35,7 +37,7 @@ def draw_latent(rows: Rows, claims: Mask, rng: np.random.Generator) -> Iterator[
     # The start is forgotten at a steady rate, and longer tables notice smaller rests.
     # Binary columns are the slowest, and holes alone need far fewer sweeps.
     first = (10 if facts.n_tied else 4 if facts.ranked else 2) * np.log(n_rows)
-    for n_sweeps in chain([first], repeat(first / 10)):
+    for n_sweeps in [first, *[1.2 * first / count] * (count - 1)]:
         for _ in range(math.ceil(n_sweeps)):
             for latent, correlation, dof in zip(latents, *_shrunk(latents, claims)):
                 latent.sweep(correlation, dof, rng)

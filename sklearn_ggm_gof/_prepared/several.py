@@ -1,7 +1,5 @@
 """Average several draws of the latent values, and measure what they leave open."""
 
-from itertools import islice
-
 import numpy as np
 
 from .._engine.forms import Sample
@@ -14,23 +12,25 @@ from .steps import completions
 N_DRAWS = 12
 
 
-def mean_of_draws(rows: Rows, claims: Mask, seed: int) -> tuple[list[Sample], Rows]:
+def mean_of_draws(
+    rows: Rows, claims: Mask, seed: int, count: int = N_DRAWS
+) -> tuple[list[Sample], Rows]:
     """Return samples with the mean correlations of several draws, and the last draw."""
     total = np.zeros((len(rows.groups), rows.size, rows.size))
     moments, reliabilities = np.zeros((2, *total.shape)), []
-    for drawn in islice(completions(rows, claims, seed), N_DRAWS):
+    for drawn in completions(rows, claims, seed, count):
         total += [sample.correlation for sample in drawn.samples]
         reliabilities.append(drawn.facts.reliability)
         if not claims.any():
             scores = np.array([_scores(sample) for sample in drawn.samples])
             moments += scores, scores**2
     samples = [
-        with_correlation(sample, summed / N_DRAWS)
+        with_correlation(sample, summed / count)
         for sample, summed in zip(drawn.samples, total)
     ]
-    spreads = (moments[1] - moments[0] ** 2 / N_DRAWS) / (N_DRAWS - 1)
+    spreads = (moments[1] - moments[0] ** 2 / count) / (count - 1)
     reliability = np.minimum(np.mean(np.array(reliabilities), 0), _by_spread(spreads))
-    return samples, drawn.noting(reliability=reliability, n_draws=N_DRAWS)
+    return samples, drawn.noting(reliability=reliability, n_draws=count)
 
 
 def _scores(sample: Sample) -> Floats:

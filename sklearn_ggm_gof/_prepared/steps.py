@@ -75,9 +75,9 @@ def pose(
     return data.noting(inflation=factors), replace(problem, inflation=boxed)
 
 
-def completions(rows: Rows, claims: Mask, seed: int) -> Iterator[Rows]:
+def completions(rows: Rows, claims: Mask, seed: int, count: int = 1) -> Iterator[Rows]:
     """Draw the latent values, with the claimed pairs independent given all else."""
-    for drawn in draw_latent(rows, claims, stream(seed, LATENT)):
+    for drawn in draw_latent(rows, claims, stream(seed, LATENT), count):
         # What is drawn behind ties has no tails.
         yield (
             scale_rows(drawn) if rows.facts.ranked and not rows.facts.n_tied else drawn

@@ -7,25 +7,31 @@ from .._input.covariance import Covariance
 from .._input.data import Data
 from .._prepared.inflation import terms_of
 from .._prepared.scores import lost_to_ties
-from .._prepared.several import mean_of_draws
+from .._prepared.several import N_DRAWS, mean_of_draws
 from .._support.threads import one_blas_thread
 from .evidence import Evidence
+
+# With fewer, over a tenth of the present pairs can depend on the draws. See
+# ``python -m benchmarks.networks network_stability``.
+_DRAWS_TO_PUBLISH = 40
 
 
 def evidence_of_all(data: Data, graph: Graph, seed: int) -> Evidence:
     """Its graph is the complete one if the rows allow that, and otherwise this one."""
     if _is_long(data):
         graph = Graph.from_mask(~np.eye(data.size, dtype=bool))
-    return evidence_under(data, graph, seed)
+    return evidence_under(data, graph, seed, _DRAWS_TO_PUBLISH)
 
 
 @one_blas_thread()
-def evidence_under(data: Data, graph: Graph, seed: int) -> Evidence:
+def evidence_under(
+    data: Data, graph: Graph, seed: int, n_draws: int = N_DRAWS
+) -> Evidence:
     """One draw of latent values would be noisy, so it has the mean of several."""
     if isinstance(data, Covariance):
         return Evidence(data.samples, data.facts, graph)
     if data.needs_draw or data.has_holes:
-        samples, data = mean_of_draws(data, graph.non_edges(), seed)
+        samples, data = mean_of_draws(data, graph.non_edges(), seed, n_draws)
     else:
         samples = list(data.samples)
     if not data.facts.model.is_plain:

@@ -15,7 +15,7 @@ from .._support.threads import one_blas_thread
 from .._support.types import Mask
 from ..exceptions import AssumptionWarning, UntestableWarning
 from ._edges import edge_table, ends_of, pair_table
-from ._network_summary import NEGLIGIBLE, caveats, describe
+from ._network_summary import DEFAULT_NEGLIGIBLE, advice_on_rows, caveats, describe
 from ._page import Report, Text
 
 
@@ -142,13 +142,14 @@ def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> 
     result = network_of(
         record, negligible, check_number(confidence, "confidence", 0, 1)
     )
-    for caveat in caveats(record):
+    for caveat in caveats(record) + advice_on_rows(record):
         warn(caveat, AssumptionWarning)
     if n_unmeasured := result.pairs["partial_correlation"].isna().sum():
         warn(
             f"{n_unmeasured} of the {len(result.pairs)} pairs cannot be measured, and "
             "are undecided: too few rows have them and the columns that they are "
-            "conditioned on. Use a sparser graph, or drop nearly empty columns.",
+            "conditioned on, or a column is a sum of others. Drop such columns and "
+            "nearly empty ones, or use a sparser graph.",
             UntestableWarning,
         )
     return result
@@ -156,7 +157,7 @@ def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> 
 
 @one_blas_thread()
 def network_of(
-    record: Record, negligible: float = NEGLIGIBLE, confidence: float = 0.95
+    record: Record, negligible: float = DEFAULT_NEGLIGIBLE, confidence: float = 0.95
 ) -> Network:
     size, level = record.columns.size, record.settings.level
     require_dense(size, "A network")

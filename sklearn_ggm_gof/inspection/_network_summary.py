@@ -9,7 +9,7 @@ from .._input.advice import in_words
 from .._result.record import Record
 from .._support.messages import counted
 
-NEGLIGIBLE = 0.1
+DEFAULT_NEGLIGIBLE = 0.1
 _N_LISTED = 8
 _ROWS = {
     "gaussian": "The rows were taken to be Gaussian.",
@@ -111,7 +111,7 @@ def differences(pairs: pd.DataFrame) -> list[Any]:
     return [
         f"The strength of {counted(len(pairs), 'pair')} differs between the groups, so "
         "a mean over the groups does not describe it.",
-        listed(pairs, "partial correlations", values),
+        [row[:2] for row in listed(pairs, "partial correlations", values)],
     ]
 
 
@@ -131,13 +131,13 @@ def _methods(record: Record, negligible: float) -> str:
         )
     sentences = [
         f"We estimated a Gaussian graphical model of {record.columns.size} variables "
-        f"from {_n_rows(record):,} observations, with sklearn-ggm-gof. Each pair's "
+        f"from {_n_rows(record):,} usable observations, with sklearn-ggm-gof. Each pair's "
         f"partial correlation was taken given {given}.",
         _ROWS["heavy-tailed" if record.robust else model.distribution],
         "The series were whitened by an autoregression first." * model.time_series,
         "The confounds were regressed out." * record.has_confounds,
-        f"It was estimated in each of {len(evidence.samples)} groups, and averaged on "
-        "Fisher's scale. A pair counted as nonzero if it was so in any group."
+        f"The correlations were estimated in each of {len(evidence.samples)} groups, "
+        "and averaged on Fisher's scale. A pair counted as nonzero if it was so in any."
         * (len(evidence.samples) > 1),
         f"Missing and latent values were drawn {evidence.facts.n_draws} times, and "
         "the standard errors allow for that." * (evidence.facts.n_draws > 1),

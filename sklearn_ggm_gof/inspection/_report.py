@@ -19,7 +19,7 @@ from ..exceptions import InputWarning
 from ._network import Network, judged_pairs
 from ._network_display import NetworkDisplay
 from ._network_summary import (
-    NEGLIGIBLE,
+    DEFAULT_NEGLIGIBLE,
     caveats,
     counts,
     differences,
@@ -98,7 +98,7 @@ def _supported(record: Record, pairs: pd.DataFrame, edges: pd.DataFrame) -> list
         return [text, *strongest(pairs, 0.95)]
     blocks = [
         *caveats(record),
-        counts(pairs, NEGLIGIBLE) + f" {text}" * (len(edges) > 0),
+        counts(pairs, DEFAULT_NEGLIGIBLE) + f" {text}" * (len(edges) > 0),
     ]
     if len(record.problem.nodes) < record.columns.size:
         blocks.insert(

@@ -127,7 +127,7 @@ def test_after_a_lasso_the_correction_runs_over_all_pairs(monkeypatch):
 
 
 def test_the_complete_graph_points_to_its_edges_and_they_are_found():
-    with pytest.warns(UntestableWarning, match="edge_tests"):
+    with pytest.warns(UntestableWarning, match="network"):
         test = GoFTest(nx.complete_graph(5), n_copies=1).fit(frame(400))
     fdr, holm = (edge_tests(test, correction=name) for name in ("fdr", "holm"))
     kept = holm.query("adjusted_pvalue <= 0.05")

@@ -241,6 +241,18 @@ def test_pairs_that_cannot_be_measured_are_undecided():
     assert pairs.query("source == 0 and target == 4")["status"].item() == "undecided"
 
 
+@quiet
+def test_a_total_among_the_columns_gives_no_edges_but_a_warning():
+    test = GoFTest(n_copies=1).fit(frame(200).assign(total=lambda X: X.sum(axis=1)))
+    with pytest.warns(UntestableWarning, match="sum of others"):
+        assert not network(test).weights.any(axis=None)
+
+
+def test_rows_that_break_the_assumptions_get_their_advice():
+    with pytest.warns(AssumptionWarning, match='distribution="copula"'):
+        network(GoFTest(n_copies=1).fit(np.exp(frame(300))))
+
+
 def test_an_edge_of_opposite_signs_is_present_and_differs():
     X = np.vstack(
         [draw(chain(3), 300, 0, 0.4), draw(chain(3), 300, 1, 0.4) * [-1, 1, 1]]
@@ -301,7 +313,7 @@ def test_it_shows_itself_and_can_be_stored():
     )
     assert summary._repr_html_() == result._repr_html_()
     assert "&lt;b&gt;" in result._repr_html_()
-    assert "300 observations" in " ".join(summary.split())
+    assert "300 usable observations" in " ".join(summary.split())
 
 
 @pytest.mark.parametrize("name", ["negligible", "confidence"])
