@@ -92,8 +92,11 @@ class Terms:
         self.factors, self._sums = np.ones((size, size)), []
         if graph.n_non_edges == 0 and size < self.n_rows - 1:
             pairs, n_free = ~np.eye(size, dtype=bool), self.n_rows - size
-            for view in views:
-                self.factors *= _steadied(*_given_all(view, correlation), pairs, n_free)
+            for k, view in enumerate(views):
+                ratios, r = _given_all(view, correlation)
+                self.factors *= _steadied(ratios, r, pairs, n_free)
+                # A correlation raises its own ratio in each view, but counts once.
+                self.factors /= ((1 + 2 * r**2) / (1 + r**2)) ** k
             return
         correlations = np.zeros((size, size))
         for i in np.flatnonzero(graph.degree < self.n_rows - 2).tolist():
