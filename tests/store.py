@@ -102,6 +102,20 @@ def combined():
     )
 
 
+def published():
+    """Yield the tests that keep all their rows, and what is made of those."""
+    X, test = rows(0), partial(GoFTest, n_copies=19, random_state=0)
+    holed, search = X.mask(X > 2.5), model_selection.StepwiseGraph()
+    yield test(search).fit(X)
+    yield test(EDGES).fit(holed, confounds=SITE)
+    yield test(search, distribution="copula").fit(holed.round(), groups=SITE)
+    yield inspection.mend(test(EDGES[:1]).fit(X))
+    yield inspection.mend(test(GraphicalLasso(0.9), time_series=True).fit(X))
+    yield inspection.network(test().fit(X))
+    yield inspection.NetworkDisplay(network=inspection.network(test().fit(X)))
+    yield inspection.report(test().fit(X))
+
+
 def others():
     X = rows(0)
     yield GoFTest(EDGES)
@@ -146,9 +160,13 @@ def describe(item):
         if name.endswith("_") or isinstance(getattr(item, name), int | float | str)
     }
     if isinstance(item, GoFTest) and hasattr(item, "pvalue_"):
-        facts["nodes"] = plain(inspection.local_tests(item)["statistic"].to_numpy())
+        # After a draw, these follow the random stream if the rows were kept.
+        if not item._record.rows.undrawn:
+            facts["nodes"] = plain(inspection.local_tests(item)["statistic"].to_numpy())
         pairs = inspection.missing_edges(item)["partial_correlation"]
         facts["pairs"] = plain(pairs.to_numpy())
+    if isinstance(item, inspection.Network):
+        facts["weights"] = plain(item.weights.to_numpy())
     if hasattr(item, "transform") and not isinstance(item, ExchangeableSampler):
         facts["transformed"] = plain(item.transform(rows(1)))
     if hasattr(item, "precision_"):
@@ -163,6 +181,7 @@ if __name__ == "__main__":
     for name, items in [
         (version, [*fitted_tests(), *others()]),
         (f"{version}-combined", combined()),
+        (f"{version}-published", published()),
     ]:
         stored = pickle.dumps([(pickle.dumps(x), describe(x)) for x in items])
         (FOLDER / f"{name}.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
