@@ -3,6 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
+# These give the kernels no shape that the other tests do not.
+WITHOUT_NEW_SHAPES = $(addprefix test_,estimator_checks notebook package simulation \
+	state stored walks) $(addprefix inspection/test_,displays pictures report)
+
 .PHONY: demo quick checked test lint docs clean
 
 demo: $(VENV)/.core
@@ -13,7 +17,8 @@ quick: $(VENV)/.test
 		$(patsubst %,--ignore tests/test_%.py,simulation state stored)
 
 checked: $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" tests
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" tests \
+		$(patsubst %,--ignore tests/%.py,$(WITHOUT_NEW_SHAPES))
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest
