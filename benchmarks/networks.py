@@ -99,11 +99,13 @@ TRUTHS = {
 }
 
 
-def verdicts(seed, kind, n, p, name, ways=("conditional",)):
+def verdicts(seed, kind, n, p, name, ways=("conditional",), keep=None):
     precision = TRUTHS[name](n, p)
     X, row = noise.make_table(kind, precision, n, np.random.default_rng(seed)), {}
     for way in ways:
-        test = searched(seed, kind, "omnibus", 39, way).fit(X)
+        test = (
+            searched(seed, kind, "omnibus", 39, way).set_params(graph__keep=keep).fit(X)
+        )
         lacks = (~test.adjacency_.toarray() & np.triu(precision != 0, 1)).any()
         # A graph that lacks an edge does not count for the size.
         row[way] = np.nan if lacks and name == "wheel" else test.pvalue_ <= LEVEL
@@ -124,7 +126,17 @@ def search_tests(options):
             setting = kind, n, p, name, ("conditional", "split")
             power = repeat(options, count // 4, verdicts, *setting)
             row[name] = "{:.2f}, {:.2f}".format(*power.mean())
-        yield row
+        yield row | {
+            "faint edges, wheel kept": with_wheel_kept(options, kind, n, p, count)
+        }
+
+
+def with_wheel_kept(options, kind, n, p, count):
+    """Give the two powers where a split cannot win by having found a worse graph."""
+    setting = kind, n, p, "faint edges", ("conditional", "split"), truth(p) != 0
+    return "{:.2f}, {:.2f}".format(
+        *repeat(options, count // 4, verdicts, *setting).mean()
+    )
 
 
 def mending(seed, kind, weak):

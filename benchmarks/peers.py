@@ -150,7 +150,7 @@ def peer_networks(options):
             edges = np.array([np.asarray(graph)[upper] for graph in graphs])
             false = (edges & ~true).sum(axis=1) / np.maximum(edges.sum(axis=1), 1)
             row[method] = f"{edges[:, true].mean():.2f}, {false.mean():.2f}"
-        yield row
+        yield row | {"ggmModSelect": row.get("ggmModSelect", "not run")}
 
 
 if __name__ == "__main__":

@@ -131,13 +131,13 @@ def _methods(record: Record, negligible: float) -> str:
         )
     sentences = [
         f"We estimated a Gaussian graphical model of {record.columns.size} variables "
-        f"from {_n_rows(record):,} usable observations, with sklearn-ggm-gof. Each pair's "
-        f"partial correlation was taken given {given}.",
+        f"from {_n_rows(record):,} usable observations, with sklearn-ggm-gof. Each "
+        f"pair's partial correlation was taken given {given}.",
         _ROWS["heavy-tailed" if record.robust else model.distribution],
         "The series were whitened by an autoregression first." * model.time_series,
         "The confounds were regressed out." * record.has_confounds,
         f"The correlations were estimated in each of {len(evidence.samples)} groups, "
-        "and averaged on Fisher's scale. A pair counted as nonzero if it was so in any."
+        "and averaged on Fisher's scale. A pair was nonzero if it was so in any."
         * (len(evidence.samples) > 1),
         f"Missing and latent values were drawn {evidence.facts.n_draws} times, and "
         "the standard errors allow for that." * (evidence.facts.n_draws > 1),
