@@ -3,9 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-# These give the kernels no shape that the other tests do not.
-WITHOUT_NEW_SHAPES = $(addprefix test_,estimator_checks notebook package simulation \
-	state stored walks) $(addprefix inspection/test_,displays pictures report)
+# Between them, these call every kernel, in all kinds of shapes.
+OF_KERNELS = tests/kernels tests/statistics tests/inspection/test_tables.py \
+	$(patsubst %,tests/test_%.py,chains covariance draws groups holes selection) \
+	tests/inspection/test_mend.py
 
 .PHONY: demo quick checked test lint docs clean
 
@@ -17,8 +18,7 @@ quick: $(VENV)/.test
 		$(patsubst %,--ignore tests/test_%.py,simulation state stored)
 
 checked: $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" tests \
-		$(patsubst %,--ignore tests/%.py,$(WITHOUT_NEW_SHAPES))
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" $(OF_KERNELS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,10 @@ FOLLOWED = [
     ("skewness", lambda seed: {"X": np.exp(table("Gaussian", 300, seed))}, unchanged),
     ("few values", kind("Likert with holes"), unchanged),
     ("autocorrelation", kind("autocorrelated t"), unchanged),
-    ("autocorrelation", kind("real fMRI spectra", 250), unchanged),
+    pytest.param(
+        *("autocorrelation", kind("real fMRI spectra", 250), unchanged),
+        marks=pytest.mark.skipif(not find_spec("nitime"), reason="needs nitime"),
+    ),
     ("autocorrelation", tied_series, thinned),
     (
         "sorted rows",
@@ -178,7 +182,10 @@ def test_real_tables_that_are_no_series_get_a_call_that_draws_no_other(name):
 
 
 def test_the_user_may_say_whether_the_rows_are_in_time_order():
-    for X, guess in (in_batches(0)["X"], False), (noise.brain_signals(), True):
+    for X, guess in (
+        (in_batches(0)["X"], False),
+        (table("autocorrelated t", 300, 0), True),
+    ):
         for said in None, False, True:
             found = check_assumptions(X, time_series=said).attrs["parameters"]
             assert found["time_series"] == (guess if said is None else said)

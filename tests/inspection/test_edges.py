@@ -90,11 +90,13 @@ def test_a_needless_edge_has_a_uniform_pvalue(make):
 @pytest.mark.slow
 @quiet
 def test_uniformity_check_notices_neighbours_that_are_left_out(monkeypatch):
-    def unconditioned(sample, members):
-        return sample.correlation[np.ix_(members, members)], sample.dof - 1
+    def unconditioned(sample, graph, sources, targets, both):
+        return sample.correlation[sources, targets], np.full(
+            len(sources), sample.dof - 1
+        )
 
     monkeypatch.setattr(
-        "sklearn_ggm_gof._procedures.evidence.correlations_among", unconditioned
+        "sklearn_ggm_gof._procedures.evidence.correlations_between", unconditioned
     )
     assert not is_flat(
         needless(lambda s: (draw(chain(5), 200, s, 0.5), {}), 100)["pvalue"]
