@@ -51,18 +51,21 @@ def pool(
     """Studentise the data's terms of these nodes if need be, and pool the groups."""
     # A regression that lacks a neighbour says nothing of the graph.
     blind = [part.blind[nodes] for part in problem.by_group]
+    inflation = problem.inflation if batch.is_data else None
+    if len(groups) == 1:
+        (tiles,) = groups
+        if inflation is not None:
+            tiles = _studentised(tiles, inflation[0, nodes], np.full(1, np.inf))
+        for start, terms in tiles:
+            terms[blind[0]] = 0.0
+            yield start, terms
+        return
     dof = [
         np.maximum(sample.dof - problem.graph.degree[nodes] - 1, 0) * ~lacking
         for sample, lacking in zip(problem.samples, blind)
     ]
-    if batch.is_data and problem.inflation is not None:
-        pooled = dof if len(groups) > 1 else [np.full(1, np.inf)]
-        groups = list(map(_studentised, groups, problem.inflation[:, nodes], pooled))
-    if len(groups) == 1:
-        for start, terms in groups[0]:
-            terms[blind[0]] = 0.0
-            yield start, terms
-        return
+    if inflation is not None:
+        groups = list(map(_studentised, groups, inflation[:, nodes], dof))
     # All groups write their tiles to the same memory, so each is added up at once.
     for start, first in groups[0]:
         sums, squares = (

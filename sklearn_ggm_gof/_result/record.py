@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.forms import Problem
 from .._engine.pvalues import sides
-from .._input.advice import Diagnosis
+from .._input.advice import Advice, Diagnosis
 from .._input.data import Data
 from .._input.kept import Kept
 from .._input.labels import Columns
@@ -53,6 +53,10 @@ class Record:
         return (
             self.checks.result() if isinstance(self.checks, Deferred) else self.checks
         )
+
+    @property
+    def advice(self) -> list[Advice]:
+        return self.diagnosis.advice(self.columns) if self.diagnosis else []
 
     @property
     def is_reused(self) -> bool:

@@ -39,7 +39,7 @@ def describe(
 
 
 def advice_on_rows(record: Record) -> list[str]:
-    advice = record.diagnosis and record.diagnosis.advice(record.columns)
+    advice = record.advice
     return [f"Look at the rows first. {in_words(advice)}"] if advice else []
 
 

@@ -5,25 +5,22 @@ from typing import Any
 from sklearn import get_config
 from sklearn.pipeline import Pipeline
 
-from .._input.advice import in_words
 from .._result import prose
 from .._result.record import Record
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import as_call
 from .._support.wrappers import is_frozen, steps
+from ._network_summary import advice_on_rows
 
 _IMPORT = "from sklearn_ggm_gof.inspection import"
-_AGAIN = "Then read its report."
 
 
 def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
     """Return sentences, and one tuple of lines that leads to a test or to a file."""
-    blocks: list[Any] = []
-    if record.diagnosis and (advice := record.diagnosis.advice(record.columns)):
-        blocks.append(f"Look at the rows first. {in_words(advice)}")
-        for each in advice:
-            if each.parameters:
-                return [*blocks, _refit(test, record, each.parameters)]
+    blocks: list[Any] = advice_on_rows(record)
+    for advice in record.advice:
+        if advice.parameters:
+            return [*blocks, _refit(test, record, advice.parameters)]
     is_matrix, last = record.rows.from_covariance, steps(test)[-1]
     can_relearn = hasattr(graph := getattr(last, "graph", None), "get_params")
     can_relearn = can_relearn and not is_frozen(graph)
@@ -43,7 +40,10 @@ def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
         if record.all_data is None:
             text = "An earlier release stored this test. Fit it again, to mend it."
             return [*blocks, text, _refit(test, record, {})]
-        text = f"Add the edges that are plainly missing, and test again. {_AGAIN}"
+        text = (
+            "Add the edges that are plainly missing, and test again. Then read its "
+            "report."
+        )
         return [*blocks, text, (f"{_IMPORT} mend", "test = mend(test)")]
     return [
         *blocks,
