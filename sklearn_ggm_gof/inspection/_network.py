@@ -9,7 +9,7 @@ import pandas as pd
 from .._input.parameters import check_number
 from .._procedures.statuses import STATUSES, multiple_to_settle, statuses
 from .._result.record import Record, record_of
-from .._support.limits import MAX_DENSE_COLUMNS, require_dense, require_memory
+from .._support.limits import require_dense, require_memory
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Mask
@@ -155,14 +155,27 @@ def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> 
     return result
 
 
+def _require_room(record: Record) -> None:
+    require_dense(record.columns.size, "A network")
+    n_numbers = 8 * len(record.problem.samples) * record.columns.size**2
+    require_memory(n_numbers, "A network", "Use fewer columns or groups.")
+
+
+def has_network(record: Record) -> bool:
+    """Say whether the columns and the groups are few enough for one."""
+    try:
+        _require_room(record)
+    except ValueError:
+        return False
+    return True
+
+
 @one_blas_thread()
 def network_of(
     record: Record, negligible: float = DEFAULT_NEGLIGIBLE, confidence: float = 0.95
 ) -> Network:
     size, level = record.columns.size, record.settings.level
-    require_dense(size, "A network")
-    n_numbers = 8 * len(record.problem.samples) * size**2
-    require_memory(n_numbers, "A network", "Use fewer columns or groups.")
+    _require_room(record)
     sources, targets = np.triu_indices(size, 1)
     evidence = record.evidence_of_all
     found = evidence.between(sources, targets, both=True).pooled(confidence)
@@ -180,9 +193,9 @@ def network_of(
 def judged_pairs(record: Record) -> tuple[pd.DataFrame, Mask]:
     """Return the network's pairs, and mark those that are edges of the tested graph.
 
-    With too many columns for a network, there are only the edges.
+    With too many columns or groups for a network, there are only the edges.
     """
-    if record.columns.size > MAX_DENSE_COLUMNS:
+    if not has_network(record):
         pairs = edge_table(record)
         is_present = pairs["adjusted_pvalue"] <= record.settings.level
         pairs["status"] = np.where(is_present, "present", "undecided")

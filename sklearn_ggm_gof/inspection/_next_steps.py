@@ -7,9 +7,9 @@ from sklearn.pipeline import Pipeline
 
 from .._result import prose
 from .._result.record import Record
-from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import as_call
 from .._support.wrappers import is_frozen, steps
+from ._network import has_network
 from ._network_summary import advice_on_rows
 
 _IMPORT = "from sklearn_ggm_gof.inspection import"
@@ -33,8 +33,8 @@ def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
         blocks.append(prose.too_good(record))
         if record.selection.method == "conditional" and can_relearn and not is_matrix:
             return [*blocks, _refit(test, record, {"selection": "split"})]
-    if record.columns.size > MAX_DENSE_COLUMNS:
-        text = "With so many columns there is no network. List the suspect pairs."
+    if not has_network(record):
+        text = "There is too much data for a network. List the suspect pairs."
         return [*blocks, text, (f"{_IMPORT} missing_edges", "missing_edges(test)")]
     if record.problem.ceiling is None and (record.rejects or n_lacking):
         if record.all_data is None:

@@ -13,10 +13,9 @@ from .._engine.workspace import Workspace
 from .._result import prose
 from .._result.record import Record, record_of
 from .._result.size import size_of
-from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import counted, only_warnings_of
 from ..exceptions import InputWarning
-from ._network import Network, judged_pairs
+from ._network import Network, has_network, judged_pairs
 from ._network_display import NetworkDisplay
 from ._network_summary import (
     DEFAULT_NEGLIGIBLE,
@@ -94,7 +93,7 @@ def _supported(record: Record, pairs: pd.DataFrame, edges: pd.DataFrame) -> list
     text = (
         f"The data supports {n_present} of the graph's {counted(len(edges), 'edge')}."
     )
-    if record.columns.size > MAX_DENSE_COLUMNS:
+    if not has_network(record):
         return [text, *strongest(pairs, 0.95)]
     blocks = [
         *caveats(record),
@@ -173,7 +172,7 @@ def _lacking(record: Record, lacking: pd.DataFrame) -> list[Any]:
         if record.problem.ceiling is not None:
             text += " The search, which conditions on fewer columns, saw no need."
         return [text, with_intervals(lacking, 0.95)]
-    if not record.rejects or record.columns.size > MAX_DENSE_COLUMNS:
+    if not record.rejects or not has_network(record):
         return []
     return ["No pair that it lacks is plain enough to count as present."]
 

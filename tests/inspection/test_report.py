@@ -56,6 +56,13 @@ def test_it_names_the_column_that_lacks_many_edges():
     assert "because one column lacks many edges: 11." in words(report(test))
 
 
+def test_groups_that_are_too_many_for_a_network_still_get_a_report(monkeypatch):
+    test = GoFTest(EDGES, n_copies=19).fit(frame(400), groups=np.arange(400) % 4)
+    monkeypatch.setattr("sklearn_ggm_gof._support.limits.MAX_ARRAY_BYTES", 6000)
+    assert "supports 3 of the graph's 3 edges" in words(report(test))
+    assert "missing_edges(test)" in words(report(test))
+
+
 def test_a_bound_that_says_nothing_is_left_out():
     test = GoFTest(EDGES, random_state=0).fit(frame(9))
     assert misfit_size(test).largest > 0.9
