@@ -12,7 +12,7 @@ from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-from . import noise
+from . import noise, row_kinds
 
 SHAPES = ["wheel", "grid", "hubs", "band"]
 MARGINS = {
@@ -38,6 +38,15 @@ CHOICES = {
     "learner": ["none", "none", "lasso", "stepwise"],
     "statistic": ["f_sum", "omnibus"],
 }
+# Each later cell also has one of these, and at most 20 groups.
+N_BASIC = 60
+MORE = [
+    {"factors": 1, "local": False},
+    {"series": True, "order": "lags"},
+    {"factors": 2, "local": False, "columns": 20},
+    {"series": True, "order": "band-passed", "margins": "normal", "holes": 0.0},
+    {"series": True, "order": "lags", "factors": 1, "local": False},
+]
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,9 @@ class Cell:
     local: bool = False
     learner: str = "none"
     statistic: str = "f_sum"
+    factors: int = 0
+    # What kind a series is of.
+    order: str = "whitened"
 
     @classmethod
     def drawn(cls, seed):
@@ -64,8 +76,15 @@ class Cell:
         drawn = {
             name: among[rng.integers(len(among))] for name, among in CHOICES.items()
         }
-        # A group has at least 20 rows, and a series at least 50.
-        least = drawn["groups"] * (50 if drawn["series"] else 20)
+        # A series with ties takes lags.
+        drawn["order"] = (
+            "whitened" if drawn["margins"] in ("normal", "skewed") else "lags"
+        )
+        if seed >= N_BASIC:
+            drawn |= MORE[seed % len(MORE)] | {"groups": min(drawn["groups"], 20)}
+        # A group has at least 20 rows, and a series as many as its kind needs.
+        needed = {"whitened": 50, "lags": 5 * drawn["columns"], "band-passed": 150}
+        least = drawn["groups"] * (needed[drawn["order"]] if drawn["series"] else 20)
         return cls(**drawn | {"rows": max(drawn["rows"], least)})
 
     def __str__(self):
@@ -77,7 +96,8 @@ class Cell:
             "holes" * (self.holes > 0),
             f"{self.groups} groups" * (self.groups > 1),
             f"{self.confounds} confounds" * (self.confounds != "none"),
-            "series" * self.series,
+            f"series ({self.order})" * self.series,
+            f"{self.factors} hidden" * (self.factors > 0),
             "nodes" * self.local,
             self.learner * (self.learner != "none"),
             self.statistic,
@@ -114,14 +134,11 @@ class Cell:
         rng, count = np.random.default_rng(seed), self.rows // self.groups
         parts, causes = [], []
         for _ in range(self.groups):
-            X = rng.standard_normal((count + 30, self.columns))
-            if self.tails:
-                X /= np.sqrt(rng.chisquare(4, (len(X), 1)) / 2)
-            if self.series:
-                X = signal.lfilter([0.75**0.5], [1, -0.5], X, axis=0)
-            X = noise.colour(X[30:], self.precision)
+            X = self._rows(count, rng)
             cause = rng.standard_normal((count, 1))
             cause = np.exp(cause) / 2 - 0.8 if self.confounds == "skewed" else cause
+            if self.series and self.order == "band-passed":
+                X, cause = (1.5 * row_kinds.butterworth(3)(x) for x in (X, cause))
             if self.confounds != "none":
                 X = (X + cause * rng.uniform(0.5, 1.5, self.columns)) / 2**0.5
             parts.append(
@@ -134,6 +151,20 @@ class Cell:
             "groups": np.arange(self.groups).repeat(count) if self.groups > 1 else None,
         }
 
+    def _rows(self, count, rng):
+        X = rng.standard_normal((count + 30, self.columns + self.factors))
+        if self.tails:
+            X /= np.sqrt(rng.chisquare(4, (len(X), 1)) / 2)
+        X, hidden = np.hsplit(X, [self.columns])
+        X = noise.colour(X, self.precision)
+        X += hidden @ rng.uniform(0, 1, (self.factors, self.columns))
+        X /= (1 + self.factors / 3) ** 0.5
+        if self.series and self.order == "lags":
+            X = 0.8 * row_kinds.autoregression(X, rng)
+        elif self.series:
+            X = signal.lfilter([0.75**0.5], [1, -0.5], X, axis=0)
+        return X[30:]
+
     def test(self, graph=None, **parameters):
         """Return a test of a true claim, or of another graph."""
         if graph is None:
@@ -144,7 +175,9 @@ class Cell:
             self.statistic,
             nodes=self.nodes if self.local else None,
             distribution=distribution if self.margins == "normal" else "copula",
-            time_series=self.series,
+            time_series=self.series and self.order != "lags",
+            lags=int(self.series and self.order == "lags"),
+            n_factors=self.factors,
             **parameters,
         )
 

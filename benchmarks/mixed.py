@@ -17,7 +17,7 @@ from .after_verdict import true_sizes
 from .cells import Cell
 from .common import LEVEL, RESULTS, repeat, run
 
-N_CELLS = 60
+N_CELLS = 80
 
 
 def verdict(seed, cell):
@@ -76,13 +76,20 @@ def measure_cell(options, cell, count):
     return row
 
 
+def drawn_cell(options, seed):
+    cell = Cell.drawn(seed)
+    # Many groups take long, and so do drawn causes.
+    count = {100: 40, 20: 80}.get(cell.groups, 160)
+    if cell.factors or (cell.series and cell.order == "lags"):
+        count = 24 if cell.groups > 4 else 60
+    row = measure_cell(options, cell, count)
+    print(row, flush=True)
+    return row
+
+
 def mixed_cells(options):
     for seed in range(4 if options.quick else N_CELLS):
-        cell = Cell.drawn(seed)
-        # Many groups take long.
-        row = measure_cell(options, cell, {100: 40, 20: 80}.get(cell.groups, 160))
-        print(row, flush=True)
-        yield row
+        yield drawn_cell(options, seed)
 
 
 def mixed_worst(options):

@@ -18,7 +18,7 @@ from ._input.untested import warn_if_untestable, with_untested
 from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
 from ._prepared.steps import pose, prepare
-from ._procedures.assumptions import diagnose, with_relations
+from ._procedures.assumptions import diagnose, with_cross_lags, with_relations
 from ._procedures.global_test import Settings, run_test
 from ._result.prose import too_good
 from ._result.record import Record
@@ -46,9 +46,9 @@ class Plan:
     def __post_init__(self) -> None:
         if not (self.rows.is_plain or self.statistic._takes_prepared_rows()):
             raise ValueError(
-                f"The statistic {self.statistic._name!r} does not hold its size with "
-                f'{self.rows}. Use "f_sum", "f_max" or "omnibus" made of those, whose '
-                "terms allow for such rows."
+                f"The statistic {self.statistic._name!r} is not known to hold its size "
+                f'with {self.rows}. Use "f_sum", "f_max" or "omnibus" made of those, '
+                "whose terms allow for such rows."
             )
 
 
@@ -64,6 +64,11 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
     for estimator in statistic._frozen_parts():
         check_fitted_statistic(estimator, data)
     nodes = read_nodes(plan.nodes, data)
+    if plan.rows.n_factors and len(nodes) < data.size:
+        raise ValueError(
+            "nodes tests a part of the graph, but only the whole graph tells hidden "
+            "factors from edges. Leave nodes=None, or pass known causes as confounds."
+        )
     checks = None
     if isinstance(data, Rows):
         data = replace(data, keep_rows=statistic._needs_rows())
@@ -117,7 +122,9 @@ def run_again(plan: Plan, before: Record, source: Source) -> Record:
 def _diagnose(plan: Plan, excerpt: Rows, n_rows: int) -> Diagnosis:
     found = diagnose(excerpt, n_rows, plan.rows, robust=plan.statistic._is_robust())
     other = {} if plan.statistic._takes_prepared_rows() else {"statistic": "f_sum"}
-    return replace(found, companions=other | plan.companions)
+    # Hidden factors need the whole graph.
+    ways = tuple(way for way in found.ways if way != "depth" or plan.nodes is None)
+    return replace(found, companions=other | plan.companions, ways=ways)
 
 
 def with_advice(record: Record, data: Data, lead: str) -> Record:
@@ -125,6 +132,7 @@ def with_advice(record: Record, data: Data, lead: str) -> Record:
     if not isinstance(data, Rows) or record.diagnosis is None:
         return record
     checks = with_relations(record.diagnosis, data)
+    checks = with_cross_lags(checks, data, record.evidence)
     if advice := checks.advice(data):
         warn(f"{lead} {in_words(advice)}", AssumptionWarning)
     return replace(record, checks=checks)

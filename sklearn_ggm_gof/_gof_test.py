@@ -92,7 +92,16 @@ class GoFTest(Storable, BaseEstimator):
         prepared rows.
     time_series : bool, default=False
         Whether the rows are successive times. They are then whitened, and the test
-        is approximate. It takes the same statistics.
+        is approximate. It takes the same statistics. Of a band-passed or smoothed
+        series, only the band is used.
+    lags : int, default=0
+        If not 0, the rows are successive times, and the graph is that of what is new in
+        each, given so many earlier rows of all the columns. An empty row is a gap. It
+        is approximate, takes the same statistics, and excludes ``time_series``.
+    n_factors : int, default=0
+        The number of hidden causes that may act on all the columns. The graph is what
+        remains given them, so with no graph this tests a factor model. It is
+        approximate, takes the same statistics, and excludes ``nodes``.
 
     Attributes
     ----------
@@ -130,8 +139,8 @@ class GoFTest(Storable, BaseEstimator):
     So that :mod:`~sklearn_ggm_gof.inspection` needs no data, a fitted test keeps a
     factor of the scatter matrix. On short data, or with a statistic that needs the
     rows, that factor reveals the rows. With missing values, a ``distribution``, a
-    series or ``"robust"``, it keeps all the rows too. Treat a pickle as you would the
-    data.
+    series, factors or ``"robust"``, it keeps all the rows too. Treat a pickle as you
+    would the data.
 
     References
     ----------
@@ -174,6 +183,8 @@ class GoFTest(Storable, BaseEstimator):
         verbose: bool = False,
         distribution: str = "gaussian",
         time_series: bool = False,
+        lags: int = 0,
+        n_factors: int = 0,
     ) -> None:
         self.graph = graph
         self.statistic = statistic
@@ -191,6 +202,8 @@ class GoFTest(Storable, BaseEstimator):
         self.verbose = verbose
         self.distribution = distribution
         self.time_series = time_series
+        self.lags = lags
+        self.n_factors = n_factors
 
     @all_or_nothing
     def fit(

@@ -12,12 +12,13 @@ from sklearn import datasets
 from sklearn.covariance import GraphicalLasso
 
 from benchmarks import noise
+from benchmarks.row_kinds import centred, with_factors
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._input.advice import SENTENCES
 from sklearn_ggm_gof.exceptions import AssumptionWarning, GoFWarning
 from sklearn_ggm_gof.inspection import check_assumptions, report
 
-from .support import is_at_least, is_at_most, quiet
+from .support import is_at_least, is_at_most, punch, quiet
 
 PRECISION = noise.true_precision(10, 0)
 GRAPH = PRECISION != 0
@@ -43,12 +44,8 @@ def by_diagnosis(seed):
 
 
 def tied_series(seed):
-    X = lfilter([1], [1, -0.6], table("Gaussian", 1500, seed), axis=0)
+    X = lfilter([1], [1, -0.6], table("Gaussian", 400, seed), axis=0)
     return {"X": noise.likert(X, np.random.default_rng(seed))}
-
-
-def thinned(data, remedy):
-    return {"X": data["X"][:: int(re.search(r"X\[::(\d+)\]", remedy)[1])]}
 
 
 def with_total(seed):
@@ -68,8 +65,12 @@ def censored(seed):
 
 
 def with_component(seed):
-    X = table("Gaussian", 200, seed)
-    return {"X": X, "confounds": np.linalg.svd(X - X.mean(axis=0))[0][:, :2]}
+    X = with_factors(PRECISION, 200, 1, 1.0, np.random.default_rng(seed))
+    return {"X": X, "confounds": np.linalg.svd(X - X.mean(axis=0))[0][:, :1]}
+
+
+def log_ratios(seed):
+    return {"X": centred(table("Gaussian", 200, seed))}
 
 
 def in_waves(seed):
@@ -92,7 +93,9 @@ FOLLOWED = [
         *("autocorrelation", kind("real fMRI spectra", 250), unchanged),
         marks=pytest.mark.skipif(not find_spec("nitime"), reason="needs nitime"),
     ),
-    ("autocorrelation", tied_series, thinned),
+    ("autocorrelation", tied_series, unchanged),
+    ("emptied band", kind("band-passed"), unchanged),
+    ("singular covariance", log_ratios, unchanged),
     (
         "sorted rows",
         in_batches,
@@ -120,7 +123,11 @@ FOLLOWED = [
         lambda d, _: {"X": np.where(d["X"] == -99, np.nan, d["X"])},
     ),
     ("uneven holes", censored, lambda d, _: {"X": np.nan_to_num(d["X"], nan=0.6)}),
-    ("computed confounds", with_component, lambda d, _: {"X": d["X"]}),
+    (
+        "computed confounds",
+        with_component,
+        lambda d, _: {"X": d["X"], "n_factors": d["confounds"].shape[1]},
+    ),
     ("dependent groups", in_waves, lambda d, _: {"X": d["X"][:100]}),
 ]
 
@@ -142,9 +149,11 @@ def test_the_named_call_runs_holds_its_size_and_draws_no_more(cause, make, follo
         if not flagged[-1]:
             continue
         data = follow(data, found.loc[cause, "remedy"])
+        asked = {"n_factors": data.pop("n_factors")} if "n_factors" in data else {}
         if cause in SENTENCES:  # the table has changed, so it is checked again
             found = check_assumptions(**data)
         parameters = found.attrs["parameters"] | {"n_copies": 19, "random_state": seed}
+        parameters |= asked
         rejected.append(GoFTest(GRAPH, **parameters).fit(**data).pvalue_ <= 0.05)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", GoFWarning)
@@ -196,8 +205,8 @@ def test_the_user_may_say_whether_the_rows_are_in_time_order():
 @pytest.mark.parametrize(
     ("X", "cause"),
     [
-        (table("band-passed", 300, 0), "emptied band"),
-        (table("Gaussian", 99, 0) @ (np.eye(10) - 0.1), "singular covariance"),
+        (punch(table("band-passed", 300, 0), 0.05, 0), "emptied band"),
+        (table("Gaussian", 99, 0) @ (np.eye(10) - 0.1) + 9, "singular covariance"),
         (
             table("Gaussian", 99, 0) @ (np.eye(10) - 0.1) * np.arange(1, 11),
             "singular covariance",
@@ -243,3 +252,11 @@ def test_the_check_and_the_test_read_the_same_rows():
     remedy = check_assumptions(X).loc["few values", "remedy"]
     with pytest.warns(AssumptionWarning, match=f"Test again with {remedy}.$"):
         GoFTest(n_copies=19).fit(X)
+
+
+def test_a_tied_series_that_is_too_wide_for_lags_is_thinned():
+    rng = np.random.default_rng(0)
+    X = noise.likert(lfilter([1], [1, -0.6], rng.normal(size=(150, 80)), axis=0), rng)
+    remedy = check_assumptions(X).loc["autocorrelation", "remedy"]
+    found = check_assumptions(X[:: int(re.search(r"X\[::(\d+)\]", remedy)[1])])
+    assert not found.loc["autocorrelation", "flagged"]

@@ -15,7 +15,7 @@ from sklearn_ggm_gof._engine.kernels.latent import sweep_latent
 from sklearn_ggm_gof._engine.lasso import fit_on_graph
 from sklearn_ggm_gof._input.data import read_rows
 from sklearn_ggm_gof._input.row_facts import RowModel
-from sklearn_ggm_gof._prepared import inflation, latent, scores, steps
+from sklearn_ggm_gof._prepared import inflation, latent_law, scores, steps
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import local_tests
 
@@ -50,7 +50,7 @@ def test_a_sweep_keeps_the_law_of_normals_in_a_given_order(ends):
 def test_the_short_way_to_a_local_fit_gives_the_full_one():
     correlation, claims = np.corrcoef(draw(chain(9), 40, 0).T), np.zeros((9, 9), bool)
     claims[[0, 4]] = (~chain(9) & ~np.eye(9, dtype=bool))[[0, 4]]
-    fit = latent._Fit(claims | claims.T)
+    fit = latent_law._Fit(claims | claims.T)
     assert fit.is_local
     expected = fit_on_graph(correlation, claims | claims.T).precision
     assert np.allclose(fit(correlation), expected, atol=1e-3)
@@ -60,10 +60,11 @@ def test_small_groups_share_their_correlations_unless_they_differ():
     def first_pair(signs):
         X = np.vstack([draw(chain(2), 20, k, 0.7 * s) for k, s in enumerate(signs)])
         rows, claims = read_rows(X, groups=np.arange(600) // 20), np.eye(2) < 0
-        rng = np.random.default_rng(0)
-        latents = [latent._Latent(group, claims, False, rng) for group in rows.groups]
-        own = np.array([each.correlation[0, 1] for each in latents])
-        return own, latent._shrunk(latents, claims)[0][:, 0, 1]
+        own, ones = np.array([s.correlation for s in rows.samples]), np.ones((30, 2))
+        shared = latent_law.shrunk(own, np.full(30, 19.0), ones > 0, ones / 2, claims)[
+            0
+        ]
+        return own[:, 0, 1], shared[:, 0, 1]
 
     own, shared = first_pair([1] * 30)
     assert shared.std() < own.std() / 2

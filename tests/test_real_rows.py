@@ -17,7 +17,7 @@ from sklearn_ggm_gof._input.problem import read_problem
 from sklearn_ggm_gof._input.row_facts import RowModel
 from sklearn_ggm_gof._prepared import inflation, latent, series, steps
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
-from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
+from sklearn_ggm_gof.exceptions import InputWarning
 from sklearn_ggm_gof.inspection import local_tests, missing_edges
 from sklearn_ggm_gof.preprocessing import Prewhitener
 from sklearn_ggm_gof.statistics import Omnibus
@@ -273,12 +273,9 @@ def test_whitening_recovers_the_innovations_and_respects_gaps():
     )
 
 
-def test_band_passed_and_sorted_rows_get_a_warning():
+def test_sorted_rows_get_a_warning():
     test = GoFTest(np.ones((10, 10)) - np.eye(10)[::-1], n_copies=1, **SERIES)
     X = table("Gaussian", 99, 0)
-    for n in (60, 300):
-        with pytest.warns(AssumptionWarning, match="band-passed"):
-            test.fit(table("band-passed", n, 0))
     for fit in (test.fit, Prewhitener().fit):
         for key in (X.sum(axis=1), X[:, 3]):
             with pytest.warns(InputWarning, match="sorted"):
@@ -288,17 +285,23 @@ def test_band_passed_and_sorted_rows_get_a_warning():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda X: GoFTest(None, "prc", **HEAVY).fit(X), "'prc' does not hold"),
+        (lambda X: GoFTest(None, "prc", **HEAVY).fit(X), "'prc' is not known to hold"),
         (
             lambda X: GoFTest(None, Omnibus(["f_sum", "glr"]), **SERIES).fit(X),
-            "not hold",
+            "not known to hold",
         ),
-        (lambda X: GraphicalLassoGoF(statistic="src", **COPULA).fit(X), "not hold"),
-        (lambda X: GoFTest(None, GraphicalLasso(), **HEAVY).fit(X), "not hold"),
-        (lambda X: GoFTest(None, LedoitWolf(), **SERIES).fit(X), "not hold"),
+        (
+            lambda X: GraphicalLassoGoF(statistic="src", **COPULA).fit(X),
+            "not known to hold",
+        ),
+        (
+            lambda X: GoFTest(None, GraphicalLasso(), **HEAVY).fit(X),
+            "not known to hold",
+        ),
+        (lambda X: GoFTest(None, LedoitWolf(), **SERIES).fit(X), "not known to hold"),
         (
             lambda X: GoFTest(None, LedoitWolf().fit(X[:9]).score, **HEAVY).fit(X),
-            "not hold",
+            "not known to hold",
         ),
         (lambda X: GoFTest(**COPULA).fit_covariance(np.eye(3), 9), "needs the rows"),
         (lambda X: GoFTest(**COPULA, **SERIES).fit(X), "tied too often"),

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -174,7 +175,8 @@ class Problem:
     The box bounds the pooled correlations. Where the rows are not independent and
     Gaussian, ``inflation[g, i, j]`` says how much more the term of the pair (i, j)
     varies in the data of group g than in its copies. A ``ceiling`` is the threshold of
-    a search that has left no higher score among the non-edges.
+    a search that has left no higher score among the non-edges. ``loadings`` are each
+    group's on the hidden factors that were drawn.
     """
 
     samples: tuple[Sample, ...]
@@ -183,6 +185,7 @@ class Problem:
     box: Box | None = None
     inflation: Floats | None = None
     ceiling: float | None = None
+    loadings: Floats | None = None
 
     def __post_init__(self) -> None:
         # The kernels check no index, so a wrong shape would corrupt the memory.
@@ -214,6 +217,11 @@ class Problem:
     @cached_property
     def _parts(self) -> tuple["Problem", ...]:
         return tuple(Problem((s,), self.graph, self.nodes) for s in self.samples)
+
+    @cached_property
+    def shared(self) -> dict[str, Any]:
+        """Holds what is worked out once for all copies, by the layers above."""
+        return {}
 
     @cached_property
     def room(self) -> Integers:

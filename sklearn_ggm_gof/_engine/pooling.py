@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._support.types import Floats, Places
+from .absorbed import Absorbed, absorbed_in
 from .forms import Problem
 from .kernels.pairs import add_group, leave_out, pool_groups
 from .terms import f_tiles, robust_tiles, row_totals
@@ -24,10 +25,14 @@ def pair_terms(
     problem: Problem, batch: Batch, *, whole: bool = False, robust: bool = False
 ) -> Tiles:
     """Yield the signed F values, or the terms of ``robust``."""
-    whole |= problem.ceiling is not None
+    absorbed = absorbed_in(problem)
+    whole |= problem.ceiling is not None or bool(absorbed)
     tiles: Any = robust_tiles if robust else partial(f_tiles, whole=whole)
-    groups = zip(problem.by_group, batch.states)
-    pooled = pool(problem, batch, [tiles(*group, batch.workspace) for group in groups])
+    groups = [
+        tiles(*own, batch.workspace) for own in zip(problem.by_group, batch.states)
+    ]
+    groups = list(map(Absorbed.take_from, absorbed, groups)) or groups
+    pooled = pool(problem, batch, groups)
     return pooled if problem.ceiling is None else _below_ceiling(problem, pooled)
 
 

@@ -1,7 +1,7 @@
 """What the checks of the rows found, and what to do about it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from .._support.limits import MAX_DENSE_COLUMNS
@@ -25,6 +25,7 @@ _SYMPTOMS = {
     "repeated rows": "repeated",
     "few values": "limited to few values",
     "emptied band": "band-passed or smoothed",
+    "cross-lags": "driven by the past of other columns",
 }
 # The causes that no parameter mends.
 SENTENCES = {
@@ -36,7 +37,7 @@ SENTENCES = {
     "Otherwise no call helps.",
     "computed confounds": "A confound was computed from X, as a component, a mean or a "
     "total is. Removing it ties the columns together, and gets a true graph rejected. "
-    "Leave it out: no call allows for a cause that was not measured.",
+    "Leave such confounds out, and set n_factors to their number.",
     "dependent groups": "The groups are not independent: their matching rows correlate "
     "by {value:.2f}, as the same people's would. That can get a true graph rejected. "
     "Test one group at a time.",
@@ -47,9 +48,10 @@ SENTENCES = {
     "singular covariance": "Leave out what was computed from other columns, most "
     "likely {columns}.",
     "constant sums": "They have a constant sum, so no graph is true and no call helps. "
-    "Use the values from before they were centred or closed.",
-    "emptied band": "No call helps a filtered series. Use the unfiltered one, and pass "
-    "slow drifts as confounds.",
+    "If they are proportions, take logarithms, subtract each row's mean, and use "
+    "n_factors=1. Otherwise use the values from before they were centred or closed.",
+    "emptied band": "No call helps a filtered series with holes, ties or many gaps. "
+    "Use the unfiltered one, and pass slow drifts as confounds.",
 }
 
 
@@ -69,12 +71,14 @@ class Advice:
 class Diagnosis:
     """All checks of rows that were tested under a ``model``.
 
-    ``companions`` are the other parameters that must change if the model does.
+    ``companions`` are the other parameters that must change if the model does. ``ways``
+    names the steps that these rows are fit for: "lags", "band" and "depth".
     """
 
     findings: tuple[Finding, ...] = ()
     model: RowModel = field(default_factory=RowModel)
     companions: dict[str, Any] = field(default_factory=dict)
+    ways: tuple[str, ...] = ()
 
     @property
     def flagged(self) -> dict[str, Finding]:
@@ -89,11 +93,20 @@ class Diagnosis:
             distribution = "heavy-tailed"
         if columns.size > MAX_DENSE_COLUMNS:
             return self.model
-        if distribution == "copula" and self._has_ties:
-            # The latent values of a series cannot be drawn.
-            return self.model if self.model.time_series else RowModel(distribution)
-        in_time = "autocorrelation" in flagged and "emptied band" not in flagged
-        return RowModel(distribution, self.model.time_series or in_time)
+        model = replace(self.model, distribution=distribution)
+        if "singular covariance" in flagged and "depth" in self.ways:
+            model = replace(model, n_factors=max(model.n_factors, 1))
+        # Whitening cannot draw latent values, but lags can.
+        is_tied = distribution == "copula" and self._has_ties
+        in_time = model.time_series or "autocorrelation" in flagged
+        if "emptied band" in flagged:
+            is_served = "band" in self.ways and not is_tied
+            return replace(model, time_series=True, lags=0) if is_served else self.model
+        if in_time and (is_tied or model.lags or "cross-lags" in flagged):
+            if "lags" in self.ways:
+                return replace(model, time_series=False, lags=model.lags + 1)
+            return self.model if model.time_series else model
+        return replace(model, time_series=in_time)
 
     @property
     def _has_ties(self) -> bool:
@@ -101,7 +114,10 @@ class Diagnosis:
 
     def advice(self, columns: Columns) -> list[Advice]:
         advised = self.advised(columns)
-        call = {} if advised == self.model else advised.parameters | self.companions
+        # A parameter that goes back to its default must be named too.
+        named = advised.parameters | self.model.parameters
+        call = {name: value for name, value in asdict(advised).items() if name in named}
+        call = {} if advised == self.model else call | self.companions
         return [self._advise(f, columns, advised, call) for f in self.flagged.values()]
 
     def _advise(
@@ -113,8 +129,15 @@ class Diagnosis:
     ) -> Advice:
         cause = key = finding.check
         if cause == "singular covariance" and not finding.worst:
+            if "depth" in self.ways:
+                return Advice(cause, call, "A factor can stand for their constant sum.")
             key = "constant sums"
-        elif cause == "autocorrelation" and "emptied band" in self.flagged:
+        elif (
+            cause in ("autocorrelation", "emptied band")
+            and "emptied band" in self.flagged
+        ):
+            if call:
+                return Advice(cause, call)
             key = "emptied band"
         if key in SENTENCES:
             named = columns.quote(finding.worst)
@@ -123,17 +146,22 @@ class Diagnosis:
             )
         if columns.size > MAX_DENSE_COLUMNS:
             text = f"No call helps in over {MAX_DENSE_COLUMNS} columns. Use fewer."
+        elif advised.lags > self.model.lags and cause in (
+            "autocorrelation",
+            "cross-lags",
+        ):
+            text = "With lags, the graph is that of what is new in each row."
         elif cause != "autocorrelation":
-            text = "No call helps a series with ties. Drop the columns with few values."
-            text = "" if call else text
-        elif self.model.time_series:
+            text = "No call helps this series with its ties. Use the rows as recorded, "
+            text = "" if call else f"{text}or drop the columns with few values."
+        elif self.model.is_in_time:
             text, call = "Take differences, or pass trends as confounds.", {}
         elif advised.time_series:
             text = "Use time_series only for rows in time order."
         else:
             # So many steps take an autoregression down to a correlation of 0.05.
             step = math.ceil(-3 / math.log(min(max(abs(finding.value), 0.1), 0.99)))
-            text = f"No call whitens tied values, so thin the series to X[::{step}]."
+            text = f"The rows are too few for lags, so thin the series to X[::{step}]."
         return Advice(cause, call, text)
 
 

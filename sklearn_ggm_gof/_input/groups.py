@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._support.types import Integers
+from .._support.types import Floats, Integers
 from .confounds import confound_basis
 from .duplicates import check_distinct
 from .observations import constant_columns
@@ -18,10 +18,14 @@ _FEW_ROWS = 10
 
 @dataclass(frozen=True)
 class Group(Block):
-    """Rows that share all their parameters, with their ``places`` in the table."""
+    """Rows that share all their parameters, with their ``places`` in the table.
+
+    The last confounds may be the earlier rows, which ``past`` has with their holes.
+    """
 
     label: Hashable
     places: Integers
+    past: Floats | None = None
 
     def take(self, rows: Integers) -> "Group":
         """Return some rows, in which a column that is constant counts as empty."""
@@ -30,6 +34,7 @@ class Group(Block):
             confounds=None if self.confounds is None else self.confounds[rows],
             follows=self.follows[rows] & (np.diff(rows, prepend=-2) == 1),
             places=self.places[rows],
+            past=None if self.past is None else self.past[rows],
         )
         constant = constant_columns(part)
         if not constant.size:
@@ -38,6 +43,12 @@ class Group(Block):
         values = part.values.astype(np.float64)
         values[:, constant] = np.nan
         return part.with_values(values)
+
+    @property
+    def lacks_past(self) -> bool:
+        """Whether the past has holes, other than those of empty columns."""
+        missing = np.isnan(np.empty((0, 0)) if self.past is None else self.past)
+        return bool((missing.any(axis=0) & ~missing.all(axis=0)).any())
 
     def is_usable(self) -> bool:
         """Say whether it has enough rows to be reduced to a sample."""

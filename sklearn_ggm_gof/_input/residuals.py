@@ -48,3 +48,12 @@ def unit_columns(values: Floats) -> Floats:
 
 def unit_residuals_of(table: Block) -> Floats:
     return unit_columns(residual_rows(table) / table.spread)
+
+
+def has_constant_sums(values: Floats) -> bool:
+    values = values[~np.isnan(values).any(axis=1)].astype(np.float64)
+    if len(values) < 5:
+        return False
+    values -= values[0]
+    # A file keeps only a few digits.
+    return bool(values.sum(axis=1).std() < 1e-3 * np.sqrt(values.var(axis=0).sum()))

@@ -9,7 +9,7 @@ import numpy as np
 from .._support.messages import as_call
 from .._support.types import Floats, Integers
 from .groups import Group
-from .parameters import check_choice
+from .parameters import check_choice, check_count
 
 DISTRIBUTIONS = ("gaussian", "heavy-tailed", "copula")
 
@@ -20,6 +20,8 @@ class RowModel:
 
     distribution: str = "gaussian"
     time_series: bool = False
+    lags: int = 0
+    n_factors: int = 0
 
     @classmethod
     def of(cls, estimator: Any) -> "RowModel":
@@ -30,7 +32,18 @@ class RowModel:
         distribution = check_choice(
             estimator.distribution, "distribution", DISTRIBUTIONS
         )
-        return cls(distribution, bool(estimator.time_series))
+        lags = check_count(estimator.lags, "lags", 0)
+        if lags and estimator.time_series:
+            raise ValueError(
+                "lags tests the graph of what is new in each row, and time_series=True "
+                "that of the rows as they are. These are two claims: set only one."
+            )
+        n_factors = check_count(estimator.n_factors, "n_factors", 0)
+        return cls(distribution, bool(estimator.time_series), lags, n_factors)
+
+    @property
+    def is_in_time(self) -> bool:
+        return self.time_series or self.lags > 0
 
     @property
     def has_tails(self) -> bool:
@@ -38,7 +51,7 @@ class RowModel:
 
     @property
     def is_plain(self) -> bool:
-        return not (self.has_tails or self.time_series)
+        return self == RowModel()
 
     def __str__(self) -> str:
         return as_call(self.parameters)
@@ -72,12 +85,22 @@ class RowFacts:
     # that is because of ties.
     ranked: bool = False
     n_tied: int = 0
+    # Whether the series was band-passed or smoothed. If only its band was kept, how
+    # many rows it had, and how many they are worth.
+    is_filtered: bool = False
+    worth: tuple[int, int] | None = None
+    # The typical autocorrelation of a series with lags.
+    memory: float = 0.0
+    # Whether the rows had a constant sum, for which a factor now stands.
+    was_closed: bool = False
     # The power of its length by which each row was divided.
     scaling: float = 0.0
     # After a draw: the rows before it, and the share of each column's residual that
     # did not come from it.
     undrawn: tuple[Group, ...] = ()
     reliability: Floats | None = None
+    # Each group's loadings on the drawn factors, in its residuals' deviations.
+    loadings: Floats | None = None
     # How many draws the correlations are the mean of.
     n_draws: int = 1
     # For each group and ordered pair, the variance of its correlation over that on

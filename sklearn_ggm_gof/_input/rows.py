@@ -127,8 +127,14 @@ class Rows(Columns):
     @property
     def needs_draw(self) -> bool:
         """Whether values must still be drawn, under the graph that is to be tested."""
-        wanted = self.facts.ranked or (self.has_holes and not self.facts.model.is_plain)
-        return wanted and self.facts.reliability is None
+        if (facts := self.facts).reliability is not None or facts.model.is_plain:
+            return False
+        return facts.ranked or facts.model.n_factors > 0 or self.lacks_values
+
+    @property
+    def lacks_values(self) -> bool:
+        """Whether there are holes, in the rows or in their past."""
+        return self.has_holes or any(group.lacks_past for group in self.groups)
 
     @cached_property
     def samples(self) -> tuple[Sample, ...]:

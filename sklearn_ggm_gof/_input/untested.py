@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._engine.factors import n_loadings
 from .._engine.forms import Problem
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import listing, shorten, warn
@@ -72,6 +73,18 @@ def name_lacking(facts: RowFacts, columns: Columns) -> str:
     )
 
 
+def crowding(problem: Problem, facts: RowFacts) -> str:
+    """Say so if hidden factors leave little to test."""
+    count, n_claims = facts.model.n_factors, problem.graph.n_non_edges
+    if (used := n_loadings(problem.graph.size, count)) <= 0.75 * n_claims:
+        return ""
+    return (
+        f"The factors have {used} parameters, and the graph claims only {n_claims} "
+        "pairs to be independent. So nearly any table fits, and a large p-value says "
+        "little. Use fewer factors, or a sparser graph."
+    )
+
+
 def warn_if_untestable(problem: Problem, columns: Columns, facts: RowFacts) -> None:
     """Say so if nothing, or only a part of the graph, can be tested."""
     graph, nodes = problem.graph, problem.nodes
@@ -108,6 +121,8 @@ def warn_if_untestable(problem: Problem, columns: Columns, facts: RowFacts) -> N
             "in any way.",
             UntestableWarning,
         )
+    if crowded := crowding(problem, facts):
+        warn(crowded, UntestableWarning)
     if graph.n_non_edges == 0:
         message = (
             "The graph is complete, so nothing can be tested and p = 1. To see which "

@@ -18,8 +18,9 @@ from .._input.labels import Columns
 from .._input.rows import Rows
 from .._input.stand_in import labelled, stand_in
 from .._input.trace import Trace
-from .._prepared.steps import keep_scores
+from .._prepared.steps import keep_scores, without_factors
 from .._prepared.tails import scale_rows
+from .._procedures.search import graph_beside_factors
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.messages import warn
@@ -144,11 +145,11 @@ def _without_draw(data: Data) -> Data:
     """Return rows that do not depend on the graph, as conditioning needs them."""
     if isinstance(data, Covariance) or not data.needs_draw:
         return data
-    if data.facts.n_tied or data.has_holes:
+    if data.facts.n_tied or data.lacks_values or data.facts.model.n_factors:
         raise ValueError(
-            'selection="conditional" is not valid here: the values behind ties and '
-            "holes are drawn under the graph, so the lasso cannot see them first. "
-            'Use selection="split".'
+            'selection="conditional" is not valid here: hidden factors and the values '
+            "behind ties and holes are drawn under the graph, so the lasso cannot see "
+            'them first. Use selection="split".'
         )
     reason = "a lasso that is conditioned on must see the rows that are tested"
     return scale_rows(keep_scores(data, reason, 'Use selection="split".'))
@@ -156,7 +157,7 @@ def _without_draw(data: Data) -> Data:
 
 def _mean(data: Data) -> Floats:
     """Return the means of the rows that a learner sees."""
-    confounded = isinstance(data, Rows) and data.table.confounds is not None
+    confounded = isinstance(data, Rows) and data.groups[0].confounds is not None
     return np.zeros(data.size) if confounded else data.sample.mean
 
 
@@ -200,10 +201,21 @@ def _condition(estimator: Any, data: Data) -> tuple[Graph, Box]:
     return select(view)[1:]
 
 
+@one_blas_thread()
+def as_learners_see(data: Data, seed: int) -> Data:
+    """Take any hidden factors out. That needs a graph, which a search gives."""
+    if isinstance(data, Covariance) or not data.facts.model.n_factors:
+        return data
+    no_edges = np.zeros((data.size, data.size), dtype=bool)
+    graph = graph_beside_factors(data, Graph.from_mask(no_edges), no_edges, 0.05)
+    return without_factors(data, graph, seed)
+
+
 def fit_learner(learner: Any, method: str, data: Data, seed: int) -> Any:
     """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
     if learners.is_search(learner) and (isinstance(data, Rows) or method != "split"):
         return clone(learner)._fit_prepared(data, seed)
+    data = as_learners_see(data, seed)
     precomputed = getattr(steps(learner)[-1], "covariance", None) == "precomputed"
     needs_rows = not learners.is_lasso(learner) or method == "split"
     needs_rows |= learners.is_cross_validated(learner) and method != "frozen"

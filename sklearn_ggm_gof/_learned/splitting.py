@@ -21,7 +21,7 @@ def split_rows(rows: Rows, test_size: float, seed: int) -> tuple[Rows, Rows]:
     rng, learning, testing = stream(seed, SPLIT), [], []
     for group in rows.groups:
         order = np.arange(len(group.values))
-        order = order[::-1] if rows.facts.model.time_series else rng.permutation(order)
+        order = order[::-1] if rows.facts.model.is_in_time else rng.permutation(order)
         count = math.ceil(round(test_size * len(order), 9))
         testing.append(group.take(np.sort(order[:count])))
         learning += [group.take(np.sort(order[count:]))] if count < len(order) else []

@@ -19,11 +19,12 @@ from .._engine.terms import f_tiles
 from .._engine.workspace import Workspace
 from .._input.groups import Group
 from .._input.residuals import unit_residuals_of
-from .._input.row_facts import RowModel
+from .._input.row_facts import RowFacts, RowModel
 from .._input.rows import Rows
 from .._support.limits import require_memory
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Mask
+from .lags import inflation_by_past
 
 _MANY_PAIRS = 20
 _ROWS_IN_CACHE = 8192
@@ -44,7 +45,7 @@ def inflation_of(rows: Rows, problem: Problem, seed: int) -> tuple[Floats, Float
     factors = np.empty((len(rows.groups), rows.size, rows.size))
     boxed = factors if problem.box is None else np.empty_like(factors)
     for g, group in enumerate(rows.groups):
-        terms = terms_of(group, problem.graph, rows.facts.model)
+        terms = terms_of(group, problem.graph, rows.facts)
         factors[g] = terms.factors
         if problem.box is not None:
             boxed[g] = terms.within(problem)
@@ -54,8 +55,11 @@ def inflation_of(rows: Rows, problem: Problem, seed: int) -> tuple[Floats, Float
     return factors, boxed
 
 
-def terms_of(group: Group, graph: Graph, model: RowModel) -> "Terms":
-    return Terms(unit_residuals_of(group).T.copy(), graph, model)
+def terms_of(group: Group, graph: Graph, facts: RowFacts) -> "Terms":
+    terms = Terms(unit_residuals_of(group).T.copy(), graph, facts.model)
+    if facts.model.lags:
+        terms.factors *= inflation_by_past(group, facts)
+    return terms
 
 
 def _most_for_pinned(problem: Problem, seed: int) -> Iterator[Floats]:

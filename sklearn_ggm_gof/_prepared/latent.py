@@ -2,24 +2,26 @@
 
 Ranking or rounding a Gaussian, or filling its holes, destroys the zeros of its
 precision. A table that is drawn under the graph keeps them if the graph is right.
+
+Confounds can be latent too: a row's past, if it has ties or holes, and hidden factors.
+These *causes* are drawn as further columns, which are joined to all others.
 """
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from .._engine.kernels.latent import sweep_latent
-from .._engine.lasso import fit_on_graph
-from .._engine.regressions import invert
 from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.rows import Rows
 from .._support.types import Floats, Mask
+from .factors import first_factors
+from .latent_law import LEAST_VARIANCE, Law, common_slopes, shrunk
 
-# The least residual variance that the ridge assumes, which bounds a run-away.
-_LEAST_VARIANCE = 0.02
+_FACTOR_SWEEPS = 25
 
 
 def draw_latent(
@@ -31,50 +33,102 @@ def draw_latent(
     drawn. The later draws together take about as long as the first, and so each
     remembers the one before.
     """
-    facts, n_rows = rows.facts, len(rows.places)
-    latents = [_Latent(group, claims, facts.ranked, rng) for group in rows.groups]
+    rows = _with_room(rows)
+    facts, n_rows, n_factors = rows.facts, len(rows.places), rows.facts.model.n_factors
+    latents = [
+        _Latent(group, n_factors, claims, facts.ranked, rng) for group in rows.groups
+    ]
     counts = np.array([len(g.values) * ~g.empty for g in rows.groups]) + 1e-9
     # The start is forgotten at a steady rate, and longer tables notice smaller rests.
     # Binary columns are the slowest, and holes alone need far fewer sweeps.
     first = (10 if facts.n_tied else 4 if facts.ranked else 2) * np.log(n_rows)
+    first = max(first, _FACTOR_SWEEPS * bool(n_factors))
+    seen = np.array([~group.empty for group in rows.groups])
     for n_sweeps in [first, *[1.2 * first / count] * (count - 1)]:
         for _ in range(math.ceil(n_sweeps)):
-            for latent, correlation, dof in zip(latents, *_shrunk(latents, claims)):
-                latent.sweep(correlation, dof, rng)
+            own, dofs, variances = map(np.array, zip(*map(_Latent.residuals, latents)))
+            shared = shrunk(own, 1.0 * dofs, seen, variances, claims)
+            centre = common_slopes([latent.law for latent in latents])
+            for latent, correlation, dof in zip(latents, *shared):
+                latent.sweep(latent.law.precision(correlation, dof, centre, rng), rng)
         redrawn = np.average([latent.redrawn for latent in latents], 0, counts)
         yield rows.with_groups(
             [latent.drawn() for latent in latents],
             undrawn=rows.groups,
             reliability=np.clip(1 - redrawn, 0.05, 1),
+            loadings=np.array([each.loadings() for each in latents])
+            if n_factors
+            else None,
         )
 
 
+def _with_room(rows: Rows) -> Rows:
+    """Drop the groups whose rows the drawn causes would use up."""
+    model = rows.facts.model
+    if not (model.lags or model.n_factors):
+        return rows
+
+    def has_room(group: Group) -> bool:
+        used = 0 if group.confounds is None else group.confounds.shape[1]
+        if group.past is None:
+            used = confound_basis(group.confounds, len(group.values)).shape[1] - 1
+        else:
+            used -= int(np.isnan(group.past).all(axis=0).sum())
+        return len(group.values) - 1 - used - model.n_factors >= 3
+
+    if not (groups := list(filter(has_room, rows.groups))):
+        raise ValueError(
+            f"{model} uses up the {max(len(g.values) for g in rows.groups)} rows"
+            f"{' of the longest group' * rows.is_grouped} that are tested or learned "
+            "on. Use more rows, or fewer lags or factors."
+        )
+    return rows.with_groups(groups)
+
+
 class _Latent:
-    """One group's latent columns, each scaled to a residual variance of 1."""
+    """One group's columns and causes, each scaled to a residual variance of 1."""
 
     def __init__(
-        self, group: Group, claims: Mask, ranked: bool, rng: np.random.Generator
+        self,
+        group: Group,
+        n_factors: int,
+        claims: Mask,
+        ranked: bool,
+        rng: np.random.Generator,
     ) -> None:
-        self.group, self.fit = group, _Fit(_without(claims, group.empty))
-        self.is_ranked = ranked
-        self.basis = confound_basis(group.confounds, len(group.values))
+        self.group, self.known, values = group, group.confounds, group.values.T
+        is_latent = ranked or group.lacks_past
+        if is_latent and group.past is not None and self.known is not None:
+            # A value is drawn once in its own row, and again in each that it precedes.
+            # Its score alone would leave a part of its effect in the later rows.
+            self.known = self.known[:, : -group.past.shape[1]]
+            values = np.vstack([values, group.past.T])
+        self.first_factor, self.is_ranked = len(values), ranked
+        if n_factors:
+            values = np.vstack([values, first_factors(group, claims, n_factors, rng)])
+        self.empty = empty = ~(np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1))
+        self.law = Law(claims, empty, n_factors)
+        self.basis = confound_basis(self.known, len(group.values))
         self.dof = max(len(self.basis) - self.basis.shape[1], 1)
-        values = np.where(group.empty, 0.0, group.values).T
+        values = np.where(empty[:, None], 0.0, values)
         # Ties are broken at random, and NaN is sorted last.
         self.order = np.lexsort((rng.random(values.shape), values))
-        self.n_seen = np.where(group.empty, 0, np.isfinite(values).sum(axis=1))
+        self.n_seen = np.where(empty, 0, np.isfinite(values).sum(axis=1))
         ordered = np.take_along_axis(values, self.order, axis=1)
         is_end = (np.diff(ordered, append=np.nan) != 0) & np.isfinite(ordered)
-        is_end &= ranked & ~group.empty[:, None]
+        has_levels = ranked & ~empty & (np.arange(len(values)) < self.first_factor)
+        is_end &= has_levels[:, None]
         self.ends = np.nonzero(is_end)[1] + 1
         self.starts = np.append(0, np.cumsum(is_end.sum(axis=1)))
         self.mean: Floats = np.nanmean(values, axis=1)
-        self.units = np.ones(group.size)
+        self.units = np.ones(len(values))
         self.columns = np.ascontiguousarray(np.nan_to_num(values - self.mean[:, None]))
-        self.columns[group.empty] = rng.standard_normal(values[group.empty].shape)
-        for j in np.flatnonzero(ranked & (is_end.sum(axis=1) < self.n_seen)).tolist():
+        self.columns[empty] = rng.standard_normal(values[empty].shape)
+        for j in np.flatnonzero(
+            has_levels & (is_end.sum(axis=1) < self.n_seen)
+        ).tolist():
             self._untie(j, is_end[j])
-        self.variances = np.ones(group.size)
+        self.variances = np.ones(len(values))
         self._standardise()
 
     def _untie(self, j: int, is_end: Mask) -> None:
@@ -101,20 +155,17 @@ class _Latent:
         units = np.sqrt(np.maximum(scatter.diagonal(), 1e-300) / self.dof)
         self.correlation = scatter / np.outer(units, units) / self.dof
         if self.is_ranked:
-            units = np.maximum(units, _LEAST_VARIANCE * self.means.std(axis=1))
+            units = np.maximum(units, LEAST_VARIANCE * self.means.std(axis=1))
         else:
             self.units *= units
         self.columns /= units[:, None]
         self.means /= units[:, None]
 
-    def sweep(self, correlation: Floats, dof: float, rng: np.random.Generator) -> None:
-        # One fit on the whole graph. Each node's own regression would let the pairs
-        # with a common neighbour drift, which gets a true graph rejected too often.
-        precision, before = self.fit(correlation), self.columns.copy()
-        if not self.fit.claims.any() and (left := dof - len(before) + 1) >= len(before):
-            # Without a graph the fit has so many parameters that it would pull the
-            # drawn cells toward its own noise. So it is drawn too.
-            precision = stats.wishart.rvs(left, precision / dof, random_state=rng)
+    def residuals(self) -> tuple[Floats, float, Floats]:
+        return self.law.residuals(self.correlation, self.dof, self.variances)
+
+    def sweep(self, precision: Floats, rng: np.random.Generator) -> None:
+        before = self.columns.copy()
         if self.basis.shape[1] > 1:
             # The fitted slopes would pull the drawn cells toward the confounds' noise.
             noise = rng.standard_normal((len(before), self.basis.shape[1]))
@@ -123,80 +174,45 @@ class _Latent:
             )
         layout = self.order, self.ends, self.starts, self.n_seen
         sweep_latent(self.columns, self.means, precision, *layout, rng)
-        self.variances = 1 / precision.diagonal()
+        self.variances, size = 1 / precision.diagonal(), self.group.size
+        factors = self.columns[self.first_factor :]
+        if factors.size:
+            factors[:] = self._new_factors(precision, rng)
         before -= self.columns
-        self.redrawn = before.var(axis=1) / self.variances / 2
+        variances = self.variances[:size]
+        self.redrawn = before[:size].var(axis=1) / variances / 2
+        if len(before) > size:
+            of_causes = (precision[:size, size:] @ before[size:]).var(
+                axis=1
+            ) * variances
+            self.redrawn += (1 - np.minimum(self.redrawn, 1)) * of_causes / 2
+        if factors.size:
+            # Any basis of the factors will do, and they must not drift into one.
+            factors -= factors @ self.basis @ self.basis.T
+            left, _, right = np.linalg.svd(factors, full_matrices=False)
+            factors[:] = left @ right * np.sqrt(self.dof)
         self._standardise()
 
+    def _new_factors(self, precision: Floats, rng: np.random.Generator) -> Floats:
+        own, rest = slice(self.first_factor, None), slice(self.first_factor)
+        pull = precision[own, rest] @ (self.columns[rest] - self.means[rest])
+        noise = np.linalg.cholesky(precision[own, own]) @ rng.standard_normal(
+            pull.shape
+        )
+        return self.means[own] + np.linalg.solve(precision[own, own], noise - pull)
+
+    def loadings(self) -> Floats:
+        """Return the slopes on the factors, in units of the residuals."""
+        self.residuals()
+        return (
+            self.law.slopes[self.first_factor - self.group.size :] / self.law.units
+        ).T
+
     def drawn(self) -> Group:
-        values = self.columns.T * self.units + self.mean
-        return self.group.with_values(np.where(self.group.empty, np.nan, values))
-
-
-class _Fit:
-    """Fits a precision that is zero on the claims.
-
-    If they are those of a few nodes, the others are all joined, and cost one inverse.
-    """
-
-    def __init__(self, claims: Mask) -> None:
-        order = np.argsort(claims.sum(axis=1), kind="stable")
-        count = int(
-            np.append(np.tril(claims[np.ix_(order, order)]).any(axis=1), True).argmax()
-        )
-        rest, chosen = order[:count], order[count:]
-        border = rest[~claims[np.ix_(rest, chosen)].all(axis=1)]
-        self.local, self.rest, self.border = (
-            np.ix_(part, part) for part in (np.append(border, chosen), rest, border)
-        )
-        self.claims, self.is_local = claims, 2 * count > len(claims)
-
-    def __call__(self, correlation: Floats) -> Floats:
-        if not self.is_local:
-            return fit_on_graph(correlation, self.claims, 1e-4).precision
-        precision = np.zeros_like(correlation)
-        if (local := correlation[self.local]).size:
-            precision[self.local] = fit_on_graph(
-                local, self.claims[self.local], 1e-4
-            ).precision
-        precision[self.rest] += invert(correlation[self.rest])
-        precision[self.border] -= invert(correlation[self.border])
-        return precision
-
-
-def _without(claims: Mask, empty: Mask) -> Mask:
-    """Return what is claimed of the other columns, and cut the empty ones loose."""
-    joined = ~claims
-    for j in np.flatnonzero(empty):
-        joined |= joined[j] & joined[j, :, None]
-        joined[j] = joined[:, j] = False
-    return ~joined & ~np.eye(len(claims), dtype=bool)
-
-
-def _shrunk(latents: list[_Latent], claims: Mask) -> tuple[Floats, Floats]:
-    """Return the correlations to draw each group under, and the dof that they have.
-
-    A small group's own are so noisy that they bend its draw, and many such groups add
-    that up. So they share their mean, as far as they differ by noise alone.
-    """
-    own = np.array([latent.correlation for latent in latents])
-    dof = np.array([latent.dof for latent in latents], dtype=np.float64)[:, None, None]
-    if len(latents) > 1:
-        seen = np.array([~latent.group.empty for latent in latents])
-        weights = dof * (seen[:, None] & seen[:, :, None])
-        mean = np.sum(dof * own, axis=0) / dof.sum()
-        weights = np.maximum(weights - 2, 0)[:, np.triu(~claims, 1)]
-        z = np.arctanh(np.clip(own[:, np.triu(~claims, 1)], -0.9999, 0.9999))
-        z -= np.sum(weights * z, axis=0) / np.maximum(weights.sum(axis=0), 1)
-        n_free = np.count_nonzero(weights) - weights.any(axis=0).sum()
-        spread = max(np.sum(weights * z**2) - n_free, 0) / max(weights.sum(), 1)
-        trust = dof * spread / (1 + dof * spread)
-        own, dof = (
-            trust * own + (1 - trust) * mean,
-            1 / (trust / dof + (1 - trust) / dof.sum()),
-        )
-    # One more row of noise makes the fit exist, and stops a binary column that its
-    # neighbours separate from running away. It has the size of the residuals, since
-    # more would weaken strong edges.
-    variances = np.maximum([latent.variances for latent in latents], _LEAST_VARIANCE)
-    return (dof * own + variances[:, None] * np.eye(len(claims))) / dof, dof.ravel()
+        size = self.group.size
+        values = np.where(self.empty, np.nan, self.columns.T * self.units + self.mean)
+        if len(self.columns) == size:
+            return self.group.with_values(values)
+        known = [] if self.known is None else [self.known]
+        confounds = np.hstack([*known, np.nan_to_num(values[:, size:])])
+        return self.group.with_values(values[:, :size], confounds=confounds, past=None)

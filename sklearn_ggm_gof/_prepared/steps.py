@@ -19,7 +19,9 @@ from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Integers, Mask
 from ..exceptions import AssumptionWarning
+from .factors import require_room, restore_depth
 from .inflation import inflation_of
+from .lags import add_past
 from .latent import draw_latent
 from .scores import score_columns, tied_columns
 from .series import check_series, whiten
@@ -30,16 +32,19 @@ Step: TypeAlias = Callable[[Rows], Rows]
 DRAWN_UNDER_ALL = (
     "The latent values were drawn under the whole graph, so misfit elsewhere can get a "
     "node's true claim rejected. To assume less takes over three times as many rows as "
-    "columns in each group. Use fewer columns, or test the whole graph."
+    "columns in each group, and no hidden factors. Use fewer columns, or test the "
+    "whole graph."
 )
 
 
 def steps_for(model: RowModel) -> list[Step]:
     """List the steps that need no graph."""
-    steps: list[Step] = [check_series] if model.time_series else []
+    steps: list[Step] = [check_series] if model.is_in_time else []
+    steps += [restore_depth] if model.n_factors else []
     # Scores come first, so that only the order of each column's values matters.
     steps += [score_columns] if model.distribution == "copula" else []
     steps += [_undrawn_series, whiten] if model.time_series else []
+    steps += [add_past] if model.lags else []
     steps += [scale_rows] if model.has_tails else []
     return steps
 
@@ -72,11 +77,15 @@ def pose(
     if isinstance(data, Covariance) or data.facts.model.is_plain:
         return data, problem
     factors, boxed = inflation_of(data, problem, seed)
-    return data.noting(inflation=factors), replace(problem, inflation=boxed)
+    return data.noting(inflation=factors), replace(
+        problem, inflation=boxed, loadings=data.facts.loadings
+    )
 
 
 def completions(rows: Rows, claims: Mask, seed: int, count: int = 1) -> Iterator[Rows]:
     """Draw the latent values, with the claimed pairs independent given all else."""
+    if n_factors := rows.facts.model.n_factors:
+        require_room(rows.size, int(claims.sum()) // 2, n_factors)
     for drawn in draw_latent(rows, claims, stream(seed, LATENT), count):
         # What is drawn behind ties has no tails.
         yield (
@@ -84,14 +93,30 @@ def completions(rows: Rows, claims: Mask, seed: int, count: int = 1) -> Iterator
         )
 
 
-def can_draw_locally(groups: Sequence[Group]) -> bool:
+def without_factors(rows: Rows, graph: Graph, seed: int) -> Rows:
+    """Return the undrawn rows, with factors drawn under a graph as their confounds."""
+    if not (count := rows.facts.model.n_factors):
+        return rows
+    drawn = next(completions(rows, graph.non_edges(), seed))
+    groups = []
+    for group, own in zip(drawn.facts.undrawn, drawn.groups):
+        assert own.confounds is not None
+        known = [] if group.confounds is None else [group.confounds]
+        confounds = np.hstack([*known, own.confounds[:, -count:]])
+        groups.append(replace(group, confounds=confounds))
+    return rows.with_groups(groups)
+
+
+def can_draw_locally(groups: Sequence[Group], model: RowModel) -> bool:
     """Say whether there are rows enough to draw without the rest of the graph."""
-    return is_long(min(len(group.values) for group in groups), groups[0].size)
+    size, n_rows = groups[0].size, min(len(group.values) for group in groups)
+    # Only the whole graph tells the factors from the edges.
+    return not model.n_factors and is_long(n_rows - model.lags * size, size)
 
 
 def _assumed(rows: Rows, graph: Graph, nodes: Integers) -> Mask:
     """Return the non-edges to draw under. One that is not tested may be false."""
-    if len(nodes) < graph.size and not can_draw_locally(rows.groups):
+    if len(nodes) < graph.size and not can_draw_locally(rows.groups, rows.facts.model):
         warn(DRAWN_UNDER_ALL, AssumptionWarning)
         return graph.non_edges()
     return graph.claims(nodes)
@@ -115,8 +140,8 @@ def _undrawn_series(rows: Rows) -> Rows:
     if rows.facts.n_tied:
         raise ValueError(
             f"{rows.subject(np.flatnonzero(tied_columns(rows)))} tied too often for "
-            f"{rows.facts.model}: {reason}. Drop such columns, or thin the series "
-            "until its rows are independent and leave time_series=False."
+            f"{rows.facts.model}: {reason}. Use lags=1 in place of time_series=True, "
+            "which tests the graph of what is new in each row. Or drop such columns."
         )
     way_out = 'If the columns are not skewed, use distribution="heavy-tailed".'
     return keep_scores(rows, reason, way_out)

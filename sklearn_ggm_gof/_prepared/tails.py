@@ -21,7 +21,9 @@ _ENOUGH_ROWS = 2000
 
 def scale_rows(rows: Rows) -> Rows:
     """Scale each group, unless its values are still to be drawn from their order."""
-    if rows.facts.ranked and rows.needs_draw:
+    # Scaling takes the effect of the past away, so its holes could not be drawn.
+    lacks_past = rows.facts.model.lags and rows.lacks_values
+    if rows.needs_draw and (rows.facts.ranked or lacks_past):
         return rows
     groups, powers = zip(*rows.each(_scaled))
     power = np.average(powers, weights=[len(group.values) for group in groups])

@@ -18,7 +18,8 @@ _DRAWS_TO_PUBLISH = 40
 
 def evidence_of_all(data: Data, graph: Graph, seed: int) -> Evidence:
     """Its graph is the complete one if the rows allow that, and otherwise this one."""
-    if _is_long(data):
+    # Only a graph tells hidden factors from edges.
+    if _is_long(data) and not data.facts.model.n_factors:
         graph = Graph.from_mask(~np.eye(data.size, dtype=bool))
     return evidence_under(data, graph, seed, _DRAWS_TO_PUBLISH)
 
@@ -35,7 +36,7 @@ def evidence_under(
     else:
         samples = list(data.samples)
     if not data.facts.model.is_plain:
-        terms = (terms_of(group, graph, data.facts.model) for group in data.groups)
+        terms = (terms_of(group, graph, data.facts) for group in data.groups)
         data = data.noting(inflation=np.array([each.factors for each in terms]))
     return Evidence(samples, data.facts, graph, seed=seed)
 

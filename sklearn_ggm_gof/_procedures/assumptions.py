@@ -6,15 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from .._input.advice import ALLOWED, Diagnosis
-from .._input.row_facts import Finding, RowModel
+from .._input.residuals import has_constant_sums
+from .._input.row_facts import Finding, RowFacts, RowModel
 from .._input.rows import Rows
+from .._prepared.band import MAX_EMPTIED_SHARE, can_cut
+from .._prepared.lags import add_past, spare_rows
 from .._prepared.scores import tied_columns
-from .._prepared.series import MAX_EMPTIED_SHARE, emptied_share, whiten
+from .._prepared.series import median_emptied, whiten
+from .._prepared.steps import prepare
+from .._support.messages import only_warnings_of
 from .._support.threads import one_blas_thread
+from ..exceptions import SelectionWarning
 from .departures import measure
-from .relations import MAX_REPEATS, find_relations, has_constant_sums, repeated_share
+from .evidence import Evidence
+from .relations import MAX_REPEATS, find_relations, repeated_share
 
-# What whitening leaves below this, the studentised terms allow for.
+# What whitening leaves below this, the studentised terms allow for. With lags, nothing
+# allows for it, but a short regression on the past feigns up to half as much.
 _MAX_LEFT_OVER = 0.6
 
 
@@ -31,16 +39,17 @@ def diagnose(
 
     ``in_time`` says whether the rows are in time order, if that is known.
     """
-    found = _departures(excerpt, model, model.time_series or in_time)
+    found = _departures(excerpt, model, model.is_in_time or in_time)
     if not found:
         return Diagnosis(excerpt.facts.findings, model)
+    values = np.vstack([group.values for group in excerpt.groups])
     sums, tied = (
-        has_constant_sums(excerpt),
+        has_constant_sums(values),
         np.flatnonzero(tied_columns(excerpt, n_rows)),
     )
-    is_series = model.time_series or found["autocorrelation"].flagged
-    emptied = emptied_share(excerpt) if is_series else 0.0
-    repeats = repeated_share(np.vstack([group.values for group in excerpt.groups]))
+    is_series = model.is_in_time or found["autocorrelation"].flagged
+    emptied = median_emptied(excerpt) if is_series else 0.0
+    repeats = repeated_share(values)
     findings = (
         *found.values(),
         Finding("singular covariance", float(sums), sums),
@@ -55,6 +64,14 @@ def diagnose(
         *excerpt.facts.findings,
     )
     allowed = ALLOWED[model.distribution] or ALLOWED["heavy-tailed"] * robust
+    spare = max(spare_rows(group, model.lags + 1) for group in excerpt.groups)
+    ways = {
+        "lags": spare >= excerpt.size,
+        "band": all(map(can_cut, excerpt.groups)),
+        "depth": sums and np.nanmin(values) < 0,
+    }
+    allowed += ("emptied band",) * bool(model.time_series and ways["band"])
+    allowed += ("singular covariance",) * bool(model.n_factors and ways["depth"])
     return Diagnosis(
         tuple(
             f
@@ -63,7 +80,38 @@ def diagnose(
             for f in findings
         ),
         model,
+        ways=tuple(name for name, is_open in ways.items() if is_open),
     )
+
+
+def with_cross_lags(diagnosis: Diagnosis, rows: Rows, tested: Evidence) -> Diagnosis:
+    """Note it if a whitened series' graph fits far better given the earlier row."""
+    model = diagnosis.model
+    if (
+        not model.time_series
+        or model.n_factors
+        or tested.facts.worth
+        or "lags" not in diagnosis.ways
+    ):
+        return diagnosis
+    with only_warnings_of(SelectionWarning):
+        lagged = prepare(rows, replace(model, time_series=False, lags=1))
+    before, after = (
+        _excess(Evidence(data.samples, RowFacts(), tested.graph))
+        for data in (tested, lagged)
+    )
+    if not before > 3 * abs(after):
+        return diagnosis
+    finding = Finding("cross-lags", 1 - max(after, 0) / before, True)
+    return replace(diagnosis, findings=(*diagnosis.findings, finding))
+
+
+def _excess(evidence: Evidence) -> float:
+    """Return the non-edges' mean squared correlation, beyond that of noise."""
+    pairs = evidence.of_nodes(np.arange(evidence.graph.size))
+    counted = evidence.graph.non_edges() & (pairs.dof > 0)
+    excess = (pairs.seen**2 - 1 / (pairs.dof + 1))[counted]
+    return float(excess.sum() / max(excess.size, 1))
 
 
 def with_relations(
@@ -89,14 +137,16 @@ def _departures(
         wrong, right = order[in_time], order[not in_time]
         found[right] = replace(found[wrong], check=right)
         found[wrong] = replace(found[wrong], flagged=False)
-    if model.time_series or found["autocorrelation"].flagged:
-        # Autocorrelation hides tails, and can feign them.
-        with suppress(ValueError):  # too few rows have their past
-            white = measure(whiten(rows))
+    if model.is_in_time or found["autocorrelation"].flagged:
+        # Autocorrelation hides tails, and can feign them. Too few rows may have a past.
+        with suppress(ValueError), only_warnings_of(SelectionWarning):
+            step = add_past if model.lags else whiten
+            white = measure(step(rows.noting(model=RowModel(lags=model.lags))))
             for name in white.keys() & {"column tails", "joint tails"}:
                 found[name] = white[name]
-            if white and model.time_series:
+            if white and model.is_in_time:
                 left = white["autocorrelation"]
-                flagged = abs(left.value) > _MAX_LEFT_OVER
+                most = _MAX_LEFT_OVER / (2 if model.lags else 1)
+                flagged = abs(left.value) > most and (left.flagged or not model.lags)
                 found["autocorrelation"] = replace(left, flagged=flagged)
     return found

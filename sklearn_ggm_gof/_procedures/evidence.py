@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.factors import edge_inflation
 from .._engine.forms import Graph, Sample
 from .._engine.regressions import correlations_between, correlations_given
 from .._engine.rows import columns_as_rows
@@ -125,6 +126,8 @@ class Evidence:
             (1 - known) / self.facts.n_draws,
         )
         noise = np.where(is_edge, (1 + drawn / (2 - known)) / known, known + drawn)
+        if self.facts.loadings is not None:
+            noise = noise + self._shared_with_factors[:, sources, targets]
         return inflation * noise, np.where(is_edge, 1.0, known), is_seen
 
     @cached_property
@@ -136,6 +139,17 @@ class Evidence:
         return np.array(
             [Terms(columns_as_rows(s), self.graph, heavy).factors for s in self.samples]
         )
+
+    @cached_property
+    def _shared_with_factors(self) -> Floats:
+        """What the loadings add to each edge's variance, beyond the draw's share."""
+        assert self.facts.loadings is not None
+        non_edges = self.graph.non_edges()
+        inflation = [
+            edge_inflation(sample.correlation, non_edges, loadings)
+            for sample, loadings in zip(self.samples, self.facts.loadings)
+        ]
+        return np.array(inflation) - 1
 
     @cached_property
     def _joined(self) -> Mask:
@@ -152,7 +166,7 @@ class Evidence:
         A strong correlation is dimmed less than a weak one, so no factor restores it.
         """
         facts, size = self.facts, self.graph.size
-        if not (facts.undrawn and can_draw_locally(facts.undrawn)):
+        if not (facts.undrawn and can_draw_locally(facts.undrawn, facts.model)):
             return None
         if np.median(self._known[0]) * sum(s.dof for s in self.samples) < 5 * size:
             return None

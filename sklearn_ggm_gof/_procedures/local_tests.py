@@ -149,7 +149,7 @@ def node_tests_with_draws(
 
     Values that were drawn under the whole graph carry its misfit to other nodes.
     """
-    if not (facts.undrawn and can_draw_locally(facts.undrawn)):
+    if not (facts.undrawn and can_draw_locally(facts.undrawn, facts.model)):
         stored = " A test that release 0.2 stored must be fitted again."
         warn(DRAWN_UNDER_ALL + stored * (not facts.undrawn), AssumptionWarning)
         return node_tests(problem, settings)

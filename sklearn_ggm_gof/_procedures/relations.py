@@ -27,16 +27,6 @@ def repeated_share(values: Floats) -> float:
     return float((counts > 1).sum() / len(distinct))
 
 
-def has_constant_sums(rows: Rows) -> bool:
-    values = np.vstack([group.values for group in rows.groups], dtype=np.float64)
-    values = values[~np.isnan(values).any(axis=1)]
-    if len(values) < 5:
-        return False
-    values -= values[0]
-    # A file keeps only a few digits.
-    return bool(values.sum(axis=1).std() < 1e-3 * np.sqrt(values.var(axis=0).sum()))
-
-
 def find_relations(rows: Rows, repeats: float) -> list[Finding]:
     """Blame the ranks that the covariance lacks on the columns, or else on the rows."""
     sample = rows.sample

@@ -1,16 +1,23 @@
 """Run the stepwise search on the evidence of any rows."""
 
+from dataclasses import replace
+
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._engine.factors import fit_factors, n_loadings
 from .._engine.forms import Graph
 from .._engine.stepwise import Search
-from .._input.data import Data
+from .._input.data import Data, needs_draw
+from .._input.residuals import unit_columns
+from .._input.row_facts import RowFacts
 from .._support.messages import warn
 from .._support.types import Mask
 from .all_rows import evidence_under
 from .evidence import Evidence
 
 _MAX_ROUNDS = 3
+_FEW_ROWS = 25
 
 
 def search_graph(
@@ -18,6 +25,15 @@ def search_graph(
 ) -> tuple[Graph, float]:
     """Return the graph, and the threshold that no other pair's score exceeds."""
     is_plain, graph = data.facts.model.is_plain, Graph.from_mask(start.to_mask() | keep)
+    if data.facts.model.n_factors:
+        graph = graph_beside_factors(data, graph, keep, fdr)
+    elif data.facts.model.lags and needs_draw(data):
+        # Under a graph that lacks much, the drawn past would stand in for the edges.
+        search = Search(
+            Evidence(data.samples, RowFacts(), graph).for_search, graph.to_mask(), keep
+        )
+        search.run(fdr)
+        graph = Graph.from_mask(search.joined)
     # The draws and the variances rest on a graph. So they follow it.
     for _ in range(_MAX_ROUNDS):
         evidence = (
@@ -38,3 +54,33 @@ def search_graph(
             ConvergenceWarning,
         )
     return graph, search.threshold(fdr)
+
+
+def graph_beside_factors(data: Data, graph: Graph, keep: Mask, fdr: float) -> Graph:
+    """Fit the factors and search in what they leave, by turns.
+
+    Under a poor graph the factors stand in for edges, and false edges then make up for
+    that. So the search at first takes the rows for few, and only the plainest edges
+    and factors enter.
+    """
+    count, dof = data.facts.model.n_factors, sum(s.dof for s in data.samples)
+    n_halvings = int(np.log2(max(dof / _FEW_ROWS, 1)))
+    for share in [*0.5 ** np.arange(n_halvings, -1, -1), 1.0]:
+        samples = []
+        for sample in data.samples:
+            left = max(int(share * sample.dof), min(sample.dof, 10))
+            price = graph.size * np.log(left + 1) / left * (share < 1)
+            fit = fit_factors(
+                sample.factor, sample.dof, graph.non_edges(), count, price
+            )
+            factor = unit_columns(fit.residual(sample.factor).T).T
+            left -= int(np.sum(fit.strengths > 1))
+            samples.append(replace(sample, factor=factor, dof=max(left, 1), holes=None))
+        search = Search(
+            Evidence(samples, RowFacts(), graph).for_search, graph.to_mask(), keep
+        )
+        search.run(fdr)
+        found = Graph.from_mask(search.joined)
+        if found.n_non_edges > n_loadings(graph.size, count):
+            graph = found
+    return graph

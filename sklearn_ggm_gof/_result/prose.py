@@ -23,7 +23,7 @@ CAUSES = {
     "signed_sum": "many weak edges of one sign are missing",
     "nearby_sum": "columns that are two or three steps apart depend on each other",
     "hub": "one column lacks many edges",
-    "factor": "many columns move together, as if by a hidden cause",
+    "factor": "many columns move together, as if by a hidden factor",
 }
 
 
@@ -137,11 +137,18 @@ def _rows(record: Record) -> str:
     text = f"{sample.n_rows} rows"
     if len(samples) > 1:
         text += f" in {len(samples)} groups"
-    order = "a time series (whitened)" if rows.model.time_series else "independent"
-    text += f" tested, assumed {order} and {_LAWS[rows.model.distribution]}"
-    if record.has_confounds:
+    model = rows.model
+    order = "a time series (whitened)" if model.time_series else "independent"
+    text += f" tested, assumed {order} and {_LAWS[model.distribution]}"
+    if model.lags or model.n_factors:
+        text += f", given {given(record)}"
+    elif record.has_confounds:
         rank = max(s.n_rows - 1 - s.dof for s in samples)
         text += f" given confounds of rank {rank}"
+    if rows.worth:
+        text += "; the series is filtered, so its {} rows are worth {}".format(
+            *rows.worth
+        )
     if rows.from_covariance:
         text += "; the matrix is assumed to be Pearson's, of complete rows"
     if rows.lacking:
@@ -160,11 +167,21 @@ def _rows(record: Record) -> str:
         )
         drawn += ["the values behind the ranks"] * (rows.ranked and not rows.n_tied)
         drawn += ["the missing values"] * (rows.n_holes > 0)
+        drawn += ["the factors"] * (model.n_factors > 0)
         text += (
             f"; {' and '.join(drawn) or 'gaps'} were drawn at random under the "
             "graph, so another random_state gives another p-value"
         )
     return text
+
+
+def given(record: Record) -> str:
+    """Name what the graph is conditional on."""
+    model = record.rows.model
+    parts = ["the confounds"] * record.has_confounds
+    parts += [counted(model.lags, "earlier row")] * (model.lags > 0)
+    parts += [counted(model.n_factors, "hidden factor")] * (model.n_factors > 0)
+    return " and ".join(parts)
 
 
 def _selection(record: Record) -> str:

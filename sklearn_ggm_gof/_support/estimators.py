@@ -9,8 +9,9 @@ from typing import Any, ClassVar, TypeVar, cast, get_args, get_origin, get_type_
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-# Raise it when a stored field changes its name or meaning, and extend ``_upgrade``.
-FORMAT = 3
+# Raise it when an earlier release would misread a pickle. If a stored field changes its
+# name or meaning, extend ``_upgrade`` too.
+FORMAT = 4
 
 
 def all_or_nothing(fit: Method) -> Method:

@@ -1,7 +1,5 @@
 """A report on whether rows look like independent Gaussian draws."""
 
-from dataclasses import asdict
-
 import numpy as np
 import pandas as pd
 
@@ -110,5 +108,7 @@ def check_assumptions(
         orient="index",
         columns=["value", "flagged", "columns", "remedy"],
     ).rename_axis("check")
-    report.attrs["parameters"] = asdict(diagnosis.advised(rows))
+    advised = diagnosis.advised(rows)
+    always = {"distribution": advised.distribution, "time_series": advised.time_series}
+    report.attrs["parameters"] = always | advised.parameters
     return report

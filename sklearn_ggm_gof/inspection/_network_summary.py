@@ -60,9 +60,10 @@ def rests_on_graph(record: Record) -> bool:
 def caveats(record: Record) -> list[str]:
     """Return the reasons to doubt the network."""
     found = []
+    why = "hidden factors" if record.rows.model.n_factors else "so few rows"
     if rests_on_graph(record) and record.rejects:
         found.append(
-            "With so few rows the network rests on the tested graph, which was "
+            f"With {why} the network rests on the tested graph, which was "
             "rejected. A present pair may stand in for another that is missing."
             + " Mend the graph first: network(mend(test))."
             * (record.problem.ceiling is None)
@@ -135,7 +136,13 @@ def _methods(record: Record, negligible: float) -> str:
         f"pair's partial correlation was taken given {given}.",
         _ROWS["heavy-tailed" if record.robust else model.distribution],
         "The series were whitened by an autoregression first." * model.time_series,
+        "Of the filtered series, only the frequencies in their band were used."
+        * bool(record.rows.worth),
         "The confounds were regressed out." * record.has_confounds,
+        "The network is the contemporaneous one of a vector autoregression of order "
+        f"{model.lags}." * (model.lags > 0),
+        f"It is what remains given {counted(model.n_factors, 'hidden factor')}, fitted "
+        "together with the graph." * (model.n_factors > 0),
         f"The correlations were estimated in each of {len(evidence.samples)} groups, "
         "and averaged on Fisher's scale. A pair was nonzero if it was so in any."
         * (len(evidence.samples) > 1),

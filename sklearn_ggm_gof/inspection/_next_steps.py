@@ -5,6 +5,7 @@ from typing import Any
 from sklearn import get_config
 from sklearn.pipeline import Pipeline
 
+from .._procedures.hidden import n_wanted
 from .._result import prose
 from .._result.record import Record
 from .._support.messages import as_call
@@ -36,6 +37,14 @@ def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
     if not has_network(record):
         text = "There is too much data for a network. List the suspect pairs."
         return [*blocks, text, (f"{_IMPORT} missing_edges", "missing_edges(test)")]
+    if record.diagnosis and (count := _n_factors_to_try(record)):
+        text = (
+            "Many columns move together, and hidden factors explain that better than "
+            "more edges do. If you know the causes, such as batches, pass them as "
+            "confounds. Otherwise test the graph that remains given the factors."
+        )
+        changes = {"n_factors": count} | record.diagnosis.companions
+        return [*blocks, text, _refit(test, record, changes)]
     if record.problem.ceiling is None and (record.rejects or n_lacking):
         if record.all_data is None:
             text = "An earlier release stored this test. Fit it again, to mend it."
@@ -56,6 +65,15 @@ def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
             'nx.write_graphml(result.to_networkx(), "network.graphml")',
         ),
     ]
+
+
+def _n_factors_to_try(record: Record) -> int:
+    """Return how many hidden factors to test with, if a rejection looks like some."""
+    problem, fitted = record.problem, record.rows.model.n_factors
+    if not record.rejects or len(problem.nodes) < problem.graph.size:
+        return 0
+    more = n_wanted(problem, fitted)
+    return more and fitted + more
 
 
 def _standing(record: Record) -> str:

@@ -10,6 +10,8 @@ from .._engine.chains import Chain
 from .._engine.pooling import pair_terms
 from .._engine.terms import row_totals
 from .._engine.workspace import Workspace
+from .._input.untested import crowding
+from .._procedures.hidden import n_idle, share_of_variance
 from .._result import prose
 from .._result.record import Record, record_of
 from .._result.size import size_of
@@ -79,6 +81,7 @@ def report(test: Any) -> Report:
             *_lacking(record, lacking),
         ],
         "What to do next": next_steps(test, record, len(lacking)),
+        "Hidden factors": _factors(record),
         "Edges without support": _unsupported(edges),
         "Differences": differences(pairs),
         "Checks of the rows": _checks(record),
@@ -175,6 +178,28 @@ def _lacking(record: Record, lacking: pd.DataFrame) -> list[Any]:
     if not record.rejects or not has_network(record):
         return []
     return ["No pair that it lacks is plain enough to count as present."]
+
+
+def _factors(record: Record) -> list[Any]:
+    if (loadings := record.problem.loadings) is None:
+        return []
+    count, is_closed = record.rows.model.n_factors, record.rows.was_closed
+    share = share_of_variance(loadings, is_closed)
+    text = f"On average, the factors take {share:.0%} of a column's variance."
+    if is_closed:
+        text = (
+            "The rows have a constant sum, so one factor stands for their lost level."
+        )
+        text += f" The others take {share:.0%} of a column's variance." * (count > 1)
+    blocks = [f"{text} All on this page is of what they leave."]
+    blocks.append(crowding(record.problem, record.rows))
+    if n_spare := n_idle(record.problem.graph, record.rows):
+        blocks.append(
+            f"{n_spare} of the {count} cannot be told from noise, or from one edge. "
+            "A needless factor absorbs missing edges, and so hides them. Compare the "
+            f"result with that of n_factors={count - n_spare}."
+        )
+    return list(filter(None, blocks))
 
 
 def _unsupported(edges: pd.DataFrame) -> list[Any]:

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._engine.factors import fit_factors
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
+from .._engine.regressions import invert
 from .._flow import run_tests, with_advice
 from .._gof_test import GoFTest
 from .._input.data import Data, read_rows
@@ -64,8 +66,8 @@ def compare_graphs(
         A row for each name: ``n_edges``; ``pvalue``; ``misfit``, ``low``, ``high`` and
         ``largest`` as from :func:`~.inspection.misfit_size`; and ``log_likelihood``.
         That is the mean over the held-out rows, prepared and standardised, under the
-        graph's unpenalised Gaussian fit to the other rows. A number that the rows are
-        too few for is NaN.
+        graph's unpenalised Gaussian fit to the other rows, with any hidden factors. A
+        number that the rows are too few for is NaN.
 
     Examples
     --------
@@ -146,9 +148,16 @@ class _HeldOut:
         )
         try:
             mean, std, fit = fit_with_holes(learning, graph.non_edges())
+            precision = fit.precision
+            if count := self.learning.facts.model.n_factors:
+                sample = self.learning.sample
+                both = fit_factors(sample.factor, sample.dof, graph.non_edges(), count)
+                precision = invert(
+                    invert(both.precision) + both.loadings @ both.loadings.T
+                )
         except NoEstimateError:
             return np.nan
-        scores = distances_with_holes((testing - mean) / std, fit.precision)[1]
+        scores = distances_with_holes((testing - mean) / std, precision)[1]
         return float(scores.mean()) if fit.converged else np.nan
 
 

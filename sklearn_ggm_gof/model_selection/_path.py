@@ -20,7 +20,7 @@ from .._input.row_facts import RowModel
 from .._input.rows import Rows
 from .._input.trace import Trace
 from .._input.untested import warn_if_untestable
-from .._learned.selection import Candidate, Selection
+from .._learned.selection import Candidate, Selection, as_learners_see
 from .._learned.splitting import split_rows
 from .._prepared.steps import completions
 from .._procedures.global_test import Settings
@@ -48,7 +48,8 @@ class _Path:
         if split := needs_draw(data):
             assert isinstance(data, Rows)
             learning, testing = split_rows(data, 0.5, seed)
-        self.sample, method = learning.sample, "split" if split else "conditional"
+        self.sample = as_learners_see(learning, seed).sample
+        method = "split" if split else "conditional"
         selection = Selection(method, None, 0, self.sample.n_rows, Trace.of(data))
         for fit, graph, box in lasso_path(self.sample, self.alphas):
             self.last_fit = fit
@@ -90,6 +91,9 @@ class GraphicalLassoGoF(SparseCovariance):
         the prepared rows.
     time_series : bool, default=False
         As in :class:`~.GoFTest`.
+    lags, n_factors : int, default=0
+        As in :class:`~.GoFTest`. The covariance is what remains given the earlier rows
+        and the factors.
 
     Attributes
     ----------
@@ -145,6 +149,8 @@ class GraphicalLassoGoF(SparseCovariance):
         verbose: bool = False,
         distribution: str = "gaussian",
         time_series: bool = False,
+        lags: int = 0,
+        n_factors: int = 0,
     ) -> None:
         self.alphas = alphas
         self.level = level
@@ -155,6 +161,8 @@ class GraphicalLassoGoF(SparseCovariance):
         self.verbose = verbose
         self.distribution = distribution
         self.time_series = time_series
+        self.lags = lags
+        self.n_factors = n_factors
 
     @all_or_nothing
     def fit(
@@ -254,7 +262,7 @@ class GraphicalLassoGoF(SparseCovariance):
 
     def _refit(self, path: _Path, graph: Graph, seed: int) -> None:
         data = path.data
-        if isinstance(data, Rows) and data.facts.ranked:
+        if isinstance(data, Rows) and (data.facts.ranked or data.facts.model.n_factors):
             data = next(completions(data, graph.non_edges(), seed))
         try:
             self._fit_on_graph(data, graph)

@@ -11,8 +11,10 @@ from .._input.data import Data
 from .._input.graph import read_graph, to_networkx
 from .._input.labels import name_columns
 from .._input.parameters import check_number
+from .._input.rows import Rows
 from .._input.trace import Trace
 from .._learned.selection import select_graph
+from .._prepared.steps import without_factors
 from .._procedures.search import search_graph
 from .._support.estimators import all_or_nothing
 from .._support.messages import only_warnings_of, warn
@@ -147,9 +149,10 @@ class StepwiseGraph(SparseCovariance):
         with only_warnings_of(InputWarning):
             (found,) = select_graph(self.graph, "none", 0.5, data, 0)
         graph, self._threshold = search_graph(data, found.graph, keep, fdr, seed)
-        start, joined, sample = found.graph.to_mask(), graph.to_mask(), data.sample
+        rest = without_factors(data, graph, seed) if isinstance(data, Rows) else data
+        start, joined, sample = found.graph.to_mask(), graph.to_mask(), rest.sample
         try:
-            self._fit_on_graph(data, graph)
+            self._fit_on_graph(rest, graph)
         except NoEstimateError:
             warn(
                 "No maximum likelihood fit exists on this graph, so covariance_ and "

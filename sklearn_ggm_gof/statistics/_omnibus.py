@@ -28,6 +28,7 @@ DEFAULT_WEIGHTS = {
     "factor": 1.0,
 }
 _MAXIMUM = list(DEFAULT_WEIGHTS).index("f_max")
+_SIGNED = list(DEFAULT_WEIGHTS).index("signed_sum")
 _POWER_STEPS = 3
 
 
@@ -153,7 +154,14 @@ class Omnibus(Statistic):
         names = [part._name for part in parts] or list(DEFAULT_WEIGHTS)
         if problem.ceiling is not None:  # under which the largest term says nothing
             weights[_MAXIMUM] = 0.0
-            weights /= weights.sum()
+        if (
+            problem.loadings is not None
+            and not parts
+            and np.delete(weights, _SIGNED).any()
+        ):
+            # A weak factor of one sign is fitted a little askew, which this would see.
+            weights[_SIGNED] = 0.0
+        weights /= weights.sum()
         # The data is ranked among all M + 1 data sets, exactly as each copy is.
         pvalues = np.ones_like(scores)
         for k, values in enumerate(scores.T):

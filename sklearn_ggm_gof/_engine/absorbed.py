@@ -1,0 +1,79 @@
+"""Take out of the terms what the loadings of hidden factors can stand in for.
+
+In those directions the data's terms hold only the noise of the draw. Without them the
+test has more power, and its p-value hardly depends on the draw. The directions come
+from what all copies keep, so this is just another statistic.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.types import Floats, Integers
+from .forms import Graph, Problem
+from .kernels.lanes import WIDTH
+from .lasso import fit_on_graph
+from .regressions import Given
+
+# Beyond this it would cost more than the copies do, and the factors take little.
+_MAX_NUMBERS = 2**20
+_MAX_GROUPS = 16
+
+
+class Absorbed(NamedTuple):
+    """The ordered non-edges as flat indices, and the directions among their scores."""
+
+    pairs: Integers
+    directions: Floats
+    units: Floats
+
+    @classmethod
+    def of(cls, correlation: Floats, graph: Graph, loadings: Floats) -> "Absorbed":
+        size, non_edges = graph.size, graph.non_edges()
+        shrunk = 0.999 * correlation + 1e-3 * np.eye(size)
+        covariance = fit_on_graph(shrunk, non_edges, 1e-4).covariance
+        # Other loadings add Λ a' + a Λ' to the covariance, for any a.
+        changes = np.empty((size, size, *loadings.shape))
+        for i in range(size):
+            given, weights = Given.of(covariance, graph.neighbours(i)), np.eye(size)
+            weights[:, given.regressors] -= given.coefficients.T
+            weights /= np.sqrt(np.maximum(given.variances, 1e-6))[:, None]
+            left = weights @ loadings
+            changes[i] = (
+                weights[:, :, None] * left[i] + weights[i, :, None] * left[:, None]
+            )
+        pairs = np.flatnonzero(non_edges)
+        changes = changes.reshape(size**2, -1)[pairs]
+        values, vectors = np.linalg.eigh(changes.T @ changes)
+        real = values > 1e-9 * values[-1]
+        directions = changes @ (vectors[:, real] / np.sqrt(values[real]))
+        variances = np.maximum(1 - np.square(directions).sum(axis=1), 0.1)
+        return cls(pairs, directions, variances[:, None] ** -0.5)
+
+    def take_from(
+        self, tiles: Iterator[tuple[int, Floats]]
+    ) -> Iterator[tuple[int, Floats]]:
+        ((_, terms),) = tiles
+        flat = terms.reshape(-1, WIDTH)
+        scores = flat[self.pairs]
+        scores = np.copysign(np.sqrt(np.abs(scores)), scores)
+        scores -= self.directions @ (self.directions.T @ scores)
+        scores *= self.units
+        flat[self.pairs] = scores * np.abs(scores)
+        yield 0, flat.reshape(terms.shape)
+
+
+def absorbed_in(problem: Problem) -> list[Absorbed]:
+    """Return what is absorbed in each group, or nothing if that is not worth it."""
+    if (loadings := problem.loadings) is None:
+        return []
+    n_numbers = problem.graph.size**2 * loadings[0].size
+    if n_numbers * max(len(loadings) / _MAX_GROUPS, 1) > _MAX_NUMBERS:
+        return []
+    if "absorbed" not in problem.shared:
+        problem.shared["absorbed"] = [
+            Absorbed.of(sample.correlation, problem.graph, own)
+            for sample, own in zip(problem.samples, loadings)
+        ]
+    return problem.shared["absorbed"]

@@ -1,0 +1,164 @@
+"""Fit hidden factors beside a graph, by maximum likelihood.
+
+The covariance is Λ Λ' plus one whose inverse Ω has the graph's zeros. Given Ω, the best
+loadings Λ come from the leading eigenvectors of Ω S. Given those, the EM step for Ω is
+the fit of the graph to S - Λ Λ'.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._support.types import Floats, Mask
+from .lasso import fit_on_graph
+from .regressions import invert
+
+_MAX_ROUNDS = 50
+# A gain in twice the log-likelihood that no test would notice.
+_NO_GAIN = 0.05
+# Without a ridge a factor can become one of the columns, and leave it no residual.
+_RIDGE = 0.02
+_MAX_PARAMETERS = 2500
+
+
+class Factors(NamedTuple):
+    """A fit. ``strengths`` are the factors' variances over that of the noise."""
+
+    precision: Floats
+    loadings: Floats
+    strengths: Floats
+    # Twice the log-likelihood of a row, up to a constant.
+    score: float
+
+    def law(self) -> tuple[Floats, Floats]:
+        """Return the weights of the factors' means given a row, and their spread."""
+        weights = self.loadings.T @ self.precision / self.strengths[:, None]
+        return weights, self.strengths**-0.5
+
+    def residual(self, factor: Floats) -> Floats:
+        """Return a factor of the covariance that is expected without the factors."""
+        weights, deviations = self.law()
+        left = factor - self.loadings @ (weights @ factor)
+        return np.hstack([left, self.loadings * deviations])
+
+
+def n_loadings(size: int, count: int) -> int:
+    """Count the parameters of so many factors, which a rotation does not change."""
+    return size * count - count * (count - 1) // 2
+
+
+def gains(strengths: Floats) -> Floats:
+    """Return what each factor adds to twice the log-likelihood of a row."""
+    return strengths - 1 - np.log(strengths)
+
+
+def fit_factors(
+    factor: Floats, dof: int, non_edges: Mask, count: int, least_gain: float = 0.0
+) -> Factors:
+    """Fit to the correlations ``factor @ factor.T``, of so many free rows.
+
+    Factors that add less than ``least_gain`` to the score get no loadings.
+    """
+    size = len(factor)
+    if factor.shape[1] > size:
+        factor = np.asarray(np.linalg.qr(factor.T, "r")).T
+    count = min(count, factor.shape[1])
+    ridge = _RIDGE / dof + 1.0 * ~factor.any(axis=1)
+    S = factor @ factor.T + np.diag(ridge)
+
+    def given(precision: Floats) -> Factors:
+        inner = factor.T @ precision @ factor
+        last = len(inner) - 1
+        values, vectors = linalg.eigh(inner, subset_by_index=(last - count + 1, last))
+        values = np.maximum(values, 1)
+        values[gains(values) < least_gain] = 1.0
+        score = 2 * np.log(np.linalg.cholesky(precision).diagonal()).sum()
+        score += np.maximum(gains(values) - least_gain, 0).sum() - np.vdot(S, precision)
+        loadings = factor @ vectors * np.sqrt(1 - 1 / values)
+        return Factors(precision, loadings, values, float(score))
+
+    def without(loadings: Floats) -> Factors:
+        left = S - loadings @ loadings.T
+        units = np.outer(*[np.sqrt(left.diagonal())] * 2)
+        return given(fit_on_graph(left / units, non_edges, 1e-5).precision / units)
+
+    # From the first start, the graph has taken what it can. From the second, the
+    # factors have. Either can end in a lower maximum.
+    starts = without(np.zeros((size, 0))), without(given(np.eye(size)).loadings)
+    fits = (_climb(start, given, without, _NO_GAIN / dof) for start in starts)
+    return max(fits, key=lambda fit: fit.score)
+
+
+def _climb(
+    fit: Factors,
+    given: Callable[[Floats], Factors],
+    without: Callable[[Floats], Factors],
+    tolerance: float,
+) -> Factors:
+    """Take EM steps, and extrapolate from each two (Varadhan and Roland, 2008)."""
+    for _ in range(_MAX_ROUNDS):
+        first = without(fit.loadings)
+        best = without(first.loadings)
+        if best.score - fit.score < tolerance / 10:
+            return best
+        step = first.precision - fit.precision
+        bend = best.precision - first.precision - step
+        units = np.outer(*[fit.precision.diagonal() ** -0.5] * 2)
+        length = np.linalg.norm(step * units) / (np.linalg.norm(bend * units) + 1e-300)
+        while length > 1.5:
+            try:
+                far = given(fit.precision + 2 * length * step + length**2 * bend)
+                if (far := without(far.loadings)).score > best.score:
+                    best = far
+                    break
+            except ValueError:  # it is not positive definite
+                pass
+            length /= 3
+        if best.score - fit.score < tolerance:
+            return best
+        fit = best
+    return fit
+
+
+def edge_inflation(correlation: Floats, non_edges: Mask, loadings: Floats) -> Floats:
+    """Return how much more each edge varies than it would if the factors were seen.
+
+    Fitted loadings can stand in for a part of the edges. The information that is left
+    on the precision is that of the covariance without the loadings' directions.
+    """
+    i, j = np.nonzero(np.triu(~non_edges))
+    inflation = np.ones(correlation.shape)
+    if (
+        len(i) > _MAX_PARAMETERS
+    ):  # among so many columns, the factors are as good as seen
+        return inflation
+    fit = fit_on_graph(
+        0.999 * correlation + 1e-3 * np.eye(len(inflation)), non_edges, 1e-4
+    )
+    units = np.sqrt(fit.precision.diagonal())
+    precision, whole = (
+        fit.precision / units / units[:, None],
+        fit.covariance * units * units[:, None],
+    )
+    loadings = loadings * units[:, None]
+    taken = loadings @ invert(loadings.T @ precision @ loadings) @ loadings.T
+    # An entry of the precision counts twice, unless it is on the diagonal.
+    edges, ends, counts = np.flatnonzero(i != j), np.flatnonzero(i == j), 1 + (i != j)
+    r, gradients = -precision[i, j][edges], np.zeros((len(i), len(edges)))
+    gradients[edges, np.arange(len(edges))] = 1.0
+    for end in i[edges], j[edges]:
+        gradients[ends[end], np.arange(len(edges))] = r / 2
+
+    def variances(C: Floats) -> Floats:
+        information = (
+            C[np.ix_(i, i)] * C[np.ix_(j, j)] + C[np.ix_(i, j)] * C[np.ix_(j, i)]
+        )
+        information *= np.outer(counts, counts) / 4
+        solved = np.linalg.solve(information + 1e-6 * np.eye(len(i)), gradients)
+        return (gradients * solved).sum(axis=0)
+
+    more = np.maximum(variances(whole - taken) - variances(whole), 0) / (1 - r**2) ** 2
+    inflation[i[edges], j[edges]] = inflation[j[edges], i[edges]] = 1 + more
+    return inflation
