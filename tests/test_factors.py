@@ -213,3 +213,24 @@ def test_held_out_rows_choose_the_number_of_factors():
         for k in range(5)
     ]
     assert np.argmax(fits) == 2
+
+
+@pytest.mark.slow
+@quiet
+def test_heavy_tails_are_allowed_for_without_the_noise_of_the_draw(monkeypatch):
+    def mean_ratio():
+        ratios, (precision, graph) = [], wheel(12)
+        for seed in range(60):
+            rng = np.random.default_rng(seed)
+            X = with_factors(precision, 1000, 1, 1.0, rng)
+            X /= np.sqrt(rng.chisquare(4, (1000, 1)))
+            test = GoFTest(graph, n_copies=8, n_factors=1, random_state=seed)
+            test.set_params(distribution="heavy-tailed").fit(X)
+            ratios.append(test.statistic_ / test.null_distribution_.mean())
+        return np.mean(ratios)
+
+    # One ratio has a standard deviation of about 0.25.
+    bound = 1 + 3 * 0.25 / 60**0.5
+    assert mean_ratio() < bound
+    monkeypatch.setattr(steps, "undiluted", lambda problem: problem)
+    assert mean_ratio() > bound

@@ -6,11 +6,13 @@ from what all copies keep, so this is just another statistic.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support.types import Floats, Integers
+from .factors import n_loadings
 from .forms import Graph, Problem
 from .kernels.lanes import WIDTH
 from .lasso import fit_on_graph
@@ -64,16 +66,35 @@ class Absorbed(NamedTuple):
         yield 0, flat.reshape(terms.shape)
 
 
+def _is_worth_it(problem: Problem) -> bool:
+    if (loadings := problem.loadings) is None:
+        return False
+    n_numbers = problem.graph.size**2 * loadings[0].size
+    return n_numbers * max(len(loadings) / _MAX_GROUPS, 1) <= _MAX_NUMBERS
+
+
 def absorbed_in(problem: Problem) -> list[Absorbed]:
     """Return what is absorbed in each group, or nothing if that is not worth it."""
-    if (loadings := problem.loadings) is None:
-        return []
-    n_numbers = problem.graph.size**2 * loadings[0].size
-    if n_numbers * max(len(loadings) / _MAX_GROUPS, 1) > _MAX_NUMBERS:
+    if problem.loadings is None or not _is_worth_it(problem):
         return []
     if "absorbed" not in problem.shared:
         problem.shared["absorbed"] = [
             Absorbed.of(sample.correlation, problem.graph, own)
-            for sample, own in zip(problem.samples, loadings)
+            for sample, own in zip(problem.samples, problem.loadings)
         ]
     return problem.shared["absorbed"]
+
+
+def undiluted(problem: Problem) -> Problem:
+    """Raise the inflation to that of the terms without the draw's Gaussian noise."""
+    if (
+        problem.loadings is None
+        or problem.inflation is None
+        or not _is_worth_it(problem)
+    ):
+        return problem
+    graph = problem.graph
+    left = max(1 - n_loadings(*problem.loadings.shape[1:]) / graph.n_non_edges, 0.1)
+    mean = np.maximum(problem.inflation[:, graph.non_edges()].mean(axis=1), 1)
+    raised = (1 + (mean - 1) / left) / mean
+    return replace(problem, inflation=problem.inflation * raised[:, None, None])

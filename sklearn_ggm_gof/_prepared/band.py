@@ -18,7 +18,7 @@ _MANY_ROWS = 5000
 _ORDER = 8
 # The band is what has this share of the highest power. A filter rings for about as many
 # rows as one over the band's width, and the cut leaks into the ends of the shorter
-# series. ``python -m benchmarks.more_rows band_ends`` shows that both must be dropped.
+# series. ``python -m benchmarks.more_rows band_ends`` has the size with those rows.
 _BAND = 0.1
 _RINGING = 2.2
 _LEAKING = 2

@@ -60,7 +60,9 @@ def inflation_by_past(group: Group, facts: RowFacts) -> float:
     """Return how much more correlations vary than they would given other confounds."""
     n_rows, size = len(group.values), int(np.sum(~group.empty))
     dof = n_rows - confound_basis(group.confounds, n_rows).shape[1]
-    return _inflation(max(dof, 2), size, facts.model.lags, facts.memory)
+    # After a gap, the past is not made of rows that are tested.
+    memory = round(facts.memory * float(group.follows[1:].mean()), 2)
+    return _inflation(max(dof, 2), size, facts.model.lags, memory)
 
 
 @lru_cache(maxsize=1024)

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._engine.absorbed import undiluted
 from .._engine.forms import Box, Graph, Problem, is_long
 from .._engine.loop import LATENT, stream
 from .._input.covariance import Covariance
@@ -77,9 +78,8 @@ def pose(
     if isinstance(data, Covariance) or data.facts.model.is_plain:
         return data, problem
     factors, boxed = inflation_of(data, problem, seed)
-    return data.noting(inflation=factors), replace(
-        problem, inflation=boxed, loadings=data.facts.loadings
-    )
+    problem = replace(problem, inflation=boxed, loadings=data.facts.loadings)
+    return data.noting(inflation=factors), undiluted(problem)
 
 
 def completions(rows: Rows, claims: Mask, seed: int, count: int = 1) -> Iterator[Rows]:
