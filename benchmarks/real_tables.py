@@ -1,6 +1,5 @@
 """Size, power and speed on tables with tails, time, ties, holes and groups."""
 
-import warnings
 from contextlib import suppress
 from functools import partial
 
@@ -24,13 +23,10 @@ def size_pvalues(seed, kind, n, p):
     precision = noise.true_precision(p, seed)
     X = noise.make_table(kind, precision, n, np.random.default_rng(seed))
     test = GoFTest(precision != 0, "omnibus", n_copies=39, random_state=seed)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        test.set_params(**noise.KINDS[kind][2]).fit(X)
-    warned = any("seems to be band-passed" in str(w.message) for w in caught)
+    test.set_params(**noise.KINDS[kind][2]).fit(X)
     # A component's p-value is that of its own test on the same copies.
     f_sum = dict(test._record.outcome.components)["f_sum"]
-    return {"f_sum": f_sum, "omnibus": test.pvalue_, "warned": 1.0 - warned}
+    return {"f_sum": f_sum, "omnibus": test.pvalue_}
 
 
 def real_size(options):
@@ -41,8 +37,6 @@ def real_size(options):
         for n, p in SHAPES:
             found = rates(repeat(options, 1000, size_pvalues, kind, n, p))
             row[f"{n} x {p}"] = f"{found['f_sum']}, {found['omnibus']}"
-            if "band" in kind or float(found["warned"]):
-                row[f"{n} x {p}"] += f" ({float(found['warned']):.1%} warned)"
         print(row, flush=True)
         yield row
 

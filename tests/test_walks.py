@@ -64,12 +64,20 @@ def subjects():
     return grouped(table.drop(columns="I"), "subject") | {"confounds": table["I"]}
 
 
+def diary():
+    """Give the missed beeps and the nights their rows, as the guide does."""
+    table = shared("diary").query("day <= 100")
+    slots = pd.MultiIndex.from_product([range(1, 101), range(1, 12)])
+    return {"X": table.set_index(["day", "beep"]).reindex(slots)}
+
+
 TABLES = {
     "bfi": lambda: {"X": from_r("psych", "bfi").iloc[:, 1:26]},
     "ptsd": lambda: {"X": shared("ptsd")},
     "sachs": lambda: grouped(shared("sachs"), "condition"),
     "subjects": subjects,
     "stocks": lambda: {"X": shared("stocks", "raw.csv")},
+    "diary": diary,
     "wines": lambda: {"X": load_wine(as_frame=True).data[:59]},
     "diabetes": lambda: {"X": load_diabetes(as_frame=True).data},
 }
