@@ -11,6 +11,7 @@ from . import (
     statistics,
 )
 from ._gof_test import GoFTest
+from ._network_comparison import NetworkComparison
 from ._sampler import ExchangeableSampler
 from ._stored import register_old_names as _register_old_names
 from .model_selection import GraphicalLassoGoF
@@ -23,6 +24,7 @@ __all__ = [
     "ExchangeableSampler",
     "GoFTest",
     "GraphicalLassoGoF",
+    "NetworkComparison",
     "baselines",
     "covariance",
     "exceptions",

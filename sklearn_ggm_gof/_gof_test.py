@@ -1,6 +1,6 @@
 """The goodness-of-fit test, as an estimator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
@@ -20,13 +20,14 @@ from ._learned.selection import fitted_graph, select_graph
 from ._procedures.global_test import Settings
 from ._result import prose
 from ._result.record import Record
+from ._result.shown import ShowsResult
 from ._result.upgrade import upgrade_record
 from ._support.estimators import Storable, all_or_nothing
 from ._support.types import DataLike, GraphLike, RandomState
 from .statistics._omnibus import Omnibus, read_statistic
 
 
-class GoFTest(Storable, BaseEstimator):
+class GoFTest(ShowsResult, Storable, BaseEstimator):
     """Exact test that rows come from a Gaussian graphical model with a given graph.
 
     The test makes copies of the data that are exchangeable with it if the graph is
@@ -393,19 +394,5 @@ class GoFTest(Storable, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "pvalue_")
-
-    def _result_html(self) -> str:
-        return prose.to_html(self._record) if self.__sklearn_is_fitted__() else ""
-
-    @property
-    def _repr_html_(self) -> Callable[[], str]:
-        diagram = super()._repr_html_
-        return lambda: self._result_html() + diagram()
-
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
-        bundle = super()._repr_mimebundle_(**options)
-        if "text/html" in bundle:
-            bundle["text/html"] = self._result_html() + bundle["text/html"]
-        return bundle
+    def _lines(self) -> dict[str, str]:
+        return prose.lines(self._record)

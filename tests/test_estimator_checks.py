@@ -7,6 +7,7 @@ from sklearn_ggm_gof import (
     ExchangeableSampler,
     GoFTest,
     GraphicalLassoGoF,
+    NetworkComparison,
     preprocessing,
 )
 from sklearn_ggm_gof.covariance import (
@@ -28,6 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         GoFTest(WeightedGraphicalLasso(0.1), n_copies=19),
         GraphicalLassoGoF(),
         KnownGraphCovariance(),
+        NetworkComparison(n_copies=19),
         StepwiseGraph(),
         WeightedGraphicalLasso(),
         WeightedGraphicalLassoCV(),

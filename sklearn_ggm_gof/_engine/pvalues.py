@@ -62,6 +62,29 @@ def rank_pvalues(values: Floats) -> Floats:
     return (len(values) - smaller) / len(values)
 
 
+def combine_ranks(
+    scores: Floats, weights: list[tuple[str, float]]
+) -> tuple[Floats, list[tuple[str, float]]]:
+    """Return each data set's weighted mean of 1 / p over some named scores.
+
+    Also list the p-values of the first data set, the most telling first.
+    """
+    names, shares = zip(*weights)
+    # The data is ranked among all M + 1 data sets, exactly as each copy is.
+    pvalues = np.column_stack([rank_pvalues(values) for values in scores.T])
+    # A plain departure gives several parts the least p-value. The one that lies
+    # furthest beyond its copies then tells most about the cause.
+    order = np.lexsort(([-_lead(values) for values in scores.T], pvalues[0]))
+    components = [(names[k], float(pvalues[0, k])) for k in order if shares[k]]
+    return (np.divide(shares, sum(shares)) / pvalues).sum(axis=1), components
+
+
+def _lead(values: Floats) -> float:
+    """Return the data's distance above its copies, in their standard deviations."""
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num((values[0] - values[1:].mean()) / values[1:].std()))
+
+
 def holm(pvalues: Floats) -> Floats:
     """Adjust p-values by Holm's step-down rule."""
     order = np.argsort(pvalues)

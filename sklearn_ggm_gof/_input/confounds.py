@@ -60,7 +60,11 @@ def _is_reordered(index: pd.Index, of_rows: pd.Index) -> bool:
 
 
 def encode_groups(
-    groups: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
+    groups: DataLike,
+    n_rows: int,
+    index: pd.Index | None,
+    kept: Mask | None,
+    name: str = "groups",
 ) -> tuple[Integers | None, tuple[Hashable, ...]]:
     """Number the groups as they come, and return their labels too.
 
@@ -68,10 +72,10 @@ def encode_groups(
     """
     if groups is None:
         return None, ()
-    frame = _beside_rows(groups, "groups", n_rows, index)
+    frame = _beside_rows(groups, name, n_rows, index)
     if frame.shape[1] != 1:
         raise ValueError(
-            f"groups has {frame.shape[1]} columns, but takes one label for each row. "
+            f"{name} has {frame.shape[1]} columns, but takes one label for each row. "
             "Combine them, as in frame.groupby(list(frame)).ngroup()."
         )
     column = frame.iloc[:, 0]
@@ -80,8 +84,8 @@ def encode_groups(
     codes, labels = pd.factorize(column if kept is None else column[kept])
     if (codes < 0).any():
         raise ValueError(
-            f"groups has {(codes < 0).sum()} missing labels. Label those rows, or drop "
-            "them from both X and groups."
+            f"{name} has {(codes < 0).sum()} missing labels. Label those rows, or drop "
+            f"them from both X and {name}."
         )
     if kept is not None:
         codes = labels.get_indexer(column)

@@ -38,7 +38,7 @@ class RowModel:
                 "lags tests the graph of what is new in each row, and time_series=True "
                 "that of the rows as they are. These are two claims: set only one."
             )
-        n_factors = check_count(estimator.n_factors, "n_factors", 0)
+        n_factors = check_count(getattr(estimator, "n_factors", 0), "n_factors", 0)
         return cls(distribution, bool(estimator.time_series), lags, n_factors)
 
     @property
@@ -52,6 +52,14 @@ class RowModel:
     @property
     def is_plain(self) -> bool:
         return self == RowModel()
+
+    def require_plain(self) -> None:
+        """Refuse a model for which a covariance matrix is not enough."""
+        if not self.is_plain:
+            raise ValueError(
+                f"{self} needs the rows, which fit_covariance does not have. Call fit, "
+                "or leave the defaults."
+            )
 
     def __str__(self) -> str:
         return as_call(self.parameters)

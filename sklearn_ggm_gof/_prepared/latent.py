@@ -25,15 +25,16 @@ _FACTOR_SWEEPS = 25
 
 
 def draw_latent(
-    rows: Rows, claims: Mask, rng: np.random.Generator, count: int
+    rows: Rows, claims: Mask, rng: np.random.Generator, count: int, alike: bool = False
 ) -> Iterator[Rows]:
     """Yield so many tables without holes, in which the claimed pairs are independent.
 
     Their facts have each column's reliability: the share of its residual that is not
     drawn. The later draws together take about as long as the first, and so each
-    remembers the one before.
+    remembers the one before. Groups that are ``alike`` have the same correlations. It
+    is then only the cells that must change, so the draws are one sweep apart.
     """
-    rows = _with_room(rows)
+    rows = with_room(rows)
     facts, n_rows, n_factors = rows.facts, len(rows.places), rows.facts.model.n_factors
     latents = [
         _Latent(group, n_factors, claims, facts.ranked, rng) for group in rows.groups
@@ -44,10 +45,10 @@ def draw_latent(
     first = (10 if facts.n_tied else 4 if facts.ranked else 2) * np.log(n_rows)
     first = max(first, _FACTOR_SWEEPS * bool(n_factors))
     seen = np.array([~group.empty for group in rows.groups])
-    for n_sweeps in [first, *[1.2 * first / count] * (count - 1)]:
+    for n_sweeps in [first, *[1 if alike else 1.2 * first / count] * (count - 1)]:
         for _ in range(math.ceil(n_sweeps)):
             own, dofs, variances = map(np.array, zip(*map(_Latent.residuals, latents)))
-            shared = shrunk(own, 1.0 * dofs, seen, variances, claims)
+            shared = shrunk(own, 1.0 * dofs, seen, variances, claims, alike)
             centre = common_slopes([latent.law for latent in latents])
             for latent, correlation, dof in zip(latents, *shared):
                 latent.sweep(latent.law.precision(correlation, dof, centre, rng), rng)
@@ -62,7 +63,7 @@ def draw_latent(
         )
 
 
-def _with_room(rows: Rows) -> Rows:
+def with_room(rows: Rows) -> Rows:
     """Drop the groups whose rows the drawn causes would use up."""
     model = rows.facts.model
     if not (model.lags or model.n_factors):

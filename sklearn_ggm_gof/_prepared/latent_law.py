@@ -53,7 +53,7 @@ class Law:
         # One fit on the whole graph. Each node's own regression would let the pairs
         # with a common neighbour drift, which gets a true graph rejected too often.
         own, size = self.fit(correlation), self.size
-        if not self.fit.claims.any() and (left := dof - size + 1) >= size:
+        if not self.fit.claims.any() and size <= (left := dof - size + 1) < np.inf:
             # Without a graph the fit has so many parameters that it would pull the
             # drawn cells toward its own noise. So it is drawn too.
             own = stats.wishart.rvs(left, own / dof, random_state=rng)
@@ -129,12 +129,18 @@ def _without(claims: Mask, empty: Mask) -> Mask:
 
 
 def shrunk(
-    own: Floats, dof: Floats, seen: Mask, variances: Floats, claims: Mask
+    own: Floats,
+    dof: Floats,
+    seen: Mask,
+    variances: Floats,
+    claims: Mask,
+    alike: bool = False,
 ) -> tuple[Floats, Floats]:
     """Return the correlations to draw each group under, and the dof that they have.
 
     A small group's own are so noisy that they bend its draw, and many such groups add
     that up. So they share their mean, as far as they differ by noise alone.
+    Groups that are ``alike`` get just that mean, which then counts as known.
     """
     dof = dof[:, None, None]
     if len(own) > 1:
@@ -144,7 +150,11 @@ def shrunk(
         z = np.arctanh(np.clip(own[:, np.triu(~claims, 1)], -0.9999, 0.9999))
         z -= np.sum(weights * z, axis=0) / np.maximum(weights.sum(axis=0), 1)
         n_free = np.count_nonzero(weights) - weights.any(axis=0).sum()
-        spread = max(np.sum(weights * z**2) - n_free, 0) / max(weights.sum(), 1)
+        spread = (
+            max(np.sum(weights * z**2) - n_free, 0)
+            / max(weights.sum(), 1)
+            * (not alike)
+        )
         trust = dof * spread / (1 + dof * spread)
         own, dof = (
             trust * own + (1 - trust) * mean,
@@ -154,7 +164,8 @@ def shrunk(
     # neighbours separate from running away. It has the size of the residuals, since
     # more would weaken strong edges.
     variances = np.maximum(variances, LEAST_VARIANCE)
-    return (dof * own + variances[:, None] * np.eye(len(claims))) / dof, dof.ravel()
+    ridged = (dof * own + variances[:, None] * np.eye(len(claims))) / dof
+    return ridged, np.full(len(own), np.inf) if alike else dof.ravel()
 
 
 def common_slopes(laws: list[Law]) -> Floats:

@@ -52,13 +52,9 @@ def steps_for(model: RowModel) -> list[Step]:
 
 @one_blas_thread()
 def prepare(data: Data, model: RowModel) -> Data:
-    if model.is_plain:
+    if model.is_plain or isinstance(data, Covariance):
+        model.require_plain()
         return data
-    if isinstance(data, Covariance):
-        raise ValueError(
-            f"{model} needs the rows, which fit_covariance does not have. Call fit, or "
-            "leave the defaults."
-        )
     require_dense(data.size, str(model))
     data = data.noting(model=model)
     for step in steps_for(model):

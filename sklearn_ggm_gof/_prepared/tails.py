@@ -19,15 +19,18 @@ _N_STEPS = 3
 _ENOUGH_ROWS = 2000
 
 
-def scale_rows(rows: Rows) -> Rows:
-    """Scale each group, unless its values are still to be drawn from their order."""
+def scale_rows(rows: Rows, power: float | None = None) -> Rows:
+    """Scale each group, unless its values are still to be drawn from their order.
+
+    The ``power`` of its length by which a row is divided is by default the group's own.
+    """
     # Scaling takes the effect of the past away, so its holes could not be drawn.
     lacks_past = rows.facts.model.lags and rows.lacks_values
     if rows.needs_draw and (rows.facts.ranked or lacks_past):
         return rows
-    groups, powers = zip(*rows.each(_scaled))
-    power = np.average(powers, weights=[len(group.values) for group in groups])
-    return rows.with_groups(groups, scaling=float(power))
+    groups, powers = zip(*rows.each(lambda group: _scaled(group, power)))
+    mean = np.average(powers, weights=[len(group.values) for group in groups])
+    return rows.with_groups(groups, scaling=float(mean))
 
 
 def unscaled(sample: Sample, power: float) -> Sample:
@@ -50,7 +53,7 @@ def unscaled(sample: Sample, power: float) -> Sample:
     return replace(sample, factor=factor)
 
 
-def _scaled(group: Group) -> tuple[Group, float]:
+def _scaled(group: Group, power: float | None) -> tuple[Group, float]:
     """Shrink the long rows and stretch the short ones, around a robust centre.
 
     The length is Euclidean. One in a metric fitted to the same rows would inflate
@@ -74,11 +77,11 @@ def _scaled(group: Group) -> tuple[Group, float]:
     for _ in range(
         _N_STEPS if group.confounds is not None or n_rows < _ENOUGH_ROWS else 0
     ):
-        weights = _weights(rows, counts, weights, some)[0]
+        weights = _weights(rows, counts, weights, some, power)[0]
         weighted = basis.T * weights
         rows -= basis @ np.linalg.solve(weighted @ basis, weighted @ rows)
         rows *= observed
-    weights, power = _weights(rows, counts, weights, some)
+    weights, power = _weights(rows, counts, weights, some, power)
     rows *= weights[:, None]
     rows *= spread
     rows += centre
@@ -88,7 +91,7 @@ def _scaled(group: Group) -> tuple[Group, float]:
 
 
 def _weights(
-    rows: Floats, counts: Integers, weights: Floats, some: slice
+    rows: Floats, counts: Integers, weights: Floats, some: slice, power: float | None
 ) -> tuple[Floats, float]:
     """Return better weights, and the power of its length by which they divide a row."""
     n_rows, size = rows.shape
@@ -96,6 +99,8 @@ def _weights(
     units = np.maximum(np.abs(head).mean(axis=0), 1e-100)
     lengths = np.square(rows) @ units**-2 / counts
     lengths = lengths / max(np.median(lengths[some]), 1e-300) + 0.01
+    if power is not None:
+        return lengths ** (-power / 2), power
     # Gaussian rows differ in length too, and scaling that away only loses power.
     head /= np.maximum(np.linalg.norm(head, axis=0), 1e-150)
     gram = head @ head.T if len(head) < size else head.T @ head

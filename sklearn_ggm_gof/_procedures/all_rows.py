@@ -13,15 +13,15 @@ from .evidence import Evidence
 
 # With fewer, over a tenth of the present pairs can depend on the draws. See
 # ``python -m benchmarks.networks network_stability``.
-_DRAWS_TO_PUBLISH = 40
+DRAWS_TO_PUBLISH = 40
 
 
 def evidence_of_all(data: Data, graph: Graph, seed: int) -> Evidence:
     """Its graph is the complete one if the rows allow that, and otherwise this one."""
     # Only a graph tells hidden factors from edges.
-    if _is_long(data) and not data.facts.model.n_factors:
+    if is_long_enough(data) and not data.facts.model.n_factors:
         graph = Graph.from_mask(~np.eye(data.size, dtype=bool))
-    return evidence_under(data, graph, seed, _DRAWS_TO_PUBLISH)
+    return evidence_under(data, graph, seed, DRAWS_TO_PUBLISH)
 
 
 @one_blas_thread()
@@ -41,7 +41,7 @@ def evidence_under(
     return Evidence(samples, data.facts, graph, seed=seed)
 
 
-def _is_long(data: Data) -> bool:
+def is_long_enough(data: Data) -> bool:
     """Say whether to condition on all columns leaves two thirds of the information."""
     if isinstance(data, Covariance):
         worth = np.array([sample.dof for sample in data.samples], dtype=np.float64)

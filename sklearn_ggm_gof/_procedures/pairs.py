@@ -45,6 +45,12 @@ class Pairs(NamedTuple):
         """Fisher's z, on the user's scale."""
         return np.arctanh(self.undone) / self.left
 
+    @property
+    def variances(self) -> Floats:
+        """Those of z."""
+        plain = special.polygamma(1, np.maximum(self.dof, 1) / 2) / 2
+        return plain * self.inflation / (self.dimming * self.left)
+
     def reach(self, tail: float) -> Floats:
         """Return the error of z that is exceeded with this chance, on one side.
 
@@ -73,12 +79,7 @@ class Pairs(NamedTuple):
         centre = (weights * z).sum(axis=0)
         reach = np.linalg.norm(weights * self.reach((1 - confidence) / 2), axis=0)
         reach = np.where(n_others < 0, np.inf, reach)
-        variances = (
-            special.polygamma(1, dof / 2)
-            / 2
-            * self.inflation
-            / (self.dimming * self.left)
-        )
+        variances = self.variances
         spread = (measured * (z - centre) ** 2 / variances).sum(axis=0)
         return Pooled(
             np.where(n_others < 0, np.nan, np.tanh(centre)),

@@ -1,17 +1,17 @@
 """Say in words what a fitted test keeps."""
 
-import html
 import math
-import textwrap
 
 from scipy import special
 
 from .._input.untested import name_lacking, name_pairs
 from .._learned.learners import is_cross_validated
+from .._procedures.global_test import Outcome, Settings
 from .._support.messages import counted, listing
 from .record import Record
+from .shown import as_text
 
-_LAWS = {
+LAWS = {
     "gaussian": "Gaussian",
     "heavy-tailed": "possibly heavy-tailed",
     "copula": "from a copula, whose latent columns have the graph",
@@ -28,28 +28,15 @@ CAUSES = {
 
 
 def summary(record: Record) -> str:
-    return "\n".join(
-        textwrap.fill(
-            text, 88, initial_indent=f"{name + ':':11}", subsequent_indent=" " * 11
-        )
-        for name, text in lines(record).items()
-    )
-
-
-def to_html(record: Record) -> str:
-    cell = 'style="text-align: left; vertical-align: top; padding: 0.1em 0.5em"'
-    rows = "".join(
-        f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
-        for name, text in lines(record).items()
-    )
-    # The two classes keep MathJax from reading a $ in a column name.
-    return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+    return as_text(lines(record))
 
 
 def lines(record: Record) -> dict[str, str]:
     return {
         "Verdict": _verdict(record),
-        "p-value": _pvalue(record),
+        "p-value": pvalue_in_words(record.outcome, record.settings)
+        if record.problem.testable.size
+        else "1",
         "Statistic": _statistic(record),
         "Graph": _graph(record),
         "Rows": _rows(record),
@@ -83,16 +70,13 @@ def _verdict(record: Record) -> str:
     return f"{subject(record)} is not rejected {level}, which does not prove it"
 
 
-def _pvalue(record: Record) -> str:
-    pvalue, settings = record.outcome.pvalue, record.settings
-    count = len(record.outcome.null_distribution)
+def pvalue_in_words(outcome: Outcome, settings: Settings) -> str:
+    pvalue, count = outcome.pvalue, len(outcome.null_distribution)
     factor = 2 if settings.alternative == "two-sided" else 1
     error = factor * math.sqrt(pvalue / factor * (1 - pvalue / factor) / count)
     text = f"{pvalue:.3g} from {count} copies (Monte Carlo error {error:.2g})"
-    if record.outcome.stopped_early:
+    if outcome.stopped_early:
         text += ", stopped early"
-    if record.problem.testable.size == 0:
-        return "1"
     if factor / (settings.n_copies + 1) > settings.level:
         return f"{text}. Too few to reject: more copies could change the verdict"
     # Is the level inside a 99% Clopper-Pearson interval for the limiting p-value?
@@ -139,7 +123,7 @@ def _rows(record: Record) -> str:
         text += f" in {len(samples)} groups"
     model = rows.model
     order = "a time series (whitened)" if model.time_series else "independent"
-    text += f" tested, assumed {order} and {_LAWS[model.distribution]}"
+    text += f" tested, assumed {order} and {LAWS[model.distribution]}"
     if model.lags or model.n_factors:
         text += f", given {given(record)}"
     elif record.has_confounds:

@@ -19,7 +19,7 @@ from .._prepared.steps import prepare
 from .._procedures.all_rows import evidence_of_all
 from .._procedures.evidence import Evidence
 from .._procedures.global_test import Outcome, Settings
-from .._support.estimators import Deferred
+from .._support.estimators import Deferred, resolved
 from .._support.wrappers import steps
 
 # With this many copies, a true graph beats them all once in 200 times.
@@ -50,9 +50,7 @@ class Record:
 
     @property
     def diagnosis(self) -> Diagnosis | None:
-        return (
-            self.checks.result() if isinstance(self.checks, Deferred) else self.checks
-        )
+        return resolved(self.checks)
 
     @property
     def advice(self) -> list[Advice]:
@@ -143,6 +141,11 @@ class Record:
 def record_of(test: Any) -> Record:
     """Return the record of a fitted test or selector, also at the end of a pipeline."""
     last = steps(test)[-1]
+    if "_comparison" in getattr(last, "_stored", ()):
+        raise ValueError(
+            "This takes a test of one graph. Of a NetworkComparison, read pairs_ or "
+            "call inspection.report."
+        )
     if "_record" not in getattr(last, "_stored", ()):
         raise ValueError(
             "Expected a fitted GoFTest or GraphicalLassoGoF, or a pipeline that ends "

@@ -107,3 +107,7 @@ def _from_plain(kind: Any, value: Any) -> Any:
     hints = get_type_hints(classes[0])
     known = {field.name for field in fields(classes[0])} & set(value)
     return classes[0](**{name: _from_plain(hints[name], value[name]) for name in known})
+
+
+def resolved(value: Any) -> Any:
+    return value.result() if isinstance(value, Deferred) else value

@@ -46,7 +46,8 @@ class Edges(NamedTuple):
 class Drawing:
     """A picture of some edges. It has ``points`` unless it is a matrix.
 
-    Add any marks, and then `finish` it.
+    Add any marks, and then `finish` it. Pictures with the same ``darkest`` strength
+    share their shades.
     """
 
     def __init__(
@@ -57,7 +58,9 @@ class Drawing:
         pos: Any,
         node_groups: Any,
         kind: str,
+        darkest: float = 0.0,
     ) -> None:
+        self.darkest = max(darkest, edges.strengths.max(initial=0), 1e-9)
         self.columns, self.edges, size = columns, edges, columns.size
         self.codes, self.groups = _read_groups(node_groups, columns)
         self.points = None if pos is None else read_positions(pos, columns)
@@ -83,7 +86,7 @@ class Drawing:
         kinds, strengths = self.edges.kinds, self.edges.strengths
         colours = to_rgba_array([_EDGE_STYLES[kind][0] for kind in kinds])
         signed = np.isin(kinds, ["positive", "negative"])
-        shares = strengths / max(strengths.max(initial=0), 1e-9)
+        shares = strengths / self.darkest
         colours[signed, 3] = np.minimum(0.25 + 1.1 * shares[signed], 1)
         return colours
 

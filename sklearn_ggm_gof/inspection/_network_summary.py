@@ -10,7 +10,7 @@ from .._result.record import Record
 from .._support.messages import counted
 
 DEFAULT_NEGLIGIBLE = 0.1
-_N_LISTED = 8
+N_LISTED = 8
 _ROWS = {
     "gaussian": "The rows were taken to be Gaussian.",
     "heavy-tailed": "The standard errors allow for heavy tails.",
@@ -81,12 +81,16 @@ def caveats(record: Record) -> list[str]:
     return found
 
 
+def small_pvalue(pvalue: float) -> str:
+    return f"{pvalue:.2g}" if pvalue >= 1e-6 else "below 1e-06"
+
+
 def listed(pairs: pd.DataFrame, heading: str, values: Iterable[str]) -> list[Any]:
     """Return a table of the first few pairs."""
     rows = zip(pairs["source"], pairs["target"], values, pairs["adjusted_pvalue"])
     cells = [
-        [f"{a}, {b}", value, f"{p:.2g}" if p >= 1e-6 else "below 1e-06"]
-        for _, (a, b, value, p) in zip(range(_N_LISTED), rows)
+        [f"{a}, {b}", value, small_pvalue(p)]
+        for _, (a, b, value, p) in zip(range(N_LISTED), rows)
     ]
     return [["pair", heading, "adjusted p-value"], *cells]
 
@@ -111,7 +115,7 @@ def differences(pairs: pd.DataFrame) -> list[Any]:
     values = map("{:.2f} to {:.2f}".format, pairs["smallest"], pairs["largest"])
     return [
         f"The strength of {counted(len(pairs), 'pair')} differs between the groups, so "
-        "a mean over the groups does not describe it.",
+        "a mean over the groups does not describe it. NetworkComparison compares them.",
         [row[:2] for row in listed(pairs, "partial correlations", values)],
     ]
 

@@ -2,8 +2,10 @@
 
 import base64
 import html
+import io
 import os
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ _STYLE = """
 .ggm-report table {border-collapse: collapse; margin: 0.4em 0; color: inherit}
 .ggm-report th, .ggm-report td {text-align: left; vertical-align: top;
   padding: 0.2em 1.2em 0.2em 0; border-bottom: 1px solid #8885}
-.ggm-report img {max-width: 100%; width: 38em; margin-top: 1em; border-radius: 6px}
+.ggm-report img {max-width: 100%; max-height: 44em; margin-top: 1em; border-radius: 6px}
 """
 
 
@@ -135,3 +137,15 @@ def _as_text(block: Any) -> str:
     lines = ("  " + "".join(map(str.ljust, row, widths)) for row in block if any(row))
     indent = " " * min(2 + sum(widths[:-1]), 40)
     return "\n".join(textwrap.fill(x, 88, subsequent_indent=indent) for x in lines)
+
+
+def picture_of(inches: tuple[float, float], draw: Callable[[Any], Any]) -> bytes | None:
+    """Return what is drawn on a new figure as PNG, if Matplotlib is installed."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        return None
+    figure, image = Figure(inches, layout="constrained"), io.BytesIO()
+    draw(figure)
+    figure.savefig(image, format="png", dpi=130, facecolor="white")
+    return image.getvalue()

@@ -1,22 +1,26 @@
 """Put all that is known of a fitted test on one page."""
 
-import io
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from .._engine.chains import Chain
 from .._engine.pooling import pair_terms
 from .._engine.terms import row_totals
 from .._engine.workspace import Workspace
 from .._input.untested import crowding
+from .._network_comparison import NetworkComparison
 from .._procedures.hidden import n_idle, share_of_variance
 from .._result import prose
 from .._result.record import Record, record_of
 from .._result.size import size_of
-from .._support.messages import counted, only_warnings_of
+from .._support.messages import as_call, counted, only_warnings_of
+from .._support.wrappers import steps
 from ..exceptions import InputWarning
+from ._comparison_report import comparison_report
 from ._network import Network, has_network, judged_pairs
 from ._network_display import NetworkDisplay
 from ._network_summary import (
@@ -28,7 +32,7 @@ from ._network_summary import (
     with_intervals,
 )
 from ._next_steps import next_steps
-from ._page import Report
+from ._page import Report, picture_of
 
 # A higher bound on a correlation says nothing.
 _TELLING = 0.8
@@ -39,11 +43,12 @@ def report(test: Any) -> Report:
 
     The page has the verdict, the network, the size of the misfit, the next lines to
     run, the checks of the rows, and a picture if Matplotlib is installed. Its partial
-    correlations are those of :func:`network`.
+    correlations are those of :func:`network`. Of a :class:`~.NetworkComparison`, it
+    says whether the samples differ, in which pairs, and what could have been missed.
 
     Parameters
     ----------
-    test : GoFTest, GraphicalLassoGoF or Pipeline
+    test : GoFTest, GraphicalLassoGoF, NetworkComparison or Pipeline
         A fitted test, or a pipeline that ends in one.
 
     Returns
@@ -66,6 +71,9 @@ def report(test: Any) -> Report:
     >>> report(test).title
     'The graph is rejected at level 0.05'
     """
+    if isinstance(last := steps(test)[-1], NetworkComparison):
+        check_is_fitted(last)
+        return comparison_report(last._comparison)
     record = record_of(test)
     lines, (pairs, is_edge) = prose.lines(record), judged_pairs(record)
     chosen = record.columns.at(record.problem.nodes)
@@ -80,7 +88,10 @@ def report(test: Any) -> Report:
             _size(record),
             *_lacking(record, lacking),
         ],
-        "What to do next": next_steps(test, record, len(lacking)),
+        "What to do next": [
+            *_if_different(record, pairs),
+            *next_steps(test, record, len(lacking)),
+        ],
         "Hidden factors": _factors(record),
         "Edges without support": _unsupported(edges),
         "Differences": differences(pairs),
@@ -180,6 +191,18 @@ def _lacking(record: Record, lacking: pd.DataFrame) -> list[Any]:
     return ["No pair that it lacks is plain enough to count as present."]
 
 
+def _if_different(record: Record, pairs: pd.DataFrame) -> list[str]:
+    if not ("differs" in pairs and pairs["differs"].any()):
+        return []
+    call = ["confounds=confounds"] * record.has_confounds
+    parameters = replace(record.rows.model, n_factors=0).parameters
+    return [
+        "The test lets each group have its own strengths, and they do differ. To test "
+        f"and list those differences, call NetworkComparison({as_call(parameters)})"
+        f".fit({', '.join(['X', 'groups', *call])})."
+    ]
+
+
 def _factors(record: Record) -> list[Any]:
     if (loadings := record.problem.loadings) is None:
         return []
@@ -235,12 +258,5 @@ def _checks(record: Record) -> list[Any]:
 
 
 def _picture(record: Record, pairs: pd.DataFrame) -> bytes | None:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        return None
-    figure, image = Figure((6.4, 6), layout="constrained"), io.BytesIO()
-    shown = Network(list(record.columns.labels), pairs, {})
-    NetworkDisplay(network=shown).plot(figure.subplots())
-    figure.savefig(image, format="png", dpi=130, facecolor="white")
-    return image.getvalue()
+    display = NetworkDisplay(network=Network(list(record.columns.labels), pairs, {}))
+    return picture_of((6.4, 6), lambda figure: display.plot(figure.subplots()))

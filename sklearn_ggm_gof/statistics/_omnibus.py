@@ -11,7 +11,7 @@ from .._engine.forms import Problem
 from .._engine.kernels.reductions import misfit_profile
 from .._engine.loop import Scorer
 from .._engine.pooling import pair_terms
-from .._engine.pvalues import rank_pvalues
+from .._engine.pvalues import combine_ranks
 from .._engine.workspace import Batch
 from .._input.labels import Columns
 from .._support.types import Floats
@@ -161,23 +161,11 @@ class Omnibus(Statistic):
         ):
             # A weak factor of one sign is fitted a little askew, which this would see.
             weights[_SIGNED] = 0.0
-        weights /= weights.sum()
-        # The data is ranked among all M + 1 data sets, exactly as each copy is.
-        pvalues = np.ones_like(scores)
-        for k, values in enumerate(scores.T):
-            if not (parts[k] if parts else self)._is_kept(values, problem, data):
-                pvalues[:, k] = rank_pvalues(values)
-        # Plain misfit gives several parts the least p-value. The one that lies
-        # furthest beyond its copies then tells most about the cause.
-        order = np.lexsort(([-_lead(values) for values in scores.T], pvalues[0]))
-        components = [(names[k], float(pvalues[0, k])) for k in order if weights[k]]
-        return (weights / pvalues).sum(axis=1), components
-
-
-def _lead(values: Floats) -> float:
-    """Return the data's distance above its copies, in their standard deviations."""
-    with np.errstate(all="ignore"):
-        return float(np.nan_to_num((values[0] - values[1:].mean()) / values[1:].std()))
+        is_kept = [
+            (parts[k] if parts else self)._is_kept(values, problem, data)
+            for k, values in enumerate(scores.T)
+        ]
+        return combine_ranks(np.where(is_kept, 0.0, scores), list(zip(names, weights)))
 
 
 def _is_omnibus(statistic: Any) -> bool:

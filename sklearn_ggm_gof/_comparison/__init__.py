@@ -1,0 +1,1 @@
+"""Compare the networks of samples, by permuting their labels."""

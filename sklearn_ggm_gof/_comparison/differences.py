@@ -1,0 +1,199 @@
+"""Each pair's partial correlation in each sample, and its differences.
+
+The pooled model is wrong where the samples differ, so these come from their own fits.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from .._engine.forms import Graph
+from .._input.groups import Group
+from .._input.rows import Rows
+from .._prepared.tails import scale_rows
+from .._procedures.all_rows import DRAWS_TO_PUBLISH, evidence_under
+from .._support.types import Floats, Integers
+from .influence import Influence, adder
+from .reading import Study
+
+# The subjects' own spread includes the noise of their draws.
+_DRAWS_OF_A_SUBJECT = 3
+
+
+@dataclass(frozen=True)
+class Differences:
+    """Each sample's Fisher's z with its error, and each pair's surest contrast.
+
+    The ``reach`` of a contrast is its half-width, in those errors.
+    """
+
+    z: Floats
+    errors: Floats
+    first: Integers
+    second: Integers
+    reach: Floats
+    pvalues: Floats
+    # The largest size that any contrast of a pair may have.
+    bounds: Floats
+    rests_on_graph: bool
+
+    def limits(self) -> Floats:
+        """Return the surest contrasts with their limits, as partial correlations."""
+        pairs = np.arange(self.z.shape[1])
+        ends = [
+            (self.z[k, pairs], self.errors[k, pairs]) for k in (self.first, self.second)
+        ]
+        return _limits(*ends[0], *ends[1], self.reach)
+
+
+def _limits(a: Floats, of_a: Floats, b: Floats, of_b: Floats, reach: Floats) -> Floats:
+    """Combine the limits of two correlations into those of b - a (Zou, 2007)."""
+    difference = np.tanh(b) - np.tanh(a)
+    low, high = (
+        np.hypot(
+            np.tanh(b + side * reach * of_b) - np.tanh(b),
+            np.tanh(a - side * reach * of_a) - np.tanh(a),
+        )
+        for side in (-1, 1)
+    )
+    return np.array([difference, difference - low, difference + high])
+
+
+def differences_of(
+    study: Study, graph: Graph, influence: Influence | None, level: float
+) -> Differences:
+    """Measure each pair given its ends' neighbours in a graph.
+
+    Where rows belong together, ``influence`` is that of each row of the study.
+    """
+    measure = _of_subjects if study.by_subject else _of_samples
+    z, errors, contrasts = measure(study, graph, influence)
+    count, n_pairs = len(z) * (len(z) - 1) // 2, z.shape[1]
+    first, second = np.zeros(n_pairs, np.int64), np.ones(n_pairs, np.int64)
+    reach, bounds, surest = (
+        np.full(n_pairs, np.nan),
+        np.zeros(n_pairs),
+        np.full(n_pairs, -1.0),
+    )
+    pvalues = np.ones(n_pairs)
+    for (a, b), (ratio, dof) in zip(combinations(range(len(z)), 2), contrasts):
+        t = np.abs(z[b] - z[a]) / np.maximum(
+            np.hypot(errors[a], errors[b]) * ratio**0.5, 1e-300
+        )
+        # Bonferroni's rule allows for picking the surest of the contrasts.
+        levels, level_of = np.unique(np.floor(dof), return_inverse=True)
+        own = -special.stdtrit(levels, level / 2 / count)[level_of] * ratio**0.5
+        tails, is_surer = special.stdtr(dof, -t), t > surest
+        pvalues = np.where(is_surer, np.minimum(2 * count * tails, 1), pvalues)
+        first[is_surer], second[is_surer] = a, b
+        reach, surest = np.where(is_surer, own, reach), np.fmax(t, surest)
+        sizes = np.abs(_limits(z[a], errors[a], z[b], errors[b], own)).max(axis=0)
+        bounds = np.maximum(bounds, np.nan_to_num(sizes, nan=2.0))
+    return Differences(
+        z, errors, first, second, reach, pvalues, bounds, graph.n_non_edges > 0
+    )
+
+
+# For each two samples: the variance of their contrast over that of independent ones,
+# and its degrees of freedom.
+_Contrasts = Iterator[tuple[Floats, Floats]]
+
+
+def _own_fit(rows: Rows, group: Group, graph: Graph, n_draws: int) -> Floats:
+    """Return each pair's z, its error, and its degrees of freedom."""
+    own, model = replace(rows, groups=(group,)), rows.facts.model
+    if model.has_tails:
+        own = scale_rows(own)
+    elif not rows.facts.from_covariance:
+        # The permutations do not trust the rows to be Gaussian, so nor do the errors.
+        own = own.noting(model=replace(model, distribution="heavy-tailed"))
+    evidence = evidence_under(own, graph, 0, n_draws)
+    pairs = evidence.between(*np.triu_indices(graph.size, 1), both=True)
+    z, dof = pairs.z[0], pairs.dof[0]
+    # It is too large by about ρ / (2 dof), which would set a small sample apart.
+    z = z - np.tanh(z) / (2 * np.maximum(dof, 1))
+    return np.where(dof > 1, [z, pairs.variances[0] ** 0.5, dof], np.nan)
+
+
+def _of_samples(
+    study: Study, graph: Graph, influence: Influence | None
+) -> tuple[Floats, Floats, _Contrasts]:
+    rows, places = study.rows, study.rows.places
+    fits = [_own_fit(rows, group, graph, DRAWS_TO_PUBLISH) for group in rows.groups]
+    z, errors, dof = np.swapaxes(fits, 0, 1)
+    ends = list(combinations(range(len(z)), 2))
+    if influence is None or study.subject is None:
+        # Few rows give z long tails, and a noisy error. The dof are Satterthwaite's.
+        squares = errors**4 / dof
+        totals = (
+            (errors[a] ** 2 + errors[b] ** 2) ** 2 / (squares[a] + squares[b])
+            for a, b in ends
+        )
+        return z, errors, ((np.ones(1), total) for total in totals)
+    subject, sample = study.subject[places], study.sample[places]
+    by_row, by_subject = adder(influence.owners), adder(subject)
+    parts = [
+        (sample == k, by_subject[:, np.flatnonzero(sample == k)]) for k in range(len(z))
+    ]
+    ratios = []
+    for i in range(graph.size - 1):
+        of_rows = by_row @ influence.on_pairs_of(i)[:, i + 1 :]
+        centred = [(of_rows[k] - of_rows[k].mean(axis=0)) / k.sum() for k, _ in parts]
+        alone = [np.square(own).sum(axis=0) + 1e-300 for own in centred]
+        sums = [add @ own for own, (_, add) in zip(centred, parts)]
+        ratios.append(
+            [
+                np.square(sums[a] - sums[b]).sum(axis=0) / (alone[a] + alone[b])
+                for a, b in ends
+            ]
+        )
+    counts = [len(np.unique(subject[k])) for k, _ in parts]
+    dofs = [max(min(counts[a], counts[b]) - 1, 1) for a, b in ends]
+    return (
+        z,
+        errors,
+        ((r * (1 + 1 / d), np.full(1, d)) for r, d in zip(np.hstack(ratios), dofs)),
+    )
+
+
+def _of_subjects(
+    study: Study, graph: Graph, _: Influence | None
+) -> tuple[Floats, Floats, _Contrasts]:
+    """Take each sample's mean over its subjects, and the errors from their spread."""
+    assert study.subject is not None
+    rows, starts = study.rows, [group.places[0] for group in study.rows.groups]
+    own = np.array(
+        [_own_fit(rows, g, graph, _DRAWS_OF_A_SUBJECT)[0] for g in rows.groups]
+    )
+    subject, sample = study.subject[starts], study.sample[starts]
+    z, counts = np.empty((2, len(study.labels), own.shape[1]))
+    for k in range(len(z)):
+        part = own[sample == k]
+        count = np.isfinite(part).sum(axis=0)
+        counts[k] = np.where(count > 1, count, np.nan)
+        z[k] = np.nansum(part, axis=0) / np.where(count > 0, count, np.nan)
+        own[sample == k] = np.nan_to_num(part - z[k]) / np.sqrt(
+            counts[k] * (counts[k] - 1)
+        )
+    variances = np.array(
+        [np.square(own[sample == k]).sum(axis=0) for k in range(len(z))]
+    )
+
+    def contrast(a: int, b: int) -> tuple[Floats, Floats]:
+        _, here, there = np.intersect1d(
+            *(subject[sample == k] for k in (a, b)), return_indices=True
+        )
+        shared = np.sum(own[sample == a][here] * own[sample == b][there], axis=0)
+        total = variances[a] + variances[b] + 1e-300
+        # Welch's estimate of the dof is too bold in the far tail, where findings lie.
+        dof = np.minimum(counts[a], counts[b]) - 1
+        return np.maximum(1 - 2 * shared / total, 0), dof
+
+    return (
+        z,
+        np.sqrt(variances),
+        (contrast(*ends) for ends in combinations(range(len(z)), 2)),
+    )

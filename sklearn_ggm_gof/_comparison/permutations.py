@@ -1,0 +1,87 @@
+"""The units whose labels can be exchanged, as a source of copies."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._engine.kernels.lanes import WIDTH
+from .._engine.workspace import Batch, Workspace
+from .._support.messages import quote
+from .._support.types import Floats, Integers
+from .reading import Study
+
+
+class Permutations:
+    """Moves the labels of the *units*, each within its *stratum*.
+
+    A unit is a subject's rows in one sample, or else a row or a block of a series. The
+    units of a subject who is in several samples are a stratum, and all others form one.
+    """
+
+    def __init__(self, study: Study) -> None:
+        places, n_samples = study.rows.places, len(study.labels)
+        subject = _blocks(study) if study.subject is None else study.subject[places]
+        codes, self.unit_of = np.unique(
+            subject * n_samples + study.sample[places], return_inverse=True
+        )
+        owners, self.labels = np.divmod(codes, n_samples)
+        self.is_paired = np.bincount(owners)[owners] > 1
+        self.strata = pd.factorize(np.where(self.is_paired, owners, -1))[0]
+        self.counts = np.zeros((self.strata.max() + 1, n_samples))
+        np.add.at(self.counts, (self.strata, self.labels), 1)
+        self.sizes = self.counts.sum(axis=1)[self.strata]
+        # The chance that a unit gets each label.
+        self.chances = self.counts[self.strata] / self.sizes[:, None]
+        order = np.argsort(self.strata, kind="stable")
+        self._alike = [
+            order[self.sizes[order] == size].reshape(-1, int(size))
+            for size in np.unique(self.sizes)
+        ]
+        self._check(study)
+
+    @property
+    def n_splits(self) -> float:
+        """Count the ways to deal the units out, apart from renaming the samples."""
+        ways = special.gammaln(self.counts.sum(axis=1) + 1).sum()
+        ways -= special.gammaln(self.counts + 1).sum()
+        twins = np.unique(self.counts, axis=1, return_counts=True)[1]
+        return round(math.exp(min(ways - special.gammaln(twins + 1).sum(), 40)))
+
+    def _check(self, study: Study) -> None:
+        way_out = (
+            "Each sample needs several subjects, or subjects who are in another sample "
+            "too. If the rows are independent, leave groups out."
+        )
+        for k in np.flatnonzero(~((self.chances > 0) & (self.chances < 1)).any(axis=0)):
+            raise ValueError(
+                f"Nothing in the sample {quote(study.labels[k])} can be permuted. "
+                f"{way_out}"
+            )
+        if self.n_splits == 1:
+            raise ValueError(f"These groups leave nothing to permute. {way_out}")
+
+    def observed(self, workspace: Workspace) -> Batch:
+        return Batch([1.0 * self.labels[None]], workspace, 1, is_data=True)
+
+    def parent(self, rng: np.random.Generator, workspace: Workspace) -> list[Floats]:
+        return [1.0 * self.labels]  # one permutation forgets where it started
+
+    def copies(
+        self, parent: list[Floats], rng: np.random.Generator, workspace: Workspace
+    ) -> list[Floats]:
+        labels = np.tile(parent[0], (WIDTH, 1))
+        for units in self._alike:
+            labels[:, units] = rng.permuted(labels[:, units], axis=2)
+        return [labels]
+
+
+def _blocks(study: Study) -> Integers:
+    """Number the rows, or the blocks of a series, which keep any autocorrelation."""
+    counts = [len(group.values) for group in study.rows.groups]
+    if not study.rows.facts.model.is_in_time:
+        return np.arange(sum(counts))
+    length = math.ceil(math.sqrt(min(counts)) / 2)
+    blocks = [np.arange(n) * (n // length) // n for n in counts]
+    return np.concatenate([own + k * max(counts) for k, own in enumerate(blocks)])

@@ -1,0 +1,222 @@
+"""Read the samples to compare, and which of their rows belong together."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.forms import Sample
+from .._engine.loop import DESIGN, stream
+from .._input.advice import Diagnosis
+from .._input.confounds import encode_groups, find_gaps
+from .._input.covariance import Covariance, read_covariance
+from .._input.duplicates import check_distinct_with_holes
+from .._input.frames import to_pandas
+from .._input.groups import groups_of
+from .._input.labels import Columns, locate
+from .._input.observations import check_rows
+from .._input.row_facts import RowModel
+from .._input.rows import Rows
+from .._input.table import Table, read_table
+from .._input.traps import find_traps
+from .._support.limits import require_dense, require_memory
+from .._support.messages import counted, listing, quote, warn
+from .._support.types import DataLike, Floats, Integers
+from ..exceptions import InputWarning, UntestableWarning
+
+# With so many rows in a sample, a subject has means and scales of its own.
+_MANY_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Study:
+    """Rows, with the ``sample`` and any ``subject`` of each row of their table.
+
+    The rows' groups are the samples, or ``by_subject`` each subject's part of one.
+    """
+
+    rows: Rows
+    labels: tuple[Hashable, ...]
+    sample: Integers
+    subject: Integers | None
+    by_subject: bool
+
+    def with_rows(self, rows: Rows) -> "Study":
+        """Take other rows of the same table, and say which groups they have lost."""
+        left = {group.label for group in rows.groups}
+        lost = [group.label for group in self.rows.groups if group.label not in left]
+        if lost and self.by_subject:
+            warn(
+                "These subjects have too few rows or a column that does not vary, and "
+                f"are left out: {listing(lost)}.",
+                UntestableWarning,
+            )
+        kept = self.sample[rows.places if rows.groups else slice(0)]
+        for k in np.setdiff1d(np.arange(len(self.labels)), kept):
+            raise ValueError(
+                f"The sample {quote(self.labels[k])} is too small to compare: too few "
+                f"of its {counted(int(np.sum(self.sample == k)), 'row')} can be used. "
+                "Merge it with another, or drop it. y takes labels that many rows "
+                "share."
+            )
+        return replace(self, rows=rows)
+
+
+def read_study(
+    X: DataLike,
+    y: DataLike,
+    confounds: DataLike,
+    groups: DataLike,
+    model: RowModel,
+    estimator: Any,
+) -> Study:
+    if y is None:
+        raise ValueError(
+            "NetworkComparison requires y to be passed, but the target y is None. It "
+            "labels the sample of each row."
+        )
+    table = read_table(X, estimator, confounds=confounds, holes=True)
+    require_dense(table.size, "NetworkComparison")
+    check_rows(table)
+    frame = to_pandas(X)
+    beside = (
+        table.n_given,
+        frame.index if isinstance(frame, pd.DataFrame) else None,
+        table.kept,
+    )
+    sample, labels = _sorted(*encode_groups(y, *beside, name="y"), y)
+    subject, names = encode_groups(groups, *beside)
+    if groups is not None and subject is None:
+        raise ValueError(
+            "groups has only one label, which leaves nothing to permute. To compare "
+            "the rows of one subject, leave groups out."
+        )
+    kept = slice(None) if table.kept is None else table.kept
+    codes, cells, by_subject = sample, labels, False
+    if subject is not None:
+        both = np.where(
+            (sample < 0) | (subject < 0), -1, subject * len(labels) + sample
+        )
+        found, counts = np.unique(both[kept], return_counts=True)
+        if by_subject := bool(model.is_in_time or np.median(counts) >= _MANY_ROWS):
+            codes = pd.Index(found).get_indexer(both)
+            cells = tuple(
+                (names[k // len(labels)], labels[k % len(labels)]) for k in found
+            )
+        subject = subject[kept]
+    follows = ~find_gaps(codes, table.n_given, table.kept)[kept]
+    table = replace(table, group_codes=codes[kept], group_labels=cells, follows=follows)
+    rows = Rows(table.labels, table.named, table, tuple(groups_of(table)))
+    return _usable(Study(rows, labels, sample[kept], subject, by_subject))
+
+
+def _sorted(
+    codes: Integers | None, labels: tuple[Hashable, ...], y: DataLike
+) -> tuple[Integers, tuple[Hashable, ...]]:
+    """Put the labels in their own order, so that that of the rows does not matter."""
+    if codes is None:
+        raise ValueError(
+            f"y has only one class, {listing(labels)}, so there is nothing to compare. "
+            "It must label two or more samples."
+        )
+    if isinstance(kind := getattr(y, "dtype", None), pd.CategoricalDtype):
+        order = np.argsort(kind.categories.get_indexer(pd.Index(labels)))
+    else:
+        try:
+            order = np.array(sorted(range(len(labels)), key=lambda k: labels[k]))  # type: ignore[arg-type, return-value]
+        except TypeError:
+            order = np.arange(len(labels))
+    plain = (labels[k] for k in order)
+    ordered = tuple(x.item() if isinstance(x, np.generic) else x for x in plain)
+    return np.append(np.argsort(order), -1)[codes], ordered
+
+
+def _usable(study: Study) -> Study:
+    """Keep the groups that can be compared, and warn of the traps in them."""
+    rows = study.rows
+    groups = [group for group in rows.groups if group.is_usable()]
+    for group in groups if not study.by_subject else ():
+        if group.empty.any():
+            raise ValueError(
+                f"{rows.subject(np.flatnonzero(group.empty))} constant or empty in the "
+                f"sample {quote(group.label)}, so the networks cannot be compared. "
+                "Drop such columns."
+            )
+    whole = tuple(group for group in groups if not group.empty.any())
+    study = study.with_rows(replace(rows, groups=whole))
+    if rows.table.has_holes:
+        check_distinct_with_holes(rows.table)
+    for advice in Diagnosis(find_traps(study.rows)).advice(rows):
+        if advice.cause in ("no-answer code", "uneven holes"):
+            warn(advice.sentence, InputWarning)
+        elif advice.cause == "dependent groups" and study.subject is None:
+            warn(
+                "The samples' matching rows are alike, as the same people's would be. "
+                "If so, say who is who with groups, or real differences get missed.",
+                InputWarning,
+            )
+    return study
+
+
+def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -> Study:
+    """Return rows that have these covariances, and are otherwise random.
+
+    Given its covariance, that is the law of a Gaussian sample.
+    """
+    if isinstance(covariances, list | tuple) or np.ndim(covariances) == 3:
+        covariances = dict(enumerate(covariances))
+    if not isinstance(covariances, Mapping) or len(covariances) < 2:
+        raise ValueError(
+            "covariances must be a dict or a list of two or more matrices."
+        )
+    counts = _counts(n_samples, list(covariances))
+    parts: list[Covariance] = []
+    for (label, matrix), count in zip(covariances.items(), counts):
+        try:
+            parts.append(read_covariance(matrix, count, None if parts else estimator))
+            parts[-1] = _in_order(parts[-1], parts[0])
+        except ValueError as error:
+            raise ValueError(f"For the sample {quote(label)}: {error}") from None
+    first, rng = parts[0], stream(seed, DESIGN)
+    require_memory(
+        4 * sum(counts) * first.size, "Comparing these matrices", "Use fewer columns."
+    )
+    values = np.vstack([_rows_like(part.sample, rng) for part in parts])
+    X = pd.DataFrame(values, columns=list(first.labels)) if first.named else values
+    sample, labels = np.arange(len(parts)).repeat(counts), tuple(covariances)
+    table: Table = replace(read_table(X), group_codes=sample, group_labels=labels)
+    rows = Rows(table.labels, table.named, table, tuple(groups_of(table)), first.facts)
+    usable = replace(rows, groups=tuple(g for g in rows.groups if g.is_usable()))
+    return Study(rows, labels, sample, None, False).with_rows(usable)
+
+
+def _counts(n_samples: Any, labels: list[Hashable]) -> list[Any]:
+    if isinstance(n_samples, Mapping | pd.Series) and set(n_samples.keys()) == set(
+        labels
+    ):
+        return [n_samples[label] for label in labels]
+    is_listed = isinstance(n_samples, list | tuple | np.ndarray)
+    if is_listed and np.shape(n_samples) == (len(labels),):
+        return list(n_samples)
+    raise ValueError(
+        "n_samples must give the number of rows behind each matrix, as a list in their "
+        f"order or as a dict with the keys {listing(labels)}."
+    )
+
+
+def _in_order(part: Covariance, first: Columns) -> Covariance:
+    if part.size != first.size or part.named != first.named:
+        raise ValueError(
+            "Its columns are not those of the first. Label all alike, or none."
+        )
+    order = np.argsort(locate(part.labels, first, "the matrix"))
+    sample = replace(part.sample, factor=part.sample.factor[order])
+    return replace(part, labels=first.labels, samples=(sample,))
+
+
+def _rows_like(sample: Sample, rng: np.random.Generator) -> Floats:
+    noise = rng.standard_normal((sample.n_rows, sample.factor.shape[1]))
+    frame, triangle = np.linalg.qr(noise - noise.mean(axis=0))
+    return frame * np.sign(triangle.diagonal()) @ sample.factor.T

@@ -1,0 +1,93 @@
+"""What a fitted comparison keeps, and its table of pairs."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.pvalues import benjamini_hochberg
+from .._input.advice import Advice, Diagnosis
+from .._input.labels import Columns
+from .._input.row_facts import RowFacts
+from .._procedures.global_test import Outcome, Settings
+from .._support.estimators import Deferred, resolved
+from .differences import Differences
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A finished comparison. It counts each sample's rows, and any subjects."""
+
+    columns: Columns
+    labels: tuple[Hashable, ...]
+    n_rows: tuple[int, ...]
+    n_subjects: tuple[int, ...]
+    n_paired: int
+    by_subject: bool
+    has_confounds: bool
+    rows: RowFacts
+    settings: Settings
+    outcome: Outcome
+    pairs: Differences | Deferred
+    checks: Diagnosis | Deferred | None
+
+    @property
+    def rejects(self) -> bool:
+        return self.outcome.pvalue <= self.settings.level
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether nothing that was done to the rows has seen their samples."""
+        return self.by_subject
+
+    @property
+    def advice(self) -> list[Advice]:
+        return resolved(self.checks).advice(self.columns) if self.checks else []
+
+    @property
+    def differences(self) -> Differences:
+        return resolved(self.pairs)
+
+    def table(self) -> pd.DataFrame:
+        """Return the pairs in the order of the columns."""
+        found, names = self.differences, pd.Series(self.columns.labels)
+        labels, ends = pd.Series(self.labels), np.triu_indices(self.columns.size, 1)
+        keys = list(map(str, self.labels))
+        keys = keys if len(set(keys)) == len(keys) else list(map(repr, self.labels))
+        adjusted = benjamini_hochberg(found.pvalues)
+        columns = {
+            "source": names.iloc[ends[0]].array,
+            "target": names.iloc[ends[1]].array,
+            **{
+                f"partial_correlation_{key}": r
+                for key, r in zip(keys, np.tanh(found.z))
+            },
+            "first": labels.iloc[found.first].array,
+            "second": labels.iloc[found.second].array,
+            **dict(zip(("difference", "low", "high"), found.limits())),
+            "pvalue": found.pvalues,
+            "adjusted_pvalue": adjusted,
+            "differs": adjusted <= self.settings.level,
+        }
+        return pd.DataFrame(columns)
+
+    def results(self) -> dict[str, Any]:
+        outcome, model = self.outcome, self.rows.model
+        return {
+            "pvalue": float(outcome.pvalue),
+            "rejected": bool(self.rejects),
+            "level": self.settings.level,
+            "exact": self.is_exact,
+            "statistic": outcome.statistic,
+            "components": dict(outcome.components),
+            "n_copies": len(outcome.null_distribution),
+            "n_samples": dict(zip(map(str, self.labels), self.n_rows)),
+            "n_features": self.columns.size,
+            "n_paired": self.n_paired,
+            "n_missing": self.rows.n_holes,
+            "distribution": model.distribution,
+            "time_series": model.time_series,
+            "lags": model.lags,
+        }

@@ -1,0 +1,141 @@
+"""From the samples to a verdict: prepare, pool, permute, record."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._engine.forms import Graph
+from .._engine.pvalues import combine_ranks
+from .._input.advice import Diagnosis, in_words
+from .._input.confounds import confound_basis
+from .._input.row_facts import RowModel
+from .._input.rows import Rows
+from .._prepared.lags import inflation_by_past
+from .._prepared.latent import with_room
+from .._prepared.steps import steps_for
+from .._prepared.tails import scale_rows
+from .._procedures.all_rows import is_long_enough
+from .._procedures.assumptions import diagnose
+from .._procedures.global_test import Settings, rank
+from .._support.estimators import Deferred
+from .._support.messages import warn
+from .._support.threads import one_blas_thread
+from .._support.types import Floats, GraphLike, Integers
+from ..exceptions import AssumptionWarning, UntestableWarning
+from .differences import Differences, differences_of
+from .influence import Influence
+from .permutations import Permutations
+from .pooled import complete, has_many_rows, sparse_graph, standardised
+from .reading import Study
+from .record import Comparison
+from .scores import PARTS, Scores
+
+
+@one_blas_thread()
+def compare(
+    study: Study, given: GraphLike, model: RowModel, settings: Settings
+) -> Comparison:
+    read, study, seed = study.rows, _prepared(study, model), settings.seed
+    rows, design = study.rows, Permutations(study)
+    if design.n_splits * settings.level < 1:
+        warn(
+            f"The subjects can be dealt out in only {design.n_splits} ways, too few to "
+            f"reject at level {settings.level:g}. Use more subjects.",
+            UntestableWarning,
+        )
+    is_free = given is None and has_many_rows(rows)
+    graph = complete(rows.size) if is_free else sparse_graph(given, rows, seed)
+    draws = standardised(study, graph, seed)
+    values, owners = np.vstack(draws), np.tile(np.arange(len(rows.places)), len(draws))
+    units = _by_subject(values, design.unit_of[owners]) if study.by_subject else None
+    influence = Influence(*(units or (values, design.unit_of[owners])), graph)
+    edges = None if given is None else graph.to_mask()
+    scores = Scores(influence, design, _inflation(study, design), edges)
+    weights = [(name, weight) for name, (weight, _) in PARTS.items()]
+    outcome = rank(design, scores, partial(combine_ranks, weights=weights), settings)
+    of_rows = None
+    if study.subject is not None and not study.by_subject:
+        of_rows = Influence(values, owners, graph)
+    # The pairs and the checks would slow a test down, and not everyone wants them.
+    pairs = partial(_differences, study, None if is_free else graph, of_rows, settings)
+    checks = partial(_diagnose, read.excerpt(), len(read.places), model)
+    comparison = Comparison(
+        rows.without_data(),
+        study.labels,
+        tuple(np.bincount(study.sample[rows.places]).tolist()),
+        () if study.subject is None else tuple(np.bincount(design.labels).tolist()),
+        len(np.unique(design.strata[design.is_paired])),
+        study.by_subject,
+        rows.table.confounds is not None,
+        replace(rows.facts, n_holes=int(np.isnan(rows.table.values).sum())),
+        settings,
+        outcome,
+        Deferred(pairs),
+        None if rows.facts.from_covariance else Deferred(checks),
+    )
+    if comparison.rejects and not comparison.is_exact and comparison.advice:
+        lead = "The samples differ, but their networks may not be to blame."
+        warn(f"{lead} {in_words(comparison.advice)}", AssumptionWarning)
+    return comparison
+
+
+def _prepared(study: Study, model: RowModel) -> Study:
+    rows = study.rows.noting(model=model)
+    for step in steps_for(model):
+        # Scaling bends the correlations, so it must wait until all get the same.
+        rows = rows if step is scale_rows else step(rows)
+    rows = with_room(rows)
+    whole = tuple(group for group in rows.groups if not group.empty.any())
+    study = study.with_rows(replace(rows, groups=whole))
+    study.rows.sample  # noqa: B018 (it refuses duplicates and what confounds explain)
+    return study
+
+
+def _by_subject(values: Floats, units: Integers) -> tuple[Floats, Integers]:
+    """Give each subject the same weight, and no more rows than there are columns."""
+    order = np.argsort(units, kind="stable")
+    parts = np.split(values[order], np.flatnonzero(np.diff(units[order])) + 1)
+    parts = [np.asarray(np.linalg.qr(part, "r")) / len(part) ** 0.5 for part in parts]
+    return np.vstack(parts), np.arange(len(parts)).repeat([len(part) for part in parts])
+
+
+def _inflation(study: Study, design: Permutations) -> Floats | None:
+    """Allow for the rows that a sample's own means and slopes have used up."""
+    if study.by_subject:
+        return None
+    rows, factors = study.rows, []
+    for group in rows.groups:
+        n_rows, n_used = confound_basis(group.confounds, len(group.values)).shape
+        by_past = inflation_by_past(group, rows.facts) if rows.facts.model.lags else 1.0
+        factors.append(n_rows / (n_rows - n_used) * by_past)
+    # The mean of rows that belong together may use up a whole subject.
+    counts = np.bincount(design.labels)
+    least = 1.0 if study.subject is None else counts / np.maximum(counts - 1, 1)
+    return np.maximum(factors, least)[design.labels]
+
+
+@one_blas_thread()
+def _differences(
+    study: Study, graph: Graph | None, influence: Influence | None, settings: Settings
+) -> Differences:
+    rows = study.rows
+    parts = (
+        [rows]
+        if study.by_subject
+        else [replace(rows, groups=(g,)) for g in rows.groups]
+    )
+    if all(map(is_long_enough, parts)):
+        graph = complete(rows.size)
+    return differences_of(
+        study, graph or sparse_graph(None, rows, 0), influence, settings.level
+    )
+
+
+def _diagnose(excerpt: Rows, n_rows: int, model: RowModel) -> Diagnosis:
+    """Keep the checks that a parameter mends."""
+    found = diagnose(excerpt, n_rows, model)
+    found = replace(found, ways=tuple(way for way in found.ways if way != "depth"))
+    helped = {advice.cause for advice in found.advice(excerpt) if advice.parameters}
+    kept = (f for f in found.findings if f.check in helped or not f.flagged)
+    return replace(found, findings=tuple(kept))

@@ -1,0 +1,160 @@
+"""Score how far each sample's partial correlations lie from the others'."""
+
+import numpy as np
+
+from .._engine.workspace import Batch
+from .._support.types import Floats, Mask
+from .influence import Influence, adder
+from .permutations import Permutations
+
+# Each part of the statistic, with its weight and what it responds to. The weights were
+# fixed beforehand, on other seeds than those of ``benchmarks.comparison``.
+PARTS = {
+    "switch": (3.0, "one sample lacks or reverses an edge"),
+    "edge_max": (1.0, "one edge differs"),
+    "edge_sum": (1.5, "many edges each differ a little"),
+    "strength": (2.0, "the edges are stronger in one sample"),
+    "pair_max": (0.5, "one pair differs"),
+    "pair_sum": (0.5, "many pairs each differ a little"),
+}
+# A pair counts as an edge if it is so many standard errors from 0 in the pooled rows.
+_EDGE = 2
+# Any other pair counts as one too, with its squared score less this. Otherwise an edge
+# of opposite signs, which cancels in the pooled rows, would hardly be heard.
+_HANDICAP = 8
+# The typical pair's variance weighs as much as so many units of a pair's own.
+_TYPICAL = 20
+
+
+class Scores:
+    """Gives the parts of the statistic, for the data's labels or for permuted ones.
+
+    ``inflation`` says how much more each unit's sample varies than its rows would if
+    they were independent, unless the units are exchangeable as they are. ``edges`` are
+    the pairs that matter most, if they are given.
+    """
+
+    def __init__(
+        self,
+        influence: Influence,
+        design: Permutations,
+        inflation: Floats | None,
+        edges: Mask | None,
+    ) -> None:
+        is_exact = inflation is None
+        self.residuals, self.units = influence.residuals, influence.owners
+        self.inflation = 1.0 if inflation is None else inflation
+        self.i, self.j = pairs = np.triu_indices(len(influence.r), 1)
+        self.half_r, self.chances = influence.r[pairs] / 2, design.chances
+        # Of two samples, one tells all.
+        counts = np.bincount(design.labels)
+        self.samples = (
+            [int(counts.argmin())] if len(counts) == 2 else range(len(counts))
+        )
+        variances, self.noise = _variances(influence, design)
+        dof = len(design.labels) - len(design.counts)
+        self.scales = _moderated(variances[pairs], influence.r[pairs], dof) ** -0.5
+        weighted = (
+            self.residuals.T * self.chances[self.units, g] for g in self.samples
+        )
+        self.expected = [self._sums((rows @ self.residuals)[None]) for rows in weighted]
+        pooled = influence.partial[pairs] * self.scales
+        self.plain = np.flatnonzero(np.abs(pooled) > _EDGE)
+        chosen = self.plain if edges is None else np.flatnonzero(edges[pairs])
+        self.edges = chosen[np.argsort(-np.abs(pooled[chosen]), kind="stable")]
+        # To standardise a sample of n shifts each square by about 1 / n, and each
+        # edge's score by 1 / √n. A sum must have too few terms for that to show.
+        fewest = len(self.i) if is_exact else int(counts.min())
+        self.n_summed, self.strongest = max(fewest**2 // 8, 1), self.edges[: 2 * fewest]
+        self.pooled = pooled[self.plain]
+        self.weights = influence.partial[pairs][self.strongest]
+
+    def _sums(self, grams: Floats) -> Floats:
+        squares = grams.diagonal(axis1=1, axis2=2)
+        both = squares.take(self.i, axis=1) + squares.take(self.j, axis=1)
+        flat = grams.reshape(len(grams), -1).take(
+            self.i * grams.shape[1] + self.j, axis=1
+        )
+        return flat - self.half_r * both
+
+    def __call__(self, batch: Batch) -> Floats:
+        labels = batch.states[0][: batch.n_sets]
+        squares = np.zeros((len(labels), len(self.i)))
+        switch, strength = np.zeros((2, len(labels)))
+        for g, expected in zip(self.samples, self.expected):
+            z = self._scores(labels == g, self.chances[:, g], expected, batch.is_data)
+            squares += z**2
+            strength += (z[:, self.strongest] @ self.weights) ** 2
+            switch += self._switch(z[:, self.plain], float(self.chances[:, g].mean()))
+            switch += _ratio(np.square(z).max(axis=1) - _HANDICAP)
+        of_edges, largest = squares[:, self.edges], squares.max(axis=1)
+        return np.column_stack(
+            [
+                np.log(switch + 1e-300),
+                np.maximum(of_edges.max(axis=1, initial=0), largest - _HANDICAP),
+                of_edges[:, : self.n_summed].sum(axis=1),
+                strength,
+                largest,
+                squares.sum(axis=1) * (len(self.i) <= self.n_summed),
+            ]
+        )
+
+    def _scores(
+        self, chosen: Mask, chances: Floats, expected: Floats, is_data: bool
+    ) -> Floats:
+        """Return each pair's excess in the chosen units, in standard errors."""
+        parts = (self.residuals.compress(own[self.units], axis=0) for own in chosen)
+        z = self._sums(np.array([part.T @ part for part in parts]))
+        z -= expected
+        # A sample may vary more than the others, by its tails, ties or holes. So it has
+        # its own variances, as in Welch's test, but smoothed to a factor for each end.
+        weights = (chosen - chances) ** 2 * (self.inflation if is_data else 1.0)
+        noise = np.maximum(weights @ self.noise, 1e-150)
+        factors = noise.mean(axis=1, keepdims=True) ** 0.25 / np.sqrt(noise)
+        z *= self.scales
+        z *= factors.take(self.i, axis=1)
+        z *= factors.take(self.j, axis=1)
+        return z
+
+    def _switch(self, z: Floats, share: float) -> Floats:
+        """Sum the likelihood ratios for a pair being 0 in the sample, or in the rest.
+
+        Such a pair is only half as strong in the pooled rows. So this spends little on
+        the strong edges, and nothing on the pairs that are plainly 0.
+        """
+        own = share**0.5 * self.pooled + (1 - share) ** 0.5 * z
+        rest = (1 - share) ** 0.5 * self.pooled - share**0.5 * z
+        return (_ratio(z**2 - own**2) + _ratio(z**2 - rest**2)).sum(axis=1)
+
+
+def _ratio(deviance: Floats) -> Floats:
+    return np.exp(np.minimum(deviance / 2, 600))
+
+
+def _moderated(variances: Floats, r: Floats, dof: int) -> Floats:
+    """Shrink variances toward the typical one (Smyth, 2004).
+
+    Among few subjects, a pair's own difference would swell its variance and hide it.
+    """
+    shape = np.maximum(1 - r**2, 1e-12) ** 2
+    typical = shape * np.median(variances / shape)
+    return (dof * variances + _TYPICAL * typical) / (dof + _TYPICAL)
+
+
+def _variances(influence: Influence, design: Permutations) -> tuple[Floats, Floats]:
+    """Return each pair's variance, and each unit's share of a column's variances."""
+    size, sizes = len(influence.r), design.sizes
+    by_unit, by_stratum = adder(influence.owners), adder(design.strata)
+    variances, noise = np.empty((size, size)), np.empty((len(sizes), size))
+    unbiased, counts = sizes / np.maximum(sizes - 1, 1), design.counts.sum(axis=1)
+    # A stratum of one sample cannot move, and so tells nothing.
+    unbiased *= design.chances.max(axis=1) < 1
+    for i in range(size):
+        own = by_unit @ influence.on_pairs_of(i)
+        own -= (by_stratum @ own / counts[:, None])[design.strata]
+        own *= own
+        variances[i] = np.maximum(unbiased @ own, 1e-24)
+        noise[:, i] = (
+            unbiased * (own @ ((np.arange(size) != i) / variances[i])) / (size - 1)
+        )
+    return variances, noise

@@ -1,0 +1,233 @@
+"""The comparison of networks, as an estimator."""
+
+from typing import Any, ClassVar
+
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ._comparison import prose
+from ._comparison.reading import Study, read_matrices, read_study
+from ._comparison.record import Comparison
+from ._comparison.run import compare
+from ._input import parameters
+from ._input.advice import in_words
+from ._input.row_facts import RowModel
+from ._learned.selection import choose_method
+from ._procedures.global_test import Settings
+from ._result.shown import ShowsResult, as_text
+from ._support.estimators import Storable, all_or_nothing
+from ._support.messages import warn
+from ._support.types import DataLike, GraphLike, RandomState
+from .exceptions import AssumptionWarning
+
+
+class NetworkComparison(ShowsResult, Storable, BaseEstimator):
+    """Test whether two or more samples have the same partial correlations.
+
+    Their means and scales may differ. The test permutes the samples' labels, and works
+    at any number of rows and columns. It is exact where whole subjects with many rows
+    are permuted, and otherwise approximate. A large p-value does not prove the networks
+    equal.
+
+    Read more in the :doc:`guide </guide/comparing>`.
+
+    Parameters
+    ----------
+    graph : graph-like or estimator, default=None
+        The pairs that matter most, and what each column is conditioned on, in any form
+        that :class:`GoFTest` takes. A learner sees the pooled rows, and never ``y``. A
+        fixed graph must not have been chosen by how the samples differ. None finds a
+        graph in the pooled rows.
+    n_copies : int, default=999
+        The number of permutations.
+    level : float, default=0.05
+        What "differ" means. It is also the false discovery rate of ``pairs_``, whose
+        intervals have the confidence ``1 - level``.
+    distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
+        As in :class:`GoFTest`. Under a copula, the samples may use a scale differently.
+    time_series : bool, default=False
+        As in :class:`GoFTest`. Each subject's rows in each sample are a series.
+    lags : int, default=0
+        As in :class:`GoFTest`.
+    n_jobs : int, default=None
+        The number of joblib workers. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the permutations and the latent values, but not a learner.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    pvalue_ : float
+        The p-value.
+    statistic_ : float
+        The statistic of the data. It combines the ranks of six measures of difference.
+    null_distribution_ : ndarray of shape (n_copies,)
+        The statistics of the permutations.
+    pairs_ : DataFrame
+        A row for every pair, the surest difference first: ``source``, ``target``,
+        ``partial_correlation_<label>`` for each sample, the ``difference`` of the
+        ``second`` sample from the ``first`` with its limits ``low`` and ``high``,
+        ``pvalue``, ``adjusted_pvalue`` and ``differs``. Of more samples, it has the two
+        that differ most surely, and allows for that choice. It is approximate, and is
+        worked out when it is first read.
+    results_ : dict
+        The result as plain values, for ``json.dumps``.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, where they are all strings.
+
+    See Also
+    --------
+    sklearn_ggm_gof.inspection.report : The differences, with a picture.
+    GoFTest : Whether groups share a graph, whatever the strengths of its edges.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_ggm_gof import NetworkComparison
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(400, 5, bandwidth=1, strength=0.4, random_state=0).data
+    >>> y = np.repeat(["before", "later"], 200)
+    >>> X[200:, 0] *= -1
+    >>> test = NetworkComparison(random_state=0).fit(X, y)
+    >>> test.pairs_.query("differs")[["source", "target"]]
+       source  target
+    0       0       1
+    """
+
+    _stored: ClassVar = {"_comparison": Comparison}
+
+    def __init__(
+        self,
+        graph: GraphLike = None,
+        *,
+        n_copies: int = 999,
+        level: float = 0.05,
+        distribution: str = "gaussian",
+        time_series: bool = False,
+        lags: int = 0,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.graph = graph
+        self.n_copies = n_copies
+        self.level = level
+        self.distribution = distribution
+        self.time_series = time_series
+        self.lags = lags
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @all_or_nothing
+    def fit(
+        self,
+        X: DataLike,
+        y: DataLike,
+        confounds: DataLike = None,
+        groups: DataLike = None,
+    ) -> "NetworkComparison":
+        """Compare the samples that y labels.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The rows of all the samples, which may have missing values.
+        y : array-like of shape (n_samples,)
+            Each row's sample.
+        confounds : array-like, Series or DataFrame, default=None
+            As in :meth:`GoFTest.fit`. Their effects may differ between the samples.
+        groups : array-like of shape (n_samples,), default=None
+            Each row's person or subject. One who is in several samples is paired, and
+            any other moves as a whole. If they are series, or most have 20 or more rows
+            in a sample, each has its own means and scales, and the same weight.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        model, settings = RowModel.of(self), self._settings()
+        return self._fit(
+            read_study(X, y, confounds, groups, model, self), model, settings
+        )
+
+    @all_or_nothing
+    def fit_covariance(self, covariances: Any, n_samples: Any) -> "NetworkComparison":
+        """Compare independent Gaussian samples of which only matrices are at hand.
+
+        Parameters
+        ----------
+        covariances : dict or list of array-like or DataFrame
+            Each sample's plain covariance or Pearson correlation of complete rows.
+            Labelled matrices are matched by their labels.
+        n_samples : dict or list of int
+            The number of rows behind each.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        model, settings = RowModel.of(self), self._settings()
+        model.require_plain()
+        study = read_matrices(covariances, n_samples, settings.seed, self)
+        return self._fit(study, model, settings)
+
+    @property
+    def pairs_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        if advice := self._comparison.advice:
+            warn(f"Look at the rows first. {in_words(advice)}", AssumptionWarning)
+        return self._comparison.table().sort_values(
+            "pvalue", kind="stable", ignore_index=True
+        )
+
+    @property
+    def results_(self) -> dict[str, Any]:
+        check_is_fitted(self)
+        return self._comparison.results()
+
+    def summary(self) -> str:
+        """Describe the result.
+
+        Returns
+        -------
+        str
+            A few lines of plain text: the verdict, the p-value, what was permuted, and
+            whether the test is exact.
+        """
+        check_is_fitted(self)
+        return as_text(self._lines())
+
+    def _lines(self) -> dict[str, str]:
+        return prose.lines(self._comparison)
+
+    def _settings(self) -> Settings:
+        choose_method(self.graph, "none")
+        return Settings(
+            n_copies=parameters.check_count(self.n_copies, "n_copies"),
+            seed=parameters.draw_seed(self.random_state),
+            level=parameters.check_number(self.level, "level", 0, 1),
+            n_jobs=parameters.check_n_jobs(self.n_jobs),
+            verbose=bool(self.verbose),
+        )
+
+    def _fit(
+        self, study: Study, model: RowModel, settings: Settings
+    ) -> "NetworkComparison":
+        self._comparison = compare(study, self.graph, model, settings)
+        outcome = self._comparison.outcome
+        self.pvalue_, self.statistic_ = outcome.pvalue, outcome.statistic
+        self.null_distribution_ = outcome.null_distribution
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.target_tags.required = True
+        return tags

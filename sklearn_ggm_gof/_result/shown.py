@@ -1,0 +1,49 @@
+"""Show the lines of a summary as text, and in a notebook."""
+
+import html
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+
+def as_text(lines: dict[str, str]) -> str:
+    return "\n".join(
+        textwrap.fill(
+            text, 88, initial_indent=f"{name + ':':11}", subsequent_indent=" " * 11
+        )
+        for name, text in lines.items()
+    )
+
+
+def as_html(lines: dict[str, str]) -> str:
+    cell = 'style="text-align: left; vertical-align: top; padding: 0.1em 0.5em"'
+    rows = "".join(
+        f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
+        for name, text in lines.items()
+    )
+    # The two classes keep MathJax from reading a $ in a column name.
+    return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+
+
+class ShowsResult:
+    """Puts a fitted test's summary above scikit-learn's diagram."""
+
+    def _lines(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "pvalue_")
+
+    def _result_html(self) -> str:
+        return as_html(self._lines()) if self.__sklearn_is_fitted__() else ""
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        diagram = super()._repr_html_  # type: ignore[misc]
+        return lambda: self._result_html() + diagram()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        bundle = super()._repr_mimebundle_(**options)  # type: ignore[misc]
+        if "text/html" in bundle:
+            bundle["text/html"] = self._result_html() + bundle["text/html"]
+        return bundle

@@ -1,0 +1,173 @@
+"""Put all that is known of a fitted comparison on one page."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._comparison import prose
+from .._comparison.record import Comparison
+from .._engine.pvalues import benjamini_hochberg
+from .._input.advice import in_words
+from .._input.labels import Columns
+from .._support.messages import counted, quote
+from .._support.types import Integers, Mask
+from ._drawing import MAX_DRAWN_NODES, Drawing, Edges
+from ._layout import lay_out
+from ._network_summary import N_LISTED, small_pvalue
+from ._page import Report, picture_of
+from ._style import YELLOW, literal
+
+_MAX_PANELS = 9
+_MAX_MARKS = 12
+
+
+def comparison_report(record: Comparison) -> Report:
+    lines, pairs = prose.lines(record), record.table()
+    verdict, advice = lines.pop("Verdict"), record.advice
+    lines.pop("Cause", None)
+    sections = {
+        "Whether they differ": _whether(record, pairs),
+        "In which pairs, and by how much": _which(record, pairs),
+        "What could have been missed": _missed(record, pairs),
+        "Checks of the rows": [f"Look at the rows first. {in_words(advice)}"]
+        if advice
+        else [],
+        "The test": [[["", ""], *map(list, lines.items())]],
+    }
+    sections = {heading: blocks for heading, blocks in sections.items() if blocks}
+    n_panels = min(len(record.labels), _MAX_PANELS)
+    across = 2 if n_panels in (2, 4) else 3
+    size = 4.8 * across, 5.2 * math.ceil(n_panels / across)
+    picture = picture_of(
+        size, lambda figure: _draw(figure, record, pairs, n_panels, across)
+    )
+    return Report(verdict[0].upper() + verdict[1:], sections, picture)
+
+
+def _whether(record: Comparison, pairs: pd.DataFrame) -> list[Any]:
+    how = "exact" if record.is_exact else "approximate"
+    how = f"p = {record.outcome.pvalue:.3g}, {how}"
+    if record.rejects:
+        return [f"The partial correlations differ ({how}); {prose.cause(record)}."]
+    text = f"The test found no difference between the partial correlations ({how})."
+    return [
+        text + " So take the pairs below as mere leads." * bool(pairs["differs"].any())
+    ]
+
+
+def _which(record: Comparison, pairs: pd.DataFrame) -> list[Any]:
+    pairs = pairs.sort_values("pvalue", kind="stable")
+    shown = pairs[pairs["differs"]]
+    if len(shown):
+        text = (
+            f"{len(shown)} of {counted(len(pairs), 'pair')} can be singled out, at a "
+            f"false discovery rate of {record.settings.level:g}."
+        )
+    elif record.rejects:
+        shown = pairs.dropna(subset="difference").head(3)
+        text = "No pair differs plainly enough to be singled out. These come closest."
+    else:
+        return []
+    if record.differences.rests_on_graph:
+        text += (
+            " With so few rows, each pair is taken given its ends' neighbours in one "
+            "graph, and a pair can stand in for another that this graph lacks."
+        )
+    return [text, _table(record, shown.head(N_LISTED))]
+
+
+def _table(record: Comparison, pairs: pd.DataFrame) -> list[list[str]]:
+    found, confidence = record.differences, 100 * (1 - record.settings.level)
+    table = [
+        ["pair", f"difference ({confidence:g}% interval)", "adjusted p", "from, to"]
+    ]
+    for place, row in zip(pairs.index, pairs.itertuples()):
+        ends = [
+            f"{np.tanh(found.z[k, place]):.2f} in {quote(record.labels[k])}"
+            for k in (found.first[place], found.second[place])
+        ]
+        difference = f"{row.difference:+.2f} ({row.low:.2f} to {row.high:.2f})"
+        pvalue = small_pvalue(row.adjusted_pvalue)
+        table.append(
+            [f"{row.source}, {row.target}", difference, pvalue, ", ".join(ends)]
+        )
+    return table
+
+
+def _missed(record: Comparison, pairs: pd.DataFrame) -> list[Any]:
+    found, level = record.differences, record.settings.level
+    widths = ((pairs["high"] - pairs["low"]) / 2).dropna()
+    n_unmeasured = len(pairs) - len(widths)
+    if widths.empty:
+        return ["No pair can be measured in these samples, so any difference could."]
+    # An interval allows for the contrasts of a pair, and a finding for all pairs too.
+    tail = level / len(record.labels) / (len(record.labels) - 1)
+    errors = special.ndtri(0.8) - special.ndtri(tail / len(pairs))
+    needed = widths.median() * errors / -special.ndtri(tail)
+    text = (
+        f"A typical pair would have to differ by about {needed:.2f} to be singled out "
+        "four times in five."
+        if needed < 1
+        else "Hardly any difference in one pair could be singled out."
+    )
+    if n_unmeasured:
+        text += f" Too few rows measure {counted(n_unmeasured, 'pair')}."
+    elif (largest := found.bounds.max()) < 1 and not record.rejects:
+        # The largest of the limits fails only if that of the largest difference does.
+        text += f" With {100 * (1 - level):g}% confidence, no pair differs by more "
+        text += f"than {largest:.2f}."
+    return [text]
+
+
+def _shown_nodes(size: int, pairs: pd.DataFrame) -> Integers:
+    """Return all columns, or as many as can be drawn from the surest differences."""
+    ends = np.column_stack(np.triu_indices(size, 1))
+    order = np.argsort(pairs["pvalue"].to_numpy(), kind="stable")
+    return np.sort(pd.unique(ends[order].ravel())[:MAX_DRAWN_NODES])
+
+
+def _present(record: Comparison) -> Mask:
+    """Mark the pairs that differ from 0 in some sample."""
+    found = record.differences
+    scores = np.nan_to_num(np.abs(found.z) / np.maximum(found.errors, 1e-300))
+    adjusted = benjamini_hochberg(2 * special.ndtr(-scores).ravel())
+    return np.any(adjusted.reshape(scores.shape) <= record.settings.level, axis=0)
+
+
+def _draw(
+    figure: Any, record: Comparison, pairs: pd.DataFrame, count: int, across: int
+) -> None:
+    """Give each sample the same pairs, so that no threshold feigns a difference."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
+
+    size, differs = record.columns.size, pairs["differs"].to_numpy()
+    nodes, ends = _shown_nodes(size, pairs), np.column_stack(np.triu_indices(size, 1))
+    drawn = (_present(record) | differs) & np.isin(ends, nodes).all(axis=1)
+    label = f"differs ({differs.sum()})"
+    if differs.sum() > _MAX_MARKS:
+        label = f"differs ({_MAX_MARKS} surest of {differs.sum()})"
+        differs = pairs["pvalue"].rank(method="first").to_numpy() <= _MAX_MARKS
+    ends, differs = np.searchsorted(nodes, ends[drawn]), differs[drawn]
+    weights = np.nan_to_num(np.tanh(record.differences.z[:, drawn]))
+    columns = Columns(tuple(record.columns.at(nodes)), True)
+    points = lay_out(len(nodes), ends, np.abs(weights).mean(axis=0))
+    mark = Line2D([], [], color=YELLOW, lw=7, label=label)
+    for k, name in enumerate(literal(record.labels[:count])):
+        ax = figure.add_subplot(math.ceil(count / across), across, k + 1)
+        halos = list(points[ends[differs]])
+        ax.add_collection(LineCollection(halos, colors=YELLOW, lw=13, zorder=0))
+        edges = Edges.of(ends, weights[k], np.full(len(ends), "present"))
+        drawing = Drawing(
+            ax, columns, edges, points, None, "auto", np.abs(weights).max(initial=0)
+        )
+        ax.set_title(name, pad=28, fontweight="bold")
+        drawing.finish([mark] * bool(differs.any()), np.empty(0, dtype=np.int64))
+    if count < len(record.labels) or len(nodes) < size:
+        figure.suptitle(
+            f"{count} of {len(record.labels)} samples, and the {len(nodes)} of {size} "
+            "columns that differ most"
+        )
