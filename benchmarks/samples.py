@@ -178,6 +178,8 @@ DESIGNS = {
     "two ordinal waves, 30% leave": (SIZE, waves(200, 2, 0.3, rated=True), COPULA),
     "families of four": (SIZE, families(50, 4), {}),
     "20 + 6 subjects, 100 + 40 rows": (SIZE, subjects((20, 6), (100, 40)), {}),
+    "20 + 6 subjects, 40 + 100 rows": (SIZE, subjects((20, 6), (40, 100)), {}),
+    "15 + 4 subjects, 200 + 20 rows": (SIZE, subjects((15, 4), (200, 20)), {}),
     "12 subjects twice, series": (
         SIZE,
         subjects((12, 12), (80, 80), series, True),

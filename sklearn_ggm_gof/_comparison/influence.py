@@ -22,6 +22,18 @@ class Influence:
         self.residuals, self.owners, self.r = residuals, owners, residuals.T @ residuals
         self.partial = np.where(graph.non_edges(), self.r, -self.r)
         self._squares = residuals**2 / 2
+        # Each owner's weight in the pooled fit.
+        squares = np.einsum("ti,ti->t", rows, rows)
+        self.shares = np.bincount(owners, squares / squares.sum())
+
+    def toward_best_weights(self) -> Floats:
+        """Return how ``partial`` would change if the shares were squared.
+
+        That is the best weighting of owners whose influences vary alike.
+        """
+        weights = self.shares[self.owners] / np.sum(self.shares**2)
+        gram = (self.residuals.T * weights) @ self.residuals
+        return gram - self.r * np.add.outer(gram.diagonal(), gram.diagonal()) / 2
 
     def on_pairs_of(self, i: int) -> Floats:
         """Return each row's influence on the pairs of one column."""

@@ -29,7 +29,7 @@ from .permutations import Permutations
 from .pooled import complete, has_many_rows, sparse_graph, standardised
 from .reading import Study
 from .record import Comparison
-from .scores import PARTS, Scores
+from .scores import PARTS, Scores, spreads
 
 
 @one_blas_thread()
@@ -48,8 +48,10 @@ def compare(
     graph = complete(rows.size) if is_free else sparse_graph(given, rows, seed)
     draws = standardised(study, graph, seed)
     values, owners = np.vstack(draws), np.tile(np.arange(len(rows.places)), len(draws))
-    units = _by_subject(values, design.unit_of[owners]) if study.by_subject else None
-    influence = Influence(*(units or (values, design.unit_of[owners])), graph)
+    if study.by_subject:
+        influence = _of_subjects(values, design.unit_of[owners], graph, design)
+    else:
+        influence = Influence(values, design.unit_of[owners], graph)
     edges = None if given is None else graph.to_mask()
     scores = Scores(influence, design, _inflation(study, design), edges)
     weights = [(name, weight) for name, (weight, _) in PARTS.items()]
@@ -92,12 +94,22 @@ def _prepared(study: Study, model: RowModel) -> Study:
     return study
 
 
-def _by_subject(values: Floats, units: Integers) -> tuple[Floats, Integers]:
-    """Give each subject the same weight, and no more rows than there are columns."""
+def _of_subjects(
+    values: Floats, units: Integers, graph: Graph, design: Permutations
+) -> Influence:
+    """Give each subject the same spread, and no more rows than there are columns.
+
+    A few subjects who all vary more, as shorter ones do, would look like a difference.
+    """
     order = np.argsort(units, kind="stable")
     parts = np.split(values[order], np.flatnonzero(np.diff(units[order])) + 1)
     parts = [np.asarray(np.linalg.qr(part, "r")) / len(part) ** 0.5 for part in parts]
-    return np.vstack(parts), np.arange(len(parts)).repeat([len(part) for part in parts])
+    rows, owners = np.vstack(parts), np.arange(len(parts)).repeat([*map(len, parts)])
+    own = spreads(Influence(rows, owners, graph), design)
+    found = Influence(rows * (own / own.mean())[owners, None] ** -0.25, owners, graph)
+    # The pooled values pick the edges. Only the best are independent of a difference.
+    found.partial += found.toward_best_weights()
+    return found
 
 
 def _inflation(study: Study, design: Permutations) -> Floats | None:

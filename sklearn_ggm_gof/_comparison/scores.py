@@ -22,7 +22,7 @@ _EDGE = 2
 # Any other pair counts as one too, with its squared score less this. Otherwise an edge
 # of opposite signs, which cancels in the pooled rows, would hardly be heard.
 _HANDICAP = 8
-# The typical pair's variance weighs as much as so many units of a pair's own.
+# The typical variance weighs as much as so many degrees of freedom of an own one.
 _TYPICAL = 20
 
 
@@ -43,6 +43,7 @@ class Scores:
     ) -> None:
         is_exact = inflation is None
         self.residuals, self.units = influence.residuals, influence.owners
+        self.shares = influence.shares
         self.inflation = 1.0 if inflation is None else inflation
         self.i, self.j = pairs = np.triu_indices(len(influence.r), 1)
         self.half_r, self.chances = influence.r[pairs] / 2, design.chances
@@ -108,7 +109,10 @@ class Scores:
         z -= expected
         # A sample may vary more than the others, by its tails, ties or holes. So it has
         # its own variances, as in Welch's test, but smoothed to a factor for each end.
-        weights = (chosen - chances) ** 2 * (self.inflation if is_data else 1.0)
+        contrast = chosen - chances
+        # Where the chosen units weigh more or less, the pooled fit's error stays in.
+        contrast -= (contrast @ self.shares)[:, None]
+        weights = contrast**2 * (self.inflation if is_data else 1.0)
         noise = np.maximum(weights @ self.noise, 1e-150)
         factors = noise.mean(axis=1, keepdims=True) ** 0.25 / np.sqrt(noise)
         z *= self.scales
@@ -131,14 +135,26 @@ def _ratio(deviance: Floats) -> Floats:
     return np.exp(np.minimum(deviance / 2, 600))
 
 
+def spreads(influence: Influence, design: Permutations) -> Floats:
+    """Return how much each unit's influences vary, on average over the pairs."""
+    size, own = len(influence.r), _variances(influence, design)[1].mean(axis=1)
+    # A subject's own network cancels between its units only if they weigh the same.
+    means = np.bincount(design.strata, own)[design.strata] / design.sizes
+    own = np.where(design.is_paired, means, own)
+    return _shrunk(own, size * (size - 1) // 2, max(own.mean(), 1e-300))
+
+
+def _shrunk(own: Floats, dof: int, typical: Floats | float) -> Floats:
+    return (dof * own + _TYPICAL * typical) / (dof + _TYPICAL)
+
+
 def _moderated(variances: Floats, r: Floats, dof: int) -> Floats:
     """Shrink variances toward the typical one (Smyth, 2004).
 
     Among few subjects, a pair's own difference would swell its variance and hide it.
     """
     shape = np.maximum(1 - r**2, 1e-12) ** 2
-    typical = shape * np.median(variances / shape)
-    return (dof * variances + _TYPICAL * typical) / (dof + _TYPICAL)
+    return _shrunk(variances, dof, shape * np.median(variances / shape))
 
 
 def _variances(influence: Influence, design: Permutations) -> tuple[Floats, Floats]:

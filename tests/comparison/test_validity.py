@@ -93,6 +93,16 @@ def test_the_size_notices_rows_that_are_permuted_apart(design, broken):
     assert is_at_most(found, 0.05) != broken
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("broken", [False, True])
+def test_the_size_notices_short_subjects_who_keep_their_spread(broken, monkeypatch):
+    if broken:
+        monkeypatch.setattr(
+            run, "spreads", lambda _, design: np.ones(len(design.labels))
+        )
+    assert is_at_most(sizes("15 + 4 subjects, 200 + 20 rows", 80), 0.05) != broken
+
+
 def test_the_size_notices_a_permutation_that_ignores_the_strata(monkeypatch):
     def freely(self, parent, rng, workspace):
         return [rng.permuted(np.tile(parent[0], (8, 1)), axis=1)]
