@@ -15,7 +15,7 @@ from sklearn_ggm_gof._engine.kernels.latent import sweep_latent
 from sklearn_ggm_gof._engine.lasso import fit_on_graph
 from sklearn_ggm_gof._input.data import read_rows
 from sklearn_ggm_gof._input.row_facts import RowModel
-from sklearn_ggm_gof._prepared import inflation, latent_law, scores, steps
+from sklearn_ggm_gof._prepared import inflation, latent, latent_law, scores, steps
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import local_tests
 
@@ -45,6 +45,20 @@ def test_a_sweep_keeps_the_law_of_normals_in_a_given_order(ends):
             sweep_latent(row[None], means, np.eye(1), *map(np.array, layout), rng)
     assert all(same_law(*pair) for pair in zip(moved.T, exact[1::2].T))
     assert same_law(*(np.ptp(rows[:, :5], axis=1) for rows in (moved, exact[1::2])))
+
+
+@pytest.mark.parametrize("cuts", [[-1.5, -0.5, 0.5, 1.5], [0.3, 1, 1.6], [0]])
+@pytest.mark.parametrize("broken", [False, True])
+def test_a_long_table_is_swept_until_its_start_is_forgotten(cuts, broken, monkeypatch):
+    if broken:
+        monkeypatch.setattr(latent._Latent, "slowness", lambda _: 0.05)
+    truth = 0.85 ** np.abs(np.subtract.outer(range(4), range(4)))
+    rng, claims = np.random.default_rng(0), truth < 0.8
+    X = np.digitize(rng.multivariate_normal(np.zeros(4), truth, 20_000), cuts)
+    (rows,) = latent.draw_latent(scores.score_columns(read_rows(X)), claims, rng, 1)
+    # That is about four standard errors, for binary columns.
+    error = np.mean(rows.sample.correlation.diagonal(1)) - 0.85
+    assert (abs(error) < 0.01) != broken
 
 
 def test_the_short_way_to_a_local_fit_gives_the_full_one():

@@ -7,13 +7,13 @@ Confounds can be latent too: a row's past, if it has ties or holes, and hidden f
 These *causes* are drawn as further columns, which are joined to all others.
 """
 
-import math
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
-from .._engine.kernels.latent import sweep_latent
+from .._engine.kernels.latent import N_KNOTS, sweep_latent
 from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.rows import Rows
@@ -22,6 +22,8 @@ from .factors import first_factors
 from .latent_law import LEAST_VARIANCE, Law, common_slopes, shrunk
 
 _FACTOR_SWEEPS = 25
+# With so many rows for each column, the noise of the fit does not slow the sweeps.
+_ROWS_EACH = 30
 
 
 def draw_latent(
@@ -42,11 +44,20 @@ def draw_latent(
     counts = np.array([len(g.values) * ~g.empty for g in rows.groups]) + 1e-9
     # The start is forgotten at a steady rate, and longer tables notice smaller rests.
     # Binary columns are the slowest, and holes alone need far fewer sweeps.
-    first = (10 if facts.n_tied else 4 if facts.ranked else 2) * np.log(n_rows)
-    first = max(first, _FACTOR_SWEEPS * bool(n_factors))
+    most = (10 if facts.n_tied else 4 if facts.ranked else 2) * np.log(n_rows)
+    most = max(most, _FACTOR_SWEEPS * bool(n_factors))
     seen = np.array([~group.empty for group in rows.groups])
-    for n_sweeps in [first, *[1 if alike else 1.2 * first / count] * (count - 1)]:
-        for _ in range(math.ceil(n_sweeps)):
+
+    def needed(number: int) -> float:
+        first = min(most, max(map(_Latent.slowness, latents)) * np.log(n_rows))
+        return (
+            first if not number else 1 if alike else min(1.2 * most / count, first / 2)
+        )
+
+    for number in range(count):
+        for done in itertools.count():
+            if done >= needed(number):
+                break
             own, dofs, variances = map(np.array, zip(*map(_Latent.residuals, latents)))
             shared = shrunk(own, 1.0 * dofs, seen, variances, claims, alike)
             centre = common_slopes([latent.law for latent in latents])
@@ -129,7 +140,7 @@ class _Latent:
             has_levels & (is_end.sum(axis=1) < self.n_seen)
         ).tolist():
             self._untie(j, is_end[j])
-        self.variances = np.ones(len(values))
+        self.variances, self.redrawn = np.ones(len(values)), np.ones(group.size)
         self._standardise()
 
     def _untie(self, j: int, is_end: Mask) -> None:
@@ -150,17 +161,35 @@ class _Latent:
         # until they overflow, and so would slopes on confounds that explain the order.
         if self.is_ranked:
             self.columns -= self.columns.mean(axis=1, keepdims=True)
-        self.means = self.columns @ self.basis @ self.basis.T
+        slopes = self.columns @ self.basis
+        self.means = np.dot(slopes, self.basis.T)
         residuals = self.columns - self.means
         scatter = residuals @ residuals.T
         units = np.sqrt(np.maximum(scatter.diagonal(), 1e-300) / self.dof)
         self.correlation = scatter / np.outer(units, units) / self.dof
         if self.is_ranked:
-            units = np.maximum(units, LEAST_VARIANCE * self.means.std(axis=1))
+            spread = np.linalg.norm(slopes, axis=1) / np.sqrt(len(self.basis))
+            units = np.maximum(units, LEAST_VARIANCE * spread)
         else:
             self.units *= units
         self.columns /= units[:, None]
         self.means /= units[:, None]
+
+    def slowness(self) -> float:
+        """Return the sweeps, over log n, that leave n^-1.5 of the start, if known.
+
+        A sweep keeps of a correlation's error the share of information that is drawn.
+        """
+        size, known = self.group.size, 1 - self.redrawn.max()
+        if (
+            len(self.columns) > size
+            or self.dof < _ROWS_EACH * size
+            or not 0 < known < 1
+        ):
+            return np.inf
+        # The shape of a column changes slowly between the knots.
+        least = 4 if np.diff(self.starts).max() > N_KNOTS else 1
+        return float(max(-1.5 / np.log1p(-(known**2)), least))
 
     def residuals(self) -> tuple[Floats, float, Floats]:
         return self.law.residuals(self.correlation, self.dof, self.variances)

@@ -1,6 +1,7 @@
 """Gibbs sweeps over cells of which only the order is known (Hoff, 2007), or nothing.
 
-Within a sweep, a column is in units of its residual's standard deviation.
+Within a sweep, a column is sorted by level, and in units of its residual's standard
+deviation.
 """
 
 import math
@@ -10,7 +11,7 @@ import numpy as np
 from ..._support.types import Floats, Integers
 from .compiler import kernel
 
-_N_KNOTS = 32
+N_KNOTS = 32
 
 
 @kernel
@@ -40,17 +41,16 @@ def truncated_normal(low: float, high: float, rng: np.random.Generator) -> float
 
 @kernel
 def _draw_cells(
-    z: Floats, fit: Floats, order: Integers, ends: Integers, rng: np.random.Generator
+    z: Floats, fit: Floats, ends: Integers, rng: np.random.Generator
 ) -> None:
     """Redraw each level's cells between those of the two levels beside it."""
     low, first = -np.inf, 0
     for k in range(ends.size):
         high = np.inf
-        for a in range(ends[k], ends[min(k + 1, ends.size - 1)]):
-            high = min(high, z[order[a]])
+        for t in range(ends[k], ends[min(k + 1, ends.size - 1)]):
+            high = min(high, z[t])
         top = low
-        for a in range(first, ends[k]):
-            t = order[a]
+        for t in range(first, ends[k]):
             if low < high:
                 z[t] = fit[t] + truncated_normal(low - fit[t], high - fit[t], rng)
             top = max(top, z[t])
@@ -61,10 +61,7 @@ def _draw_cells(
 def _move_knot(
     z: Floats,
     fit: Floats,
-    order: Integers,
-    first: int,
     middle: int,
-    stop: int,
     tops: tuple[float, float, float],
     rng: np.random.Generator,
 ) -> float:
@@ -77,13 +74,13 @@ def _move_knot(
     if not (left > 0 and right > 0):
         return 0.0
     curvature = pull = 0.0
-    for a in range(first, stop):
-        t = order[a]
-        weight = 1 - abs(z[t] - tops[1]) / (left if a < middle else right)
+    to_left, to_right = 1 / left, 1 / right
+    for t in range(z.size):
+        weight = 1 - abs(z[t] - tops[1]) * (to_left if t < middle else to_right)
         curvature += weight * weight
         pull += weight * (fit[t] - z[t])
     # Each cell that is stretched adds to the Jacobian, but for those at the tops.
-    below, above = middle - first - 1, stop - middle - 1
+    below, above = middle - 1, z.size - middle - 1
     width = 8 / math.sqrt(
         curvature
         + (below + above + 2) ** 3 / (below + 1) / (above + 1) / (left + right) ** 2
@@ -101,39 +98,37 @@ def _move_knot(
         if density >= level:
             break
         low, high = (step, high) if step < 0 else (low, step)
-    for a in range(first, stop):
-        t = order[a]
-        z[t] += step * (1 - abs(z[t] - tops[1]) / (left if a < middle else right))
+    for t in range(z.size):
+        z[t] += step * (1 - abs(z[t] - tops[1]) * (to_left if t < middle else to_right))
     return step
 
 
 @kernel
-def _warp(
-    z: Floats, fit: Floats, order: Integers, ends: Integers, rng: np.random.Generator
-) -> None:
+def _warp(z: Floats, fit: Floats, ends: Integers, rng: np.random.Generator) -> None:
     """Move whole stretches of the order, from the longest down to the shortest.
 
     A single cell has so little room between its neighbours that the column's shape
     would take about n sweeps to change.
     """
     n_cells = ends[-1]
-    places, tops = np.zeros(_N_KNOTS + 2, np.int64), np.full(_N_KNOTS + 2, -np.inf)
+    places, tops = np.zeros(N_KNOTS + 2, np.int64), np.full(N_KNOTS + 2, -np.inf)
     count, top, first = 0, -np.inf, 0
     for end in ends[:-1]:
-        for a in range(first, end):
-            top = max(top, z[order[a]])
+        for t in range(first, end):
+            top = max(top, z[t])
         first = end
-        if end * _N_KNOTS // n_cells > places[count] * _N_KNOTS // n_cells or not count:
+        if end * N_KNOTS // n_cells > places[count] * N_KNOTS // n_cells or not count:
             count += 1
             places[count], tops[count] = end, top
     places[count + 1], tops[count + 1] = n_cells, np.inf
-    stride = _N_KNOTS
+    stride = N_KNOTS
     while stride:
         for k in range(stride, count + 1, 2 * stride):
             before, after = k - stride, min(k + stride, count + 1)
             three = tops[before], tops[k], tops[after]
+            first, stop = places[before], places[after]
             step = _move_knot(
-                z, fit, order, places[before], places[k], places[after], three, rng
+                z[first:stop], fit[first:stop], places[k] - first, three, rng
             )
             for m in range(before + 1, after):
                 span = three[1] - three[0] if m < k else three[2] - three[1]
@@ -158,23 +153,25 @@ def sweep_latent(
     levels end at ``ends[starts[i] : starts[i + 1]]``. With no levels, the cells stay.
     """
     p, n = X.shape
-    fit = np.empty(n)
+    by_row, z, fit = np.empty(n), np.empty(n), np.empty(n)
     for i in range(p):
-        z, levels = X[i], ends[starts[i] : starts[i + 1]]
+        levels = ends[starts[i] : starts[i + 1]]
         if levels.size == 0 and n_seen[i] == n:
             continue
-        scale = math.sqrt(precision[i, i])
         for t in range(n):
-            fit[t] = means[i, t] * scale
-            z[t] *= scale
+            by_row[t] = means[i, t]
         for j in range(p):
             if j != i and precision[i, j] != 0:
+                slope = precision[i, j] / precision[i, i]
                 for t in range(n):
-                    fit[t] -= precision[i, j] / scale * (X[j, t] - means[j, t])
+                    by_row[t] -= slope * (X[j, t] - means[j, t])
+        scale, first = math.sqrt(precision[i, i]), 0 if levels.size else n_seen[i]
+        for t in range(first, n):
+            z[t], fit[t] = X[i, order[i, t]] * scale, by_row[order[i, t]] * scale
         if levels.size:
-            _warp(z, fit, order[i], levels, rng)
-            _draw_cells(z, fit, order[i], levels, rng)
-        for a in range(n_seen[i], n):
-            z[order[i, a]] = fit[order[i, a]] + rng.standard_normal()
-        for t in range(n):
-            z[t] /= scale
+            _warp(z, fit, levels, rng)
+            _draw_cells(z, fit, levels, rng)
+        for t in range(n_seen[i], n):
+            z[t] = fit[t] + rng.standard_normal()
+        for t in range(first, n):
+            X[i, order[i, t]] = z[t] / scale
