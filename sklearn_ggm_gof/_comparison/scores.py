@@ -42,7 +42,9 @@ class Scores:
         edges: Mask | None,
     ) -> None:
         is_exact = inflation is None
-        self.residuals, self.units = influence.residuals, influence.owners
+        # Single precision halves the time, and errs far less than a score does.
+        self.residuals = influence.residuals.astype(np.float32)
+        self.units = influence.owners
         self.shares = influence.shares
         self.inflation = 1.0 if inflation is None else inflation
         self.i, self.j = pairs = np.triu_indices(len(influence.r), 1)
@@ -105,7 +107,7 @@ class Scores:
     ) -> Floats:
         """Return each pair's excess in the chosen units, in standard errors."""
         parts = (self.residuals.compress(own[self.units], axis=0) for own in chosen)
-        z = self._sums(np.array([part.T @ part for part in parts]))
+        z = self._sums(np.array([part.T @ part for part in parts], float))
         z -= expected
         # A sample may vary more than the others, by its tails, ties or holes. So it has
         # its own variances, as in Welch's test, but smoothed to a factor for each end.
