@@ -144,6 +144,20 @@ def tiny_groups(options):
         yield {"cell": str(cell)} | {k: v["rejected"].mean() for k, v in found.items()}
 
 
+def with_factors(seed, cell, count):
+    test = cell.test(n_copies=99, random_state=seed).set_params(n_factors=count)
+    return {"size": test.fit(**cell.table(seed)).pvalue_ <= LEVEL}
+
+
+def floors_with_tails(options):
+    """Show the size where all columns have a floor, and the rows differ in scale."""
+    cell = Cell(300, 40, "band", 0.5, "zero-inflated", tails=True, statistic="omnibus")
+    yield {"cell": str(cell)} | {
+        f"n_factors={k}": repeat(options, 200, with_factors, cell, k)["size"].mean()
+        for k in (0, 1)
+    }
+
+
 if __name__ == "__main__":
     run(
         __doc__,
@@ -151,4 +165,5 @@ if __name__ == "__main__":
         mixed_worst=mixed_worst,
         rough_scores=rough_scores,
         tiny_groups=tiny_groups,
+        floors_with_tails=floors_with_tails,
     )

@@ -146,12 +146,28 @@ def rejections(cell, count):
             "_studentised",
             dividing_f,
         ),
+        (
+            Cell(300, 40, "band", tails=True, holes=0.1, series=True, order="lags"),
+            25,
+            steps,
+            "is_scaled_when_drawn",
+            lambda rows: False,
+        ),
     ],
 )
 def test_each_correction_is_needed(cell, count, module, name, broken, monkeypatch):
     assert is_at_most(rejections(cell, count), 0.065)
     monkeypatch.setattr(module, name, broken)
     assert not is_at_most(rejections(cell, count), 0.065)
+
+
+@pytest.mark.slow
+@quiet
+def test_a_factor_mends_floors_in_rows_of_unequal_scale():
+    cell = Cell(300, 40, "band", 0.5, "zero-inflated", tails=True, statistic="omnibus")
+    for count in 0, 1:
+        found = [mixed.with_factors(seed, cell, count)["size"] for seed in range(12)]
+        assert is_at_most(found, 0.05) == bool(count)
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from .._input.residuals import unit_residuals_of
 from .._input.rows import Rows
 from .._learned.selection import select_graph
 from .._prepared.latent import draw_latent
-from .._prepared.tails import scale_rows
+from .._prepared.tails import is_scaled_when_drawn, scale_rows
 from .._procedures.search import search_graph
 from .._support.messages import only_warnings_of
 from .._support.types import Floats, GraphLike
@@ -65,7 +65,7 @@ def standardised(study: Study, graph: Graph, seed: int) -> list[Floats]:
             drawn.append(one)
             if np.min(one.facts.reliability) > _WELL_KNOWN:  # type: ignore[arg-type]
                 break
-        if facts.ranked and not facts.n_tied:
+        if is_scaled_when_drawn(rows):
             drawn = list(map(_scaled_alike, drawn))
     return [
         np.vstack([unit_residuals_of(g) * len(g.values) ** 0.5 for g in one.groups])

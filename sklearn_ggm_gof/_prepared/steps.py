@@ -26,7 +26,7 @@ from .lags import add_past
 from .latent import draw_latent
 from .scores import score_columns, tied_columns
 from .series import check_series, whiten
-from .tails import scale_rows
+from .tails import is_scaled_when_drawn, scale_rows
 
 Step: TypeAlias = Callable[[Rows], Rows]
 
@@ -82,11 +82,8 @@ def completions(rows: Rows, claims: Mask, seed: int, count: int = 1) -> Iterator
     """Draw the latent values, with the claimed pairs independent given all else."""
     if n_factors := rows.facts.model.n_factors:
         require_room(rows.size, int(claims.sum()) // 2, n_factors)
-    for drawn in draw_latent(rows, claims, stream(seed, LATENT), count):
-        # What is drawn behind ties has no tails.
-        yield (
-            scale_rows(drawn) if rows.facts.ranked and not rows.facts.n_tied else drawn
-        )
+    drawn = draw_latent(rows, claims, stream(seed, LATENT), count)
+    yield from map(scale_rows, drawn) if is_scaled_when_drawn(rows) else drawn
 
 
 def without_factors(rows: Rows, graph: Graph, seed: int) -> Rows:

@@ -1,6 +1,7 @@
 """Scale the rows toward one length, so that a few large ones do not hide the rest.
 
-This is for power alone. It is the studentised terms that keep the size.
+Studentising gives each term its variance, but only scaling stops a large row from
+moving many terms together, which would look like a hidden factor.
 """
 
 from dataclasses import replace
@@ -14,9 +15,12 @@ from .._input.groups import Group
 from .._input.residuals import unit_columns
 from .._input.rows import Rows
 from .._support.types import Floats, Integers
+from .scores import lost_to_ties
 
 _N_STEPS = 3
 _ENOUGH_ROWS = 2000
+# The share of a column that rounding may hide. Seven-point ratings hide more.
+_ROUNDED = 0.03
 
 
 def scale_rows(rows: Rows, power: float | None = None) -> Rows:
@@ -24,13 +28,29 @@ def scale_rows(rows: Rows, power: float | None = None) -> Rows:
 
     The ``power`` of its length by which a row is divided is by default the group's own.
     """
-    # Scaling takes the effect of the past away, so its holes could not be drawn.
-    lacks_past = rows.facts.model.lags and rows.lacks_values
-    if rows.needs_draw and (rows.facts.ranked or lacks_past):
+    if _is_drawn_first(rows):
         return rows
     groups, powers = zip(*rows.each(lambda group: _scaled(group, power)))
     mean = np.average(powers, weights=[len(group.values) for group in groups])
     return rows.with_groups(groups, scaling=float(mean))
+
+
+def _is_drawn_first(rows: Rows) -> bool:
+    # Scaling takes the effect of the past away, so its holes could not be drawn.
+    lacks_past = bool(rows.facts.model.lags and rows.lacks_values)
+    return rows.needs_draw and (rows.facts.ranked or lacks_past)
+
+
+def is_scaled_when_drawn(rows: Rows) -> bool:
+    """Say whether scaling waits for the draw. What is behind ties has no tails.
+
+    Rounded values do have them, which matters where a row is also the next one's past.
+    """
+    facts = rows.facts
+    if not (facts.model.has_tails and _is_drawn_first(rows)):
+        return False
+    is_rounded = bool(facts.model.lags) and lost_to_ties(rows).max() < _ROUNDED
+    return not facts.n_tied or is_rounded
 
 
 def unscaled(sample: Sample, power: float) -> Sample:
