@@ -236,12 +236,23 @@ class Problem:
 
     @cached_property
     def blind(self) -> Mask:
-        """Marks the nodes that lack their own column or a neighbour's, in one group."""
+        """Marks the nodes that lack their own column or a neighbour's, in one group.
+
+        Their regressions say nothing of the graph.
+        """
         holes = self.sample.holes
         if holes is None or holes.n_free:
             return np.zeros(self.graph.size, dtype=bool)
         empty = ~holes.observed.any(axis=1)
         return empty | (self.graph.to_sparse() @ empty)
+
+    @cached_property
+    def dof_by_group(self) -> Integers:
+        """The degrees of freedom of each group's F values, for each node."""
+        dof = (
+            np.array([[sample.dof] for sample in self.samples]) - self.graph.degree - 1
+        )
+        return np.maximum(dof, 0) * ~np.array([part.blind for part in self.by_group])
 
     @cached_property
     def movable(self) -> Integers:

@@ -54,21 +54,16 @@ def pool(
     problem: Problem, batch: Batch, groups: list[Tiles], nodes: Places = _ALL
 ) -> Tiles:
     """Studentise the data's terms of these nodes if need be, and pool the groups."""
-    # A regression that lacks a neighbour says nothing of the graph.
-    blind = [part.blind[nodes] for part in problem.by_group]
     inflation = problem.inflation if batch.is_data else None
     if len(groups) == 1:
         (tiles,) = groups
         if inflation is not None:
             tiles = _studentised(tiles, inflation[0, nodes], np.full(1, np.inf))
         for start, terms in tiles:
-            terms[blind[0]] = 0.0
+            terms[problem.blind[nodes]] = 0.0
             yield start, terms
         return
-    dof = [
-        np.maximum(sample.dof - problem.graph.degree[nodes] - 1, 0) * ~lacking
-        for sample, lacking in zip(problem.samples, blind)
-    ]
+    dof = np.ascontiguousarray(problem.dof_by_group[:, nodes])
     if inflation is not None:
         groups = list(map(_studentised, groups, inflation[:, nodes], dof))
     # All groups write their tiles to the same memory, so each is added up at once.
@@ -82,7 +77,7 @@ def pool(
         add_group(first, dof[0], sums, squares)
         for tiles, own_dof in zip(groups[1:], dof[1:]):
             add_group(next(tiles)[1], own_dof, sums, squares)
-        pool_groups(sums, squares, np.sum(dof, axis=0), _share_of_spread(problem))
+        pool_groups(sums, squares, dof.sum(axis=0), _share_of_spread(problem))
         yield start, sums
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from .._support.types import Floats
-from .kernels.products import cross
+from .kernels.products import BLOCK, cross
 from .workspace import Workspace
 
 # Vector operations in one call of a kernel: a fraction of a second.
@@ -11,7 +11,7 @@ _WORK_PER_CALL = 2**28
 
 
 def stretches(size: int, work_each: int) -> Iterator[tuple[int, int]]:
-    step = 4 * max(1, _WORK_PER_CALL // (4 * work_each + 1))
+    step = BLOCK * max(1, _WORK_PER_CALL // (BLOCK * work_each + 1))
     return ((first, min(first + step, size)) for first in range(0, size, step))
 
 

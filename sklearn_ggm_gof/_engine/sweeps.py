@@ -12,6 +12,7 @@ from .kernels.billiard import bounce
 from .kernels.holes import rotate_around_holes, slide_around_holes
 from .kernels.lanes import WIDTH
 from .kernels.moves import draw_normals, rotate, slide
+from .kernels.products import BLOCK
 from .products import inner_products
 from .workspace import Workspace
 
@@ -24,6 +25,8 @@ _N_BOUNCES = 60
 # queue for the GIL, and more would push the noise out of the cache.
 _ROTATE_CHUNK = 2**17
 _SLIDE_CHUNK = 2**15
+# To hand a generator to a kernel takes as long as the kernel gains on so many.
+_FEW_NORMALS = 4000
 
 
 class Sweeper:
@@ -160,8 +163,8 @@ class Sweeper:
         size = len(state)
         scratch, walls = self._scratch(4, workspace), self._walls(others)
         products = inner_products(state, state, workspace, "terms")
-        # The kernel draws its directions four at a time.
-        for part, where in self._stretches(order, _ROTATE_CHUNK, at_least=4):
+        # The kernel draws its directions a block at a time.
+        for part, where in self._stretches(order, _ROTATE_CHUNK, at_least=BLOCK):
             noise = self._noise(part, 1, rng, workspace)
             bounce(
                 state,
@@ -232,8 +235,10 @@ class Sweeper:
     ) -> Floats:
         """Return a random direction for each step in a stretch of the sweep."""
         noise = workspace.lanes("noise", len(self.own[part]) * n_steps, self.length)
-        draw_normals(rng, noise.ravel())
+        if noise.size < _FEW_NORMALS:
+            rng.standard_normal(out=noise)
+        else:
+            draw_normals(rng, noise.ravel())
         if self.on_scatter:
-            left_out = self.left_out[part].repeat(n_steps)
-            noise[:, -1] = np.sqrt(rng.chisquare(left_out, (WIDTH, len(noise)))).T
+            noise[:, -1] = rng.chisquare(self.left_out[-1], (len(noise), WIDTH))
         return noise

@@ -22,7 +22,7 @@ from .lanes import (
     store,
 )
 from .moves import fold, forget, set_bounds, take_noise
-from .products import cross, dot, short_dot, view
+from .products import BLOCK, cross, dot, short_dot, view
 from .regression import factorise, project_off, whiten
 
 # A path with more bounces is given up. Its reverse has as many, so that is fair.
@@ -173,12 +173,12 @@ def bounce(
         i = nodes[k]
         neighbours = indices[indptr[i] : indptr[i + 1]]
         d = neighbours.size
-        # One pass over the data serves the next four directions.
-        if k % 4 == 0:
-            for ahead in range(k, min(k + 4, nodes.size)):
+        # One pass over the data serves the next few directions.
+        if k % BLOCK == 0:
+            for ahead in range(k, min(k + BLOCK, nodes.size)):
                 take_noise(noise, ahead, own[ahead], noise, ahead)
-            cross(noise, Y, k, min(k + 4, nodes.size), boolean(False), products)
-        for moved in nodes[k - k % 4 : k]:
+            cross(noise, Y, k, min(k + BLOCK, nodes.size), boolean(False), products)
+        for moved in nodes[k - k % BLOCK : k]:
             store(products, k, moved, dot(noise, k, Y, moved))
         for t in range(n):
             store(V, residual, t, load(Y, i, t))

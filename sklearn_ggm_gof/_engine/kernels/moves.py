@@ -5,7 +5,8 @@ The kernels move the columns ``Y[nodes]`` in order, and read the neighbours from
 
 In the scatter chain, ``own[k]`` is a coordinate that only the k-th column to
 move will use, the later ones are not yet in use, and the last stands for all
-directions that the array leaves out. In the row chain, ``own[k]`` is -1.
+directions that the array leaves out. Its noise is their squared length, to which
+`take_noise` adds that of the unused ones. In the row chain, ``own[k]`` is -1.
 """
 
 import math
@@ -36,8 +37,11 @@ def take_noise(noise: Floats, k: int, own: int, V: Floats, row: int) -> None:
     for t in range(n):
         store(V, row, t, load(noise, k, t))
     if own >= 0:
+        square = load(V, row, n - 1)
         for t in range(own + 1, n - 1):
+            square += load(V, row, t) * load(V, row, t)
             store(V, row, t, repeat(0.0))
+        store(V, row, n - 1, root(square))
 
 
 @kernel

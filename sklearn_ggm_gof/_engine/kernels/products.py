@@ -6,6 +6,9 @@ from ..._support.types import Floats
 from .compiler import kernel
 from .lanes import WIDTH, load, repeat, store
 
+# The rows of A that `cross` takes at a time.
+BLOCK = 3
+
 
 @kernel
 def short_dot(A: Floats, i: int, B: Floats, j: int, n: int) -> Any:
@@ -39,24 +42,23 @@ def cross(
     """Set ``out[i, j] = A[i] @ B[j]`` for ``first <= i < stop``.
 
     If ``symmetric``, only ``j <= i`` is computed, and mirrored. The work goes in
-    blocks of 4 by 2, which fit in registers; at an edge, a block repeats a row.
+    blocks of 3 by 2, which fit in AVX2's registers; at an edge, a block repeats a row.
     """
-    for i0 in range(first, stop, 4):
-        i1, i2, i3 = min(i0 + 1, stop - 1), min(i0 + 2, stop - 1), min(i0 + 3, stop - 1)
-        width = i3 + 1 if symmetric else B.shape[0]
+    for i0 in range(first, stop, BLOCK):
+        i1, i2 = min(i0 + 1, stop - 1), min(i0 + 2, stop - 1)
+        width = i2 + 1 if symmetric else B.shape[0]
         for j0 in range(0, width, 2):
             j1 = min(j0 + 1, width - 1)
-            s0 = s1 = s2 = s3 = u0 = u1 = u2 = u3 = repeat(0.0)
+            s0 = s1 = s2 = u0 = u1 = u2 = repeat(0.0)
             for t in range(A.shape[1]):
-                a0, a1 = load(A, i0, t), load(A, i1, t)
-                a2, a3 = load(A, i2, t), load(A, i3, t)
                 b, c = load(B, j0, t), load(B, j1, t)
-                s0, s1, s2, s3 = s0 + a0 * b, s1 + a1 * b, s2 + a2 * b, s3 + a3 * b
-                u0, u1, u2, u3 = u0 + a0 * c, u1 + a1 * c, u2 + a2 * c, u3 + a3 * c
+                a0, a1, a2 = load(A, i0, t), load(A, i1, t), load(A, i2, t)
+                s0, u0 = s0 + a0 * b, u0 + a0 * c
+                s1, u1 = s1 + a1 * b, u1 + a1 * c
+                s2, u2 = s2 + a2 * b, u2 + a2 * c
             _store_pair(out, i0, j0, j1, s0, u0, symmetric)
             _store_pair(out, i1, j0, j1, s1, u1, symmetric)
             _store_pair(out, i2, j0, j1, s2, u2, symmetric)
-            _store_pair(out, i3, j0, j1, s3, u3, symmetric)
 
 
 @kernel

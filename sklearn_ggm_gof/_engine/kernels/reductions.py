@@ -75,6 +75,9 @@ def misfit_profile(
     T's largest singular value. ``F`` is overwritten by T.
     """
     p = F.shape[1]
+    right, previous = integer(0), integer(1)
+    for j in range(p):
+        store(V, right, j, repeat(0.0))
     total = largest = signed = near = heaviest = repeat(0.0)
     for i in nodes:
         row_total = row_near = repeat(0.0)
@@ -87,30 +90,27 @@ def misfit_profile(
             row_near += size * closeness[i, j]
             signed += t
             largest = larger(largest, size)
-        store(V, 0, i, row_total)
         total += row_total
         near += row_near
         heaviest = larger(heaviest, row_total)
-
-    # Power iteration. Its start leans on the heaviest rows, not on a fixed vector,
-    # so that relabelling the nodes changes nothing.
-    for i in nodes:
-        share = load(V, 0, i) / larger(heaviest, 1e-300)
-        share = share * share * share * share
-        store(V, 0, i, share * share)
-    right, previous = integer(1), integer(2)
-    length = repeat(0.0)
-    for step in range(n_steps + 1):
+        # The power iteration starts from the heaviest rows, not from a fixed vector, so
+        # that relabelling the nodes changes nothing.
+        left = row_total / 1e8  # so that a perfect fit does not overflow
+        left = left * left * left * left
         for j in range(p):
-            store(V, right, j, repeat(0.0))
-        for i in nodes:
-            left = dot(F, i, V, previous) if step else load(V, 0, i)
-            for j in range(p):
-                store(V, right, j, load(V, right, j) + left * load(F, i, j))
-        length = root(dot(V, right, V, right))
+            store(V, right, j, load(V, right, j) + left * left * load(F, i, j))
+
+    length = root(dot(V, right, V, right))
+    for _ in range(n_steps):
         scale = if_above(length, 0.0, 1.0 / length, 0.0)
         for j in range(p):
             store(V, previous, j, load(V, right, j) * scale)
+            store(V, right, j, repeat(0.0))
+        for i in nodes:
+            left = dot(F, i, V, previous)
+            for j in range(p):
+                store(V, right, j, load(V, right, j) + left * load(F, i, j))
+        length = root(dot(V, right, V, right))
 
     store(out, 0, 0, total)
     store(out, 0, 1, largest)
