@@ -50,8 +50,10 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         each data set and scored by its log-likelihood. A callable gets each data
         set in the kind of container that ``fit`` got, and the dense boolean
         adjacency matrix too if it has a parameter named ``graph``.
-    n_copies : int, default=999
-        The number of copies. The smallest p-value is ``1 / (n_copies + 1)``.
+    n_copies : int or "auto", default=999
+        The number of copies. The smallest p-value is ``1 / (n_copies + 1)``. "auto"
+        stops once the verdict at ``level`` is beyond doubt, and draws at most 999. Its
+        p-value is valid but coarse: a plain rejection at 0.05 has p = 0.01.
     n_sweeps : int, default=1
         How many times every column is redrawn to make a copy. The test is exact for
         any number. More make the p-value vary less between seeds.
@@ -74,7 +76,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         The share of the rows that a split tests on.
     level : float, default=0.05
         What the summary and the warnings mean by "rejects". It does not change the
-        p-value.
+        p-value, unless ``n_copies="auto"``.
     stop_after : int, default=None
         Stop as soon as this many copies are at least as extreme as the data. The
         p-value stays valid. Not for two-sided tests or "omnibus".
@@ -170,7 +172,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         graph: GraphLike = None,
         statistic: Any = "f_sum",
         *,
-        n_copies: int = 999,
+        n_copies: int | str = 999,
         n_sweeps: int = 1,
         nodes: Sequence[Any] | None = None,
         alternative: str = "greater",
@@ -347,7 +349,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
                     "which need all the copies. Leave stop_after=None."
                 )
         settings = Settings(
-            n_copies=parameters.check_count(self.n_copies, "n_copies"),
+            **parameters.read_copies(self.n_copies),
             seed=parameters.draw_seed(self.random_state),
             level=parameters.check_number(self.level, "level", 0, 1),
             n_sweeps=parameters.check_count(self.n_sweeps, "n_sweeps"),
@@ -357,6 +359,10 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
             n_jobs=parameters.check_n_jobs(self.n_jobs),
             verbose=bool(self.verbose),
         )
+        if settings.is_auto and self.stop_after is not None:
+            raise ValueError(
+                'n_copies="auto" has its own rule for stopping. Leave stop_after=None.'
+            )
         companions = {}
         if self.selection == "conditional" and not is_search(self.graph):
             companions = {"selection": "auto"}

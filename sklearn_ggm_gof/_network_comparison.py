@@ -40,8 +40,8 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         that :class:`GoFTest` takes. A learner sees the pooled rows, and never ``y``. A
         fixed graph must not have been chosen by how the samples differ. None finds a
         graph in the pooled rows.
-    n_copies : int, default=999
-        The number of permutations.
+    n_copies : int or "auto", default=999
+        The number of permutations. "auto" is as in :class:`GoFTest`.
     level : float, default=0.05
         What "differ" means. It is also the false discovery rate of ``pairs_``, whose
         intervals have the confidence ``1 - level``.
@@ -105,7 +105,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         self,
         graph: GraphLike = None,
         *,
-        n_copies: int = 999,
+        n_copies: int | str = 999,
         level: float = 0.05,
         distribution: str = "gaussian",
         time_series: bool = False,
@@ -211,7 +211,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     def _settings(self) -> Settings:
         choose_method(self.graph, "none")
         return Settings(
-            n_copies=parameters.check_count(self.n_copies, "n_copies"),
+            **parameters.read_copies(self.n_copies),
             seed=parameters.draw_seed(self.random_state),
             level=parameters.check_number(self.level, "level", 0, 1),
             n_jobs=parameters.check_n_jobs(self.n_jobs),

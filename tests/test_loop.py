@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest
 from sklearn_ggm_gof._engine import loop
+from sklearn_ggm_gof._engine.pvalues import Ranked
 from sklearn_ggm_gof._engine.workspace import Batch
 from sklearn_ggm_gof._procedures.global_test import Settings, rank
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
@@ -175,7 +176,7 @@ def test_the_loop_ranks_the_copies_of_any_source(n_jobs):
     outcome = rank(
         SignFlips(np.array([1.0, 2.0, 4.0])),
         lambda batch: batch.states[0].sum(axis=0)[: batch.n_sets],
-        lambda scores: (scores, []),
+        Ranked,
         Settings(3999, 0, 0.05, n_jobs=n_jobs),
     )
     assert outcome.pvalue == pytest.approx(1 / 8, abs=4 * np.sqrt(7 / 64 / 3999))

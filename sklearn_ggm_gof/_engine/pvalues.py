@@ -1,5 +1,7 @@
 """From the statistics of the data and its copies to p-values."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import stats
 
@@ -9,6 +11,20 @@ from .._support.types import Floats
 MIN_TOLERANCE = 1e-12
 # Values further apart never tie, unless the statistic says that the copies keep it.
 MAX_TOLERANCE = 1e-9
+# So many of the largest values give the scale of a tail.
+_TAIL = 8
+
+
+class Ranked(NamedTuple):
+    """The values to rank, of the data and then its copies.
+
+    A combined statistic also has its parts' p-values, the most telling first, and
+    values that are ``sharpened`` to tell more among few copies.
+    """
+
+    values: Floats
+    components: tuple[tuple[str, float], ...] = ()
+    sharpened: Floats | None = None
 
 
 def tie_tolerance(values: Floats) -> Floats:
@@ -62,21 +78,30 @@ def rank_pvalues(values: Floats) -> Floats:
     return (len(values) - smaller) / len(values)
 
 
-def combine_ranks(
-    scores: Floats, weights: list[tuple[str, float]]
-) -> tuple[Floats, list[tuple[str, float]]]:
-    """Return each data set's weighted mean of 1 / p over some named scores.
-
-    Also list the p-values of the first data set, the most telling first.
-    """
+def combine_ranks(scores: Floats, weights: list[tuple[str, float]]) -> Ranked:
+    """Return each data set's weighted mean of 1 / p over some named scores."""
     names, shares = zip(*weights)
     # The data is ranked among all M + 1 data sets, exactly as each copy is.
     pvalues = np.column_stack([rank_pvalues(values) for values in scores.T])
     # A plain departure gives several parts the least p-value. The one that lies
     # furthest beyond its copies then tells most about the cause.
     order = np.lexsort(([-_lead(values) for values in scores.T], pvalues[0]))
-    components = [(names[k], float(pvalues[0, k])) for k in order if shares[k]]
-    return (np.divide(shares, sum(shares)) / pvalues).sum(axis=1), components
+    components = tuple((names[k], float(pvalues[0, k])) for k in order if shares[k])
+    terms = np.divide(shares, sum(shares)) / pvalues
+    sharpened = terms * np.where(pvalues * len(scores) < 1.5, _beyond(scores), 1)
+    return Ranked(terms.sum(axis=1), components, sharpened.sum(axis=1))
+
+
+def _beyond(scores: Floats) -> Floats:
+    """Return how much rarer each column's largest value is than its rank says.
+
+    The tail is taken to be exponential. By ranks alone, a departure that only a light
+    part sees could not stand out among few copies, however plain it is.
+    """
+    top = np.sort(scores, axis=0)[-_TAIL - 2 :]
+    with np.errstate(all="ignore"):
+        scales = (top[:-1] - top[0]).sum(axis=0) / _TAIL
+        return np.exp(np.clip(np.nan_to_num((top[-1] - top[-2]) / scales), 0, 50))
 
 
 def _lead(values: Floats) -> float:

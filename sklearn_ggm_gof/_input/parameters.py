@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .._engine.looks import LOOKS
 from .._support.types import Floats
 
 
@@ -15,6 +16,15 @@ def check_count(value: Any, name: str, minimum: int = 1) -> int:
             f"{name} must be an integer of at least {minimum}, got {value!r}."
         )
     return int(value)
+
+
+def read_copies(n_copies: Any) -> dict[str, Any]:
+    """Return the most copies to draw, and whether fewer may do, as settings."""
+    if not isinstance(n_copies, str):
+        return {"n_copies": check_count(n_copies, "n_copies")}
+    if n_copies != "auto":
+        raise ValueError(f'n_copies must be an integer or "auto", got {n_copies!r}.')
+    return {"n_copies": LOOKS[-1] - 1, "is_auto": True}
 
 
 def check_number(

@@ -1,7 +1,7 @@
 """Run one test: rank a statistic of the data among those of its copies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -10,9 +10,11 @@ import numpy as np
 from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.lanes import WIDTH
+from .._engine.looks import LOOKS, Looks
 from .._engine.loop import TIES, Copier, Scorer, score_copies, score_observed, stream
 from .._engine.pvalues import (
     MIN_TOLERANCE,
+    Ranked,
     monte_carlo_pvalue,
     pvalue_after_look,
     sides,
@@ -21,7 +23,7 @@ from .._engine.pvalues import (
 from .._input.labels import Columns
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
-from ..statistics._base import Components, Statistic
+from ..statistics._base import Statistic
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Settings:
     verbose: bool = False
     # If not 0, the test rejects as soon as the data has beaten this many copies.
     n_early: int = 0
+    # Whether it stops at the first of some looks that leaves no doubt of the verdict.
+    is_auto: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,13 @@ class Outcome:
     pvalue: float
     statistic: float
     null_distribution: Floats
-    components: Components
+    components: list[tuple[str, float]]
     stopped_early: bool
+
+    @classmethod
+    def of(cls, ranked: Ranked, pvalue: float, stopped_early: bool) -> "Outcome":
+        values, parts = ranked.values, list(ranked.components)
+        return cls(pvalue, float(values[0]), values[1:], parts, stopped_early)
 
 
 @one_blas_thread()
@@ -58,7 +67,7 @@ def run_test(
 ) -> Outcome:
     """Rank the statistic among the copies that the problem's chain makes."""
 
-    def finish(scores: Floats) -> tuple[Floats, Components]:
+    def finish(scores: Floats) -> Ranked:
         if np.isnan(scores).any():
             raise ValueError(
                 f"The statistic {statistic._name!r} is NaN on some data sets, so it "
@@ -75,7 +84,7 @@ def run_test(
 def rank(
     copier: Copier,
     scorer: Scorer,
-    finish: Callable[[Floats], tuple[Floats, Components]],
+    finish: Callable[[Floats], Ranked],
     settings: Settings,
     holds_gil: bool = False,
 ) -> Outcome:
@@ -90,34 +99,64 @@ def rank(
         holds_gil=holds_gil,
         verbose=settings.verbose,
     )
-    scores, n_extreme = [np.array([observed])], 0
-    early = False
+    decide = _at_looks if settings.is_auto else _in_turn
     with closing(batches):
-        for batch in batches:
-            scores.append(batch)
-            if len(scores) - 1 == math.ceil(settings.n_early / WIDTH):
-                first = np.concatenate(scores)[: settings.n_early + 1]
-                if early := bool((sides(first[0], first[1:]) < 0).all()):
-                    scores = [first]
-                    break
-            if settings.stop_after is not None:
-                # The final rule on ties counts at least these, so stops no later.
-                beyond = np.greater if settings.alternative == "greater" else np.less
-                tied = np.isclose(batch, observed, rtol=MIN_TOLERANCE, atol=0)
-                n_extreme += int((beyond(batch, observed) | tied).sum())
-                if n_extreme >= settings.stop_after:
-                    break
-    values, components = finish(np.concatenate(scores))
+        return decide(observed, batches, finish, settings)
 
-    side, stop = sides(values[0], values[1:]), None
-    if settings.stop_after is not None:
-        stop = stopping_point(side, settings.alternative, settings.stop_after)
-    if stop is not None and settings.stop_after is not None:
-        pvalue = settings.stop_after / stop
-    elif settings.n_early and not early:
+
+def _at_looks(
+    observed: Floats,
+    batches: Iterator[Floats],
+    finish: Callable[[Floats], Ranked],
+    settings: Settings,
+) -> Outcome:
+    tiebreaks = stream(settings.seed, TIES).random(LOOKS[-1])
+    tiebreaks *= settings.ties == "random"
+    looks = Looks(finish, settings.level, settings.alternative, tiebreaks)
+    drawn = [observed]
+    for size in LOOKS:
+        while len(drawn) < size:
+            drawn.extend(next(batches))
+        scores = np.array(drawn[:size])
+        (pvalue, is_final), ranked = looks.pvalue(scores), finish(scores)
+        # Data that lies below all its copies may fit too well, which takes more to say.
+        is_lowest = (sides(ranked.values[0], ranked.values[1:]) > 0).all()
+        if is_final and not (is_lowest and settings.alternative == "greater"):
+            break
+    return Outcome.of(ranked, pvalue, size < LOOKS[-1])
+
+
+def _in_turn(
+    observed: Floats,
+    batches: Iterator[Floats],
+    finish: Callable[[Floats], Ranked],
+    settings: Settings,
+) -> Outcome:
+    """Take all the copies, unless ``n_early`` or ``stop_after`` ends the test."""
+    scores, n_extreme = [np.array([observed])], 0
+    for batch in batches:
+        scores.append(batch)
+        if len(scores) - 1 == math.ceil(settings.n_early / WIDTH):
+            first = np.concatenate(scores)[: settings.n_early + 1]
+            if (sides(first[0], first[1:]) < 0).all():
+                return Outcome.of(finish(first), 1 / len(first), True)
+        if settings.stop_after is not None:
+            # The final rule on ties counts at least these, so stops no later.
+            beyond = np.greater if settings.alternative == "greater" else np.less
+            tied = np.isclose(batch, observed, rtol=MIN_TOLERANCE, atol=0)
+            n_extreme += int((beyond(batch, observed) | tied).sum())
+            if n_extreme >= settings.stop_after:
+                break
+    ranked = finish(np.concatenate(scores))
+    side = sides(ranked.values[0], ranked.values[1:])
+    if settings.stop_after is not None and (
+        stop := stopping_point(side, settings.alternative, settings.stop_after)
+    ):
+        drawn = Ranked(ranked.values[: stop + 1])
+        return Outcome.of(drawn, settings.stop_after / stop, True)
+    if settings.n_early:
         pvalue = pvalue_after_look(int((side >= 0).sum()), len(side), settings.n_early)
     else:
         rng = stream(settings.seed, TIES)
         pvalue = monte_carlo_pvalue(side, settings.alternative, settings.ties, rng)
-    stopped = early or stop is not None
-    return Outcome(pvalue, float(values[0]), values[1:][:stop], components, stopped)
+    return Outcome.of(ranked, pvalue, False)

@@ -72,6 +72,8 @@ def _verdict(record: Record) -> str:
 
 def pvalue_in_words(outcome: Outcome, settings: Settings) -> str:
     pvalue, count = outcome.pvalue, len(outcome.null_distribution)
+    if settings.is_auto and outcome.stopped_early:
+        return f"{pvalue:.3g} from {count} copies, which leave no doubt of the verdict"
     factor = 2 if settings.alternative == "two-sided" else 1
     error = factor * math.sqrt(pvalue / factor * (1 - pvalue / factor) / count)
     text = f"{pvalue:.3g} from {count} copies (Monte Carlo error {error:.2g})"

@@ -13,7 +13,7 @@ from .._engine.forms import Problem
 from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.reductions import exceedances
 from .._engine.loop import Scorer, score_observed
-from .._engine.pvalues import MAX_TOLERANCE
+from .._engine.pvalues import MAX_TOLERANCE, Ranked
 from .._engine.workspace import Batch, Workspace
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
@@ -21,8 +21,6 @@ from .._input.problem import read_problem
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats, GraphLike, Integers
 
-# A combined statistic's parts, each with its own p-value, the most extreme first.
-Components = list[tuple[str, float]]
 # Takes one group's lane array, scratch space and the number of lanes in use.
 GroupScorer = Callable[[Floats, Workspace, int], Floats]
 
@@ -78,13 +76,11 @@ class Statistic(BaseEstimator, ABC):
         """Say whether the values differ by round-off alone."""
         return bool(np.allclose(values, values[0], rtol=MAX_TOLERANCE, atol=0))
 
-    def _finish(
-        self, scores: Floats, problem: Problem, data: Columns
-    ) -> tuple[Floats, Components]:
+    def _finish(self, scores: Floats, problem: Problem, data: Columns) -> Ranked:
         """Turn the scores of the data and then its copies into the values to rank."""
         if self._is_kept(scores, problem, data):
-            return np.full_like(scores, scores[0]), []
-        return scores, []
+            return Ranked(np.full_like(scores, scores[0]))
+        return Ranked(scores)
 
 
 class BuiltIn(Statistic):

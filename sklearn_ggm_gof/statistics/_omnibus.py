@@ -11,11 +11,11 @@ from .._engine.forms import Problem
 from .._engine.kernels.reductions import misfit_profile
 from .._engine.loop import Scorer
 from .._engine.pooling import pair_terms
-from .._engine.pvalues import combine_ranks
+from .._engine.pvalues import Ranked, combine_ranks
 from .._engine.workspace import Batch
 from .._input.labels import Columns
 from .._support.types import Floats
-from ._base import Components, Statistic
+from ._base import Statistic
 from ._names import read_single_statistic
 
 # In the order in which the kernel returns them.
@@ -142,14 +142,12 @@ class Omnibus(Statistic):
     def _profile(problem: Problem, closeness: Floats, batch: Batch) -> Floats:
         ((_, terms),) = pair_terms(problem, batch, whole=True)
         workspace = batch.workspace
-        vectors = workspace.lanes("power", 3, len(terms))
+        vectors = workspace.lanes("power", 2, len(terms))
         out = workspace.lanes("profile", 1, len(DEFAULT_WEIGHTS))
         misfit_profile(terms, problem.nodes, closeness, _POWER_STEPS, vectors, out)
         return out[0].T[: batch.n_sets].copy()
 
-    def _finish(
-        self, scores: Floats, problem: Problem, data: Columns
-    ) -> tuple[Floats, Components]:
+    def _finish(self, scores: Floats, problem: Problem, data: Columns) -> Ranked:
         parts, weights = self._parts(), self._weights()
         names = [part._name for part in parts] or list(DEFAULT_WEIGHTS)
         if problem.ceiling is not None:  # under which the largest term says nothing
