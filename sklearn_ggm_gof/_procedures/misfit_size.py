@@ -5,6 +5,7 @@ the mean of F is m / (m - 2) (1 + (m + 1) f²), which gives an unbiased estimate
 n and p. At the true value θ, its variance is about v + c θ.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -29,7 +30,8 @@ from .global_test import Settings
 # With fewer degrees of freedom, F has no variance.
 MIN_DOF = 5
 _N_COPIES = 400
-_N_NULL_GRADIENTS = 2
+# Above so many columns, fewer copies must do. Their t law costs 1.5% of the width.
+_WIDE, _FEWER_COPIES = 200, 64
 # A true graph's studentised term exceeds this once in 10,000 times.
 _STRONG = 15
 
@@ -114,11 +116,12 @@ class Misfit:
         samples = tuple(map(_without_holes, problem.samples))
         plain = Problem(samples, problem.graph, problem.nodes)
         # A pair that holes leave few rows has a large weight, and so varies more.
-        v = _null_values(plain, weights, settings)[1:].var()
+        v, dof = _null_variance(plain, weights, settings, problem.box is not None)
         # Noise alone has a gradient too, and a large one where the rows are few. The
         # copies have nothing else.
         chain, linear = Chain(plain, 2), self._linear(samples, pairs.seen)
-        for k in range(_N_NULL_GRADIENTS):
+        count = 1 if len(samples) * problem.graph.size > _WIDE else 2
+        for k in range(count):
             factors = find_parent(chain, settings.seed + 1 + k, Workspace())
             copies = [
                 _without_holes(replace(s, factor=f)) for s, f in zip(samples, factors)
@@ -126,10 +129,10 @@ class Misfit:
             seen = (
                 Evidence(copies, RowFacts(), problem.graph).of_nodes(problem.nodes).seen
             )
-            linear -= self._linear(copies, seen) / _N_NULL_GRADIENTS
+            linear -= self._linear(copies, seen) / count
         # The least c is that of a noncentral chi-squared.
         c = max(2 * v / noise, linear / max(estimate, np.sqrt(v)))
-        z = special.ndtri((1 + confidence) / 2)
+        z = special.stdtrit(dof, (1 + confidence) / 2)
         size = _interval(estimate, v, c, z)
         if problem.ceiling is not None:
             # The search took the largest terms of the noise, in one direction among
@@ -146,9 +149,11 @@ class Misfit:
         # The lasso left out the pairs that looked weakest, so that size is too small.
         # Among the conditional copies there is no such bias, but the box damps the
         # signal.
-        values = _null_values(problem, weights, settings)
-        damping = min(max(values[1:].var(), 1e-4 * v) / v, 1.0)
-        excess = (values[0] - values[1:].mean()) / damping
+        scorer = partial(_weighted_sums, problem, weights)
+        observed = score_observed(Chain(problem, 1), scorer).sum()
+        values = _null_values(problem, weights, settings, _N_COPIES).sum(axis=1)
+        damping = min(max(values.var(), 1e-4 * v) / v, 1.0)
+        excess = (observed - values.mean()) / damping
         boxed = _interval(excess, v / damping, c / damping, z)
         # That damping holds for weak misfit. A strong pair that is pressed against a
         # face of the box hides more, which the upper limit must allow for.
@@ -221,45 +226,59 @@ def _without_holes(sample: Sample) -> Sample:
     return replace(sample, factor=factor, reflectors=None, holes=None)
 
 
-def _null_values(problem: Problem, weights: Floats, settings: Settings) -> Floats:
-    """Return the weighted sum of F in the data, and then in its copies."""
+def _null_variance(
+    plain: Problem, weights: Floats, settings: Settings, is_divisor: bool
+) -> tuple[float, float]:
+    """Return the variance of the weighted sum of F in copies, and its dof."""
+    total = _FEWER_COPIES if plain.graph.size > _WIDE and not is_divisor else _N_COPIES
+    # The groups are independent, so the copies of each add to the dof.
+    count = WIDTH * math.ceil(total / len(plain.samples) / WIDTH)
+    each = _null_values(plain, weights, settings, count).var(axis=0, ddof=1)
+    shares = (each + 1e-300) / (each + 1e-300).sum()
+    return each.sum(), (count - 1) / (shares @ shares)
+
+
+def _null_values(
+    problem: Problem, weights: Floats, settings: Settings, count: int
+) -> Floats:
+    """Return the weighted sum of F in each copy and group."""
     # Copies that remember the data would hide some of its misfit.
-    chain, scorer = Chain(problem, 2), partial(_weighted_sum, problem, weights)
+    chain, scorer = Chain(problem, 2), partial(_weighted_sums, problem, weights)
     options: Any = {"n_jobs": settings.n_jobs, "verbose": settings.verbose}
-    batches = score_copies(chain, scorer, _N_COPIES, settings.seed, **options)
-    return np.concatenate([[score_observed(chain, scorer)], *batches])
+    return np.vstack(list(score_copies(chain, scorer, count, settings.seed, **options)))
 
 
-def _weighted_sum(problem: Problem, weights: Floats, batch: Batch) -> Floats:
-    total = np.zeros(WIDTH)
+def _weighted_sums(problem: Problem, weights: Floats, batch: Batch) -> Floats:
+    sums = np.empty((WIDTH, len(weights)))
     for g, (group, columns) in enumerate(zip(problem.by_group, batch.states)):
         own = weights[g]
         if batch.is_data and problem.inflation is not None:
             own = own / problem.inflation[g]
         tiles = f_tiles(group, columns, batch.workspace)
-        total += row_totals(tiles, len(own), own)[0].sum(axis=0)
-    return total[: batch.n_sets]
+        sums[:, g] = row_totals(tiles, len(own), own)[0].sum(axis=0)
+    return sums[: batch.n_sets]
 
 
 def _gradient(S: Floats, graph: Graph, correlations: Floats, shares: Floats) -> Floats:
     """Return the gradient of the weighted sum of f², in the covariance."""
-    gradient = np.zeros_like(S)
+    half, all_slopes = (
+        np.zeros_like(S),
+        shares * correlations / (1 - correlations**2) ** 2,
+    )
+    squares, totals = np.zeros(len(S)), (all_slopes * correlations).sum(axis=1)
     for i in np.flatnonzero(shares.any(axis=1)).tolist():
-        given, r = Given.of(S, graph.neighbours(i)), correlations[i]
-        near, slopes = given.regressors, shares[i] / (1 - r**2) ** 2
-        units = np.maximum(given.variances, NEGLIGIBLE) ** -0.5
+        given = Given.of(S, graph.neighbours(i))
+        near, units = given.regressors, np.maximum(given.variances, NEGLIGIBLE) ** -0.5
         # With a and b the weights of the two unit residuals, r² has the gradient
         # r (a b' + b a') - r² (a a' + b b').
-        a, b = np.zeros(len(S)), slopes * r * units
-        a[i], a[near] = units[i], -units[i] * given.coefficients[:, i]
-        b[near] -= given.coefficients @ b
-        family, own = np.append(near, i), slopes * (r * units) ** 2
-        mixed = np.outer(a[family], b - a * (slopes @ r**2) / 2)
-        mixed[:-1] += given.coefficients * own
-        gradient[family] += mixed
-        gradient[:, family] += mixed.T
-        gradient.flat[:: len(S) + 1] -= own
-        gradient[np.ix_(near, near)] -= (
-            given.coefficients * own
-        ) @ given.coefficients.T
-    return gradient
+        a, b = -units[i] * given.coefficients[:, i], all_slopes[i] * units
+        own = b * correlations[i] * units
+        b[near] -= given.coefficients @ b + a * (totals[i] / 2)
+        b[i] -= units[i] * totals[i] / 2
+        weighted = given.coefficients * own
+        mixed = a[:, None] * b + weighted
+        mixed[:, near] -= weighted @ given.coefficients.T / 2
+        half[near] += mixed
+        half[i] += units[i] * b
+        squares += own
+    return half + half.T - np.diag(squares)

@@ -9,6 +9,7 @@ from .._support.types import Floats
 from .pairs import Pooled
 
 STATUSES = ("present", "undecided", "negligible")
+_ENOUGH_PAIRS = 5000
 
 
 def statuses(
@@ -37,10 +38,11 @@ def multiple_to_settle(
     weak, open_ = measured & (status != "present"), measured & (status == "undecided")
     if not open_.any():
         return None
-    z, errors = np.arctanh(found.correlations), found.errors[open_]
+    some = np.flatnonzero(open_)[:: open_.sum() // _ENOUGH_PAIRS + 1]
+    z, errors = np.arctanh(found.correlations), found.errors[some]
     spread = max(np.mean(z[weak] ** 2 - found.errors[weak] ** 2), negligible**2 / 4)
     trust = spread / (spread + errors**2)
-    centre, edge = trust * np.abs(z[open_]), np.arctanh(negligible)
+    centre, edge = trust * np.abs(z[some]), np.arctanh(negligible)
     share = max(np.mean(status == "present"), 1 / len(status))
     to_show = -special.ndtri(level * share / 2)
     to_bound = -special.ndtri(level * max(1 - share, 0.1) / 2)

@@ -149,9 +149,11 @@ class Drawing:
     def _ticks(self, marked: Integers) -> list[Any]:
         ax, size = self.ax, self.columns.size
         named: list[int] = []
+        is_free = np.ones(size, dtype=bool)
         for node in [*marked, *np.argsort(self.places)]:
-            gaps = np.abs(self.places[named] - self.places[node])
-            named += [node] * bool((gaps >= size / _MAX_TICKS).all())
+            if is_free[node]:
+                named.append(node)
+                is_free &= np.abs(self.places - self.places[node]) >= size / _MAX_TICKS
         names = literal(self.columns.labels, named)
         ax.set_xticks(self.places[named], names, rotation=90, fontsize=7)
         ax.set_yticks(self.places[named], names, fontsize=7)
