@@ -1,5 +1,6 @@
 """Sphinx settings."""
 
+import logging
 import pkgutil
 from contextlib import suppress
 
@@ -7,6 +8,9 @@ from docutils import nodes
 from latex2mathml.converter import convert
 
 import sklearn_ggm_gof
+
+# The examples should not show how long this machine makes them wait.
+logging.getLogger("sklearn_ggm_gof").setLevel("ERROR")
 
 project = "sklearn-ggm-gof"
 author = "the sklearn-ggm-gof developers"

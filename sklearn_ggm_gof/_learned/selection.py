@@ -26,6 +26,7 @@ from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
+from .._support.waits import waiting
 from .._support.wrappers import is_frozen, steps
 from ..exceptions import SelectionWarning
 from . import learners
@@ -211,6 +212,7 @@ def as_learners_see(data: Data, seed: int) -> Data:
     return without_factors(data, graph, seed)
 
 
+@waiting("learning the graph")
 def fit_learner(learner: Any, method: str, data: Data, seed: int) -> Any:
     """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
     if learners.is_search(learner) and (isinstance(data, Rows) or method != "split"):

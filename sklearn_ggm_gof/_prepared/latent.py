@@ -18,6 +18,7 @@ from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.rows import Rows
 from .._support.types import Floats, Mask
+from .._support.waits import waiting
 from .factors import first_factors
 from .latent_law import LEAST_VARIANCE, Law, common_slopes, shrunk
 
@@ -54,7 +55,8 @@ def draw_latent(
             first if not number else 1 if alike else min(1.2 * most / count, first / 2)
         )
 
-    for number in range(count):
+    @waiting("drawing the values that ties, holes or hidden factors hide")
+    def sweep(number: int) -> None:
         for done in itertools.count():
             if done >= needed(number):
                 break
@@ -63,6 +65,9 @@ def draw_latent(
             centre = common_slopes([latent.law for latent in latents])
             for latent, correlation, dof in zip(latents, *shared):
                 latent.sweep(latent.law.precision(correlation, dof, centre, rng), rng)
+
+    for number in range(count):
+        sweep(number)
         redrawn = np.average([latent.redrawn for latent in latents], 0, counts)
         yield rows.with_groups(
             [latent.drawn() for latent in latents],

@@ -16,6 +16,7 @@ from .._prepared.series import median_emptied, whiten
 from .._prepared.steps import prepare
 from .._support.messages import only_warnings_of
 from .._support.threads import one_blas_thread
+from .._support.waits import waiting
 from ..exceptions import SelectionWarning
 from .departures import measure
 from .evidence import Evidence
@@ -27,6 +28,7 @@ _MAX_LEFT_OVER = 0.6
 
 
 @one_blas_thread()
+@waiting("checking the rows")
 def diagnose(
     excerpt: Rows,
     n_rows: int,

@@ -13,6 +13,7 @@ from .._input.residuals import unit_columns
 from .._input.row_facts import RowFacts
 from .._support.messages import warn
 from .._support.types import Mask
+from .._support.waits import waiting
 from .all_rows import evidence_under
 from .evidence import Evidence
 
@@ -20,6 +21,7 @@ _MAX_ROUNDS = 3
 _FEW_ROWS = 25
 
 
+@waiting("searching for edges")
 def search_graph(
     data: Data, start: Graph, keep: Mask, fdr: float, seed: int
 ) -> tuple[Graph, float]:

@@ -6,11 +6,13 @@ from .._input.untested import name_pairs
 from .._procedures.misfit_size import Misfit
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
+from .._support.waits import waiting
 from ..exceptions import SelectionWarning, UntestableWarning
 from .record import Record
 
 
 @one_blas_thread()
+@waiting("measuring the misfit")
 def size_of(record: Record, confidence: float) -> tuple[float, float, float, float]:
     """Return the estimate, its two limits, and the bound on the largest pair."""
     if record.selection.method == "none":

@@ -7,6 +7,8 @@ from functools import wraps
 from types import SimpleNamespace
 from typing import Any, ClassVar, TypeVar, cast, get_args, get_origin, get_type_hints
 
+from .waits import waiting
+
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 # Raise it when an earlier release would misread a pickle. If a stored field changes its
@@ -24,7 +26,8 @@ def all_or_nothing(fit: Method) -> Method:
     def guarded(self: Any, *arguments: Any, **options: Any) -> Any:
         before = vars(self).copy()
         try:
-            return fit(self, *arguments, **options)
+            with waiting(f"fitting {type(self).__name__}"):
+                return fit(self, *arguments, **options)
         except BaseException:
             self.__dict__ = before
             raise

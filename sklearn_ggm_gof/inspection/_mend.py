@@ -16,11 +16,13 @@ from .._input.graph import to_networkx
 from .._input.labels import name_columns
 from .._learned.selection import Candidate, select_graph
 from .._result.record import Record, record_of
+from .._support.waits import waiting
 from .._support.wrappers import steps
 from ..model_selection import StepwiseGraph
 from ..statistics._omnibus import read_statistic
 
 
+@waiting("mending the graph")
 def mend(test: Any, *, prune: bool = False) -> GoFTest:
     """Add the edges that the graph plainly lacks, and test it again on all the rows.
 

@@ -13,6 +13,7 @@ from .._support.limits import require_dense, require_memory
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Mask
+from .._support.waits import waiting
 from ..exceptions import AssumptionWarning, UntestableWarning
 from ._edges import edge_table, ends_of, pair_table
 from ._network_summary import DEFAULT_NEGLIGIBLE, advice_on_rows, caveats, describe
@@ -171,6 +172,7 @@ def has_network(record: Record) -> bool:
 
 
 @one_blas_thread()
+@waiting("measuring all pairs, for the network")
 def network_of(
     record: Record, negligible: float = DEFAULT_NEGLIGIBLE, confidence: float = 0.95
 ) -> Network:

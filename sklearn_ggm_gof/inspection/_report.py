@@ -18,6 +18,7 @@ from .._result import prose
 from .._result.record import Record, record_of
 from .._result.size import size_of
 from .._support.messages import as_call, counted, only_warnings_of
+from .._support.waits import waiting
 from .._support.wrappers import steps
 from ..exceptions import InputWarning
 from ._comparison_report import comparison_report
@@ -38,6 +39,7 @@ from ._page import Report, picture_of
 _TELLING = 0.8
 
 
+@waiting("writing the report")
 def report(test: Any) -> Report:
     """Say on one page what the data supports, what the graph misses, and what to do.
 

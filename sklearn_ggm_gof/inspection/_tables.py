@@ -16,11 +16,13 @@ from .._input.parameters import check_count
 from .._procedures.local_tests import enough_copies, node_tests, node_tests_with_draws
 from .._result.record import record_of
 from .._support.types import Floats, Integers
+from .._support.waits import waiting
 from ._edges import group_columns
 
 _STOP_AFTER = 20
 
 
+@waiting("testing each node")
 def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     """Test at each node that it is independent of the rest, given its neighbours.
 
@@ -88,6 +90,7 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     )
 
 
+@waiting("looking for missing edges")
 def missing_edges(
     test: Any, *, top: int = 20, n_copies: int | None = None
 ) -> pd.DataFrame:

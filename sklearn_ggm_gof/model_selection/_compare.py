@@ -29,9 +29,11 @@ from .._result.size import size_of
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike
+from .._support.waits import waiting
 from ..covariance._with_holes import distances_with_holes, fit_with_holes
 
 
+@waiting("comparing the graphs")
 def compare_graphs(
     candidates: Mapping[Any, Any],
     X: DataLike,

@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numba import config, njit
 
+from ..._support.waits import waiting
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a kernel anew for each literal that it is called with. These two
@@ -43,6 +45,7 @@ def _forgiving(dispatcher: Any) -> Any:
     """Let a kernel run although its cache cannot be written, as on a full disk."""
     compile_once = dispatcher.compile
 
+    @waiting("compiling its kernels, as it must on first use")
     def compile_twice(signature: Any) -> Any:
         try:
             return compile_once(signature)
@@ -70,4 +73,4 @@ def kernel(function: Function) -> Function:
         return _forgiving(njit(cache=True, **options)(function))
     except RuntimeError:
         # Neither the installation nor the user's cache folder can be written.
-        return njit(**options)(function)
+        return _forgiving(njit(**options)(function))
