@@ -92,6 +92,17 @@ def mixed_cells(options):
         yield drawn_cell(options, seed)
 
 
+def mixed_outcomes(options):
+    for outcome, cells in pd.read_csv(RESULTS / "mixed_cells.csv").groupby("outcome"):
+        yield {
+            "outcome": outcome,
+            "cells": len(cells),
+            "median size": cells["size"].median(),
+            "largest size": cells["size"].max(),
+            "beyond 0.08": int(cells["too large"].sum()),
+        }
+
+
 def mixed_worst(options):
     """Pick from the stored cells the silent ones that are worst by each measure."""
     cells = pd.read_csv(RESULTS / "mixed_cells.csv").query("outcome == 'silent'")
@@ -149,6 +160,38 @@ def with_factors(seed, cell, count):
     return {"size": test.fit(**cell.table(seed)).pvalue_ <= LEVEL}
 
 
+def warned_or_rejected(seed, cell):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = with_factors(seed, cell, 0)
+    return found | {"warned": any("spikes" in str(w.message) for w in caught)}
+
+
+def filtered_tails(options):
+    """Show the size on band-passed t rows, with 99 copies."""
+    for rows, columns, groups in (
+        (1000, 10, 1),
+        (300, 30, 1),
+        (3000, 20, 1),
+        (600, 10, 4),
+    ):
+        cell = Cell(
+            rows,
+            columns,
+            "band",
+            0.7,
+            tails=True,
+            groups=groups,
+            series=True,
+            statistic="omnibus",
+            order="band-passed",
+        )
+        yield {
+            "cell": str(cell),
+            **repeat(options, 300, warned_or_rejected, cell).mean().round(3),
+        }
+
+
 def floors_with_tails(options):
     """Show the size where all columns have a floor, and the rows differ in scale."""
     cell = Cell(300, 40, "band", 0.5, "zero-inflated", tails=True, statistic="omnibus")
@@ -162,8 +205,10 @@ if __name__ == "__main__":
     run(
         __doc__,
         mixed_cells=mixed_cells,
+        mixed_outcomes=mixed_outcomes,
         mixed_worst=mixed_worst,
         rough_scores=rough_scores,
         tiny_groups=tiny_groups,
+        filtered_tails=filtered_tails,
         floors_with_tails=floors_with_tails,
     )

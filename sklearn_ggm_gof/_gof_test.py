@@ -157,7 +157,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
     >>> from sklearn_ggm_gof.simulation import make_band
     >>> design = make_band(random_state=0)
     >>> GoFTest(design.graph, random_state=0).fit(design.data).pvalue_
-    0.004
+    0.006
     >>> GoFTest(design.true_graph, random_state=0).fit(design.data).pvalue_
     0.626
     """

@@ -1,6 +1,8 @@
 """Latent values that are drawn from their order, and the cells where options meet."""
 
 import pickle
+from contextlib import nullcontext
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -148,10 +150,17 @@ def rejections(cell, count):
         ),
         (
             Cell(300, 40, "band", tails=True, holes=0.1, series=True, order="lags"),
-            25,
+            50,
             steps,
             "is_scaled_when_drawn",
             lambda rows: False,
+        ),
+        (
+            Cell(300, 30, "band", 0.7, tails=True, series=True, order="band-passed"),
+            60,
+            inflation,
+            "_whole",
+            lambda factors, shown: factors,
         ),
     ],
 )
@@ -159,6 +168,17 @@ def test_each_correction_is_needed(cell, count, module, name, broken, monkeypatc
     assert is_at_most(rejections(cell, count), 0.065)
     monkeypatch.setattr(module, name, broken)
     assert not is_at_most(rejections(cell, count), 0.065)
+
+
+def test_spikes_draw_a_warning_in_a_filtered_series_and_none_in_the_unfiltered():
+    for tails, order in product([False, True], ["band-passed", "whitened"]):
+        cell = Cell(300, 30, "band", 0.7, tails=tails, series=True, order=order)
+        test = cell.test(n_copies=1).set_params(distribution="heavy-tailed")
+        is_due = tails and order == "band-passed"
+        with (
+            pytest.warns(AssumptionWarning, match="spikes") if is_due else nullcontext()
+        ):
+            test.fit(**cell.table(0))
 
 
 @pytest.mark.slow

@@ -56,7 +56,9 @@ def inflation_of(rows: Rows, problem: Problem, seed: int) -> tuple[Floats, Float
 
 
 def terms_of(group: Group, graph: Graph, facts: RowFacts) -> "Terms":
-    terms = Terms(unit_residuals_of(group).T.copy(), graph, facts.model)
+    terms = Terms(
+        unit_residuals_of(group).T.copy(), graph, facts.model, facts.worth is not None
+    )
     if facts.model.lags:
         terms.factors *= inflation_by_past(group, facts)
     return terms
@@ -84,7 +86,9 @@ def _most_for_pinned(problem: Problem, seed: int) -> Iterator[Floats]:
 class Terms:
     """One group's regressions, and the ``factors`` of its terms' variances."""
 
-    def __init__(self, columns: Floats, graph: Graph, model: RowModel) -> None:
+    def __init__(
+        self, columns: Floats, graph: Graph, model: RowModel, is_filtered: bool = False
+    ) -> None:
         (size, self.n_rows), self.non_edges = columns.shape, graph.non_edges()
         correlation = columns @ columns.T
         views = [columns] * model.has_tails
@@ -92,13 +96,15 @@ class Terms:
             # The cosine coefficients of a short series are far closer to independent
             # than Fourier's, which the jump between its two ends ties together.
             views.append(fft.dct(columns, norm="ortho"))
+        # A filter spreads a spike over several rows, whose squares show half of it.
+        shown = [0.5 if is_filtered and view is columns else 1.0 for view in views]
         self.givens: dict[int, Given] = {}
         self.factors, self._sums = np.ones((size, size)), []
         if graph.n_non_edges == 0 and size < self.n_rows - 1:
             pairs, n_free = ~np.eye(size, dtype=bool), self.n_rows - size
             for k, view in enumerate(views):
                 ratios, r = _given_all(view, correlation)
-                self.factors *= _steadied(ratios, r, pairs, n_free)
+                self.factors *= _whole(_steadied(ratios, r, pairs, n_free), shown[k])
                 # A correlation raises its own ratio in each view, but counts once.
                 self.factors /= ((1 + 2 * r**2) / (1 + r**2)) ** k
             return
@@ -108,8 +114,9 @@ class Terms:
             correlations[i] = given.correlations(i)
             correlations[i, given.regressors] = given.own_correlations(i)
         self._sums = [self._sums_of(view) for view in views]
-        for ratios, _ in self._sums:
-            self.factors *= _steadied(ratios, correlations, self.non_edges, self.n_rows)
+        for (ratios, _), share in zip(self._sums, shown):
+            own = _steadied(ratios, correlations, self.non_edges, self.n_rows)
+            self.factors *= _whole(own, share)
 
     def _sums_of(self, view: Floats) -> tuple[Floats, Floats]:
         """Return the pairs' ratios of variances, and the nodes' squared residuals."""
@@ -141,6 +148,11 @@ class Terms:
             boxed = _within_box(factors[i], scores, scores + slack[:, i] * units)
             factors[i] = np.where(np.isfinite(slack[0, i]), excess * boxed, factors[i])
         return factors
+
+
+def _whole(factors: Floats, shown: float) -> Floats:
+    """Restore an excess of which the factors show only a share."""
+    return factors if shown == 1 else np.maximum(factors, 1 + (factors - 1) / shown)
 
 
 def _steadied(ratios: Floats, correlations: Floats, non_edges: Mask, n: int) -> Floats:

@@ -14,13 +14,17 @@ from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.residuals import unit_columns
 from .._input.rows import Rows
+from .._support.messages import warn
 from .._support.types import Floats, Integers
+from ..exceptions import AssumptionWarning
 from .scores import lost_to_ties
 
 _N_STEPS = 3
 _ENOUGH_ROWS = 2000
 # The share of a column that rounding may hide. Seven-point ratings hide more.
 _ROUNDED = 0.03
+# A filtered series that calls for this power has spikes that matter.
+_SPIKY = 0.2
 
 
 def scale_rows(rows: Rows, power: float | None = None) -> Rows:
@@ -32,7 +36,17 @@ def scale_rows(rows: Rows, power: float | None = None) -> Rows:
         return rows
     groups, powers = zip(*rows.each(lambda group: _scaled(group, power)))
     mean = np.average(powers, weights=[len(group.values) for group in groups])
-    return rows.with_groups(groups, scaling=float(mean))
+    if rows.facts.worth is None:
+        return rows.with_groups(groups, scaling=float(mean))
+    # A filter spreads a spike over several rows. Scaling would hide their likeness.
+    if mean > _SPIKY:
+        warn(
+            "The series is filtered, and has spikes that the filter has spread over "
+            "several rows. The test can then reject about twice as often as its level. "
+            "Use the unfiltered series, and pass slow drifts as confounds.",
+            AssumptionWarning,
+        )
+    return rows
 
 
 def _is_drawn_first(rows: Rows) -> bool:

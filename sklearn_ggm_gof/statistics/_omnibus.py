@@ -60,7 +60,7 @@ class Omnibus(Statistic):
     >>> design = make_band(random_state=0)
     >>> statistic = Omnibus(["f_sum", "mrc"], weights=[2, 1])
     >>> GoFTest(design.graph, statistic, random_state=0).fit(design.data).pvalue_
-    0.005
+    0.009
     """
 
     _name = "omnibus"
