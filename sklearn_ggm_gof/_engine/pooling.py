@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from .._support.types import Floats, Places
 from .absorbed import Absorbed, absorbed_in
@@ -16,6 +17,7 @@ from .workspace import Batch
 # Each tile's first column, and the terms of all rows with its columns.
 Tiles: TypeAlias = Iterator[tuple[int, Floats]]
 _ALL = slice(None)
+_ROWS_AT_ONCE = 64
 # With fewer, studentising is off by half a percent, which the squares of all groups and
 # pairs add up. The cells of ``python -m benchmarks.mixed tiny_groups`` show it.
 _FEW_DOF = 10
@@ -97,10 +99,12 @@ def _studentised(tiles: Tiles, inflation: Floats, dof: Any) -> Tiles:
 
     To divide F itself leaves a few percent too much, which many groups add up.
     """
+    dof = np.broadcast_to(np.maximum(dof, 1), len(inflation))
     for start, terms in tiles:
-        factors = inflation[:, start : start + terms.shape[1], None]
-        excess = (factors - 1) * np.abs(terms) / np.maximum(dof, 1)[:, None, None]
-        terms /= np.maximum(factors + excess, factors / 2)
+        for some in gen_batches(len(terms), _ROWS_AT_ONCE):
+            factors = inflation[some, start : start + terms.shape[1], None]
+            excess = (factors - 1) * np.abs(terms[some]) / dof[some, None, None]
+            terms[some] /= np.maximum(factors + excess, factors / 2)
         yield start, terms
 
 

@@ -182,12 +182,15 @@ def network_of(
     evidence = record.evidence_of_all
     found = evidence.between(sources, targets, both=True).pooled(confidence)
     adjusted, status = statuses(found, level, negligible)
-    pairs = pair_table(record, sources, targets, found, adjusted)
-    pairs.insert(7, "status", status.astype(object))
-    rank = np.select([status == each for each in STATUSES], range(len(STATUSES)))
-    order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
-    pairs = pairs.iloc[order].reset_index(drop=True)
     multiple = multiple_to_settle(found, status, level, negligible)
+    # To sort the table instead, or to keep the words, would take gigabytes.
+    rank = np.select([status == each for each in STATUSES], range(len(STATUSES)))
+    del status
+    order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
+    for column in sources, targets, adjusted, rank, *found:
+        column[:] = column[order]
+    pairs = pair_table(record, sources, targets, found, adjusted)
+    pairs.insert(7, "status", np.array(STATUSES, dtype=object)[rank])
     sections = describe(record, pairs, negligible, confidence, multiple)
     return Network(list(record.columns.labels), pairs, sections)
 

@@ -77,6 +77,7 @@ def report(test: Any) -> Report:
         check_is_fitted(last)
         return comparison_report(last._comparison)
     record = record_of(test)
+    size = _size(record)  # before the pairs take up their memory
     lines, (pairs, is_edge) = prose.lines(record), judged_pairs(record)
     chosen = record.columns.at(record.problem.nodes)
     is_chosen = pairs["source"].isin(chosen) | pairs["target"].isin(chosen)
@@ -87,7 +88,7 @@ def report(test: Any) -> Report:
         "What the data supports": _supported(record, pairs, edges),
         "What the graph misses": [
             _found(record),
-            _size(record),
+            size,
             *_lacking(record, lacking),
         ],
         "What to do next": [
