@@ -20,6 +20,7 @@ pytestmark = quiet
 def heard(monkeypatch, caplog):
     """Return a function that waits until a line with these words was logged."""
     monkeypatch.setattr(waits, "_SECONDS", 0.005)
+    monkeypatch.setattr(waits, "_here", threading.local())
 
     def wait_for(words, rounds=4000):
         for _ in range(rounds):
@@ -62,5 +63,5 @@ def test_compiling_is_announced(heard):
 def test_a_short_or_failed_wait_leaves_nothing_behind(caplog):
     with pytest.raises(ValueError, match="n_copies"):
         GoFTest(n_copies=0).fit(draw(chain(3), 20, 0))
-    assert not waits._here.stages
+    assert not waits._here.wait.stages
     assert not caplog.text

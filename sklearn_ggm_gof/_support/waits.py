@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
@@ -14,30 +15,46 @@ _logger = logging.getLogger("sklearn_ggm_gof")
 _here = threading.local()
 
 
+class _Wait:
+    """One thread's stages. Its watcher outlasts a short call, and serves the next."""
+
+    def __init__(self) -> None:
+        self.stages: list[Reason] = []
+        self.watcher = threading.Thread()
+
+    def enter(self, reason: Reason) -> None:
+        if not self.stages:
+            self.due, self.said = time.monotonic() + _SECONDS, set[object]()
+        self.stages.append(reason)
+        if not self.watcher.is_alive():
+            self.watcher = threading.Thread(target=self._watch, daemon=True)
+            self.watcher.start()
+
+    def _watch(self) -> None:
+        while True:
+            while (left := self.due - time.monotonic()) > 0:
+                time.sleep(left)
+            if not (innermost := self.stages[-1:]):
+                return
+            self.due = time.monotonic() + _SECONDS
+            # Stages that come again, as along a path, are announced once.
+            (reason,) = innermost
+            if reason and (key := getattr(reason, "__code__", reason)) not in self.said:
+                self.said.add(key)
+                text = reason if isinstance(reason, str) else reason()
+                # Python shows no lower level unless logging was set up.
+                _logger.warning("sklearn-ggm-gof is %s.", text)
+
+
 @contextmanager
 def waiting(reason: Reason) -> Iterator[None]:
     """Name a stage of the work. Every few seconds, a stage that is new is announced.
 
     Of stages within each other, that is the innermost.
     """
-    stages, done = vars(_here).setdefault("stages", []), threading.Event()
-    if not stages:
-        threading.Thread(target=_watch, args=(stages, done), daemon=True).start()
-    stages.append(reason)
+    wait = _here.wait = getattr(_here, "wait", None) or _Wait()
+    wait.enter(reason)
     try:
         yield
     finally:
-        stages.remove(reason)
-        done.set()
-
-
-def _watch(stages: list[Reason], done: threading.Event) -> None:
-    said = set()
-    while not done.wait(_SECONDS):
-        for reason in filter(None, stages[-1:]):
-            # Stages that come again, as along a path, are announced once.
-            if (key := getattr(reason, "__code__", reason)) not in said:
-                said.add(key)
-                text = reason if isinstance(reason, str) else reason()
-                # Python shows no lower level unless logging was set up.
-                _logger.warning("sklearn-ggm-gof is %s.", text)
+        wait.stages.remove(reason)
