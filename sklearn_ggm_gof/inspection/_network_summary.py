@@ -92,7 +92,7 @@ def listed(pairs: pd.DataFrame, heading: str, values: Iterable[str]) -> list[Any
         [f"{a}, {b}", value, small_pvalue(p)]
         for _, (a, b, value, p) in zip(range(N_LISTED), rows)
     ]
-    return [["pair", heading, "adjusted p-value"], *cells]
+    return [["pair", heading, "adjusted p"], *cells]
 
 
 def with_intervals(pairs: pd.DataFrame, confidence: float) -> list[Any]:

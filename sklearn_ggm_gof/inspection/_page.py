@@ -136,7 +136,9 @@ def _as_text(block: Any) -> str:
     widths = [max(map(len, column)) + 2 for column in zip(*block)]
     lines = ("  " + "".join(map(str.ljust, row, widths)) for row in block if any(row))
     indent = " " * min(2 + sum(widths[:-1]), 40)
-    return "\n".join(textwrap.fill(x, 88, subsequent_indent=indent) for x in lines)
+    head = [next(lines).rstrip()] if any(block[0]) else []
+    body = [textwrap.fill(line, 88, subsequent_indent=indent) for line in lines]
+    return "\n".join(head + body)
 
 
 def picture_of(inches: tuple[float, float], draw: Callable[[Any], Any]) -> bytes | None:
