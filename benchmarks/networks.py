@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from sklearn.preprocessing import scale
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.inspection import mend, misfit_size, network
@@ -10,7 +11,7 @@ from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import noise
 from .after_verdict import true_sizes
-from .common import LEVEL, repeat, run
+from .common import LEVEL, band_precision, draw, repeat, run
 
 
 @cache
@@ -187,6 +188,37 @@ def network_stability(options):
         yield {"what differs": change} | counts
 
 
+CUTS = {
+    "continuous": None,
+    "five-point": [-1.5, -0.5, 0.5, 1.5],
+    "five-point, 70% at the floor": [0.5, 1, 1.5, 2],
+    "binary": [0],
+}
+
+
+def share_found(seed, n_rows, strength, cuts):
+    X = scale(draw(band_precision(12, -strength), n_rows, np.random.default_rng(seed)))
+    test = GoFTest(n_copies=1, distribution="copula" if cuts else "gaussian")
+    weights = network(test.fit(np.digitize(X, cuts) if cuts else X)).weights
+    return {"found": np.mean(weights.to_numpy().diagonal(1) != 0)}
+
+
+def rows_needed(options):
+    """Raise the rows by a fifth at a time, from where the last kind ended."""
+    for strength in 0.4, 0.2, 0.1:
+        row, n_rows = {"partial correlation": strength}, 8 / strength**2
+        for name, cuts in CUTS.items():
+            while (
+                repeat(options, 16, share_found, round(n_rows), strength, cuts)[
+                    "found"
+                ].mean()
+                < 0.8
+            ):
+                n_rows *= 1.2
+            row[name] = int(float(f"{n_rows:.2g}"))
+        yield row
+
+
 if __name__ == "__main__":
     run(
         __doc__,
@@ -194,4 +226,5 @@ if __name__ == "__main__":
         search_tests=search_tests,
         mended_graphs=mended_graphs,
         network_stability=network_stability,
+        rows_needed=rows_needed,
     )

@@ -107,25 +107,37 @@ def relative_speed(options):
 
 
 def startup(options):
-    script = (
+    start = (
         "import numpy, sklearn_ggm_gof as s;"
-        "s.GoFTest([(0, 1)]).fit(numpy.random.default_rng(0).normal(size=(40, 20)))"
+        "X = numpy.random.default_rng(0).normal(size=(40, 20));"
     )
-    with tempfile.TemporaryDirectory() as cache:
-
-        def python(code):
-            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
-
-        imports = partial(python, "import sklearn.covariance, pandas")
-        first = best_times({"test": partial(python, script)}, 1)["test"]
-        later = best_times({"imports": imports, "test": partial(python, script)}, 5)
-    print(f"The imports take {later['imports']:.2f} s")
-    yield {
-        "run": "first, which compiles",
-        "time / imports": f"{first / later['imports']:.1f}",
+    scripts = {
+        "a test": start + "s.GoFTest([(0, 1)]).fit(X)",
+        "the report on a lasso's graph": start
+        + (
+            "from sklearn.covariance import GraphicalLasso as Lasso;"
+            "from sklearn_ggm_gof.inspection import report;"
+            "report(s.GoFTest(Lasso(0.2), 'omnibus').fit(X))"
+        ),
     }
-    yield {"run": "later", "time / imports": f"{later['test'] / later['imports']:.1f}"}
+
+    def python(cache, code):
+        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+    for name, script in scripts.items():
+        with tempfile.TemporaryDirectory() as cache:
+            jobs = {"ours": partial(python, cache, script)}
+            first = best_times(jobs, 1)["ours"]
+            jobs["imports"] = partial(
+                python, cache, "import sklearn.covariance, pandas"
+            )
+            later = best_times(jobs, 3)
+        yield {
+            "script": name,
+            "first run, which compiles": f"{first / later['imports']:.1f}",
+            "later": f"{later['ours'] / later['imports']:.1f}",
+        }
 
 
 if __name__ == "__main__":

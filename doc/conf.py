@@ -2,7 +2,9 @@
 
 import logging
 import pkgutil
+import sys
 from contextlib import suppress
+from pathlib import Path
 
 from docutils import nodes
 from latex2mathml.converter import convert
@@ -17,11 +19,15 @@ author = "the sklearn-ggm-gof developers"
 copyright = f"2026, {author}"
 release = sklearn_ggm_gof.__version__
 
+sys.path.insert(0, str(Path(__file__).parent))
 extensions = [
+    "glossary_links",
     "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
+    "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "_templates", "sg_execution_times.rst"]
@@ -34,7 +40,7 @@ html_title = project
 html_theme_options = {
     "header_links_before_dropdown": 6,
     "navbar_align": "left",
-    "secondary_sidebar_items": [],
+    "secondary_sidebar_items": ["page-toc"],
 }
 html_sidebars = {
     page: []
@@ -51,6 +57,9 @@ html_static_path = ["_static"]
 html_css_files = ["tables.css"]
 
 html_math_renderer = "mathml"
+
+# A button copies the code of a session, without its prompts and its output.
+copybutton_exclude = ".linenos, .gp, .go"
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False

@@ -3,9 +3,9 @@ Test a graph that a lasso learned
 =================================
 
 A lasso keeps the pairs that looked dependent, so the data fits its graph better
-than it should. Here a penalty that is too large misses many weak edges. Among
-ordinary copies the data looks typical. Splitting and conditioning remove its head
-start, and move it toward the tail.
+than it should. Here it misses some true edges. Among ordinary copies the data looks
+typical, and the naive test passes. Splitting and conditioning remove its head start,
+and both reject.
 """
 
 import matplotlib.pyplot as plt
@@ -17,8 +17,8 @@ from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.inspection import NullDistributionDisplay
 from sklearn_ggm_gof.simulation import make_band
 
-X = make_band(n_samples=120, random_state=0).data
-lasso = make_pipeline(StandardScaler(), GraphicalLasso(0.2))
+X = make_band(n_samples=200, strength=0.2, random_state=0).data
+lasso = make_pipeline(StandardScaler(), GraphicalLasso(0.05))
 
 fig, axes = plt.subplots(1, 3, figsize=(12, 3.5), layout="constrained")
 for ax, selection in zip(axes, ["none", "split", "conditional"]):

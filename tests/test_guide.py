@@ -1,29 +1,67 @@
-"""The calls that open the guide's pages for each kind of table."""
+"""The guide's table of what is exact, approximate and refused is true."""
 
-import re
-import textwrap
+import csv
 
 import numpy as np
 import pytest
 
-from .reference import ROOT
-from .support import EDGES, frame, punch, quiet
+from sklearn_ggm_gof import GoFTest, NetworkComparison
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
+from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-X, LABELS = frame(120), np.repeat(["a", "b"], 60)
-TREND = np.sin(np.arange(120) / 9)
-TABLES = {
-    "questionnaires": {"answers": punch(X.round(), 0.05, 0)},
-    "series": {"signals": X, "graph": EDGES, "subject": LABELS, "motion": TREND},
-    "returns": {"returns": X, "graph": EDGES, "market": TREND},
-    "omics": {"expression": np.exp(X), "batch": LABELS},
+from .reference import ROOT
+from .support import chain, draw, punch, quiet
+
+X = draw(chain(6), 200, 0)
+HOLED, TIED = punch(X, 0.03, 0), X.round()
+HEAVY, COPULA = {"distribution": "heavy-tailed"}, {"distribution": "copula"}
+SERIES, LAGS = {"time_series": True}, {"lags": 1}
+ROWS = {
+    "Gaussian": [(X, {})],
+    "Gaussian with holes": [(HOLED, {})],
+    "Heavy tails or a copula": [(X, HEAVY), (X, COPULA)],
+    "The same with ties or holes": [(HOLED, HEAVY), (TIED, COPULA)],
+    "``time_series`` or ``lags``": [(X, SERIES), (X, LAGS)],
+    "``lags`` with ties or holes": [(HOLED, LAGS), (TIED, COPULA | LAGS)],
+    "``time_series`` with holes": [(HOLED, SERIES)],
+    "``n_factors`` with any of those": [(X, {"n_factors": 1})],
+    "``time_series`` with ties or ``lags``": [
+        (TIED, COPULA | SERIES),
+        (X, SERIES | LAGS),
+    ],
 }
+LEARNERS = WeightedGraphicalLasso(0.2), WeightedGraphicalLassoCV(), StepwiseGraph()
+COLUMNS = [
+    GoFTest(chain(6)),
+    GoFTest(chain(6), nodes=[0]),
+    *(GoFTest(learner, selection="conditional") for learner in LEARNERS),
+    GoFTest(chain(6), "mrc"),
+    NetworkComparison(),
+]
+
+
+def outcome(estimator, rows, options):
+    try:
+        test = type(estimator)(
+            **estimator.get_params(deep=False) | options | {"n_copies": 7}
+        )
+        labels = np.arange(200) < 100 if isinstance(test, NetworkComparison) else None
+        return "exact" if test.fit(rows, labels).results_["exact"] else "approximate"
+    except (TypeError, ValueError):
+        if (
+            options.get("selection")
+            or getattr(estimator, "selection", "") != "conditional"
+        ):
+            return "refused"
+    by_default = outcome(estimator, rows, options | {"selection": "auto"})
+    return "refused" if by_default == "refused" else "split"
 
 
 @quiet
-@pytest.mark.parametrize("page", TABLES)
-def test_the_opening_call_runs_as_it_stands(page):
-    text = (ROOT / "doc" / "guide" / f"{page}.rst").read_text("utf-8")
-    code = re.search(r"code-block:: python\n((?:\n| {3}.*\n)+)", text)[1]
-    names = dict(TABLES[page])
-    exec(textwrap.dedent(code), names)
-    assert "approximate" in names["test"].summary()
+@pytest.mark.parametrize("kind", ROWS)
+def test_each_cell_says_what_happens(kind):
+    lines = (ROOT / "doc" / "guide" / "guarantees.rst").read_text("utf-8").splitlines()
+    table = csv.reader(lines, skipinitialspace=True)
+    (said,) = (row[1:] for row in table if row[:1] == [kind])
+    for rows, options in ROWS[kind]:
+        assert [outcome(test, rows, options) for test in COLUMNS] == said

@@ -10,7 +10,7 @@ from .reference import ROOT
 
 
 @pytest.mark.slow
-def test_the_readmes_example_shows_its_result_in_a_notebook():
+def test_the_readmes_example_shows_its_result_in_a_notebook(tmp_path):
     examples = doctest.DocTestParser().get_examples(
         (ROOT / "README.rst").read_text("utf-8")
     )
@@ -21,10 +21,11 @@ def test_the_readmes_example_shows_its_result_in_a_notebook():
     notebook = nbformat.v4.new_notebook(
         cells=[nbformat.v4.new_code_cell(s) for s in sources]
     )
-    NotebookClient(notebook, timeout=600).execute()
+    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
     printed, shown = (cell.outputs for cell in notebook.cells)
     assert "not rejected" in "".join(output.get("text", "") for output in printed)
     assert "flavanoids" in printed[-1].data["text/html"]
+    assert "flavanoids" in (tmp_path / "wine.graphml").read_text()
     text = "".join(output.get("text", "") for output in shown)
     assert "999/999" in text
     assert "TqdmWarning" not in text
