@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Threads that wait for work would take a core from the other workers.
+PYTEST = OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # Between them, these call every kernel, in all kinds of shapes.
 OF_KERNELS = tests/kernels tests/statistics tests/inspection/test_tables.py \
@@ -14,14 +16,14 @@ demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
 
 quick: $(VENV)/.test
-	$(BIN)/python -m pytest -q -m "not slow" --hypothesis-profile quick tests \
+	$(PYTEST) -m "not slow" --hypothesis-profile quick tests \
 		$(patsubst %,--ignore tests/test_%.py,simulation state stored)
 
 checked: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" $(OF_KERNELS)
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
