@@ -18,7 +18,7 @@ from .model_selection import GraphicalLassoGoF
 
 _register_old_names()
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ExchangeableSampler",

@@ -25,6 +25,7 @@ from sklearn_ggm_gof import (
     ExchangeableSampler,
     GoFTest,
     GraphicalLassoGoF,
+    NetworkComparison,
     baselines,
     covariance,
     inspection,
@@ -116,6 +117,30 @@ def published():
     yield inspection.report(test().fit(X))
 
 
+def compared():
+    """Yield the tests with hidden causes or few copies, and the comparisons."""
+    X, test = rows(0, 80), partial(GoFTest, n_copies=19, random_state=0)
+    compare, y = partial(NetworkComparison, n_copies=19, random_state=0), X.index % 2
+    yield test(EDGES, n_factors=1).fit(X)
+    yield test(EDGES, lags=1).fit(X)
+    yield test(EDGES, lags=1, distribution="copula").fit(X.round())
+    yield test(EDGES, time_series=True).fit(
+        rows(0, 300).rolling(9, win_type="hann").mean().dropna()
+    )
+    yield test(EDGES, "omnibus", n_copies="auto").fit(X)
+    yield compare()
+    yield compare().fit(X, y)
+    yield compare(EDGES, n_copies="auto").fit(X, X.index % 3, confounds=X.index % 2)
+    yield compare(distribution="copula").fit(
+        X.mask(X > 2.5).round(), y, groups=X.index // 2
+    )
+    yield compare().fit(rows(0, 240), np.arange(240) < 120, groups=np.arange(240) // 20)
+    yield compare().fit_covariance(
+        {"a": X.cov(), "b": rows(1).cov()}, {"a": 80, "b": 40}
+    )
+    yield inspection.report(compare().fit(X, y))
+
+
 def others():
     X = rows(0)
     yield GoFTest(EDGES)
@@ -165,6 +190,8 @@ def describe(item):
             facts["nodes"] = plain(inspection.local_tests(item)["statistic"].to_numpy())
         pairs = inspection.missing_edges(item)["partial_correlation"]
         facts["pairs"] = plain(pairs.to_numpy())
+    if isinstance(item, NetworkComparison) and hasattr(item, "pvalue_"):
+        facts["differences"] = plain(item.pairs_[["difference", "low"]].to_numpy())
     if isinstance(item, inspection.Network):
         facts["weights"] = plain(item.weights.to_numpy())
     if hasattr(item, "transform") and not isinstance(item, ExchangeableSampler):
@@ -177,11 +204,7 @@ def describe(item):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    version = package.__version__
-    for name, items in [
-        (version, [*fitted_tests(), *others()]),
-        (f"{version}-combined", combined()),
-        (f"{version}-published", published()),
-    ]:
-        stored = pickle.dumps([(pickle.dumps(x), describe(x)) for x in items])
-        (FOLDER / f"{name}.pickle.gz").write_bytes(gzip.compress(stored, mtime=0))
+    items = [*fitted_tests(), *combined(), *published(), *compared(), *others()]
+    stored = pickle.dumps([(pickle.dumps(x), describe(x)) for x in items])
+    path = FOLDER / f"{package.__version__}.pickle.gz"
+    path.write_bytes(gzip.compress(stored, mtime=0))

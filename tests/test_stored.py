@@ -12,7 +12,12 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.covariance import GraphicalLasso
 
-from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof import (
+    ExchangeableSampler,
+    GoFTest,
+    GraphicalLassoGoF,
+    NetworkComparison,
+)
 from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof.inspection import (
     SelectionPathDisplay,
@@ -95,7 +100,10 @@ def test_it_still_does_its_work(data, facts):
         assert n_edges[-1] == len(item.graph_.edges)
     if "make_gof_scorer" in repr(item):
         assert 0 < item(GraphicalLasso(0.5).fit(store.rows(0)), new) <= 1
-    if hasattr(item, "fit"):
+    if isinstance(item, NetworkComparison):
+        assert clone(item).fit(new, store.SITE).n_features_in_ == 5
+        assert "pvalue_" not in facts or f"{item.pvalue_:.3g}" in str(report(item))
+    elif hasattr(item, "fit"):
         assert clone(item).fit(new).n_features_in_ == 5
 
 
