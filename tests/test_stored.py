@@ -48,9 +48,9 @@ def is_plain(test):
     return is_complete and results["distribution"] == "gaussian"
 
 
-def assert_same(item, facts):
+def assert_same(item, facts, is_old):
     found = store.describe(item)
-    if "pairs" in facts and not is_plain(item):
+    if is_old and "pairs" in facts and not is_plain(item):
         # Release 0.2 did not correct these for holes, draws, scaling and small groups.
         assert np.isfinite(found["pairs"]).sum() == len(facts["pairs"])
         facts = facts | {"pairs": found["pairs"]}
@@ -65,14 +65,17 @@ def assert_same(item, facts):
 
 
 @pytest.mark.parametrize(("data", "facts"), STORED)
-def test_it_opens_with_what_it_held_and_can_be_stored_again(data, facts, monkeypatch):
-    # The nodes' statistics are computed anew, and release 0.2 studentised groups so.
-    monkeypatch.setattr(pooling, "_studentised", dividing_f)
-    monkeypatch.setattr(pooling, "_FEW_DOF", 0)
+def test_it_opens_with_what_it_held_and_can_be_stored_again(
+    data, facts, monkeypatch, request
+):
+    if is_old := bool(re.search(r"\[0\.[12]\.", request.node.name)):
+        # The nodes' statistics are computed anew, and 0.2 studentised groups so.
+        monkeypatch.setattr(pooling, "_studentised", dividing_f)
+        monkeypatch.setattr(pooling, "_FEW_DOF", 0)
     facts = {name: value for name, value in facts.items() if value != []}
     item = pickle.loads(data)
-    assert_same(item, facts)
-    assert_same(pickle.loads(pickle.dumps(item)), facts)
+    assert_same(item, facts, is_old)
+    assert_same(pickle.loads(pickle.dumps(item)), facts, is_old)
 
 
 @pytest.mark.parametrize(("data", "facts"), STORED)
