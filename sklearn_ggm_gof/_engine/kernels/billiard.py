@@ -85,7 +85,7 @@ def _roll(
     ``U``, and its b and c.
     """
     p, n, d = len(X), X.shape[1], U.shape[1]
-    left = repeat(tangent)
+    left, of_u = repeat(tangent), integer(1)
     for _ in range(_MAX_BOUNCES):
         w, face = _first_face(arcs, if_above(left, 0.0, 1.0 / left, _HUGE))
         face = if_above(left, 0.0, face, -1.0)
@@ -113,7 +113,7 @@ def _roll(
                 picked[2, 0, lane] = arcs[j, 2, lane]
                 picked[2, 1, lane] = arcs[j, 3, lane]
         along = load(picked, 2, 0) / length
-        square = 1.0 - short_dot(picked, 1, picked, 1, d)
+        square = 1.0 - short_dot(picked, of_u, picked, of_u, d)
         square = larger(square - along * load(picked, 2, 0), 1e-14)
         push = if_above(face, -0.5, 2.0 * load(picked, 2, 1) / square, 0.0)
         for t in range(n):
@@ -122,7 +122,7 @@ def _roll(
         for j in range(p):
             normal = (
                 load(picked, 0, j)
-                - short_dot(U, j, picked, 1, d)
+                - short_dot(U, j, picked, of_u, d)
                 - along * load(arcs, j, 2)
             )
             store(arcs, j, 3, load(arcs, j, 3) - push * normal)
@@ -197,7 +197,7 @@ def bounce(
 
         U = view(whitened, p, d)
         whiten(L, neighbours, S, U)
-        whiten(L, neighbours, view(products[k:], p, 1), picked[direction:])
+        whiten(L, neighbours, view(products[k:], p, integer(1)), picked[direction:])
         set_bounds(i, lower, upper, others, arcs)
         for j in range(p):
             fit = short_dot(U, j, U, i, d)
