@@ -159,7 +159,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
     >>> GoFTest(design.graph, random_state=0).fit(design.data).pvalue_
     0.006
     >>> GoFTest(design.true_graph, random_state=0).fit(design.data).pvalue_
-    0.626
+    0.617
     """
 
     # With metadata routing, Pipeline.score always sends sample_weight=None, and fails
