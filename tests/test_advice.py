@@ -179,6 +179,7 @@ def test_sorted_rows_are_not_whitened_as_that_would_break_the_size():
     assert not is_at_most(rejected[True], 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["iris", "wine", "breast_cancer", "diabetes"])
 def test_real_tables_that_are_no_series_get_a_call_that_draws_no_other(name):
     X = getattr(datasets, f"load_{name}")().data

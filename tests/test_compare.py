@@ -16,6 +16,7 @@ from .support import EDGES, chain, draw, frame, is_uniform, punch, quiet
 SITE = np.arange(1500) % 3
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize(
     ("change", "options"),

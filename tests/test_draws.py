@@ -95,6 +95,7 @@ def test_the_limits_of_a_strong_misfit_hold_in_small_groups_of_ratings():
     assert is_at_least([mixed.coverage(k, cell)["misfit"] for k in range(8)], 0.9)
 
 
+@pytest.mark.slow
 def test_the_draws_of_tiny_groups_do_not_drift():
     table = Cell(300, 6, "wheel", 0.85, "zero-inflated", groups=30).table(0)
     rows = steps.prepare(read_rows(**table), RowModel("copula"))

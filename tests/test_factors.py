@@ -138,6 +138,7 @@ def test_the_intervals_allow_for_what_loadings_and_edges_share(monkeypatch):
     assert not is_at_least(covered(), 0.92)
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("count", [1, 3])
 def test_the_report_names_the_factors_and_its_line_mends_the_test(count):

@@ -52,6 +52,7 @@ def test_a_true_graph_is_rejected_rarely(cell):
     assert is_at_most([with_lags(seed, *cell)["omnibus"] for seed in range(40)], 0.05)
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("broken", [False, True])
 def test_a_wide_series_keeps_its_size(broken, monkeypatch):

@@ -81,6 +81,7 @@ def test_a_given_coefficient_recovers_the_innovations():
         Prewhitener(1).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coefficient", [-0.3, 0, 0.5])
 def test_the_estimate_is_corrected_for_short_series(coefficient):
     # Its standard error is below 0.005, and the bias before correction up to 0.075.

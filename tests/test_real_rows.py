@@ -214,6 +214,7 @@ def test_inflation_gives_the_literal_studentised_terms(problem):
     )
 
 
+@pytest.mark.slow
 def test_inflation_adds_up_over_the_blocks_of_a_long_table():
     X, A = np.random.default_rng(0).standard_t(5, (20_000, 4)), np.eye(4, k=1) > 0
     rows, plain = read_problem(X, A | A.T)

@@ -98,6 +98,7 @@ def test_bad_requests_are_refused():
         StepwiseGraph(fdr=0).fit(frame())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broken", [False, True])
 def test_uneven_holes_bring_no_false_edges(broken, monkeypatch):
     if broken:  # take the mean-filled table for a complete one

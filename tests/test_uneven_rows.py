@@ -52,6 +52,7 @@ def test_a_callable_gets_the_rows_in_the_users_order(parameters):
     assert first.corrwith(second).min() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parameters", MODELS)
 @pytest.mark.parametrize("value", [np.nan, 1.0])
 def test_a_column_that_one_group_lacks_is_tested_in_the_others(parameters, value):

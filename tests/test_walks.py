@@ -103,6 +103,7 @@ def test_ozone_and_temperature_are_joined_in_a_series_with_holes():
     assert network(test).weights.loc["Ozone", "Temp"] > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "test",
     [

@@ -243,6 +243,7 @@ def test_the_report_says_where_they_differ_or_what_it_could_have_missed():
     )
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize(
     ("n_rows", "size", "count"), [(24, 70, 2), (330, 2, 11), (8, 5, 2)]

@@ -80,6 +80,7 @@ def test_equal_networks_are_rejected_rarely(design):
     assert is_at_most(sizes(design, 60), 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design", ["families of four", "20 + 6 subjects, 100 + 40 rows"]
 )
@@ -157,6 +158,7 @@ def test_it_finds_more_than_plain_permutation():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constant", "without", "design"),
     [("_HANDICAP", np.inf, "250 + 250"), ("_TYPICAL", 0, "six subjects each")],

@@ -44,6 +44,7 @@ def scaled(X):
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(200, 10), (30, 80), (700, 600)])
 @pytest.mark.parametrize(
     "compute",

@@ -141,6 +141,7 @@ def test_gaussian_rejections_rarely_warn(n, p, groups, holes):
     assert is_at_most(warned, 0.01)
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("time_series", [False, True])
 @pytest.mark.parametrize("value", [np.nan, 0.0])

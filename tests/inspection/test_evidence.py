@@ -23,6 +23,7 @@ def fitted(kind, n, precision=PRECISION):
     return GoFTest(chain(len(precision)), **parameters).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["holes at random", "Likert", "binary", "t 3 with holes"]
 )
@@ -38,6 +39,7 @@ def test_holes_in_strong_columns_feign_no_correlation():
     assert missing_edges(test, n_copies=19)["partial_correlation"].abs().max() < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("broken", [False, True])
 def test_the_scaling_of_the_rows_is_undone(broken, monkeypatch):
     if broken:
@@ -51,6 +53,7 @@ def test_the_scaling_of_the_rows_is_undone(broken, monkeypatch):
     assert (abs(np.mean(found) - truth) < 3.9 * np.std(found) / np.sqrt(40)) != broken
 
 
+@pytest.mark.slow
 def test_the_mean_of_many_small_groups_has_no_bias():
     X, groups = draw(chain(3), 12_000, 0, 0.6), np.arange(12_000) // 8
     table = edge_tests(

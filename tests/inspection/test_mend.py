@@ -161,6 +161,7 @@ def test_it_has_more_power_than_a_split_only_if_the_copies_have_the_ceiling(
     assert not is_at_least(rejections(*setting), found.mean())
 
 
+@pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("broken", [False, True])
 def test_heavy_tails_bring_no_false_edges(broken, monkeypatch):

@@ -126,6 +126,7 @@ def test_later_changes_to_the_table_do_not_reach_the_network():
     pd.testing.assert_frame_equal(network(test).pairs, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "parameters"),
     [
@@ -197,6 +198,7 @@ def test_the_spread_of_the_draws_gives_each_columns_reliability():
     assert_allclose(several._by_spread(spreads[None]), reliability)
 
 
+@pytest.mark.slow
 def test_a_pair_at_the_limit_is_seldom_negligible_and_a_zero_mostly_is():
     tables = (draw(chain(2), 300, seed, 0.1) for seed in range(200))
     assert is_at_most([pairs_of(X)["status"][0] == "negligible" for X in tables], 0.05)
