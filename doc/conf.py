@@ -54,7 +54,7 @@ html_sidebars = {
     )
 }
 html_static_path = ["_static"]
-html_css_files = ["tables.css"]
+html_css_files = ["layout.css"]
 
 html_math_renderer = "mathml"
 

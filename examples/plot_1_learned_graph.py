@@ -17,7 +17,7 @@ from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.inspection import NullDistributionDisplay
 from sklearn_ggm_gof.simulation import make_band
 
-X = make_band(n_samples=200, strength=0.2, random_state=0).data
+X = make_band(n_samples=200, strength=0.15, random_state=0).data
 lasso = make_pipeline(StandardScaler(), GraphicalLasso(0.05))
 
 fig, axes = plt.subplots(1, 3, figsize=(12, 3.5), layout="constrained")
