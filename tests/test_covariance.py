@@ -133,3 +133,17 @@ def test_the_test_conditions_on_a_weighted_cross_validated_lasso():
         )
     assert test.graph_.has_edge("age", "sleep")
     assert not test.graph_.has_edge("dose", "heart rate")
+
+
+def test_a_guess_saves_passes_and_a_wrong_one_changes_nothing():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((30, 40)) + 2 * rng.standard_normal((30, 1))
+    graph = nx.to_numpy_array(nx.circulant_graph(40, [1, 7]))
+    non_edges = graph + np.eye(40) == 0
+    S, like = np.corrcoef(X.T), np.corrcoef(X[1:].T)
+    cold = lasso.fit_on_graph(S, non_edges)
+    good = lasso.fit_on_graph(like, non_edges).covariance
+    assert lasso.fit_on_graph(S, non_edges, near=good).n_passes < cold.n_passes
+    for guess in (good, np.eye(40), -np.ones((40, 40))):
+        found = lasso.fit_on_graph(S, non_edges, near=guess)
+        assert_allclose(found.precision, cold.precision, atol=1e-5)

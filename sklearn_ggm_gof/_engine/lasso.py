@@ -79,9 +79,17 @@ def _descend_from(
     return fit
 
 
-def fit_on_graph(S: Floats, non_edges: Mask, tolerance: float = TIGHT) -> LassoFit:
-    """Return the maximum likelihood fit whose inverse is zero on the non-edges."""
-    fit = _descend_from(S, S, np.where(non_edges, np.inf, 0.0), None, tolerance)
+def fit_on_graph(
+    S: Floats, non_edges: Mask, tolerance: float = TIGHT, near: Floats | None = None
+) -> LassoFit:
+    """Return the maximum likelihood fit whose inverse is zero on the non-edges.
+
+    ``near`` is a guess at its covariance, which saves passes if it is good.
+    """
+    penalty = np.where(non_edges, np.inf, 0.0)
+    fit = None if near is None else _descend_from(near, S, penalty, None, tolerance)
+    if fit is None or not fit.converged:
+        fit = _descend_from(S, S, penalty, None, tolerance)
     if fit is None:
         raise NoEstimateError
     return fit

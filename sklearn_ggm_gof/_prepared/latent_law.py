@@ -13,6 +13,8 @@ LEAST_VARIANCE = 0.02
 # A group's slopes count as its own only beyond this many times their noise, which the
 # draw itself raises. See ``python -m benchmarks.more_rows lag_size``.
 _PLAINLY = 3
+# A fit that took more passes starts the next, as many strongly correlated columns need.
+_SLOW_PASSES = 20
 
 
 class Law:
@@ -105,10 +107,14 @@ class _Fit:
             np.ix_(part, part) for part in (np.append(border, chosen), rest, border)
         )
         self.claims, self.is_local = claims, 2 * count > len(claims)
+        self.near: Floats | None = None
 
     def __call__(self, correlation: Floats) -> Floats:
         if not self.is_local:
-            return fit_on_graph(correlation, self.claims, 1e-4).precision
+            fit = fit_on_graph(correlation, self.claims, 1e-4, self.near)
+            if self.near is not None or fit.n_passes > _SLOW_PASSES:
+                self.near = fit.covariance
+            return fit.precision
         precision = np.zeros_like(correlation)
         if (local := correlation[self.local]).size:
             precision[self.local] = fit_on_graph(
