@@ -1,6 +1,7 @@
 """Settings for the tests and the doctests."""
 
 import matplotlib
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from matplotlib import pyplot
@@ -16,6 +17,11 @@ settings.register_profile(
 )
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=8)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _seed_what_has_no_seed():
+    np.random.seed(0)  # noqa: NPY002
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,8 @@ from sklearn_ggm_gof.model_selection import StepwiseGraph
 from .reference import ROOT
 from .support import chain, draw, punch, quiet
 
-X = draw(chain(6), 200, 0)
+# On fewer columns, a lasso can leave too few non-edges for a factor.
+X = draw(chain(12), 200, 0)
 HOLED, TIED = punch(X, 0.03, 0), X.round()
 HEAVY, COPULA = {"distribution": "heavy-tailed"}, {"distribution": "copula"}
 SERIES, LAGS = {"time_series": True}, {"lags": 1}
@@ -32,10 +33,10 @@ ROWS = {
 }
 LEARNERS = WeightedGraphicalLasso(0.2), WeightedGraphicalLassoCV(), StepwiseGraph()
 COLUMNS = [
-    GoFTest(chain(6)),
-    GoFTest(chain(6), nodes=[0]),
+    GoFTest(chain(12)),
+    GoFTest(chain(12), nodes=[0]),
     *(GoFTest(learner, selection="conditional") for learner in LEARNERS),
-    GoFTest(chain(6), "mrc"),
+    GoFTest(chain(12), "mrc"),
     NetworkComparison(),
 ]
 
