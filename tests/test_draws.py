@@ -256,7 +256,7 @@ def test_rough_scores_that_cannot_be_drawn_get_a_warning():
 @pytest.mark.parametrize("seed", range(2000, 2010))
 def test_random_cells_hold_their_size_and_coverage_or_say_so(seed):
     cell = Cell.drawn(seed)
-    count = (12 if cell.learner == "stepwise" else 40) // cell.groups + 3
+    count = 40 // cell.groups + 3
     found = pd.DataFrame([mixed.verdict(k, cell) for k in range(count)])
     told = found["warned"] | found["refused"]
     assert is_at_most(found["rejected"] & ~told, 0.08)
