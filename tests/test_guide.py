@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 from sklearn_ggm_gof import GoFTest, NetworkComparison
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
@@ -42,17 +43,13 @@ COLUMNS = [
 
 
 def outcome(estimator, rows, options):
+    test = clone(estimator)
+    labels = np.arange(200) < 100 if isinstance(test, NetworkComparison) else None
     try:
-        test = type(estimator)(
-            **estimator.get_params(deep=False) | options | {"n_copies": 7}
-        )
-        labels = np.arange(200) < 100 if isinstance(test, NetworkComparison) else None
-        return "exact" if test.fit(rows, labels).results_["exact"] else "approximate"
-    except (TypeError, ValueError):
-        if (
-            options.get("selection")
-            or getattr(estimator, "selection", "") != "conditional"
-        ):
+        test.set_params(n_copies=7, **options).fit(rows, labels)
+        return "exact" if test.results_["exact"] else "approximate"
+    except ValueError:
+        if getattr(test, "selection", None) != "conditional":
             return "refused"
     by_default = outcome(estimator, rows, options | {"selection": "auto"})
     return "refused" if by_default == "refused" else "split"
