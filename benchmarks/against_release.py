@@ -1,7 +1,6 @@
 """Seeded results and times, beside those of the last release.
 
-The cases cross the kinds of rows with the uses in the guide's table of guarantees. A
-change that should not alter a result must agree to round-off.
+The plain test must agree to round-off, in each use of the guide's table of guarantees.
 """
 
 import multiprocessing
@@ -11,11 +10,13 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from itertools import product
 
 import numpy as np
 import pandas as pd
+from sklearn.covariance import GraphicalLassoCV
 from threadpoolctl import threadpool_limits
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison, inspection
@@ -23,63 +24,12 @@ from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphical
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 from tests.reference import ROOT
 
-from . import noise, row_kinds
+from . import noise, real, row_kinds
 from .common import run
 
 RELEASE = "96ac8ed"
-HEAVY, COPULA, SERIES, LAGS = noise.HEAVY, noise.COPULA, noise.SERIES, {"lags": 1}
-FACTOR = {"n_factors": 1}
-CHANGES = {
-    "tails": lambda X, rng: X / np.sqrt(rng.chisquare(4, (len(X), 1)) / 4),
-    "skewed": lambda X, rng: np.exp(X),
-    "collinear": lambda X, rng: X + 5 * X.mean(axis=1, keepdims=True),
-    "ordinal": noise.likert,
-    "rounded": lambda X, rng: np.round(4 * X),
-    "missing": lambda X, rng: np.where(rng.random(X.shape) < 0.04, np.nan, X),
-    "series": row_kinds.autoregression,
-    "filtered": lambda X, rng: row_kinds.butterworth(3)(X),
-    "factor": lambda X, rng: X + rng.standard_normal((len(X), 1)),
-    "log-ratios": lambda X, rng: row_kinds.centred(X),
-}
-ROWS = {
-    "Gaussian": [("", {}), ("tails", {}), ("series", {}), ("filtered", {})],
-    "Gaussian with missing values": [("missing", {})],
-    "Heavy tails or a copula": [
-        ("tails", HEAVY),
-        ("skewed", COPULA),
-        ("collinear skewed", COPULA),
-    ],
-    "The same with ties or missing values": [
-        ("tails missing", HEAVY),
-        ("skewed missing", COPULA),
-        ("ordinal missing", COPULA),
-    ],
-    "time_series or lags": [
-        ("series", SERIES),
-        ("series", LAGS),
-        ("tails series", HEAVY | SERIES),
-        ("series collinear skewed", COPULA | SERIES),
-        ("tails filtered", HEAVY | SERIES),
-        ("filtered", LAGS),
-    ],
-    "lags with ties or missing values": [
-        ("tails series missing", LAGS),
-        ("tails series missing", HEAVY | LAGS),
-        ("series ordinal", COPULA | LAGS),
-        ("tails series rounded", COPULA | LAGS),
-    ],
-    "time_series with missing values": [
-        ("series missing", SERIES),
-        ("filtered missing", SERIES),
-    ],
-    "n_factors": [
-        ("factor", FACTOR),
-        ("factor log-ratios", FACTOR),
-        ("factor tails missing", HEAVY | FACTOR),
-        ("factor series ordinal", COPULA | LAGS | FACTOR),
-    ],
-    "Refused": [("series ordinal", COPULA | SERIES), ("series", SERIES | LAGS)],
-}
+# What is done to Gaussian rows, which are then tested as such.
+CHANGES = {"Gaussian": lambda X, rng: X, "t 4": row_kinds.SEEN_AS["t 4"][0]}
 # Rows, columns, and whether there are groups and a confound.
 LAYOUTS = [(240, 10, False), (300, 8, True), (48, 20, False)]
 USES = {
@@ -94,25 +44,18 @@ USES = {
 }
 
 
-def cases():
-    for (kind, forms), layout, use in product(ROWS.items(), LAYOUTS, USES):
-        for changes, parameters in forms:
-            yield kind, changes, parameters, layout, use
-
-
-def fit(changes, parameters, layout, use):
+def fit(change, layout, use):
     (n_rows, size, is_grouped), rng = layout, np.random.default_rng(0)
     precision, graph = row_kinds.wheel(size, 1)
     X = noise.colour(rng.standard_normal((n_rows, size)), precision)
-    for change in changes.split():
-        X = CHANGES[change](X, rng)
+    X = CHANGES[change](X, rng)
     beside, times = {}, np.arange(n_rows)
     if use == "comparison":
         beside["y"] = times < n_rows / 2
     if is_grouped:
         length = n_rows // (6 if use == "comparison" else 2)
         beside |= {"groups": times // length, "confounds": np.sin(times / 7)}
-    test = USES[use](graph).set_params(n_copies=39, random_state=0, **parameters)
+    test = USES[use](graph).set_params(n_copies=39, random_state=0)
     return test.fit(X, **beside)
 
 
@@ -133,7 +76,7 @@ OF_A_TEST = {
 }
 
 
-def outputs(changes, parameters, layout, use):
+def outputs(change, layout, use):
     """Return each output's numbers, the warnings' classes, and the seconds."""
     asked = {"verdict": verdict}
     asked |= {"pairs": lambda test: test.pairs_} if use == "comparison" else OF_A_TEST
@@ -143,7 +86,7 @@ def outputs(changes, parameters, layout, use):
     with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
         warnings.simplefilter("always")
         try:
-            test = fit(changes, parameters, layout, use)
+            test = fit(change, layout, use)
             for name, function in asked.items():
                 table = pd.DataFrame(function(test)).select_dtypes(["number", "bool"])
                 found[name] = table.to_numpy(float).ravel()
@@ -170,19 +113,28 @@ def worker_in(folder):
     return worker
 
 
-def against_release(options):
-    """The two take turns, and the better of two times counts."""
+@contextmanager
+def workers():
+    """Give a process with the release, and one with the present code."""
     with tempfile.TemporaryDirectory() as folder:
         command = ["git", "archive", RELEASE, "sklearn_ggm_gof"]
         archive = subprocess.check_output(command, cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        rows = []
         with worker_in(folder) as old, worker_in(ROOT) as new:
-            for kind, *case in list(cases())[:: 50 if options.quick else 1]:
-                runs = [w.submit(outputs, *case).result() for w in (old, new, new, old)]
-                seconds = (min(runs[k][2], runs[3 - k][2]) for k in (0, 1))
-                is_refused = "refused" in runs[0][0]
-                rows.append([kind, is_refused, difference(*runs[:2]), *seconds])
+            yield old, new
+
+
+def against_release(options):
+    """The two take turns, and the better of two times counts."""
+    rows = []
+    with workers() as (old, new):
+        for case in list(product(CHANGES, LAYOUTS, USES))[
+            :: 50 if options.quick else 1
+        ]:
+            runs = [w.submit(outputs, *case).result() for w in (old, new, new, old)]
+            seconds = (min(runs[k][2], runs[3 - k][2]) for k in (0, 1))
+            is_refused = "refused" in runs[0][0]
+            rows.append([case[0], is_refused, difference(*runs[:2]), *seconds])
     table = pd.DataFrame(rows, columns=["rows", "refused", "difference", "old", "new"])
     for kind, part in table.groupby("rows", sort=False):
         yield {
@@ -194,5 +146,47 @@ def against_release(options):
         }
 
 
+def seconds_of(job):
+    """Time a job with a copula. A comparison is also timed as a Gaussian one."""
+    name, _, task = job.partition(", ")
+    X, y = real.load(name)
+    X = X.dropna() if "complete" in task else X
+    start, distribution = (
+        time.process_time(),
+        "gaussian" if "Gaussian" in task else "copula",
+    )
+    options = {"distribution": distribution, "random_state": 0}
+    with warnings.catch_warnings(), threadpool_limits(1):
+        warnings.simplefilter("ignore")
+        if "comparison" in task:
+            NetworkComparison(**options).fit(X, y[X.index])
+        else:
+            str(
+                inspection.report(
+                    GoFTest(GraphicalLassoCV(), "omnibus", **options).fit(X)
+                )
+            )
+    return time.process_time() - start
+
+
+def imputed_speed(options):
+    """Time a test of a cross-validated lasso with its report, and comparisons."""
+    jobs = {"bfi, test and report": 3, "tissue genes, test and report": 1}
+    jobs |= {"bfi, comparison": 6, "bfi, comparison of the complete rows": 6}
+    with workers() as both:
+        for job, rounds in jobs.items():
+            names = [job, f"{job}, Gaussian"] if "comparison" in job else [job]
+            runs = [
+                [[w.submit(seconds_of, name).result() for name in names] for w in both]
+                for _ in range(rounds)
+            ]
+            old, new = np.min(runs, axis=0)
+            row = {"job": job, "time / release's": round(new[0] / old[0], 2)}
+            if len(names) > 1:
+                row["time / Gaussian's, release"] = round(old[0] / old[1], 2)
+                row["time / Gaussian's"] = round(new[0] / new[1], 2)
+            yield row
+
+
 if __name__ == "__main__":
-    run(__doc__, against_release=against_release)
+    run(__doc__, against_release=against_release, imputed_speed=imputed_speed)

@@ -133,6 +133,13 @@ class Cell:
         return (self.precision != 0) & ~np.eye(self.columns, dtype=bool)
 
     @property
+    def is_imputed(self):
+        """Whether its test may impute. That of skewed margins does so at times."""
+        is_approximate = self.tails or self.series
+        is_latent = self.margins != "normal" or self.factors > 0
+        return is_latent or (is_approximate and self.missing > 0)
+
+    @property
     def nodes(self):
         return [0, 3] if self.local else list(range(self.columns))
 

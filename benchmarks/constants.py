@@ -59,7 +59,9 @@ CELLS = {
     "attenuation": _ORDINAL,
     "search": _SEARCH,
     "stepwise": _SEARCH,
-    "tables": "missing values in the smaller",
+    "tables": _ORDINAL,
+    "conditional_mean": Cell(150, 10, correlation=0.95, margins="binary"),
+    "_ROWS_PER_SLOPE": Cell(80, 10, margins="Likert", series=True, order="lags"),
     "scores": "60 + 10",
     "permutations": "two series",
 }

@@ -8,11 +8,11 @@ import numpy as np
 from sklearn_ggm_gof._engine import nuisance, pooling
 from sklearn_ggm_gof._preparation import (
     conditional_variance,
-    factors,
     sandwich,
     studentisation,
     tails,
 )
+from sklearn_ggm_gof._preparation.imputation import Imputation, conditional_mean
 from sklearn_ggm_gof._preparation.lags import Lags
 from sklearn_ggm_gof._preparation.whitening import Whitening
 from tests.support import dividing_f
@@ -21,7 +21,7 @@ from .cells import Cell
 from .common import LEVEL, normal_scores, repeat, run
 
 N_COPIES, MISFIT = 19, 1.5
-_SHORT = Cell(40, 20, tails=True, statistic="omnibus")
+_SHORT = Cell(100, 20, "band", tails=True, groups=10)
 _LASSO = Cell(200, 20, "band", 0.85, tails=True, learner="lasso", penalty=0.5)
 
 
@@ -65,9 +65,17 @@ CORRECTIONS = {
         Cell(200, 10, factors=1),
         (nuisance, "_MAX_NUMBERS", 0),
     ),
-    "excess after the projection": (
-        Cell(1000, 10, tails=True, factors=1),
-        (factors, "inflate_for_projection", _first),
+    "share that the loadings leave": (
+        Cell(100, 110, factors=1),
+        (Imputation, "shares_left", _nothing),
+    ),
+    "noise of the imputations": (
+        Cell(100, 60, margins="binary"),
+        (Imputation, "added_inflation", lambda *_: 0.0),
+    ),
+    "loss to imputed lags": (
+        Cell(100, 20, "grid", 0.7, "Likert", series=True, order="lags"),
+        (conditional_mean, "_lost_to_lags", lambda *_: 0.0),
     ),
     "truncated quantile": (_LASSO, (conditional_variance, "_truncated", _first)),
     "cap on pinned terms": (
@@ -106,10 +114,12 @@ def pvalues(seed, name, misfit):
         return found | {"without": fitted(seed, cell).pvalue_}
 
 
-def corrections(options):
-    for name, (cell, _) in CORRECTIONS.items():
-        true = repeat(options, 300, pvalues, name, 0.0, first=20_000)
-        wrong = repeat(options, 100, pvalues, name, MISFIT, first=30_000)
+def corrections(options, names=CORRECTIONS):
+    for name in names:
+        cell = CORRECTIONS[name][0]
+        count = 60 if cell.is_imputed or cell is _SHORT else 300
+        true = repeat(options, count, pvalues, name, 0.0, first=20_000)
+        wrong = repeat(options, count // 3, pvalues, name, MISFIT, first=30_000)
         means = {
             "type I error": (true <= LEVEL).mean(),
             "mean score": normal_scores(true, N_COPIES).mean(axis=0),

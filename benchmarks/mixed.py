@@ -84,9 +84,11 @@ def measure_cell(options, cell, count):
 
 def drawn_cell(options, seed):
     cell = Cell.drawn(seed)
-    # Many groups take long, and so do imputed confounds.
+    # Many groups take long, and so do imputations.
     count = {100: 40, 20: 80}.get(cell.groups, 160)
-    if cell.factors or (cell.series and cell.order == "lags"):
+    if cell.is_imputed:
+        count = {100: 4, 20: 8, 4: 20, 1: 40}[cell.groups]
+    elif cell.series and cell.order == "lags":
         count = 24 if cell.groups > 4 else 60
     row = measure_cell(options, cell, count)
     print(row, flush=True)
@@ -103,15 +105,19 @@ def mixed_outcomes(options):
         yield {
             "outcome": outcome,
             "cells": len(cells),
-            "median size": cells["size"].median(),
-            "largest size": cells["size"].max(),
+            "data sets": cells["data sets"].sum(),
+            "pooled size": round(
+                np.average(cells["size"], weights=cells["data sets"]), 3
+            ),
             "beyond 0.08": int(cells["too large"].sum()),
         }
 
 
 def mixed_worst(options):
-    """Pick from the stored cells the silent ones that are worst by each measure."""
-    cells = pd.read_csv(RESULTS / "mixed_cells.csv").query("outcome == 'silent'")
+    """Pick the silent cells of at least 20 data sets that are worst by each measure."""
+    cells = pd.read_csv(RESULTS / "mixed_cells.csv").query(
+        "outcome == 'silent' and `data sets` >= 20"
+    )
     worst = [
         cells.nlargest(4, "size"),
         *(cells.nsmallest(2, c) for c in ("edges", "misfit", "largest")),
@@ -213,7 +219,7 @@ def lags_in_groups(options):
     others = {"margins": "Likert", "tails": True, "factors": 1}
     for left_out in None, *others:
         own = replace(cell, **{k: v for k, v in others.items() if k != left_out})
-        pvalues = repeat(options, 120, verdict, own, first=10_000)["pvalue"]
+        pvalues = repeat(options, 60, verdict, own, first=10_000)["pvalue"]
         yield {
             "cell": str(own),
             "size": round(np.mean(pvalues <= LEVEL), 2),

@@ -12,9 +12,10 @@ from ._diagnostics.assumptions import diagnose, with_cross_lags, with_relations
 from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
 from ._engine.forms import Problem
-from ._engine.loop import PATH, stream
+from ._engine.loop import PATH, Scorer, stream
 from ._engine.pvalues import Ranked
 from ._inference.global_test import Outcome, Settings, rank
+from ._inference.seed_error import seed_error
 from ._input.covariance import Covariance
 from ._input.data import Data
 from ._input.labels import Columns, read_nodes
@@ -23,15 +24,18 @@ from ._input.rows import Rows
 from ._input.steps import Steps
 from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
-from ._preparation.pipeline import pose, prepare, refuse
+from ._preparation.conditional_variance import n_sweeps_for
+from ._preparation.pipeline import Posed, pose, prepare, refuse
 from ._result.kept import Kept
 from ._result.prose import too_good
-from ._result.record import Record
+from ._result.record import MANY_COPIES, Record
+from ._support.limits import MAX_DENSE_COLUMNS
 from ._support.messages import warn
 from ._support.storage import Deferred
 from ._support.threads import one_blas_thread
 from ._support.types import Floats, Integers
 from .exceptions import AssumptionWarning, SelectionWarning
+from .statistics import FSum
 from .statistics._base import Statistic
 
 # Takes the prepared data and the seed. Gives the graphs to test.
@@ -84,11 +88,16 @@ def _test_each(
         if (step := found.selection.n_steps - 1) > 0:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)
-        tested, problem = pose(
-            found.data, found.graph, nodes, found.event, settings.seed
+        posed = pose(
+            found.data,
+            found.graph,
+            nodes,
+            found.event,
+            settings.seed,
+            found.search_threshold,
         )
-        if found.search_threshold is not None:
-            problem = replace(problem, search_threshold=found.search_threshold)
+        tested, problem, _ = posed
+        outcome = run_test(problem, statistic, tested, settings)
         # A learner does not use the statistic, so it has not seen these steps.
         own_steps = statistic._steps()
         kept = kept or Kept.of(data, data.steps.including(*own_steps))
@@ -97,7 +106,7 @@ def _test_each(
             problem=problem,
             selection=found.selection,
             settings=settings,
-            outcome=run_test(problem, statistic, tested, settings),
+            outcome=outcome,
             statistic_name=statistic._name,
             robust=statistic._is_robust(),
             has_confounds=isinstance(data, Rows) and data.table.confounds is not None,
@@ -107,7 +116,42 @@ def _test_each(
             kept=kept,
             checks=checks,
             grows_with_misfit=statistic._grows_with_misfit(),
+            seed_error=_seed_error(posed, statistic, settings, outcome),
         )
+
+
+def _chain(problem: Problem, settings: Settings) -> Chain:
+    """An exact test takes just the sweeps that were asked for."""
+    if problem.inflation is None:
+        return Chain(problem, settings.n_sweeps)
+    return Chain(problem, n_sweeps_for(problem, settings.n_sweeps))
+
+
+def _seed_error(
+    posed: Posed, statistic: Statistic, settings: Settings, outcome: Outcome
+) -> Deferred | None:
+    """Put the measuring off, since only a summary needs it."""
+    problem, columns, replicate = (
+        posed.problem,
+        posed.data.without_data(),
+        posed.replicate,
+    )
+    # Free rotations forget nearly all of their parent, which few copies cannot show.
+    is_free = problem.event is None and problem.scatters[0].missing is None
+    is_rough = len(outcome.null_distribution) < MANY_COPIES
+    if is_free and is_rough and not posed.data.steps.is_imputed:
+        return None
+    if statistic._holds_gil():
+        statistic = FSum()  # A user's function is not called again.
+    if not problem.testable.size or problem.graph.size > MAX_DENSE_COLUMNS:
+        return None
+
+    def repeat(number: int) -> tuple[Chain, Scorer]:
+        own = replicate(number)
+        return _chain(own, settings), statistic._scorer(own, columns)
+
+    weights = statistic._weights_of_parts(problem)
+    return Deferred(partial(seed_error, repeat, weights, settings.seed))
 
 
 @one_blas_thread()
@@ -125,7 +169,7 @@ def run_test(
             )
         return statistic._finish(scores, problem, data)
 
-    chain, scorer = Chain(problem, settings.n_sweeps), statistic._scorer(problem, data)
+    chain, scorer = _chain(problem, settings), statistic._scorer(problem, data)
     outcome = rank(chain, scorer, finish, settings, statistic._holds_gil())
     return outcome if problem.testable.size else replace(outcome, pvalue=1.0)
 

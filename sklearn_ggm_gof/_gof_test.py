@@ -58,7 +58,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         p-value is valid but coarse: an early rejection at 0.05 has p = 0.01.
     n_sweeps : int, default=1
         How many times every column is redrawn to make a copy. The test is exact for
-        any number. More make the p-value vary less between seeds.
+        any number. More make the p-value vary less between seeds. An approximate test
+        takes at least five where a lasso's constraints are tight.
     nodes : list of names or positions, default=None
         The nodes to resample, in the order of the sweep. A subset tests only that
         each of them is independent of its non-neighbours, given its neighbours.
@@ -72,8 +73,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         lasso would pick the same graph, or allows approximately for the search of
         :class:`~.StepwiseGraph`. "split" learns and tests on different
         rows. "none" ignores the learning, and so accepts nearly any graph. "auto"
-        conditions for the graphical lassos, unless latent values must be imputed, and
-        splits otherwise.
+        conditions for the graphical lassos, and splits otherwise. With a
+        ``distribution``, a frozen lasso may have been fitted to the raw columns.
     test_size : float, default=0.5
         The share of the rows that a split tests on.
     level : float, default=0.05
@@ -85,7 +86,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
     n_jobs : int, default=None
         The number of joblib workers. It does not change the result.
     random_state : int, RandomState or Generator, default=None
-        Seeds the copies, the split, latent values and random ties,
+        Seeds the copies, the split, the imputations and random ties,
         but not a learner. A seed gives one result within a release.
     verbose : bool, default=False
         Show a progress bar.

@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pytest
 from sklearn import clone
-from sklearn.covariance import GraphicalLasso
 from sklearn.decomposition import FactorAnalysis
 
 from benchmarks.more_rows import with_hidden, without_chords
@@ -64,7 +63,7 @@ def test_the_check_notices_factors_at_their_means(monkeypatch):
         pull = precision[own, rest] @ self.columns[rest]
         return -np.linalg.solve(precision[own, own], pull)
 
-    monkeypatch.setattr(gibbs._State, "_new_factors", means)
+    monkeypatch.setattr(gibbs.State, "_new_factors", means)
     found = [with_hidden(seed, 2000, 12, 1, "weak", "Gaussian") for seed in range(10)]
     assert not holds_level([each["omnibus"] for each in found])
 
@@ -179,12 +178,6 @@ def test_too_many_factors_are_named_warned_of_or_refused():
         (lambda test, X: test.set_params(n_factors=4).fit(X[:7]), "uses up the 7 rows"),
         (lambda test, X: test.fit_covariance(np.cov(X.T), 99), "needs the rows"),
         (lambda test, X: test.fit(np.exp(X) / np.exp(X).sum(1)[:, None]), "logarithms"),
-        (
-            lambda test, X: test.set_params(
-                graph=GraphicalLasso(0.5), selection="conditional"
-            ).fit(X),
-            'Use selection="split"',
-        ),
     ],
 )
 def test_what_factors_cannot_serve_is_refused(call, message):

@@ -56,10 +56,7 @@ def outcome(estimator, rows, options):
         test.set_params(n_copies=7, **options).fit(rows, labels)
         return "exact" if test.results_["exact"] else "approximate", ""
     except ValueError as error:
-        if getattr(test, "selection", None) != "conditional":
-            return "refused", str(error)
-        by_default, _ = outcome(estimator, rows, options | {"selection": "auto"})
-        return "refused" if by_default == "refused" else "split", str(error)
+        return "refused", str(error)
 
 
 @cache

@@ -13,13 +13,13 @@ from benchmarks import mixed
 from benchmarks.cells import Cell
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine import pooling
-from sklearn_ggm_gof._engine.kernels.latent import sweep_latent
+from sklearn_ggm_gof._engine.kernels.latent import draw_level, sweep_latent
 from sklearn_ggm_gof._engine.lasso import fit_on_graph
 from sklearn_ggm_gof._flow import run_test
 from sklearn_ggm_gof._input.data import read_rows
 from sklearn_ggm_gof._input.row_model import RowModel
 from sklearn_ggm_gof._preparation import copula, pipeline, sandwich, tails
-from sklearn_ggm_gof._preparation.imputation import gibbs, impute, model
+from sklearn_ggm_gof._preparation.imputation import Imputed, gibbs, model
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import local_tests
 from sklearn_ggm_gof.statistics._omnibus import read_statistic
@@ -42,31 +42,51 @@ from .support import (
 def test_a_sweep_keeps_the_distribution_of_normals_in_a_given_order(ends):
     rng, means = np.random.default_rng(0), np.array([[0.5, -0.5, 0, 1, 0.3, 2]])
     level = np.searchsorted(ends, range(5), "right")
-    free = rng.normal(means[0], size=(1_000_000, 6))
+    free = rng.normal(means[0], size=(2_000_000, 6))
     order = [free[:, i] < free[:, j] for i, j in np.argwhere(level[:, None] < level)]
-    exact = free[np.all(order, axis=0)][:8000]
+    exact = free[np.all(order, axis=0)]
+    # A threshold lies beside each tied level, and is the likelier the wider its gap is.
+    gaps, counts = np.diff(np.sort(exact[:, :5])), np.diff(ends, prepend=0)
+    weights = gaps[:, np.array(ends[:-1])[counts[:-1] + counts[1:] > 2] - 1].prod(
+        axis=1
+    )
+    bound = np.quantile(weights, 0.999)
+    exact = exact[bound * rng.random(len(exact)) <= weights][:8000]
     moved, layout = exact[::2].copy(), ([np.arange(6)], ends, [0, len(ends)], [5])
+    layout = *map(np.array, layout), np.zeros((1, 6))
     for row in moved:
         for _ in range(10):
-            sweep_latent(row[None], means, np.eye(1), *map(np.array, layout), rng)
+            sweep_latent(row[None], means, np.eye(1), *layout, rng)
     assert all(same_distribution(*pair) for pair in zip(moved.T, exact[1::2].T))
     assert same_distribution(
         *(np.ptp(rows[:, :5], axis=1) for rows in (moved, exact[1::2]))
     )
 
 
+@pytest.mark.parametrize(("low", "high"), [(-np.inf, 0.4), (-0.3, 0.5), (2.5, np.inf)])
+def test_a_level_is_drawn_from_its_truncated_normal(low, high):
+    z, innovations = np.zeros((2, 200_000))
+    draw_level(
+        z, np.full(len(z), 0.3), innovations, low, high, np.random.default_rng(0)
+    )
+    exact = stats.truncnorm(low - 0.3, high - 0.3, loc=0.3)
+    assert stats.kstest(z, exact.cdf).pvalue > FALSE_ALARM
+    assert np.allclose(z - innovations, z if low > 2 else exact.mean(), atol=1e-4)
+
+
 @pytest.mark.parametrize("cuts", [[-1.5, -0.5, 0.5, 1.5], [0.3, 1, 1.6], [0]])
 @pytest.mark.parametrize("broken", [False, True])
 def test_a_long_table_is_swept_until_its_start_is_forgotten(cuts, broken, monkeypatch):
     if broken:
-        monkeypatch.setattr(gibbs._State, "burn_in", lambda _: 0.05)
+        monkeypatch.setattr(gibbs.State, "burn_in", lambda _: 0.05)
     truth = 0.85 ** np.abs(np.subtract.outer(range(4), range(4)))
     rng, claims = np.random.default_rng(0), truth < 0.8
     X = np.digitize(rng.multivariate_normal(np.zeros(4), truth, 20_000), cuts)
     scores = copula.Copula().fit(read_rows(X))
-    (rows,) = gibbs.gibbs_imputations(scores, claims, rng, 1, alike=False)
+    sampler = gibbs.GibbsSampler(scores.groups, scores.steps.latent, claims, False, rng)
+    sampler.burn_in()
     # That is about four standard errors, for binary columns.
-    error = np.mean(rows.scatter.correlation.diagonal(1)) - 0.85
+    error = np.mean(sampler.states[0].given.diagonal(1)) - 0.85
     assert (abs(error) < 0.01) != broken
 
 
@@ -106,8 +126,8 @@ def test_the_limits_of_a_strong_misfit_hold_in_small_groups_of_ratings():
 def test_the_imputations_of_tiny_groups_do_not_drift():
     table = Cell(300, 6, "wheel", 0.85, "zero-inflated", groups=30).table(0)
     rows = pipeline.prepare(read_rows(**table), pipeline.steps_for(RowModel("copula")))
-    draws = impute(rows, ~chain(6) & ~np.eye(6, dtype=bool), 0, 100)
-    for group in list(draws)[-1].groups:
+    imputed = Imputed(rows, ~chain(6) & ~np.eye(6, dtype=bool), 0)
+    for group in next(imputed.draws()).groups:
         assert np.nanmax(np.abs(group.values)) < 10
         assert group.spread.min() >= 1
 
@@ -257,10 +277,9 @@ def test_too_few_rows_for_that_get_a_warning():
 def test_rough_scores_that_cannot_be_imputed_get_a_warning():
     cell = Cell(100, 20, "wheel", 0.95, "skewed", learner="lasso")
     X = cell.table(0)["X"]
-    assert cell.test(n_copies=1).fit(X).selection_ == "split"
-    for parameters in {"selection": "conditional"}, {"time_series": True}:
-        with pytest.warns(AssumptionWarning, match="too rough"):
-            cell.test(n_copies=1).set_params(**parameters).fit(X)
+    assert cell.test(n_copies=1).fit(X).selection_ == "conditional"
+    with pytest.warns(AssumptionWarning, match="too rough"):
+        cell.test(n_copies=1).set_params(time_series=True).fit(X)
 
 
 @pytest.mark.slow
@@ -276,7 +295,4 @@ def test_random_cells_hold_their_level_and_coverage_or_say_so(seed):
         covered = pd.DataFrame([mixed.coverage(k, cell) for k in range(count // 3)])
         assert is_at_least(covered["misfit"], 0.8)
         assert is_at_least(covered["edges"] > 0.75, 0.9)
-    holds = holds_level(found["pvalue"].mask(told, 1), 0.08)
-    if seed == 2004 and not holds:
-        pytest.xfail("A known fault: see benchmarks.mixed lags_in_groups.")
-    assert holds
+    assert holds_level(found["pvalue"].mask(told, 1), 0.08)

@@ -97,7 +97,7 @@ def test_short_diaries_keep_their_power_by_sharing_slopes(monkeypatch):
         return test.fit(X, groups=persons).statistic_
 
     shared = misfit()
-    monkeypatch.setattr(model, "_NOISE_MULTIPLE", 1e-9)
+    monkeypatch.setattr(model, "_ROWS_PER_SLOPE", 0)
     assert shared > misfit()
 
 

@@ -166,18 +166,15 @@ def test_combinations_give_roughly_uniform_pvalues(make, parameters):
 
 @pytest.mark.slow
 @quiet
-@pytest.mark.parametrize(
-    ("kind", "selection"),
-    [("t 3", "conditional"), ("autocorrelated t", "conditional"), ("Likert", "split")],
-)
+@pytest.mark.parametrize("kind", ["t 3", "autocorrelated t", "Likert"])
 @pytest.mark.parametrize("alpha", [0.04, 0.15])
-def test_a_learned_graph_is_not_rejected_too_often(kind, selection, alpha):
+def test_a_learned_graph_is_not_rejected_too_often(kind, alpha):
     lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(alpha))
     test, found = GoFTest(lasso, n_copies=7, **noise.KINDS[kind][2]), []
     for seed in range(300):
         X = noise.make_table(kind, np.eye(8), 100, np.random.default_rng(seed))
         found.append(test.set_params(random_state=seed).fit(X).pvalue_)
-    assert test.selection_ == selection
+    assert test.selection_ == "conditional"
     assert is_valid(found)
 
 
@@ -265,7 +262,7 @@ def test_truncated_normals_have_their_distribution(low, high):
 def test_a_copula_sees_only_the_order_of_each_column(kind):
     X, test = table(kind, 80, 0), GoFTest(GRAPH, n_copies=9, random_state=0, **COPULA)
     assert test.fit(np.exp(X)).statistic_ == test.fit(X).statistic_
-    assert ("imputed at random" in " ".join(test.summary().split())) == (
+    assert ("imputations was tested" in " ".join(test.summary().split())) == (
         kind != "Gaussian"
     )
 
@@ -322,12 +319,6 @@ def test_sorted_rows_get_a_warning():
         ),
         (lambda X: GoFTest(**COPULA).fit_covariance(np.eye(3), 9), "needs the rows"),
         (lambda X: GoFTest(**COPULA, **SERIES).fit(X), "tied too often"),
-        (
-            lambda X: GoFTest(GraphicalLasso(), selection="conditional", **COPULA).fit(
-                X
-            ),
-            'Use selection="split"',
-        ),
         (lambda X: GoFTest(distribution="t").fit(X), "'copula', 'heavy-tailed'"),
         (lambda X: GoFTest(time_series="yes").fit(X), "True or False"),
     ],

@@ -19,6 +19,7 @@ from sklearn_ggm_gof import (
     NetworkComparison,
 )
 from sklearn_ggm_gof._engine import pooling
+from sklearn_ggm_gof._preparation.imputation import Imputation
 from sklearn_ggm_gof.inspection import (
     SelectionPathDisplay,
     mend,
@@ -54,6 +55,14 @@ def assert_same(item, facts, is_old):
         # Release 0.2 did not correct these for missing values, draws, scaling and small
         # groups.
         assert np.isfinite(found["pairs"]).sum() == len(facts["pairs"])
+        facts = facts | {"pairs": found["pairs"]}
+    if "pairs" in facts and "nodes" not in facts:
+        # These are imputed anew, and so follow the random stream. They must lie within
+        # a standard error of the stored ones.
+        imputation = item._record.steps.find(Imputation)
+        least = imputation.observed_information.min() ** 2 * item.results_["n_samples"]
+        moves = np.abs(np.subtract(found["pairs"], facts["pairs"]))
+        assert (moves <= least**-0.5).all()
         facts = facts | {"pairs": found["pairs"]}
     for name, value in facts.items():
         if np.ndim(np.array(value, dtype=object)) and isinstance(

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._engine.forms import Graph
-from .._inference.all_rows import IMPUTATIONS_TO_PUBLISH, evidence_under
+from .._inference.all_rows import ERROR_TO_PUBLISH, evidence_under
 from .._input.groups import Group
 from .._input.rows import Rows
 from .._preparation.pipeline import finish_alone
@@ -19,10 +19,8 @@ from .._support.types import Floats, Integers
 from .influence import Influence, adder
 from .reading import Study
 
-# The subjects' own spread includes the noise of their imputations, so few will do. By
-# :eq:`rubin`, three add a ninth to the variance if a third of the information is
-# missing.
-_IMPUTATIONS_OF_A_SUBJECT = 3
+# The subjects' own spread includes the noise of their imputations, so any will do.
+_ERROR_OF_A_SUBJECT = np.inf
 
 
 @dataclass(frozen=True)
@@ -106,9 +104,9 @@ def differences_of(
 _Contrasts = Iterator[tuple[Floats, Floats]]
 
 
-def _own_fit(rows: Rows, group: Group, graph: Graph, n_imputations: int) -> Floats:
+def _own_fit(rows: Rows, group: Group, graph: Graph, max_error: float) -> Floats:
     """Return each pair's z, its error, and its degrees of freedom."""
-    evidence = evidence_under(finish_alone(rows, group), graph, 0, n_imputations)
+    evidence = evidence_under(finish_alone(rows, group), graph, max_error)
     pairs = evidence.between(*np.triu_indices(graph.size, 1), both=True)
     z, dof = pairs.z[0], pairs.dof[0]
     # It is too large by about ρ / (2 dof), which would set a small sample apart.
@@ -120,9 +118,7 @@ def _of_samples(
     study: Study, graph: Graph, influence: Influence | None
 ) -> tuple[Floats, Floats, _Contrasts]:
     rows, places = study.rows, study.rows.places
-    fits = [
-        _own_fit(rows, group, graph, IMPUTATIONS_TO_PUBLISH) for group in rows.groups
-    ]
+    fits = [_own_fit(rows, group, graph, ERROR_TO_PUBLISH) for group in rows.groups]
     z, errors, dof = np.swapaxes(fits, 0, 1)
     ends = list(combinations(range(len(z)), 2))
     if influence is None or study.subject is None:
@@ -166,7 +162,7 @@ def _of_subjects(
     assert study.subject is not None
     rows, starts = study.rows, [group.places[0] for group in study.rows.groups]
     own = np.array(
-        [_own_fit(rows, g, graph, _IMPUTATIONS_OF_A_SUBJECT)[0] for g in rows.groups]
+        [_own_fit(rows, g, graph, _ERROR_OF_A_SUBJECT)[0] for g in rows.groups]
     )
     subject, sample = study.subject[starts], study.sample[starts]
     z, counts = np.empty((2, len(study.labels), own.shape[1]))

@@ -8,6 +8,7 @@ from .._inference.search import DEFAULT_FDR, search_graph
 from .._input.residuals import unit_residuals_of
 from .._input.rows import Rows
 from .._learned.selection import select_graph
+from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import finish_jointly
 from .._support.messages import only_warnings_of
 from .._support.types import Floats, GraphLike
@@ -15,28 +16,22 @@ from ..exceptions import InputWarning
 from .reading import Study
 
 
-def unlabelled(rows: Rows, seed: int) -> Rows:
+def unlabelled(rows: Rows) -> Rows:
     """Return the standardised rows, in an order that hides their labels."""
     table = rows.for_learner()
-    order = stream(seed, SPLIT).permutation(len(table.values))
+    order = stream(FIXED_SEED, SPLIT).permutation(len(table.values))
     return Rows.of(table.showing(order, table.values[order]))
 
 
-def complete(size: int) -> Graph:
-    return Graph.from_mask(~np.eye(size, dtype=bool))
-
-
-def sparse_graph(given: GraphLike, rows: Rows, seed: int) -> Graph:
+def sparse_graph(given: GraphLike, rows: Rows) -> Graph:
     """Return the user's graph, or a learner's, or else that of the stepwise search."""
-    pooled = unlabelled(rows, seed)
+    pooled = unlabelled(rows)
     if given is None:
         no_edges = np.zeros((rows.size, rows.size), dtype=bool)
-        return search_graph(
-            pooled, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR, seed
-        )[0]
+        return search_graph(pooled, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR)[0]
     # It is no harm that a graph stems from these rows, so long as it has not seen y.
     with only_warnings_of(InputWarning):
-        (found,) = select_graph(given, "none", 0.5, pooled, seed)
+        (found,) = select_graph(given, "none", 0.5, pooled, FIXED_SEED)
     return found.graph
 
 
@@ -44,13 +39,15 @@ def has_many_rows(rows: Rows) -> bool:
     return is_long(len(rows.places) - len(rows.groups), rows.size)
 
 
-def standardised(study: Study, graph: Graph, seed: int) -> list[Floats]:
-    """Return the rows with unit columns in each group, once for each imputation."""
+def finished(study: Study, graph: Graph, seed: int) -> Rows | Imputed:
+    """Take the steps that have to treat all samples alike."""
     rows = study.rows
     # A graph that lacks something would bias the sample of which more is imputed.
-    claims = (complete(rows.size) if has_many_rows(rows) else graph).non_edges()
+    claims = (Graph.complete(rows.size) if has_many_rows(rows) else graph).non_edges()
     # Samples are imputed under the claim that they are alike. Subjects may differ.
-    return [
-        np.vstack([unit_residuals_of(g) * len(g.values) ** 0.5 for g in table.groups])
-        for table in finish_jointly(rows, claims, seed, alike=not study.by_subject)
-    ]
+    return finish_jointly(rows, claims, seed, alike=not study.by_subject)
+
+
+def standardised(rows: Rows) -> Floats:
+    """Return the rows with unit columns in each group."""
+    return np.vstack([unit_residuals_of(g) * len(g.values) ** 0.5 for g in rows.groups])

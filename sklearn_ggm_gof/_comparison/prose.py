@@ -1,7 +1,9 @@
 """Say in words what a fitted comparison keeps."""
 
 from .._result import prose
+from .._result.monte_carlo import pvalue_in_words
 from .._support.messages import counted, quote, shorten
+from .._support.storage import resolved
 from .record import Comparison
 from .scores import PARTS
 
@@ -9,8 +11,8 @@ from .scores import PARTS
 def lines(record: Comparison) -> dict[str, str]:
     return {
         "Verdict": _verdict(record),
-        "p-value": prose.pvalue_in_words(
-            record.outcome, record.settings, "permutations"
+        "p-value": pvalue_in_words(
+            record.outcome, record.settings, resolved(record.seed_error), "permutations"
         ),
         **({"Cause": cause(record)} if record.rejects else {}),
         "Samples": _samples(record),
@@ -51,9 +53,7 @@ def _rows(record: Comparison) -> str:
     if record.n_missing:
         parts.append(prose.missing_values(record.n_missing))
     if steps.have_latent_values or record.n_missing:
-        parts.append(
-            "values were imputed, so another random_state gives another p-value"
-        )
+        parts.append("unobserved values were imputed, and their mean was compared")
     return "; ".join(parts)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from .._diagnostics.advice import Advice, Diagnosis
 from .._engine.pvalues import benjamini_hochberg
 from .._inference.global_test import Outcome, Settings
+from .._inference.seed_error import SeedError
 from .._input.labels import Columns
 from .._input.steps import Steps
 from .._support.storage import Deferred, resolved
@@ -34,6 +35,7 @@ class Comparison:
     outcome: Outcome
     pairs: Differences | Deferred
     checks: Diagnosis | Deferred | None
+    seed_error: SeedError | Deferred | None = None
 
     @property
     def rejects(self) -> bool:

@@ -11,9 +11,11 @@ from .._engine.forms import Graph
 from .._engine.pvalues import combine_ranks
 from .._inference.all_rows import is_long_enough
 from .._inference.global_test import Settings, rank
+from .._inference.seed_error import seed_error
 from .._input.confounds import confound_basis
 from .._input.rows import Rows
 from .._input.steps import Steps
+from .._preparation.imputation import Imputed
 from .._preparation.pipeline import fit_steps
 from .._support.messages import warn
 from .._support.storage import Deferred
@@ -24,7 +26,7 @@ from ..exceptions import AssumptionWarning, UntestableWarning
 from .differences import Differences, differences_of
 from .influence import Influence
 from .permutations import Permutations
-from .pooled import complete, has_many_rows, sparse_graph, standardised
+from .pooled import finished, has_many_rows, sparse_graph, standardised
 from .reading import Study
 from .record import Comparison
 from .scores import PARTS, Scores, spreads
@@ -43,23 +45,33 @@ def compare(
             UntestableWarning,
         )
     is_free = given is None and has_many_rows(rows)
-    graph = complete(rows.size) if is_free else sparse_graph(given, rows, seed)
-    tables = standardised(study, graph, seed)
-    values, owners = (
-        np.vstack(tables),
-        np.tile(np.arange(len(rows.places)), len(tables)),
-    )
-    if study.by_subject:
-        influence = _of_subjects(values, design.unit_of[owners], graph, design)
-    else:
-        influence = Influence(values, design.unit_of[owners], graph)
+    graph = Graph.complete(rows.size) if is_free else sparse_graph(given, rows)
     edges = None if given is None else graph.to_mask()
-    scores = Scores(influence, design, _inflation(study, design), edges)
+
+    def scorer(table: Rows) -> Scores:
+        if study.by_subject:
+            influence = _of_subjects(standardised(table), design.unit_of, graph, design)
+        else:
+            influence = Influence(standardised(table), design.unit_of, graph)
+        return Scores(influence, design, _inflation(study, table, design), edges)
+
+    found = finished(study, graph, seed)
+    table = found if isinstance(found, Rows) else found.mean
+    scores = scorer(table)
     weights = [(name, weight) for name, (weight, _) in PARTS.items()]
     outcome = rank(design, scores, partial(combine_ranks, weights=weights), settings)
+    error = None
+    if isinstance(imputed := found, Imputed):
+
+        def repeat(number: int) -> tuple[Permutations, Scores]:
+            return design, scorer(imputed.replicate(number))
+
+        error = Deferred(
+            partial(seed_error, repeat, np.array([w for _, w in weights]), seed)
+        )
     of_rows = None
     if study.subject is not None and not study.by_subject:
-        of_rows = Influence(values, owners, graph)
+        of_rows = Influence(standardised(table), np.arange(len(rows.places)), graph)
     # The pairs and the checks would slow a test down, and not everyone wants them.
     pairs = partial(_differences, study, None if is_free else graph, of_rows, settings)
     checks = partial(_diagnose, read.excerpt(), len(read.places), steps)
@@ -78,6 +90,7 @@ def compare(
         outcome,
         Deferred(pairs),
         None if rows.origin.from_covariance else Deferred(checks),
+        error,
     )
     if comparison.rejects and not comparison.is_exact and comparison.advice:
         lead = "The samples differ, but their networks may not be to blame."
@@ -111,14 +124,17 @@ def _of_subjects(
     return found
 
 
-def _inflation(study: Study, design: Permutations) -> Floats | None:
-    """Allow for the rows that a sample's own means and slopes have used up."""
+def _inflation(study: Study, table: Rows, design: Permutations) -> Floats | None:
+    """Allow for the rows that a sample's means and slopes use up, and for imputing."""
     if study.by_subject:
         return None
     rows, inflation = study.rows, []
-    for group in rows.groups:
+    for g, group in enumerate(rows.groups):
         n_rows, n_used = confound_basis(group.confounds, len(group.values)).shape
-        inflation.append(n_rows / (n_rows - n_used) * rows.steps.group_inflation(group))
+        own = rows.steps.group_inflation(group) + np.mean(
+            table.steps.added_inflation(g)
+        )
+        inflation.append(n_rows / (n_rows - n_used) * own)
     # The mean of rows that belong together may use up a whole subject.
     counts = np.bincount(design.labels)
     least = 1.0 if study.subject is None else counts / np.maximum(counts - 1, 1)
@@ -137,9 +153,9 @@ def _differences(
         else [replace(rows, groups=(g,)) for g in rows.groups]
     )
     if all(map(is_long_enough, parts)):
-        graph = complete(rows.size)
+        graph = Graph.complete(rows.size)
     return differences_of(
-        study, graph or sparse_graph(None, rows, 0), influence, settings.level
+        study, graph or sparse_graph(None, rows), influence, settings.level
     )
 
 

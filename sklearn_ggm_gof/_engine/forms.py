@@ -109,6 +109,10 @@ class Graph:
         sources, targets = np.nonzero(mask)
         return cls.from_pairs(sources, targets, len(mask))
 
+    @classmethod
+    def complete(cls, size: int) -> "Graph":
+        return cls.from_mask(~np.eye(size, dtype=bool))
+
     @property
     def size(self) -> int:
         return len(self.indptr) - 1
@@ -176,7 +180,8 @@ class Problem:
     Gaussian, ``inflation[g, i, j]`` says how much more the term of the pair (i, j)
     varies in the data of group g than in its copies. A search has left no score
     above its ``search_threshold`` among the non-edges. ``loadings`` are each group's
-    on the latent factors that were imputed.
+    on the latent factors that were imputed. A group's ``unseen`` pairs have no term.
+    With ``has_shift``, the scores share a small bias, which their sum would show.
     """
 
     scatters: tuple[Scatter, ...]
@@ -186,6 +191,8 @@ class Problem:
     inflation: Floats | None = None
     search_threshold: float | None = None
     loadings: Floats | None = None
+    unseen: Mask | None = None
+    has_shift: bool = False
 
     def __post_init__(self) -> None:
         # The kernels check no index, so a wrong shape would corrupt the memory.

@@ -1,12 +1,10 @@
 """Project out of the terms the nuisance directions of latent factors' loadings.
 
-In those directions the data's terms hold only the noise of the imputation. Without them
-the test has more power, and its p-value hardly depends on the imputation. The
-directions come from what all copies keep, so this is just another statistic.
+The loadings were fitted, so in those directions the data's terms are 0. The copies'
+must be too. The directions come from what all copies keep.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +14,7 @@ from .factors import n_loadings, ridged
 from .forms import Graph, Problem
 from .kernels.lanes import WIDTH
 from .lasso import fit_on_graph
-from .regressions import Given
+from .regressions import Given, invert
 
 # Beyond this it would cost more than the copies do, and the factors take little.
 _MAX_NUMBERS = 2**20
@@ -69,7 +67,8 @@ class Nuisance(NamedTuple):
         yield 0, flat.reshape(terms.shape)
 
 
-def _is_worth_it(problem: Problem) -> bool:
+def is_projected(problem: Problem) -> bool:
+    """Say whether there are nuisance directions, and few enough to project out."""
     if (loadings := problem.loadings) is None:
         return False
     n_numbers = problem.graph.size**2 * loadings[0].size
@@ -78,7 +77,7 @@ def _is_worth_it(problem: Problem) -> bool:
 
 def nuisance_of(problem: Problem) -> list[Nuisance]:
     """Return each group's nuisance directions, or nothing if that is not worth it."""
-    if problem.loadings is None or not _is_worth_it(problem):
+    if problem.loadings is None or not is_projected(problem):
         return []
     if "nuisance" not in problem.shared:
         problem.shared["nuisance"] = [
@@ -88,21 +87,16 @@ def nuisance_of(problem: Problem) -> list[Nuisance]:
     return problem.shared["nuisance"]
 
 
-def inflate_for_projection(problem: Problem) -> Problem:
-    """Raise the inflation to that of the projected terms, by :eq:`rescaled-excess`.
+def share_left(correlation: Floats, graph: Graph, loadings: Floats) -> Floats:
+    """Return about the share of each non-edge's variance outside those directions.
 
-    The imputation's noise is Gaussian, and the projection takes only that away.
+    They take it in proportion to the two ends' leverages, :eq:`share-left`.
     """
-    if (
-        problem.loadings is None
-        or problem.inflation is None
-        or not _is_worth_it(problem)
-    ):
-        return problem
-    graph = problem.graph
-    left = max(
-        1 - n_loadings(*problem.loadings.shape[1:]) / graph.n_non_edges, _MIN_LEFT
-    )
-    mean = np.maximum(problem.inflation[:, graph.non_edges()].mean(axis=1), 1)
-    raised = (1 + (mean - 1) / left) / mean
-    return replace(problem, inflation=problem.inflation * raised[:, None, None])
+    non_edges = graph.non_edges()
+    precision = fit_on_graph(ridged(correlation), non_edges, 1e-4).precision
+    effects = precision @ loadings
+    leverages = (effects @ invert(loadings.T @ effects) * effects).sum(axis=1)
+    kept = 1 - leverages / precision.diagonal()
+    taken = (1 - np.outer(kept, kept)) * non_edges
+    taken *= 2 * n_loadings(*loadings.shape) / max(taken.sum(), 1e-300)
+    return np.maximum(1 - taken, _MIN_LEFT)

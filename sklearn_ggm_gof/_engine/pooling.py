@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from sklearn.utils import gen_batches
 
-from .._support.types import Floats, Places
+from .._support.types import Floats, Mask, Places
 from .forms import Problem
 from .kernels.pairs import add_group, leave_out, pool_groups
 from .nuisance import Nuisance, nuisance_of
@@ -62,6 +62,8 @@ def pool(
 ) -> Tiles:
     """Studentise these nodes' terms if need be, and pool by :eq:`pooled-term`."""
     inflation = problem.inflation if batch.is_data else None
+    if problem.unseen is not None:
+        groups = list(map(_without, groups, problem.unseen[:, nodes]))
     if len(groups) == 1:
         (tiles,) = groups
         if inflation is not None:
@@ -86,6 +88,12 @@ def pool(
             add_group(next(tiles)[1], own_dof, sums, squares)
         pool_groups(sums, squares, dof.sum(axis=0), _share_of_spread(problem))
         yield start, sums
+
+
+def _without(tiles: Tiles, pairs: Mask) -> Tiles:
+    for start, terms in tiles:
+        terms[pairs[:, start : start + terms.shape[1]]] = 0.0
+        yield start, terms
 
 
 def _share_of_spread(problem: Problem) -> float:

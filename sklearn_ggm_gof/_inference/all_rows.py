@@ -6,41 +6,41 @@ from .._engine.forms import Graph
 from .._input.covariance import Covariance
 from .._input.data import Data
 from .._preparation.copula import lost_to_ties
-from .._preparation.imputation import N_IMPUTATIONS, pooled_imputations
+from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.studentisation import with_variances
 from .._support.threads import one_blas_thread
 from .evidence import Evidence
 
-# With fewer, over a tenth of the present pairs can depend on the imputations. It is set
-# by ``python -m benchmarks.networks network_stability``.
-IMPUTATIONS_TO_PUBLISH = 40
+# The Monte Carlo error that a weight may have, in its standard errors. It adds
+# half a percent to the variance.
+ERROR_TO_PUBLISH = 0.07
+# A published standard error is the mean over so many imputations, which takes two
+# thirds off its noise.
+_N_SANDWICHES = 8
 # The share of the degrees of freedom that must be left. It is that of `is_long`, with
 # three rows for each column, and widens an interval by 22% at most.
 _MIN_SHARE_LEFT = 2 / 3
 
 
-def evidence_of_all(data: Data, graph: Graph, seed: int) -> Evidence:
+def evidence_of_all(data: Data, graph: Graph) -> Evidence:
     """Its graph is the complete one if the rows allow that, and otherwise this one."""
     if is_long_enough(data) and not data.steps.need_whole_graph:
-        graph = Graph.from_mask(~np.eye(data.size, dtype=bool))
-    return evidence_under(data, graph, seed, IMPUTATIONS_TO_PUBLISH)
+        graph = Graph.complete(data.size)
+    return evidence_under(data, graph, ERROR_TO_PUBLISH)
 
 
 @one_blas_thread()
-def evidence_under(
-    data: Data, graph: Graph, seed: int, n_imputations: int = N_IMPUTATIONS
-) -> Evidence:
-    """One imputation would be noisy, so it has the mean of several."""
+def evidence_under(data: Data, graph: Graph, max_error: float) -> Evidence:
+    """A graph or a network to publish should not depend on the seed of a test."""
     if isinstance(data, Covariance):
         return Evidence(data.scatters, graph)
     if data.needs_imputation or data.has_missing:
-        claims = graph.non_edges()
-        scatters, rows = pooled_imputations(data, claims, seed, n_imputations)
-    else:
-        scatters, rows = list(data.scatters), data
-    if data.steps.is_approximate:
-        rows = with_variances(rows, graph)
-    return Evidence(scatters, graph, rows.steps, seed)
+        imputed = Imputed(data, graph.non_edges(), FIXED_SEED, max_error)
+        count = _N_SANDWICHES if max_error <= ERROR_TO_PUBLISH else 1
+        data = with_variances(imputed.mean, graph, imputed.draws(count))
+    elif data.steps.is_approximate:
+        data = with_variances(data, graph)
+    return Evidence(data.scatters, graph, data.steps)
 
 
 def is_long_enough(data: Data) -> bool:

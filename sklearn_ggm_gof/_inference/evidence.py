@@ -28,7 +28,6 @@ class Evidence:
     scatters: Sequence[Scatter]
     graph: Graph
     steps: Steps = field(default_factory=Steps)
-    seed: int = 0
 
     def for_search(self, node: int, near: Integers) -> tuple[Floats, Integers]:
         """Return how much each column helps a node beyond some, and the dof of that.
@@ -98,7 +97,14 @@ class Evidence:
         if scatters is not self.scatters:
             restored = np.array([measure(scatter)[0] for scatter in scatters])
         remaining = 1.0 if unattenuated else attenuation
-        *arrays, _ = np.broadcast_arrays(inflation, attenuation, remaining, tested)
+        information: Any = 1.0
+        if self._attenuation is not None:
+            information = self._attenuation.imputation.information(
+                attenuation, remaining
+            )
+        *arrays, _ = np.broadcast_arrays(
+            inflation, attenuation, remaining, information, tested
+        )
         return Pairs(tested, restored, dof * is_seen, *arrays)
 
     def _of(self, sources: Any, targets: Any) -> tuple[Any, Any, Any]:
@@ -122,7 +128,7 @@ class Evidence:
     def _attenuation(self) -> Attenuation | None:
         if (imputation := self.steps.find(Imputation)) is None:
             return None
-        return Attenuation(imputation, self.steps, self.scatters, self.graph, self.seed)
+        return Attenuation(imputation, self.steps, self.scatters, self.graph)
 
     @cached_property
     def _restored(self) -> Sequence[Scatter]:

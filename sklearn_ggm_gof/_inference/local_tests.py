@@ -12,6 +12,7 @@ from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.pairs import products_to_f
 from .._engine.loop import ROUNDS, find_parent, score_copies, score_observed, stream
+from .._engine.nuisance import is_projected
 from .._engine.pooling import Tiles, pool
 from .._engine.products import inner_products
 from .._engine.pvalues import MAX_TOLERANCE
@@ -158,13 +159,16 @@ def node_tests_by_imputation(
     imputation = imputation_in(steps)
     if not imputation.can_be_local(steps):
         warn(imputation.whole_graph_warning, AssumptionWarning)
-        return node_tests(problem, settings)
+        is_left = is_projected(problem)
+        return node_tests(
+            imputation.unprojected(problem) if is_left else problem, settings
+        )
     rows = imputation.incomplete_rows(steps)
     quiet = replace(settings, n_jobs=1, verbose=False)
     observed, pvalues = np.zeros(problem.graph.size), np.ones(problem.graph.size)
 
     def test(node: int) -> tuple[int, Floats, Floats]:
-        _, own = pose(rows, problem.graph, np.array([node]), None, settings.seed)
+        own = pose(rows, problem.graph, np.array([node]), None, settings.seed).problem
         return node, *node_tests(own, quiet)
 
     with progress_bar(len(problem.testable), "nodes", settings.verbose) as advance:

@@ -40,6 +40,8 @@ class Pairs(NamedTuple):
     # this share in ``tested``, and the one that remains in ``restored``.
     attenuation: Floats
     remaining: Floats
+    # What the variance is divided by, to be that of the disattenuated correlation.
+    information: Floats
 
     @property
     def z(self) -> Floats:
@@ -50,7 +52,7 @@ class Pairs(NamedTuple):
     def variances(self) -> Floats:
         """Those of z."""
         gaussian = special.polygamma(1, np.maximum(self.dof, 1) / 2) / 2
-        return gaussian * self.inflation / (self.attenuation * self.remaining)
+        return gaussian * self.inflation / self.information
 
     def margin(self, tail: float) -> Floats:
         """Return the error of z that is exceeded with this chance, on one side.
@@ -60,13 +62,11 @@ class Pairs(NamedTuple):
         dof = np.maximum(self.dof, 1)
         levels, level_of = np.unique(dof, return_inverse=True)
         t = -special.stdtrit(levels, tail)[level_of].reshape(dof.shape)
-        return np.arcsinh(t * np.sqrt(self.inflation / dof)) / np.sqrt(
-            self.attenuation * self.remaining
-        )
+        return np.arcsinh(t * np.sqrt(self.inflation / dof)) / np.sqrt(self.information)
 
     def pooled(self, confidence: float = 0.95) -> Pooled:
         measured, dof, z = self.dof > 0, np.maximum(self.dof, 1), self.z
-        precision = self.dof * self.attenuation * self.remaining
+        precision = self.dof * self.information
         weights = precision / np.maximum(precision.sum(axis=0), 1e-300)
         t = np.abs(self.tested) * np.sqrt(dof / (1 - self.tested**2) / self.inflation)
         pvalues, n_others = 2 * special.stdtr(dof, -t), measured.sum(axis=0) - 1

@@ -17,6 +17,9 @@ from .evidence import Evidence
 # The most searches, each under the graph of the one before. Set by judgement
 # (``benchmarks.constants``).
 _MAX_ROUNDS = 3
+# The Monte Carlo error of a pair's score, in standard errors. The seed is fixed, so it
+# costs only power: as much as 4% fewer rows would.
+_MAX_ERROR = 0.2
 # The false discovery rate of a search for which the user gives none. It is the default
 # of `StepwiseGraph`.
 DEFAULT_FDR = 0.05
@@ -24,7 +27,7 @@ DEFAULT_FDR = 0.05
 
 @waiting("searching for edges")
 def search_graph(
-    data: Data, start: Graph, keep: Mask, fdr: float, seed: int
+    data: Data, start: Graph, keep: Mask, fdr: float
 ) -> tuple[Graph, float]:
     """Return the graph, and the threshold that no other pair's score exceeds."""
     graph = first_graph(data, Graph.from_mask(start.to_mask() | keep), keep, fdr)
@@ -32,7 +35,7 @@ def search_graph(
     rests_on_graph = data.steps.is_approximate
     for _ in range(_MAX_ROUNDS if rests_on_graph else 1):
         evidence = (
-            evidence_under(data, graph, seed)
+            evidence_under(data, graph, _MAX_ERROR)
             if rests_on_graph
             else Evidence(data.scatters, graph)
         )

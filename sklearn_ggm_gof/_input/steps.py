@@ -99,10 +99,10 @@ class Step(Variant):
         return rows
 
     def after_imputation(
-        self, tables: Iterator["Rows"], incomplete: "Rows", jointly: bool
-    ) -> Iterator["Rows"]:
-        """Do as `before_imputation`, to each imputation of some rows."""
-        return tables
+        self, rows: "Rows", incomplete: "Rows", jointly: bool
+    ) -> "Rows":
+        """Do as `before_imputation`, to the imputed rows."""
+        return rows
 
     @property
     def latent(self) -> Latent:
@@ -137,6 +137,10 @@ class Step(Variant):
     def group_inflation(self, group: Group) -> float:
         """Return a variance inflation that all the pairs of a group share."""
         return 1.0
+
+    def added_inflation(self, number: int) -> Floats | float:
+        """Return a variance of a group's non-edges that its rows do not show."""
+        return 0.0
 
     def pair_inflation(
         self, scatters: Sequence[Scatter], graph: Graph
@@ -228,6 +232,9 @@ class Steps:
         for step in self:
             inflation *= step.group_inflation(group)
         return inflation
+
+    def added_inflation(self, number: int) -> Floats | float:
+        return sum((step.added_inflation(number) for step in self), 0.0)
 
     def words(self, part: str) -> list[str]:
         """List what the steps say in one part of their `Description`."""

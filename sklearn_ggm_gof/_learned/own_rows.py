@@ -85,7 +85,7 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
     if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
         return True
     if isinstance(data, Rows):
-        data = _as_last_step_saw(estimator, _as_read(data))
+        data = _as_last_step_saw(estimator, as_read(data))
     scatter = data.scatter
     simple = estimator if is_lasso(estimator) else last
     if solves_lasso(simple, scatter, scatter.mean, data):
@@ -100,7 +100,7 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
     return False if has_edges and not same else same
 
 
-def _as_read(rows: Rows) -> Rows:
+def as_read(rows: Rows) -> Rows:
     """Return the rows as a learner outside the test would have seen them."""
     table = rows.table
     if not (rows.steps.members or rows.is_grouped) and table.confounds is None:
@@ -174,7 +174,7 @@ def is_learned_here(graph: GraphLike, data: Data) -> bool:
     precision = _as_precision(graph, data)
     if precision is None:
         return False
-    views = [data, _as_read(data)] if isinstance(data, Rows) else [data]
+    views = [data, as_read(data)] if isinstance(data, Rows) else [data]
     return any(_has_one_penalty(*precision, view.scatter) for view in views)
 
 

@@ -10,17 +10,18 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 
 from .._engine.conditioning import select
-from .._engine.forms import Graph, SelectionEvent
+from .._engine.forms import Graph
 from .._inference.search import DEFAULT_FDR, first_graph
 from .._input.covariance import Covariance
 from .._input.data import Data, n_rows_of
 from .._input.graph import read_graph
+from .._input.groups import MIN_SPARE_ROWS
 from .._input.labels import Columns
 from .._input.rows import Rows
 from .._input.stand_in import labelled, stand_in
 from .._input.trace import Trace
-from .._preparation.imputation import with_imputed_confounds
-from .._preparation.pipeline import without_imputation
+from .._preparation.constraints import Constraints
+from .._preparation.imputation import without_factors
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.messages import warn
@@ -31,6 +32,7 @@ from .._support.wrappers import is_frozen, steps
 from ..exceptions import SelectionWarning
 from . import learners
 from .own_rows import (
+    as_read,
     is_learned_here,
     solves_lasso,
     warn_if_learned_here,
@@ -67,7 +69,7 @@ class Candidate(NamedTuple):
     graph: Graph
     selection: Selection
     data: Data
-    event: SelectionEvent | None = None
+    event: Constraints | None = None
     search_threshold: float | None = None
 
 
@@ -111,39 +113,57 @@ def select_graph(
         yield Candidate(fixed, _fixed(own, data, None, n_unnamed), data)
         return
     require_dense(data.size, "A learned graph")
-    if selection == "conditional" and learners.is_lasso(graph):
-        data = without_imputation(data)
-    elif selection == "auto" and method == "conditional" and data.needs_imputation:
-        method = "split"
     learning = testing = data
+    if method == "conditional" and learners.is_lasso(graph):
+        learning = as_learners_see(data)
     if isinstance(data, Rows) and method == "split":
         learning, testing = split_rows(data, test_size, seed)
     if isinstance(graph, FrozenEstimator):
         estimator = graph
     else:
-        estimator = fit_learner(graph, method, learning, seed)
+        estimator = fit_learner(graph, method, learning)
     learned, event, search_threshold = (
         learners.learned_graph(estimator, data),
         None,
         None,
     )
     if method == "frozen":
-        if data.needs_imputation or not solves_lasso(
-            estimator, data.scatter, _mean(data), data
-        ):
+        forms = (
+            own
+            for own in _forms(data)
+            if solves_lasso(estimator, own.scatter, _mean(own), own)
+        )
+        if (seen := next(forms, None)) is None:
             yield Candidate(learned, _frozen(estimator, selection, data), data)
             return
+        learning = seen
         method = "none" if selection == "none" else "conditional"
     elif learners.has_graph(graph):
         _warn_if_changed(graph, learned, data)
     if method == "conditional" and learners.is_search(estimator):
         search_threshold = estimator._threshold
     elif method == "conditional":
-        learned, event = _condition(estimator, data)
+        learned, event = _condition(estimator, learning, data)
     chosen = Selection(
         method, estimator, 0, n_rows_of(learning), Trace.of(data, learning)
     )
     yield Candidate(learned, chosen, testing, event, search_threshold)
+
+
+def _forms(data: Data) -> Iterator[Data]:
+    """Yield the forms of the data to which a user may have fitted a lasso."""
+    if not data.steps.need_whole_graph:
+        yield data
+    # A filter, lagged values and factors all mix what the raw columns had apart.
+    is_mixed = data.steps.is_serial or data.steps.need_whole_graph
+    if isinstance(data, Covariance) or is_mixed or not data.steps.is_approximate:
+        return
+    yield (raw := as_read(data))
+    complete = np.flatnonzero(~np.isnan(raw.table.values).any(axis=1))
+    if raw.has_missing and len(complete) >= MIN_SPARE_ROWS:
+        rows = raw.with_groups([raw.groups[0].take(complete)])
+        if not rows.empty.any():
+            yield rows
 
 
 def _mean(data: Data) -> Floats:
@@ -183,31 +203,34 @@ def _frozen(estimator: Any, selection: str, data: Data) -> Selection:
 
 
 @one_blas_thread()
-def _condition(estimator: Any, data: Data) -> tuple[Graph, SelectionEvent]:
-    view = learners.lasso_view(estimator, data.scatter, _mean(data), data)
+def _condition(estimator: Any, seen: Data, data: Data) -> tuple[Graph, Constraints]:
+    view = learners.lasso_view(estimator, seen.scatter, _mean(seen), seen)
     if learners.is_cross_validated(estimator):
         # The grid starts at the largest covariance. If that penalty is picked, the
         # data lies on a constraint of the selection event, where no copy does.
         view = replace(view, penalty=view.penalty * (1 - 1e-6))
-    return select(view)[1:]
+    _, graph, event = select(view)
+    return graph, Constraints.of(event, seen, data)
 
 
 @one_blas_thread()
-def as_learners_see(data: Data, seed: int) -> Data:
+def as_learners_see(data: Data) -> Data:
     """Take any latent confounds out. That needs a graph, which a search gives."""
     if isinstance(data, Covariance) or not data.steps.need_whole_graph:
         return data
+    if data.steps.is_imputed:
+        return data
     no_edges = np.zeros((data.size, data.size), dtype=bool)
     graph = first_graph(data, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR)
-    return with_imputed_confounds(data, graph, seed)
+    return without_factors(data, graph)
 
 
 @waiting("learning the graph")
-def fit_learner(learner: Any, method: str, data: Data, seed: int) -> Any:
+def fit_learner(learner: Any, method: str, data: Data) -> Any:
     """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
     if learners.is_search(learner) and (isinstance(data, Rows) or method != "split"):
-        return clone(learner)._fit_prepared(data, seed)
-    data = as_learners_see(data, seed)
+        return clone(learner)._fit_prepared(data)
+    data = as_learners_see(data)
     precomputed = getattr(steps(learner)[-1], "covariance", None) == "precomputed"
     needs_rows = not learners.is_lasso(learner) or method == "split"
     needs_rows |= learners.is_cross_validated(learner) and method != "frozen"

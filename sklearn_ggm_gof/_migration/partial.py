@@ -1,13 +1,17 @@
 """Stand-ins for what an earlier release did not keep."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from .._engine.forms import Graph, Scatter
 from .._inference.evidence import Evidence
 from .._input.data import Data
 from .._input.labels import Columns
-from .._input.steps import Steps
+from .._input.steps import Description, Steps
 from .._preparation.imputation import Imputation
 from .._result.kept import Kept
+from .._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,29 @@ class OnlyTestedRows(Kept):
 
 
 @dataclass(frozen=True)
-class ImputationWithoutRows(Imputation):
+class SingleImputation(Imputation):
+    """Up to format 5, a test saw one imputation, noise and all."""
+
+    kind = "imputation"
+
+    def of_non_edges(self, observed: Floats, product: Floats) -> tuple[Any, Floats]:
+        return 1.0, observed
+
+    def information(self, attenuation: Floats, remaining: Any) -> Floats:
+        return attenuation * remaining
+
+    def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> None:
+        return None
+
+    def how_often(self) -> str:
+        return ", once, as before release 0.4. Fit it again for a steadier p-value"
+
+    def describe(self) -> Description:
+        return Description()
+
+
+@dataclass(frozen=True)
+class ImputationWithoutRows(SingleImputation):
     """Release 0.2 did not keep the rows from before an imputation."""
 
     kind = "imputation without rows"

@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-from .partial import ImputationWithoutRows, OnlyTestedRows
+from .partial import ImputationWithoutRows, OnlyTestedRows, SingleImputation
 
 Plain: TypeAlias = dict[str, Any]
 
@@ -61,7 +61,9 @@ def _steps(facts: Plain, is_robust: bool) -> Plain:
     if distribution != "gaussian":
         steps["heavy tails"] = {"power": facts.get("scaling", 0.0)}
     if facts.get("reliability") is not None:
-        kind = "imputation" if facts.get("undrawn") else ImputationWithoutRows.kind
+        kind = (
+            SingleImputation if facts.get("undrawn") else ImputationWithoutRows
+        ).kind
         steps[kind] = {
             "incomplete": facts.get("undrawn", ()),
             "observed_information": facts["reliability"],

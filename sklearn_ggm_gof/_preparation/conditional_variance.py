@@ -25,6 +25,9 @@ _EXCESS_EXPONENT = 2
 _PINNED = 2
 # A normal that is truncated more narrowly keeps under 1e-4 of its variance.
 _MIN_HALF_WIDTH = 0.01
+# Up to so many columns, a tight event gets so many sweeps and batches of pilot copies.
+# They only steady the p-value, which ``python -m benchmarks.seeds real_seeds`` shows.
+_FEW_COLUMNS, _TIGHT_SWEEPS, _N_PILOT_BATCHES = 50, 5, 8
 
 
 def conditional_inflation(sandwich: Sandwich, problem: Problem) -> Floats:
@@ -50,17 +53,41 @@ def caps_for_pinned_terms(problem: Problem, seed: int) -> Iterator[Floats]:
     A pair's own constraints may be wide, while those of nearly collinear pairs pin it
     far from 0. Dividing that term would put the data below all its copies.
     """
-    chain, workspace, rng = Chain(problem, 1), Workspace(), stream(seed, PILOT)
-    copies = chain.copies(chain.parent(rng, workspace), rng, workspace)
-    for group, own, data in zip(
-        problem.by_group, copies, chain.observed(Workspace()).states
-    ):
+    chain, workspace, rng = (
+        Chain(problem, n_sweeps_for(problem, 1)),
+        Workspace(),
+        stream(seed, PILOT),
+    )
+    parent, found = chain.parent(rng, workspace), []
+    for _ in range(_N_PILOT_BATCHES if is_tight(problem) else 1):
+        copies = zip(problem.by_group, chain.copies(parent, rng, workspace))
+        each = (next(f_tiles(*own, workspace, whole=True))[1] for own in copies)
+        found.append([np.sign(terms) * np.sqrt(np.abs(terms)) for terms in each])
+    states = chain.observed(Workspace()).states
+    for group, data, *batches in zip(problem.by_group, states, *found):
         observed = np.abs(next(f_tiles(group, data, workspace, whole=True))[1][..., 0])
-        terms = next(f_tiles(group, own, workspace, whole=True))[1]
-        scores = np.sign(terms) * np.sqrt(np.abs(terms))
+        scores = np.concatenate(batches, axis=2)
         pinned = scores.mean(axis=2) ** 2
         ratios = np.maximum(observed / np.maximum(pinned, VANISHING), 1)
         yield np.where(pinned > _PINNED**2 * scores.var(axis=2), ratios, np.inf)
+
+
+def is_tight(problem: Problem) -> bool:
+    """Say whether few columns have constraints within a standard error of the data.
+
+    A p-value then rests on small differences, and more care for them costs little.
+    """
+    event, is_small = problem.event, problem.graph.size <= _FEW_COLUMNS
+    if event is None or not is_small or not np.isfinite(event.upper).any():
+        return False
+    return bool(
+        np.median(event.reach(problem.scatter.dof)[np.isfinite(event.upper)]) < 1
+    )
+
+
+def n_sweeps_for(problem: Problem, asked: int) -> int:
+    """Return enough sweeps for the copies to forget their parent."""
+    return max(asked, _TIGHT_SWEEPS) if is_tight(problem) else asked
 
 
 def _truncated(inflation: Floats, scores: Floats, limits: Floats) -> Floats:

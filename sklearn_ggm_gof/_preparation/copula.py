@@ -5,6 +5,7 @@ errors would bias the graph, only their order is used, and the values are impute
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -93,12 +94,14 @@ def lost_to_ties(rows: Rows) -> Floats:
         return float(1 - np.sum(np.diff(densities) ** 2 / np.diff(shares)))
 
     lost = np.zeros(rows.size)
+    untied = cache(lambda count: within_levels(np.linspace(0, 1, count + 1)))
     for group in rows.groups:
-        ordered = np.sort(group.values, axis=0)
-        for j in np.flatnonzero((ordered[1:] == ordered[:-1]).any(axis=0)):
-            levels, shares = _levels(ordered[~np.isnan(ordered[:, j]), j])
-            untied = np.linspace(0, 1, len(levels) + 1)
-            lost[j] += (within_levels(shares) - within_levels(untied)) * len(ordered)
+        ordered = np.sort(group.values, axis=0).T
+        for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+            seen = ordered[j, ~np.isnan(ordered[j])]
+            starts = np.flatnonzero(np.r_[True, seen[1:] != seen[:-1], True])
+            own = within_levels(starts / len(seen)) - untied(len(seen))
+            lost[j] += own * len(group.values)
     return lost / len(rows.places)
 
 

@@ -1,4 +1,4 @@
-"""Latent factors, :eq:`factor-model`. Once they are imputed, they are confounds."""
+"""Latent factors, :eq:`factor-model`. The imputation takes them out of the rows."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,8 +7,9 @@ import numpy as np
 
 from .._engine.factors import fit_factors, n_loadings
 from .._engine.forms import Graph, Problem
-from .._engine.nuisance import inflate_for_projection
+from .._engine.nuisance import is_projected
 from .._engine.regressions import invert
+from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
 from .._input.row_model import RowModel
@@ -50,10 +51,16 @@ class Factors(Step):
         return Latent(n_factors=self.count)
 
     def pose(self, problem: Problem, rows: Rows) -> Problem:
-        """Have the statistic project out the directions of other loadings."""
-        return inflate_for_projection(
-            replace(problem, loadings=imputation_in(rows.steps).loadings)
-        )
+        """Have the statistic project out the loadings, or else allow for them."""
+        imputation = imputation_in(rows.steps)
+        # A weak factor of one sign is fitted a little askew.
+        problem = replace(problem, loadings=imputation.loadings, has_shift=True)
+        return problem if is_projected(problem) else imputation.unprojected(problem)
+
+    def group_inflation(self, group: Group) -> float:
+        """Each factor uses up a row, which the copies still have."""
+        n_rows, n_used = confound_basis(group.confounds, len(group.values)).shape
+        return max(n_rows - n_used, 1) / max(n_rows - n_used - self.count, 1)
 
     def start_of_search(self, rows: Rows, graph: Graph, search: Searcher) -> Graph:
         """Fit the factors and search in their residuals, by turns.

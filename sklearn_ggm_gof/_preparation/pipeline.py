@@ -1,11 +1,12 @@
 """The one way from rows to a problem: the steps, their order and their conflicts."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.forms import Graph, Problem, SelectionEvent
+from .._engine.forms import Graph, Problem
 from .._input.covariance import Covariance
 from .._input.data import Data
 from .._input.groups import Group
@@ -18,19 +19,20 @@ from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
 from .._support.types import Integers, Mask
 from .band_pass import BandPass
-from .copula import Copula, keep_scores, tied_columns
+from .constraints import Constraints
+from .copula import Copula, tied_columns
 from .factors import Factors
 from .imputation import (
     Imputation,
+    Imputed,
     claims_to_assume,
-    impute,
-    impute_jointly,
+    warn_of_small_groups,
 )
 from .lags import Lags
 from .log_ratios import LogRatios
 from .robust import RobustVariance
 from .studentisation import Studentisation, studentise
-from .tails import HeavyTails, scale_rows
+from .tails import HeavyTails
 from .time_order import TimeOrder
 from .whitening import Whitening
 
@@ -57,11 +59,7 @@ STEPS: dict[type[Step], dict[str, str]] = {
     },
     HeavyTails: {},
     # The rest wait for the graph. Any approximate step calls for the second.
-    Imputation: {
-        "conditioning": 'selection="conditional" is not valid here: hidden factors, '
-        "missing values and the values behind ties are imputed under the graph, so the "
-        'lasso cannot see them first. Use selection="split".',
-    },
+    Imputation: {},
     Studentisation: {
         "covariance": "{model} needs the rows, which fit_covariance does not have. "
         "Call fit, or leave the defaults.",
@@ -139,44 +137,58 @@ def _before_imputation(rows: Rows, jointly: bool) -> Rows:
     return rows
 
 
+class Posed(NamedTuple):
+    """The data as it is tested, and its problem."""
+
+    data: Data
+    problem: Problem
+    # Gives the problem as other imputations would have made it.
+    replicate: Callable[[int], Problem]
+
+
 @one_blas_thread()
 def pose(
-    data: Data, graph: Graph, nodes: Integers, event: SelectionEvent | None, seed: int
-) -> tuple[Data, Problem]:
-    """Take the steps that have to wait for the graph, and return the problem."""
-    if isinstance(data, Rows) and data.needs_imputation:
-        data = next(impute(data, claims_to_assume(data, graph, nodes), seed))
-    problem = Problem(data.scatters, graph, nodes, event)
-    check_residuals(problem, data)
-    if isinstance(data, Covariance) or not data.steps.is_approximate:
-        return data, problem
-    rows, problem = studentise(data, problem, seed)
-    for step in rows.steps:
-        problem = step.pose(problem, rows)
-    return rows, problem
+    data: Data,
+    graph: Graph,
+    nodes: Integers,
+    event: Constraints | None,
+    seed: int,
+    search_threshold: float | None = None,
+) -> Posed:
+    """Take the steps that have to wait for the graph."""
 
+    def finish(data: Data, draws: Iterable[Rows] = ()) -> tuple[Data, Problem]:
+        bounds = None if event is None else event.on(data, graph)
+        problem = Problem(data.scatters, graph, nodes, bounds, None, search_threshold)
+        check_residuals(problem, data)
+        if isinstance(data, Covariance) or not data.steps.is_approximate:
+            return data, problem
+        rows, problem = studentise(data, problem, seed, draws)
+        for step in rows.steps:
+            problem = step.pose(problem, rows)
+        return rows, problem
 
-def without_imputation(data: Data) -> Data:
-    """Return prepared rows that do not depend on the graph, as conditioning needs."""
     if isinstance(data, Covariance) or not data.needs_imputation:
-        return data
-    latent = data.steps.latent
-    if latent.n_tied or latent.n_factors or data.lacks_values:
-        raise ValueError(STEPS[Imputation]["conditioning"])
-    reason = "a lasso that is conditioned on must see the rows that are tested"
-    return scale_rows(keep_scores(data, reason, 'Use selection="split".'))
+        data, problem = finish(data)
+        return Posed(data, problem, lambda number: problem)
+    warn_of_small_groups(data)
+    imputed = Imputed(data, claims_to_assume(data, graph, nodes), seed)
+    return Posed(
+        *finish(imputed.mean, imputed.draws()),
+        lambda number: finish(imputed.replicate(number))[1],
+    )
 
 
-def finish_jointly(rows: Rows, claims: Mask, seed: int, alike: bool) -> list[Rows]:
+def finish_jointly(rows: Rows, claims: Mask, seed: int, alike: bool) -> Rows | Imputed:
     """Go on from `fit_steps` so that all groups are biased alike, to compare them.
 
-    There is a table for each imputation, which assumes the ``claims``, and if the
-    groups are ``alike`` that they have the same correlations.
+    An imputation assumes the ``claims``, and if the groups are ``alike`` that they have
+    the same correlations.
     """
     rows = _before_imputation(rows, jointly=True)
     if rows.steps.have_latent_values or rows.lacks_values:
-        return impute_jointly(rows, claims, seed, alike)
-    return [rows]
+        return Imputed(rows, claims, seed, jointly=True, alike=alike)
+    return rows
 
 
 def finish_alone(rows: Rows, group: Group) -> Rows:

@@ -1,7 +1,8 @@
 """Measure how much more each pair's term varies than a copy's, after all the steps."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._input.steps import Step, Steps
 from .._support.limits import require_memory
 from .._support.types import Floats
 from .conditional_variance import caps_for_pinned_terms, conditional_inflation
+from .imputation import imputation_in
 from .sandwich import Sandwich
 
 
@@ -39,12 +41,38 @@ def sandwich_of(group: Group, graph: Graph, steps: Steps) -> Sandwich:
     return sandwich
 
 
-def with_variances(rows: Rows, graph: Graph) -> Rows:
-    each = (sandwich_of(group, graph, rows.steps) for group in rows.groups)
+def _sandwiches(rows: Rows, graph: Graph, draws: Iterable[Rows]) -> Iterator[Sandwich]:
+    """Yield each group's. Of imputed rows, the ``draws`` are single imputations.
+
+    The edges take their variances from those, as :eq:`rubin` has it.
+    """
+    of_edges = _within_imputations(draws, graph)
+    for g, group in enumerate(rows.groups):
+        is_needed = of_edges is None or graph.n_non_edges
+        sandwich = sandwich_of(group, graph, rows.steps if is_needed else Steps())
+        sandwich.inflation += rows.steps.added_inflation(g)
+        if of_edges is not None:
+            np.copyto(sandwich.inflation, of_edges[g], where=~sandwich.non_edges)
+        yield sandwich
+
+
+def _within_imputations(draws: Iterable[Rows], graph: Graph) -> Floats | None:
+    total: Any = 0.0
+    count = 0
+    for count, draw in enumerate(draws, 1):  # noqa: B007
+        steps = draw.steps.before(imputation_in(draw.steps))
+        total += np.array([sandwich_of(g, graph, steps).inflation for g in draw.groups])
+    return total / count if count else None
+
+
+def with_variances(rows: Rows, graph: Graph, draws: Iterable[Rows] = ()) -> Rows:
+    each = _sandwiches(rows, graph, draws)
     return rows.with_step(Studentisation(np.array([own.inflation for own in each])))
 
 
-def studentise(rows: Rows, problem: Problem, seed: int) -> tuple[Rows, Problem]:
+def studentise(
+    rows: Rows, problem: Problem, seed: int, draws: Iterable[Rows]
+) -> tuple[Rows, Problem]:
     """Do as `with_variances`, and give the problem the divisors of its terms."""
     require_memory(
         2 * len(rows.groups) * rows.size**2,
@@ -53,8 +81,7 @@ def studentise(rows: Rows, problem: Problem, seed: int) -> tuple[Rows, Problem]:
     )
     inflation = np.empty((len(rows.groups), rows.size, rows.size))
     divisors = inflation if problem.event is None else np.empty_like(inflation)
-    for g, group in enumerate(rows.groups):
-        sandwich = sandwich_of(group, problem.graph, rows.steps)
+    for g, sandwich in enumerate(_sandwiches(rows, problem.graph, draws)):
         inflation[g] = sandwich.inflation
         if problem.event is not None:
             divisors[g] = conditional_inflation(sandwich, problem)

@@ -4,7 +4,7 @@ The sandwich gives each term its variance, but only scaling stops a large row fr
 moving many terms together, which would look like a latent factor.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,12 +60,10 @@ class HeavyTails(Step):
     def before_imputation(self, rows: Rows, jointly: bool) -> Rows:
         return _scale_jointly(rows) if jointly else scale_rows(rows)
 
-    def after_imputation(
-        self, tables: Iterator[Rows], incomplete: Rows, jointly: bool
-    ) -> Iterator[Rows]:
-        if not (_waits_for_imputation(incomplete) and _has_tails(incomplete)):
-            return tables
-        return map(_scale_jointly if jointly else scale_rows, tables)
+    def after_imputation(self, rows: Rows, incomplete: Rows, jointly: bool) -> Rows:
+        if _waits_for_imputation(incomplete) and _has_tails(incomplete):
+            return self.before_imputation(rows, jointly)
+        return rows
 
     def variance_basis(self, columns: Floats, steps: Steps) -> Basis:
         return Basis(columns, _VISIBLE_AFTER_FILTER if steps.find(BandPass) else 1.0)

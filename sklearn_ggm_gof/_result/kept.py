@@ -58,5 +58,4 @@ class Kept(Variant):
         return rows
 
     def evidence(self, columns: Columns, tested: Evidence) -> Evidence:
-        # A network to publish should not depend on the seed of the test.
-        return evidence_of_all(self.data(columns), tested.graph, 0)
+        return evidence_of_all(self.data(columns), tested.graph)

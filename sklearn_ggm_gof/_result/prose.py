@@ -1,14 +1,12 @@
 """Say in words what a fitted test keeps."""
 
-import math
-
-from scipy import special
-
 from .._diagnostics.untested import name_lacking, name_pairs
-from .._inference.global_test import Outcome, Settings
 from .._input.steps import Steps
 from .._learned.learners import is_cross_validated
+from .._preparation.imputation import imputation_in
 from .._support.messages import counted, joined, listing
+from .._support.storage import resolved
+from .monte_carlo import pvalue_in_words
 from .record import Record
 from .shown import as_text
 
@@ -30,7 +28,9 @@ def summary(record: Record) -> str:
 def lines(record: Record) -> dict[str, str]:
     return {
         "Verdict": _verdict(record),
-        "p-value": pvalue_in_words(record.outcome, record.settings)
+        "p-value": pvalue_in_words(
+            record.outcome, record.settings, resolved(record.seed_error)
+        )
         if record.problem.testable.size
         else "1",
         "Statistic": _statistic(record),
@@ -64,32 +64,6 @@ def _verdict(record: Record) -> str:
     if record.beats_all_copies:
         return f"{subject(record)} is not rejected {level}, but fits suspiciously well"
     return f"{subject(record)} is not rejected {level}, which does not prove it"
-
-
-def pvalue_in_words(
-    outcome: Outcome, settings: Settings, copies: str = "copies"
-) -> str:
-    pvalue, count = outcome.pvalue, len(outcome.null_distribution)
-    if settings.is_auto and outcome.stopped_early:
-        return (
-            f"{pvalue:.3g} from {count} {copies}, which leave no doubt of the verdict"
-        )
-    n_tails = 2 if settings.alternative == "two-sided" else 1
-    error = n_tails * math.sqrt(pvalue / n_tails * (1 - pvalue / n_tails) / count)
-    text = f"{pvalue:.3g} from {count} {copies} (Monte Carlo error {error:.2g})"
-    if outcome.stopped_early:
-        text += ", stopped early"
-    if n_tails / (settings.n_copies + 1) > settings.level:
-        return f"{text}. Too few to reject: more {copies} could change the verdict"
-    # Is the level inside a 99% Clopper-Pearson interval for the limiting p-value?
-    beyond = max(round(pvalue / n_tails * (count + 1)) - 1, 0)
-    at_most = special.bdtr(beyond, count, settings.level / n_tails)
-    at_least = (
-        special.bdtrc(beyond - 1, count, settings.level / n_tails) if beyond else 1
-    )
-    if min(at_most, at_least) > 0.005:
-        return f"{text}. Close to the level: more {copies} could change the verdict"
-    return text
 
 
 def _statistic(record: Record) -> str:
@@ -145,9 +119,9 @@ def _rows(record: Record) -> str:
         parts.append(missing_values(untested.n_missing))
         imputed.append("the missing values")
     if steps.is_imputed:
+        how_often = imputation_in(steps).how_often()
         parts.append(
-            f"{joined(imputed or ['gaps'])} were imputed at random under the "
-            "graph, so another random_state gives another p-value"
+            f"{joined(imputed or ['gaps'])} were imputed under the graph{how_often}"
         )
     return "; ".join(parts)
 
@@ -175,7 +149,12 @@ def _selection(record: Record) -> str:
     if method == "fixed":
         return f"none, as the graph is fixed; {exact} if these rows did not shape it"
     if method == "split":
-        return f"split, with the graph learned on {n_rows} other rows; {exact}"
+        text = (
+            f"split, with the graph learned on {n_rows} other rows; {exact}. The "
+            "graph, the verdict and the Monte Carlo error belong to this split"
+        )
+        is_random = not record.steps.is_serial
+        return text + ", and another random_state splits otherwise" * is_random
     if method == "none":
         return (
             f"none, though the graph was learned on the same {n_rows} rows; not "

@@ -12,6 +12,7 @@ from .._engine.forms import Problem
 from .._engine.pvalues import sides
 from .._inference.evidence import Evidence
 from .._inference.global_test import Outcome, Settings
+from .._inference.seed_error import SeedError
 from .._input.labels import Columns
 from .._input.steps import Steps
 from .._learned.learners import is_cross_validated
@@ -21,7 +22,7 @@ from .._support.storage import Deferred, resolved
 from .kept import Kept
 
 # With this many copies, a true graph beats them all once in 200 times.
-_MANY_COPIES = 199
+MANY_COPIES = 199
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Record:
     kept: Kept
     checks: Diagnosis | Deferred | None = None
     grows_with_misfit: bool = False
+    seed_error: SeedError | Deferred | None = None
 
     @property
     def rejects(self) -> bool:
@@ -85,12 +87,12 @@ class Record:
     def fits_too_well(self) -> bool:
         """Whether that is beyond chance."""
         count = len(self.outcome.null_distribution)
-        return count >= _MANY_COPIES and self.beats_all_copies
+        return count >= MANY_COPIES and self.beats_all_copies
 
     @cached_property
     def evidence(self) -> Evidence:
         problem = self.problem
-        return Evidence(problem.scatters, problem.graph, self.steps, self.settings.seed)
+        return Evidence(problem.scatters, problem.graph, self.steps)
 
     @cached_property
     def evidence_of_all(self) -> Evidence:

@@ -15,6 +15,7 @@ from .._input.data import Data
 from .._input.graph import to_networkx
 from .._input.labels import name_columns
 from .._learned.selection import Candidate, select_graph
+from .._preparation.constraints import Constraints
 from .._result.record import Record, record_of
 from .._support.waits import waiting
 from .._support.wrappers import steps
@@ -90,7 +91,7 @@ def _searched(
     """Yield the mended graph, allowing for a learner of the edges that it keeps."""
     (found,) = select_graph(search, "conditional", 0.5, data, seed)
     event, selection = before.problem.event, before.selection
-    is_same_data = data.steps.model == before.steps.model and not data.needs_imputation
+    is_same_data = data.steps.model == before.steps.model
     if event is not None and is_same_data and not found.selection.estimator.removed_:
         # Without the selection event, a graph could pass although nothing was added.
         joined = found.graph.to_mask()
@@ -98,7 +99,9 @@ def _searched(
             np.where(joined, -np.inf, event.lower),
             np.where(joined, np.inf, event.upper),
         )
-        yield found._replace(event=event)
+        # Values are imputed anew, and the constraints move with the correlations.
+        tested = before.problem.scatter.correlation if data.needs_imputation else None
+        yield found._replace(event=Constraints(event, tested))
         return
     was_searched = before.problem.search_threshold is not None
     is_learned = (

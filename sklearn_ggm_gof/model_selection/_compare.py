@@ -1,6 +1,7 @@
 """Judge graphs and learners on the same held-out rows."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._gof_test import GoFTest
 from .._input.data import Data
 from .._input.rows import Rows
 from .._learned.learners import learned_graph
+from .._learned.own_rows import warn_of_own_rows
 from .._learned.selection import (
     Candidate,
     Selection,
@@ -132,12 +134,16 @@ class _HeldOut:
         if choose_method(candidate, "auto") in ("fixed", "frozen"):
             # On all the rows, a graph that was learned on them is recognised.
             (found,) = select_graph(candidate, "auto", self.test_size, data, seed)
+            if found.event is not None and found.event.seen is not None:
+                warn_of_own_rows()
+                selection = replace(found.selection, method="none")
+                found = found._replace(selection=selection, event=None)
             if found.event is not None:
                 raise ValueError(
                     "It is frozen, and has seen the held-out rows. Unfreeze it."
                 )
             return found._replace(data=self.testing)
-        fitted = fit_learner(candidate, "split", self.learning, seed)
+        fitted = fit_learner(candidate, "split", self.learning)
         return Candidate(learned_graph(fitted, data), Selection("split"), self.testing)
 
     @one_blas_thread()

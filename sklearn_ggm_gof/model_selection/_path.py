@@ -20,9 +20,9 @@ from .._input.graph import to_networkx
 from .._input.rows import Rows
 from .._input.trace import Trace
 from .._learned.selection import Candidate, Selection, as_learners_see
-from .._learned.splitting import split_rows
 from .._migration.formats import upgrade_selector
-from .._preparation.imputation import impute
+from .._preparation.constraints import Constraints
+from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import read_steps
 from .._result import prose
 from .._result.record import Record, record_of
@@ -43,17 +43,14 @@ class _Path:
         self.alphas = alphas
 
     def __call__(self, data: Data, seed: int) -> Iterator[Candidate]:
-        self.data = learning = testing = data
-        if split := data.needs_imputation:
-            assert isinstance(data, Rows)
-            learning, testing = split_rows(data, 0.5, seed)
-        self.scatter = as_learners_see(learning, seed).scatter
-        method = "split" if split else "conditional"
-        selection = Selection(method, None, 0, self.scatter.n_rows, Trace.of(data))
+        self.data, seen = data, as_learners_see(data)
+        self.scatter = seen.scatter
+        n_rows = self.scatter.n_rows
+        selection = Selection("conditional", None, 0, n_rows, Trace.of(data))
         for fit, graph, event in lasso_path(self.scatter, self.alphas):
             self.last_fit = fit
             selection = replace(selection, n_steps=selection.n_steps + 1)
-            yield Candidate(graph, selection, testing, None if split else event)
+            yield Candidate(graph, selection, data, Constraints.of(event, seen, data))
 
 
 class GraphicalLassoGoF(SparseCovariance):
@@ -85,9 +82,7 @@ class GraphicalLassoGoF(SparseCovariance):
     verbose : bool, default=False
         Show a progress bar.
     distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
-        As in :class:`~.GoFTest`. Where latent values must be imputed, the path comes
-        from half of the rows and is tested on the others. The covariance is that of
-        the prepared rows.
+        As in :class:`~.GoFTest`. The covariance is that of the prepared rows.
     time_series : bool, default=False
         As in :class:`~.GoFTest`.
     lags, n_factors : int, default=0
@@ -250,7 +245,7 @@ class GraphicalLassoGoF(SparseCovariance):
             )
         if graph.n_non_edges:
             record.warn_if_untestable()
-        self._refit(path, graph, plan.settings.seed)
+        self._refit(path, graph)
         self._record, self._level = record, plan.settings.level
         self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
         Trace.of(data).mark(self.graph_, self.adjacency_)
@@ -260,10 +255,10 @@ class GraphicalLassoGoF(SparseCovariance):
         self.alpha_ = float(self.alphas_[-1])
         return self
 
-    def _refit(self, path: _Path, graph: Graph, seed: int) -> None:
+    def _refit(self, path: _Path, graph: Graph) -> None:
         data = path.data
         if isinstance(data, Rows) and data.steps.have_latent_values:
-            data = next(impute(data, graph.non_edges(), seed))
+            data = Imputed(data, graph.non_edges(), FIXED_SEED).mean
         try:
             self._fit_on_graph(data, graph)
         except NoEstimateError:

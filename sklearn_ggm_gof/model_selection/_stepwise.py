@@ -15,7 +15,7 @@ from .._input.parameters import check_number
 from .._input.rows import Rows
 from .._input.trace import Trace
 from .._learned.selection import select_graph
-from .._preparation.imputation import with_imputed_confounds
+from .._preparation.imputation import without_factors
 from .._support.estimators import all_or_nothing
 from .._support.messages import only_warnings_of, warn
 from .._support.threads import one_blas_thread
@@ -135,25 +135,21 @@ class StepwiseGraph(SparseCovariance):
         """
         return self._fit(self._read_covariance(covariance, n_samples))
 
-    def _fit_prepared(self, data: Data, seed: int) -> "StepwiseGraph":
+    def _fit_prepared(self, data: Data) -> "StepwiseGraph":
         """Search in the rows of a test, as that has prepared them."""
         name_columns(self, data)
         self._columns, self._fitted_with = data.without_data(), prepared_for(data)
-        return self._fit(data, seed)
+        return self._fit(data)
 
     @one_blas_thread()
-    def _fit(self, data: Data, seed: int = 0) -> "StepwiseGraph":
+    def _fit(self, data: Data) -> "StepwiseGraph":
         fdr = check_number(self.fdr, "fdr", 0, 1)
         keep = read_graph(self.keep, data)[0].to_mask()
         # No p-value comes of it, so it does not matter which rows shaped the start.
         with only_warnings_of(InputWarning):
             (found,) = select_graph(self.graph, "none", 0.5, data, 0)
-        graph, self._threshold = search_graph(data, found.graph, keep, fdr, seed)
-        rest = (
-            with_imputed_confounds(data, graph, seed)
-            if isinstance(data, Rows)
-            else data
-        )
+        graph, self._threshold = search_graph(data, found.graph, keep, fdr)
+        rest = without_factors(data, graph) if isinstance(data, Rows) else data
         start, joined, scatter = found.graph.to_mask(), graph.to_mask(), rest.scatter
         try:
             self._fit_on_graph(rest, graph)

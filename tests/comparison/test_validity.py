@@ -11,9 +11,10 @@ from benchmarks import samples
 from benchmarks.comparison import drawn, finds, of_equal_networks, of_pairs
 from benchmarks.row_kinds import wheel
 from sklearn_ggm_gof import NetworkComparison
-from sklearn_ggm_gof._comparison import differences, permutations, pooled, run, scores
+from sklearn_ggm_gof._comparison import differences, permutations, run, scores
 from sklearn_ggm_gof._comparison.influence import Influence
 from sklearn_ggm_gof._comparison.reading import read_study
+from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._engine.loop import stream
 from sklearn_ggm_gof._input.steps import Steps
 
@@ -33,7 +34,7 @@ def test_the_influence_is_the_derivative_of_the_partial_correlation():
 
     rows = draw(chain(5), 40, 0)
     heavier = rows * np.where(np.arange(40) == 7, np.sqrt(1 + 1e-6), 1)[:, None]
-    found = Influence(rows, np.arange(40), pooled.complete(5)).on_pairs_of(1)[7]
+    found = Influence(rows, np.arange(40), Graph.complete(5)).on_pairs_of(1)[7]
     assert np.allclose(found, (partial(heavier) - partial(rows))[1] / 1e-6, atol=1e-6)
 
 
@@ -99,7 +100,7 @@ def test_the_check_notices_rows_that_are_permuted_apart(design, broken):
 def test_the_check_notices_short_subjects_who_keep_their_spread(broken, monkeypatch):
     if broken:
         monkeypatch.setattr(
-            run, "spreads", lambda _, design: np.ones(len(design.labels))
+            run, "spreads", lambda _, __, design: np.ones(len(design.labels))
         )
     assert (
         holds_level(pvalues_of("15 + 4 subjects, 200 + 20 rows", 80), n_copies=39)
@@ -126,7 +127,7 @@ def test_the_check_notices_a_permutation_that_ignores_the_strata(monkeypatch):
 def test_many_confounds_in_a_small_sample_are_allowed_for(broken, monkeypatch):
     if broken:
         monkeypatch.setattr(
-            run, "_inflation", lambda _, design: np.ones(len(design.labels))
+            run, "_inflation", lambda _, __, design: np.ones(len(design.labels))
         )
     make, precision = samples.independent(200, 40, n_confounds=20), wheel(12)[0]
     tests = (

@@ -9,8 +9,8 @@ from sklearn_ggm_gof import NetworkComparison
 from sklearn_ggm_gof._comparison import run, scores
 from sklearn_ggm_gof._comparison.influence import Influence
 from sklearn_ggm_gof._comparison.permutations import Permutations
-from sklearn_ggm_gof._comparison.pooled import complete
 from sklearn_ggm_gof._comparison.reading import read_study
+from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._engine.workspace import Workspace
 from sklearn_ggm_gof._input.steps import Steps
 
@@ -25,7 +25,11 @@ def setting(y, groups=None, confounds=None):
     X = standardise(draw(chain(P), len(y), 0))
     study = read_study(X, y, confounds, groups, Steps(), None)
     design = Permutations(study)
-    return study, design, Influence(X[study.rows.places], design.unit_of, complete(P))
+    return (
+        study,
+        design,
+        Influence(X[study.rows.places], design.unit_of, Graph.complete(P)),
+    )
 
 
 def influences(influence):
@@ -85,9 +89,13 @@ def test_the_subjects_spreads_are_shrunk_by_their_number_of_pairs():
 def test_a_samples_variance_allows_for_what_its_own_fit_has_used_up():
     y = np.arange(2).repeat([30, 60])
     study, design, _ = setting(y, confounds=normal(N, 4))
-    assert_allclose(run._inflation(study, design), np.where(y, 60 / 55, 30 / 25))
+    assert_allclose(
+        run._inflation(study, study.rows, design), np.where(y, 60 / 55, 30 / 25)
+    )
     study, design, _ = setting(y, np.arange(N) // 10)
-    assert_allclose(run._inflation(study, design), [3 / 2] * 3 + [6 / 5] * 6)
+    assert_allclose(
+        run._inflation(study, study.rows, design), [3 / 2] * 3 + [6 / 5] * 6
+    )
 
 
 @pytest.mark.parametrize("is_paired", [False, True])
@@ -109,7 +117,9 @@ def test_rows_that_belong_together_get_the_variance_of_their_sums():
     X = np.vstack([standardise(X[:30]), standardise(X[30:])])
     test = NetworkComparison(n_copies=1, random_state=0).fit(X, y, groups=family)
     found = test._comparison.differences
-    each = influences(Influence(X, np.arange(N), complete(P)))[:, PAIRS[0], PAIRS[1]]
+    each = influences(Influence(X, np.arange(N), Graph.complete(P)))[
+        :, PAIRS[0], PAIRS[1]
+    ]
     centred = np.vstack(
         [(own - own.mean(0)) / len(own) for own in np.split(each, [30])]
     )

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import against_release
-from benchmarks.row_kinds import FILTERS
+from benchmarks.row_kinds import FILTERS, SEEN_AS, autoregression, butterworth
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._input.steps import Latent
@@ -18,6 +17,12 @@ from ..support import chain, draw, punch, quiet
 from .test_preparation import group_of, normal, prepared
 
 pytestmark = quiet
+CHANGES = {
+    "tails": SEEN_AS["t 4"][0],
+    "missing": lambda X, rng: punch(X, 0.04, 0),
+    "series": autoregression,
+    "filtered": lambda X, rng: butterworth(3)(X),
+}
 UNITS = np.geomspace(1e-3, 1e3, 6)
 
 
@@ -33,7 +38,7 @@ UNITS = np.geomspace(1e-3, 1e3, 6)
 def test_units_and_origins_change_nothing(changes, parameters):
     X, rng = draw(chain(6), 240, 0), np.random.default_rng(0)
     for change in changes.split():
-        X = against_release.CHANGES[change](X, rng)
+        X = CHANGES[change](X, rng)
     found = []
     for table in X, (X + 7) * UNITS:
         test = GoFTest(chain(6), n_copies=1, random_state=0, **parameters)
@@ -72,9 +77,9 @@ def test_three_rows_must_be_left_beyond_the_regressors(parameters, needed):
 def test_a_sweep_works_on_residuals_of_variance_one():
     confounds, rng = normal(30, 3, seed=1), np.random.default_rng(0)
     group = group_of(punch(normal(30, 6), 0.1, 0) * UNITS, confounds=confounds)
-    state = gibbs._State(group, Latent(), Graph.from_mask(chain(6)).non_edges(), rng)
+    state = gibbs.State(group, Latent(), Graph.from_mask(chain(6)).non_edges(), rng)
     assert_allclose(np.square(state.columns - state.means).sum(axis=1), 30 - 4)
-    assert_allclose(state.correlation, np.corrcoef(state.columns - state.means))
+    assert_allclose(state.given, np.corrcoef(state.columns - state.means))
     seen = np.isfinite(group.values)
     assert_allclose(state.completed().values[seen], group.values[seen])
 

@@ -32,7 +32,7 @@ def test_both_kinds_of_finding_are_corrected_over_all_pairs():
 
 def test_one_pairs_test_and_interval_allow_for_inflation_and_attenuation():
     r, dof, inflation, attenuation = 0.12, 400, 1.7, 0.6
-    given = r, r, dof, inflation, attenuation, attenuation
+    given = r, r, dof, inflation, attenuation, attenuation, attenuation**2
     found = Pairs(*(np.full((1, 1), value) for value in given)).pooled(0.9)
     z, error = np.arctanh(r) / attenuation, np.sqrt(inflation / dof) / attenuation
     t = r * np.sqrt(dof / (1 - r**2) / inflation)
@@ -45,7 +45,7 @@ def test_one_pairs_test_and_interval_allow_for_inflation_and_attenuation():
 def test_groups_are_pooled_on_fishers_scale_and_compared_by_cochrans_q():
     r, dof = np.array([[0.3], [0.5], [0.1]]), np.array([[40], [90], [200]])
     ones = np.ones((3, 1))
-    found = Pairs(r, r, dof, ones, ones, ones).pooled()
+    found = Pairs(r, r, dof, ones, ones, ones, ones).pooled()
     z = np.arctanh(r) - r / (2 * dof)
     centre, variances = np.average(z, weights=dof), 1 / (dof - 1)
     assert_allclose(found.correlations, np.tanh(centre))
@@ -123,7 +123,7 @@ def test_the_p_values_of_equal_pairs_are_uniform(rows_each, is_paired):
 def test_groups_weigh_by_the_information_that_attenuation_leaves():
     r, dof = np.array([[0.1], [-0.2]]), np.array([[60], [90]])
     f, inflation = np.array([[0.9], [0.5]]), np.array([[1.2], [0.8]])
-    found = Pairs(r, r, dof, inflation, f, f).pooled()
+    found = Pairs(r, r, dof, inflation, f, f, f**2).pooled()
     z, weights = np.arctanh(r) / f, dof * f**2 / np.sum(dof * f**2)
     assert_allclose(
         np.arctanh(found.correlations), np.vdot(weights, z - np.tanh(z) / 2 / dof)

@@ -1,7 +1,5 @@
 """The variances of pairs follow their equations, and standardise the pairs' scores."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,7 +9,7 @@ from scipy.signal import lfilter
 from benchmarks import noise
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine.forms import Graph
-from sklearn_ggm_gof._engine.nuisance import inflate_for_projection
+from sklearn_ggm_gof._engine.nuisance import Nuisance, share_left
 from sklearn_ggm_gof._input.steps import Basis
 from sklearn_ggm_gof._preparation import conditional_variance
 from sklearn_ggm_gof._preparation.sandwich import Sandwich
@@ -91,11 +89,16 @@ def test_a_lassos_terms_are_mapped_within_their_constraints_and_divided():
         assert found[i, j] == pytest.approx(expected, rel=1e-4)
 
 
-def test_the_projection_raises_the_excess_by_the_share_that_it_leaves():
-    _, problem = read_problem(normal(50, 10), chain(10))
-    given = {"loadings": np.ones((1, 10, 2)), "inflation": np.full((1, 10, 10), 1.5)}
-    found = inflate_for_projection(replace(problem, **given)).inflation
-    assert_allclose(found, 1 + 0.5 / (1 - 19 / 36))
+def test_the_share_left_is_about_that_of_the_projection():
+    _, problem = read_problem(normal(500, 20), chain(20))
+    loadings = np.linspace(0.2, 2, 20)[:, None]
+    given = problem.scatter.correlation, problem.graph, loadings
+    exact = Nuisance.of(*given)
+    found = share_left(*given).ravel()[exact.pairs]
+    left = np.zeros((20, 20))
+    left.flat[exact.pairs] = exact.units[:, 0] ** -2
+    assert found.mean() == pytest.approx(1 - 20 / 171)
+    assert np.corrcoef(found, (left + left.T).flat[exact.pairs])[0, 1] > 0.9
 
 
 def series(X):

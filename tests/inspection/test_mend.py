@@ -9,10 +9,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks import networks, noise
-from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._inference import effect_size as procedure
 from sklearn_ggm_gof._inference import evidence
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import SelectionWarning
 from sklearn_ggm_gof.inspection import mend, misfit_size, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
@@ -84,9 +85,10 @@ def test_the_mended_graph_knows_its_rows(name):
 
 
 @quiet
-@pytest.mark.parametrize("model", [GoFTest(StepwiseGraph()), GraphicalLassoGoF(3)])
-def test_after_a_split_it_has_all_the_rows_and_says_that_the_start_was_learned(model):
-    mended = mend(model.set_params(n_copies=19, **noise.COPULA).fit(frame(400).round()))
+@pytest.mark.parametrize("learner", [StepwiseGraph(), WeightedGraphicalLasso(0.2)])
+def test_after_a_split_it_has_all_the_rows_and_says_that_the_start_was_learned(learner):
+    test = GoFTest(learner, n_copies=19, selection="split", **noise.COPULA)
+    mended = mend(test.fit(frame(400).round()))
     assert mended.results_["n_samples"] == 400
     assert "too large" in " ".join(mend(mended).summary().split())
     assert "too large" not in " ".join(mend(mended, prune=True).summary().split())

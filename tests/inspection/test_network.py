@@ -16,7 +16,7 @@ from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._engine.regressions import Given, correlations_between
 from sklearn_ggm_gof._inference import evidence, statuses
 from sklearn_ggm_gof._preparation import sandwich
-from sklearn_ggm_gof._preparation.imputation import tables
+from sklearn_ggm_gof._preparation.imputation import averaging
 from sklearn_ggm_gof._reading import read_problem
 from sklearn_ggm_gof.exceptions import AssumptionWarning, UntestableWarning
 from sklearn_ggm_gof.inspection import MisfitDisplay, edge_tests, network, report
@@ -198,7 +198,7 @@ def test_the_spread_of_the_imputations_gives_each_columns_observed_information()
     spreads = (1 / np.outer(observed_information, observed_information) - 1) * (
         1 - np.eye(4)
     )
-    assert_allclose(tables._by_rubins_rule(spreads[None]), observed_information)
+    assert_allclose(averaging._by_rubins_rule(spreads[None]), observed_information)
 
 
 @pytest.mark.slow

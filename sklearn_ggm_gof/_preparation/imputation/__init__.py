@@ -1,25 +1,19 @@
 """Impute missing values, the latent values behind ranks, and latent factors."""
 
-from .attenuation import MIN_SHARED_ROWS, Attenuation
-from .result import Imputation, imputation_in
-from .tables import (
-    N_IMPUTATIONS,
-    claims_to_assume,
-    impute,
-    impute_jointly,
-    pooled_imputations,
-    with_imputed_confounds,
-)
+from .attenuation import Attenuation
+from .averaging import N_BATCHES
+from .result import MIN_SHARED_ROWS, Imputation, imputation_in, warn_of_small_groups
+from .tables import FIXED_SEED, Imputed, claims_to_assume, without_factors
 
 __all__ = [
+    "FIXED_SEED",
     "MIN_SHARED_ROWS",
-    "N_IMPUTATIONS",
+    "N_BATCHES",
     "Attenuation",
     "Imputation",
+    "Imputed",
     "claims_to_assume",
     "imputation_in",
-    "impute",
-    "impute_jointly",
-    "pooled_imputations",
-    "with_imputed_confounds",
+    "warn_of_small_groups",
+    "without_factors",
 ]

@@ -11,11 +11,9 @@ from ..._engine.factors import edge_inflation
 from ..._engine.forms import Graph, Scatter
 from ..._input.steps import Steps
 from ..._support.types import Floats, Mask
-from . import tables
-from .result import Imputation
+from .result import Imputation, is_seen, shared_rows
+from .tables import FIXED_SEED, Imputed
 
-# Two rows always correlate perfectly, so a pair needs three.
-MIN_SHARED_ROWS = 3
 # To impute without a graph takes so many rows' worth of information for each column.
 # Set by judgement (``benchmarks.constants``).
 _ROWS_PER_COLUMN = 5
@@ -29,21 +27,25 @@ class Attenuation:
     steps: Steps
     scatters: Sequence[Scatter]
     graph: Graph
-    seed: int
 
     def of(self, sources: Any, targets: Any) -> tuple[Floats, Floats, Mask]:
         """Return the pairs' variance inflation and attenuation, and which were seen."""
         observed = self._observed[0][:, sources, targets]
-        is_seen = self._observed[1][:, sources, targets]
+        seen = self._observed[1][:, sources, targets]
+        of_columns = self.imputation.observed_information
+        product = np.outer(of_columns, of_columns)[sources, targets]
+        inflation, attenuation = self.imputation.of_non_edges(observed, product)
+        if self._shares_left is not None:
+            left = self._shares_left[:, sources, targets]
+            inflation, attenuation = inflation * left, attenuation * np.sqrt(left)
         # The imputed part of an edge carries no information, and adds noise of its own.
-        # That of any other pair was imputed to have no correlation.
         is_edge = self._joined[sources, targets]
         noise = (1 - observed) / self.imputation.n_imputations
         of_edge = (1 + noise / (2 - observed)) / observed
-        inflation = np.where(is_edge, of_edge, observed + noise)
+        inflation = np.where(is_edge, of_edge, inflation)
         if self.imputation.loadings is not None:
             inflation = inflation + self._added_by_loadings[:, sources, targets]
-        return inflation, np.where(is_edge, 1.0, observed), is_seen
+        return inflation, np.where(is_edge, 1.0, attenuation), seen
 
     def unattenuated(self) -> Sequence[Scatter] | None:
         """Return scatters that were imputed without the graph, if the rows allow that.
@@ -56,8 +58,11 @@ class Attenuation:
         if np.median(self._observed[0]) * dof < _ROWS_PER_COLUMN * size:
             return None
         rows = self.imputation.incomplete_rows(self.steps)
-        no_claims, count = np.zeros((size, size), dtype=bool), tables.N_IMPUTATIONS
-        return tables.pooled_imputations(rows, no_claims, self.seed, count)[0]
+        return Imputed(rows, np.zeros((size, size), bool), FIXED_SEED).mean.scatters
+
+    @cached_property
+    def _shares_left(self) -> Floats | None:
+        return self.imputation.shares_left(self.scatters, self.graph)
 
     @cached_property
     def _joined(self) -> Mask:
@@ -79,13 +84,11 @@ class Attenuation:
         """Each pair's fraction of observed information, and whether it has any."""
         of_columns = self.imputation.observed_information
         observed = np.tile(np.outer(of_columns, of_columns), (len(self.scatters), 1, 1))
-        is_seen = np.ones(observed.shape, dtype=bool)
-        for g, group in enumerate(self.imputation.incomplete):
+        for own, group in zip(observed, self.imputation.incomplete):
             if group.has_missing:
                 # That product takes two columns to be missing independently.
-                seen = (~np.isnan(group.values)).astype(np.float32)
-                shared = seen.T @ seen
-                expected = np.outer(shared.diagonal(), shared.diagonal()) / len(seen)
-                observed[g] *= np.minimum((shared + 1) / (expected + 1), 1)
-                is_seen[g] = shared >= MIN_SHARED_ROWS
-        return observed, is_seen
+                shared = shared_rows(group)
+                expected = np.outer(*[shared.diagonal()] * 2) / len(group.values)
+                own *= np.minimum((shared + 1) / (expected + 1), 1)
+        seen = [is_seen(group) for group in self.imputation.incomplete]
+        return observed, np.array(seen) if seen else observed > 0

@@ -9,8 +9,8 @@ Confounds can be latent too: lagged values that are tied or missing, and factors
 are imputed as further columns, which are joined to all others.
 """
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -20,12 +20,16 @@ from ..._engine.kernels.latent import N_KNOTS, sweep_latent
 from ..._input.confounds import confound_basis
 from ..._input.groups import Group
 from ..._input.residuals import unit_residuals_of
-from ..._input.rows import Rows
 from ..._input.steps import Latent
 from ..._support.types import Floats, Mask
-from ..._support.waits import waiting
-from .model import MIN_VARIANCE, ImputationModel, common_slopes, shrunk_correlations
-from .result import Imputation
+from .model import (
+    MIN_VARIANCE,
+    ImputationModel,
+    SlopePrior,
+    mean_slopes,
+    shrunk_correlations,
+    spread_of_slopes,
+)
 
 # The longest burn-in, in sweeps for each unit of log n: with ties, of which binary
 # columns are the slowest, with untied ranks, and with missing values alone. Factors get
@@ -34,56 +38,60 @@ _TIED_SWEEPS, _RANKED_SWEEPS, _MISSING_SWEEPS, _FACTOR_SWEEPS = 10, 4, 2, 25
 # A shorter burn-in leaves n to this power of the start's error: 1 / n of the sampling
 # error. See :eq:`burn-in`.
 _ERROR_EXPONENT = -1.5
-# That rate holds with so many rows for each column. All later imputations together take
-# _LATER_SWEEPS times the longest burn-in. Set by judgement (``benchmarks.constants``).
-_ROWS_PER_COLUMN, _LATER_SWEEPS = 30, 1.2
-# Correlations are divided by this fraction, so it needs a floor. Set by judgement
+# That rate holds with so many rows for each column. Set by judgement
 # (``benchmarks.constants``).
-_MIN_INFORMATION = 0.05
+_ROWS_PER_COLUMN = 30
+# To measure the rate costs a tenth of a sweep, so only every so many do.
+_MEASURE_EVERY = 4
 
 
-def gibbs_imputations(
-    rows: Rows, claims: Mask, rng: np.random.Generator, count: int, alike: bool
-) -> Iterator[Rows]:
-    """Yield so many complete tables from one Markov chain, so they are not independent.
+class GibbsSampler:
+    """One Markov chain of imputations, with a state for each group.
 
-    Groups that are ``alike`` have the same correlations. It is then only the cells that
-    must change, so the tables are one sweep apart.
+    Groups that are ``alike`` have the same correlations.
     """
-    latent, log_n = rows.steps.latent, np.log(len(rows.places))
-    states = [_State(group, latent, claims, rng) for group in rows.groups]
-    counts = np.array([len(g.values) * ~g.empty for g in rows.groups]) + 1e-9
-    seen = np.array([~group.empty for group in rows.groups])
-    longest = _longest_burn_in(latent, log_n)
 
-    def n_sweeps(number: int) -> float:
-        burn_in = min(longest, max(map(_State.burn_in, states)) * log_n)
-        if number == 0:
-            return burn_in
-        return 1 if alike else min(_LATER_SWEEPS * longest / count, burn_in / 2)
+    def __init__(
+        self,
+        groups: Sequence[Group],
+        latent: Latent,
+        claims: Mask,
+        alike: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self.latent, self.claims, self.alike, self.rng = latent, claims, alike, rng
+        self.states = [State(group, latent, claims, rng) for group in groups]
+        # Estimated in the chain, it would feed on the values that it has shaped.
+        self.spread = spread_of_slopes([state.model for state in self.states])
+        self.spread /= np.mean([state.likeness for state in self.states]) ** 4
+        self.seen = np.array([~group.empty for group in groups])
 
-    @waiting("imputing missing values, latent values or hidden factors")
-    def advance(number: int) -> None:
-        for done in itertools.count():
-            if done >= n_sweeps(number):
-                break
-            own, dofs, variances = map(np.array, zip(*map(_State.residuals, states)))
-            shrunk = shrunk_correlations(
-                own, 1.0 * dofs, seen, variances, claims, alike
-            )
-            centre = common_slopes([state.model for state in states])
-            for state, correlation, dof in zip(states, *shrunk):
-                state.sweep(state.model.precision(correlation, dof, centre, rng), rng)
+    def burn_in(self) -> int:
+        """Sweep until the start is forgotten, and return how often that was."""
+        log_n = np.log(sum(len(state.group.values) for state in self.states))
+        longest, count = _longest_burn_in(self.latent, log_n), 0
+        while count < min(longest, max(map(State.burn_in, self.states)) * log_n):
+            self.sweep(is_measured=count % _MEASURE_EVERY == 0)
+            count += 1
+        return count
 
-    for number in range(count):
-        advance(number)
-        missing = np.average([state.missing_information for state in states], 0, counts)
-        table = rows.with_groups([state.completed() for state in states])
-        loadings = None
-        if latent.n_factors:
-            loadings = np.array([state.loadings() for state in states])
-        observed = np.clip(1 - missing, _MIN_INFORMATION, 1)
-        yield table.with_step(Imputation(rows.groups, observed, loadings))
+    def sweep(self, is_measured: bool) -> None:
+        """If it ``is_measured``, the states renew their missing information."""
+        shrunk = self.shrunk(np.array([state.given for state in self.states]))
+        prior = SlopePrior(
+            mean_slopes([state.model for state in self.states]), self.spread
+        )
+        for state, correlation, dof in zip(self.states, *shrunk):
+            precision = state.model.precision(correlation, dof, prior, self.rng)
+            state.sweep(precision, self.rng, is_measured)
+
+    def shrunk(self, correlations: Floats) -> tuple[Floats, Floats]:
+        """Return the correlations to fit each group's model to, and their dof."""
+        dofs = np.array([state.dof_left for state in self.states], dtype=np.float64)
+        variances = np.array([state.shares for state in self.states])
+        return shrunk_correlations(
+            correlations, dofs, self.seen, variances, self.claims, self.alike
+        )
 
 
 def _longest_burn_in(latent: Latent, log_n: float) -> float:
@@ -105,7 +113,7 @@ def _first_factors(
     return means + deviations[:, None] * rng.standard_normal(means.shape)
 
 
-class _State:
+class State:
     """One group's columns and latent confounds, each with a residual variance of 1."""
 
     def __init__(
@@ -128,7 +136,9 @@ class _State:
         self.dof = max(len(self.basis) - self.basis.shape[1], 1)
         values = np.where(empty[:, None], 0.0, values)
         # Ties are broken at random, and NaN is sorted last.
-        self.order = np.lexsort((rng.random(values.shape), values))
+        shuffled = rng.permuted(np.indices(values.shape)[1], axis=1)
+        ranked = np.take_along_axis(values, shuffled, axis=1).argsort(axis=1)
+        self.order = np.take_along_axis(shuffled, ranked, axis=1)
         self.n_seen = np.where(empty, 0, np.isfinite(values).sum(axis=1))
         ordered = np.take_along_axis(values, self.order, axis=1)
         is_end = (np.diff(ordered, append=np.nan) != 0) & np.isfinite(ordered)
@@ -142,17 +152,23 @@ class _State:
         self.columns = np.ascontiguousarray(np.nan_to_num(values - self.mean[:, None]))
         self.columns[empty] = rng.standard_normal(values[empty].shape)
         is_tied = has_levels & (is_end.sum(axis=1) < self.n_seen)
+        # Each column's correlation with its latent values, at the start.
+        likeness = np.sqrt(self.n_seen / values.shape[1])
         for j in np.flatnonzero(is_tied).tolist():
-            self._untie(j, is_end[j])
-        self.variances = np.ones(len(values))
+            likeness[j] *= self._untie(j, is_end[j])
+        self.likeness = float(likeness[~empty & ~is_factor].mean())
+        self.variances, self.means = np.ones(len(values)), np.zeros(values.shape)
         self.missing_information: Floats = np.ones(group.size)
+        # The sum of the draws less their expectations, for whoever averages them.
+        self.innovations = np.zeros(self.columns.shape)
         self._standardise()
 
-    def _untie(self, j: int, is_end: Mask) -> None:
-        """Spread each level's cells out, or the levels would start far apart."""
+    def _untie(self, j: int, is_end: Mask) -> float:
+        """Spread each level's cells out, or the levels would start far apart.
+
+        Return the share of their variance that lies between the levels.
+        """
         cells = self.order[j, : self.n_seen[j]]
-        if not cells.size:
-            return
         ends = np.append(0, np.flatnonzero(is_end) + 1)
         middles = special.ndtri((ends[:-1] + ends[1:]) / 2 / cells.size)
         normal = special.ndtri((np.arange(cells.size) + 0.5) / cells.size)
@@ -160,25 +176,36 @@ class _State:
         slope = (scores[-1] - scores[0]) / max(middles[-1] - middles[0], 1e-9)
         gaps = np.interp(normal, middles, scores - slope * middles)
         self.columns[j, cells] = gaps + slope * normal
+        between = np.add.reduceat(normal, ends[:-1]) ** 2 / np.diff(ends)
+        return float(between.sum() / (normal @ normal))
 
     def _standardise(self) -> None:
         # An order fixes neither place nor scale. In a small group both would drift
         # until they overflow, and so would slopes on confounds that explain the order.
         if self.is_ordinal:
             self.columns -= self.columns.mean(axis=1, keepdims=True)
-        slopes = self.columns @ self.basis
-        self.means = np.dot(slopes, self.basis.T)
-        residuals = self.columns - self.means
+        slopes, residuals = self.columns @ self.basis, self.columns
+        if has_means := not self.is_ordinal or self.basis.shape[1] > 1:
+            self.means = np.dot(slopes, self.basis.T)
+            residuals = self.columns - self.means
         scatter = residuals @ residuals.T
         units = np.sqrt(np.maximum(scatter.diagonal(), 1e-300) / self.dof)
-        self.correlation = scatter / np.outer(units, units) / self.dof
+        correlation = scatter / np.outer(units, units) / self.dof
+        deviations = units
         if self.is_ordinal:
             spread = np.linalg.norm(slopes, axis=1) / np.sqrt(len(self.basis))
             units = np.maximum(units, MIN_VARIANCE * spread)
         else:
             self.units *= units
-        self.columns /= units[:, None]
-        self.means /= units[:, None]
+        self.columns *= 1 / units[:, None]
+        if has_means:
+            self.means *= 1 / units[:, None]
+        # The correlations given any latent confounds too, and what goes with them.
+        self.given, self.dof_left, self.shares = self.model.residuals(
+            correlation, self.dof, self.variances
+        )
+        self.deviations = (self.units * deviations / units)[: self.group.size]
+        self.deviations *= self.model.units
 
     def burn_in(self) -> float:
         """Return the sweeps of :eq:`burn-in` over log n, if the rate is known.
@@ -195,25 +222,25 @@ class _State:
         least = _RANKED_SWEEPS if np.diff(self.starts).max() > N_KNOTS else 1
         return float(max(_ERROR_EXPONENT / np.log1p(-(observed**2)), least))
 
-    def residuals(self) -> tuple[Floats, float, Floats]:
-        return self.model.residuals(self.correlation, self.dof, self.variances)
-
-    def sweep(self, precision: Floats, rng: np.random.Generator) -> None:
-        change = self.columns.copy()
+    def sweep(
+        self, precision: Floats, rng: np.random.Generator, is_measured: bool
+    ) -> None:
+        before = self.columns.copy() if is_measured else None
         if self.basis.shape[1] > 1:
             # The fitted slopes would pull imputed cells toward the confounds' noise.
-            noise = rng.standard_normal((len(change), self.basis.shape[1]))
+            noise = rng.standard_normal((len(self.columns), self.basis.shape[1]))
             self.means += (
                 np.linalg.solve(np.linalg.cholesky(precision).T, noise) @ self.basis.T
             )
-        layout = self.order, self.ends, self.starts, self.n_seen
+        layout = self.order, self.ends, self.starts, self.n_seen, self.innovations
         sweep_latent(self.columns, self.means, precision, *layout, rng)
         self.variances = 1 / precision.diagonal()
         factors = self.columns[self.first_factor :]
         if factors.size:
             factors[:] = self._new_factors(precision, rng)
-        change -= self.columns
-        self.missing_information = self._missing_information(change, precision)
+        if before is not None:
+            before -= self.columns
+            self.missing_information = self._missing_information(before, precision)
         if factors.size:
             # Any basis of the factors will do, and they must not drift into one.
             factors -= factors @ self.basis @ self.basis.T
@@ -244,17 +271,31 @@ class _State:
 
     def loadings(self) -> Floats:
         """Return the slopes on the factors, in units of the residuals."""
-        self.residuals()
         slopes = self.model.slopes[self.first_factor - self.group.size :]
         return (slopes / self.model.units).T
 
-    def completed(self) -> Group:
+    def residual_weights(self) -> Floats:
+        """Return the columns that turn a row into its residuals on latent confounds."""
         size = self.group.size
-        values = np.where(self.empty, np.nan, self.columns.T * self.units + self.mean)
-        if len(self.columns) == size:
+        weights = np.vstack([np.eye(size), -self.model.slopes])
+        return weights * self.units[:size] / self.units[:, None]
+
+    def as_group(self, columns: Floats) -> Group:
+        """Return the group with such values, and such lagged ones as its confounds."""
+        size, shown = self.group.size, slice(self.first_factor)
+        values = np.where(self.empty, np.nan, columns.T + self.mean)[:, shown]
+        if self.first_factor == size:
             return self.group.with_values(values)
-        known = [] if self.known is None else [self.known]
-        confounds = np.hstack([*known, np.nan_to_num(values[:, size:])])
+        assert self.known is not None
+        confounds = np.hstack([self.known, np.nan_to_num(values[:, size:])])
         return self.group.with_values(
             values[:, :size], confounds=confounds, lagged=None
         )
+
+    def completed(self) -> Group:
+        """Return the present imputation, with any factors among its confounds."""
+        group = self.as_group(self.columns * self.units[:, None])
+        if not (factors := self.columns[self.first_factor :].T).size:
+            return group
+        known = [] if group.confounds is None else [group.confounds]
+        return replace(group, confounds=np.hstack([*known, factors]))

@@ -1,5 +1,7 @@
 """The Gaussian model under which a sweep imputes."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import stats
 
@@ -10,14 +12,21 @@ from ..._support.types import Floats, Mask
 # The least residual variance that the ridge assumes, which keeps the fit finite. Set by
 # judgement (``benchmarks.constants``).
 MIN_VARIANCE = 0.02
-# The c of :eq:`slope-shrinkage`. It is above 1, since imputing raises the slopes'
-# noise. It is set by ``python -m benchmarks.more_rows lag_size``.
-_NOISE_MULTIPLE = 3
+# With so many rows for each lagged value, the slopes are not shrunk. Set by judgement
+# (``benchmarks.constants``).
+_ROWS_PER_SLOPE = 6
 # The fit's tolerance, a tenth of a correlation's standard error in a million rows.
 _TOLERANCE = 1e-4
 # A fit that took more passes starts the next, as many strongly correlated columns need.
 # That changes it only within the tolerance.
 _SLOW_PASSES = 20
+
+
+class SlopePrior(NamedTuple):
+    """The groups' mean slopes on the lagged values, and the variance around those."""
+
+    centre: Floats
+    variance: float
 
 
 class ImputationModel:
@@ -31,6 +40,9 @@ class ImputationModel:
         self.size, self.loose = len(claims), empty | empty[:, None]
         self.n_confounds = int(np.sum(~empty[self.size :]))
         self.fit = _Fit(_without(claims, empty[: self.size]))
+        # The slopes on the latent confounds, and the deviations that those leave.
+        self.slopes: Floats = np.empty((0, self.size))
+        self.units: Floats = np.ones(self.size)
 
     def residuals(
         self, correlation: Floats, dof: int, variances: Floats
@@ -52,7 +64,11 @@ class ImputationModel:
         return residual / np.sqrt(own * own[:, None]), left, shares
 
     def precision(
-        self, correlation: Floats, dof: float, centre: Floats, rng: np.random.Generator
+        self,
+        correlation: Floats,
+        dof: float,
+        prior: SlopePrior,
+        rng: np.random.Generator,
     ) -> Floats:
         """Return the precision of all, from the correlations given the confounds."""
         # One fit on the whole graph. Each node's own regression would let the pairs
@@ -71,9 +87,7 @@ class ImputationModel:
         noise = np.linalg.solve(np.linalg.cholesky(own).T, noise.T).T
         slopes = self.slopes + noise
         if self.n_lagged:
-            slopes[: self.n_lagged] = self._shrunk_slopes(
-                centre, noise[: self.n_lagged]
-            )
+            slopes[: self.n_lagged] = self._shrunk_slopes(prior, noise[: self.n_lagged])
         self.slopes = np.where(self.loose[size:, :size], 0.0, slopes)
         weights = np.vstack([np.eye(size), -self.slopes])
         joint = weights @ own @ weights.T
@@ -81,18 +95,24 @@ class ImputationModel:
         joint[:size, :size] = own
         return joint
 
-    def _shrunk_slopes(self, centre: Floats, noise: Floats) -> Floats:
+    def _shrunk_slopes(self, prior: SlopePrior, noise: Floats) -> Floats:
         """Draw the slopes on the lagged values, shrunk by :eq:`slope-shrinkage`.
 
         In a short series they are mostly noise. Taken at face value, they would let
-        imputed lagged values act as so many factors, and hide any misfit.
+        imputed lagged values act as so many factors, and hide any misfit. In a longer
+        one, to shrink them would leave a part of their effect in the residuals.
         """
-        lagged, size = slice(self.n_lagged), self.size
-        gaps = ~self.loose[size:, :size][lagged] * (self.slopes[lagged] - centre)
-        F = float(np.vdot(self.among[lagged, lagged] @ gaps, gaps / self.units**2))
-        F *= self.dof / max(int(np.count_nonzero(gaps)), 1)
-        weight = 1 - 1 / max(F / (_NOISE_MULTIPLE if centre.any() else 1), 1.0)
-        return centre + weight * gaps + np.sqrt(weight) * noise
+        if self.dof >= _ROWS_PER_SLOPE * self.n_lagged:
+            return self.slopes[: self.n_lagged] + noise
+        weight = 1 - 1 / (1 + self.dof * prior.variance)
+        return prior.centre + weight * self.gaps(prior.centre) + np.sqrt(weight) * noise
+
+    @property
+    def has_slope(self) -> Mask:
+        return ~self.loose[self.size :, : self.size][: self.n_lagged]
+
+    def gaps(self, centre: Floats) -> Floats:
+        return self.has_slope * (self.slopes[: self.n_lagged] - centre)
 
 
 class _Fit:
@@ -177,13 +197,25 @@ def _between_groups(own: Floats, dof: Floats, seen: Mask, claims: Mask) -> float
     return max(np.sum(weights * z**2) - n_free, 0) / max(weights.sum(), 1)
 
 
-def common_slopes(models: list[ImputationModel]) -> Floats:
+def mean_slopes(models: list[ImputationModel]) -> Floats:
     """Return the groups' mean slopes on the lagged values, or zeros for one group."""
-    with_lags = [model for model in models if model.n_lagged]
-    total = np.zeros((max(model.n_lagged for model in models), models[0].size))
-    weights = np.full(total.shape, 1e-9)
-    for model in with_lags if len(with_lags) > 1 else ():
-        own = model.dof * ~model.loose[model.size :, : model.size][: model.n_lagged]
-        total += own * model.slopes[: model.n_lagged]
-        weights += own
-    return total / weights
+    zeros = np.zeros((max(model.n_lagged for model in models), models[0].size))
+    if len(models := [model for model in models if model.n_lagged]) < 2:
+        return zeros
+    weights = np.array([model.dof * model.has_slope for model in models])
+    slopes = np.array([model.gaps(zeros) for model in models])
+    return np.sum(weights * slopes, axis=0) / np.maximum(weights.sum(axis=0), 1)
+
+
+def spread_of_slopes(models: list[ImputationModel]) -> float:
+    """Estimate τ² of :eq:`slope-shrinkage`, by the method of moments."""
+    centre = mean_slopes(models)
+    models = [model for model in models if model.n_lagged]
+    weights = np.array([model.dof * model.has_slope for model in models])
+    excess = -float(np.count_nonzero(weights))
+    if len(models) > 1:
+        excess += weights.any(axis=0).sum()
+    for model in models:
+        gaps, lagged = model.gaps(centre) / model.units, slice(model.n_lagged)
+        excess += model.dof * float(np.vdot(model.among[lagged, lagged] @ gaps, gaps))
+    return max(excess, 0) / max(weights.sum(), 1)

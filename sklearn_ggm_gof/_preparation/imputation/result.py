@@ -1,22 +1,34 @@
 """What an imputation leaves on the rows, for the test, the search and the network."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
-from ..._engine.forms import is_long
+import numpy as np
+
+from ..._engine.forms import Graph, Problem, Scatter, is_long
+from ..._engine.nuisance import share_left
 from ..._input.groups import Group
 from ..._input.origin import Origin
 from ..._input.rows import Rows
-from ..._input.steps import Description, Step, Steps
-from ..._support.types import Floats
+from ..._input.steps import Basis, Description, Step, Steps
+from ..._support.messages import warn
+from ..._support.types import Floats, Mask
+from ...exceptions import AssumptionWarning
+
+# Two rows always correlate perfectly, so a pair needs three.
+MIN_SHARED_ROWS = 3
+# The `group_bias` from which the scores' sum shows it, and that from which all the
+# statistics do if the columns' scores correlate by _STRONG. They lie between the cells
+# of ``python -m benchmarks.imputation small_groups`` that hold and those that fail.
+_SHIFTED, _BIASED, _STRONG = 0.3, 0.5, 0.75
 
 
 @dataclass(frozen=True)
 class Imputation(Step):
-    """One imputation, or the mean of several."""
+    """The rows are the mean of some imputations, mapped by :eq:`mean-table`."""
 
-    kind = "imputation"
+    kind = "mean of imputations"
     is_imputation = True
     whole_graph_warning: ClassVar[str] = (
         "The latent values were imputed under the whole graph, so misfit elsewhere can "
@@ -32,6 +44,55 @@ class Imputation(Step):
     # Each group's loadings on the imputed factors, in its residuals' deviations.
     loadings: Floats | None = None
     n_imputations: int = 1
+    # By group and column. The products are the pairs' Monte Carlo variances in C.
+    noise: Floats | None = None
+
+    def variance_basis(self, columns: Floats, steps: Steps) -> Basis | None:
+        # Rows that lack values are shorter. The step for heavy tails sees that, too.
+        is_uneven = any(group.has_missing for group in self.incomplete)
+        is_allowed_for = steps.model.distribution != "gaussian"
+        return Basis(columns) if is_uneven and not is_allowed_for else None
+
+    def added_inflation(self, number: int) -> Floats | float:
+        return 0.0 if self.noise is None else np.outer(*[self.noise[number]] * 2)
+
+    def pose(self, problem: Problem, rows: Rows) -> Problem:
+        """Leave out the pairs that no rows have, as the data has no noise in them."""
+        if group_bias(rows) > _SHIFTED:
+            problem = replace(problem, has_shift=True)
+        if all(map(np.all, seen := [is_seen(group) for group in self.incomplete])):
+            return problem
+        return replace(problem, unseen=~np.array(seen))
+
+    def of_non_edges(self, observed: Floats, product: Floats) -> tuple[Any, Floats]:
+        """Return their inflation beyond the sandwich, and :eq:`attenuation`.
+
+        A pair has the fraction ``observed``, and its two columns' have that
+        ``product``.
+        """
+        return 1.0, observed / np.sqrt(product)
+
+    def information(self, attenuation: Floats, remaining: Any) -> Floats:
+        """Return what a pair's variance is divided by, once it is disattenuated."""
+        return attenuation**2
+
+    def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> Floats | None:
+        """Return what fitted loadings leave of each group's non-edges' variances."""
+        if self.loadings is None:
+            return None
+        return np.array(
+            [
+                share_left(scatter.correlation, graph, loadings)
+                for scatter, loadings in zip(scatters, self.loadings)
+            ]
+        )
+
+    def unprojected(self, problem: Problem) -> Problem:
+        """Return the problem for terms from which no loadings are projected out."""
+        if (left := self.shares_left(problem.scatters, problem.graph)) is None:
+            return problem
+        assert problem.inflation is not None
+        return replace(problem, inflation=problem.inflation * left)
 
     def can_be_local(self, steps: Steps) -> bool:
         return can_impute_locally(self.incomplete, steps)
@@ -40,13 +101,50 @@ class Imputation(Step):
         """Return the rows as they were before, to be imputed under other claims."""
         return Rows.restored(self.incomplete, Origin(), steps.before(self))
 
+    def how_often(self) -> str:
+        """End the summary's sentence on what was imputed."""
+        return f", and the mean of {self.n_imputations} imputations was tested"
+
     def describe(self) -> Description:
-        if self.n_imputations == 1:
-            return Description()
         return Description(
             methods=f"Unobserved values were imputed {self.n_imputations} times, and "
             "the standard errors allow for the missing information."
         )
+
+
+def group_bias(rows: Rows) -> float:
+    """Return the order of the bias that tied values get in small groups, in errors.
+
+    Each of G groups of m rows has one of order 1 / m, and an error is 1 / √(G m).
+    """
+    count = len(rows.groups)
+    is_biased = count > 1 and rows.steps.latent.n_tied
+    return count / len(rows.places) ** 0.5 if is_biased else 0.0
+
+
+def warn_of_small_groups(rows: Rows) -> None:
+    if group_bias(rows) <= _BIASED:
+        return
+    closest = np.abs(rows.scatter.correlation - np.eye(rows.size)).max(axis=0)
+    if np.median(closest) > _STRONG:
+        warn(
+            "The groups are many and small, and their tied columns are strongly "
+            "correlated. That can get a true graph rejected. If the groups differ only "
+            "in their means, pass their labels as confounds in place of groups.",
+            AssumptionWarning,
+        )
+
+
+def shared_rows(group: Group) -> Floats:
+    """Count the rows that have both columns of each pair."""
+    seen = (~np.isnan(group.values)).astype(np.float32)
+    return seen.T @ seen
+
+
+def is_seen(group: Group) -> Mask:
+    if not group.has_missing:
+        return np.ones((group.size, group.size), dtype=bool)
+    return shared_rows(group) >= MIN_SHARED_ROWS
 
 
 def imputation_in(steps: Steps) -> Imputation:

@@ -1,59 +1,112 @@
-"""Turn incomplete rows into imputed tables, and pool several of those."""
+"""Turn incomplete rows into the mean of enough imputations."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..._engine.factors import n_loadings
-from ..._engine.forms import Graph, Scatter
+from ..._engine.forms import Graph
 from ..._engine.loop import LATENT, stream
-from ..._engine.regressions import correlations_among
 from ..._input.confounds import confound_basis
 from ..._input.groups import MIN_SPARE_ROWS, Group
 from ..._input.rows import Rows
-from ..._input.scatter import with_correlation
 from ..._support.messages import counted, warn
-from ..._support.types import Floats, Integers, Mask
+from ..._support.types import Integers, Mask
+from ..._support.waits import waiting
 from ...exceptions import AssumptionWarning
-from .gibbs import gibbs_imputations
-from .result import Imputation, can_impute_locally, imputation_in
+from .averaging import N_BATCHES, Averages
+from .conditional_mean import MeanTable, mean_tables
+from .gibbs import GibbsSampler
+from .order import CanonicalOrder
+from .result import Imputation, can_impute_locally
 
-# By :eq:`rubin`, the mean of so many has under 1.05 times the variance of infinitely
-# many, if half of the information is missing.
-N_IMPUTATIONS = 12
-# A permutation reads every imputation, so a comparison takes few, and only one if each
-# column has this fraction of observed information. Set by judgement
+# The Monte Carlo error that a pair's score may have, in its standard errors. A sum of
+# squared scores then has √2 times as much, which is 0.14 of its own deviation.
+_MAX_ERROR = 0.1
+# What the user is to publish, a graph or a network, is imputed from this seed.
+FIXED_SEED = 0
+# The most imputations, and the most of all groups together. They bound the time. What
+# error they leave is allowed for, and printed.
+_MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS = 400, 1200
+# Correlations are divided by this fraction, so it needs a floor. Set by judgement
 # (``benchmarks.constants``).
-_N_JOINT_IMPUTATIONS, _NEARLY_COMPLETE = 4, 0.95
+_MIN_INFORMATION = 0.05
 
 
-def impute(
-    rows: Rows,
-    claims: Mask,
-    seed: int,
-    count: int = 1,
-    *,
-    jointly: bool = False,
-    alike: bool = False,
-) -> Iterator[Rows]:
-    """Yield so many complete tables, in which the claimed pairs are independent."""
-    _require_identifiable(rows, claims)
-    rng = stream(seed, LATENT)
-    tables = gibbs_imputations(_with_spare_rows(rows), claims, rng, count, alike)
-    for step in rows.steps:
-        tables = step.after_imputation(tables, rows, jointly)
-    return tables
+class Imputed:
+    """Imputations of some rows, in which the claimed pairs are independent.
 
+    There are enough for a pair's score to have at most ``max_error``. Groups that are
+    to be compared are treated ``jointly``, and may be ``alike`` in their correlations.
+    """
 
-def impute_jointly(rows: Rows, claims: Mask, seed: int, alike: bool) -> list[Rows]:
-    """Return as many imputations as a comparison of the groups needs."""
-    tables, count = [], _N_JOINT_IMPUTATIONS
-    for table in impute(rows, claims, seed, count, jointly=True, alike=alike):
-        tables.append(table)
-        if imputation_in(table.steps).observed_information.min() > _NEARLY_COMPLETE:
-            break
-    return tables
+    @waiting("imputing missing values, latent values or hidden factors")
+    def __init__(
+        self,
+        rows: Rows,
+        claims: Mask,
+        seed: int,
+        max_error: float = _MAX_ERROR,
+        *,
+        jointly: bool = False,
+        alike: bool = False,
+    ) -> None:
+        _require_identifiable(rows, claims)
+        self._rows, self._seed, self._jointly = _with_spare_rows(rows), seed, jointly
+        self._order = order = CanonicalOrder(self._rows.groups)
+        claims = claims[np.ix_(order.columns, order.columns)]
+        pairs = claims if claims.any() else ~np.eye(rows.size, dtype=bool)
+        rng = stream(seed, LATENT)
+        sampler = GibbsSampler(order.sorted, rows.steps.latent, claims, alike, rng)
+        self._averages = averages = Averages(sampler, sampler.burn_in())
+        most = min(_MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS // len(order.sorted))
+        while True:
+            tables = mean_tables(averages)
+            variances, noise = zip(*(t.noise(pairs, averages.length) for t in tables))
+            variance = np.average(variances, weights=[t.dof for t in tables])
+            needed = math.ceil(averages.length * float(variance) / max_error**2)
+            needed = min(needed, most // N_BATCHES)
+            if needed <= averages.length:
+                break
+            averages.extend(needed - averages.length)
+        observed = averages.observed_information()[np.argsort(order.columns)]
+        loadings = None
+        if rows.steps.latent.n_factors:
+            each = [np.mean(own.loadings, axis=0) for own in averages.groups]
+            loadings = order.by_column(np.array(each))
+        self._step = Imputation(
+            self._rows.groups,
+            np.clip(observed, _MIN_INFORMATION, 1),
+            loadings,
+            averages.n_imputations,
+            order.by_column(np.array(noise)),
+        )
+        self.mean = self._mapped(tables, 0)
+
+    def replicate(self, number: int) -> Rows:
+        """Return a table that differs from the mean by its Monte Carlo error."""
+        return self._mapped(mean_tables(self._averages, number), 1 + number)
+
+    def draws(self, count: int = 1) -> Iterator[Rows]:
+        """Yield the last imputation and further ones, which are like complete rows."""
+        sampler = self._averages.sampler
+        for number in range(count):
+            if number:
+                sampler.sweep(is_measured=False)
+            yield self._finished([state.completed() for state in sampler.states])
+
+    def _mapped(self, tables: list[MeanTable], number: int) -> Rows:
+        rng = stream(self._seed, LATENT, number)
+        return self._finished([table.mapped(rng) for table in tables])
+
+    def _finished(self, groups: list[Group]) -> Rows:
+        table = replace(self._rows, groups=tuple(self._order.restored(groups)))
+        table = table.with_step(self._step)
+        for step in self._rows.steps:
+            table = step.after_imputation(table, self._rows, self._jointly)
+        return table
 
 
 def claims_to_assume(rows: Rows, graph: Graph, nodes: Integers) -> Mask:
@@ -64,60 +117,11 @@ def claims_to_assume(rows: Rows, graph: Graph, nodes: Integers) -> Mask:
     return graph.claims(nodes)
 
 
-def with_imputed_confounds(rows: Rows, graph: Graph, seed: int) -> Rows:
-    """Return the incomplete rows, with any factors as imputed under a graph."""
-    if not (count := rows.steps.latent.n_factors):
+def without_factors(rows: Rows, graph: Graph) -> Rows:
+    """Take out any factors, as fitted under a graph and whatever the seed."""
+    if not rows.steps.latent.n_factors:
         return rows
-    imputed, groups = next(impute(rows, graph.non_edges(), seed)), []
-    for group, own in zip(imputation_in(imputed.steps).incomplete, imputed.groups):
-        assert own.confounds is not None
-        known = [] if group.confounds is None else [group.confounds]
-        confounds = np.hstack([*known, own.confounds[:, -count:]])
-        groups.append(replace(group, confounds=confounds))
-    return rows.with_groups(groups)
-
-
-def pooled_imputations(
-    rows: Rows, claims: Mask, seed: int, count: int
-) -> tuple[list[Scatter], Rows]:
-    """Return scatters with the mean correlations of some imputations, and the last."""
-    rows = _with_spare_rows(rows)  # so that the sums have the tables' groups
-    total = np.zeros((len(rows.groups), rows.size, rows.size))
-    moments, fractions = np.zeros((2, *total.shape)), []
-    for table in impute(rows, claims, seed, count):
-        total += [scatter.correlation for scatter in table.scatters]
-        last = imputation_in(table.steps)
-        fractions.append(last.observed_information)
-        if not claims.any():
-            scores = np.array([_scores(scatter) for scatter in table.scatters])
-            moments += scores, scores**2
-    scatters = [
-        with_correlation(scatter, summed / count)
-        for scatter, summed in zip(table.scatters, total)
-    ]
-    between = (moments[1] - moments[0] ** 2 / count) / (count - 1)
-    observed = np.minimum(np.mean(np.array(fractions), 0), _by_rubins_rule(between))
-    pooled = replace(last, observed_information=observed, n_imputations=count)
-    return scatters, table.with_step(pooled)
-
-
-def _scores(scatter: Scatter) -> Floats:
-    """Return each pair's correlation given all others, in standard errors."""
-    size = len(scatter.root)
-    correlations, dof = correlations_among(scatter, np.arange(size))
-    return np.arctanh(correlations * (1 - np.eye(size))) * np.sqrt(dof)
-
-
-def _by_rubins_rule(between: Floats) -> Floats:
-    """Return fractions of observed information, whose products are those of the pairs.
-
-    Given all others, a pair also suffers from what is imputed in those. By :eq:`rubin`,
-    its score's variance ``between`` the imputations adds to the 1 that it has in each.
-    """
-    n_measured, size = max(between.any(axis=(1, 2)).sum(), 1), between.shape[1]
-    losses = np.log1p(between.sum(axis=0) / n_measured).sum(axis=1)
-    # A pair's own variance is noisy, so its loss is fitted as a sum over its two ends.
-    return np.exp((losses.sum() / (2 * size - 2) - losses) / max(size - 2, 1))
+    return Imputed(rows, graph.non_edges(), FIXED_SEED).mean
 
 
 def _require_identifiable(rows: Rows, claims: Mask) -> None:

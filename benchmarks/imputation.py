@@ -1,0 +1,157 @@
+"""Type I error and power where values are imputed, and after a lasso on raw columns."""
+
+import warnings
+from unittest import mock
+
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._preparation.imputation import Imputed
+from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+
+from . import noise
+from .cells import MARGINS, Cell
+from .common import LEVEL, normal_scores, repeat, run
+from .row_kinds import wheel
+
+N_COPIES = 39
+
+
+def both(test):
+    return {"f_sum": test.results_["components"]["f_sum"], "omnibus": test.pvalue_}
+
+
+def summed_up(true, name="type I error"):
+    rates = ", ".join(f"{rate:.3f}" for rate in (true <= LEVEL).mean())
+    score = normal_scores(true["omnibus"], N_COPIES).mean()
+    return {"data sets": len(true), name: rates, "mean score": f"{score:.2f}"}
+
+
+def of_wheel(seed, margins, n_rows, size, n_lacking):
+    """Test the wheel without so many chords, with 3% of the values missing."""
+    (precision, graph), rng = wheel(size, n_lacking), np.random.default_rng(seed)
+    X = MARGINS[margins](
+        noise.colour(rng.standard_normal((n_rows, size)), precision), rng
+    )
+    test = GoFTest(
+        graph, "omnibus", n_copies=N_COPIES, distribution="copula", random_state=seed
+    )
+    return both(test.fit(noise.missing_at_random(X, rng, 0.03)))
+
+
+WHEELS = [
+    (200, "Likert", 400, 14),
+    (200, "Likert", 80, 40),
+    (150, "Likert", 50, 80),
+    (200, "zero-inflated", 300, 20),
+    (200, "binary", 800, 12),
+    (200, "binary", 300, 30),
+    (100, "binary", 5000, 10),
+]
+
+
+def imputed_rates(options):
+    for count, *cell in WHEELS:
+        row = {"columns": cell[0], "n × p": "{} × {}".format(*cell[1:])}
+        yield row | summed_up(repeat(options, count, of_wheel, *cell, 0))
+
+
+def one_imputation(imputed, *_):
+    return next(imputed.draws())
+
+
+def both_ways(seed, *cell):
+    found = {"mean of the imputations": of_wheel(seed, *cell)["omnibus"]}
+    with mock.patch.object(Imputed, "_mapped", one_imputation):
+        return found | {"one imputation": of_wheel(seed, *cell)["omnibus"]}
+
+
+def imputed_power(options):
+    for *cell, n_lacking in [
+        ("Likert", 400, 14, 1),
+        ("Likert", 200, 40, 5),
+        ("zero-inflated", 300, 20, 3),
+        ("binary", 800, 12, 1),
+    ]:
+        found = repeat(options, 100, both_ways, *cell, n_lacking, first=1000)
+        row = {"columns": cell[0], "n × p": "{} × {}".format(*cell[1:])}
+        yield row | {"chords lacking": n_lacking, **(found <= LEVEL).mean().round(2)}
+
+
+def of_raw_lasso(seed, cell):
+    """Test a lasso that the user has fitted, if its graph holds the true one."""
+    X = cell.table(seed)["X"]
+    lasso = WeightedGraphicalLasso(cell.penalty / cell.rows**0.5)
+    model = make_pipeline(StandardScaler(), lasso).fit(X)
+    if not lasso.precision_[cell.graph].all():
+        return {}
+    test = cell.test(FrozenEstimator(model), n_copies=N_COPIES, random_state=seed)
+    return both(test.set_params(statistic="omnibus").fit(X))
+
+
+RAW = [
+    Cell(500, 14, margins="skewed", penalty=1),
+    Cell(500, 20, "hubs", 0.85, "skewed", penalty=1),
+    Cell(500, 14, tails=True, penalty=1),
+    Cell(300, 20, "hubs", 0.85, tails=True, penalty=1),
+    Cell(600, 14, margins="zero-inflated", penalty=1),
+    Cell(400, 14, margins="Likert", penalty=1),
+    Cell(400, 20, "hubs", 0.85, "Likert", penalty=1),
+    Cell(600, 10, "hubs", 0.85, "binary", penalty=1),
+]
+
+
+def raw_lasso(options):
+    for cell in RAW:
+        true = repeat(options, 200, of_raw_lasso, cell, first=1000).dropna()
+        yield {"cell": str(cell).partition(", penalty")[0]} | summed_up(true)
+
+
+def of_cell(seed, cell):
+    test = cell.test(n_copies=N_COPIES, random_state=seed).set_params(
+        statistic="omnibus"
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        test.fit(**cell.table(seed))
+    return both(test) | {"warned": any("many and small" in str(w) for w in caught)}
+
+
+def of_cells(options, count, cells):
+    for cell in cells:
+        found = repeat(options, count, of_cell, cell, first=1000)
+        row = {"cell": str(cell).removesuffix(", f_sum")}
+        warned = {"warned": found.pop("warned").mean()}
+        yield row | summed_up(found) | warned
+
+
+def lasso_with_confounds(options):
+    """Condition on a lasso that saw residuals on lagged values or on factors."""
+    lasso = {"learner": "lasso", "penalty": 1}
+    cells = [
+        Cell(300, 10, margins="Likert", series=True, order="lags", **lasso),
+        Cell(300, 10, "grid", 0.7, missing=0.1, series=True, order="lags", **lasso),
+        Cell(300, 10, "grid", 0.7, factors=1, **lasso),
+    ]
+    for row in of_cells(options, 150, cells):
+        yield {name: value for name, value in row.items() if name != "warned"}
+
+
+def small_groups(options):
+    """Test ratings in groups of 20 rows, whose biases add up."""
+    cells = [Cell(200, 20, "wheel", r, "Likert", groups=10) for r in (0.7, 0.95)]
+    yield from of_cells(options, 40, cells)
+
+
+if __name__ == "__main__":
+    run(
+        __doc__,
+        imputed_rates=imputed_rates,
+        imputed_power=imputed_power,
+        raw_lasso=raw_lasso,
+        lasso_with_confounds=lasso_with_confounds,
+        small_groups=small_groups,
+    )

@@ -1,0 +1,127 @@
+"""Average a chain of imputations in batches, which show its Monte Carlo error."""
+
+import math
+
+import numpy as np
+
+from ..._engine.regressions import invert
+from ..._support.types import Floats
+from .gibbs import GibbsSampler, State
+
+# The batches' variance has 7 degrees of freedom, so a standard error of theirs is right
+# to within about a quarter. Each batch keeps a table.
+N_BATCHES = 8
+
+
+class Batches:
+    """One group's mean tables, and mean covariances given any latent confounds.
+
+    Both have the noise of the draws taken out, by :eq:`control-variate`.
+    """
+
+    def __init__(self, state: State) -> None:
+        self.state, size = state, state.group.size
+        self.origin = self.guess = self._table()
+        # Single precision does for the differences from the origin.
+        self.tables = np.zeros((N_BATCHES, *self.origin.shape), np.float32)
+        self.covariances = np.zeros((N_BATCHES, size, size))
+        # The sums of the pairs' scores, and of their squares.
+        self.moments = np.zeros((2, size, size))
+        self.missing_information: list[Floats] = []
+        self.loadings: list[Floats] = []
+
+    def _table(self) -> Floats:
+        return self.state.columns * self.state.units[:, None]
+
+    def start(self) -> None:
+        self.state.innovations[:] = 0.0
+        self.total, self.weights = (
+            np.zeros(self.origin.shape),
+            self.state.residual_weights(),
+        )
+
+    def add(self, batch: int, has_claims: bool) -> None:
+        state = self.state
+        self.total += state.columns if state.is_ordinal else self._table()
+        self.covariances[batch] += state.given * np.outer(*[state.deviations] * 2)
+        if not has_claims:
+            inverse = invert(state.given)
+            units = np.where(state.group.empty, 0, inverse.diagonal() ** -0.5)
+            r = np.clip(inverse * units * units[:, None], -1 + 1e-12, 1 - 1e-12)
+            np.fill_diagonal(r, 0.0)
+            z = np.arctanh(r) * np.sqrt(max(state.dof_left - len(r) + 1, 0))
+            self.moments += z, z**2
+
+    def stop(self, batch: int, length: int) -> None:
+        state = self.state
+        innovations = state.innovations * state.units[:, None]
+        # The guess precedes these draws, so its product with them has the mean 0.
+        guess = self.guess - self.guess @ state.basis @ state.basis.T
+        noise = self.weights.T @ (innovations @ guess.T) @ self.weights / state.dof
+        self.covariances[batch] -= noise + noise.T
+        self.guess = (self.total - innovations) / length
+        self.tables[batch] += length * (self.guess - self.origin)
+        self.missing_information.append(state.missing_information)
+        if state.first_factor < len(self.origin):
+            self.loadings.append(state.loadings())
+
+
+class Averages:
+    """Runs a sampler that has been burnt in, and keeps the `Batches` of each group."""
+
+    def __init__(self, sampler: GibbsSampler, burn_in: int) -> None:
+        self.sampler, self.length = sampler, 0
+        self.groups = [Batches(state) for state in sampler.states]
+        # Much shorter batches would be too alike to show the error.
+        self.extend(math.ceil(burn_in / 2 / N_BATCHES))
+
+    @property
+    def n_imputations(self) -> int:
+        return N_BATCHES * self.length
+
+    def extend(self, length: int) -> None:
+        """Add so many successive imputations to each batch."""
+        has_claims = bool(self.sampler.claims.any())
+        for batch in range(N_BATCHES):
+            for own in self.groups:
+                own.start()
+            for number in range(length):
+                self.sampler.sweep(is_measured=number == 0)
+                for own in self.groups:
+                    own.add(batch, has_claims)
+            for own in self.groups:
+                own.stop(batch, length)
+        self.length += length
+
+    def weights(self, replicate: int | None = None) -> Floats:
+        """Return the batches' weights in the mean, or in one of its replicates.
+
+        The replicates vary as the means of other chains would, by :eq:`replicates`.
+        """
+        weights = np.full(N_BATCHES, 1 / N_BATCHES)
+        if replicate is not None:
+            weights += (np.eye(N_BATCHES)[replicate] - weights) / np.sqrt(N_BATCHES)
+        return weights / self.length
+
+    def observed_information(self) -> Floats:
+        """Return the fraction of each column's residual, as a mean over the groups."""
+        counts = [len(s.group.values) * ~s.group.empty for s in self.sampler.states]
+        missing = [np.mean(own.missing_information, axis=0) for own in self.groups]
+        observed = 1 - np.average(missing, 0, np.array(counts) + 1e-9)
+        sums, squares = np.swapaxes([own.moments for own in self.groups], 0, 1)
+        count = self.n_imputations
+        return np.minimum(
+            observed, _by_rubins_rule((squares - sums**2 / count) / (count - 1))
+        )
+
+
+def _by_rubins_rule(between: Floats) -> Floats:
+    """Return fractions of observed information, whose products are those of the pairs.
+
+    Given all others, a pair also suffers from what is imputed in those. By :eq:`rubin`,
+    its score's variance ``between`` the imputations adds to the 1 that it has in each.
+    """
+    n_measured, size = max(between.any(axis=(1, 2)).sum(), 1), between.shape[1]
+    losses = np.log1p(between.sum(axis=0) / n_measured).sum(axis=1)
+    # A pair's own variance is noisy, so its loss is fitted as a sum over its two ends.
+    return np.exp((losses.sum() / (2 * size - 2) - losses) / max(size - 2, 1))

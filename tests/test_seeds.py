@@ -1,0 +1,218 @@
+"""The verdict hardly depends on the seed, and what is left of that is printed."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks import imputation, noise, seeds
+from benchmarks.cells import Cell
+from benchmarks.common import normal_scores
+from sklearn_ggm_gof import GoFTest, NetworkComparison
+from sklearn_ggm_gof._inference.global_test import Outcome, Settings
+from sklearn_ggm_gof._inference.seed_error import SeedError, _from_gaps
+from sklearn_ggm_gof._preparation.imputation import (
+    Imputation,
+    Imputed,
+    conditional_mean,
+    tables,
+)
+from sklearn_ggm_gof._result.monte_carlo import pvalue_in_words
+from sklearn_ggm_gof.covariance import WeightedGraphicalLassoCV
+from sklearn_ggm_gof.exceptions import AssumptionWarning, UntestableWarning
+from sklearn_ggm_gof.inspection import mend, network
+from sklearn_ggm_gof.model_selection import StepwiseGraph
+
+from .support import chain, draw, holds_level, punch, quiet
+
+COPULA = noise.COPULA
+RATINGS = punch(
+    noise.likert(draw(chain(10), 300, 0), np.random.default_rng(0)), 0.03, 0
+)
+
+
+def in_words(test):
+    return " ".join(test.summary().split())
+
+
+def over_seeds(test, *data, count=8):
+    tests = (test.set_params(random_state=seed).fit(*data) for seed in range(count))
+    return np.array([(own.pvalue_, seeds.printed_error(own)) for own in tests]).T
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("test", "y"),
+    [
+        (GoFTest(chain(10), "omnibus", **COPULA), None),
+        (GoFTest(WeightedGraphicalLassoCV(), "omnibus", **COPULA), None),
+        (NetworkComparison(**COPULA), np.arange(300) % 2),
+    ],
+)
+@pytest.mark.slow
+def test_the_normal_score_varies_by_under_a_quarter(test, y):
+    pvalues, _ = over_seeds(test, RATINGS, y)
+    assert normal_scores(pvalues, 999).std(ddof=1) < 0.25
+
+
+@quiet
+@pytest.mark.slow
+def test_the_printed_error_covers_the_noise_of_too_few_imputations(monkeypatch):
+    monkeypatch.setattr(tables, "_MAX_IMPUTATIONS", 8)
+    pvalues, printed = over_seeds(GoFTest(chain(10), **COPULA), RATINGS > 3, count=16)
+    assert pvalues.std(ddof=1) > 3 * np.sqrt(0.25 / 999)
+    assert 0.6 < np.sqrt(np.mean(printed**2)) / pvalues.std(ddof=1) < 1.6
+
+
+@pytest.mark.parametrize("deviation", [0.0, 0.5])
+def test_the_error_between_repeats_is_told_from_that_of_their_copies(deviation):
+    def found(rng):
+        shared, own = rng.normal(size=(1, 24, 1)), rng.normal(size=(8, 24, 1))
+        gaps = 1 + deviation * rng.normal(size=(8, 1, 1)) + 0.8 * shared + 0.6 * own
+        return list(vars(_from_gaps(7 * gaps, np.ones(1))).values())
+
+    means, deviations = np.transpose(
+        [found(np.random.default_rng(k)) for k in range(300)]
+    )
+    assert means.mean() == pytest.approx(1, abs=0.06)
+    assert np.mean(deviations**2) == pytest.approx(deviation**2, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "other", "expected"),
+    [
+        (0.5, None, "(Monte Carlo error 0.016)"),
+        (1.0, None, "(Monte Carlo error 0.001)"),
+        (0.5, SeedError(0, 0.2), "(Monte Carlo error 0.081)"),
+        (0.1, SeedError(1, 0.2), "another random_state could change the verdict"),
+        (0.001, SeedError(30, 1.0), "(Monte Carlo error 0.001)"),
+    ],
+)
+def test_the_error_in_words(pvalue, other, expected):
+    outcome = Outcome(pvalue, 0.0, np.zeros(999), [], False)
+    assert pvalue_in_words(outcome, Settings(999, 0, 0.05), other).endswith(expected)
+
+
+@quiet
+def test_the_error_is_stored_and_calls_no_function_of_the_user():
+    calls = []
+    test = GoFTest(
+        chain(10), lambda X: calls.append(0) or X.max(), n_copies=9, **COPULA
+    )
+    assert "Monte Carlo error" in test.fit(RATINGS).summary()
+    assert len(calls) == 10
+    test.set_params(statistic="f_sum").fit(RATINGS)
+    assert pickle.loads(pickle.dumps(test)).summary() == test.summary()
+
+
+@quiet
+@pytest.mark.parametrize("options", [COPULA, COPULA | {"lags": 1}, {"n_factors": 1}])
+@pytest.mark.parametrize("learner", [WeightedGraphicalLassoCV(), StepwiseGraph()])
+def test_the_learned_graph_is_the_same_for_every_seed(learner, options):
+    test = GoFTest(learner, n_copies=1, selection="conditional", **options)
+    each = (test.set_params(random_state=k).fit(RATINGS[:150]) for k in range(2))
+    first, second = (own.adjacency_.toarray() for own in each)
+    assert first.any()
+    assert (first == second).all()
+
+
+@quiet
+def test_a_split_owns_its_verdict():
+    test = GoFTest(StepwiseGraph(), n_copies=9).fit(RATINGS)
+    assert "belong to this split, and another random_state" in in_words(test)
+    assert "another random_state splits" not in in_words(
+        test.set_params(lags=1).fit(RATINGS)
+    )
+
+
+@quiet
+@pytest.mark.parametrize("options", [{}, COPULA, COPULA | {"n_factors": 1}])
+@pytest.mark.parametrize("is_grouped", [False, True])
+def test_shuffling_the_table_leaves_the_network(options, is_grouped):
+    def weights(X):
+        beside = (
+            {"groups": X.index % 2, "confounds": np.sin(X.index)} if is_grouped else {}
+        )
+        test = GoFTest(list(zip("abcde", "bcdef")), n_copies=1, **options)
+        pairs = network(test.fit(X, **beside)).pairs
+        pairs.index = [
+            min(ends) + max(ends) for ends in zip(pairs.source, pairs.target)
+        ]
+        return pairs.sort_index()[["partial_correlation", "low"]]
+
+    X = pd.DataFrame(RATINGS[:, :6], columns=list("abcdef"))
+    shuffled = X.sample(frac=1, random_state=1)[list("dafbec")]
+    assert_allclose(weights(shuffled), weights(X), atol=1e-4)
+
+
+@quiet
+@pytest.mark.slow
+@pytest.mark.parametrize("broken", [False, True])
+def test_the_mean_has_the_graph_only_once_it_is_mapped_back(broken, monkeypatch):
+    if broken:
+        monkeypatch.setattr(
+            conditional_mean.MeanTable, "mapped", lambda own, _: own.group
+        )
+    found = [imputation.of_wheel(k, "binary", 2000, 8, 0)["f_sum"] for k in range(16)]
+    assert holds_level(found, 0.065, n_copies=39) != broken
+
+
+@quiet
+@pytest.mark.slow
+def test_the_mean_finds_on_binary_items_what_one_imputation_misses(monkeypatch):
+    def found():
+        cell = "binary", 800, 12, 1
+        pvalues = [imputation.of_wheel(k, *cell)["f_sum"] for k in range(14)]
+        return normal_scores(pvalues, 39).mean()
+
+    of_mean = found()
+    monkeypatch.setattr(Imputed, "_mapped", imputation.one_imputation)
+    assert of_mean > found() + 0.5
+
+
+@quiet
+@pytest.mark.slow
+@pytest.mark.parametrize("broken", [False, True])
+def test_the_noise_of_few_imputations_is_allowed_for(broken, monkeypatch):
+    monkeypatch.setattr(tables, "_MAX_IMPUTATIONS", 8)
+    if broken:
+        monkeypatch.setattr(Imputation, "added_inflation", lambda *_: 0.0)
+    found = [imputation.of_wheel(k, "binary", 200, 100, 0)["f_sum"] for k in range(10)]
+    assert holds_level(found, 0.065, n_copies=39) != broken
+
+
+def test_pairs_that_are_never_seen_together_cost_no_power():
+    scores = []
+    for seed in range(12):
+        X = draw(chain(12), 400, seed)
+        X[:200, :4] = X[200:, 8:] = np.nan
+        test = GoFTest(chain(12), n_copies=39, random_state=seed, **noise.HEAVY)
+        with pytest.warns(UntestableWarning, match="hardly a row has both"):
+            scores.append(normal_scores(test.fit(X).pvalue_, 39))
+    assert abs(np.mean(scores)) < 3 / np.sqrt(12)
+
+
+def test_small_groups_of_close_ratings_get_a_warning_that_can_be_followed():
+    cell, found = Cell(200, 10, "wheel", 0.95, "Likert"), []
+    labels = np.arange(200) // 20
+    with pytest.warns(AssumptionWarning, match="as confounds in place of groups"):
+        cell.test(n_copies=1).fit(cell.table(0)["X"], groups=labels)
+    for seed in range(12):
+        test = cell.test(n_copies=19, random_state=seed)
+        found.append(
+            test.fit(cell.table(seed)["X"], confounds=labels.astype(str)).pvalue_
+        )
+    assert holds_level(found, 0.065)
+
+
+@quiet
+def test_a_mended_lasso_stays_conditional():
+    test = GoFTest(WeightedGraphicalLassoCV(), n_copies=19, **COPULA).fit(RATINGS)
+    before, after = (own._record.problem for own in (test, mend(test)))
+    free = after.graph.non_edges()
+    slacks = (
+        own.event.slack(own.scatter.correlation)[:, free] for own in (before, after)
+    )
+    assert_allclose(*slacks, atol=1e-9)
