@@ -1,8 +1,10 @@
 """Type I error and power where values are imputed, and after a lasso on raw columns."""
 
+import itertools
 import warnings
 from unittest import mock
 
+import networkx as nx
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
@@ -59,6 +61,23 @@ def imputed_rates(options):
         yield row | summed_up(repeat(options, count, of_wheel, *cell, 0))
 
 
+def of_dense_graph(seed, margins, correlation, n_extra):
+    """Test a chain of 20 columns, with so many needless neighbours for each."""
+    rng, lags = np.random.default_rng(seed), np.subtract.outer(range(20), range(20))
+    Z = rng.multivariate_normal(np.zeros(20), correlation ** np.abs(lags), 300)
+    graph = nx.compose(nx.path_graph(20), nx.gnp_random_graph(20, n_extra / 17, seed))
+    test = GoFTest(
+        graph, "omnibus", n_copies=N_COPIES, distribution="copula", random_state=seed
+    )
+    return both(test.fit(MARGINS[margins](Z, rng)))
+
+
+def dense_graphs(options):
+    for cell in itertools.product(("Likert", "binary"), (0.5, 0.8), (3, 10)):
+        row = dict(zip(("columns", "correlation", "needless neighbours"), cell))
+        yield row | summed_up(repeat(options, 100, of_dense_graph, *cell, first=1000))
+
+
 def one_imputation(imputed, *_):
     return next(imputed.draws())
 
@@ -106,7 +125,7 @@ RAW = [
 
 def raw_lasso(options):
     for cell in RAW:
-        true = repeat(options, 200, of_raw_lasso, cell, first=1000).dropna()
+        true = repeat(options, 400, of_raw_lasso, cell, first=1000).dropna()
         yield {"cell": str(cell).partition(", penalty")[0]} | summed_up(true)
 
 
@@ -150,6 +169,7 @@ if __name__ == "__main__":
     run(
         __doc__,
         imputed_rates=imputed_rates,
+        dense_graphs=dense_graphs,
         imputed_power=imputed_power,
         raw_lasso=raw_lasso,
         lasso_with_confounds=lasso_with_confounds,

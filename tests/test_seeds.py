@@ -86,7 +86,7 @@ def test_the_error_between_repeats_is_told_from_that_of_their_copies(deviation):
         (0.5, None, "(Monte Carlo error 0.016)"),
         (1.0, None, "(Monte Carlo error 0.001)"),
         (0.5, SeedError(0, 0.2), "(Monte Carlo error 0.081)"),
-        (0.1, SeedError(1, 0.2), "another random_state could change the verdict"),
+        (0.1, SeedError(1, 0.2), "Another random_state could change the verdict"),
         (0.001, SeedError(30, 1.0), "(Monte Carlo error 0.001)"),
     ],
 )

@@ -46,15 +46,18 @@ def seed_error(
     repeat: Callable[[int], tuple[Copier, Scorer]], weights: Floats, seed: int
 ) -> SeedError:
     """Follow :eq:`seed-error`. The statistic's parts have these ``weights``."""
-    rng, gaps = stream(seed, OTHER_SEEDS), []
+    rng, values = stream(seed, OTHER_SEEDS), []
     common = draw_seed(rng)
     for number in range(N_BATCHES):
         copier, scorer = repeat(number)
         parent = find_parent(copier, draw_seed(rng), Workspace())
         # The same random numbers make the repeats' copies alike, which saves many.
         batches = score_copies(copier, scorer, _N_COPIES, common, parent=parent)
-        gaps.append(score_observed(copier, scorer) - np.concatenate(list(batches)))
-    return _from_gaps(np.reshape(gaps, (N_BATCHES, _N_COPIES, -1)), weights)
+        values.append(np.concatenate([[score_observed(copier, scorer)], *batches]))
+    parts = np.reshape(values, (N_BATCHES, 1 + _N_COPIES, -1))
+    # The cube root of a sum of few squares is near normal (Wilson and Hilferty, 1931).
+    parts = np.where((parts >= 0).all(axis=(0, 1)), np.cbrt(parts), parts)
+    return _from_gaps(parts[:, :1] - parts[:, 1:], weights)
 
 
 def _from_gaps(gaps: Floats, weights: Floats) -> SeedError:

@@ -24,7 +24,7 @@ def pvalue_in_words(
     level = settings.level / n_tails
     score, deviation = _normal_score(outcome, settings, other)
     is_shaky = abs(score + special.ndtri(level)) < -special.ndtri(_TAIL) * deviation
-    shaky = "Close to the level: another random_state could change the verdict"
+    shaky = "Another random_state could change the verdict"
     if settings.is_auto and outcome.stopped_early:
         return (
             f"{text}. {shaky}"

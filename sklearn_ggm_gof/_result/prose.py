@@ -167,7 +167,9 @@ def _selection(record: Record) -> str:
                 ", and the p-value is too large, as its start was learned on them too"
             )
         return text
-    text = f"conditional on the lasso's choice from the same {n_rows} rows"
+    is_all = n_rows >= sum(scatter.n_rows for scatter in record.problem.scatters)
+    rows = f"the same {n_rows} rows" if is_all else f"{n_rows} of these rows"
+    text = f"conditional on the lasso's choice from {rows}"
     if is_cross_validated(record.selection.estimator):
         return f"{text}; approximate, as the cross-validated penalty is taken as fixed"
     return f"{text}; {exact}"

@@ -32,6 +32,10 @@ def size_of(record: Record, confidence: float) -> tuple[float, float, float, flo
         misfit.squared_size(record.settings, confidence)
     ).tolist()
     largest = misfit.largest(confidence, record.is_reused)
+    if record.problem.event is not None and largest < 1:
+        # Tight constraints leave the mean nearly unknown, but no mean exceeds the most.
+        most = largest / np.sqrt(1 - largest**2)
+        estimate, low, high = np.minimum([estimate, low, high], most).tolist()
     if (unmeasured := misfit.unmeasured()).size:
         warn(
             "Too few rows measure these pairs, so the misfit has no upper limit: "

@@ -326,3 +326,15 @@ def test_it_shows_itself_and_can_be_stored():
 def test_bad_requests_are_refused(name, value):
     with pytest.raises(ValueError, match=name):
         network(GoFTest(n_copies=1).fit(frame()), **{name: value})
+
+
+@quiet
+def test_a_binary_column_that_the_others_separate_spares_their_pairs():
+    X = draw(chain(12), 300, 0)
+    total = X[:, :6].sum(axis=1)
+    widths = []
+    for table in X, np.c_[X, total > np.quantile(total, 0.94)]:
+        pairs = network(GoFTest(n_copies=1, **noise.COPULA).fit(table)).pairs
+        pairs = pairs[pairs[["source", "target"]].max(axis=1) < 12]
+        widths.append((pairs["high"] - pairs["low"]).median())
+    assert widths[1] < 2.5 * widths[0]
