@@ -8,6 +8,7 @@ import numpy as np
 from sklearn_ggm_gof._engine import nuisance, pooling
 from sklearn_ggm_gof._preparation import (
     conditional_variance,
+    factors,
     sandwich,
     studentisation,
     tails,
@@ -64,6 +65,10 @@ CORRECTIONS = {
     "projection of the loadings": (
         Cell(200, 10, factors=1),
         (nuisance, "_MAX_NUMBERS", 0),
+    ),
+    "excess after the projection": (
+        Cell(1000, 10, tails=True, factors=1),
+        (factors, "inflate_for_projection", _first),
     ),
     "share that the loadings leave": (
         Cell(100, 110, factors=1),

@@ -1,7 +1,6 @@
 """Type I error and power where values are imputed, and after a lasso on raw columns."""
 
 import itertools
-import warnings
 from unittest import mock
 
 import networkx as nx
@@ -11,7 +10,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._preparation.imputation import Imputed
+from sklearn_ggm_gof._preparation.imputation import Imputed, SingleImputation
+from sklearn_ggm_gof._preparation.imputation import small_groups as groups_module
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 
 from . import noise
@@ -130,21 +130,18 @@ def raw_lasso(options):
 
 
 def of_cell(seed, cell):
-    test = cell.test(n_copies=N_COPIES, random_state=seed).set_params(
-        statistic="omnibus"
-    )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        test.fit(**cell.table(seed))
-    return both(test) | {"warned": any("many and small" in str(w) for w in caught)}
+    test = cell.test(n_copies=N_COPIES, random_state=seed)
+    test.set_params(statistic="omnibus").fit(**cell.table(seed))
+    return both(test) | {"single": bool(test._record.steps.find(SingleImputation))}
 
 
-def of_cells(options, count, cells):
-    for cell in cells:
-        found = repeat(options, count, of_cell, cell, first=1000)
-        row = {"cell": str(cell).removesuffix(", f_sum")}
-        warned = {"warned": found.pop("warned").mean()}
-        yield row | summed_up(found) | warned
+def of_mean(seed, cell):
+    with mock.patch.object(groups_module, "_MAX_GROUP_BIAS", np.inf):
+        return of_cell(seed, cell)
+
+
+def named(cell):
+    return {"cell": str(cell).removesuffix(", f_sum")}
 
 
 def lasso_with_confounds(options):
@@ -155,14 +152,30 @@ def lasso_with_confounds(options):
         Cell(300, 10, "grid", 0.7, missing=0.1, series=True, order="lags", **lasso),
         Cell(300, 10, "grid", 0.7, factors=1, **lasso),
     ]
-    for row in of_cells(options, 150, cells):
-        yield {name: value for name, value in row.items() if name != "warned"}
+    for cell in cells:
+        found = repeat(options, 150, of_cell, cell, first=1000)
+        yield named(cell) | summed_up(found.drop(columns="single"))
 
 
 def small_groups(options):
-    """Test ratings in groups of 20 rows, whose biases add up."""
-    cells = [Cell(200, 20, "wheel", r, "Likert", groups=10) for r in (0.7, 0.95)]
-    yield from of_cells(options, 40, cells)
+    """Test ranks in groups of 15 to 30 rows, whose biases add up."""
+    for cell in (
+        Cell(300, 12, "grid", 0.6, "Likert", groups=12),
+        Cell(360, 12, "wheel", 0.75, "Likert", groups=12),
+        Cell(300, 12, "hubs", 0.7, "binary", groups=10),
+        Cell(300, 16, "grid", 0.9, "Likert", groups=12),
+        Cell(120, 24, "wheel", 0.95, "Likert", groups=8),
+        Cell(240, 12, "wheel", 0.95, "skewed", groups=16),
+    ):
+        found = repeat(options, 80, of_cell, cell, first=1000)
+        single = found.pop("single").mean()
+        forced = repeat(options, 80, of_mean, cell, first=1000) if single else found
+        yield (
+            named(cell)
+            | {"one imputation": f"{single:.0%}"}
+            | summed_up(found)
+            | {"with the mean": summed_up(forced[list(found)])["type I error"]}
+        )
 
 
 if __name__ == "__main__":

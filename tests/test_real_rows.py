@@ -88,7 +88,7 @@ def test_the_check_of_the_level_notices_scores_in_place_of_the_imputation(monkey
 @quiet
 def test_the_check_of_the_level_notices_terms_that_are_not_studentised(monkeypatch):
     monkeypatch.setattr(
-        pipeline, "studentise", lambda rows, problem, _: (rows, problem)
+        pipeline, "studentise", lambda rows, problem, *_: (rows, problem)
     )
     assert not holds_level(pvalues("t 3", 5000, 50, None, **HEAVY), 0.065)
 

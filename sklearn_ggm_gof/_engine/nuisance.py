@@ -5,6 +5,7 @@ must be too. The directions come from what all copies keep.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +86,21 @@ def nuisance_of(problem: Problem) -> list[Nuisance]:
             for scatter, own in zip(problem.scatters, problem.loadings)
         ]
     return problem.shared["nuisance"]
+
+
+def inflate_for_projection(problem: Problem) -> Problem:
+    """Raise the inflation to that of the projected terms, by :eq:`rescaled-excess`.
+
+    What the projection takes away has lighter tails than the rest, and is taken to have
+    none. That errs on the safe side.
+    """
+    assert problem.loadings is not None
+    assert problem.inflation is not None
+    graph, used = problem.graph, n_loadings(*problem.loadings.shape[1:])
+    left = max(1 - used / graph.n_non_edges, _MIN_LEFT)
+    mean = np.maximum(problem.inflation[:, graph.non_edges()].mean(axis=1), 1)
+    raised = (1 + (mean - 1) / left) / mean
+    return replace(problem, inflation=problem.inflation * raised[:, None, None])
 
 
 def share_left(correlation: Floats, graph: Graph, loadings: Floats) -> Floats:

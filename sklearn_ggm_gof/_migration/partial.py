@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from .._engine.forms import Graph, Scatter
 from .._inference.evidence import Evidence
 from .._input.data import Data
 from .._input.labels import Columns
 from .._input.steps import Description, Steps
-from .._preparation.imputation import Imputation
+from .._preparation.imputation import Imputation, SingleImputation
 from .._result.kept import Kept
-from .._support.types import Floats
 
 
 @dataclass(frozen=True)
@@ -33,16 +31,10 @@ class OnlyTestedRows(Kept):
 
 
 @dataclass(frozen=True)
-class SingleImputation(Imputation):
+class EarlierImputation(SingleImputation):
     """Up to format 5, a test saw one imputation, noise and all."""
 
     kind = "imputation"
-
-    def of_non_edges(self, observed: Floats, product: Floats) -> tuple[Any, Floats]:
-        return 1.0, observed
-
-    def information(self, attenuation: Floats, remaining: Any) -> Floats:
-        return attenuation * remaining
 
     def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> None:
         return None
@@ -55,7 +47,7 @@ class SingleImputation(Imputation):
 
 
 @dataclass(frozen=True)
-class ImputationWithoutRows(SingleImputation):
+class ImputationWithoutRows(EarlierImputation):
     """Release 0.2 did not keep the rows from before an imputation."""
 
     kind = "imputation without rows"

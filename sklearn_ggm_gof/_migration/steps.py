@@ -2,7 +2,7 @@
 
 from typing import Any, TypeAlias
 
-from .partial import ImputationWithoutRows, OnlyTestedRows, SingleImputation
+from .partial import EarlierImputation, ImputationWithoutRows, OnlyTestedRows
 
 Plain: TypeAlias = dict[str, Any]
 
@@ -62,7 +62,7 @@ def _steps(facts: Plain, is_robust: bool) -> Plain:
         steps["heavy tails"] = {"power": facts.get("scaling", 0.0)}
     if facts.get("reliability") is not None:
         kind = (
-            SingleImputation if facts.get("undrawn") else ImputationWithoutRows
+            EarlierImputation if facts.get("undrawn") else ImputationWithoutRows
         ).kind
         steps[kind] = {
             "incomplete": facts.get("undrawn", ()),

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.factors import fit_factors, n_loadings
 from .._engine.forms import Graph, Problem
-from .._engine.nuisance import is_projected
+from .._engine.nuisance import inflate_for_projection, is_projected
 from .._engine.regressions import invert
 from .._input.confounds import confound_basis
 from .._input.groups import Group
@@ -55,7 +55,9 @@ class Factors(Step):
         imputation = imputation_in(rows.steps)
         # A weak factor of one sign is fitted a little askew.
         problem = replace(problem, loadings=imputation.loadings, has_shift=True)
-        return problem if is_projected(problem) else imputation.unprojected(problem)
+        if is_projected(problem):
+            return inflate_for_projection(problem)
+        return imputation.unprojected(problem)
 
     def group_inflation(self, group: Group) -> float:
         """Each factor uses up a row, which the copies still have."""

@@ -26,7 +26,7 @@ from .imputation import (
     Imputation,
     Imputed,
     claims_to_assume,
-    warn_of_small_groups,
+    impute_for_test,
 )
 from .lags import Lags
 from .log_ratios import LogRatios
@@ -171,8 +171,7 @@ def pose(
     if isinstance(data, Covariance) or not data.needs_imputation:
         data, problem = finish(data)
         return Posed(data, problem, lambda number: problem)
-    warn_of_small_groups(data)
-    imputed = Imputed(data, claims_to_assume(data, graph, nodes), seed)
+    imputed = impute_for_test(data, claims_to_assume(data, graph, nodes), seed)
     return Posed(
         *finish(imputed.mean, imputed.draws()),
         lambda number: finish(imputed.replicate(number))[1],

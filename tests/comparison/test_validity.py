@@ -100,7 +100,7 @@ def test_the_check_notices_rows_that_are_permuted_apart(design, broken):
 def test_the_check_notices_short_subjects_who_keep_their_spread(broken, monkeypatch):
     if broken:
         monkeypatch.setattr(
-            run, "spreads", lambda _, __, design: np.ones(len(design.labels))
+            run, "spreads", lambda _, design: np.ones(len(design.labels))
         )
     assert (
         holds_level(pvalues_of("15 + 4 subjects, 200 + 20 rows", 80), n_copies=39)

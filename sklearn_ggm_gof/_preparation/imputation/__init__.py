@@ -2,7 +2,8 @@
 
 from .attenuation import Attenuation
 from .averaging import N_BATCHES
-from .result import MIN_SHARED_ROWS, Imputation, imputation_in, warn_of_small_groups
+from .result import MIN_SHARED_ROWS, Imputation, imputation_in
+from .small_groups import SingleImputation, impute_for_test
 from .tables import FIXED_SEED, Imputed, claims_to_assume, without_factors
 
 __all__ = [
@@ -12,8 +13,9 @@ __all__ = [
     "Attenuation",
     "Imputation",
     "Imputed",
+    "SingleImputation",
     "claims_to_assume",
     "imputation_in",
-    "warn_of_small_groups",
+    "impute_for_test",
     "without_factors",
 ]

@@ -11,6 +11,8 @@ from .gibbs import GibbsSampler, State
 # The batches' variance has 7 degrees of freedom, so a standard error of theirs is right
 # to within about a quarter. Each batch keeps a table.
 N_BATCHES = 8
+# With fewer degrees of freedom, to take the noise out can leave no covariance matrix.
+_MIN_DOF = 12
 
 
 class Batches:
@@ -54,7 +56,7 @@ class Batches:
 
     def stop(self, batch: int, length: int) -> None:
         state = self.state
-        innovations = state.innovations * state.units[:, None]
+        innovations = state.innovations * state.units[:, None] * (state.dof >= _MIN_DOF)
         # The guess precedes these draws, so its product with them has the mean 0.
         guess = self.guess - self.guess @ state.basis @ state.basis.T
         noise = self.weights.T @ (innovations @ guess.T) @ self.weights / state.dof

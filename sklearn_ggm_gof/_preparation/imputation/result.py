@@ -12,16 +12,14 @@ from ..._input.groups import Group
 from ..._input.origin import Origin
 from ..._input.rows import Rows
 from ..._input.steps import Basis, Description, Step, Steps
-from ..._support.messages import warn
 from ..._support.types import Floats, Mask
-from ...exceptions import AssumptionWarning
 
 # Two rows always correlate perfectly, so a pair needs three.
 MIN_SHARED_ROWS = 3
-# The `group_bias` from which the scores' sum shows it, and that from which all the
-# statistics do if the columns' scores correlate by _STRONG. They lie between the cells
-# of ``python -m benchmarks.imputation small_groups`` that hold and those that fail.
-_SHIFTED, _BIASED, _STRONG = 0.3, 0.5, 0.75
+# Each of G groups of m rows gives tied values a bias of the order 1 / m, and a standard
+# error is 1 / √(G m). From this ratio on the scores' sum shows it, as ``python -m
+# benchmarks.imputation small_groups`` would.
+_SHIFTED = 0.3
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,8 @@ class Imputation(Step):
 
     def pose(self, problem: Problem, rows: Rows) -> Problem:
         """Leave out the pairs that no rows have, as the data has no noise in them."""
-        if group_bias(rows) > _SHIFTED:
+        count = len(rows.groups) if rows.steps.latent.n_tied else 1
+        if count > max(_SHIFTED * len(rows.places) ** 0.5, 1):
             problem = replace(problem, has_shift=True)
         if all(map(np.all, seen := [is_seen(group) for group in self.incomplete])):
             return problem
@@ -109,29 +108,6 @@ class Imputation(Step):
         return Description(
             methods=f"Unobserved values were imputed {self.n_imputations} times, and "
             "the standard errors allow for the missing information."
-        )
-
-
-def group_bias(rows: Rows) -> float:
-    """Return the order of the bias that tied values get in small groups, in errors.
-
-    Each of G groups of m rows has one of order 1 / m, and an error is 1 / √(G m).
-    """
-    count = len(rows.groups)
-    is_biased = count > 1 and rows.steps.latent.n_tied
-    return count / len(rows.places) ** 0.5 if is_biased else 0.0
-
-
-def warn_of_small_groups(rows: Rows) -> None:
-    if group_bias(rows) <= _BIASED:
-        return
-    closest = np.abs(rows.scatter.correlation - np.eye(rows.size)).max(axis=0)
-    if np.median(closest) > _STRONG:
-        warn(
-            "The groups are many and small, and their tied columns are strongly "
-            "correlated. That can get a true graph rejected. If the groups differ only "
-            "in their means, pass their labels as confounds in place of groups.",
-            AssumptionWarning,
         )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..._input.confounds import confound_basis
 from ..._input.groups import MIN_SPARE_ROWS, Group
 from ..._input.rows import Rows
 from ..._support.messages import counted, warn
-from ..._support.types import Integers, Mask
+from ..._support.types import Floats, Integers, Mask
 from ..._support.waits import waiting
 from ...exceptions import AssumptionWarning
 from .averaging import N_BATCHES, Averages
@@ -30,6 +31,9 @@ FIXED_SEED = 0
 # The most imputations, and the most of all groups together. They bound the time. What
 # error they leave is allowed for, and printed.
 _MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS = 400, 1200
+# An error of the scores beyond this gets a warning, and no result changes. It alone
+# moves the normal score of the p-value by a third.
+_UNSETTLED = 0.25
 # Correlations are divided by this fraction, so it needs a floor. Set by judgement
 # (``benchmarks.constants``).
 _MIN_INFORMATION = 0.05
@@ -76,14 +80,31 @@ class Imputed:
         if rows.steps.latent.n_factors:
             each = [np.mean(own.loadings, axis=0) for own in averages.groups]
             loadings = order.by_column(np.array(each))
-        self._step = Imputation(
-            self._rows.groups,
-            np.clip(observed, _MIN_INFORMATION, 1),
-            loadings,
-            averages.n_imputations,
-            order.by_column(np.array(noise)),
+        observed = np.clip(observed, _MIN_INFORMATION, 1)
+        self._variance = float(variance)
+        self._step = self._new_step(
+            observed, loadings, order.by_column(np.array(noise))
         )
         self.mean = self._mapped(tables, 0)
+
+    def _new_step(self, observed: Floats, loadings: Any, noise: Floats) -> Imputation:
+        count = self._averages.n_imputations
+        return Imputation(self._rows.groups, observed, loadings, count, noise)
+
+    def warn_if_unsettled(self) -> None:
+        """Warn if even the most imputations would leave the scores much error."""
+        variance = self._variance * self._step.n_imputations / _MAX_IMPUTATIONS
+        if variance <= _UNSETTLED**2 or not self._rows.steps.latent.n_tied:
+            return
+        observed = self._step.observed_information
+        worst = np.flatnonzero(observed <= 1.5 * observed.min())
+        warn(
+            f"{self._rows.subject(worst)} all but determined by the graph's "
+            "neighbours, so the imputations do not settle. The p-value depends on "
+            "random_state, and the test can lack power. Move a single such column to "
+            "confounds, or test a sparser graph.",
+            AssumptionWarning,
+        )
 
     def replicate(self, number: int) -> Rows:
         """Return a table that differs from the mean by its Monte Carlo error."""
