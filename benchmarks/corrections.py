@@ -52,7 +52,10 @@ CORRECTIONS = {
         Cell(20, 40, "grid", 0.95, tails=True),
         (sandwich, "_hc3_weights", lambda leverages, *_: np.ones_like(leverages)),
     ),
-    "small-sample multiplier": (_SHORT, (sandwich, "_small_sample", _first)),
+    "small-sample multiplier": (
+        Cell(30, 20, "grid", 0.85, tails=True, statistic="f_max"),
+        (sandwich, "_small_sample", _first),
+    ),
     "shrinkage of the ratios": (_SHORT, (sandwich, "_MIN_PAIRS", np.inf)),
     "excess after a filter": (
         Cell(300, 30, "band", 0.7, tails=True, series=True, order="band-passed"),

@@ -160,10 +160,10 @@ def lasso_with_confounds(options):
 def small_groups(options):
     """Test ranks in groups of 15 to 30 rows, whose biases add up."""
     for cell in (
-        Cell(300, 12, "grid", 0.6, "Likert", groups=12),
+        Cell(300, 15, "grid", 0.6, "Likert", groups=12),
         Cell(360, 12, "wheel", 0.75, "Likert", groups=12),
         Cell(300, 12, "hubs", 0.7, "binary", groups=10),
-        Cell(300, 16, "grid", 0.9, "Likert", groups=12),
+        Cell(300, 15, "grid", 0.9, "Likert", groups=12),
         Cell(120, 24, "wheel", 0.95, "Likert", groups=8),
         Cell(240, 12, "wheel", 0.95, "skewed", groups=16),
     ):

@@ -122,7 +122,7 @@ def test_the_intervals_allow_for_what_loadings_and_edges_share(monkeypatch):
 
     def covered():
         found = []
-        for seed in range(12):
+        for seed in range(24):
             X = with_factors(precision, 1000, 4, 1.0, np.random.default_rng(seed))
             pairs = network(
                 GoFTest(graph, n_copies=1, n_factors=4, random_state=seed).fit(X)

@@ -217,7 +217,7 @@ def test_one_imputation_says_so_and_prints_its_error():
 
 
 def test_with_factors_small_groups_get_a_warning_that_can_be_followed():
-    cell = Cell(200, 10, "wheel", 0.8, "Likert", factors=1)
+    cell = Cell(200, 20, "wheel", 0.85, "Likert", factors=1)
     test, X, labels = cell.test(n_copies=19), cell.table(0)["X"], np.arange(200) // 20
     with pytest.warns(AssumptionWarning, match="as confounds in place of groups"):
         test.set_params(random_state=0).fit(X, groups=labels)

@@ -10,7 +10,7 @@ from sklearn_ggm_gof.inspection import report
 
 iris = load_iris(as_frame=True)
 test = NetworkComparison(distribution="copula", random_state=0)
-test.fit(iris.data, iris.target_names[iris.target])
+test.fit(iris.data.iloc[:, :3], iris.target_names[iris.target])
 ax = pyplot.figure(figsize=(12, 4.4)).add_axes((0, 0, 1, 1))
 ax.imshow(pyplot.imread(io.BytesIO(report(test).picture)))
 ax.set_axis_off()
