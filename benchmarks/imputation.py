@@ -10,8 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._preparation.imputation import Imputed, SingleImputation
-from sklearn_ggm_gof._preparation.imputation import small_groups as groups_module
+from sklearn_ggm_gof._preparation.imputation import Imputed, SingleImputation, single
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 
 from . import noise
@@ -136,7 +135,7 @@ def of_cell(seed, cell):
 
 
 def of_mean(seed, cell):
-    with mock.patch.object(groups_module, "_MAX_GROUP_BIAS", np.inf):
+    with mock.patch.object(single, "_MAX_GROUP_BIAS", np.inf):
         return of_cell(seed, cell)
 
 
@@ -168,11 +167,11 @@ def small_groups(options):
         Cell(240, 12, "wheel", 0.95, "skewed", groups=16),
     ):
         found = repeat(options, 80, of_cell, cell, first=1000)
-        single = found.pop("single").mean()
-        forced = repeat(options, 80, of_mean, cell, first=1000) if single else found
+        share = found.pop("single").mean()
+        forced = repeat(options, 80, of_mean, cell, first=1000) if share else found
         yield (
             named(cell)
-            | {"one imputation": f"{single:.0%}"}
+            | {"one imputation": f"{share:.0%}"}
             | summed_up(found)
             | {"with the mean": summed_up(forced[list(found)])["type I error"]}
         )

@@ -49,6 +49,14 @@ def test_the_users_own_graph_is_tested_on_all_the_rows(form, lasso):
     ).tolist()
 
 
+def test_the_exact_test_notices_a_lasso_of_the_complete_rows():
+    X = punch(Z, 0.03, 0)
+    test = GoFTest(FrozenEstimator(fitted_lasso(X)), n_copies=9, random_state=0)
+    with pytest.warns(SelectionWarning, match="learned on these rows"):
+        test.fit(X)
+    assert test.selection_ == "none"
+
+
 @quiet
 def test_a_lasso_of_other_rows_is_a_fixed_graph():
     model = FrozenEstimator(fitted_lasso(draw(chain(6), 300, 1).round()))

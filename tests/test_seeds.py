@@ -211,9 +211,23 @@ def test_one_imputation_says_so_and_prints_its_error():
     tests = (test.set_params(random_state=seed).fit(**data) for seed in range(8))
     found = np.array([(own.pvalue_, seeds.printed_error(own)) for own in tests])
     assert 0.5 < np.sqrt(np.mean(found[:, 1] ** 2)) / found[:, 0].std(ddof=1) < 2
-    assert "once, since such small groups" in in_words(test)
+    assert "once, since the rows are too few" in in_words(test)
     stored = pickle.loads(pickle.dumps(test))
     assert str(report(stored)) == str(report(test))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::sklearn_ggm_gof.exceptions.UntestableWarning")
+def test_short_diaries_whose_mean_is_noise_get_one_imputation_and_a_warning():
+    X = draw(chain(8), 240, 0).round()
+    X[np.random.default_rng(0).random(240) < 0.2] = np.nan
+    test = GoFTest(chain(8), n_copies=19, lags=1, random_state=0, **COPULA)
+    people = np.arange(240) // 20
+    with pytest.warns(AssumptionWarning, match="lagged values.*Use fewer columns"):
+        test.fit(X, groups=people)
+    assert "once, since the rows are too few" in in_words(test)
+    test.set_params(graph=chain(3))
+    assert "the mean of" in in_words(test.fit(X[:, :3], groups=people))
 
 
 def test_with_factors_small_groups_get_a_warning_that_can_be_followed():

@@ -67,10 +67,13 @@ def _from_gaps(gaps: Floats, weights: Floats) -> SeedError:
     scores = np.where(np.isfinite(scores).all(axis=(0, 1)), scores, 0.0)
     means = scores.mean(axis=1)
     noise = (scores - means[:, None]).var(axis=0, ddof=1).sum(axis=0)
-    variances = means.var(axis=0, ddof=1) - noise / _N_COPIES / (_N_COPIES - 1)
+    noise /= _N_COPIES * (_N_COPIES - 1)
+    excess = means.var(axis=0, ddof=1) - noise
+    # An excess that is lost in its own error does not show that there is none.
+    variances = (excess + np.hypot(excess, noise * np.sqrt(2 / (N_BATCHES - 1)))) / 2
     # A part counts as it does in a harmonic mean of p-values.
     shares = weights / special.ndtr(-np.clip(means.mean(axis=0), -_FAR, _FAR))
     shares /= shares.sum()
     return SeedError(
-        float(shares @ means.mean(axis=0)), float(np.sqrt(max(shares @ variances, 0)))
+        float(shares @ means.mean(axis=0)), float(np.sqrt(shares @ variances))
     )

@@ -12,6 +12,7 @@ from sklearn.covariance import GraphicalLassoCV
 
 from .._engine.forms import Scatter
 from .._input.data import Data, read_rows
+from .._input.groups import MIN_SPARE_ROWS
 from .._input.labels import Columns
 from .._input.matrices import read_matrix
 from .._input.rows import Rows
@@ -108,6 +109,17 @@ def as_read(rows: Rows) -> Rows:
     return Rows.of(replace(table, confounds=None, group_codes=None))
 
 
+def complete_rows(data: Data) -> list[Rows]:
+    """Return the table as ``dropna`` leaves it, if that is another and usable one."""
+    if not isinstance(data, Rows) or not (raw := as_read(data)).has_missing:
+        return []
+    complete = np.flatnonzero(~np.isnan(raw.table.values).any(axis=1))
+    if len(complete) < MIN_SPARE_ROWS:
+        return []
+    rows = raw.with_groups([raw.groups[0].take(complete)])
+    return [] if rows.empty.any() else [rows]
+
+
 def _as_last_step_saw(estimator: Any, rows: Rows) -> Rows:
     *transformers, _ = steps(estimator)
     if is_lasso(estimator) or not transformers:
@@ -168,7 +180,8 @@ def is_learned_here(graph: GraphLike, data: Data) -> bool:
     """Say whether a graph or a fitted estimator evidently stems from this data."""
     if hasattr(graph, "get_params") and not isinstance(graph, type):
         is_given = isinstance(steps(graph)[-1], KnownGraphCovariance)
-        return not is_given and bool(was_fitted_on(graph, data))
+        views = [] if is_given else [data, *complete_rows(data)]
+        return any(was_fitted_on(graph, view) for view in views)
     if (trace := Trace.left_on(graph)) is not None:
         return trace.is_in(data)
     precision = _as_precision(graph, data)

@@ -15,7 +15,6 @@ from .._inference.search import DEFAULT_FDR, first_graph
 from .._input.covariance import Covariance
 from .._input.data import Data, n_rows_of
 from .._input.graph import read_graph
-from .._input.groups import MIN_SPARE_ROWS
 from .._input.labels import Columns
 from .._input.rows import Rows
 from .._input.stand_in import labelled, stand_in
@@ -33,6 +32,7 @@ from ..exceptions import SelectionWarning
 from . import learners
 from .own_rows import (
     as_read,
+    complete_rows,
     is_learned_here,
     solves_lasso,
     warn_if_learned_here,
@@ -158,12 +158,8 @@ def _forms(data: Data) -> Iterator[Data]:
     is_mixed = data.steps.is_serial or data.steps.need_whole_graph
     if isinstance(data, Covariance) or is_mixed or not data.steps.is_approximate:
         return
-    yield (raw := as_read(data))
-    complete = np.flatnonzero(~np.isnan(raw.table.values).any(axis=1))
-    if raw.has_missing and len(complete) >= MIN_SPARE_ROWS:
-        rows = raw.with_groups([raw.groups[0].take(complete)])
-        if not rows.empty.any():
-            yield rows
+    yield as_read(data)
+    yield from complete_rows(data)
 
 
 def _mean(data: Data) -> Floats:

@@ -3,7 +3,7 @@
 from .attenuation import Attenuation
 from .averaging import N_BATCHES
 from .result import MIN_SHARED_ROWS, Imputation, imputation_in
-from .small_groups import SingleImputation, impute_for_test
+from .single import SingleImputation, impute_for_test
 from .tables import FIXED_SEED, Imputed, claims_to_assume, without_factors
 
 __all__ = [

@@ -31,9 +31,6 @@ FIXED_SEED = 0
 # The most imputations, and the most of all groups together. They bound the time. What
 # error they leave is allowed for, and printed.
 _MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS = 400, 1200
-# An error of the scores beyond this gets a warning, and no result changes. It alone
-# moves the normal score of the p-value by a third.
-_UNSETTLED = 0.25
 # Correlations are divided by this fraction, so it needs a floor. Set by judgement
 # (``benchmarks.constants``).
 _MIN_INFORMATION = 0.05
@@ -69,7 +66,9 @@ class Imputed:
         while True:
             tables = mean_tables(averages)
             variances, noise = zip(*(t.noise(pairs, averages.length) for t in tables))
-            variance = np.average(variances, weights=[t.dof for t in tables])
+            # Each group's score is studentised, so its noise counts only as a share.
+            dofs = [state.dof_left for state in sampler.states]
+            variance = 1 / np.average(1 / np.add(1, variances), weights=dofs) - 1
             needed = math.ceil(averages.length * float(variance) / max_error**2)
             needed = min(needed, most // N_BATCHES)
             if needed <= averages.length:
@@ -81,7 +80,9 @@ class Imputed:
             each = [np.mean(own.loadings, axis=0) for own in averages.groups]
             loadings = order.by_column(np.array(each))
         observed = np.clip(observed, _MIN_INFORMATION, 1)
-        self._variance = float(variance)
+        # The Monte Carlo variance of a pair's score, and that of the most imputations.
+        self.variance = float(variance)
+        self.least_variance = self.variance * averages.n_imputations / _MAX_IMPUTATIONS
         self._step = self._new_step(
             observed, loadings, order.by_column(np.array(noise))
         )
@@ -90,21 +91,6 @@ class Imputed:
     def _new_step(self, observed: Floats, loadings: Any, noise: Floats) -> Imputation:
         count = self._averages.n_imputations
         return Imputation(self._rows.groups, observed, loadings, count, noise)
-
-    def warn_if_unsettled(self) -> None:
-        """Warn if even the most imputations would leave the scores much error."""
-        variance = self._variance * self._step.n_imputations / _MAX_IMPUTATIONS
-        if variance <= _UNSETTLED**2 or not self._rows.steps.latent.n_tied:
-            return
-        observed = self._step.observed_information
-        worst = np.flatnonzero(observed <= 1.5 * observed.min())
-        warn(
-            f"{self._rows.subject(worst)} all but determined by the graph's "
-            "neighbours, so the imputations do not settle. The p-value depends on "
-            "random_state, and the test can lack power. Move a single such column to "
-            "confounds, or test a sparser graph.",
-            AssumptionWarning,
-        )
 
     def replicate(self, number: int) -> Rows:
         """Return a table that differs from the mean by its Monte Carlo error."""

@@ -1,9 +1,4 @@
-"""Test one imputation where small groups would add up the bias of the mean of many.
-
-The mean table's rows are taken as independent. Ranks tie them together, and in the same
-way in columns that are strongly correlated. That error is of the order 1 / m in a group
-of m rows, and a single imputation does not have it.
-"""
+"""Test one imputation where the rows are too few for the mean of many."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,12 +10,15 @@ from ..._support.messages import warn
 from ..._support.types import Floats, Mask
 from ...exceptions import AssumptionWarning
 from .conditional_mean import MeanTable
-from .result import Imputation
+from .result import Imputation, imputation_in
 from .tables import Imputed
 
 # The :eq:`group-bias` at which a true graph is rejected about 8% of the time.
 # ``python -m benchmarks.imputation small_groups`` has cells on both sides of it.
 _MAX_GROUP_BIAS = 2.0
+# An error of the scores beyond this gets a warning, and no result changes. It alone
+# moves the normal score of the p-value by a third.
+_UNSETTLED = 0.25
 # The sweeps between two replicates, as a share of the chain that was averaged.
 _SPACING = 0.25
 
@@ -38,7 +36,7 @@ class SingleImputation(Imputation):
         return attenuation * remaining
 
     def how_often(self) -> str:
-        return ", once, since such small groups would bias the mean of many imputations"
+        return ", once, since the rows are too few for the mean of many imputations"
 
 
 class ImputedOnce(Imputed):
@@ -57,7 +55,11 @@ class ImputedOnce(Imputed):
 
 
 def group_bias(rows: Rows) -> float:
-    """Return :eq:`group-bias`, which is 0 without groups or without ranks."""
+    """Return :eq:`group-bias`, which is 0 without groups or without ranks.
+
+    The mean table's rows are taken as independent. Ranks tie them together, and in the
+    same way in columns that are strongly correlated. One imputation has no such error.
+    """
     if (count := len(rows.groups)) == 1 or not rows.steps.latent.is_ordinal:
         return 0.0
     others = np.abs(rows.scatter.correlation - np.eye(rows.size))
@@ -76,5 +78,30 @@ def impute_for_test(rows: Rows, claims: Mask, seed: int) -> Imputed:
             AssumptionWarning,
         )
     imputed = Imputed(rows, claims, seed)
-    imputed.warn_if_unsettled()
+    observed = imputation_in(imputed.mean.steps).observed_information
+    if imputed.least_variance > _UNSETTLED**2 and rows.steps.latent.n_tied:
+        _warn_of_noise(rows, observed)
+    # A pair's signal has the share 1 / (1 + variance) of the mean's score, and the
+    # product of its ends' observed fractions of one imputation's. Only a mean that is
+    # mostly noise gives way, since the other also depends on the seed.
+    is_noisier = (1 + imputed.variance) * observed.mean() ** 2 > 1
+    if is_noisier and imputed.variance > 1 and not rows.steps.latent.n_factors:
+        return ImputedOnce(rows, claims, seed)
     return imputed
+
+
+def _warn_of_noise(rows: Rows, observed: Floats) -> None:
+    worst = np.flatnonzero(observed <= 1.5 * observed.min())
+    if len(worst) == 1:
+        cause = f"{rows.subject(worst)} all but determined by other columns"
+        way_out = "Move it to confounds."
+    else:
+        cause = "The rows are too few for so many tied columns"
+        cause += " and their lagged values" * rows.has_lags
+        way_out = "Use fewer columns, or more rows" + " in each group" * rows.is_grouped
+        way_out += "."
+    warn(
+        f"{cause}, so the imputations do not settle. The p-value depends on "
+        f"random_state, and the test can lack power. {way_out}",
+        AssumptionWarning,
+    )
