@@ -77,6 +77,39 @@ def dense_graphs(options):
         yield row | summed_up(repeat(options, 100, of_dense_graph, *cell, first=1000))
 
 
+def of_separated_hub(seed, n_rows=50, noise_share=0.05):
+    """Test a binary hub with four close neighbours, one of which starts a chain.
+
+    The wrong graph lacks one edge of that chain.
+    """
+    rng, graph = np.random.default_rng(seed), nx.star_graph(4)
+    Z = rng.standard_normal((n_rows, 10))
+    Z[:, 1:5] = Z[:, :1] + (4 * noise_share) ** 0.5 * Z[:, 1:5]
+    for j in range(5, 10):
+        Z[:, j] = 0.6 * Z[:, j - 1] + 0.8 * Z[:, j]
+        graph.add_edge(j - 1, j)
+    Z[:, 0] = Z[:, 0] > 0
+    test = GoFTest(
+        graph, "omnibus", n_copies=N_COPIES, distribution="copula", random_state=seed
+    )
+    found = {"true": test.fit(Z).pvalue_}
+    found["separated"] = bool(test._record.untested.separated)
+    graph.remove_edge(7, 8)
+    return found | {"wrong": test.fit(Z).pvalue_}
+
+
+def separated_hubs(options):
+    for n_rows, share in (30, 0.05), (50, 0.02), (50, 0.2), (150, 0.02):
+        found = repeat(options, 200, of_separated_hub, n_rows, share, first=1000)
+        yield {
+            "rows": n_rows,
+            "residual variance": round(share / (1 + share), 2),
+            "separated": found["separated"].mean(),
+            "type I error": (found["true"] <= LEVEL).mean(),
+            "power": (found["wrong"] <= LEVEL).mean(),
+        }
+
+
 def one_imputation(imputed, *_):
     return next(imputed.draws())
 
@@ -182,6 +215,7 @@ if __name__ == "__main__":
         __doc__,
         imputed_rates=imputed_rates,
         dense_graphs=dense_graphs,
+        separated_hubs=separated_hubs,
         imputed_power=imputed_power,
         raw_lasso=raw_lasso,
         lasso_with_confounds=lasso_with_confounds,

@@ -27,6 +27,8 @@ class Untested:
     lacking: tuple[tuple[Hashable, tuple[int, ...]], ...] = ()
     # The claimed pairs that no rows share.
     unseen_pairs: Integers | None = None
+    # The binary columns that their neighbours separate.
+    separated: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem, data: Data) -> "Untested":
@@ -44,7 +46,10 @@ class Untested:
             for group in data.groups
             if group.empty.any()
         )
-        return cls(n_missing, tuple(small), lacking, _unseen_pairs(problem, data))
+        imputation = data.steps.find(Imputation)
+        separated = imputation.separated if imputation else ()
+        unseen = _unseen_pairs(problem, data)
+        return cls(n_missing, tuple(small), lacking, unseen, separated)
 
 
 def _unseen_pairs(problem: Problem, rows: Rows) -> Integers | None:
@@ -78,6 +83,14 @@ def name_lacking(untested: Untested, columns: Columns) -> str:
     )
 
 
+def name_separated(untested: Untested, columns: Columns) -> str:
+    return (
+        f"{columns.subject(untested.separated)} binary and all but determined by the "
+        "neighbours, so the pairs of such a column, and those among its neighbours, "
+        "are not tested"
+    )
+
+
 def warn_if_untestable(
     problem: Problem, columns: Columns, untested: Untested, steps: Steps
 ) -> None:
@@ -85,7 +98,7 @@ def warn_if_untestable(
     graph, nodes = problem.graph, problem.nodes
     claiming = nodes[graph.degree[nodes] < graph.size - 1]
     lacked = [j for _, empty in untested.lacking for j in empty]
-    stuck = np.setdiff1d(claiming, [*problem.testable, *lacked])
+    stuck = np.setdiff1d(claiming, [*problem.movable, *lacked])
     largest = max(problem.scatters, key=lambda scatter: scatter.dof)
     too_many = (
         f"a node can move only with at most {largest.dof - 1} neighbours, "
@@ -116,6 +129,11 @@ def warn_if_untestable(
             "other in any way.",
             UntestableWarning,
         )
+    if untested.separated and graph.n_non_edges:
+        warn(
+            f"{name_separated(untested, columns)}. Move it to confounds.",
+            UntestableWarning,
+        )
     for step in steps:
         if caveat := step.caveat(problem):
             warn(caveat, UntestableWarning)
@@ -130,6 +148,8 @@ def warn_if_untestable(
             "The chosen nodes are joined to all others, so nothing can be tested and "
             "p = 1."
         )
+    elif problem.testable.size == 0 and not stuck.size:
+        message = "That leaves nothing to test, and p = 1."
     elif problem.testable.size == 0:
         message = f"Nothing can be tested and p = 1: {too_many}. Use more rows."
     elif stuck.size:

@@ -272,8 +272,11 @@ class Problem:
 
     @cached_property
     def testable(self) -> Integers:
-        """The movable nodes of which the graph claims some independence."""
-        return self.movable[self.graph.degree[self.movable] < self.graph.size - 1]
+        """The movable nodes of which the graph claims an independence with a term."""
+        has_terms: Any = self.graph.degree < self.graph.size - 1
+        if self.unseen is not None:
+            has_terms = (self.graph.non_edges() & ~self.unseen).any(axis=(0, 2))
+        return self.movable[has_terms[self.movable]]
 
     @cached_property
     def max_regressors(self) -> int:

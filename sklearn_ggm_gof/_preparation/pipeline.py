@@ -171,7 +171,7 @@ def pose(
     if isinstance(data, Covariance) or not data.needs_imputation:
         data, problem = finish(data)
         return Posed(data, problem, lambda number: problem)
-    imputed = impute_for_test(data, claims_to_assume(data, graph, nodes), seed)
+    imputed = impute_for_test(data, graph, claims_to_assume(data, graph, nodes), seed)
     return Posed(
         *finish(imputed.mean, imputed.draws()),
         lambda number: finish(imputed.replicate(number))[1],

@@ -1,6 +1,6 @@
 """Say in words what a fitted test keeps."""
 
-from .._diagnostics.untested import name_lacking, name_pairs
+from .._diagnostics.untested import name_lacking, name_pairs, name_separated
 from .._input.steps import Steps
 from .._learned.learners import is_cross_validated
 from .._preparation.imputation import imputation_in
@@ -112,6 +112,8 @@ def _rows(record: Record) -> str:
     if untested.unseen_pairs is not None:
         pairs = name_pairs(untested.unseen_pairs, record.columns)
         parts.append(f"never seen together, so untested: {pairs}")
+    if untested.separated and record.problem.graph.n_non_edges:
+        parts.append(name_separated(untested, record.columns).replace("Col", "col", 1))
     if untested.small_groups:
         parts.append(f"too small to test: {listing(untested.small_groups)}")
     imputed = steps.words("imputed")

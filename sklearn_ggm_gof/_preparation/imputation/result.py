@@ -13,6 +13,7 @@ from ..._input.origin import Origin
 from ..._input.rows import Rows
 from ..._input.steps import Basis, Description, Step, Steps
 from ..._support.types import Floats, Mask
+from .separation import nodes_resting_on
 
 # Two rows always correlate perfectly, so a pair needs three.
 MIN_SHARED_ROWS = 3
@@ -44,6 +45,8 @@ class Imputation(Step):
     n_imputations: int = 1
     # By group and column. The products are the pairs' Monte Carlo variances in C.
     noise: Floats | None = None
+    # The columns that their neighbours separate.
+    separated: tuple[int, ...] = ()
 
     def variance_basis(self, columns: Floats, steps: Steps) -> Basis | None:
         # Rows that lack values are shorter. The step for heavy tails sees that, too.
@@ -55,13 +58,14 @@ class Imputation(Step):
         return 0.0 if self.noise is None else np.outer(*[self.noise[number]] * 2)
 
     def pose(self, problem: Problem, rows: Rows) -> Problem:
-        """Leave out the pairs that no rows have, as the data has no noise in them."""
+        """Leave out the terms of which the rows say nothing."""
         count = len(rows.groups) if rows.steps.latent.n_tied else 1
         if count > max(_SHIFTED * len(rows.places) ** 0.5, 1):
             problem = replace(problem, has_shift=True)
-        if all(map(np.all, seen := [is_seen(group) for group in self.incomplete])):
-            return problem
-        return replace(problem, unseen=~np.array(seen))
+        unseen = ~np.array([is_seen(group) for group in self.incomplete])
+        separated = np.isin(np.arange(rows.size), self.separated)
+        unseen |= nodes_resting_on(separated, problem.graph)[:, None] | separated
+        return replace(problem, unseen=unseen) if unseen.any() else problem
 
     def of_non_edges(self, observed: Floats, product: Floats) -> tuple[Any, Floats]:
         """Return their inflation beyond the sandwich, and :eq:`attenuation`.

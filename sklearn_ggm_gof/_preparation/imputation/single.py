@@ -1,16 +1,18 @@
 """Test one imputation where the rows are too few for the mean of many."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..._engine.forms import Graph
 from ..._input.rows import Rows
 from ..._support.messages import warn
 from ..._support.types import Floats, Mask
 from ...exceptions import AssumptionWarning
 from .conditional_mean import MeanTable
 from .result import Imputation, imputation_in
+from .separation import nodes_resting_on, separated_columns
 from .tables import Imputed
 
 # The :eq:`group-bias` at which a true graph is rejected about 8% of the time.
@@ -39,14 +41,31 @@ class SingleImputation(Imputation):
         return ", once, since the rows are too few for the mean of many imputations"
 
 
-class ImputedOnce(Imputed):
-    """Its ``mean`` is one imputation, and its replicates are further ones."""
+class ImputedForTest(Imputed):
+    """Notes the ``separated`` columns, whose terms need not settle."""
 
-    def __init__(self, rows: Rows, claims: Mask, seed: int) -> None:
-        super().__init__(rows, claims, seed, np.inf)
+    def __init__(
+        self, rows: Rows, graph: Graph, claims: Mask, seed: int, **options: Any
+    ) -> None:
+        separated = separated_columns(rows, graph)
+        self._separated = tuple(np.flatnonzero(separated).tolist())
+        free = ~nodes_resting_on(separated, graph)
+        tested = claims & free & free[:, None]
+        super().__init__(rows, claims, seed, tested=tested, **options)
 
     def _new_step(self, observed: Floats, loadings: Any, noise: Floats) -> Imputation:
-        return SingleImputation(self._rows.groups, observed)
+        step = super()._new_step(observed, loadings, noise)
+        return replace(step, separated=self._separated)
+
+
+class ImputedOnce(ImputedForTest):
+    """Its ``mean`` is one imputation, and its replicates are further ones."""
+
+    def __init__(self, rows: Rows, graph: Graph, claims: Mask, seed: int) -> None:
+        super().__init__(rows, graph, claims, seed, max_error=np.inf)
+
+    def _new_step(self, observed: Floats, loadings: Any, noise: Floats) -> Imputation:
+        return SingleImputation(self._rows.groups, observed, separated=self._separated)
 
     def _mapped(self, tables: list[MeanTable], number: int) -> Rows:
         for _ in range(int(_SPACING * self._averages.n_imputations) if number else 0):
@@ -67,18 +86,21 @@ def group_bias(rows: Rows) -> float:
     return rows.size * shared / max(1 - shared, 1e-6) * count**1.5 / len(rows.places)
 
 
-def impute_for_test(rows: Rows, claims: Mask, seed: int) -> Imputed:
+def impute_for_test(rows: Rows, graph: Graph, claims: Mask, seed: int) -> Imputed:
     if group_bias(rows) > _MAX_GROUP_BIAS:
         if not rows.steps.latent.n_factors:
-            return ImputedOnce(rows, claims, seed)
+            return ImputedOnce(rows, graph, claims, seed)
         warn(
             "The groups are small, and their ranked columns are strongly correlated. "
             "With n_factors that can get a true graph rejected. If the groups differ "
             "only in their means, pass their labels as confounds in place of groups.",
             AssumptionWarning,
         )
-    imputed = Imputed(rows, claims, seed)
-    observed = imputation_in(imputed.mean.steps).observed_information
+    imputed = ImputedForTest(rows, graph, claims, seed)
+    step = imputation_in(imputed.mean.steps)
+    observed = np.where(
+        np.isin(np.arange(rows.size), step.separated), 1.0, step.observed_information
+    )
     if imputed.least_variance > _UNSETTLED**2 and rows.steps.latent.n_tied:
         _warn_of_noise(rows, observed)
     # A pair's signal has the share 1 / (1 + variance) of the mean's score, and the
@@ -86,7 +108,7 @@ def impute_for_test(rows: Rows, claims: Mask, seed: int) -> Imputed:
     # mostly noise gives way, since the other also depends on the seed.
     is_noisier = (1 + imputed.variance) * observed.mean() ** 2 > 1
     if is_noisier and imputed.variance > 1 and not rows.steps.latent.n_factors:
-        return ImputedOnce(rows, claims, seed)
+        return ImputedOnce(rows, graph, claims, seed)
     return imputed
 
 

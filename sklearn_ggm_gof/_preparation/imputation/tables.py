@@ -41,6 +41,7 @@ class Imputed:
 
     There are enough for a pair's score to have at most ``max_error``. Groups that are
     to be compared are treated ``jointly``, and may be ``alike`` in their correlations.
+    The error is that of the ``tested`` pairs, by default the claimed ones.
     """
 
     @waiting("imputing missing values, latent values or hidden factors")
@@ -53,12 +54,14 @@ class Imputed:
         *,
         jointly: bool = False,
         alike: bool = False,
+        tested: Mask | None = None,
     ) -> None:
         _require_identifiable(rows, claims)
         self._rows, self._seed, self._jointly = _with_spare_rows(rows), seed, jointly
         self._order = order = CanonicalOrder(self._rows.groups)
-        claims = claims[np.ix_(order.columns, order.columns)]
-        pairs = claims if claims.any() else ~np.eye(rows.size, dtype=bool)
+        options = tested, claims, ~np.eye(rows.size, dtype=bool)
+        pairs = next(own for own in options if own is not None and own.any())
+        claims, pairs = (own[np.ix_(*[order.columns] * 2)] for own in (claims, pairs))
         rng = stream(seed, LATENT)
         sampler = GibbsSampler(order.sorted, rows.steps.latent, claims, alike, rng)
         self._averages = averages = Averages(sampler, sampler.burn_in())

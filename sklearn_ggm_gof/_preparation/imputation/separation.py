@@ -1,0 +1,66 @@
+"""Find binary columns whose values their neighbours tell apart with hardly an error.
+
+Under such *separation* a column's slopes have no usable estimate (Albert and Anderson,
+1984), and the rows say nothing of its latent residual. A term that rests on that
+residual is only the noise of the imputations.
+"""
+
+import numpy as np
+from scipy import special
+
+from ..._engine.forms import Graph
+from ..._input.confounds import confound_basis
+from ..._input.residuals import filled_rows
+from ..._input.rows import Rows
+from ..._support.types import Floats, Mask
+
+# Fisher scoring takes about five steps where a fit exists. Where none does, each step
+# divides the information by about e.
+_MAX_STEPS = 25
+# It has converged once a step changes the information by less than this share.
+_TOLERANCE = 0.01
+
+
+def separated_columns(rows: Rows, graph: Graph) -> Mask:
+    """Mark the binary columns that have fewer rows' worth of information than slopes.
+
+    Groups share their fits, so that one of them is separated means nothing.
+    """
+    found = np.zeros(rows.size, dtype=bool)
+    if len(rows.groups) > 1 or not rows.steps.latent.n_tied:
+        return found
+    (group,) = rows.groups
+    values = group.values
+    is_end = (values == group.low) | (values == group.high) | np.isnan(values)
+    is_binary = is_end.all(axis=0) & ~group.empty
+    basis, filled = confound_basis(group.confounds, len(values)), filled_rows(group)
+    for j in np.flatnonzero(is_binary).tolist():
+        seen, near = ~np.isnan(values[:, j]), graph.neighbours(j)
+        regressors = np.hstack([basis, filled[:, near[~group.empty[near]]]])[seen]
+        information = _probit_information(values[seen, j] > group.low[j], regressors)
+        found[j] = information < regressors.shape[1]
+    return found
+
+
+def _probit_information(is_high: Mask, regressors: Floats) -> float:
+    """Return the sum of the rows' Fisher weights at the maximum of the likelihood."""
+    signs, fit = np.where(is_high, 1.0, -1.0), np.zeros(len(is_high))
+    total = np.inf
+    for _ in range(_MAX_STEPS):
+        density = np.exp(-(fit**2) / 2) / np.sqrt(2 * np.pi)
+        right, wrong = special.ndtr(signs * fit), special.ndtr(-signs * fit)
+        weights, before = density**2 / (right * wrong), total
+        total = float(weights.sum())
+        if total < _TOLERANCE or abs(total - before) < _TOLERANCE * total:
+            break
+        weighted = regressors.T * weights
+        target = weighted @ fit + regressors.T @ (signs * density / right)
+        slopes = np.linalg.lstsq(weighted @ regressors, target, rcond=None)[0]
+        # Further out, a row has no weight, and its chance would underflow.
+        fit = np.clip(regressors @ slopes, -8, 8)
+    return total
+
+
+def nodes_resting_on(columns: Mask, graph: Graph) -> Mask:
+    """Mark the nodes whose regressions have one of these columns, on either side."""
+    return columns | (graph.to_sparse() @ columns)
