@@ -40,7 +40,6 @@ USES = {
     "stepwise": lambda _: GoFTest(StepwiseGraph(), selection="conditional"),
     "robust": lambda graph: GoFTest(graph, "robust"),
     "path": lambda _: GraphicalLassoGoF(5),
-    "comparison": lambda _: NetworkComparison(),
 }
 
 
@@ -50,10 +49,8 @@ def fit(change, layout, use):
     X = noise.colour(rng.standard_normal((n_rows, size)), precision)
     X = CHANGES[change](X, rng)
     beside, times = {}, np.arange(n_rows)
-    if use == "comparison":
-        beside["y"] = times < n_rows / 2
     if is_grouped:
-        length = n_rows // (6 if use == "comparison" else 2)
+        length = n_rows // 2
         beside |= {"groups": times // length, "confounds": np.sin(times / 7)}
     test = USES[use](graph).set_params(n_copies=39, random_state=0)
     return test.fit(X, **beside)
@@ -78,8 +75,7 @@ OF_A_TEST = {
 
 def outputs(change, layout, use):
     """Return each output's numbers, the warnings' classes, and the seconds."""
-    asked = {"verdict": verdict}
-    asked |= {"pairs": lambda test: test.pairs_} if use == "comparison" else OF_A_TEST
+    asked = {"verdict": verdict} | OF_A_TEST
     if use in ("nodes", "robust"):
         asked["nodes"] = partial(inspection.local_tests, n_copies=39)
     found, start = {}, time.process_time()

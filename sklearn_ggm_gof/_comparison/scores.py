@@ -17,7 +17,8 @@ PARTS = {
     "pair_max": (0.5, "one pair differs"),
     "pair_sum": (0.5, "many pairs each differ a little"),
 }
-# A pair counts as an edge if it is so many standard errors from 0 in the pooled rows.
+# A pair counts as half an edge if it is so many standard errors from 0 in the pooled
+# rows. A sharp threshold would let the noise of imputations flip the p-value.
 # Set by judgement (``benchmarks.constants``).
 _EDGE = 2
 # Any other pair counts as one too, with its squared score less this. Otherwise an edge
@@ -69,8 +70,12 @@ class Scores:
         )
         self.expected = [self._sums((rows @ self.residuals)[None]) for rows in weighted]
         pooled = influence.partial[pairs] * self.scales
-        self.significant = np.flatnonzero(np.abs(pooled) > _EDGE)
-        chosen = self.significant if edges is None else np.flatnonzero(edges[pairs])
+        found = np.clip(np.abs(pooled) - _EDGE + 0.5, 0, 1)
+        self.significant = np.flatnonzero(found)
+        self.evidence = found[self.significant]
+        # How far each pair counts as an edge.
+        self.degrees = found if edges is None else 1.0 * edges[pairs]
+        chosen = np.flatnonzero(self.degrees)
         self.edges = chosen[np.argsort(-np.abs(pooled[chosen]), kind="stable")]
         # To standardise a sample of n shifts each square by about 1 / n, and each
         # edge's score by 1 / √n. A sum must have too few terms for that to show.
@@ -80,7 +85,7 @@ class Scores:
             self.edges[: _SCORES_MULTIPLE * fewest],
         )
         self.pooled = pooled[self.significant]
-        self.weights = influence.partial[pairs][self.strongest]
+        self.weights = (influence.partial[pairs] * self.degrees)[self.strongest]
 
     def _sums(self, grams: Floats) -> Floats:
         squares = grams.diagonal(axis1=1, axis2=2)
@@ -102,14 +107,14 @@ class Scores:
                 z[:, self.significant], float(self.chances[:, g].mean())
             )
             switch += _ratio(np.square(z).max(axis=1) - _HANDICAP)
-        of_edges, largest = squares[:, self.edges], squares.max(axis=1)
+        summed = self.edges[: self.n_summed]
         return np.column_stack(
             [
                 np.log(switch + 1e-300),
-                np.maximum(of_edges.max(axis=1, initial=0), largest - _HANDICAP),
-                of_edges[:, : self.n_summed].sum(axis=1),
+                (squares - _HANDICAP * (1 - self.degrees)).max(axis=1),
+                squares[:, summed] @ self.degrees[summed],
                 strength,
-                largest,
+                squares.max(axis=1),
                 squares.sum(axis=1) * (len(self.i) <= self.n_summed),
             ]
         )
@@ -143,7 +148,7 @@ class Scores:
         """
         own = share**0.5 * self.pooled + (1 - share) ** 0.5 * z
         rest = (1 - share) ** 0.5 * self.pooled - share**0.5 * z
-        return (_ratio(z**2 - own**2) + _ratio(z**2 - rest**2)).sum(axis=1)
+        return (_ratio(z**2 - own**2) + _ratio(z**2 - rest**2)) @ self.evidence
 
 
 def _ratio(deviance: Floats) -> Floats:

@@ -58,7 +58,7 @@ def test_the_six_parts_follow_from_the_pairs_scores(counts):
     errors = scores._moderated(variances[PAIRS], influence.r[PAIRS], N - 1) ** 0.5
     partial = influence.partial[PAIRS]
     pooled, expected, squares = partial / errors, np.zeros(6), 0
-    edges = np.abs(pooled) > 2
+    edges = np.interp(np.abs(pooled), [1.5, 2.5], [0, 1])
     for k in range(3 if len(counts) == 3 else 1):
         share = counts[k] / N
         contrast = (design.labels == k) - share
@@ -69,11 +69,11 @@ def test_the_six_parts_follow_from_the_pairs_scores(counts):
         here = share**0.5 * pooled + (1 - share) ** 0.5 * z
         there = (1 - share) ** 0.5 * pooled - share**0.5 * z
         ratios = np.exp((z**2 - here**2) / 2) + np.exp((z**2 - there**2) / 2)
-        expected[0] += ratios[edges].sum() + np.exp((np.max(z**2) - 8) / 2)
-        expected[3] += (z[edges] @ partial[edges]) ** 2
+        expected[0] += ratios @ edges + np.exp((np.max(z**2) - 8) / 2)
+        expected[3] += (z @ (edges * partial)) ** 2
     expected[0] = np.log(expected[0])
-    expected[1] = max(squares[edges].max(), squares.max() - 8)
-    expected[[2, 4, 5]] = squares[edges].sum(), squares.max(), squares.sum()
+    expected[1] = np.max(squares - 8 * (1 - edges))
+    expected[[2, 4, 5]] = squares @ edges, squares.max(), squares.sum()
     assert_allclose(found(design.observed(Workspace()))[0], expected, rtol=1e-4)
 
 
