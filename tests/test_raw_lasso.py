@@ -135,3 +135,10 @@ def test_the_check_notices_a_slope_that_is_too_small(monkeypatch):
     assert holds_level(pvalues(cell, 20), 0.065, n_copies=39)
     monkeypatch.setattr(constraints, "slopes", lambda *given: usual(*given) / 2)
     assert not holds_level(pvalues(cell, 20), 0.065, n_copies=39)
+
+
+def test_a_precision_of_the_complete_rows_is_recognised():
+    X = punch(Z, 0.03, 0)
+    lasso = GraphicalLasso(0.1).fit(X[~np.isnan(X).any(axis=1)])
+    with pytest.warns(SelectionWarning, match="learned on these rows"):
+        GoFTest(lasso.precision_, n_copies=19, **noise.COPULA).fit(X)

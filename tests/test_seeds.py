@@ -17,12 +17,13 @@ from sklearn_ggm_gof._preparation.imputation import (
     Imputation,
     Imputed,
     conditional_mean,
+    single,
     tables,
 )
 from sklearn_ggm_gof._result.monte_carlo import pvalue_in_words
 from sklearn_ggm_gof.covariance import WeightedGraphicalLassoCV
 from sklearn_ggm_gof.exceptions import AssumptionWarning, UntestableWarning
-from sklearn_ggm_gof.inspection import mend, network, report
+from sklearn_ggm_gof.inspection import local_tests, mend, misfit_size, network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from .support import chain, draw, holds_level, is_at_least, punch, quiet
@@ -289,3 +290,31 @@ def test_a_mended_lasso_stays_conditional():
         own.event.slack(own.scatter.correlation)[:, free] for own in (before, after)
     )
     assert_allclose(*slacks, atol=1e-9)
+
+
+def test_what_rests_on_a_separated_column_is_not_passed_off_as_a_fit():
+    X = np.random.default_rng(0).normal(size=(1000, 6))
+    X[:, 3] += 2 * X[:, 1]
+    X[:, 2] = X[:, 1] > 0
+    with pytest.warns(UntestableWarning, match="all but determined"):
+        test = GoFTest([(1, 2), (2, 3)], n_copies=19, **COPULA).fit(X)
+    with pytest.warns(UntestableWarning, match=r"no upper limit.*\(1, 3\)"):
+        assert misfit_size(test).largest == 1
+    with pytest.warns(UntestableWarning, match="These nodes get p = 1"):
+        local_tests(test)
+    assert "blurs the weights" in " ".join(str(report(test)).split())
+
+
+def test_rare_answers_that_never_meet_are_separated():
+    X = np.c_[np.arange(150) < 10, np.arange(150) >= 140, draw(chain(4), 150, 0) > 0]
+    test = GoFTest([(0, 1), (2, 3), (3, 4), (4, 5)], n_copies=19, **COPULA)
+    with pytest.warns(UntestableWarning, match="Columns 0, 1 are binary"):
+        test.fit(np.random.default_rng(0).permutation(X))
+
+
+def test_imputations_that_do_not_settle_get_no_error_printed(monkeypatch):
+    monkeypatch.setattr(single, "_UNSETTLED", 0.0)
+    with pytest.warns(AssumptionWarning, match="do not settle"):
+        test = GoFTest(chain(10), n_copies=19, **COPULA).fit(RATINGS)
+    assert "Monte Carlo error is unknown" in in_words(test)
+    assert "depends on random_state" in " ".join(str(report(test)).split())

@@ -85,9 +85,9 @@ def name_lacking(untested: Untested, columns: Columns) -> str:
 
 def name_separated(untested: Untested, columns: Columns) -> str:
     return (
-        f"{columns.subject(untested.separated)} binary and all but determined by the "
-        "neighbours, so the pairs of such a column, and those among its neighbours, "
-        "are not tested"
+        f"{columns.subject(untested.separated)} binary and all but determined by "
+        "neighbours or confounds, so the pairs of such a column, and those among its "
+        "neighbours, are not tested"
     )
 
 
@@ -131,7 +131,7 @@ def warn_if_untestable(
         )
     if untested.separated and graph.n_non_edges:
         warn(
-            f"{name_separated(untested, columns)}. Move it to confounds.",
+            f"{name_separated(untested, columns)}. Drop it, or move it to confounds.",
             UntestableWarning,
         )
     for step in steps:

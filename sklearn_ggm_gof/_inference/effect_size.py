@@ -56,11 +56,13 @@ class Misfit:
         if problem.inflation is None:
             self.problem = replace(problem, inflation=evidence.inflation)
         self.counted = problem.graph.non_edges() & (self.pairs.dof >= MIN_DOF)
+        if problem.unseen is not None:
+            self.counted &= ~problem.unseen
         if not self.counted.any():
             raise ValueError(
                 "No pair is left on which to measure the misfit: the graph is "
-                "complete, or its nodes have nearly as many neighbours as there are "
-                "complete rows. Use a sparser graph."
+                "complete, or its nodes have more neighbours than the rows can bear. "
+                "Use a sparser graph."
             )
         shares = self.counted * np.reshape(
             [s.n_rows for s in problem.scatters], (-1, 1, 1)

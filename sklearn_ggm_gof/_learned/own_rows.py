@@ -187,7 +187,11 @@ def is_learned_here(graph: GraphLike, data: Data) -> bool:
     precision = _as_precision(graph, data)
     if precision is None:
         return False
-    views = [data, as_read(data)] if isinstance(data, Rows) else [data]
+    views = (
+        [data, as_read(data), *complete_rows(data)]
+        if isinstance(data, Rows)
+        else [data]
+    )
     return any(_has_one_penalty(*precision, view.scatter) for view in views)
 
 

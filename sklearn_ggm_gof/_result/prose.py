@@ -19,6 +19,10 @@ CAUSES = {
     "hub": "one column lacks many edges",
     "factor": "many columns move together, as if by a hidden factor",
 }
+UNSETTLED = (
+    "The imputations did not settle, so the Monte Carlo error is unknown, and another "
+    "random_state could change the verdict"
+)
 
 
 def summary(record: Record) -> str:
@@ -28,16 +32,21 @@ def summary(record: Record) -> str:
 def lines(record: Record) -> dict[str, str]:
     return {
         "Verdict": _verdict(record),
-        "p-value": pvalue_in_words(
-            record.outcome, record.settings, resolved(record.seed_error)
-        )
-        if record.problem.testable.size
-        else "1",
+        "p-value": _pvalue(record),
         "Statistic": _statistic(record),
         "Graph": _graph(record),
         "Rows": _rows(record),
         "Selection": _selection(record),
     } | ({"Path": _path(record)} if record.selection.n_steps else {})
+
+
+def _pvalue(record: Record) -> str:
+    if not record.problem.testable.size:
+        return "1"
+    if not record.has_settled:
+        count = len(record.outcome.null_distribution)
+        return f"{record.outcome.pvalue:.3g} from {count} copies. {UNSETTLED}"
+    return pvalue_in_words(record.outcome, record.settings, resolved(record.seed_error))
 
 
 def _path(record: Record) -> str:

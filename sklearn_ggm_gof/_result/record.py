@@ -17,6 +17,7 @@ from .._input.labels import Columns
 from .._input.steps import Steps
 from .._learned.learners import is_cross_validated
 from .._learned.selection import Selection
+from .._preparation.imputation import Imputation
 from .._support import wrappers
 from .._support.storage import Deferred, resolved
 from .kept import Kept
@@ -71,12 +72,19 @@ class Record:
         return not (self.steps.is_approximate or searched or tuned or method == "none")
 
     @property
+    def has_settled(self) -> bool:
+        """Whether any imputations have mixed well enough to trust their mean."""
+        imputation = self.steps.find(Imputation)
+        return imputation is None or imputation.has_settled
+
+    @property
     def beats_all_copies(self) -> bool:
         """Whether the data fits the graph better than any copy does."""
         problem, outcome = self.problem, self.outcome
         return bool(
             self.selection.method in ("fixed", "conditional")
             and not self.selection.has_learned_start
+            and self.has_settled
             and problem.graph.n_edges > 0
             and self.settings.alternative == "greater"
             and self.grows_with_misfit

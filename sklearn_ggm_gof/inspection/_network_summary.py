@@ -68,6 +68,11 @@ def caveats(record: Record) -> list[str]:
             "With so few rows the network rests on the whole graph, of which only a "
             "part was tested. Test it with nodes=None."
         )
+    if record.untested.separated:
+        found.append(
+            f"{record.columns.subject(record.untested.separated)} all but determined "
+            "by other columns, which blurs the weights of those. Drop such columns."
+        )
     if record.kept.shortfall:
         found.append(record.kept.shortfall)
     return found

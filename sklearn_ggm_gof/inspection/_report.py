@@ -127,6 +127,8 @@ def _supported(record: Record, pairs: pd.DataFrame, edges: pd.DataFrame) -> list
 def _found(record: Record) -> str:
     pvalue, subject = record.outcome.pvalue, prose.subject(record)
     how = "exact for independent Gaussian rows" if record.is_exact else "approximate"
+    if not record.has_settled:
+        how = "which depends on random_state, as the imputations did not settle"
     if record.from_covariance:
         how += ", if the matrix is Pearson's and not rank, polychoric or pairwise"
     if record.selection.method == "none" or record.selection.has_learned_start:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._diagnostics.untested import name_separated
 from .._engine.chains import Chain
 from .._engine.loop import score_copies
 from .._engine.pooling import largest_term, pair_terms
@@ -15,8 +16,10 @@ from .._engine.workspace import Workspace
 from .._inference.local_tests import enough_copies, node_tests, node_tests_by_imputation
 from .._input.parameters import check_count
 from .._result.record import record_of
+from .._support.messages import warn
 from .._support.types import Floats, Integers
 from .._support.waits import waiting
+from ..exceptions import UntestableWarning
 from ._edges import group_columns
 
 _STOP_AFTER = 20
@@ -73,6 +76,9 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     count = enough_copies(n_copies, len(problem.testable), record.settings.level)
     stop_after = _STOP_AFTER if n_copies is None else None
     settings = replace(record.settings, n_copies=count, stop_after=stop_after)
+    if record.untested.separated:
+        untested = name_separated(record.untested, record.columns)
+        warn(f"{untested}. These nodes get p = 1.", UntestableWarning)
     if record.steps.is_imputed:
         statistics, pvalues = node_tests_by_imputation(problem, settings, record.steps)
     else:

@@ -47,6 +47,8 @@ class Imputation(Step):
     noise: Floats | None = None
     # The columns that their neighbours separate.
     separated: tuple[int, ...] = ()
+    # If not, the chain has mixed too slowly to show even its own error.
+    has_settled: bool = True
 
     def variance_basis(self, columns: Floats, steps: Steps) -> Basis | None:
         # Rows that lack values are shorter. The step for heavy tails sees that, too.

@@ -24,7 +24,8 @@ _TOLERANCE = 0.01
 def separated_columns(rows: Rows, graph: Graph) -> Mask:
     """Mark the binary columns that have fewer rows' worth of information than slopes.
 
-    Groups share their fits, so that one of them is separated means nothing.
+    Two neighbours whose table has an empty cell are such too: their latent correlation
+    is estimated as 1 or -1. Groups share their fits, and are not judged.
     """
     found = np.zeros(rows.size, dtype=bool)
     if len(rows.groups) > 1 or not rows.steps.latent.n_tied:
@@ -39,6 +40,13 @@ def separated_columns(rows: Rows, graph: Graph) -> Mask:
         regressors = np.hstack([basis, filled[:, near[~group.empty[near]]]])[seen]
         information = _probit_information(values[seen, j] > group.low[j], regressors)
         found[j] = information < regressors.shape[1]
+    binary = np.flatnonzero(is_binary)
+    sides = [
+        1.0 * (values[:, binary] == end[binary]) for end in (group.low, group.high)
+    ]
+    counts = np.array([a.T @ b for a in sides for b in sides])
+    is_empty = (counts == 0).any(axis=0) & (counts.sum(axis=0) > len(values) / 2)
+    found[binary] |= (is_empty & graph.to_mask()[np.ix_(binary, binary)]).any(axis=1)
     return found
 
 

@@ -51,11 +51,15 @@ class ImputedForTest(Imputed):
         self._separated = tuple(np.flatnonzero(separated).tolist())
         free = ~nodes_resting_on(separated, graph)
         tested = claims & free & free[:, None]
+        self.has_terms = bool(claims[free].any())
         super().__init__(rows, claims, seed, tested=tested, **options)
 
     def _new_step(self, observed: Floats, loadings: Any, noise: Floats) -> Imputation:
         step = super()._new_step(observed, loadings, noise)
-        return replace(step, separated=self._separated)
+        is_noisy = (
+            self.least_variance > _UNSETTLED**2 and self._rows.steps.latent.n_tied
+        )
+        return replace(step, separated=self._separated, has_settled=not is_noisy)
 
 
 class ImputedOnce(ImputedForTest):
@@ -98,16 +102,16 @@ def impute_for_test(rows: Rows, graph: Graph, claims: Mask, seed: int) -> Impute
         )
     imputed = ImputedForTest(rows, graph, claims, seed)
     step = imputation_in(imputed.mean.steps)
-    observed = np.where(
-        np.isin(np.arange(rows.size), step.separated), 1.0, step.observed_information
-    )
-    if imputed.least_variance > _UNSETTLED**2 and rows.steps.latent.n_tied:
+    observed = step.observed_information.copy()
+    observed[list(step.separated)] = 1.0
+    if not step.has_settled and imputed.has_terms:
         _warn_of_noise(rows, observed)
     # A pair's signal has the share 1 / (1 + variance) of the mean's score, and the
     # product of its ends' observed fractions of one imputation's. Only a mean that is
     # mostly noise gives way, since the other also depends on the seed.
     is_noisier = (1 + imputed.variance) * observed.mean() ** 2 > 1
-    if is_noisier and imputed.variance > 1 and not rows.steps.latent.n_factors:
+    can_give_way = not (rows.steps.latent.n_factors or step.separated)
+    if is_noisier and imputed.variance > 1 and can_give_way:
         return ImputedOnce(rows, graph, claims, seed)
     return imputed
 
