@@ -21,6 +21,7 @@ def heard(monkeypatch, caplog):
     """Return a function that waits until a line with these words was logged."""
     monkeypatch.setattr(waits, "_SECONDS", 0.005)
     monkeypatch.setattr(waits, "_here", threading.local())
+    monkeypatch.setattr(waits, "_is_watched", lambda: True)
 
     def wait_for(words, rounds=4000):
         for _ in range(rounds):
@@ -55,7 +56,22 @@ def test_the_innermost_stage_is_announced_and_the_advice_silences_it(heard, capl
     assert fit_then(4000)
 
 
-def test_compiling_is_announced(heard):
+def test_a_file_gets_no_line_unless_it_is_asked_for(heard, monkeypatch):
+    monkeypatch.setattr(waits, "_is_watched", lambda: False)
+    with waits.waiting("fitting"):
+        assert not heard("is fitting", 20)
+    with waits.waiting("fitting", insist=True), waits.waiting("learning"):
+        assert heard("is learning")
+
+
+def test_a_worker_leaves_the_word_to_its_caller(heard, monkeypatch):
+    monkeypatch.setattr(waits.multiprocessing, "parent_process", object)
+    with waits.waiting("fitting", insist=True):
+        assert not heard("is fitting", 20)
+
+
+def test_compiling_is_announced_everywhere(heard, monkeypatch):
+    monkeypatch.setattr(waits, "_is_watched", lambda: False)
     assert compiler._forgiving(njit(lambda x: x.sum()))(np.ones(3)) == 3
     assert heard("compiling", 1)
 

@@ -1,6 +1,7 @@
 """The decorator that compiles a kernel."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from functools import cache
 from importlib import resources
@@ -42,15 +43,18 @@ def _refuse(*arguments: Any) -> None:
 
 
 def _forgiving(dispatcher: Any) -> Any:
-    """Let a kernel run although its cache cannot be written, as on a full disk."""
+    """Let a kernel run although its cache cannot be written or read."""
     compile_once = dispatcher.compile
 
-    @waiting("compiling its kernels, as it must on first use")
+    @waiting("compiling its kernels, as it must on first use", insist=True)
     def compile_twice(signature: Any) -> Any:
         try:
             return compile_once(signature)
         except OSError:
             # Numba keeps the code before it writes it, so this only looks it up.
+            return compile_once(signature)
+        except (EOFError, pickle.UnpicklingError):
+            dispatcher.recompile()  # which replaces a cache that was cut short
             return compile_once(signature)
 
     dispatcher.compile = compile_twice
