@@ -14,11 +14,11 @@ from ._gof_test import GoFTest
 from ._network_comparison import NetworkComparison
 from ._sampler import ExchangeableSampler
 from ._stored import register_old_names as _register_old_names
+from ._support.version import __version__ as __version__
 from .model_selection import GraphicalLassoGoF
 
 _register_old_names()
 
-__version__ = "0.3.0"
 
 __all__ = [
     "ExchangeableSampler",

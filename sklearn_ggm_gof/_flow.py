@@ -75,6 +75,8 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
     checks = None
     if isinstance(data, Rows):
         data = replace(data, keep_rows=statistic._needs_rows())
+        if plan.steps.members:  # what is put off for the summary reads them again
+            data = data.owned()
         # The checks would slow a small test down, and only a report may want them.
         checks = Deferred(partial(_diagnose, plan, data.excerpt(), len(data.places)))
     yield from _test_each(plan, prepare(data, plan.steps), source, nodes, checks)

@@ -103,6 +103,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     """
 
     _stored: ClassVar = {"_comparison": Comparison}
+    _lazy: ClassVar = ("pairs_",)
     _upgrade = staticmethod(upgrade_comparison)
 
     def __init__(

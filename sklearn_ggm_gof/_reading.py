@@ -7,6 +7,7 @@ from typing import Any
 from ._diagnostics.advice import Diagnosis
 from ._diagnostics.screening import screen
 from ._engine.forms import Problem
+from ._input.confounds import names_of_confounds
 from ._input.covariance import read_covariance
 from ._input.data import Data, read_rows
 from ._input.duplicates import check_distinct_pairwise
@@ -30,7 +31,9 @@ def read_screened(
     findings = screen(rows)
     for advice in Diagnosis(findings).advice(rows):
         warn(advice.sentence, InputWarning)
-    return replace(rows, origin=Origin(findings=findings))
+    names = names_of_confounds(options.get("confounds"))
+    origin = Origin(findings=findings, confound_names=names)
+    return replace(rows, origin=origin)
 
 
 def read_problem(

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -237,6 +238,12 @@ class ExchangeableSampler(
         ndarray of shape (n_samples, n_features)
             The copy.
         """
+        if hasattr(X, "__len__") and not sparse.issparse(X) and len(X) == 1:
+            raise ValueError(
+                "X has 1 sample, but a copy randomises a whole table. So the sampler "
+                "is no step of a model that is to predict. To test a graph use "
+                "GoFTest, and to draw copies call sample on all the rows."
+            )
         table = self._read(X)
         if self._fitted_on_graph:
             # set_output labels the result with the names that are known to the sampler.

@@ -52,6 +52,11 @@ def frame(n=30, seed=0):
     return pd.DataFrame(draw(A, n, seed), columns=NAMES)
 
 
+def words(text):
+    """Return text without its line breaks."""
+    return " ".join(str(text).split())
+
+
 def standardise(X):
     return (X - X.mean(axis=0)) / X.std(axis=0)
 

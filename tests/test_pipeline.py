@@ -16,7 +16,7 @@ from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import mend, network, report
 
 from .reference import ROOT
-from .support import chain, draw, punch, quiet
+from .support import chain, draw, punch, quiet, words
 
 TOY = {"distribution": "cubed twice", "n_copies": 99, "random_state": 0}
 
@@ -64,10 +64,6 @@ def _add_the_toy(monkeypatch):
 
 def cubed(X):
     return np.repeat(X, 2, axis=0) ** 3
-
-
-def words(text):
-    return " ".join(str(text).split())
 
 
 def test_the_toy_reaches_the_verdict():

@@ -122,7 +122,7 @@ def test_whitening_restores_the_power_of_independent_rows(monkeypatch):
     # The studentised terms keep most of the size without it.
     setting = [0.95] * 8, 150, np.pad(chain(7), (0, 1)), 20
     assert is_at_least(series_pvalues(*setting) <= 0.05, 0.9)
-    monkeypatch.setattr(whitening, "_whitened", lambda group: group)
+    monkeypatch.setattr(whitening, "_whitened", lambda group: (group, 0))
     assert not is_at_least(series_pvalues(*setting) <= 0.05, 0.9)
 
 

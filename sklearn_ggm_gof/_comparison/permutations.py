@@ -86,5 +86,5 @@ def _blocks(study: Study) -> Integers:
     if not study.rows.steps.is_serial:
         return np.arange(sum(counts))
     length = math.ceil(_BLOCK_LENGTH * math.sqrt(min(counts)))
-    blocks = [np.arange(n) * (n // length) // n for n in counts]
+    blocks = [np.arange(n, dtype=np.int64) * (n // length) // n for n in counts]
     return np.concatenate([own + k * max(counts) for k, own in enumerate(blocks)])

@@ -112,7 +112,7 @@ def read_study(
     follows = ~find_gaps(codes, table.n_given, table.kept)[kept]
     table = replace(table, group_codes=codes[kept], group_labels=cells, follows=follows)
     rows = Rows(table.labels, table.named, table, tuple(groups_of(table)))
-    return _usable(Study(rows, labels, sample[kept], subject, by_subject))
+    return _usable(Study(rows.owned(), labels, sample[kept], subject, by_subject))
 
 
 def _sorted(

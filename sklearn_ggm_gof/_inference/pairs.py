@@ -81,7 +81,10 @@ class Pairs(NamedTuple):
         margin = np.linalg.norm(weights * self.margin((1 - confidence) / 2), axis=0)
         margin = np.where(n_others < 0, np.inf, margin)
         variances = self.variances
-        Q = (measured * (z - centre) ** 2 / variances).sum(axis=0)
+        # Q is chi-squared only around the inverse-variance mean.
+        inverses = measured / variances
+        best = (inverses * z).sum(axis=0) / np.maximum(inverses.sum(axis=0), 1e-300)
+        Q = (inverses * (z - best) ** 2).sum(axis=0)
         return Pooled(
             np.where(n_others < 0, np.nan, np.tanh(centre)),
             np.tanh(centre - margin),

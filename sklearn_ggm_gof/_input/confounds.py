@@ -115,6 +115,12 @@ def encode_confounds(
     return np.column_stack(parts) if parts else None
 
 
+def names_of_confounds(confounds: DataLike) -> tuple[str, ...]:
+    """Return the names of confounds that were read before, if all have one."""
+    names = list(getattr(confounds, "columns", [getattr(confounds, "name", None)]))
+    return tuple(names) if all(isinstance(x, str) and x for x in names) else ()
+
+
 def _encode(column: pd.Series, name: str) -> Floats:
     kind = pd.api.types.infer_dtype(column)
     if kind in _TIMES:

@@ -68,6 +68,12 @@ def read_covariance(
             "covariance has a missing (NaN) or infinite value for the pair "
             f"({columns.quote(bad[0])}). Complete the matrix, or drop a column."
         )
+    if not matrix.diagonal().any() and np.abs(matrix).max() <= 1:
+        raise ValueError(
+            "covariance has a zero diagonal, so it holds a network's partial "
+            "correlations or weights. Those cannot be tested. Pass the plain "
+            "correlations of the rows, and give this matrix as the graph."
+        )
     flat = np.flatnonzero(matrix.diagonal() <= 0)
     if flat.size:
         raise ValueError(

@@ -27,6 +27,7 @@ class Origin:
 
     from_covariance: bool = False
     findings: tuple[Finding, ...] = ()
+    confound_names: tuple[str, ...] = ()
     # These two stand in for the table, once a fitted estimator no longer has it.
     n_missing: int = 0
     fingerprint: Floats | None = None

@@ -219,4 +219,19 @@ class Rows(Columns):
             length = min(int(share * step * count / _N_STRETCHES) + 1, count)
             starts = np.linspace(0, count - length, _N_STRETCHES).astype(np.int64)
             groups.append(group.take(np.unique(starts[:, None] + np.arange(length))))
-        return replace(self, groups=tuple(groups))
+        # It outlives the fit, so it must not hold on to the table's values.
+        hollow = np.broadcast_to(np.nan, self.table.values.shape)
+        return replace(
+            self, table=replace(self.table, values=hollow), groups=(*groups,)
+        )
+
+    def owned(self) -> "Rows":
+        """Return rows that share no memory with the user's, to outlive a fit."""
+        values = self.table.values.copy()
+        groups = (
+            replace(g, values=values) if g.values is self.table.values else g
+            for g in self.groups
+        )
+        return replace(
+            self, table=replace(self.table, values=values), groups=(*groups,)
+        )

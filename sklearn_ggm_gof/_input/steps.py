@@ -154,6 +154,11 @@ class Step(Variant):
         """Return scatters with the correlations that the rows had before the step."""
         return scatters
 
+    @property
+    def absorbs_misfit(self) -> str:
+        """The name of what it has imputed that can stand in for missing edges."""
+        return ""
+
     # Its words, and the checks of what it leaves behind.
 
     def describe(self) -> Description:

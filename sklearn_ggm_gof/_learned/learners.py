@@ -17,7 +17,7 @@ from .._input.graph import read_graph
 from .._input.labels import Columns, locate
 from .._input.matrices import read_penalty
 from .._support.types import Floats, Integers
-from .._support.wrappers import steps
+from .._support.wrappers import chosen_steps, is_tuned
 from ..covariance import WeightedGraphicalLasso
 from ..covariance._cross_validated import WeightedGraphicalLassoCV
 
@@ -33,7 +33,7 @@ _FOREIGN = {"nilearn": "nilearn", "gglasso": "GGLasso"}
 
 def is_lasso(estimator: Any) -> bool:
     """Say whether this is a graphical lasso, alone or after standard scalers."""
-    *scalers, last = steps(estimator)
+    *scalers, last = chosen_steps(estimator)
     return type(last) in _LASSOS and all(type(s) is StandardScaler for s in scalers)
 
 
@@ -43,16 +43,18 @@ def is_search(estimator: Any) -> bool:
 
 
 def is_cross_validated(estimator: Any) -> bool:
-    return isinstance(steps(estimator)[-1], GraphicalLassoCV | WeightedGraphicalLassoCV)
+    last = chosen_steps(estimator)[-1]
+    is_own = isinstance(last, GraphicalLassoCV | WeightedGraphicalLassoCV)
+    return is_own or is_tuned(estimator)
 
 
 def has_graph(estimator: Any) -> bool:
-    return getattr(steps(estimator)[-1], "precision_", None) is not None
+    return getattr(chosen_steps(estimator)[-1], "precision_", None) is not None
 
 
 def learned_graph(estimator: Any, columns: Columns) -> Graph:
     """Return the graph of a fitted estimator, in the order of the columns."""
-    last = steps(estimator)[-1]
+    last = chosen_steps(estimator)[-1]
     if not has_graph(estimator):
         raise ValueError(
             f"{type(last).__name__} has no precision_, so it gives no graph. Use an "
@@ -80,8 +82,8 @@ def column_order(estimator: Any, columns: Columns) -> Integers:
 
 def _labels_seen(estimator: Any, columns: Columns) -> tuple[Hashable, ...]:
     """Return the labels of the columns that the last step saw, in its order."""
-    *transformers, last = steps(estimator)
-    names = getattr(steps(estimator)[0], "feature_names_in_", None)
+    *transformers, last = chosen_steps(estimator)
+    names = getattr(chosen_steps(estimator)[0], "feature_names_in_", None)
     # Where scikit-learn saw no names it makes up x0, x1, ..., which are positions.
     by_position = names is None or not columns.named
     given = [f"x{k}" for k in range(columns.size)] if names is None else list(names)
@@ -120,7 +122,7 @@ def check_learner(learner: Any) -> None:
     """Refuse what looks like an estimator of a graph, but cannot serve as one."""
     if isinstance(learner, type):
         raise ValueError(f"graph is a class. Pass an instance: {learner.__name__}().")
-    last = type(steps(learner)[-1])
+    last = type(chosen_steps(learner)[-1])
     if library := _FOREIGN.get(last.__module__.partition(".")[0]):
         raise ValueError(
             f"{last.__name__} is {library}'s, and is not fitted to one table as "
@@ -136,7 +138,7 @@ def lasso_view(
 
     The lasso's own variances give the units, so the data may have any scale.
     """
-    *scalers, lasso = steps(estimator)
+    *scalers, lasso = chosen_steps(estimator)
     order = column_order(estimator, columns)
     seen = Columns(_labels_seen(estimator, columns), columns.named)
     if isinstance(lasso, WeightedGraphicalLassoCV):

@@ -20,7 +20,7 @@ from .._input.trace import Trace
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
-from .._support.wrappers import steps
+from .._support.wrappers import chosen_steps
 from ..covariance._known_graph import KnownGraphCovariance
 from ..exceptions import SelectionWarning
 from .learners import column_order, has_graph, is_cross_validated, is_lasso, lasso_view
@@ -33,7 +33,10 @@ def solves_lasso(estimator: Any, scatter: Scatter, mean: Floats, data: Columns) 
     """Say whether a fitted estimator is a lasso of this scatter."""
     if not is_lasso(estimator):
         return False
-    lasso, view = steps(estimator)[-1], lasso_view(estimator, scatter, mean, data)
+    lasso, view = (
+        chosen_steps(estimator)[-1],
+        lasso_view(estimator, scatter, mean, data),
+    )
     pairs = np.ix_(*[column_order(estimator, data)] * 2)
     units = np.sqrt(lasso.covariance_.diagonal(), dtype=np.float64)
     precision = (lasso.precision_ * units * units[:, None])[pairs]
@@ -63,7 +66,7 @@ def solves_lasso(estimator: Any, scatter: Scatter, mean: Floats, data: Columns) 
 
 def _has_moments(estimator: Any, scatter: Scatter, data: Columns) -> bool | None:
     """Compare the means that the first step kept. None if they are just zero."""
-    first = steps(estimator)[0]
+    first = chosen_steps(estimator)[0]
     mean: Any = getattr(first, "mean_", getattr(first, "location_", None))
     if np.shape(mean) != (data.size,):
         return None
@@ -80,7 +83,7 @@ def _has_moments(estimator: Any, scatter: Scatter, data: Columns) -> bool | None
 
 def was_fitted_on(estimator: Any, data: Data) -> bool | None:
     """Say whether an estimator was fitted on this data. None if nothing tells."""
-    last = steps(estimator)[-1]
+    last = chosen_steps(estimator)[-1]
     if np.shape(getattr(last, "covariance_", ())) != (data.size, data.size):
         return None
     if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
@@ -121,7 +124,7 @@ def complete_rows(data: Data) -> list[Rows]:
 
 
 def _as_last_step_saw(estimator: Any, rows: Rows) -> Rows:
-    *transformers, _ = steps(estimator)
+    *transformers, _ = chosen_steps(estimator)
     if is_lasso(estimator) or not transformers:
         return rows
     try:
@@ -179,7 +182,7 @@ def _as_precision(matrix: Any, data: Columns) -> tuple[Floats, Floats] | None:
 def is_learned_here(graph: GraphLike, data: Data) -> bool:
     """Say whether a graph or a fitted estimator evidently stems from this data."""
     if hasattr(graph, "get_params") and not isinstance(graph, type):
-        is_given = isinstance(steps(graph)[-1], KnownGraphCovariance)
+        is_given = isinstance(chosen_steps(graph)[-1], KnownGraphCovariance)
         views = [] if is_given else [data, *complete_rows(data)]
         return any(was_fitted_on(graph, view) for view in views)
     if (trace := Trace.left_on(graph)) is not None:

@@ -27,7 +27,7 @@ from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
 from .._support.waits import waiting
-from .._support.wrappers import is_frozen, steps
+from .._support.wrappers import is_frozen, is_tuned, steps
 from ..exceptions import SelectionWarning
 from . import learners
 from .own_rows import (
@@ -83,7 +83,8 @@ def choose_method(graph: GraphLike, selection: str) -> str:
                 'but graph is fixed. Pass the estimator, or leave selection="auto".'
             )
         return "fixed"
-    is_lasso = learners.is_lasso(graph)
+    # A search that is fitted again may pick any estimator.
+    is_lasso = learners.is_lasso(graph) and (is_frozen(graph) or not is_tuned(graph))
     if selection == "conditional" and not (is_lasso or learners.is_search(graph)):
         raise ValueError(
             'selection="conditional" works for GraphicalLasso, GraphicalLassoCV and '

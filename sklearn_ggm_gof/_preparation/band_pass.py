@@ -102,7 +102,8 @@ def cut_band(group: Group) -> Group:
         short = fft.idct(cosines / np.sqrt(power[band, None]), axis=0, norm="ortho")
         inner = slice(_LEAKING, len(band) - _LEAKING)
         parts.append(short[inner])
-        places.append(run[np.arange(len(band)) * len(run) // len(band)][inner])
+        evenly = np.arange(len(band), dtype=np.int64) * len(run) // len(band)
+        places.append(run[evenly][inner])
     if sum(map(len, parts)) < 3:
         raise ValueError(
             "The series is filtered to so narrow a band that it is worth hardly a row. "

@@ -94,6 +94,10 @@ class Factors(Step):
         fit = fit_factors(scatter.root, scatter.dof, graph.non_edges(), self.count)
         return invert(invert(fit.precision) + fit.loadings @ fit.loadings.T)
 
+    @property
+    def absorbs_misfit(self) -> str:
+        return "hidden factors"
+
     def describe(self) -> Description:
         factors = counted(self.count, "hidden factor")
         return Description(

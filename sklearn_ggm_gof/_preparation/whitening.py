@@ -40,6 +40,9 @@ class Whitening(Step):
 
     kind = "whitening"
 
+    # The highest order of any group's filter. Release 0.3 did not keep it.
+    order: int | None = None
+
     @classmethod
     def requested(cls, model: RowModel) -> Step | None:
         return cls() if model.time_series else None
@@ -56,8 +59,12 @@ class Whitening(Step):
                 'If the columns are not skewed, use distribution="heavy-tailed".',
             )
         to_cut = {group.label for group in _groups_to_cut(rows)}
-        groups = rows.each(lambda g: cut_band(g) if g.label in to_cut else _whitened(g))
-        white = rows.with_groups(groups).with_step(self)
+        groups, orders = zip(
+            *rows.each(
+                lambda g: (cut_band(g), 0) if g.label in to_cut else _whitened(g)
+            )
+        )
+        white = rows.with_groups(groups).with_step(Whitening(max(orders)))
         if not to_cut:
             return white
         return white.with_step(BandPass(len(rows.places), len(white.places)))
@@ -68,10 +75,11 @@ class Whitening(Step):
         return Basis(fft.dct(columns, norm="ortho"))
 
     def describe(self) -> Description:
-        return Description(
-            dependence="a time series (whitened)",
-            methods="The series were whitened by an autoregression first.",
-        )
+        methods = "The standard errors allow for autocorrelation."
+        if self.order != 0:
+            order = "" if self.order is None else f" of order up to {self.order}"
+            methods = f"The series were whitened by an autoregression{order}. {methods}"
+        return Description(dependence="a time series (whitened)", methods=methods)
 
     def review(self, findings: Findings, rows: Rows, measure: Measure) -> Findings:
         if white := checks_after(self, rows, measure):
@@ -110,7 +118,8 @@ def _groups_to_cut(rows: Rows) -> list[Group]:
     return to_cut
 
 
-def _whitened(group: Group) -> Group:
+def _whitened(group: Group) -> tuple[Group, int]:
+    """Return the filtered rows, and the filter's order."""
     weights = _even_filter(*reflections_of(group, _MAX_ORDER))
     order, real = len(weights) - 1, np.isfinite(spaced(1.0 * group.places, group))
 
@@ -121,7 +130,7 @@ def _whitened(group: Group) -> Group:
     confounds = None if group.confounds is None else filtered(group.confounds)
     white = group.with_values(filtered(group.values), confounds=confounds)
     has_lags = ~np.isnan(white.values).all(axis=1) & (np.flatnonzero(real) >= order)
-    return white.take(np.flatnonzero(has_lags))
+    return white.take(np.flatnonzero(has_lags)), order
 
 
 def _even_filter(reflections: Floats, rows: Floats) -> Floats:

@@ -40,9 +40,18 @@ def pvalue_in_words(
     # The interval of Clopper and Pearson, for the p-value of endless copies.
     beyond = max(round(outcome.pvalue / n_tails * (count + 1)) - 1, 0)
     at_least = special.bdtrc(beyond - 1, count, level) if beyond else 1
-    if min(special.bdtr(beyond, count, level), at_least) > _TAIL:
-        return f"{text}. Close to the level: more {copies} could change the verdict"
+    if min(special.bdtr(beyond, count, level), at_least) > _TAIL and not _is_far(
+        outcome
+    ):
+        doubt = "Close to the level" if beyond else "No lower one was possible"
+        return f"{text}. {doubt}: more {copies} could change the verdict"
     return f"{text}. {shaky}" if is_shaky else text
+
+
+def _is_far(outcome: Outcome) -> bool:
+    """Say whether the data is further from all copies than those are apart."""
+    low, high = outcome.null_distribution.min(), outcome.null_distribution.max()
+    return not 2 * low - high <= outcome.statistic <= 2 * high - low
 
 
 def monte_carlo_error(

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._diagnostics.untested import name_pairs
 from .._inference.effect_size import Misfit
-from .._support.messages import warn
+from .._support.messages import joined, warn
 from .._support.threads import one_blas_thread
 from .._support.waits import waiting
 from ..exceptions import SelectionWarning, UntestableWarning
@@ -43,4 +43,18 @@ def size_of(record: Record, confidence: float) -> tuple[float, float, float, flo
             UntestableWarning,
         )
         high, largest = max(high, 1.0), 1.0
+    elif reason := why_unlimited(record, low):
+        warn(reason, UntestableWarning)
+        high, largest = max(high, 1.0), 1.0
     return estimate, low, high, largest
+
+
+def why_unlimited(record: Record, low: float) -> str:
+    """Say so if a significant misfit may be larger than any interval would show."""
+    causes = [step.absorbs_misfit for step in record.steps if step.absorbs_misfit]
+    if not (causes and low > 0):
+        return ""
+    return (
+        f"The {joined(causes)} absorb a part of the misfit, so the estimate is too "
+        "low, and has no upper limit."
+    )

@@ -1,6 +1,7 @@
 """How errors and warnings reach the user."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from ..exceptions import GoFWarning
 # The frames between the user's call and a warning: ours, and those of decorators,
 # pipelines and searches.
 _NOT_THE_USER = (__package__.partition(".")[0], "contextlib", "joblib", "sklearn")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _heard: ContextVar[type[Warning]] = ContextVar("heard", default=Warning)
 
 
@@ -46,6 +48,11 @@ def only_warnings_of(category: type[Warning]) -> Iterator[None]:
 def quote(value: Any) -> str:
     """Show a label or a value as the user would type it."""
     return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def printable(text: str) -> str:
+    """Escape what would command a terminal, or what XML cannot hold."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def shorten(items: Iterable[str], most: int = 5) -> str:

@@ -1,4 +1,4 @@
-"""Look inside scikit-learn's pipelines and frozen estimators."""
+"""Look inside scikit-learn's pipelines, searches and frozen estimators."""
 
 from typing import Any
 
@@ -22,3 +22,16 @@ def is_frozen(estimator: Any) -> bool:
     if isinstance(estimator, Pipeline):
         return is_frozen(estimator.steps[-1][1])
     return isinstance(estimator, FrozenEstimator)
+
+
+def chosen_steps(estimator: Any) -> list[Any]:
+    """Do as `steps`, with a fitted search's best estimator in its place."""
+    return [
+        inner
+        for step in steps(estimator)
+        for inner in (chosen_steps(step.best_estimator_) if is_tuned(step) else [step])
+    ]
+
+
+def is_tuned(estimator: Any) -> bool:
+    return any(hasattr(step, "best_estimator_") for step in steps(estimator))

@@ -21,7 +21,8 @@ def place_labels(
     """
     if not names:
         return []
-    ax.figure.draw_without_rendering()  # to settle the size of the axes
+    # A subfigure's own figure is the whole one.
+    ax.figure.figure.draw_without_rendering()  # to settle the size of the axes
     unit, size = ax.figure.dpi / 72, 9 if len(points) <= 30 else 7
     nodes, own = ax.transData.transform(points) / unit, list(names)
     texts = [
@@ -32,6 +33,7 @@ def place_labels(
             textcoords="offset points",
             ha="center",
             va="center",
+            color="black",  # on a light marker or box, in any style
             fontsize=size,
             zorder=5,
             in_layout=False,

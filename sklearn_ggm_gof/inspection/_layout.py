@@ -96,6 +96,8 @@ def read_positions(pos: Any, columns: Columns) -> Floats:
     """Return the user's positions, in the order of the columns."""
     if isinstance(pos, pd.DataFrame):
         pos = dict(zip(pos.index, pos.to_numpy()))
+    elif isinstance(pos, pd.Series):
+        pos = pos.to_dict()
     if isinstance(pos, Mapping):
         if not all(label in pos for label in columns.labels):
             found = locate(list(pos), columns, "pos")

@@ -15,7 +15,7 @@ from ._drawing import Drawing, Edges
 from ._edges import ends_of
 from ._layout import arcs
 from ._network import judged_pairs
-from ._style import YELLOW
+from ._style import YELLOW, ink
 from ._tables import local_tests, missing_edges
 
 _MAX_PAIRS = 200
@@ -201,15 +201,15 @@ class MisfitDisplay:
         if points is None:
             area, spots = min(area, 300), np.tile(drawing.places[failing], (2, 1))
             self.suspect_pairs_ = ax.scatter(
-                *drawing.cells(suspects), s=area, c="k", marker="x", lw=1
+                *drawing.cells(suspects), s=area, color=ink(), marker="x", lw=1
             )
         else:
             curves, spots = arcs(suspects, points), points[failing].T
             width = 1.5 if len(curves) < 20 else 0.6
             self.suspect_pairs_ = ax.add_collection(
-                LineCollection(curves, colors="k", lw=width, linestyles="--")
+                LineCollection(curves, colors=ink(), lw=width, linestyles="--")
             )
         colours = list(drawing.colours[failing]) if drawing.groups else YELLOW
         self.failing_nodes_ = ax.scatter(
-            *spots, s=area, c=colours, marker="s", ec="k", zorder=4
+            *spots, s=area, c=colours, marker="s", ec=ink(), zorder=4
         )

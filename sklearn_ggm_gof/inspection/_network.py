@@ -10,7 +10,7 @@ from .._inference.statuses import STATUSES, multiple_to_settle, statuses
 from .._input.parameters import check_number
 from .._result.record import Record, record_of
 from .._support.limits import require_dense, require_memory
-from .._support.messages import warn
+from .._support.messages import printable, warn
 from .._support.threads import one_blas_thread
 from .._support.types import Mask
 from .._support.waits import waiting
@@ -59,12 +59,14 @@ class Network:
         -------
         networkx.Graph
             All the nodes, and the present pairs. An edge has the columns of ``pairs``,
-            and its partial correlation also as ``weight``, which may be negative.
+            and its partial correlation also as ``weight``, which may be negative. A
+            control character in a name is escaped, as those files cannot hold it.
         """
         graph = nx.Graph()
-        graph.add_nodes_from(self.nodes)
+        names = {x: printable(x) if isinstance(x, str) else x for x in self.nodes}
+        graph.add_nodes_from(names.values())
         for row in self._present.to_dict("records"):
-            ends = row.pop("source"), row.pop("target")
+            ends = names[row.pop("source")], names[row.pop("target")]
             graph.add_edge(*ends, weight=row["partial_correlation"], **row)
         return graph
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._diagnostics.advice import in_words
 from .._result.record import Record
-from .._support.messages import counted
+from .._support.messages import counted, joined
+from .._support.version import __version__
 
 DEFAULT_NEGLIGIBLE = 0.1
 N_LISTED = 8
@@ -126,20 +127,18 @@ def _methods(record: Record, negligible: float) -> str:
     given = "all other variables"
     if rests_on_graph(record):
         graph = counted(evidence.graph.n_edges, "edge")
-        verdict = "rejected" if record.rejects else "did not reject"
-        given = (
-            f"the neighbours of its two ends in a graph of {graph}, which a test of "
-            f"fit {verdict} (p = {record.outcome.pvalue:.3g}; Lin et al., 2025)"
-        )
+        given = f"the neighbours of its two ends in a graph of {graph}"
     sentences = [
         f"We estimated a Gaussian graphical model of {record.columns.size} variables "
-        f"from {_n_rows(record):,} usable observations, with sklearn-ggm-gof. Each "
-        f"pair's partial correlation was taken given {given}.",
+        f"from {_n_rows(record):,} usable observations, with sklearn-ggm-gof "
+        f"{__version__}. Each pair's partial correlation was taken given {given}.",
     ]
     if not evidence.steps.words("distribution"):
         sentences.append("The rows were taken to be Gaussian.")
     if record.has_confounds:
-        sentences.append("The confounds were regressed out.")
+        names = record.kept.origin.confound_names
+        named = f" ({joined(names)})" if names else ""
+        sentences.append(f"The confounds{named} were regressed out.")
     sentences += evidence.steps.words("methods")
     if len(evidence.scatters) > 1:
         sentences.append(
@@ -153,4 +152,21 @@ def _methods(record: Record, negligible: float) -> str:
         "significantly from zero, and otherwise negligible if an equivalence test put "
         f"its absolute value below {negligible:g}."
     )
-    return " ".join(sentences)
+    return " ".join([*sentences, *_test_of_fit(record)])
+
+
+def _test_of_fit(record: Record) -> list[str]:
+    """Word the user's test, unless its p-value means nothing."""
+    selection, problem = record.selection, record.problem
+    is_flattered = selection.method == "none" or selection.has_learned_start
+    if is_flattered or selection.n_steps or not problem.testable.size:
+        return []
+    origin = "given" if selection.method == "fixed" else "learned"
+    graph = f"a {origin} graph of {counted(problem.graph.n_edges, 'edge')}"
+    if len(problem.nodes) < problem.graph.size:
+        graph = f"the claims of {counted(len(problem.nodes), 'node')} in {graph}"
+    return [
+        f"{'An exact' if record.is_exact else 'An approximate'} test of fit "
+        f"{'rejected' if record.rejects else 'did not reject'} {graph} "
+        f"(p = {record.outcome.pvalue:.3g}; Lin et al., 2025)."
+    ]

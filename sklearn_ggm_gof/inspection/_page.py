@@ -1,13 +1,15 @@
 """A page of sections, as text and as HTML."""
 
 import base64
-import html
 import io
 import os
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from .._result.shown import escaped
+from .._support.messages import printable
 
 # The colours are the surroundings' own, so the page suits light and dark themes.
 _STYLE = """
@@ -64,7 +66,7 @@ class Report:
             '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             '<meta name="color-scheme" content="light dark">'
-            f"<title>{html.escape(self.title)}</title></head>"
+            f"<title>{escaped(self.title)}</title></head>"
             f'<body style="margin: 1.5em">{self._repr_html_()}</body></html>\n'
         )
         if path is not None:
@@ -73,7 +75,7 @@ class Report:
 
     def _repr_html_(self) -> str:
         parts = [
-            f"<h3>{html.escape(heading)}</h3>" + "".join(map(_as_html, blocks))
+            f"<h3>{escaped(heading)}</h3>" + "".join(map(_as_html, blocks))
             for heading, blocks in self.sections.items()
         ]
         if self.picture is not None:
@@ -83,7 +85,7 @@ class Report:
         return (
             f"<style>{_STYLE}</style>"
             '<div class="ggm-report tex2jax_ignore mathjax_ignore">'
-            f"<h2>{html.escape(self.title)}</h2>{''.join(parts)}</div>"
+            f"<h2>{escaped(self.title)}</h2>{''.join(parts)}</div>"
         )
 
     def __repr__(self) -> str:
@@ -117,11 +119,11 @@ class Text(str):
 
 def _as_html(block: Any) -> str:
     if isinstance(block, tuple):
-        return f"<pre>{html.escape(chr(10).join(block))}</pre>"
+        return f"<pre>{chr(10).join(map(escaped, block))}</pre>"
     if isinstance(block, str):
-        return f"<p>{html.escape(block)}</p>"
+        return f"<p>{escaped(block)}</p>"
     rows = (
-        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+        "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in row)
         for tag, row in zip(["th"] + ["td"] * len(block), block)
         if any(row)
     )
@@ -132,7 +134,8 @@ def _as_text(block: Any) -> str:
     if isinstance(block, tuple):
         return "\n".join(f"    {line}" for line in block)
     if isinstance(block, str):
-        return textwrap.fill(block, 88, break_on_hyphens=False)
+        return textwrap.fill(printable(block), 88, break_on_hyphens=False)
+    block = [list(map(printable, row)) for row in block]
     widths = [max(map(len, column)) + 2 for column in zip(*block)]
     lines = ("  " + "".join(map(str.ljust, row, widths)) for row in block if any(row))
     indent = " " * min(2 + sum(widths[:-1]), 40)
@@ -149,5 +152,5 @@ def picture_of(inches: tuple[float, float], draw: Callable[[Any], Any]) -> bytes
         return None
     figure, image = Figure(inches, layout="constrained"), io.BytesIO()
     draw(figure)
-    figure.savefig(image, format="png", dpi=130, facecolor="white")
+    figure.savefig(image, format="png", dpi=130)
     return image.getvalue()

@@ -13,7 +13,7 @@ from .._engine.workspace import Workspace
 from .._network_comparison import NetworkComparison
 from .._result import prose
 from .._result.record import Record, record_of
-from .._result.size import size_of
+from .._result.size import size_of, why_unlimited
 from .._support.messages import as_call, counted, only_warnings_of
 from .._support.waits import waiting
 from .._support.wrappers import steps
@@ -169,19 +169,25 @@ def _size(record: Record) -> str:
         reading = "That is not a close fit"
     else:
         reading = f"These rows cannot tell whether {subject} is close"
+    # The effect size is Cohen's f, and no typical pair is beyond the strongest.
+    sizes = np.array([estimate, low, high])
+    typical, least, most = np.minimum(sizes / np.hypot(1, sizes), largest)
     text = (
-        f"The typical partial correlation that {subject} leaves out is {estimate:.3f}"
+        "Given one end's neighbours, the typical partial correlation that "
+        f"{subject} leaves out is {typical:.3f}"
     )
     if high < 1 and not is_flattered:
-        text += f" (90% interval {low:.3f} to {high:.3f})"
+        text += f" (90% interval {least:.3f} to {most:.3f})"
         if largest < _TELLING:
-            text += f", and the strongest is at most {largest:.2f}"
+            text += f", and the strongest is at most {np.ceil(100 * largest) / 100:.2f}"
     elif low > 0:
-        text += f" (at least {low:.3f}, with 95% confidence)"
+        text += f" (at least {least:.3f}, with 95% confidence)"
     text += f". {reading}, by the RMSEA convention that under {_CLOSE} is close and "
     text += f"over {_POOR} poor."
-    if largest == 1 == high:
-        text += " Some pairs cannot be measured at all."
+    if largest == 1 <= high:
+        text += (
+            f" {why_unlimited(record, low) or 'Some pairs cannot be measured at all.'}"
+        )
     return text
 
 

@@ -15,7 +15,8 @@ class MisfitSize:
     Parameters
     ----------
     estimate : float
-        The typical partial correlation that the graph leaves out.
+        Cohen's f of the typical pair that the graph leaves out. Below 0.3 it is close
+        to that pair's partial correlation, which is ``f / (1 + f**2) ** 0.5``.
     low, high : float
         The limits of its confidence interval.
     largest : float
@@ -44,8 +45,9 @@ def misfit_size(test: Any, *, confidence: float = 0.9) -> MisfitSize:
     classical RMSEA, its estimate holds at any number of rows and columns.
 
     The upper limits are what a large p-value cannot give: evidence that the graph is
-    close. The interval is approximate. If some pair cannot be measured, both limits
-    are 1, with a warning.
+    close. The interval is approximate. If some pair cannot be measured, both upper
+    limits are at least 1, with a warning. So they are if the misfit is significant, and
+    hidden factors or imputed lagged values may have absorbed a part of it.
 
     Read more in the :doc:`guide </guide/misfit>`.
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._support.messages import listing, warn
+from .._support.messages import listing, printable, warn
 from ..exceptions import InputWarning
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
@@ -29,6 +29,13 @@ def get_axes(ax: Any, figsize: tuple[float, float] | None = None) -> Any:
     return pyplot.subplots(figsize=figsize, layout="constrained")[1]
 
 
+def ink() -> Any:
+    """Return the colour that stands out from the background, in the present style."""
+    from matplotlib import rcParams
+
+    return rcParams["text.color"]
+
+
 def literal(labels: Sequence[Any], places: Iterable[int] | None = None) -> list[str]:
     """Return the labels at some places as Matplotlib can draw them.
 
@@ -41,7 +48,8 @@ def literal(labels: Sequence[Any], places: Iterable[int] | None = None) -> list[
         path = font_manager.findfont(font_manager.FontProperties(family=[family]))
         known |= font_manager.get_font(path).get_charmap().keys()
     texts = {
-        k: str(labels[k]) for k in (range(len(labels)) if places is None else places)
+        k: printable(str(labels[k]))
+        for k in (range(len(labels)) if places is None else places)
     }
     if foreign := [k for k, text in texts.items() if not set(map(ord, text)) <= known]:
         warn(

@@ -106,6 +106,11 @@ class Imputation(Step):
         """Return the rows as they were before, to be imputed under other claims."""
         return Rows.restored(self.incomplete, Origin(), steps.before(self))
 
+    @property
+    def absorbs_misfit(self) -> str:
+        has_lags = any(group.lagged is not None for group in self.incomplete)
+        return "imputed lagged values" if has_lags else ""
+
     def how_often(self) -> str:
         """End the summary's sentence on what was imputed."""
         return f", and the mean of {self.n_imputations} imputations was tested"
