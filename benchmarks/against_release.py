@@ -76,6 +76,8 @@ OF_A_TEST = {
 def outputs(change, layout, use):
     """Return each output's numbers, the warnings' classes, and the seconds."""
     asked = {"verdict": verdict} | OF_A_TEST
+    if layout[0] < 3 * layout[1]:  # the release took the tested graph there
+        del asked["network"]
     if use in ("nodes", "robust"):
         asked["nodes"] = partial(inspection.local_tests, n_copies=39)
     found, start = {}, time.process_time()

@@ -168,7 +168,7 @@ def of_cell(seed, cell):
 
 
 def of_mean(seed, cell):
-    with mock.patch.object(single, "_MAX_GROUP_BIAS", np.inf):
+    with mock.patch.multiple(single, _MAX_GROUP_BIAS=np.inf, _ROWS_PER_LAGGED=0):
         return of_cell(seed, cell)
 
 
@@ -191,17 +191,33 @@ def lasso_with_confounds(options):
 
 def small_groups(options):
     """Test ranks in groups of 15 to 30 rows, whose biases add up."""
-    for cell in (
+    return _beside_the_mean(
+        options,
+        80,
         Cell(300, 15, "grid", 0.6, "Likert", groups=12),
         Cell(360, 12, "wheel", 0.75, "Likert", groups=12),
         Cell(300, 12, "hubs", 0.7, "binary", groups=10),
         Cell(300, 15, "grid", 0.9, "Likert", groups=12),
         Cell(120, 24, "wheel", 0.95, "Likert", groups=8),
         Cell(240, 12, "wheel", 0.95, "skewed", groups=16),
-    ):
-        found = repeat(options, 80, of_cell, cell, first=1000)
+    )
+
+
+def short_series(options):
+    """Test series with imputed lagged values, of three and of five rows a column."""
+    cells = (
+        Cell(k * 36, 36, "grid", 0.6, series=True, order="lags", **change)
+        for change in ({"missing": 0.12}, {"margins": "Likert"})
+        for k in (3, 5)
+    )
+    return _beside_the_mean(options, 60, *cells)
+
+
+def _beside_the_mean(options, count, *cells):
+    for cell in cells:
+        found = repeat(options, count, of_cell, cell, first=1000)
         share = found.pop("single").mean()
-        forced = repeat(options, 80, of_mean, cell, first=1000) if share else found
+        forced = repeat(options, count, of_mean, cell, first=1000) if share else found
         yield (
             named(cell)
             | {"one imputation": f"{share:.0%}"}
@@ -219,5 +235,6 @@ if __name__ == "__main__":
         imputed_power=imputed_power,
         raw_lasso=raw_lasso,
         lasso_with_confounds=lasso_with_confounds,
+        short_series=short_series,
         small_groups=small_groups,
     )

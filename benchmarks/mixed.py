@@ -29,7 +29,13 @@ def verdict(seed, cell):
         try:
             pvalue = test.fit(**cell.table(seed)).pvalue_
         except ValueError:
-            return {"refused": True, "warned": False, "rejected": False, "pvalue": 1}
+            return {
+                "refused": True,
+                "warned": False,
+                "rejected": False,
+                "pvalue": 1,
+                "unexplained": False,
+            }
     ours = [str(w.message) for w in caught if issubclass(w.category, GoFWarning)]
     warned = any(not message.startswith("The test rejects") for message in ours)
     return {
@@ -37,6 +43,7 @@ def verdict(seed, cell):
         "warned": warned,
         "rejected": pvalue <= LEVEL,
         "pvalue": pvalue,
+        "unexplained": pvalue <= LEVEL and not ours,
     }
 
 
@@ -72,6 +79,7 @@ def measure_cell(options, cell, count):
     if row["outcome"] != "refused":
         row["size"] = round(found["rejected"].mean(), 3)
         row["too large"] = exceeds(found["rejected"])
+        row["without a warning"] = round(found["unexplained"].mean(), 3)
     if row["outcome"] == "silent":
         row |= (
             repeat(options, count // 4, coverage, cell, first=count)
@@ -122,7 +130,15 @@ def mixed_worst(options):
         cells.nlargest(4, "size"),
         *(cells.nsmallest(2, c) for c in ("edges", "misfit", "largest")),
     ]
-    columns = ["cell", "data sets", "size", "edges", "misfit", "largest"]
+    columns = [
+        "cell",
+        "data sets",
+        "size",
+        "without a warning",
+        "edges",
+        "misfit",
+        "largest",
+    ]
     median = (
         cells[columns[1:]].median().to_frame().T.assign(cell="the median silent cell")
     )
@@ -206,11 +222,17 @@ def filtered_tails(options):
 
 def floors_with_tails(options):
     """Show the size where all columns have a floor, and the rows differ in scale."""
-    cell = Cell(300, 40, "band", 0.5, "zero-inflated", tails=True, statistic="omnibus")
-    yield {"cell": str(cell)} | {
-        f"n_factors={k}": repeat(options, 200, with_factors, cell, k)["size"].mean()
-        for k in (0, 1)
-    }
+    for margins, n_rows in ("zero-inflated", 300), ("binary", 1000):
+        cell = Cell(n_rows, 40, "band", 0.5, margins, tails=True, statistic="omnibus")
+        plain = repeat(options, 60, verdict, cell).mean()
+        yield {
+            "cell": str(cell),
+            "size": round(plain["rejected"], 2),
+            "without a warning": round(plain["unexplained"], 2),
+            "n_factors=1": repeat(options, 60, with_factors, cell, 1)["size"]
+            .mean()
+            .round(2),
+        }
 
 
 def lags_in_groups(options):

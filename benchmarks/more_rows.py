@@ -3,11 +3,14 @@
 from unittest import mock
 
 import numpy as np
+import pandas as pd
+from scipy import signal
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._preparation import band_pass
 
 from . import noise
+from .cells import MARGINS
 from .common import LEVEL, best_times, repeat, run
 from .row_kinds import FILTERS, SEEN_AS, STRENGTHS, diaries, scans, wheel, with_factors
 
@@ -148,6 +151,53 @@ def band_ends(options):
             yield cell | measured(options, 100, with_ends, name, *ends)
 
 
+def of_persistent_copula(seed, n_rows, coefficient):
+    precision, graph = wheel(10)
+    X = noise.colour(
+        np.random.default_rng(seed).normal(size=(n_rows + 500, 10)), precision
+    )
+    X = signal.lfilter([1], [1, -coefficient], X, axis=0)[500:]
+    test = GoFTest(graph, n_copies=19, lags=1, random_state=seed, **noise.COPULA).fit(X)
+    is_named = "persistence" in test._record.diagnosis.flagged
+    return {"size": test.pvalue_ <= LEVEL, "named": is_named}
+
+
+def persistent_copulas(options):
+    for n_rows in 300, 2000:
+        for coefficient in 0.9, 0.95, 0.98, 0.995:
+            found = repeat(options, 60, of_persistent_copula, n_rows, coefficient)
+            yield {"rows": n_rows, "coefficient": coefficient, **found.mean().round(2)}
+
+
+def of_dichotomy(seed, margins, n_rows, share):
+    """A dichotomy is joined to four of the 10 columns of a cycle with chords."""
+    (precision, graph), rng = wheel(10), np.random.default_rng(seed)
+    is_high = rng.random(n_rows) < share
+    X = rng.normal(size=(n_rows, 10))
+    if margins == "t 4":
+        X /= np.sqrt(rng.chisquare(4, (n_rows, 1)) / 4)
+    # Its own non-edges are those at which the precision times the shift is 0.
+    shift = np.linalg.solve(precision, 0.5 * (np.arange(10) < 4))
+    X = MARGINS.get(margins, MARGINS["normal"])(
+        (noise.colour(X, precision) + np.outer(is_high - share, shift)), rng
+    )
+    X = pd.DataFrame(X)
+    X[10], graph = np.where(is_high, "f", "m"), np.pad(graph, (0, 1))
+    graph[10, :4] = graph[:4, 10] = True
+    distribution = {"normal": "gaussian", "t 4": "heavy-tailed"}.get(margins, "copula")
+    test = GoFTest(graph, "omnibus", n_copies=39, distribution=distribution)
+    return {"size": test.set_params(random_state=seed).fit(X).pvalue_}
+
+
+def dichotomies(options):
+    for margins in "normal", "t 4", "skewed", "Likert":
+        row = {"other columns": margins}
+        for n_rows, share in (100, 0.5), (1000, 0.5), (1000, 0.1):
+            found = repeat(options, 200, of_dichotomy, margins, n_rows, share)
+            row[f"n = {n_rows}, {share:.0%}"] = np.mean(found["size"] <= LEVEL)
+        yield row
+
+
 def row_costs(options):
     """Time each option at 200 × 100, over the same test of the same rows without it."""
     (precision, graph), rng = wheel(100), np.random.default_rng(0)
@@ -181,5 +231,7 @@ if __name__ == "__main__":
         lag_size=lag_size,
         band_size=band_size,
         band_ends=band_ends,
+        persistent_copulas=persistent_copulas,
+        dichotomies=dichotomies,
         row_costs=row_costs,
     )

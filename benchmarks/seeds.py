@@ -10,7 +10,7 @@ from sklearn.datasets import load_wine
 from sklearn.preprocessing import scale
 
 from sklearn_ggm_gof import GoFTest, NetworkComparison
-from sklearn_ggm_gof._inference import all_rows
+from sklearn_ggm_gof._preparation.imputation import single
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
 from sklearn_ggm_gof.inspection import network
 from tests import reference
@@ -127,7 +127,7 @@ def shuffled_networks(options):
             frac=1, axis=1, random_state=0
         )
         moves = (weights_of(shuffled)[0] - z).abs() / error
-        with mock.patch.object(all_rows, "FIXED_SEED", 1):
+        with mock.patch.object(single, "FIXED_SEED", 1):
             others = (weights_of(X)[0] - z) / error
         yield {
             "table": name,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._diagnostics.advice import Diagnosis, in_words
 from ._diagnostics.assumptions import diagnose, with_cross_lags, with_relations
+from ._diagnostics.floors import items_with_tails
 from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
 from ._engine.forms import Problem
@@ -198,6 +199,8 @@ def with_advice(record: Record, data: Data, lead: str) -> Record:
         return record
     checks = with_relations(record.diagnosis, data, record.steps)
     checks = with_cross_lags(checks, data, record.evidence)
+    if items := items_with_tails(record.evidence):
+        checks = replace(checks, findings=(*checks.findings, items))
     if advice := checks.advice(data):
         warn(f"{lead} {in_words(advice)}", AssumptionWarning)
     return replace(record, checks=checks)

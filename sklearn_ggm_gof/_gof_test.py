@@ -102,8 +102,9 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         series, only the band is used.
     lags : int, default=0
         If not 0, the rows are successive times, and the graph is that of what is new in
-        each, given so many earlier rows of all the columns. An empty row is a gap. It
-        is approximate, takes the same statistics, and excludes ``time_series``.
+        each, given so many earlier rows of all the columns. An empty row or a skipped
+        date is a gap. It is approximate, takes the same statistics, and excludes
+        ``time_series``.
     n_factors : int, default=0
         The number of hidden causes that may act on all the columns. The graph is what
         remains given them, so with no graph this tests a factor model. It is
@@ -224,7 +225,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The data, which may have missing values. Do not impute them.
+            The data, which may have missing values. Do not impute them. A column may
+            be an ordered categorical, or a dichotomy as text or categories.
         y : None
             Ignored.
         confounds : array-like, Series or DataFrame, default=None

@@ -16,6 +16,7 @@ from ._input.labels import read_nodes
 from ._input.origin import Origin
 from ._input.problem import check_residuals
 from ._input.rows import Rows
+from ._support.fitting import is_nested
 from ._support.messages import warn
 from ._support.types import DataLike, GraphLike
 from .exceptions import InputWarning
@@ -28,11 +29,15 @@ def read_screened(
     rows = read_rows(X, y, estimator, **options)
     if rows.table.has_missing:
         check_distinct_pairwise(rows.table)
-    findings = screen(rows)
+    findings = () if is_nested.get() else screen(rows)
     for advice in Diagnosis(findings).advice(rows):
         warn(advice.sentence, InputWarning)
-    names = names_of_confounds(options.get("confounds"))
-    origin = Origin(findings=findings, confound_names=names)
+    origin = Origin(
+        findings=findings,
+        codings=rows.table.kinds.codings,
+        container=rows.table.container,
+        confound_names=names_of_confounds(options.get("confounds")),
+    )
     return replace(rows, origin=origin)
 
 

@@ -1,5 +1,6 @@
 """Data sets, strategies and statistical bounds that several test modules use."""
 
+import re
 from functools import cache
 
 import networkx as nx
@@ -8,6 +9,8 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
+
+from sklearn_ggm_gof.inspection import report
 
 from . import reference
 
@@ -50,6 +53,29 @@ def frame(n=30, seed=0):
     """Return rows that obey EDGES, in which "sleep" has no edge."""
     A = np.pad(chain(4), (0, 1))
     return pd.DataFrame(draw(A, n, seed), columns=NAMES)
+
+
+def next_lines(test):
+    """Return the lines of code that a test's report prints."""
+    advice = str(report(test)).partition("What to do next\n")[2].partition("\n\n")[0]
+    return "\n".join(re.findall(r"^    (\S.*)", advice, re.MULTILINE))
+
+
+def follow(test, **names):
+    """Run those lines, unless they write a file. Return all the names."""
+    names["test"] = test
+    if "graphml" not in (lines := next_lines(test)):
+        exec(lines, names)
+    return names
+
+
+def dated(X, freq="D"):
+    return pd.DataFrame(X, pd.date_range("2022", periods=len(X), freq=freq))
+
+
+def as_item(column):
+    """Declare that a column of two values is a cut through a latent one."""
+    return pd.Categorical(column, ordered=True)
 
 
 def words(text):

@@ -18,7 +18,7 @@ from sklearn_ggm_gof._diagnostics.advice import SENTENCES
 from sklearn_ggm_gof.exceptions import AssumptionWarning, GoFWarning
 from sklearn_ggm_gof.inspection import check_assumptions, report
 
-from .support import holds_level, is_at_least, is_at_most, punch, quiet
+from .support import dated, holds_level, is_at_least, is_at_most, punch, quiet
 
 PRECISION = noise.true_precision(10, 0)
 GRAPH = PRECISION != 0
@@ -79,6 +79,28 @@ def in_waves(seed):
     return {"X": X, "groups": np.arange(300) // 100}
 
 
+def mean_filled(seed):
+    X = punch(table("Gaussian", 400, seed), 0.2, seed)
+    return {"X": np.where(np.isnan(X), np.nanmean(X, axis=0), X)}
+
+
+def unfilled(data, _):
+    X = data["X"]
+    return {"X": np.where(np.isclose(X, X.mean(axis=0)), np.nan, X)}
+
+
+def with_site(seed):
+    rng = np.random.default_rng(seed)
+    site = rng.integers(4, size=300)
+    X = pd.DataFrame(table("Gaussian", 300, seed) + rng.normal(size=(4, 10))[site])
+    return {"X": X.assign(site=pd.Categorical(site))}
+
+
+def random_walks(seed):
+    X = np.exp(table("Gaussian", 1000, seed).cumsum(axis=0) / 8)
+    return {"X": dated(X)}
+
+
 def kind(name, n=300):
     return lambda seed: {"X": table(name, n, seed)}
 
@@ -122,6 +144,13 @@ FOLLOWED = [
         coded,
         lambda d, _: {"X": np.where(d["X"] == -99, np.nan, d["X"])},
     ),
+    ("filled values", mean_filled, unfilled),
+    (
+        "nominal columns",
+        with_site,
+        lambda d, _: {"X": d["X"].drop(columns="site"), "confounds": d["X"]["site"]},
+    ),
+    ("persistence", random_walks, lambda d, _: {"X": np.log(d["X"]).diff()}),
     ("uneven holes", censored, lambda d, _: {"X": np.nan_to_num(d["X"], nan=0.6)}),
     (
         "computed confounds",
@@ -134,6 +163,7 @@ FOLLOWED = [
 
 def test_every_sentence_is_followed_or_says_that_no_call_helps():
     rest = SENTENCES.keys() - {cause for cause, *_ in FOLLOWED}
+    rest -= {"two values", "binary items", "floors with tails"}  # in test_columns.py
     assert all("no call helps" in SENTENCES[cause].lower() for cause in rest)
 
 
@@ -145,7 +175,7 @@ def test_the_named_call_runs_holds_its_size_and_draws_no_more(cause, make, follo
     for seed in range(60):
         data = make(seed)
         found = check_assumptions(**data)
-        flagged.append(found.loc[cause, "flagged"])
+        flagged.append(found["flagged"].get(cause, False))
         if not flagged[-1]:
             continue
         data = follow(data, found.loc[cause, "remedy"])
@@ -182,7 +212,8 @@ def test_sorted_rows_are_not_whitened_as_that_would_break_the_size():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["iris", "wine", "breast_cancer", "diabetes"])
 def test_real_tables_that_are_no_series_get_a_call_that_draws_no_other(name):
-    X = getattr(datasets, f"load_{name}")().data
+    X = getattr(datasets, f"load_{name}")(as_frame=True).data
+    X = X.astype({"sex": "category"}) if "sex" in X else X
     parameters = check_assumptions(X).attrs["parameters"]
     assert not parameters["time_series"]
     with warnings.catch_warnings():
@@ -258,6 +289,6 @@ def test_the_check_and_the_test_read_the_same_rows():
 def test_a_tied_series_that_is_too_wide_for_lags_is_thinned():
     rng = np.random.default_rng(0)
     X = noise.likert(lfilter([1], [1, -0.6], rng.normal(size=(150, 80)), axis=0), rng)
-    remedy = check_assumptions(X).loc["autocorrelation", "remedy"]
+    remedy = check_assumptions(X, time_series=True).loc["autocorrelation", "remedy"]
     found = check_assumptions(X[:: int(re.search(r"X\[::(\d+)\]", remedy)[1])])
     assert not found.loc["autocorrelation", "flagged"]

@@ -10,7 +10,17 @@ from sklearn_ggm_gof.exceptions import UntestableWarning
 from sklearn_ggm_gof.inspection import check_assumptions, edge_tests, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-from .support import EDGES, chain, draw, frame, is_uniform, is_valid, punch, quiet
+from .support import (
+    EDGES,
+    as_item,
+    chain,
+    draw,
+    frame,
+    is_uniform,
+    is_valid,
+    punch,
+    quiet,
+)
 
 MODELS = [
     {},
@@ -88,7 +98,7 @@ def test_a_column_that_one_group_lacks_keeps_the_size(rounded):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_rare_item_may_be_constant_in_half_of_a_split(seed):
-    X = frame(100).round().assign(rare=np.arange(100) == 7)
+    X = frame(100).round().assign(rare=as_item(np.arange(100) == 7))
     test = GoFTest(
         StepwiseGraph(), n_copies=1, distribution="copula", random_state=seed
     )

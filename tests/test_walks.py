@@ -17,7 +17,7 @@ from sklearn_ggm_gof.inspection import network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import reference
-from .support import EDGES, frame, quiet
+from .support import EDGES, frame, next_lines, quiet
 
 pytestmark = quiet
 
@@ -27,8 +27,7 @@ def walk(test, **names):
     names["test"], followed = test, []
     while "result" not in names:
         page = str(report(names["test"]))
-        advice = page.partition("What to do next\n")[2].partition("\n\n")[0]
-        lines = "\n".join(re.findall(r"^    (\S.*)", advice, re.MULTILINE))
+        lines = next_lines(names["test"])
         assert lines
         assert lines not in followed
         assert not re.search(r"at most 1\.00|\b(nan|inf)\b", page)

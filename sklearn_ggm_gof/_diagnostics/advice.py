@@ -7,12 +7,17 @@ from typing import Any
 from .._input.labels import Columns
 from .._input.origin import TAIL_CHECKS, Finding
 from .._input.row_model import RowModel
+from .._input.rows import PANEL
+from .._preparation.copula import TWO_VALUED
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import as_call, joined
 
 # Thinning should leave an autocorrelation of e^-3 = 0.05. These bounds on the
 # coefficient keep the step between 2 and 300 rows.
 _LOG_THINNED, _COEFFICIENT_RANGE = -3, (0.1, 0.99)
+# So few rows in a group are the waves of a panel, and no series.
+_FEW_WAVES = 10
+_IN_TIME = "autocorrelation", "emptied band"
 _SYMPTOMS = {
     "column tails": "heavy-tailed",
     "joint tails": "heavy-tailed",
@@ -29,6 +34,22 @@ _SYMPTOMS = {
 SENTENCES = {
     "no-answer code": "The value {value:g} stands apart in {columns}, like a code for "
     "no answer. If it is one, replace it by NaN.",
+    "filled values": "Many cells of {columns} hold just the mean or the median, as an "
+    "imputer leaves them. Such imputation gets a true graph rejected. Leave missing "
+    "values as NaN.",
+    "nominal columns": "The categories of {columns} have no order, but their codes are "
+    "taken as numbers. Pass such a column as confounds=, or make it an ordered "
+    "categorical.",
+    "two values": TWO_VALUED,
+    "binary items": "Most columns are dichotomies, which are taken as they are. If "
+    "they are items that cut latent traits, code them as 0 and 1, and use "
+    'distribution="copula".',
+    "floors with tails": "Most columns have a floor or a ceiling, and the rows have "
+    "heavy tails. Together those look like a common cause, which can get a true graph "
+    "rejected, and gives false edges.",
+    "persistence": "The series is so persistent, like a random walk, that its ranks "
+    "say little of its margins, and a copula gets a true graph rejected. Test its "
+    "differences, after taking logarithms of any columns that grow by percentages.",
     "uneven holes": "Whether {columns} has a value depends significantly on the other "
     "columns' values, which can get a true graph rejected. If the missing values lie "
     'below a detection limit, fill in that limit and use distribution="copula". '
@@ -41,8 +62,9 @@ SENTENCES = {
     "Test one group at a time.",
     "sorted rows": "Do not whiten such rows: sorting alone does no harm. If a class, a "
     "batch or a drift shifts the values, pass it as confounds.",
-    "repeated rows": "Use X.drop_duplicates(). Do not resample, or add rows that were "
-    "computed from others.",
+    "repeated rows": "Use X.drop_duplicates(). Do not resample, repeat rows by their "
+    "weights, or add rows that were computed from others. In place of stacked "
+    "imputations, pass the one table with its missing values.",
     "singular covariance": "Leave out what was computed from other columns, most "
     "likely {columns}.",
     "constant sums": "They have a constant sum, so no graph is true and no call helps. "
@@ -78,6 +100,11 @@ class Diagnosis:
     model: RowModel = field(default_factory=RowModel)
     companions: dict[str, Any] = field(default_factory=dict)
     remedies: tuple[str, ...] = ()
+    can_have_factors: bool = True
+    # Whether the user or the index says that the rows are in time order.
+    is_in_time: bool = False
+    # The typical number of rows in a group, if there are groups.
+    n_in_group: int = 0
 
     @property
     def flagged(self) -> dict[str, Finding]:
@@ -91,20 +118,24 @@ class Diagnosis:
     def without_factors(self) -> "Diagnosis":
         """Return it for a use that cannot take ``n_factors``."""
         remedies = tuple(kind for kind in self.remedies if kind != "log-ratios")
-        return replace(self, remedies=remedies)
+        return replace(self, remedies=remedies, can_have_factors=False)
 
     def advised(self, columns: Columns) -> RowModel:
         """Return the model that allows for as much as can be allowed for."""
         flagged, distribution = self.flagged.keys(), self.model.distribution
-        if flagged & {"skewness", "few values"}:
+        if flagged & {"skewness", "few values"} and "persistence" not in flagged:
             distribution = "copula"
         elif flagged & set(TAIL_CHECKS):
             distribution = "heavy-tailed"
         if columns.size > MAX_DENSE_COLUMNS:
             return self.model
         model = replace(self.model, distribution=distribution)
-        if "singular covariance" in flagged and "log-ratios" in self.remedies:
+        is_closed = "singular covariance" in flagged and "log-ratios" in self.remedies
+        if is_closed or ("floors with tails" in flagged and self.can_have_factors):
             model = replace(model, n_factors=max(model.n_factors, 1))
+        is_series = self.is_in_time or model.time_series or model.lags
+        if not is_series or 0 < self.n_in_group <= _FEW_WAVES:
+            return model
         # Whitening cannot impute latent values, but lags can.
         is_tied = distribution == "copula" and self._has_ties
         in_time = model.time_series or "autocorrelation" in flagged
@@ -139,14 +170,19 @@ class Diagnosis:
         cause = key = finding.check
         if finding.advice:
             return Advice(cause, {}, finding.advice)
+        if cause == "floors with tails" and self.can_have_factors:
+            return Advice(cause, call, f"{SENTENCES[cause]} A factor stands for it.")
         if cause == "singular covariance" and not finding.worst:
             if "log-ratios" in self.remedies:
                 return Advice(cause, call, "A factor can stand for their constant sum.")
             key = "constant sums"
-        elif (
-            cause in ("autocorrelation", "emptied band")
-            and "emptied band" in self.flagged
-        ):
+        elif cause in _IN_TIME and 0 < self.n_in_group <= _FEW_WAVES:
+            return Advice(cause, {}, PANEL)
+        elif cause in _IN_TIME and (text := self._if_in_time(columns)):
+            return Advice(cause, {}, text)
+        elif cause in ("skewness", "few values") and "persistence" in self.flagged:
+            return Advice(cause, {}, SENTENCES["persistence"])
+        elif cause in _IN_TIME and "emptied band" in self.flagged:
             if call:
                 return Advice(cause, call)
             key = "emptied band"
@@ -169,12 +205,28 @@ class Diagnosis:
             text, call = "Take differences, or pass trends as confounds.", {}
         elif advised.time_series:
             text = "Use time_series only for rows in time order."
+        elif self.n_in_group:
+            text = f"The groups are too short for lags. {PANEL}"
         else:
             low, high = _COEFFICIENT_RANGE
             coefficient = min(max(abs(finding.value), low), high)
             step = math.ceil(_LOG_THINNED / math.log(coefficient))
             text = f"The rows are too few for lags, so thin the series to X[::{step}]."
         return Advice(cause, call, text)
+
+    def _if_in_time(self, columns: Columns) -> str:
+        """Word what a series would need, of rows that may be merely sorted."""
+        now, then = (
+            own.advised(columns) for own in (self, replace(self, is_in_time=True))
+        )
+        if now == then:
+            return ""
+        added = dict(then.parameters.items() - now.parameters.items())
+        return (
+            f"If the rows are in time order, add {as_call(added)}. If they are merely "
+            "sorted, that would do harm: pass any class or place that shifts the "
+            "values as confounds."
+        )
 
 
 def in_words(advice: list[Advice]) -> str:

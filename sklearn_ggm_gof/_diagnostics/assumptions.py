@@ -7,12 +7,13 @@ import numpy as np
 from .._engine.forms import Graph
 from .._inference.evidence import Evidence
 from .._input.data import Data
-from .._input.origin import Finding
-from .._input.residuals import has_constant_sums
+from .._input.origin import TAIL_CHECKS, Finding
+from .._input.residuals import has_constant_sums, with_dichotomies
 from .._input.rows import Rows
-from .._input.steps import Findings, Steps
+from .._input.steps import Findings, Steps, cleared
 from .._preparation import band_pass
 from .._preparation.copula import tied_columns
+from .._preparation.dates import by_dates, has_dates
 from .._preparation.lags import spare_rows
 from .._preparation.log_ratios import are_log_ratios
 from .._preparation.pipeline import prepare, steps_for
@@ -24,7 +25,9 @@ from .._support.waits import waiting
 from ..exceptions import SelectionWarning
 from .advice import Diagnosis
 from .departures import N_WORST, measure
-from .relations import MAX_REPEATS, find_relations, repeated_share
+from .floors import floors_with_tails
+from .left_in_time import CHECK, left_in_time, persistence
+from .relations import MAX_REPEATS, computed_columns, find_relations, repeated_share
 
 # This only decides advice. Lags are named if they explain two thirds of the misfit.
 _CROSS_LAG_RATIO = 3
@@ -39,21 +42,80 @@ def diagnose(
 
     ``in_time`` says whether the rows are in time order, if that is known.
     """
-    if not (found := measure(excerpt)):
-        return Diagnosis(excerpt.origin.findings, steps.model)
-    found = _given_order(found, steps.is_serial or in_time)
+    is_series = steps.is_serial or in_time
+    if is_series is None and has_dates(excerpt):
+        is_series = True
+    if is_series:
+        with only_warnings_of(SelectionWarning):
+            excerpt = by_dates(excerpt)[0]
+    # A dichotomy is not Gaussian, and need not be. It shifts the others.
+    kinds = excerpt.table.kinds
+    rows = _given(excerpt, (*kinds.dichotomies, *kinds.two_valued))
+    if not (found := measure(rows)):
+        return Diagnosis((*excerpt.origin.findings, *_items(excerpt)), steps.model)
+    found = _given_order(found, is_series)
     is_autocorrelated = found["autocorrelation"].flagged
     if is_autocorrelated and not steps.is_serial:
-        found |= tails_among(checks_after(Whitening(), excerpt, measure))
-    found |= _structure(excerpt, n_rows, is_autocorrelated or steps.is_serial)
+        found |= tails_among(checks_after(Whitening(), rows, measure))
+    found |= relations_in(excerpt)
+    found |= _structure(rows, n_rows, is_autocorrelated or steps.is_serial)
+    coefficient = found["autocorrelation"].value * is_autocorrelated
+    if is_series:
+        found[CHECK] = left_in_time(rows)
     for step in steps:
-        found = step.review(found, excerpt, measure)
-    findings = (*found.values(), *excerpt.origin.findings)
-    return Diagnosis(
-        tuple(f if f.flagged else replace(f, worst=()) for f in findings),
+        found = step.review(found, rows, measure)
+    if any(f.flagged and f.check == "filled values" for f in excerpt.origin.findings):
+        found = cleared(found, *TAIL_CHECKS, "skewness", "few values")
+    lengths = [len(group.values) for group in excerpt.groups]
+    diagnosis = Diagnosis(
+        (*found.values(), *excerpt.origin.findings, *_items(excerpt)),
         steps.model,
         remedies=_possible_remedies(excerpt, steps.model.lags + 1),
+        is_in_time=bool(is_series),
+        n_in_group=int(np.median(lengths)) if len(lengths) > 1 else 0,
     )
+    findings = diagnosis.findings
+    if diagnosis.advised(excerpt).distribution == "copula":
+        findings += _against_copula(rows, steps, coefficient * bool(is_series))
+    return replace(
+        diagnosis,
+        findings=tuple(f if f.flagged else replace(f, worst=()) for f in findings),
+    )
+
+
+def _given(rows: Rows, columns: tuple[int, ...]) -> Rows:
+    """Move some columns to the confounds, and leave them empty."""
+    if not columns:
+        return rows
+    is_moved = np.isin(np.arange(rows.size), columns)
+    groups = (
+        group.with_values(
+            np.where(is_moved, np.nan, group.values),
+            confounds=with_dichotomies(group, columns),
+        )
+        for group in rows.groups
+    )
+    return replace(rows, groups=tuple(groups))
+
+
+def _items(rows: Rows) -> tuple[Finding, ...]:
+    """Flag a table whose dichotomies are so many that they may be items of a test."""
+    if 2 * len(columns := rows.table.dichotomies) <= rows.size:
+        return ()
+    return (Finding("binary items", len(columns) / rows.size, True, columns),)
+
+
+def _against_copula(
+    rows: Rows, steps: Steps, coefficient: float
+) -> tuple[Finding, ...]:
+    """Check for what a copula cannot take, where one is used or advised."""
+    found = [persistence(rows, coefficient)] if coefficient else []
+    if binary := rows.table.kinds.two_valued:
+        found.append(Finding("two values", len(binary), True, binary))
+    if not steps.need_whole_graph:
+        with only_warnings_of(SelectionWarning):
+            found.append(floors_with_tails(rows))
+    return tuple(found)
 
 
 def _given_order(found: Findings, in_time: bool | None) -> Findings:
@@ -68,15 +130,22 @@ def _given_order(found: Findings, in_time: bool | None) -> Findings:
     return found | {right: moved, wrong: replace(found[wrong], flagged=False)}
 
 
-def _structure(excerpt: Rows, n_rows: int, is_series: bool) -> Findings:
+def relations_in(excerpt: Rows) -> Findings:
     values = np.vstack([group.values for group in excerpt.groups])
     sums, repeats = has_constant_sums(values), repeated_share(values)
+    singular = None if sums else computed_columns(values)
+    findings = (
+        singular or Finding("singular covariance", float(sums), sums),
+        Finding("repeated rows", repeats, repeats > MAX_REPEATS),
+    )
+    return {finding.check: finding for finding in findings}
+
+
+def _structure(excerpt: Rows, n_rows: int, is_series: bool) -> Findings:
     tied = np.flatnonzero(tied_columns(excerpt, n_rows)).tolist()
     stopband = band_pass.median_stopband_share(excerpt) if is_series else 0.0
     share = len(tied) / excerpt.size
     findings = (
-        Finding("singular covariance", float(sums), sums),
-        Finding("repeated rows", repeats, repeats > MAX_REPEATS),
         Finding("few values", share, share > 0, tuple(tied[:N_WORST])),
         Finding("emptied band", stopband, stopband > band_pass.MAX_STOPBAND_SHARE),
     )

@@ -36,6 +36,9 @@ _MIN_AUTOCORRELATION, _MIN_LONE_AUTOCORRELATION = 0.05, 0.3
 # The same for the variance of the rows' lengths, over that of Gaussian rows. Their
 # metric has at least this ridge.
 _MIN_LENGTH_RATIO, _MIN_RIDGE = 1.1, 0.1
+# A series rises and falls, each in at least this share of its steps. With so many
+# levels, it seldom stays.
+_MIN_TURNS, _MANY_LEVELS = 0.05, 10
 
 
 def measure(data: Rows) -> dict[str, Finding]:
@@ -58,17 +61,24 @@ def measure(data: Rows) -> dict[str, Finding]:
     observed = observed[unexplained > 1e-6]
     some = slice(None, None, -(-len(varying) // _MAX_JOINT_COLUMNS))
     correlation = residuals[:, some].T @ residuals[:, some]
-    complete = rows[observed[:, some].all(axis=1), some]
-    n_free = dof - len(rows) + len(complete)
-    joint = Finding("joint tails", 0.0, False)
-    if n_free + 1 >= MIN_ROWS:
-        joint = _joint_tails(unit_columns(complete), n_free)
+    codes = np.arange(len(bases)).repeat([len(basis) for basis in bases])
+    is_complete, codes = observed[:, some].all(axis=1), codes[unexplained > 1e-6]
+    # Groups have covariances of their own, whose mixture would look like tails.
+    parts = [
+        (own := rows[is_complete & (codes == g)][:, some], len(own) - basis.shape[1])
+        for g, basis in enumerate(bases)
+    ]
+    if np.median([n_free for _, n_free in parts]) + 1 < MIN_ROWS:
+        parts = [(rows[is_complete][:, some], dof - int(np.sum(~is_complete)))]
+    joint = _joint_tails([part for part in parts if part[1] + 1 >= MIN_ROWS])
     follows = [np.append(False, group.follows[1:]) for group in data.groups]
+    in_time = _autocorrelation(residuals, bases, follows, correlation, varying)
+    likeness = _lag_one(residuals, bases, follows) * in_time[0].flagged
     findings = (
         _column_tails(rows, observed.sum(axis=0), correlation, varying),
         joint,
-        _skewness(np.where(observed, rows, np.nan), correlation, varying),
-        *_autocorrelation(residuals, bases, follows, correlation, varying),
+        _skewness(np.where(observed, rows, np.nan), correlation, varying, likeness),
+        *in_time,
     )
     return {finding.check: finding for finding in findings}
 
@@ -110,7 +120,23 @@ def _column_tails(
     return Finding("column tails", float(excess.mean()), flagged, worst)
 
 
-def _joint_tails(rows: Floats, dof: int) -> Finding:
+def _joint_tails(parts: list[tuple[Floats, int]]) -> Finding:
+    """Pool the parts, each of which has rows and their degrees of freedom."""
+    each = [
+        _lengths(unit_columns(rows[:, rows.any(axis=0)]), dof) for rows, dof in parts
+    ]
+    if not each:
+        return Finding("joint tails", 0.0, False)
+    ratios, spreads, excess = np.transpose(each)
+    weights = spreads**-2
+    ratio = np.average(ratios, weights=weights)
+    is_significant = np.log(ratio) > _CRITICAL / np.sqrt(weights.sum())
+    flagged = bool(is_significant and ratio > _MIN_LENGTH_RATIO)
+    return Finding("joint tails", float(np.average(excess, weights=weights)), flagged)
+
+
+def _lengths(rows: Floats, dof: int) -> tuple[float, float, float]:
+    """Return the lengths' variance over a Gaussian one, its error, and the kurtosis."""
     # Mardia's (1970) kurtosis, with the inverse covariance damped so that it exists at
     # any p. Given the scatter matrix, the variance of the rows' lengths is known
     # exactly.
@@ -127,17 +153,22 @@ def _joint_tails(rows: Floats, dof: int) -> Finding:
     ratio = max(lengths.var() / expected, 1e-12)
     spread = np.sqrt((2 + 12 * np.sum(centred**4) / squares**2) / dof)
     excess = 3 * (ratio - 1) * expected / (expected + lengths.mean() ** 2)
-    flagged = bool(np.log(ratio) > _CRITICAL * spread and ratio > _MIN_LENGTH_RATIO)
-    return Finding("joint tails", float(excess), flagged)
+    return ratio, spread, excess
 
 
-def _skewness(rows: Floats, correlation: Floats, varying: Integers) -> Finding:
+def _skewness(
+    rows: Floats, correlation: Floats, varying: Integers, likeness: Floats
+) -> Finding:
     # The gap between mean and median (Miao, Gel and Gastwirth, 2006), since the third
     # moment mistakes heavy tails for skewness.
     n = np.isfinite(rows).sum(axis=0)
     gaps = rows - (np.median if n.min() == len(rows) else np.nanmedian)(rows, axis=0)
     gap = np.nansum(gaps, axis=0) / np.maximum(np.nansum(np.abs(gaps), axis=0), 1e-300)
     variance = (np.pi / 2 - 1) * np.pi / 2 / n
+    # The gap is odd and has no linear part, so in a series its terms correlate about as
+    # the cube of the values do.
+    cubes = np.clip(likeness, 0, 1 - 1 / n) ** 3
+    variance *= (1 + cubes) / (1 - cubes)
     scores = gap**2 / variance
     pooled = _pooled((scores - 1) / np.sqrt(2), correlation, 4)
     effect = np.sqrt(max(np.mean(gap**2 - variance), 0))
@@ -151,6 +182,16 @@ def _skewness(rows: Floats, correlation: Floats, varying: Integers) -> Finding:
     return Finding("skewness", float(effect), flagged, _worst(scores, varying))
 
 
+def _lag_one(residuals: Floats, bases: list[Floats], follows: list[Mask]) -> Floats:
+    """Return each column's autocorrelation."""
+    dof = sum(len(basis) - basis.shape[1] for basis in bases)
+    linked = np.concatenate(follows)[1:]
+    lagged = np.einsum("ij,ij->j", residuals[1:][linked], residuals[:-1][linked])
+    # This is what regressing out takes away.
+    lost = sum(np.vdot(b[1:][f[1:]], b[:-1][f[1:]]) for b, f in zip(bases, follows))
+    return lagged + lost / dof
+
+
 def _autocorrelation(
     residuals: Floats,
     bases: list[Floats],
@@ -160,12 +201,7 @@ def _autocorrelation(
 ) -> tuple[Finding, Finding]:
     """Measure how alike successive rows are, and say whether they are a series."""
     dof = sum(len(basis) - basis.shape[1] for basis in bases)
-    linked = np.concatenate(follows)[1:]
-    lagged = np.einsum("ij,ij->j", residuals[1:][linked], residuals[:-1][linked])
-    # This is what regressing out takes away.
-    lagged += (
-        sum(np.vdot(b[1:][f[1:]], b[:-1][f[1:]]) for b, f in zip(bases, follows)) / dof
-    )
+    linked, lagged = np.concatenate(follows)[1:], _lag_one(residuals, bases, follows)
     scores, value = lagged * np.sqrt(dof), float(lagged.mean())
     in_all = (
         abs(_pooled(scores, correlation, 2)) > _CRITICAL
@@ -180,6 +216,25 @@ def _autocorrelation(
         Finding("autocorrelation", value, flagged and decays, worst),
         Finding("sorted rows", value * (not decays), not decays, worst),
     )
+
+
+def looks_like_series(rows: Rows) -> bool:
+    """Say whether most columns are autocorrelated, and none is sorted or in blocks."""
+    values = np.vstack([group.values for group in rows.groups])
+    ranks = np.nan_to_num(
+        stats.zscore(
+            stats.rankdata(values, axis=0, nan_policy="omit"), nan_policy="omit"
+        )
+    )
+    likeness = np.abs((ranks[1:] * ranks[:-1]).mean(axis=0))
+    steps = np.diff(values, axis=0)
+    stays, rises = (steps == 0).mean(axis=0), (steps > 0).mean(axis=0)
+    falls = (steps < 0).mean(axis=0)
+    is_sorted = np.minimum(rises, falls) < _MIN_TURNS
+    n_levels = (np.diff(np.sort(values, axis=0), axis=0) > 0).sum(axis=0)
+    is_blocked = (stays > 0.5) & (n_levels > _MANY_LEVELS)
+    is_general = np.quantile(likeness, 0.25) > 2 / np.sqrt(len(values))
+    return bool(is_general and not (is_sorted | is_blocked).any())
 
 
 def _decays(residuals: Floats, linked: Mask) -> bool:

@@ -10,6 +10,9 @@ from .._support.threads import one_blas_thread
 
 # These only decide advice, which names fewer factors than this, with so many rows each.
 _MAX_FACTORS, _ROWS_PER_FACTOR = 10, 10
+# A factor would become two columns that share more of their variance, and take their
+# edge from the network.
+_MAX_SHARED = 0.9
 
 
 @one_blas_thread()
@@ -21,14 +24,15 @@ def n_missing_factors(problem: Problem, n_fitted: int) -> int:
     most = sum(
         2 * n_loadings(graph.size, n_fitted + k) < graph.n_non_edges for k in counts
     )
-    if not most:
+    if not most or np.square(np.triu(scatter.correlation, 1)).max() > _MAX_SHARED:
         return 0
     penalty = np.log(scatter.dof) / scatter.dof
     try:
         fit = fit_factors(
             scatter.root, scatter.dof, graph.non_edges(), most, graph.size * penalty
         )
-        if not (count := int(np.sum(fit.strengths > 1))):
+        # A factor that stands for one edge would take that edge from the network.
+        if not (count := fit.n_wide()) or count < np.sum(fit.strengths > 1):
             return 0
         mended = gaussian_search([scatter], graph, graph.to_mask(), DEFAULT_FDR)
         on_mended = fit_on_graph(scatter.correlation, mended.non_edges(), 1e-5)

@@ -5,34 +5,89 @@ import pandas as pd
 
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.origin import Finding
+from .._input.residuals import unit_columns
 from .._input.rows import Rows
-from .._support.types import Floats
+from .._support.types import Floats, Integers
 
 # These only decide a warning. Up to this share of repeated rows is taken for chance or
 # a slip, among so many leading rows and columns.
 MAX_REPEATS, _LEADING_ROWS, _LEADING_COLUMNS = 0.02, 500, 50
-# Data is continuous if, of at least so many distinct rows, two columns tell this share
-# apart.
-_MIN_DISTINCT, _CONTINUOUS_SHARE = 10, 0.9
+# Repeats are judged if so many of the distinct rows, and this share, stand alone.
+_MIN_ALONE, _MIN_ALONE_SHARE = 10, 0.1
+# Unless this share stands alone, up to the second share can come again by chance.
+_CONTINUOUS, _MAX_CHANCE = 0.9, 0.4
+# So many rows to spare keep a relation between the columns from holding by chance.
+_SPARE_ROWS = 10
+# A rounded column is taken as computed if at most this share of its variance is left,
+# with at most this multiple of the rounding's deviation.
+_MAX_ROUNDED, _ROUNDING_MARGIN = 0.01, 1.25
 
 
 def repeated_share(values: Floats) -> float:
-    """Return the share of the leading rows that come again, in continuous data."""
-    head = np.nan_to_num(values[:_LEADING_ROWS, :_LEADING_COLUMNS])
-    distinct = np.unique(head, axis=0)
-    n_levels = (np.diff(np.sort(distinct, axis=0), axis=0) != 0).sum(axis=0) + 1
-    # Rows of a few levels come again by chance.
-    if len(distinct) < _MIN_DISTINCT or np.sort(n_levels)[
-        -2:
-    ].min() < _CONTINUOUS_SHARE * len(distinct):
+    """Return the share that comes again, of the leading rows that stand alone.
+
+    Such a row matches no other on either half of the columns. Rows of a few levels
+    come again by chance, but then they also have such partial matches.
+    """
+    values = values[:, :_LEADING_COLUMNS]
+    head = values[:_LEADING_ROWS]
+    n_levels = (np.diff(np.sort(head, axis=0), axis=0) > 0).sum(axis=0)
+    order = np.argsort(-n_levels, kind="stable")
+    suspects = pd.Index(values[:, order[0]]).isin(head[:, order[0]])
+    rows = pd.DataFrame(values[np.flatnonzero(suspects)[: 20 * _LEADING_ROWS]])
+    keys = pd.util.hash_pandas_object(rows, index=False)
+    is_first = ~keys.duplicated()
+    is_repeated, distinct = keys.duplicated(keep=False)[is_first], rows[is_first]
+    counts = keys.value_counts()
+    # Chance leaves many rows single, and does not give most of them the same count.
+    is_even = counts.min() > 1 and np.mean(counts == counts.min()) > 0.5
+    if is_even and len(counts) >= 3 * _MIN_ALONE:
+        return 1.0
+    halves = (distinct[half] for half in (order[::2], order[1::2]))
+    is_alone = ~np.any([half.duplicated(keep=False) for half in halves], axis=0)
+    if is_alone.sum() < max(_MIN_ALONE, _MIN_ALONE_SHARE * len(distinct)):
         return 0.0
-    column = int(n_levels.argmax())
-    suspects = pd.Index(values[:, column]).isin(distinct[:, column])
-    rows = np.nan_to_num(
-        values[np.flatnonzero(suspects)[: 20 * _LEADING_ROWS], :_LEADING_COLUMNS]
+    share = float(is_repeated[is_alone].mean())
+    return share if is_alone.mean() > _CONTINUOUS or share > _MAX_CHANCE else 0.0
+
+
+def computed_columns(values: Floats) -> Finding | None:
+    """Look for an exact linear relation in the complete rows, if they are enough."""
+    varying = np.flatnonzero(np.fmax.reduce(values) > np.fmin.reduce(values))
+    rows = values[:, varying].astype(np.float64)
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    if len(np.unique(rows, axis=0)) < len(varying) + _SPARE_ROWS:
+        return None
+    varies = np.ptp(rows, axis=0) > 0
+    rows, varying = rows[:, varies], varying[varies]
+    centred = (rows - rows[0]) / np.ptp(rows, axis=0)
+    root = unit_columns(centred - centred.mean(axis=0)).T
+    left, lengths, _ = np.linalg.svd(root, full_matrices=False)
+    if (rank := int((lengths**2 > NEGLIGIBLE).sum())) < len(left):
+        return _singular(left[:, rank:], varying)
+    # A mean score is often rounded, which leaves it the variance step² / 12.
+    unexplained = 1 / np.square(left / lengths).sum(axis=1)
+    j = int(unexplained.argmin())
+    deviation, column = rows[:, j].std() * np.sqrt(unexplained[j]), rows[:, j]
+    steps = (10.0**-k for k in range(1, 10))
+    step = next(
+        (s for s in steps if np.allclose(column / s, np.rint(column / s), 0, 1e-4)), 0
     )
-    counts = np.unique(rows, axis=0, return_counts=True)[1]
-    return float((counts > 1).sum() / len(distinct))
+    if unexplained[j] < _MAX_ROUNDED and deviation < _ROUNDING_MARGIN * step / np.sqrt(
+        12
+    ):
+        return Finding("singular covariance", 1, True, (int(varying[j]),))
+    return None
+
+
+def _singular(weights: Floats, columns: Integers) -> Finding:
+    """A total has the largest weight in its relation. A constant sum has no culprit."""
+    size, count = weights.shape
+    is_closed = count == 1 and abs(np.sign(weights.round(6)).sum()) == size > 2
+    # Of twins, the later one is more likely to have been added.
+    order = np.argsort(np.linalg.norm(weights, axis=1).round(6), kind="stable")[::-1]
+    worst = columns[order[: count * (not is_closed)]]
+    return Finding("singular covariance", count, True, tuple(worst.tolist()))
 
 
 def find_relations(rows: Rows, repeats: float) -> list[Finding]:
@@ -45,8 +100,4 @@ def find_relations(rows: Rows, repeats: float) -> list[Finding]:
         return []
     if wide:
         return [Finding("repeated rows", max(repeats, count / scatter.dof), True)]
-    # A total has the largest weight in its relation. A constant sum has no culprit.
-    weights = left[:, rank:]
-    closed = count == 1 and abs(np.sign(weights.round(6)).sum()) == rows.size
-    worst = np.argsort(-np.linalg.norm(weights, axis=1))[: count * (not closed)]
-    return [Finding("singular covariance", count, True, tuple(worst.tolist()))]
+    return [_singular(left[:, rank:], np.arange(rows.size))]

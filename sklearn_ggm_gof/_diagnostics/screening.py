@@ -14,15 +14,12 @@ from .._input.groups import Group
 from .._input.origin import Finding
 from .._input.residuals import filled_rows, unit_columns, unit_residuals_of
 from .._input.rows import Rows
-from .._input.table import Block, Table
+from .._input.table import Block
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from .departures import N_WORST
+from .stand_ins import filled_values, no_answer_code
 
-_LONG_CODES = [10**k - d for k in range(2, 10) for d in (1, 2, 3)]
-_LONG_CODES += [(10**k - 1) // 9 * d for k in range(2, 10) for d in (6, 7, 8)]
-_CODES = np.array([-1, -7, -8, -9, 7, 8, 9, *_LONG_CODES, *np.negative(_LONG_CODES)])
-_CODE_SET = frozenset(_CODES.tolist())
 # A file keeps only a few digits, and a true cause leaves far more unexplained.
 _EXACT = 1e-6
 # To save time, only so many rows, columns, incomplete columns and groups are read.
@@ -32,11 +29,6 @@ _SCREENED_ROWS, _SCREENED_COLUMNS, _SCREENED_INCOMPLETE, _SCREENED_GROUPS = (
     50,
     12,
 )
-# Related codes, such as 66 and 99, lie within this share of each other.
-_CODE_FAMILY = 0.34
-# A code's least gap from all other values, in their range: for one of several digits
-# that is frequent or rare, and for one of a single digit.
-_FREQUENT_GAP, _RARE_GAP, _DIGIT_GAP = 0.5, 10, 0.7
 # The level for missingness that depends on other columns, before Bonferroni's
 # correction, and the least gap that is flagged, in standard deviations.
 _MISSINGNESS_LEVEL, _MIN_MISSINGNESS_GAP = 0.002, 0.4
@@ -50,42 +42,20 @@ _SPARE_ROWS = 10
 def screen(rows: Rows) -> tuple[Finding, ...]:
     """Run the checks that apply to these rows."""
     table = rows.table
-    findings = [_code(table)]
+    # Each group may have been filled with its own means.
+    blocks: list[Block] = [table, *rows.groups[:2]] if rows.is_grouped else [table]
+    filled = max(map(filled_values, blocks), key=lambda found: len(found.worst))
+    findings = [no_answer_code(table), filled]
+    if nominal := table.kinds.nominal:
+        findings.append(Finding("nominal columns", len(nominal), True, nominal))
     if rows.has_missing:
         findings.append(_dependent_missingness(rows.excerpt()))
     if table.confounds is not None:
-        blocks = [table, rows.groups[0]] if rows.is_grouped else [table]
-        computed = any(map(_has_computed_confound, blocks))
+        computed = any(map(_has_computed_confound, blocks[:2]))
         findings.append(Finding("computed confounds", float(computed), computed))
     if len(rows.groups) > 1:
         findings.append(_dependent_groups(rows))
     return tuple(findings)
-
-
-def _code(table: Table) -> Finding:
-    """Look for a value such as 99 or -999, far from all the others of its column."""
-    found: dict[float, list[int]] = {}
-    for ends in table.high, table.low:
-        for j, end in enumerate(ends.tolist()):
-            if end in _CODE_SET and _is_code(table.values[:, j] * 1.0, end):
-                found.setdefault(end, []).append(j)
-    code = max(found, key=lambda code: len(found[code]), default=0.0)
-    return Finding("no-answer code", code, bool(found), tuple(found.get(code, ())))
-
-
-def _is_code(column: Floats, end: float) -> bool:
-    # Surveys use several, such as 98 for a refusal and 99 for no opinion.
-    alike = np.isin(column, _CODES[np.abs(_CODES - end) <= _CODE_FAMILY * abs(end)])
-    rest, count = column[~alike & ~np.isnan(column)], alike.sum()
-    if not rest.size or (spread := np.ptp(rest)) == 0:
-        return False
-    gap = np.abs(column[alike][:, None] - [rest.min(), rest.max()]).min()
-    if rest.min() < end < rest.max() or gap < 2:
-        return False
-    if abs(end) > 9:
-        return bool(gap > (_FREQUENT_GAP if count > 2 else _RARE_GAP) * spread)
-    is_lone_negative = end < 0 <= rest.min() and len(np.unique(rest)) > 2
-    return bool(count > 3 and (gap > _DIGIT_GAP * spread or is_lone_negative))
 
 
 @one_blas_thread()

@@ -28,6 +28,9 @@ _MAX_PARAMETERS = 2500
 # An extrapolation that fails is shortened by this ratio, down to this many EM steps.
 # That changes the fit only within _NO_GAIN.
 _SHORTENING, _MIN_EXTRAPOLATION = 3, 1.5
+# A factor acts as one edge if two columns take this share of its effect. Among
+# _FEW_COLUMNS, equal effects already give two of them 0.4, so none is blamed.
+_PAIR_SHARE, _FEW_COLUMNS = 0.8, 5
 
 
 class Factors(NamedTuple):
@@ -43,6 +46,15 @@ class Factors(NamedTuple):
         """Return the weights of the factors' means given a row, and their spread."""
         weights = self.loadings.T @ self.precision / self.strengths[:, None]
         return weights, self.strengths**-0.5
+
+    def n_wide(self) -> int:
+        """Count the factors that were kept, and that act on more than one pair."""
+        effects = (self.precision @ self.loadings) ** 2
+        effects /= self.precision.diagonal()[:, None]
+        of_pair = np.sort(effects, axis=0)[-2:].sum(axis=0)
+        is_wide = of_pair < _PAIR_SHARE * effects.sum(axis=0)
+        is_wide |= len(effects) <= _FEW_COLUMNS
+        return int(np.sum((self.strengths > 1) & is_wide))
 
     def residual(self, root: Floats) -> Floats:
         """Return a root of the covariance that is expected without the factors."""
@@ -146,7 +158,7 @@ def edge_inflation(correlation: Floats, non_edges: Mask, loadings: Floats) -> Fl
     inflation = np.ones(correlation.shape)
     if len(i) > _MAX_PARAMETERS:
         return inflation
-    fit = fit_on_graph(ridged(correlation), non_edges, 1e-4)
+    fit = fit_on_graph(ridged(correlation), non_edges, 1e-6)
     units = np.sqrt(fit.precision.diagonal())
     precision, whole = (
         fit.precision / units / units[:, None],

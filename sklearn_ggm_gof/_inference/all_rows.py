@@ -6,7 +6,7 @@ from .._engine.forms import Graph
 from .._input.covariance import Covariance
 from .._input.data import Data
 from .._preparation.copula import lost_to_ties
-from .._preparation.imputation import FIXED_SEED, Imputed
+from .._preparation.imputation import impute_to_publish
 from .._preparation.studentisation import with_variances
 from .._support.threads import one_blas_thread
 from .evidence import Evidence
@@ -22,20 +22,13 @@ _N_SANDWICHES = 8
 _MIN_SHARE_LEFT = 2 / 3
 
 
-def evidence_of_all(data: Data, graph: Graph) -> Evidence:
-    """Its graph is the complete one if the rows allow that, and otherwise this one."""
-    if is_long_enough(data) and not data.steps.need_whole_graph:
-        graph = Graph.complete(data.size)
-    return evidence_under(data, graph, ERROR_TO_PUBLISH)
-
-
 @one_blas_thread()
 def evidence_under(data: Data, graph: Graph, max_error: float) -> Evidence:
     """A graph or a network to publish should not depend on the seed of a test."""
     if isinstance(data, Covariance):
         return Evidence(data.scatters, graph)
     if data.needs_imputation or data.has_missing:
-        imputed = Imputed(data, graph.non_edges(), FIXED_SEED, max_error)
+        imputed = impute_to_publish(data, graph, max_error)
         count = _N_SANDWICHES if max_error <= ERROR_TO_PUBLISH else 1
         data = with_variances(imputed.mean, graph, imputed.draws(count))
     elif data.steps.is_approximate:

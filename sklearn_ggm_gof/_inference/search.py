@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.forms import Graph, Scatter
 from .._engine.stepwise import Search
 from .._input.data import Data
 from .._input.rows import Rows
+from .._preparation.imputation import has_room_for_factors
 from .._support.messages import warn
 from .._support.types import Mask
 from .._support.waits import waiting
@@ -41,6 +43,9 @@ def search_graph(
         )
         search = Search(evidence.for_search, start.to_mask(), keep)
         has_settled = search.run(fdr)
+        # Beside so many edges, hidden factors could not be told from them.
+        if not has_room_for_factors(data, int(np.sum(~search.joined) - data.size) // 2):
+            break
         is_same = (search.joined == graph.to_mask()).all()
         graph = Graph.from_mask(search.joined)
         if is_same:
@@ -57,8 +62,8 @@ def search_graph(
 def first_graph(data: Data, graph: Graph, keep: Mask, fdr: float) -> Graph:
     """Return the graph to impute under at first. The latest step that has one wins."""
 
-    def search(scatters: Sequence[Scatter], start: Graph) -> Graph:
-        return gaussian_search(scatters, start, keep, fdr)
+    def search(scatters: Sequence[Scatter], start: Graph, keeps: bool) -> Graph:
+        return gaussian_search(scatters, start, keep & keeps, fdr)
 
     for step in reversed(data.steps):
         assert isinstance(data, Rows)

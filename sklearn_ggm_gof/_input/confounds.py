@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from .._support.messages import quote
 from .._support.types import DataLike, Floats, Integers, Mask
 from .frames import check_header, to_pandas
-from .labels import spelling
+from .labels import spelling, warn_of_slips
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
@@ -87,6 +87,7 @@ def encode_groups(
             f"{name} has {(codes < 0).sum()} missing labels. Label those rows, or drop "
             f"them from both X and {name}."
         )
+    warn_of_slips(labels, name)
     if kept is not None:
         codes = labels.get_indexer(column)
     return (codes.astype(np.int64) if len(labels) > 1 else None), tuple(labels)
@@ -134,6 +135,7 @@ def _encode(column: pd.Series, name: str) -> Floats:
     else:
         codes, levels = pd.factorize(column)
         n_missing = int((codes < 0).sum())
+        warn_of_slips(levels, f"Confound {name}")
         if len(levels) == len(column):
             raise ValueError(
                 f"Confound {name} puts each row in a group of its own, such as "

@@ -23,8 +23,15 @@ def to_pandas(data: Any) -> Any:
     if type(data).__name__ == "LazyFrame":
         raise ValueError("A LazyFrame holds no values yet. Pass frame.collect().")
     if not hasattr(data, "columns"):
-        return pd.Series(data.to_numpy(), name=data.name)
-    return pd.DataFrame({name: data[name].to_numpy() for name in data.columns})
+        return pd.Series(_from_polars(data), name=data.name)
+    return pd.DataFrame({name: _from_polars(data[name]) for name in data.columns})
+
+
+def _from_polars(series: Any) -> Any:
+    values, kind = series.to_numpy(), type(series.dtype).__name__
+    if kind == "Enum":
+        return pd.Categorical(values, series.dtype.categories.to_list(), ordered=True)
+    return pd.Categorical(values) if kind == "Categorical" else values
 
 
 def check_header(frame: pd.DataFrame, what: str) -> None:
@@ -111,6 +118,7 @@ def _way_out(value: Any) -> str:
             'thousands, use thousands=",".'
         )
     return (
-        "Convert it to numbers or drop it. Row labels and dates belong in the index, "
-        "and subjects or sites in groups or confounds."
+        "If its values have an order, make it an ordered categorical. If it has three "
+        "or more that have none, such as sites, pass it as confounds= or groups=. Row "
+        "labels and dates belong in the index."
     )

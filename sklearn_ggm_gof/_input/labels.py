@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -11,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.messages import listing, quote
+from .._support.messages import listing, quote, shorten, warn
 from .._support.types import Integers
+from ..exceptions import InputWarning
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,28 @@ def spelling(label: Any) -> Hashable:
     if _is_integer(label):
         return str(int(label))
     return label.strip().casefold() if isinstance(label, str) else label
+
+
+def warn_of_slips(labels: Iterable[Hashable], name: str) -> None:
+    """Name labels that are blank, or that only case, spaces or Unicode tell apart."""
+    alike = defaultdict(list)
+    for label in filter(lambda label: isinstance(label, str), labels):
+        alike[
+            "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+        ].append(label)
+    if blank := alike.pop("", None):
+        warn(
+            f"{name} has the blank label {listing(blank)}, which counts as any other. "
+            "If it means that the label is missing, drop those rows.",
+            InputWarning,
+        )
+    if twins := [own for own in alike.values() if len(own) > 1]:
+        named = shorten(" and ".join(ascii(str(x)) for x in own) for own in twins)
+        warn(
+            f"{name} has labels that differ only in case, spaces or Unicode form, and "
+            f"they count as different: {named}. If they are one, spell them alike.",
+            InputWarning,
+        )
 
 
 def _looks_like_integer(label: Any) -> bool:

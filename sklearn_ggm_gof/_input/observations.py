@@ -11,7 +11,7 @@ from .table import Block, Table
 def check_rows(table: Table) -> None:
     """Refuse a constant column or a square matrix, and warn of row counters."""
     _check_varying(table)
-    if len(table.values) == table.size and _is_symmetric(table.values):
+    if len(table.values) == table.size and is_symmetric(table.values):
         raise ValueError(
             "X is square and symmetric, so it does not look like rows of data. For a "
             "covariance or correlation matrix, call GoFTest.fit_covariance(covariance, "
@@ -32,7 +32,7 @@ def check_rows(table: Table) -> None:
     _warn_of_row_counters(table)
 
 
-def _is_symmetric(values: Floats) -> bool:
+def is_symmetric(values: Floats) -> bool:
     roots = np.sqrt(np.abs(np.nan_to_num(values.diagonal().astype(np.float64))))
     # NumPy 1 cannot take a NaN together with an array of tolerances.
     values = np.nan_to_num(values * 1.0)

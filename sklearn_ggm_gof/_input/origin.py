@@ -27,6 +27,9 @@ class Origin:
 
     from_covariance: bool = False
     findings: tuple[Finding, ...] = ()
+    # Which level of each dichotomy became 1, and what kind of container X was.
+    codings: tuple[str, ...] = ()
+    container: str = "array"
     confound_names: tuple[str, ...] = ()
     # These two stand in for the table, once a fitted estimator no longer has it.
     n_missing: int = 0

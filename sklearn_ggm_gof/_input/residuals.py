@@ -1,5 +1,7 @@
 """The rows of a table without their means, or with missing values filled."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._support.types import Floats
@@ -57,3 +59,11 @@ def has_constant_sums(values: Floats) -> bool:
     values -= values[0]
     # A file keeps only a few digits.
     return bool(values.sum(axis=1).std() < 1e-3 * np.sqrt(values.var(axis=0).sum()))
+
+
+def with_dichotomies(table: Block, columns: Sequence[int]) -> Floats | None:
+    """Return the confounds, with some two-valued columns beside them."""
+    parts = [] if table.confounds is None else [table.confounds]
+    if columns:
+        parts.append(filled_rows(table)[:, list(columns)].astype(np.float64))
+    return np.hstack(parts) if parts else None

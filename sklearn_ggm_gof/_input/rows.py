@@ -25,6 +25,10 @@ _N_CHECKED = 100_000
 _N_STRETCHES = 4
 # That is at least so many rows in all, and of each group that is read.
 _MIN_CHECKED_ROWS, _CHECKED_IN_GROUP = 500, 100
+PANEL = (
+    "Of a panel with a few waves, test one wave given the one before, with the people "
+    "in the same order: fit(X[wave == 2], confounds=X[wave == 1].to_numpy())."
+)
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Rows(Columns):
             raise ValueError(
                 f"Each of the {len(self.table.group_labels)} groups is too small to "
                 "test. groups takes a label that many rows share. Pass a number such "
-                "as age, or labels that only shift the means, as confounds."
+                "as age, or labels that only shift the means, as confounds. " + PANEL
             )
         return replace(self, groups=usable)
 

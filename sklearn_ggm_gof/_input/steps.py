@@ -23,8 +23,9 @@ if TYPE_CHECKING:
 Findings: TypeAlias = dict[str, Finding]
 # Checks some rows for tails, skewness and autocorrelation.
 Measure: TypeAlias = Callable[["Rows"], Findings]
-# Runs the stepwise search from a graph, taking some scatters as Gaussian.
-Searcher: TypeAlias = Callable[[Sequence[Scatter], Graph], Graph]
+# Runs the stepwise search from a graph, taking some scatters as Gaussian. The last
+# argument says whether it keeps the edges that it has to.
+Searcher: TypeAlias = Callable[[Sequence[Scatter], Graph, bool], Graph]
 _Kind = TypeVar("_Kind", bound="Step")
 
 

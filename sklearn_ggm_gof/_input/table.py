@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._support.messages import quote, shorten
 from .._support.types import DataLike, Floats, Integers, Mask
 from .confounds import encode_confounds, encode_groups, find_gaps
 from .frames import check_names, frame_to_numbers, is_polars, to_pandas
+from .kinds import Kinds, encode_categories, two_valued
 from .labels import Columns, columns_of
 
 _BLOCK_NUMBERS = 2**16
@@ -27,7 +28,7 @@ class Block(Columns):
 
     A missing value is NaN, and so are ``low`` and ``high`` in an empty column.
     ``follows`` marks the rows that come right after an earlier one of their group, with
-    no gap.
+    no gap. The ``dichotomies`` are columns with no latent value behind them.
     """
 
     values: NDArray[Any]
@@ -36,6 +37,7 @@ class Block(Columns):
     has_missing: bool
     confounds: Floats | None
     follows: Mask
+    dichotomies: tuple[int, ...] = field(default=(), kw_only=True)
 
     @property
     def empty(self) -> Mask:
@@ -46,8 +48,12 @@ class Block(Columns):
         """Each column's range, or 1 if it has none."""
         return np.where(self.high > self.low, self.high - self.low, 1.0)
 
+    @property
+    def is_dichotomy(self) -> Mask:
+        return np.isin(np.arange(self.size), self.dichotomies)
+
     def fields_of_block(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(Block)}
+        return {own.name: getattr(self, own.name) for own in fields(Block)}
 
     def with_values(self: _Self, values: NDArray[Any], **changes: Any) -> _Self:
         return replace(self, **_described(values), **changes)
@@ -66,6 +72,7 @@ class Table(Block):
     kept: Mask | None
     group_codes: Integers | None
     group_labels: tuple[Hashable, ...]
+    kinds: Kinds = field(default_factory=Kinds)
 
     @property
     def n_given(self) -> int:
@@ -128,8 +135,11 @@ def read_table(
     data = to_pandas(X)
     if isinstance(data, pd.DataFrame):
         check_names(data, "X")
+    numbers, kinds = _to_numbers(
+        data, {} if reset else getattr(estimator, "_levels", {})
+    )
     values = check_array(
-        _to_numbers(data),
+        numbers,
         dtype="numeric",
         ensure_all_finite=False,
         ensure_min_samples=min_rows,
@@ -147,6 +157,8 @@ def read_table(
     columns = columns_of(data)
     if estimator is not None:
         validate_data(estimator, data, reset=reset, skip_check_array=True)
+        if reset:
+            estimator._levels = kinds.levels
 
     kept, described = None, _described(values)
     if (
@@ -160,7 +172,10 @@ def read_table(
     if kept is not None:
         described, index = _described(values[kept]), _kept(index, kept)
         codes, follows = _kept(codes, kept), follows[kept]
+    binary = two_valued(described["values"], described["low"], described["high"], kinds)
     return Table(
+        kinds=replace(kinds, two_valued=binary),
+        dichotomies=kinds.dichotomies,
         labels=columns.labels,
         named=columns.named,
         **described,
@@ -187,19 +202,16 @@ def check_same_columns(fitted: Columns, table: Columns) -> None:
         )
 
 
-def _to_numbers(data: Any) -> Any:
-    if isinstance(data, pd.DataFrame):
-        return frame_to_numbers(data, "X")
+def _to_numbers(data: Any, known: dict[int, list[Any]]) -> tuple[Any, Kinds]:
     if isinstance(data, np.ma.MaskedArray):
-        return np.ma.filled(data.astype(np.float64), np.nan)
-    array = np.asarray(data) if isinstance(data, list | tuple) else data
-    if (
-        isinstance(array, np.ndarray)
-        and array.ndim == 2
-        and array.dtype.kind in "OUSMm"
-    ):
-        return frame_to_numbers(pd.DataFrame(array), "X")
-    return array
+        return np.ma.filled(data.astype(np.float64), np.nan), Kinds()
+    data = np.asarray(data) if isinstance(data, list | tuple) else data
+    if isinstance(data, np.ndarray) and data.ndim == 2 and data.dtype.kind in "OUSMm":
+        data = pd.DataFrame(data)
+    if not isinstance(data, pd.DataFrame):
+        return data, Kinds()
+    coded, kinds = encode_categories(data, known)
+    return frame_to_numbers(coded, "X"), kinds
 
 
 def _described(values: NDArray[Any]) -> dict[str, Any]:

@@ -48,6 +48,18 @@ def is_cross_validated(estimator: Any) -> bool:
     return is_own or is_tuned(estimator)
 
 
+def scale_ratio(estimator: Any) -> float:
+    """Return the ratio of the extreme deviations that a lasso's one penalty met."""
+    lasso = chosen_steps(estimator)[-1]
+    has_one_penalty = isinstance(lasso, GraphicalLasso | GraphicalLassoCV) or (
+        isinstance(lasso, WeightedGraphicalLasso) and np.ndim(lasso.alpha) == 0
+    )
+    if not has_one_penalty:
+        return 1.0
+    variances = lasso.covariance_.diagonal()
+    return float(np.sqrt(variances.max() / variances.min()))
+
+
 def has_graph(estimator: Any) -> bool:
     return getattr(chosen_steps(estimator)[-1], "precision_", None) is not None
 

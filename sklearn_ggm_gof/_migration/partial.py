@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .._engine.forms import Graph, Scatter
 from .._inference.evidence import Evidence
+from .._inference.network_graph import Footing
 from .._input.data import Data
 from .._input.labels import Columns
 from .._input.steps import Description, Steps
@@ -26,8 +28,8 @@ class OnlyTestedRows(Kept):
     def data(self, columns: Columns) -> Data:
         raise ValueError(self.shortfall)
 
-    def evidence(self, columns: Columns, tested: Evidence) -> Evidence:
-        return tested
+    def footing(self, columns: Columns, tested: Evidence, *_: Any) -> Footing:
+        return Footing(tested)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from .._support.types import Floats
 
 # Each order costs a row, so the filter may use up one row in so many. Set by judgement
 # (``benchmarks.constants``).
-_ROWS_PER_ORDER = 8
+ROWS_PER_ORDER = 8
 
 
 def spaced(values: Floats, group: Group) -> Floats:
@@ -33,7 +33,7 @@ def _burg(rows: Floats, max_order: int) -> Floats:
     """
     forward = backward = rows
     reflections, gains, n_cells = [], [0.0], np.isfinite(rows).sum()
-    for _ in range(min(len(rows) // _ROWS_PER_ORDER, max_order)):
+    for _ in range(min(len(rows) // ROWS_PER_ORDER, max_order)):
         forward, backward = forward[1:], backward[:-1]
         count = np.isfinite(forward + backward).sum()
         energy = np.nansum(forward**2 + backward**2)

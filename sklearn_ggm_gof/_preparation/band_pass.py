@@ -20,6 +20,9 @@ from .autoregression import filter_of, reflections_of
 # autoregression of order _ORDER. A series counts as filtered if that is over
 # MAX_STOPBAND_SHARE of the frequencies. Set by judgement (``benchmarks.constants``).
 STOPBAND, _HIGH_QUANTILE, _ORDER, MAX_STOPBAND_SHARE = 1e-3, 0.9, 8, 0.08
+# However steep its spectrum, a series is whitened if no reflection coefficient beyond
+# this order reaches that size. Each such one would explain 1% of what is left.
+LOW_ORDER, _MAX_REFLECTION = 3, 0.1
 # The shortest run that has a spectrum, and the longest that is read to find one, on a
 # grid of _N_FREQUENCIES. Set by judgement (``benchmarks.constants``).
 _MIN_ROWS, _SPECTRUM_ROWS, _N_FREQUENCIES = 30, 5000, 200
@@ -62,7 +65,10 @@ def stopband_share(group: Group, floor: float) -> float:
     # Confounds that were not filtered would fill the stopband again.
     head = head.with_values(head.values, confounds=None)
     # So would missing values in a periodogram, but an autoregression can skip them.
-    weights = filter_of(reflections_of(head, _ORDER)[0])
+    reflections = reflections_of(head, _ORDER)[0]
+    if np.abs(reflections[LOW_ORDER:]).max(initial=0) < _MAX_REFLECTION:
+        return 0.0
+    weights = filter_of(reflections)
     power = np.abs(fft.rfft(weights, _N_FREQUENCIES)) ** -2
     return float(np.mean(power < floor * np.quantile(power, _HIGH_QUANTILE)))
 

@@ -12,12 +12,17 @@ from scipy import special
 
 from .._input.confounds import confound_basis
 from .._input.groups import Group
-from .._input.residuals import filled_rows, unit_columns, unit_residuals_of
+from .._input.residuals import (
+    filled_rows,
+    unit_columns,
+    unit_residuals_of,
+    with_dichotomies,
+)
 from .._input.rows import Rows
 from .._input.steps import Description, Latent, Step
 from .._support.messages import counted, warn
 from .._support.types import Floats, Integers, Mask
-from ..exceptions import AssumptionWarning
+from ..exceptions import AssumptionWarning, InputWarning
 
 # The bias, in standard errors, up to which scores may stand for the latent values. It
 # is set by ``python -m benchmarks.mixed rough_scores``, in the unit of _BIAS_UNIT.
@@ -36,6 +41,12 @@ _MAX_TIE_LOSS = 0.2
 _N_ITERATIONS, _N_BINS, _N_POINTS, _MIN_NOISE = 10, 80, 60, 0.02
 # A normal has under 3e-7 of its mass beyond so many deviations.
 _NORMAL_RANGE = 5
+TWO_VALUED = (
+    "A copula takes the two values of {columns} as a cut through a latent Gaussian "
+    "value. Of a true dichotomy, such as sex or a treatment, that gives false edges: "
+    'convert it with astype("category"). If it is such a cut, make it an ordered '
+    "categorical."
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,8 @@ class Copula(Step):
     n_tied: int = 0
 
     def fit(self, rows: Rows) -> Rows:
+        if binary := rows.table.kinds.two_valued:
+            warn(TWO_VALUED.format(columns=rows.quote(binary)), InputWarning)
         n_tied = int(tied_columns(rows).sum())
         scored = rows.with_groups(rows.each(_scored))
         is_ordinal = n_tied > 0 or bias_of_scores(scored) > _MAX_BIAS
@@ -97,7 +110,8 @@ def lost_to_ties(rows: Rows) -> Floats:
     untied = cache(lambda count: within_levels(np.linspace(0, 1, count + 1)))
     for group in rows.groups:
         ordered = np.sort(group.values, axis=0).T
-        for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        has_ties = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
+        for j in np.flatnonzero(has_ties & ~group.is_dichotomy):
             seen = ordered[j, ~np.isnan(ordered[j])]
             starts = np.flatnonzero(np.r_[True, seen[1:] != seen[:-1], True])
             own = within_levels(starts / len(seen)) - untied(len(seen))
@@ -131,18 +145,23 @@ def bias_of_scores(scored: Rows) -> float:
     squares = (columns.T @ columns) ** 2 * (1 - np.eye(size))
     # By chance alone, the largest of p squared correlations is about 2 log(p) / n.
     closest = np.maximum(squares.max(axis=0) - 2 * np.log(size) / len(columns), 0)
+    errors *= ~scored.groups[0].is_dichotomy
     biases = errors * (1 / np.maximum(unexplained * (1 - closest), 1e-6) - 1)
     return float(np.sqrt(np.mean(biases**2) * n_rows * size / _BIAS_UNIT))
 
 
 def _scored(group: Group) -> Group:
-    scores = np.full(group.values.shape, np.nan)
-    for j in np.flatnonzero(~group.empty):
+    """A dichotomy stays as it is, and shifts the others as a confound does."""
+    scores = np.where(
+        group.is_dichotomy, (group.values - group.low) / group.spread, np.nan
+    )
+    causes = with_dichotomies(group, group.dichotomies)
+    for j in np.flatnonzero(~group.empty & ~group.is_dichotomy):
         seen = ~np.isnan(group.values[:, j])
         levels, shares = _levels(group.values[seen, j])
         own = special.ndtri((shares[:-1] + shares[1:]) / 2)[levels]
-        if group.confounds is not None:
-            basis = confound_basis(group.confounds[seen], len(levels))
+        if causes is not None:
+            basis = confound_basis(causes[seen], len(levels))
             own = _mixture_scores(own, basis)
         scores[seen, j] = own
     return group.with_values(scores)

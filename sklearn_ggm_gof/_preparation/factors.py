@@ -1,12 +1,14 @@
 """Latent factors, :eq:`factor-model`. The imputation takes them out of the rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._engine.factors import fit_factors, n_loadings
-from .._engine.forms import Graph, Problem
+from .._engine.forms import Graph, Problem, Scatter
 from .._engine.nuisance import inflate_for_projection, is_projected
 from .._engine.regressions import invert
 from .._input.confounds import confound_basis
@@ -17,7 +19,7 @@ from .._input.rows import Rows
 from .._input.steps import Description, Latent, Searcher, Step, Steps
 from .._support.messages import counted
 from .._support.threads import one_blas_thread
-from .._support.types import Floats
+from .._support.types import Floats, Mask
 from .imputation import imputation_in
 from .log_ratios import LogRatios
 
@@ -27,9 +29,6 @@ _FIRST_ROWS, _MIN_DOF = 25, 10
 # The rest only words a warning or the report. The loadings may use up this share of the
 # graph's claims, which leaves the test a quarter of its degrees of freedom.
 _MAX_USED = 0.75
-# A factor acts as one edge if two columns take this share of its effect. Among
-# _FEW_COLUMNS, equal effects already give two of them 0.4, so none is blamed.
-_PAIR_SHARE, _FEW_COLUMNS = 0.8, 5
 # To save time, the factors are judged on the longest groups.
 _N_JUDGED_GROUPS = 3
 
@@ -65,6 +64,33 @@ class Factors(Step):
         return max(n_rows - n_used, 1) / max(n_rows - n_used - self.count, 1)
 
     def start_of_search(self, rows: Rows, graph: Graph, search: Searcher) -> Graph:
+        """Search from several starts, and take the best by the BIC.
+
+        A factor can become a column that the graph cuts off, and stay there.
+        """
+        found = self._anneal(rows, graph, search, keeps=True)
+        if not graph.n_edges:
+            return found
+        no_edges = Graph.from_mask(np.zeros((graph.size,) * 2, dtype=bool))
+        others = (
+            self._anneal(rows, no_edges, search, keeps=False).to_mask(),
+            _strongest_pairs(rows.scatter),
+        )
+        graphs = [found]
+        for other in (Graph.from_mask(own | graph.to_mask()) for own in others):
+            if other.n_non_edges > n_loadings(graph.size, self.count):
+                graphs.append(other)
+        return min(graphs, key=partial(self._bic, rows.scatters))
+
+    def _bic(self, scatters: Sequence[Scatter], graph: Graph) -> float:
+        """An edge costs a parameter in each group, and its choice among all pairs."""
+        total = 2 * np.log(graph.size) * graph.n_edges
+        for own in scatters:
+            fit = fit_factors(own.root, own.dof, graph.non_edges(), self.count)
+            total += graph.n_edges * np.log(own.dof) - own.dof * fit.score
+        return float(total)
+
+    def _anneal(self, rows: Rows, graph: Graph, search: Searcher, keeps: bool) -> Graph:
         """Fit the factors and search in their residuals, by turns.
 
         Under a poor graph the factors stand in for edges, and false edges then make up
@@ -84,7 +110,7 @@ class Factors(Step):
                 root = unit_columns(fit.residual(own.root).T).T
                 left -= int(np.sum(fit.strengths > 1))
                 scatters.append(replace(own, root=root, dof=max(left, 1), missing=None))
-            found = search(scatters, graph)
+            found = search(scatters, graph, keeps)
             if found.n_non_edges > n_loadings(graph.size, self.count):
                 graph = found
         return graph
@@ -146,13 +172,21 @@ class Factors(Step):
             columns, dof = unit_residuals_of(group).T, len(group.values) - 1
             penalty = graph.size * np.log(dof) / dof
             fit = fit_factors(columns, dof, graph.non_edges(), self.count, penalty)
-            effects = (fit.precision @ fit.loadings) ** 2
-            effects /= fit.precision.diagonal()[:, None]
-            of_pair = np.sort(effects, axis=0)[-2:].sum(axis=0)
-            is_wide = of_pair < _PAIR_SHARE * effects.sum(axis=0)
-            is_wide |= graph.size <= _FEW_COLUMNS
-            needed.append(np.sum((fit.strengths > 1) & is_wide))
+            needed.append(fit.n_wide())
         return int(max(needed))
+
+
+def _strongest_pairs(scatter: Scatter) -> Mask:
+    """Mark the pairs that are among both ends' two largest partial correlations.
+
+    Factors spread their effect over all pairs, and so add little to any of these.
+    """
+    size = len(scatter.root)
+    precision = invert(scatter.correlation + size / scatter.dof * np.eye(size))
+    units = np.sqrt(precision.diagonal())
+    sizes = np.abs(precision / units / units[:, None]) - np.eye(size)
+    is_top = sizes >= np.sort(sizes, axis=1)[:, [-2]]
+    return is_top & is_top.T
 
 
 def _share_of_variance(loadings: Floats, n_added: int) -> float:

@@ -11,7 +11,7 @@ from .._input.confounds import confound_basis
 from .._input.groups import MIN_SPARE_ROWS, Group
 from .._input.residuals import residual_rows, unit_columns, unit_residuals_of
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.rows import PANEL, Rows
 from .._input.steps import Description, Findings, Measure, Searcher, Step
 from .._support.messages import counted, warn
 from .._support.types import Integers
@@ -59,20 +59,22 @@ class Lags(Step):
 
     def _too_short(self, rows: Rows) -> str:
         best = max(rows.groups, key=lambda group: spare_rows(group, self.order))
-        count = len(_rows_with_lags(best, self.order))
+        count = len(rows_with_lags(best, self.order))
         needed = count - spare_rows(best, self.order) + MIN_SPARE_ROWS
         return (
             f"lags={self.order} needs over {needed - 1} rows that follow "
             f"{counted(self.order, 'other')} without a gap, but "
             f"{'the longest group' if rows.is_grouped else 'X'} has {count}. Use fewer "
             "lags or columns, or time_series=True, which spends no rows on the columns."
+            + f" {PANEL}"
+            * rows.is_grouped
         )
 
     def start_of_search(
         self, rows: Rows, graph: Graph, search: Searcher
     ) -> Graph | None:
         # Under a graph that lacks much, imputed lagged values would stand in for edges.
-        return search(rows.scatters, graph) if rows.needs_imputation else None
+        return search(rows.scatters, graph, True) if rows.needs_imputation else None
 
     def group_inflation(self, group: Group) -> float:
         n_rows, size = len(group.values), int(np.sum(~group.empty))
@@ -141,17 +143,17 @@ def spare_rows(group: Group, lags: int) -> int:
     """Count the residual degrees of freedom of the regression on the lagged values."""
     n_confounds = 0 if group.confounds is None else group.confounds.shape[1]
     n_regressors = 1 + n_confounds + lags * (n_confounds + np.sum(~group.empty))
-    return len(_rows_with_lags(group, lags)) - int(n_regressors)
+    return len(rows_with_lags(group, lags)) - int(n_regressors)
 
 
-def _rows_with_lags(group: Group, lags: int) -> Integers:
+def rows_with_lags(group: Group, lags: int) -> Integers:
     times = np.arange(len(group.values))
     starts = np.maximum.accumulate(np.where(group.follows, 0, times))
     return np.flatnonzero(times - starts >= lags)
 
 
 def _lagged(group: Group, lags: int, is_one_of_many: bool) -> Group:
-    now = _rows_with_lags(group, lags)
+    now = rows_with_lags(group, lags)
     earlier, part = now[:, None] - np.arange(1, lags + 1), group.take(now)
     lagged = ((group.values[earlier] - group.low) / group.spread).reshape(len(now), -1)
     seen = ~np.isnan(lagged)

@@ -11,11 +11,12 @@ from .._input.origin import TAIL_CHECKS
 from .._input.residuals import filled_rows
 from .._input.row_model import RowModel
 from .._input.rows import Rows
-from .._input.steps import Findings, Measure, Step
+from .._input.steps import Description, Findings, Measure, Step
 from .._input.table import Block
-from .._support.messages import only_warnings_of, warn
+from .._support.messages import counted, only_warnings_of, warn
 from ..exceptions import InputWarning, SelectionWarning
 from .band_pass import MAX_STOPBAND_SHARE, median_stopband_share
+from .dates import by_dates, has_dates
 
 # The check for sorting only warns. It reads about 500 rows, and needs 20, of which a
 # random order is monotone once in 10^18 times.
@@ -34,15 +35,23 @@ class TimeOrder(Step):
 
     # Whether the series was band-passed or smoothed.
     is_filtered: bool = False
+    # How many gaps it has, if its dates were read.
+    n_gaps: int = 0
 
     @classmethod
     def requested(cls, model: RowModel) -> Step | None:
         return cls() if model.time_series or model.lags else None
 
     def fit(self, rows: Rows) -> Rows:
-        warn_if_sorted(rows.groups)
+        rows, n_gaps = by_dates(rows)
+        if not has_dates(rows):
+            warn_if_sorted(rows.groups)
         share = median_stopband_share(rows)
-        return rows.with_step(TimeOrder(is_filtered=share > MAX_STOPBAND_SHARE))
+        return rows.with_step(TimeOrder(share > MAX_STOPBAND_SHARE, n_gaps))
+
+    def describe(self) -> Description:
+        note = f"the dates leave {counted(self.n_gaps, 'gap')}"
+        return Description(note=note if self.n_gaps else "")
 
 
 def is_filtered(rows: Rows) -> bool:

@@ -7,17 +7,17 @@ significantly, it is weakened, and a sandwich variance allows for what it leaves
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, signal, special
 
 from .._input.groups import Group
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.rows import PANEL, Rows
 from .._input.steps import Basis, Description, Findings, Measure, Step, Steps, cleared
 from .._support.messages import warn
 from .._support.types import Floats
 from ..exceptions import AssumptionWarning
 from . import band_pass
-from .autoregression import filter_of, reflections_of, spaced
+from .autoregression import ROWS_PER_ORDER, filter_of, reflections_of, spaced
 from .band_pass import BandPass, can_cut, cut_band
 from .copula import Copula, keep_scores
 from .time_order import checks_after, is_filtered, tails_among
@@ -26,6 +26,8 @@ from .time_order import checks_after, is_filtered, tails_among
 # :eq:`unevenness`, up to which its bias stays below the sampling error. Set by
 # judgement (``benchmarks.constants``).
 _MAX_ORDER, _N_STRENGTHS, _MAX_UNEVENNESS = 30, 10, 5.0
+# The level at which the columns' autocorrelations differ after the whole filter.
+_LEVEL = 0.01
 # The errors of normal scores fill a stopband a little, so after a copula, or if most
 # groups are filtered, it starts higher. Set by judgement (``benchmarks.constants``).
 _RAISED_STOPBAND = 1e-2
@@ -52,6 +54,8 @@ class Whitening(Step):
 
         Of a series that was band-passed or smoothed, only the band is kept.
         """
+        if rows.is_grouped and max(len(g.values) for g in rows.groups) < ROWS_PER_ORDER:
+            warn(f"The groups are too short to whiten. {PANEL}", AssumptionWarning)
         if rows.steps.latent.is_ordinal:
             rows = keep_scores(
                 rows,
@@ -135,6 +139,8 @@ def _whitened(group: Group) -> tuple[Group, int]:
 
 def _even_filter(reflections: Floats, rows: Floats) -> Floats:
     """Return the strongest filter with one gain in all columns, or the identity."""
+    if reflections.size and _whitens_all(filter_of(reflections), rows):
+        return filter_of(reflections)
     if reflections.size:
         power = np.abs(fft.rfft(np.nan_to_num(rows), axis=0)[1:]) ** 2 + 1e-300
         spectra = power / power.sum(axis=0)
@@ -143,6 +149,18 @@ def _even_filter(reflections: Floats, rows: Floats) -> Floats:
             if _unevenness(spectra, weights, len(rows)) <= _MAX_UNEVENNESS:
                 return weights
     return np.ones(1)
+
+
+def _whitens_all(weights: Floats, rows: Floats) -> bool:
+    """Say whether the columns' autocorrelations are alike after a filter.
+
+    Of persistent columns, the gains are too noisy to tell, but what is left is not.
+    """
+    left = signal.lfilter(weights, 1, rows, axis=0)[len(weights) - 1 :]
+    products = left[1:] * left[:-1]
+    each = np.nansum(products, axis=0) / (np.nansum(left**2, axis=0) + 1e-300)
+    Q = np.isfinite(products).sum(axis=0) @ (each - each.mean()) ** 2
+    return bool(special.chdtrc(len(each) - 1, Q) > _LEVEL)
 
 
 def _unevenness(before: Floats, weights: Floats, n_rows: int) -> float:

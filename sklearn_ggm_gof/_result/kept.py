@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from .._engine.forms import Scatter
-from .._inference.all_rows import evidence_of_all
 from .._inference.evidence import Evidence
+from .._inference.network_graph import Footing, Searched, footing_of_network
 from .._input.covariance import Covariance
 from .._input.data import Data
 from .._input.groups import Group
@@ -17,6 +17,7 @@ from .._input.rows import Rows
 from .._input.steps import Steps
 from .._input.trace import fingerprint
 from .._support.storage import Variant
+from .._support.types import Mask
 
 
 @dataclass(frozen=True)
@@ -57,5 +58,7 @@ class Kept(Variant):
             rows = step.for_other_graphs(rows)
         return rows
 
-    def evidence(self, columns: Columns, tested: Evidence) -> Evidence:
-        return evidence_of_all(self.data(columns), tested.graph)
+    def footing(
+        self, columns: Columns, tested: Evidence, keep: Mask, searched: Searched | None
+    ) -> Footing:
+        return footing_of_network(self.data(columns), keep, searched)

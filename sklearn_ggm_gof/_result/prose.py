@@ -4,7 +4,7 @@ from .._diagnostics.untested import name_lacking, name_pairs, name_separated
 from .._input.steps import Steps
 from .._learned.learners import is_cross_validated
 from .._preparation.imputation import imputation_in
-from .._support.messages import counted, joined, listing
+from .._support.messages import counted, joined, listing, shorten
 from .._support.storage import resolved
 from .monte_carlo import pvalue_in_words
 from .record import Record
@@ -114,6 +114,8 @@ def _rows(record: Record) -> str:
         rank = max(s.n_rows - 1 - s.dof for s in scatters)
         text += f" given confounds of rank {rank}"
     parts = [text, *steps.words("note")]
+    if codings := record.kept.origin.codings:
+        parts.append(f"dichotomies are taken as they are: {shorten(codings)}")
     if record.from_covariance:
         parts.append("the matrix is assumed to be Pearson's, of complete rows")
     if untested.lacking:
@@ -156,7 +158,7 @@ def missing_values(count: int) -> str:
 
 def _selection(record: Record) -> str:
     method, n_rows = record.selection.method, record.selection.n_learning_rows
-    exact = "approximately valid" if record.steps.is_approximate else "exact"
+    exact = "exact" if record.has_gaussian_rows else "approximately valid"
     if method == "fixed":
         return f"none, as the graph is fixed; {exact} if these rows did not shape it"
     if method == "split":

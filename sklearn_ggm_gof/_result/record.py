@@ -12,6 +12,7 @@ from .._engine.forms import Problem
 from .._engine.pvalues import sides
 from .._inference.evidence import Evidence
 from .._inference.global_test import Outcome, Settings
+from .._inference.network_graph import Footing, Searched
 from .._inference.seed_error import SeedError
 from .._input.labels import Columns
 from .._input.steps import Steps
@@ -69,7 +70,11 @@ class Record:
         method, estimator = self.selection.method, self.selection.estimator
         tuned = method == "conditional" and is_cross_validated(estimator)
         searched = self.problem.search_threshold is not None
-        return not (self.steps.is_approximate or searched or tuned or method == "none")
+        return self.has_gaussian_rows and not (searched or tuned or method == "none")
+
+    @property
+    def has_gaussian_rows(self) -> bool:
+        return not (self.steps.is_approximate or self.kept.origin.codings)
 
     @property
     def has_settled(self) -> bool:
@@ -103,8 +108,18 @@ class Record:
         return Evidence(problem.scatters, problem.graph, self.steps)
 
     @cached_property
+    def footing(self) -> Footing:
+        """A search on all the rows, which keeps the edges that the user gave."""
+        graph, threshold = self.problem.graph, self.problem.search_threshold
+        is_given = self.selection.method == "fixed" or self.selection.estimator is None
+        is_given &= not self.selection.n_steps
+        searched = None if threshold is None else Searched(graph, threshold)
+        keep = graph.to_mask() & is_given
+        return self.kept.footing(self.columns, self.evidence, keep, searched)
+
+    @property
     def evidence_of_all(self) -> Evidence:
-        return self.kept.evidence(self.columns, self.evidence)
+        return self.footing.evidence
 
     def warn_if_untestable(self) -> None:
         warn_if_untestable(self.problem, self.columns, self.untested, self.steps)

@@ -13,7 +13,9 @@ from .record import Record
 
 @one_blas_thread()
 @waiting("measuring the misfit")
-def size_of(record: Record, confidence: float) -> tuple[float, float, float, float]:
+def size_of(
+    record: Record, confidence: float, explain: bool = True
+) -> tuple[float, float, float, float]:
     """Return the estimate, its two limits, and the bound on the largest pair."""
     if record.selection.method == "none":
         raise ValueError(
@@ -32,7 +34,8 @@ def size_of(record: Record, confidence: float) -> tuple[float, float, float, flo
         misfit.squared_size(record.settings, confidence)
     ).tolist()
     largest = misfit.largest(confidence, record.is_reused)
-    if record.problem.event is not None and largest < 1:
+    is_carried = record.problem.event is not None and record.steps.is_approximate
+    if is_carried and largest < 1:
         # Tight constraints leave the mean nearly unknown, but no mean exceeds the most.
         most = largest / np.sqrt(1 - largest**2)
         estimate, low, high = np.minimum([estimate, low, high], most).tolist()
@@ -44,7 +47,8 @@ def size_of(record: Record, confidence: float) -> tuple[float, float, float, flo
         )
         high, largest = max(high, 1.0), 1.0
     elif reason := why_unlimited(record, low):
-        warn(reason, UntestableWarning)
+        if explain:
+            warn(reason, UntestableWarning)
         high, largest = max(high, 1.0), 1.0
     return estimate, low, high, largest
 

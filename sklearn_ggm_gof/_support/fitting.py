@@ -1,5 +1,6 @@
 """Fit a user's estimator, and explain the failure that users meet most."""
 
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,13 @@ from sklearn.preprocessing import StandardScaler
 from .types import DataLike
 from .wrappers import steps
 
+# Whether the package is fitting an estimator to rows that it has screened and filled.
+is_nested: ContextVar[bool] = ContextVar("is_nested", default=False)
+
 
 def fit_estimator(estimator: Any, X: DataLike) -> Any:
     """Return the fitted estimator."""
+    token = is_nested.set(True)
     try:
         estimator.fit(X, None)  # a FrozenEstimator has no default for y
     except FloatingPointError as error:
@@ -28,4 +33,6 @@ def fit_estimator(estimator: Any, X: DataLike) -> Any:
             "WeightedGraphicalLassoCV of this package, whose solver copes with such "
             "data."
         ) from error
+    finally:
+        is_nested.reset(token)
     return estimator

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from joblib import Parallel
 
 from ..exceptions import GoFWarning
 
@@ -16,19 +18,30 @@ from ..exceptions import GoFWarning
 # pipelines and searches.
 _NOT_THE_USER = (__package__.partition(".")[0], "contextlib", "joblib", "sklearn")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# The kinds of warning that each running search has given, by their first words.
+_said_in = WeakKeyDictionary[Parallel, set[tuple[str, ...]]]()
+_FIRST_WORDS = 5
 _heard: ContextVar[type[Warning]] = ContextVar("heard", default=Warning)
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the user's own line."""
+    """Warn at the user's own line, and of each kind only once in a search."""
     if issubclass(category, GoFWarning) and not issubclass(category, _heard.get()):
         return
-    frame, level = inspect.currentframe(), 1
+    frame, level, search = inspect.currentframe(), 1, None
     while frame is not None and frame.f_back is not None:
-        if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_THE_USER:
+        module = frame.f_globals.get("__name__", "")
+        if module.partition(".")[0] not in _NOT_THE_USER:
             break
+        if module.startswith("sklearn.model_selection"):
+            runners = (x for x in frame.f_locals.values() if isinstance(x, Parallel))
+            search = next(runners, search)
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    # Python's filter would show each repeat, as scikit-learn resets it in every fit.
+    said = set() if search is None else _said_in.setdefault(search, set())
+    if (kind := tuple(message.split()[:_FIRST_WORDS])) not in said:
+        warnings.warn(message, category, stacklevel=level)
+        said.add(kind)
 
 
 @contextmanager

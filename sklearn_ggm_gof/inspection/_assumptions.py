@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostics.assumptions import diagnose, with_relations
-from .._diagnostics.departures import MIN_ROWS
+from .._diagnostics.departures import MIN_ROWS, looks_like_series
+from .._diagnostics.left_in_time import CHECK
 from .._input.steps import Steps
 from .._reading import read_screened
 from .._support.types import DataLike
@@ -32,8 +33,9 @@ def check_assumptions(
     confounds, groups : array-like, default=None
         As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`.
     time_series : bool, default=None
-        Whether the rows are in time order. None takes them for a series only if their
-        likeness fades with their distance, which that of sorted rows does not.
+        Whether the rows are in time order. None takes them for a series if the index
+        has dates. Without those it guesses, from a likeness of successive rows that
+        fades with their distance, in most columns.
 
     Returns
     -------
@@ -48,24 +50,31 @@ def check_assumptions(
 
     Notes
     -----
-    All values are near 0 for Gaussian rows. The last three checks are made only where
-    there are missing values, confounds or groups.
+    All values are near 0 for Gaussian rows. The checks after "filled values" are made
+    only where they apply.
 
-    =================== ================================================================
-    column tails        The columns' mean excess kurtosis
-    joint tails         The excess kurtosis that all columns share
-    skewness            The typical gap from median to mean, in mean absolute deviations
-    autocorrelation     The columns' mean autocorrelation at lag one
-    sorted rows         The same, if it does not fade
-    singular covariance The number of exact linear relations between the columns
-    repeated rows       The share of the rows that come again
-    few values          The share of the columns with many ties
-    emptied band        The share of the frequencies that a filter has removed
-    no-answer code      A value such as 99 or -999 that stands apart from the others
-    uneven holes        The gap between rows with a missing value and without, in SDs
-    computed confounds  1 if a confound is a component or a sum of the columns
-    dependent groups    The correlation between the groups' matching rows
-    =================== ================================================================
+    ==================== ===============================================================
+    column tails         The columns' mean excess kurtosis
+    joint tails          The excess kurtosis that all columns share
+    skewness             The typical gap from median to mean, in absolute deviations
+    autocorrelation      The columns' mean autocorrelation at lag one
+    sorted rows          The same, if it does not fade
+    singular covariance  The number of exact linear relations between the columns
+    repeated rows        The share of the rows that come again
+    few values           The share of the columns with many ties
+    emptied band         The share of the frequencies that a filter has removed
+    no-answer code       A value such as 99 or -999 that stands apart from the others
+    filled values        The share of a column that holds just its mean or its median
+    uneven holes         The gap between rows with a missing value and without, in SDs
+    computed confounds   1 if a confound is a component or a sum of the columns
+    dependent groups     The correlation between the groups' matching rows
+    nominal columns      The number of categoricals of three or more unordered codes
+    two values           The number of columns that may be dichotomies, for a copula
+    binary items         The share of the columns that are dichotomies, if most are
+    floors with tails    The joint tails of the latent values behind floors
+    persistence          The autocorrelation of a series, for a copula
+    drift, cycle or jump The share of a direction's variance that it explains
+    ==================== ===============================================================
 
     Examples
     --------
@@ -87,7 +96,13 @@ def check_assumptions(
         X, confounds=confounds, groups=groups, allow_nan=True, min_rows=MIN_ROWS
     )
     in_time = None if time_series is None else bool(time_series)
-    diagnosis = diagnose(rows.excerpt(), len(rows.places), Steps(), in_time)
+    excerpt = rows.excerpt()
+    diagnosis = diagnose(excerpt, len(rows.places), Steps(), in_time)
+    is_alike = "autocorrelation" in diagnosis.flagged and not diagnosis.is_in_time
+    if is_alike and looks_like_series(excerpt):
+        as_series = diagnose(excerpt, len(rows.places), Steps(), True)
+        # Blocks of a sorted table show as jumps or cycles.
+        diagnosis = diagnosis if CHECK in as_series.flagged else as_series
     if not diagnosis.has_enough_rows:
         raise ValueError(
             f"The confounds and groups leave fewer than {MIN_ROWS} free rows, which is "

@@ -105,8 +105,9 @@ def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> 
     It uses all the rows, also after a split. With over three times as many rows as
     columns, a pair is taken given all other columns, so the tested graph does not
     matter. With fewer, or with hidden factors, it is taken given its ends' neighbours
-    in that graph. The p-values are exact for complete Gaussian rows in the first case,
-    and otherwise approximate.
+    in the graph of a stepwise search, which keeps the edges of a fixed graph. The
+    p-values are exact for complete Gaussian rows in the first case, and otherwise
+    approximate.
 
     Read more in the :doc:`guide </guide/network>`.
 

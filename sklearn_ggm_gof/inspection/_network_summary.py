@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .._diagnostics.advice import in_words
+from .._inference.network_graph import LEVEL
 from .._result.record import Record
 from .._support.messages import counted, joined
 from .._support.version import __version__
@@ -27,7 +28,7 @@ def describe(
         text += f" About {n_rows:,.0f} rows in all would settle most of the "
         text += "undecided pairs."
     return {
-        "The pairs": [text, *caveats(record), *advice_on_rows(record)],
+        "The pairs": [*caveats(record), text, *advice_on_rows(record)],
         "The strongest": strongest(pairs, confidence) or ["No pair is present."],
         **({"Differences": found} if (found := differences(pairs)) else {}),
         "For a paper's methods": [_methods(record, negligible)],
@@ -57,17 +58,12 @@ def caveats(record: Record) -> list[str]:
     """Return the reasons to doubt the network."""
     found = []
     why = "hidden factors" if record.steps.need_whole_graph else "so few rows"
-    if rests_on_graph(record) and record.rejects:
+    pvalue = record.footing.pvalue
+    if pvalue is not None and pvalue <= LEVEL:
         found.append(
-            f"With {why} the network rests on the tested graph, which was "
-            "rejected. A present pair may stand in for another that is missing."
-        )
-        if record.problem.search_threshold is None:
-            found[-1] += " Mend the graph first: network(mend(test))."
-    elif rests_on_graph(record) and len(record.problem.nodes) < record.columns.size:
-        found.append(
-            "With so few rows the network rests on the whole graph, of which only a "
-            "part was tested. Test it with nodes=None."
+            f"With {why} the network rests on the graph of a stepwise search, which "
+            f"does not fit (p = {pvalue:.2g}). A present pair may stand in for weak "
+            "edges or a hidden cause, and the weights may be too large."
         )
     if record.untested.separated:
         found.append(
@@ -128,6 +124,8 @@ def _methods(record: Record, negligible: float) -> str:
     if rests_on_graph(record):
         graph = counted(evidence.graph.n_edges, "edge")
         given = f"the neighbours of its two ends in a graph of {graph}"
+        if (pvalue := record.footing.pvalue) is not None:
+            given += f", which a stepwise search found (test of fit: p = {pvalue:.2g})"
     sentences = [
         f"We estimated a Gaussian graphical model of {record.columns.size} variables "
         f"from {_n_rows(record):,} usable observations, with sklearn-ggm-gof "
@@ -140,6 +138,8 @@ def _methods(record: Record, negligible: float) -> str:
         named = f" ({joined(names)})" if names else ""
         sentences.append(f"The confounds{named} were regressed out.")
     sentences += evidence.steps.words("methods")
+    if codings := record.kept.origin.codings:
+        sentences.append(f"Dichotomies entered as they are: {joined(codings)}.")
     if len(evidence.scatters) > 1:
         sentences.append(
             f"The correlations were estimated in each of {len(evidence.scatters)} "

@@ -6,6 +6,7 @@ from sklearn import get_config
 from sklearn.pipeline import Pipeline
 
 from .._diagnostics.missing_factors import n_missing_factors
+from .._learned.learners import scale_ratio
 from .._result import prose
 from .._result.record import Record
 from .._support.messages import as_call
@@ -14,14 +15,36 @@ from ._network import has_network
 from ._network_summary import advice_on_rows
 
 _IMPORT = "from sklearn_ggm_gof.inspection import"
+_SCALED_LASSO = "make_pipeline(StandardScaler(), GraphicalLassoCV())"
+_LASSO_IMPORTS = (
+    "from sklearn.covariance import GraphicalLassoCV",
+    "from sklearn.pipeline import make_pipeline",
+    "from sklearn.preprocessing import StandardScaler",
+)
+# A penalty that suits the widest columns is then a hundred times too large for the
+# narrowest. It only decides advice.
+_SCALE_RATIO = 10
+
+
+class _Code(str):
+    """A value that a call shows as it is."""
+
+    def __repr__(self) -> str:
+        return str(self)
 
 
 def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
     """Return sentences, and one tuple of lines that leads to a test or to a file."""
     blocks: list[Any] = advice_on_rows(record)
-    for advice in record.advice:
-        if advice.parameters:
-            return [*blocks, _refit(test, record, advice.parameters)]
+    changes = next((a.parameters for a in record.advice if a.parameters), {})
+    before = _conversion(test, record)
+    if unscaled := _unscaled(record):
+        blocks.insert(0, unscaled)
+        if not record.from_covariance:
+            changes = {"graph": _Code(_SCALED_LASSO)} | changes
+            before += _LASSO_IMPORTS
+    if changes or before:
+        return [*blocks, (*before, *_refit(test, record, changes))]
     is_matrix, last = record.from_covariance, steps(test)[-1]
     can_relearn = hasattr(graph := getattr(last, "graph", None), "get_params")
     can_relearn = can_relearn and not is_frozen(graph)
@@ -61,6 +84,34 @@ def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
             'nx.write_graphml(result.to_networkx(), "network.graphml")',
         ),
     ]
+
+
+def _unscaled(record: Record) -> str:
+    """Say so if a lasso with one penalty saw columns of very different scales."""
+    if (ratio := scale_ratio(record.selection.estimator)) < _SCALE_RATIO:
+        return ""
+    way = "Pass it the correlations" if record.from_covariance else ""
+    return (
+        f"{way or 'Put a StandardScaler in front of the lasso'}. The columns' standard "
+        f"deviations differ by a factor of {ratio:,.0f}, so its one penalty leaves the "
+        "narrow columns without edges."
+    )
+
+
+def _conversion(test: Any, record: Record) -> tuple[str, ...]:
+    """Return the lines that make dichotomies of two-valued columns, for a copula."""
+    finding = record.diagnosis and record.diagnosis.flagged.get("two values")
+    # The steps of a pipeline would make numbers of them again.
+    if not finding or isinstance(test, Pipeline):
+        return ()
+    names, container = record.columns.at(finding.worst), record.kept.origin.container
+    if container == "polars":
+        cast = f"pl.col({names!r}).cast(pl.String).cast(pl.Categorical)"
+        return "import polars as pl", f"X = X.with_columns({cast})"
+    cast = f"astype({dict.fromkeys(names, 'category')!r})"
+    if container == "pandas":
+        return (f"X = X.{cast}",)
+    return "import pandas as pd", f"X = pd.DataFrame(X).{cast}"
 
 
 def _n_factors_to_try(record: Record) -> int:

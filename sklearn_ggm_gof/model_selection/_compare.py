@@ -168,6 +168,6 @@ def _size(record: Record) -> tuple[float, ...]:
     if record.problem.graph.n_non_edges == 0:
         return (0.0,) * 4
     try:
-        return size_of(record, 0.9)
+        return size_of(record, 0.9, explain=False)
     except ValueError:  # a warning has said why
         return (np.nan,) * 4

@@ -5,6 +5,8 @@ from typing import ClassVar
 import numpy as np
 from sklearn.utils import Tags
 
+from .._diagnostics.advice import Diagnosis, in_words
+from .._diagnostics.assumptions import relations_in
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError, fit_on_graph
 from .._inference.search import search_graph
@@ -115,7 +117,11 @@ class StepwiseGraph(SparseCovariance):
         self : object
             The fitted estimator.
         """
-        return self._fit(self._read(X, y, confounds=confounds, allow_nan=True))
+        rows = self._read(X, y, confounds=confounds, allow_nan=True)
+        found = Diagnosis(tuple(relations_in(rows.excerpt()).values()))
+        if advice := found.advice(rows):
+            warn(f"The graph may have false edges. {in_words(advice)}", InputWarning)
+        return self._fit(rows)
 
     @all_or_nothing
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "StepwiseGraph":

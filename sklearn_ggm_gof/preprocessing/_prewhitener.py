@@ -5,6 +5,7 @@ from sklearn.utils import Tags
 
 from .._input.parameters import check_number
 from .._input.table import Table
+from .._preparation.dates import warn_of_dates
 from .._preparation.time_order import warn_if_sorted
 from .._support.types import Floats
 from ._base import Transformer
@@ -50,6 +51,7 @@ class Prewhitener(Transformer):
 
     def _check(self, table: Table) -> None:
         warn_if_sorted([table])
+        warn_of_dates(table.index)
 
     def _fit(self, X: Floats) -> None:
         self.mean_ = np.nanmean(X, axis=0)

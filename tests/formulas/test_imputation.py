@@ -238,8 +238,9 @@ def test_without_a_graph_the_precision_is_drawn_from_its_posterior():
     fitted = model.ImputationModel(np.zeros((3, 3), bool), np.zeros(3, bool), 0)
     rng = np.random.default_rng(0)
     drawn = [fitted.precision(np.eye(3), 10, NO_PRIOR, rng) for _ in range(1000)]
-    # Each is chi-squared on 8 degrees of freedom, over 10.
-    assert np.mean(drawn, axis=0).trace() / 3 == pytest.approx(0.8, abs=0.03)
+    # Each is chi-squared on 8 degrees of freedom, over 10 and the ridged variance.
+    expected = 8 / 10 / (1 + 3 / 4 / 10)
+    assert np.mean(drawn, axis=0).trace() / 3 == pytest.approx(expected, abs=0.03)
 
 
 def test_the_common_slopes_are_weighted_by_the_degrees_of_freedom():

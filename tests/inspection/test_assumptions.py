@@ -9,7 +9,7 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import check_assumptions
 
-from ..support import chain, draw, is_at_most, punch, quiet
+from ..support import chain, dated, draw, is_at_most, punch, quiet
 
 GAUSSIAN = draw(chain(20), 200, 0)
 HEAVY = GAUSSIAN / np.sqrt(np.random.default_rng(1).chisquare(4, (200, 1)))
@@ -54,6 +54,7 @@ def test_one_bad_column_is_named():
     ],
 )
 def test_a_rejection_warns_with_the_remedy(X, remedy):
+    X = dated(X)
     with pytest.warns(
         AssumptionWarning, match=f"may not be to blame.* with {remedy}.$"
     ):
@@ -63,7 +64,7 @@ def test_a_rejection_warns_with_the_remedy(X, remedy):
     # With that call, the empty graph is still rejected, but nothing more is advised.
     assert GoFTest(n_copies=19, **report.attrs["parameters"]).fit(X).pvalue_ == 0.05
     with pytest.warns(AssumptionWarning, match=remedy):
-        GraphicalLassoGoF(8, n_copies=19, random_state=0).fit(X[:, :6])
+        GraphicalLassoGoF(8, n_copies=19, random_state=0).fit(X.iloc[:, :6])
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,7 @@ def test_the_selector_does_not_say_that_the_test_rejects():
 )
 def test_a_preparation_that_falls_short_is_told_so(X, parameters, remedy):
     with pytest.warns(AssumptionWarning, match=remedy):
-        GoFTest(n_copies=19, **parameters).fit(X)
+        GoFTest(n_copies=19, **parameters).fit(dated(X))
 
 
 def test_missing_values_groups_and_confounds_are_allowed_for():

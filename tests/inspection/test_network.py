@@ -35,6 +35,7 @@ from ..support import (
     problems,
     punch,
     quiet,
+    words,
 )
 
 COLUMNS = [
@@ -223,17 +224,42 @@ def test_the_advised_rows_settle_most_of_the_undecided_pairs():
     assert 0.5 < (after["status"] != "undecided").mean() < 0.95
 
 
-def test_a_short_table_rests_on_the_graph_and_says_so():
+@quiet
+def test_a_short_table_rests_on_a_search_whatever_was_tested():
     X = draw(chain(40), 80, 0, 0.48)
-    with pytest.warns(AssumptionWarning, match="rests on the tested graph"):
-        assert "Mend the graph" in network(
-            GoFTest(n_copies=19).fit(X)
-        ).summary().replace("\n", " ")
-    result = network(GoFTest(chain(40), n_copies=1).fit(X))
-    assert "neighbours of its two ends" in " ".join(result.summary().split())
-    assert is_at_least(result.weights.to_numpy()[np.triu(chain(40))] > 0, 0.9)
-    with pytest.warns(AssumptionWarning, match="only a part"):
-        network(GoFTest(chain(40), nodes=[0], n_copies=1).fit(X))
+    tests = [
+        GoFTest(n_copies=19),
+        GoFTest(n_copies=19, level=0.01, nodes=[0]),
+        *(
+            GoFTest(GraphicalLasso(0.9), selection="split", random_state=k)
+            for k in (0, 1)
+        ),
+    ]
+    first, *others = (network(test.set_params(n_copies=19).fit(X)) for test in tests)
+    present = first.weights.to_numpy() != 0
+    assert is_at_least(present[np.triu(chain(40))], 0.9)
+    assert is_at_most(~chain(40)[np.triu(present)], 0.05)
+    assert "which a stepwise search found" in words(first.summary())
+    for other in others:
+        ends = ["source", "target"]
+        found, expected = (own.pairs.sort_values(ends) for own in (other, first))
+        assert np.allclose(
+            found["partial_correlation"], expected["partial_correlation"]
+        )
+
+
+def test_the_search_keeps_the_edges_that_the_user_gave():
+    X = draw(chain(40), 80, 0, 0.48)
+    test = GoFTest([(0, 20)], n_copies=1).fit(X)
+    assert test._record.evidence_of_all.graph.to_mask()[0, 20]
+
+
+def test_a_searched_graph_that_does_not_fit_is_named_first():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 40)) + 0.6 * rng.normal(size=(80, 1))
+    with pytest.warns(AssumptionWarning, match="stepwise search, which does not fit"):
+        result = network(GoFTest(n_copies=1).fit(X))
+    assert "does not fit" in result.sections["The pairs"][0]
 
 
 @quiet

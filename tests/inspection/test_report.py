@@ -25,14 +25,10 @@ from sklearn_ggm_gof.inspection import (
 )
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-from ..support import EDGES, NAMES, draw, frame, punch, quiet
+from ..support import EDGES, NAMES, draw, frame, punch, quiet, words
 
 pytestmark = quiet
 ODD = ["<script>alert(1)</script>", r"$\bad{$", "c", "d", "e"]
-
-
-def words(page):
-    return " ".join(str(page).split())
 
 
 def test_it_reads_from_the_finding_to_the_next_step():
@@ -41,7 +37,7 @@ def test_it_reads_from_the_finding_to_the_next_step():
     parts = [
         "is rejected",
         "supports 2 of the graph's 3 edges",
-        f"{misfit_size(test).estimate:.3f}",
+        f"{np.sin(np.arctan(misfit_size(test).estimate)):.3f}",
         "It lacks 1 present pair",
         "test = mend(test)",
         "age, sleep",

@@ -152,6 +152,7 @@ def test_no_limit_leaves_out_a_pair_that_is_never_seen_together(distribution):
 
 def test_the_typical_misfit_is_at_most_the_largest_under_tight_constraints():
     test = GoFTest(GraphicalLasso(0.003), n_copies=19, random_state=0)
+    test.set_params(distribution="heavy-tailed")
     size = misfit_size(test.fit(draw(chain(12), 300, 0)))
     assert size.low <= size.estimate <= size.high
     assert size.high == pytest.approx(size.largest / np.sqrt(1 - size.largest**2))

@@ -3,8 +3,14 @@
 from .attenuation import Attenuation
 from .averaging import N_BATCHES
 from .result import MIN_SHARED_ROWS, Imputation, imputation_in
-from .single import SingleImputation, impute_for_test
-from .tables import FIXED_SEED, Imputed, claims_to_assume, without_factors
+from .single import SingleImputation, impute_for_test, impute_to_publish
+from .tables import (
+    FIXED_SEED,
+    Imputed,
+    claims_to_assume,
+    has_room_for_factors,
+    without_factors,
+)
 
 __all__ = [
     "FIXED_SEED",
@@ -15,7 +21,9 @@ __all__ = [
     "Imputed",
     "SingleImputation",
     "claims_to_assume",
+    "has_room_for_factors",
     "imputation_in",
     "impute_for_test",
+    "impute_to_publish",
     "without_factors",
 ]

@@ -143,7 +143,9 @@ class State:
         ordered = np.take_along_axis(values, self.order, axis=1)
         is_end = (np.diff(ordered, append=np.nan) != 0) & np.isfinite(ordered)
         is_factor = np.arange(len(values)) >= self.first_factor
-        has_levels = self.is_ordinal & ~empty & ~is_factor
+        # The lagged values repeat the columns.
+        is_dichotomy = np.resize(group.is_dichotomy, len(values))
+        has_levels = self.is_ordinal & ~empty & ~is_factor & ~is_dichotomy
         is_end &= has_levels[:, None]
         self.ends = np.nonzero(is_end)[1] + 1
         self.starts = np.append(0, np.cumsum(is_end.sum(axis=1)))

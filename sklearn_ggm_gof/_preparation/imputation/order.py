@@ -76,6 +76,7 @@ def _with_columns(group: Group, order: Integers) -> Group:
         values=group.values[:, order],
         low=group.low[order],
         high=group.high[order],
+        dichotomies=tuple(np.flatnonzero(group.is_dichotomy[order]).tolist()),
         confounds=confounds,
         lagged=lagged,
     )

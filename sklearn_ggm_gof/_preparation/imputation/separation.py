@@ -33,7 +33,7 @@ def separated_columns(rows: Rows, graph: Graph) -> Mask:
     (group,) = rows.groups
     values = group.values
     is_end = (values == group.low) | (values == group.high) | np.isnan(values)
-    is_binary = is_end.all(axis=0) & ~group.empty
+    is_binary = is_end.all(axis=0) & ~group.empty & ~group.is_dichotomy
     basis, filled = confound_basis(group.confounds, len(values)), filled_rows(group)
     for j in np.flatnonzero(is_binary).tolist():
         seen, near = ~np.isnan(values[:, j]), graph.neighbours(j)

@@ -13,14 +13,21 @@ from ...exceptions import AssumptionWarning
 from .conditional_mean import MeanTable
 from .result import Imputation, imputation_in
 from .separation import nodes_resting_on, separated_columns
-from .tables import Imputed
+from .tables import FIXED_SEED, Imputed
 
 # The :eq:`group-bias` at which a true graph is rejected about 8% of the time.
 # ``python -m benchmarks.imputation small_groups`` has cells on both sides of it.
 _MAX_GROUP_BIAS = 2.0
+# A series is short with fewer rows for each lagged value, and such series matter if
+# they have this share of all rows. ``python -m benchmarks.imputation short_series`` has
+# cells on both sides.
+_ROWS_PER_LAGGED, _MAX_SHORT_SHARE = 4.5, 0.25
 # An error of the scores beyond this gets a warning, and no result changes. It alone
 # moves the normal score of the p-value by a third.
 _UNSETTLED = 0.25
+# Beyond this error the mean's variance is too uncertain to allow for, and one
+# imputation is tested. ``python -m benchmarks.imputation dense_graphs`` has such cells.
+_ERRATIC = 0.5
 # The sweeps between two replicates, as a share of the chain that was averaged.
 _SPACING = 0.25
 
@@ -90,10 +97,40 @@ def group_bias(rows: Rows) -> float:
     return rows.size * shared / max(1 - shared, 1e-6) * count**1.5 / len(rows.places)
 
 
+def has_short_series(rows: Rows) -> bool:
+    """Say whether many rows lie in series that are short for their imputed lags.
+
+    The slopes then nearly fit the rows, and the mean table, which is taken given the
+    mean lagged values, has terms that are up to half too large.
+    """
+    if not rows.has_lags:
+        return False
+    short = [
+        len(group.values)
+        for group in rows.groups
+        if group.lagged is not None
+        and len(group.values) < _ROWS_PER_LAGGED * group.lagged.shape[1]
+    ]
+    return sum(short) > _MAX_SHORT_SHARE * len(rows.places)
+
+
+def impute_to_publish(rows: Rows, graph: Graph, max_error: float) -> Imputed:
+    if has_short_series(rows) and not rows.steps.latent.n_factors:
+        return ImputedOnce(rows, graph, graph.non_edges(), FIXED_SEED)
+    return Imputed(rows, graph.non_edges(), FIXED_SEED, max_error)
+
+
 def impute_for_test(rows: Rows, graph: Graph, claims: Mask, seed: int) -> Imputed:
-    if group_bias(rows) > _MAX_GROUP_BIAS:
-        if not rows.steps.latent.n_factors:
-            return ImputedOnce(rows, graph, claims, seed)
+    is_small, is_short = group_bias(rows) > _MAX_GROUP_BIAS, has_short_series(rows)
+    if (is_small or is_short) and not rows.steps.latent.n_factors:
+        return ImputedOnce(rows, graph, claims, seed)
+    if is_short:
+        warn(
+            "The series is short for so many imputed lagged values. With n_factors "
+            "that can get a true graph rejected. Use fewer columns or lags.",
+            AssumptionWarning,
+        )
+    elif is_small:
         warn(
             "The groups are small, and their ranked columns are strongly correlated. "
             "With n_factors that can get a true graph rejected. If the groups differ "
@@ -106,12 +143,7 @@ def impute_for_test(rows: Rows, graph: Graph, claims: Mask, seed: int) -> Impute
     observed[list(step.separated)] = 1.0
     if not step.has_settled and imputed.has_terms:
         _warn_of_noise(rows, observed)
-    # A pair's signal has the share 1 / (1 + variance) of the mean's score, and the
-    # product of its ends' observed fractions of one imputation's. Only a mean that is
-    # mostly noise gives way, since the other also depends on the seed.
-    is_noisier = (1 + imputed.variance) * observed.mean() ** 2 > 1
-    can_give_way = not (rows.steps.latent.n_factors or step.separated)
-    if is_noisier and imputed.variance > 1 and can_give_way:
+    if imputed.variance > _ERRATIC**2 and not rows.steps.latent.n_factors:
         return ImputedOnce(rows, graph, claims, seed)
     return imputed
 

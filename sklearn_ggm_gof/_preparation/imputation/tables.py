@@ -11,6 +11,7 @@ from ..._engine.factors import n_loadings
 from ..._engine.forms import Graph
 from ..._engine.loop import LATENT, stream
 from ..._input.confounds import confound_basis
+from ..._input.data import Data
 from ..._input.groups import MIN_SPARE_ROWS, Group
 from ..._input.rows import Rows
 from ..._support.messages import counted, warn
@@ -134,13 +135,16 @@ def without_factors(rows: Rows, graph: Graph) -> Rows:
     return Imputed(rows, graph.non_edges(), FIXED_SEED).mean
 
 
+def has_room_for_factors(data: Data, n_claims: int) -> bool:
+    """Say whether any factors have fewer parameters than a graph has claims."""
+    count = data.steps.latent.n_factors
+    return not count or (count < data.size and n_loadings(data.size, count) < n_claims)
+
+
 def _require_identifiable(rows: Rows, claims: Mask) -> None:
-    """Refuse factors that have a parameter for every claim of the graph."""
-    if not (count := rows.steps.latent.n_factors):
-        return
-    n_claims = int(claims.sum()) // 2
-    most = sum(n_loadings(rows.size, k) < n_claims for k in range(1, rows.size))
-    if count > most:
+    count, n_claims = rows.steps.latent.n_factors, int(claims.sum()) // 2
+    if not has_room_for_factors(rows, n_claims):
+        most = sum(n_loadings(rows.size, k) < n_claims for k in range(1, rows.size))
         raise ValueError(
             f"The graph claims that {counted(n_claims, 'pair')} are independent, which "
             f"leaves room for {counted(most, 'hidden factor')}. With n_factors={count} "

@@ -1,0 +1,90 @@
+"""Find heavy tails behind columns that have a floor or a ceiling.
+
+A row of a large scale then looks high in all of them, as if by a common cause. A copula
+gives each column its own margin, but cannot allow for that.
+"""
+
+import numpy as np
+from scipy import special
+
+from .._engine.factors import ridged
+from .._engine.lasso import fit_on_graph
+from .._inference.evidence import Evidence
+from .._input.origin import Finding, Origin
+from .._input.row_model import RowModel
+from .._input.rows import Rows
+from .._preparation.imputation import FIXED_SEED, Imputation, Imputed
+from .._preparation.pipeline import fit_steps, steps_for
+from .._support.types import Floats
+from .departures import measure
+
+# A floor holds at least this share of a column, and twice as much as any other value.
+_FLOOR_SHARE = 0.25
+# So many columns are imputed without a graph, and each takes so many rows.
+_MAX_COLUMNS, _ROWS_PER_COLUMN = 30, 8
+# The normal score of the thresholds' pattern, and the share of the misfit that it has
+# to explain.
+_MIN_SCORE, _MIN_SHARE = 4, 0.1
+
+
+def floors_with_tails(rows: Rows) -> Finding:
+    """Check the joint tails of the latent values, in the longest group."""
+    group = max(rows.groups, key=lambda own: len(own.values))
+    floored = np.flatnonzero([_has_floor(column) for column in group.values.T])
+    count = min(len(floored), _MAX_COLUMNS, len(group.values) // _ROWS_PER_COLUMN)
+    if 2 * len(floored) < np.sum(~group.empty) or count < 3:
+        return Finding("floors with tails", 0.0, False)
+    some = floored[:count]
+    part = group.with_values(
+        group.values[:, some], labels=tuple(some), label=None, dichotomies=()
+    )
+    scored = fit_steps(
+        Rows.restored((part,), Origin(), rows.steps), steps_for(RowModel("copula"))
+    )
+    imputed = Imputed(scored, np.zeros((count, count), bool), FIXED_SEED, np.inf)
+    if (tails := measure(next(imputed.draws())).get("joint tails")) is None:
+        return Finding("floors with tails", 0.0, False)
+    return Finding("floors with tails", tails.value, tails.flagged)
+
+
+def _has_floor(column: Floats) -> bool:
+    counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+    if len(counts) < 3:
+        return False
+    end = max(counts[0], counts[-1])
+    return bool(end >= max(_FLOOR_SHARE * counts.sum(), 2 * np.sort(counts)[-2]))
+
+
+def items_with_tails(tested: Evidence) -> Finding | None:
+    """Say whether the misfit of binary items follows their thresholds.
+
+    A row of a large scale has the rarer answer more often, as if by a factor whose
+    loadings are the thresholds. Two values leave no other sign of that.
+    """
+    imputation, graph = tested.steps.find(Imputation), tested.graph
+    if imputation is None or not imputation.incomplete or tested.steps.need_whole_graph:
+        return None
+    g = int(np.argmax([len(group.values) for group in imputation.incomplete]))
+    group, non_edges = imputation.incomplete[g], graph.non_edges()
+    low, high = ((group.values == end).sum(axis=0) for end in (group.low, group.high))
+    is_item = (low + high == np.isfinite(group.values).sum(axis=0)) & (low > 0)
+    if 2 * np.sum(is_item := is_item & ~group.is_dichotomy) < graph.size:
+        return None
+    thresholds = is_item * special.ndtri((low + 1) / (low + high + 2))
+    correlation = ridged(tested.scatters[g].correlation)
+    precision = fit_on_graph(correlation, non_edges, 1e-4).precision
+    effects = precision @ thresholds / np.sqrt(precision.diagonal())
+    pattern = np.outer(effects, effects)[non_edges]
+    pairs = tested.of_nodes(np.arange(graph.size))
+    z = (pairs.tested * np.sqrt(pairs.dof / pairs.inflation))[g][non_edges]
+    # Each pair is here twice.
+    score = z @ pattern / max(float(np.linalg.norm(pattern)), 1e-300) / np.sqrt(2)
+    share = score**2 / max(np.sum(z**2 - 1) / 2, score**2, 1e-300)
+    if score < _MIN_SCORE or share < _MIN_SHARE:
+        return None
+    advice = (
+        "The misfit follows the items' thresholds: some rows give the rarer answer "
+        "more often in all of them. Heavy tails do that, and so does a common cause. "
+        "Compare the result with that of n_factors=1."
+    )
+    return Finding("items with tails", float(share), True, advice=advice)

@@ -1,0 +1,135 @@
+"""Find values that stand in for missing ones: codes, and a mean or a median.
+
+The checks only warn. Their thresholds are held to ``python -m
+benchmarks.checks``.
+"""
+
+import numpy as np
+
+from .._input.origin import Finding
+from .._input.residuals import unit_columns
+from .._input.table import Block, Table
+from .._support.threads import one_blas_thread
+from .._support.types import Floats
+
+_LONG_CODES = [10**k - d for k in range(2, 10) for d in (1, 2, 3)]
+_LONG_CODES += [(10**k - 1) // 9 * d for k in range(2, 10) for d in (6, 7, 8)]
+_CODES = np.array([-1, -7, -8, -9, 7, 8, 9, *_LONG_CODES, *np.negative(_LONG_CODES)])
+_CODE_SET = frozenset(_CODES.tolist())
+# Related codes, such as 66 and 99, lie within this share of each other.
+_CODE_FAMILY = 0.34
+# A code's least gap from all other values, in their range: for one of several digits
+# that is frequent or rare, and for one of a single digit.
+_FREQUENT_GAP, _RARE_GAP, _DIGIT_GAP = 0.5, 10, 0.7
+# A normal score exceeds this once in 4,000 times.
+_CRITICAL = 3.5
+# To save time, so many rows and columns judge a -1, and so many rows pick the columns
+# that may have been filled.
+_SCREENED_ROWS, _SCREENED_COLUMNS, _FIRST_ROWS = 5000, 50, 300
+# A filled value has at least so many cells, and this share of all. Among the median's
+# rivals, none has more than the last share of its cells.
+_MIN_FILLED, _MIN_FILLED_SHARE, _RIVAL_SHARE = 4, 0.02, 1 / 3
+# A mean that a file has rounded is within this share of a standard deviation.
+_ROUNDING = 1e-5
+
+
+def no_answer_code(table: Table) -> Finding:
+    """Look for a value such as 99 or -999, far from all the others of its column."""
+    found: dict[float, list[int]] = {}
+    for ends in table.high, table.low:
+        for j, end in enumerate(ends.tolist()):
+            if end in _CODE_SET and _is_code(table.values[:, j] * 1.0, end):
+                found.setdefault(end, []).append(j)
+    if beside := _minus_one_beside_codes(table):
+        found[-1.0] = sorted({*found.get(-1.0, ()), *beside})
+    code = max(found, key=lambda code: len(found[code]), default=0.0)
+    return Finding("no-answer code", code, bool(found), tuple(found.get(code, ())))
+
+
+def _is_code(column: Floats, end: float) -> bool:
+    # Surveys use several, such as 98 for a refusal and 99 for no opinion.
+    alike = np.isin(column, _CODES[np.abs(_CODES - end) <= _CODE_FAMILY * abs(end)])
+    rest, count = column[~alike & ~np.isnan(column)], alike.sum()
+    if not rest.size or (spread := np.ptp(rest)) == 0:
+        return False
+    gap = np.abs(column[alike][:, None] - [rest.min(), rest.max()]).min()
+    if rest.min() < end < rest.max() or gap < 2:
+        return False
+    if abs(end) > 9:
+        return bool(gap > (_FREQUENT_GAP if count > 2 else _RARE_GAP) * spread)
+    levels = np.unique(rest)
+    if gap <= np.diff(levels).max():  # just the next level, as 8 is after 4 and 6
+        return False
+    is_lone_negative = end < 0 <= rest.min() and len(levels) > 2
+    return bool(count > 3 and (gap > _DIGIT_GAP * spread or is_lone_negative))
+
+
+@one_blas_thread()
+def _minus_one_beside_codes(table: Table) -> list[int]:
+    """Return the columns of 0, 1, 2, ... if their -1 does not act as the lowest level.
+
+    By the other columns, its rows should lie below those with a 0.
+    """
+    suspects = np.flatnonzero((table.low == -1) & (table.high >= 2))
+    if not suspects.size:
+        return []
+    rows = table.values[:_SCREENED_ROWS].astype(np.float64)
+    suspects = suspects[(np.nan_to_num(rows[:, suspects]) % 1 == 0).all(axis=0)]
+    read = np.append(suspects, np.setdiff1d(np.arange(table.size), suspects))
+    rows = rows[:, read[:_SCREENED_COLUMNS]]
+    is_code = (rows == -1) & (np.arange(rows.shape[1]) < len(suspects))
+    seen = ~is_code & ~np.isnan(rows)
+    rest = np.where(seen, rows, 0)
+    rest = unit_columns(
+        seen * (rest - rest.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+    )
+    gaps = []
+    for j in range(min(len(suspects), _SCREENED_COLUMNS)):
+        # The weights come from neither of the two sets of rows that they compare.
+        higher = rows[:, j] > 0
+        if min(is_code[:, j].sum(), (rows[:, j] == 0).sum(), higher.sum()) < 2:
+            continue
+        weights = (rows[higher, j] - rows[higher, j].mean()) @ rest[higher]
+        weights[j] = 0.0
+        score = rest @ (weights * np.abs(weights))
+        codes, zeros = score[is_code[:, j]], score[rows[:, j] == 0]
+        error = score.std() * np.sqrt(1 / len(codes) + 1 / len(zeros))
+        gaps.append((codes.mean() - zeros.mean()) / max(error, 1e-300))
+    return suspects.tolist() if sum(gaps) > _CRITICAL * len(gaps) ** 0.5 else []
+
+
+def filled_values(table: Block) -> Finding:
+    """Look for columns in which many cells hold just the mean or the median."""
+    head = np.sort(table.values[:_FIRST_ROWS], axis=0)
+    # A value with three cells, in a column that has more than two values.
+    has_ties = (head[2:] == head[:-2]).any(axis=0)
+    has_ties &= (head[1:] > head[:-1]).sum(axis=0) > 1
+    shares = {
+        j: _filled_share(table.values[:, j].astype(np.float64))
+        for j in np.flatnonzero(has_ties)[:_SCREENED_COLUMNS].tolist()
+    }
+    found = tuple(j for j, share in shares.items() if share)
+    return Finding(
+        "filled values", max(shares.values(), default=0.0), bool(found), found
+    )
+
+
+def _filled_share(column: Floats) -> float:
+    column = column[~np.isnan(column)]
+    levels, counts = np.unique(column, return_counts=True)
+    mean, least = column.mean(), max(_MIN_FILLED, _MIN_FILLED_SHARE * len(column))
+    k = int(np.abs(levels - mean).argmin())
+    if counts[k] >= least and abs(levels[k] - mean) < _ROUNDING * column.std():
+        # A level of rounded values, or of a balanced design, can be the mean by chance.
+        step = np.diff(np.delete(levels, k)).min()
+        is_off_grid = np.delete(np.abs(levels - levels[k]), k).min() < 0.99 * step / 2
+        is_spike = np.delete(counts, k).max() <= max(_RIVAL_SHARE * counts[k], 1)
+        if is_off_grid or (is_spike and (counts != counts[::-1]).any()):
+            return float(counts[k] / len(column))
+    k = int(counts.argmax())
+    is_spike = counts[k] >= least and np.sort(counts)[-2] <= _RIVAL_SHARE * counts[k]
+    is_halved = abs(counts[:k].sum() - counts[k + 1 :].sum()) <= np.median(counts)
+    # Changes have a spike at 0, and a few levels can lie so by chance.
+    if is_spike and is_halved and levels[k] != 0 and len(levels) > len(column) ** 0.5:
+        return float(counts[k] / len(column))
+    return 0.0

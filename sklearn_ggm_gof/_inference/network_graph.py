@@ -1,0 +1,75 @@
+"""The graph that a network rests on, where pairs cannot be given all columns."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.chains import Chain
+from .._engine.forms import Graph, Problem
+from .._engine.pooling import pair_terms
+from .._engine.pvalues import Ranked
+from .._engine.terms import row_totals
+from .._engine.workspace import Batch
+from .._input.data import Data
+from .._preparation.imputation import FIXED_SEED, Imputation
+from .._support.threads import one_blas_thread
+from .._support.types import Floats, Mask
+from .all_rows import ERROR_TO_PUBLISH, evidence_under, is_long_enough
+from .evidence import Evidence
+from .global_test import Settings, rank
+from .search import DEFAULT_FDR, search_graph
+
+# The searched graph is tested at this level, whatever the user's test could reject.
+LEVEL, _N_COPIES = 0.05, 99
+
+
+class Searched(NamedTuple):
+    """A graph, and the threshold that no other pair's score exceeds."""
+
+    graph: Graph
+    threshold: float
+
+
+class Footing(NamedTuple):
+    """The evidence of all the rows, and the p-value of any graph that it rests on."""
+
+    evidence: Evidence
+    pvalue: float | None = None
+
+
+@one_blas_thread()
+def footing_of_network(data: Data, keep: Mask, searched: Searched | None) -> Footing:
+    """Take the complete graph if the rows allow that, and otherwise search for one.
+
+    Under a graph that lacks much, marginal correlations would pass for partial ones.
+    The search keeps some edges, unless it has been made already.
+    """
+    if is_long_enough(data) and not data.steps.need_whole_graph:
+        return Footing(
+            evidence_under(data, Graph.complete(data.size), ERROR_TO_PUBLISH)
+        )
+    graph, threshold = searched or search_graph(
+        data, Graph.from_mask(keep), keep, DEFAULT_FDR
+    )
+    evidence = evidence_under(data, graph, ERROR_TO_PUBLISH)
+    return Footing(evidence, _pvalue(evidence, threshold))
+
+
+def _pvalue(evidence: Evidence, threshold: float) -> float:
+    """Test the sum of F on the rows that were imputed for the network."""
+    graph, scatters = evidence.graph, tuple(evidence.scatters)
+    problem = Problem(scatters, graph, np.arange(graph.size), None, evidence.inflation)
+    if imputation := evidence.steps.find(Imputation):
+        problem = imputation.unprojected(problem)
+    problem = replace(problem, search_threshold=threshold)
+    if not problem.testable.size:
+        return 1.0
+    settings = Settings(_N_COPIES, FIXED_SEED, LEVEL)
+    return rank(Chain(problem, 1), partial(_sum, problem), Ranked, settings).pvalue
+
+
+def _sum(problem: Problem, batch: Batch) -> Floats:
+    sums = row_totals(pair_terms(problem, batch), problem.graph.size)[0]
+    return sums.sum(axis=0)[: batch.n_sets]
