@@ -1,12 +1,14 @@
 """Size, power, error rates of the pairs, and cost of NetworkComparison."""
 
 import tracemalloc
+import warnings
 from unittest import mock
 
 import numpy as np
 
 from sklearn_ggm_gof import NetworkComparison
 from sklearn_ggm_gof._comparison import scores
+from sklearn_ggm_gof.exceptions import GoFWarning
 
 from . import samples
 from .common import LEVEL, repeat, run
@@ -34,7 +36,10 @@ def drawn(seed, design, change=None):
 
 def of_equal_networks(seed, design):
     data, test, _ = drawn(seed, design)
-    return {"size": test.fit(**data).pvalue_}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GoFWarning)
+        pvalue = test.fit(**data).pvalue_
+    return {"size": pvalue, "without a warning": 1.0 if caught else pvalue}
 
 
 def comparison_size(options):
@@ -84,6 +89,28 @@ def finds(seed, change):
 def comparison_power(options):
     for change in CHANGES + MORE_CHANGES:
         yield {"change": change, **repeat(options, 200, finds, change).mean().round(2)}
+
+
+def of_chains(seed, n_rows, *correlations):
+    rng, distances = np.random.default_rng(seed), np.subtract.outer(*[range(10)] * 2)
+    X = np.vstack(
+        [
+            rng.multivariate_normal(np.zeros(10), r ** np.abs(distances), n_rows)
+            for r in correlations
+        ]
+    )
+    test = NetworkComparison(n_copies=199, random_state=seed)
+    return {"pvalue": test.fit(X, np.arange(len(X)) < n_rows).pvalue_}
+
+
+def comparison_growth(options):
+    """Compare two chains of 10 columns, whose neighbours differ more and more."""
+    for name, n_rows, multiple in ("0", 50, 0), ("-r", 30, -1):
+        row = {"rows": f"{n_rows} + {n_rows}", "the other sample's": name}
+        for r in 0.0, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95:
+            found = repeat(options, 100, of_chains, n_rows, r, multiple * r)
+            row[f"r = {r:g}"] = np.mean(found["pvalue"] <= LEVEL)
+        yield row
 
 
 def of_pairs(seed, design):
@@ -137,6 +164,7 @@ if __name__ == "__main__":
         __doc__,
         comparison_size=comparison_size,
         comparison_power=comparison_power,
+        comparison_growth=comparison_growth,
         comparison_pairs=comparison_pairs,
         comparison_memory=comparison_memory,
     )

@@ -153,6 +153,61 @@ def families(n_families, n_members):
     return make
 
 
+def twins(precision, n_rows, rng):
+    """A sensor and its controller, which differ by a thousandth."""
+    X = plain(precision, n_rows, rng)
+    X[:, -1] = X[:, -2] + 0.001 * X[:, -1]
+    return X
+
+
+def filtered(numerator, denominator):
+    def make(precision, n_rows, rng):
+        X = plain(precision, n_rows + 300, rng)
+        return signal.lfilter(numerator, denominator, X, axis=0)[300:]
+
+    return make
+
+
+def with_factor(share):
+    """Dense rows, of which a share of the cells is missing."""
+
+    def make(precision, n_rows, rng):
+        X = plain(precision, n_rows, rng) + 1.2 * rng.normal(size=(n_rows, 1))
+        return noise.missing_at_random(X, rng, share)
+
+    return make
+
+
+def weekends(n_days):
+    """One diary, in which each column drives the one before it."""
+
+    def make(first, last, rng):
+        y, size = (np.arange(n_days) % 7 > 4) * 1, len(first)
+        X = np.where(y[:, None], plain(last, n_days, rng), plain(first, n_days, rng))
+        for t in range(1, n_days):
+            X[t] += (0.4 * np.eye(size) + 0.5 * np.eye(size, k=1)) @ X[t - 1]
+        return {"X": X + 2 * y[:, None], "y": y}
+
+    return make
+
+
+def clusters(counts, lengths):
+    """Subjects whose own means have half of the variance, and the same network."""
+
+    def make(first, last, rng):
+        parts = [
+            plain(precision, m, rng).repeat(k, axis=0) + plain(precision, m * k, rng)
+            for precision, m, k in zip((first, last), counts, lengths)
+        ]
+        return {
+            "X": np.vstack(parts),
+            "y": np.arange(2).repeat([len(part) for part in parts]),
+            "groups": np.arange(sum(counts)).repeat(np.repeat(lengths, counts)),
+        }
+
+    return make
+
+
 HEAVY, COPULA = noise.HEAVY, noise.COPULA
 # Each design's number of columns, its maker, and the parameters that suit it.
 DESIGNS = {
@@ -191,4 +246,25 @@ DESIGNS = {
     ),
     "two series": (SIZE, independent(400, 150, kinds=[series]), noise.SERIES),
     "two diaries": (SIZE, independent(400, 150, kinds=[diary]), {"lags": 1}),
+    "a near twin": (SIZE, independent(400, 400, kinds=[twins]), {}),
+    "weekdays and weekends": (SIZE, weekends(1000), {"lags": 1}),
+    "two series, AR 0.98": (
+        SIZE,
+        independent(300, 300, kinds=[filtered([1], [1, -0.98])]),
+        noise.SERIES,
+    ),
+    "two moving averages of 30": (
+        SIZE,
+        independent(400, 400, kinds=[filtered(np.ones(30), 1)]),
+        noise.SERIES,
+    ),
+    "20 + 100 subjects, 30 + 3 rows": (SIZE, clusters((20, 100), (30, 3)), {}),
+    **{
+        f"50 + 50, dense, {share:.0%} missing in one": (
+            40,
+            independent(50, 50, kinds=[with_factor(0), with_factor(share)]),
+            {},
+        )
+        for share in (0.08, 0.4)
+    },
 }

@@ -51,7 +51,8 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
         As in :class:`GoFTest`. Under a copula, the samples may use a scale differently.
     time_series : bool, default=False
-        As in :class:`GoFTest`. Each subject's rows in each sample are a series.
+        As in :class:`GoFTest`. Each subject's rows in each sample are a series, unless
+        the samples take turns within one.
     lags : int, default=0
         As in :class:`GoFTest`.
     n_jobs : int, default=None
@@ -66,7 +67,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     pvalue_ : float
         The p-value.
     statistic_ : float
-        The statistic of the data. It combines the ranks of six measures of difference.
+        The statistic of the data. It combines the ranks of seven measures.
     null_distribution_ : ndarray of shape (n_copies,)
         The statistics of the permutations.
     pairs_ : DataFrame

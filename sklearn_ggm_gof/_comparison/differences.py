@@ -4,7 +4,7 @@ The pooled model is wrong where the samples differ, so these come from their own
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -39,6 +39,14 @@ class Differences:
     # The largest absolute value that any contrast of a pair may have.
     bounds: Floats
     rests_on_graph: bool
+
+    def in_order(self, order: Integers) -> "Differences":
+        """Return it for the samples in another order."""
+        first, second = np.sort(
+            np.argsort(order)[np.array([self.first, self.second])], axis=0
+        )
+        z, errors = self.z[order], self.errors[order]
+        return replace(self, z=z, errors=errors, first=first, second=second)
 
     def limits(self) -> Floats:
         """Return the surest contrasts with their limits, as partial correlations."""

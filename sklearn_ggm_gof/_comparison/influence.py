@@ -17,6 +17,7 @@ class Influence:
     """
 
     def __init__(self, rows: Floats, owners: Integers, graph: Graph) -> None:
+        self.rows = rows
         correlation = rows.T @ rows / np.mean(np.einsum("ti,ti->i", rows, rows))
         residuals = rows @ _weights(correlation, graph).T
         residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
@@ -26,6 +27,11 @@ class Influence:
         # Each owner's weight in the pooled fit.
         squares = np.einsum("ti,ti->t", rows, rows)
         self.shares = np.bincount(owners, squares / squares.sum())
+
+    def marginal(self) -> "Influence":
+        """Return the influences on the plain correlations."""
+        no_edges = np.zeros(self.r.shape, dtype=bool)
+        return Influence(self.rows, self.owners, Graph.from_mask(no_edges))
 
     def toward_best_weights(self) -> Floats:
         """Return how ``partial`` would change if the shares were squared.

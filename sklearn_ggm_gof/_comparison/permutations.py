@@ -8,6 +8,7 @@ from scipy import special
 
 from .._engine.kernels.lanes import WIDTH
 from .._engine.workspace import Batch, Workspace
+from .._input.rows import Rows
 from .._support.messages import quote
 from .._support.types import Floats, Integers
 from .reading import Study
@@ -80,11 +81,16 @@ class Permutations:
         return [labels]
 
 
+def block_length(rows: Rows) -> int:
+    shortest = min(len(group.values) for group in rows.groups)
+    return math.ceil(_BLOCK_LENGTH * math.sqrt(shortest))
+
+
 def _blocks(study: Study) -> Integers:
     """Number the rows, or the blocks of a series, which keep any autocorrelation."""
     counts = [len(group.values) for group in study.rows.groups]
     if not study.rows.steps.is_serial:
         return np.arange(sum(counts))
-    length = math.ceil(_BLOCK_LENGTH * math.sqrt(min(counts)))
+    length = block_length(study.rows)
     blocks = [np.arange(n, dtype=np.int64) * (n // length) // n for n in counts]
     return np.concatenate([own + k * max(counts) for k, own in enumerate(blocks)])

@@ -1,19 +1,27 @@
 """Prepare the samples so that only their correlations differ, and pool them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._engine.forms import Graph, is_long
 from .._engine.loop import SPLIT, stream
 from .._inference.search import DEFAULT_FDR, search_graph
+from .._input.origin import Finding
 from .._input.residuals import unit_residuals_of
 from .._input.rows import Rows
 from .._learned.selection import select_graph
+from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import finish_jointly
-from .._support.messages import only_warnings_of
+from .._support.messages import only_warnings_of, quote
 from .._support.types import Floats, GraphLike
 from ..exceptions import InputWarning
 from .reading import Study
+
+# The gap between the samples' fractions of observed information that draws a warning.
+# ``python -m benchmarks.comparison comparison_size`` has designs on both sides of it.
+_MAX_UNEVEN = 0.1
 
 
 def unlabelled(rows: Rows) -> Rows:
@@ -46,6 +54,27 @@ def finished(study: Study, graph: Graph, seed: int) -> Rows | Imputed:
     claims = (Graph.complete(rows.size) if has_many_rows(rows) else graph).non_edges()
     # Samples are imputed under the claim that they are alike. Subjects may differ.
     return finish_jointly(rows, claims, seed, alike=not study.by_subject)
+
+
+def uneven_information(study: Study) -> Finding:
+    """Flag short samples of which one has more imputed under the graph than another."""
+    rows = study.rows
+    if study.by_subject or has_many_rows(rows):
+        return Finding("uneven information", 0.0, False)
+    observed = []
+    for group in rows.groups:
+        lost = (
+            lost_to_ties(replace(rows, groups=(group,))) * rows.steps.latent.is_ordinal
+        )
+        observed.append(np.mean(~np.isnan(group.values) * (1 - lost)))
+    gap, worst = float(np.ptp(observed)), rows.groups[np.argmin(observed)].label
+    advice = (
+        f"The sample {quote(worst)} has more missing or coarse values than another. "
+        "With so many columns they are imputed under a sparse graph, which alone can "
+        "make it differ. Compare fewer columns, with over three rows in all for each."
+    )
+    is_uneven = gap > _MAX_UNEVEN
+    return Finding("uneven information", gap, is_uneven, advice=advice * is_uneven)
 
 
 def standardised(rows: Rows) -> Floats:

@@ -49,6 +49,8 @@ def _rows(record: Comparison) -> str:
     parts = [f"assumed {assumed}{prose.given(steps, record.has_confounds)}"]
     if record.from_covariance:
         parts.append("the matrices are assumed to be Pearson's, of complete rows")
+    if steps.words("given"):
+        parts.append("the lagged effects may differ, and were not compared")
     parts += steps.words("note")
     if record.n_missing:
         parts.append(prose.missing_values(record.n_missing))

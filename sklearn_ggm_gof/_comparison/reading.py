@@ -1,6 +1,6 @@
 """Read the samples to compare, and which of their rows belong together."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,12 +23,19 @@ from .._input.steps import Steps
 from .._input.table import Table, read_table
 from .._support.limits import require_dense, require_memory
 from .._support.messages import counted, listing, quote, warn
-from .._support.types import DataLike, Floats, Integers
+from .._support.types import DataLike, Floats, Integers, Mask
 from ..exceptions import InputWarning, UntestableWarning
+from .mistakes import (
+    SUFFIXES,
+    check_call,
+    refuse_stacked_matrices,
+    warn_of_computed_labels,
+)
 
 # With so many rows in a sample, a subject has means and scales of its own. They then
 # cost a twentieth of its degrees of freedom at most.
 _ROWS_OF_A_SUBJECT = 20
+_SCREENED = "no-answer code", "filled values", "nominal columns", "uneven holes"
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,9 @@ class Study:
     """Rows, with the ``sample`` and any ``subject`` of each row of their table.
 
     The rows' groups are the samples, or ``by_subject`` each subject's part of one.
+    Samples are numbered as they come, so that their names change no result, and are
+    shown in their own ``order``. ``follows`` marks the rows that come right after an
+    earlier one of their subject.
     """
 
     rows: Rows
@@ -43,6 +53,15 @@ class Study:
     sample: Integers
     subject: Integers | None
     by_subject: bool
+    order: Integers
+    follows: Mask
+
+    @property
+    def series(self) -> Integers:
+        return np.zeros_like(self.sample) if self.subject is None else self.subject
+
+    def shown(self, by_sample: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(by_sample[k] for k in self.order)
 
     def with_rows(self, rows: Rows) -> "Study":
         """Take other rows of the same table, and say which groups they have lost."""
@@ -73,21 +92,24 @@ def read_study(
     steps: Steps,
     estimator: Any,
 ) -> Study:
-    if y is None:
-        raise ValueError(
-            "NetworkComparison requires y to be passed, but the target y is None. It "
-            "labels the sample of each row."
-        )
+    check_call(X, y)
     table = read_table(X, estimator, confounds=confounds, allow_nan=True)
     require_dense(table.size, "NetworkComparison")
     check_rows(table)
+    refuse_stacked_matrices(table.values)
     frame = to_pandas(X)
     beside = (
         table.n_given,
         frame.index if isinstance(frame, pd.DataFrame) else None,
         table.kept,
     )
-    sample, labels = _sorted(*encode_groups(y, *beside, name="y"), y)
+    sample, labels = encode_groups(y, *beside, name="y")
+    if sample is None:
+        raise ValueError(
+            f"y has only one class, {listing(labels)}, so there is nothing to compare. "
+            "It must label two or more samples."
+        )
+    labels = tuple(x.item() if isinstance(x, np.generic) else x for x in labels)
     subject, names = encode_groups(groups, *beside)
     if groups is not None and subject is None:
         raise ValueError(
@@ -95,6 +117,7 @@ def read_study(
             "the rows of one subject, leave groups out."
         )
     kept = slice(None) if table.kept is None else table.kept
+    in_series = ~find_gaps(subject, table.n_given, table.kept)[kept]
     codes, cells, by_subject = sample, labels, False
     if subject is not None:
         both = np.where(
@@ -112,28 +135,22 @@ def read_study(
     follows = ~find_gaps(codes, table.n_given, table.kept)[kept]
     table = replace(table, group_codes=codes[kept], group_labels=cells, follows=follows)
     rows = Rows(table.labels, table.named, table, tuple(groups_of(table)))
-    return _usable(Study(rows.owned(), labels, sample[kept], subject, by_subject))
+    order = _order_of(labels, y)
+    return _usable(
+        Study(rows.owned(), labels, sample[kept], subject, by_subject, order, in_series)
+    )
 
 
-def _sorted(
-    codes: Integers | None, labels: tuple[Hashable, ...], y: DataLike
-) -> tuple[Integers, tuple[Hashable, ...]]:
-    """Put the labels in their own order, so that that of the rows does not matter."""
-    if codes is None:
-        raise ValueError(
-            f"y has only one class, {listing(labels)}, so there is nothing to compare. "
-            "It must label two or more samples."
-        )
-    if isinstance(kind := getattr(y, "dtype", None), pd.CategoricalDtype):
-        order = np.argsort(kind.categories.get_indexer(pd.Index(labels)))
-    else:
-        try:
-            order = np.array(sorted(range(len(labels)), key=lambda k: labels[k]))  # type: ignore[arg-type, return-value]
-        except TypeError:
-            order = np.arange(len(labels))
-    plain = (labels[k] for k in order)
-    ordered = tuple(x.item() if isinstance(x, np.generic) else x for x in plain)
-    return np.append(np.argsort(order), -1)[codes], ordered
+def _order_of(labels: tuple[Any, ...], y: DataLike) -> Integers:
+    """Sort the labels as their categories are, or else by their values."""
+    given = to_pandas(y)
+    kind = given.dtypes.iloc[0] if isinstance(given, pd.DataFrame) else None
+    if isinstance(kind := getattr(given, "dtype", kind), pd.CategoricalDtype):
+        return np.argsort(kind.categories.get_indexer(pd.Index(labels)))
+    try:
+        return np.array(sorted(range(len(labels)), key=labels.__getitem__))
+    except TypeError:
+        return np.arange(len(labels))
 
 
 def _usable(study: Study) -> Study:
@@ -145,14 +162,14 @@ def _usable(study: Study) -> Study:
             raise ValueError(
                 f"{rows.subject(np.flatnonzero(group.empty))} constant or empty in the "
                 f"sample {quote(group.label)}, so the networks cannot be compared. "
-                "Drop such columns."
+                f"Drop such columns. {SUFFIXES}"
             )
     whole = tuple(group for group in groups if not group.empty.any())
     study = study.with_rows(replace(rows, groups=whole))
     if rows.table.has_missing:
         check_distinct_pairwise(rows.table)
     for advice in Diagnosis(screen(study.rows)).advice(rows):
-        if advice.cause in ("no-answer code", "uneven holes"):
+        if advice.cause in _SCREENED:
             warn(advice.sentence, InputWarning)
         elif advice.cause == "dependent groups" and study.subject is None:
             warn(
@@ -160,6 +177,7 @@ def _usable(study: Study) -> Study:
                 "If so, say who is who with groups, or real differences get missed.",
                 InputWarning,
             )
+    warn_of_computed_labels(rows, study.sample)
     return study
 
 
@@ -192,7 +210,9 @@ def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -
     table: Table = replace(read_table(X), group_codes=sample, group_labels=labels)
     rows = Rows(table.labels, table.named, table, tuple(groups_of(table)), first.origin)
     usable = replace(rows, groups=tuple(g for g in rows.groups if g.is_usable()))
-    return Study(rows, labels, sample, None, False).with_rows(usable)
+    order = np.arange(len(labels))
+    study = Study(rows, labels, sample, None, False, order, table.follows)
+    return study.with_rows(usable)
 
 
 def _counts(n_samples: Any, labels: list[Hashable]) -> list[Any]:
@@ -214,7 +234,13 @@ def _in_order(part: Covariance, first: Columns) -> Covariance:
         raise ValueError(
             "Its columns are not those of the first. Label all alike, or none."
         )
-    order = np.argsort(locate(part.labels, first, "the matrix"))
+    try:
+        order = np.argsort(locate(part.labels, first, "the matrix"))
+    except ValueError:
+        raise ValueError(
+            f"Its columns {listing(part.labels)} are not those of the first. Name them "
+            "alike, with no suffix for the wave, as by set_axis on both axes."
+        ) from None
     scatter = replace(part.scatter, root=part.scatter.root[order])
     return replace(part, labels=first.labels, scatters=(scatter,))
 

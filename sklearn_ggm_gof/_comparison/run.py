@@ -4,15 +4,16 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import optimize
 
 from .._diagnostics.advice import Diagnosis, in_words
 from .._diagnostics.assumptions import diagnose
 from .._engine.forms import Graph
-from .._engine.pvalues import combine_ranks
 from .._inference.all_rows import is_long_enough
 from .._inference.global_test import Settings, rank
 from .._inference.seed_error import seed_error
 from .._input.confounds import confound_basis
+from .._input.origin import Finding
 from .._input.rows import Rows
 from .._input.steps import Steps
 from .._preparation.imputation import Imputed
@@ -25,18 +26,30 @@ from .._support.waits import waiting
 from ..exceptions import AssumptionWarning, UntestableWarning
 from .differences import Differences, differences_of
 from .influence import Influence
-from .permutations import Permutations
-from .pooled import finished, has_many_rows, sparse_graph, standardised
+from .permutations import Permutations, block_length
+from .pooled import (
+    finished,
+    has_many_rows,
+    sparse_graph,
+    standardised,
+    uneven_information,
+)
 from .reading import Study
 from .record import Comparison
-from .scores import PARTS, Scores, spreads
+from .scores import PARTS, Scores, combined, raw_spreads, spreads
+from .series import beyond_blocks, parted, take_turns, whole_series
+
+# Units whose lengths are within this ratio, as the blocks of a series are, vary alike.
+_ALIKE = 1.5
+# Further rounds of weighing them change the weights by a few percent.
+_N_ROUNDS = 3
 
 
 @one_blas_thread()
 def compare(
     study: Study, given: GraphLike, steps: Steps, settings: Settings
 ) -> Comparison:
-    read, study, seed = study.rows, _prepared(study, steps), settings.seed
+    (read, study), seed = _prepared(study, steps), settings.seed
     rows, design = study.rows, Permutations(study)
     if design.n_splits * settings.level < 1:
         warn(
@@ -52,34 +65,35 @@ def compare(
         if study.by_subject:
             influence = _of_subjects(standardised(table), design.unit_of, graph, design)
         else:
-            influence = Influence(standardised(table), design.unit_of, graph)
+            influence = _of_units(standardised(table), graph, design)
         return Scores(influence, design, _inflation(study, table, design), edges)
 
     found = finished(study, graph, seed)
     table = found if isinstance(found, Rows) else found.mean
     scores = scorer(table)
-    weights = [(name, weight) for name, (weight, _) in PARTS.items()]
-    outcome = rank(design, scores, partial(combine_ranks, weights=weights), settings)
+    outcome = rank(design, scores, combined, settings)
     error = None
     if isinstance(imputed := found, Imputed):
 
         def repeat(number: int) -> tuple[Permutations, Scores]:
             return design, scorer(imputed.replicate(number))
 
-        error = Deferred(
-            partial(seed_error, repeat, np.array([w for _, w in weights]), seed)
-        )
+        weights = np.array([weight for weight, _ in PARTS.values()])
+        error = Deferred(partial(seed_error, repeat, weights, seed))
     of_rows = None
     if study.subject is not None and not study.by_subject:
         of_rows = Influence(standardised(table), np.arange(len(rows.places)), graph)
     # The pairs and the checks would slow a test down, and not everyone wants them.
     pairs = partial(_differences, study, None if is_free else graph, of_rows, settings)
-    checks = partial(_diagnose, read.excerpt(), len(read.places), steps)
+    uneven = uneven_information(study)
+    checks = partial(_diagnose, read.excerpt(), len(read.places), steps, uneven)
     comparison = Comparison(
         rows.without_data(),
-        study.labels,
-        tuple(np.bincount(study.sample[rows.places]).tolist()),
-        () if study.subject is None else tuple(np.bincount(design.labels).tolist()),
+        study.shown(study.labels),
+        study.shown(np.bincount(study.sample[rows.places]).tolist()),
+        ()
+        if study.subject is None
+        else study.shown(np.bincount(design.labels).tolist()),
         len(np.unique(design.strata[design.is_paired])),
         study.by_subject,
         rows.table.confounds is not None,
@@ -98,12 +112,17 @@ def compare(
     return comparison
 
 
-def _prepared(study: Study, steps: Steps) -> Study:
-    rows = fit_steps(study.rows, steps)
+def _prepared(study: Study, steps: Steps) -> tuple[Rows, Study]:
+    """Return the rows to check, and the study after the steps that need no graph."""
+    if steps.is_serial and take_turns(study):
+        series = whole_series(study)
+        read, rows = parted(series), parted(fit_steps(series, steps))
+    else:
+        read, rows = study.rows, fit_steps(study.rows, steps)
     whole = tuple(group for group in rows.groups if not group.empty.any())
     study = study.with_rows(replace(rows, groups=whole))
     study.rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
-    return study
+    return read, study
 
 
 def _of_subjects(
@@ -117,8 +136,45 @@ def _of_subjects(
     parts = np.split(values[order], np.flatnonzero(np.diff(units[order])) + 1)
     parts = [np.asarray(np.linalg.qr(part, "r")) / len(part) ** 0.5 for part in parts]
     rows, owners = np.vstack(parts), np.arange(len(parts)).repeat([*map(len, parts)])
-    own = spreads(Influence(rows, owners, graph), design)
-    found = Influence(rows * (own / own.mean())[owners, None] ** -0.25, owners, graph)
+    return _levelled(
+        rows, owners, graph, spreads(Influence(rows, owners, graph), design), 1.0
+    )
+
+
+def _of_units(values: Floats, graph: Graph, design: Permutations) -> Influence:
+    """Weigh units of different lengths so that they vary alike.
+
+    A unit of m rows has the variance a m + b m², of which its subject gives the second
+    part. A few long ones would otherwise outweigh all others.
+    """
+    found, lengths = (
+        Influence(values, design.unit_of, graph),
+        np.bincount(design.unit_of),
+    )
+    if lengths.max() <= _ALIKE * lengths.min():
+        return found
+    terms = np.column_stack([np.ones(len(lengths)), lengths])
+    variances = np.ones(len(lengths))
+    # The units that outweigh the others pull the fit, which hides their variance.
+    for _ in range(_N_ROUNDS):
+        own = raw_spreads(found, design) * variances
+        variances = terms @ optimize.nnls(terms, own / lengths)[0] * lengths
+        found = _levelled(values, design.unit_of, graph, variances, 1.0 * lengths)
+    return found
+
+
+def _levelled(
+    rows: Floats,
+    owners: Integers,
+    graph: Graph,
+    spread: Floats,
+    weights: Floats | float,
+) -> Influence:
+    """Scale owners, who have had these weights, so that they lose their own spread."""
+    scales = (spread / spread.mean()) ** -0.25
+    found = Influence(rows * scales[owners, None], owners, graph)
+    # The rows' own lengths would tie the shares to the influences.
+    found.shares = weights * scales**2 / np.sum(weights * scales**2)
     # The pooled values pick the edges. Only the best are independent of a difference.
     found.partial += found.toward_best_weights()
     return found
@@ -134,6 +190,8 @@ def _inflation(study: Study, table: Rows, design: Permutations) -> Floats | None
         own = rows.steps.group_inflation(group) + np.mean(
             table.steps.added_inflation(g)
         )
+        if rows.steps.is_serial:
+            own *= beyond_blocks(group, block_length(rows))
         inflation.append(n_rows / (n_rows - n_used) * own)
     # The mean of rows that belong together may use up a whole subject.
     counts = np.bincount(design.labels)
@@ -154,14 +212,15 @@ def _differences(
     )
     if all(map(is_long_enough, parts)):
         graph = Graph.complete(rows.size)
-    return differences_of(
-        study, graph or sparse_graph(None, rows), influence, settings.level
-    )
+    graph = graph or sparse_graph(None, rows)
+    return differences_of(study, graph, influence, settings.level).in_order(study.order)
 
 
-def _diagnose(excerpt: Rows, n_rows: int, steps: Steps) -> Diagnosis:
-    """Keep the checks that a parameter mends."""
+def _diagnose(excerpt: Rows, n_rows: int, steps: Steps, uneven: Finding) -> Diagnosis:
+    """Keep the checks that a parameter mends, and those that no permutation bears."""
     found = diagnose(excerpt, n_rows, steps).without_factors()
     helped = {advice.cause for advice in found.advice(excerpt) if advice.parameters}
-    kept = (f for f in found.findings if f.check in helped or not f.flagged)
-    return replace(found, findings=tuple(kept))
+    helped |= {"singular covariance", "repeated rows", "two values"}
+    helped |= set() if steps.is_serial else {"autocorrelation"}
+    kept = (f for f in found.findings if f.check in helped or f.advice or not f.flagged)
+    return replace(found, findings=(*kept, uneven))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._engine.pvalues import Ranked, combine_ranks, rank_pvalues, tie_tolerance
 from .._engine.workspace import Batch
 from .._support.types import Floats, Mask
 from .influence import Influence, adder
@@ -16,6 +17,7 @@ PARTS = {
     "strength": (2.0, "the edges are stronger in one sample"),
     "pair_max": (0.5, "one pair differs"),
     "pair_sum": (0.5, "many pairs each differ a little"),
+    "marginal": (1.0, "the plain correlations differ, and so the partial ones"),
 }
 # A pair counts as half an edge if it is so many standard errors from 0 in the pooled
 # rows. A sharp threshold would let the noise of imputations flip the p-value.
@@ -32,31 +34,28 @@ _TYPICAL = 20
 # terms, and one of scores n times the second. Set by judgement
 # (``benchmarks.constants``).
 _SQUARES_DIVISOR, _SCORES_MULTIPLE = 8, 2
+# The tail of a part is this share of the data sets, and at least so many. Any values
+# give a valid test. The last only keeps 1 / p finite.
+_TAIL_SHARE, _MIN_TAIL, _MAX_EXCESS = 0.1, 8, 50
 
 
-class Scores:
-    """Gives the parts of the statistic, for the data's labels or for permuted ones.
+class PairScores:
+    """Gives each pair's excess in a sample, in standard errors.
 
     ``inflation`` says how much more each unit's sample varies than its rows would if
-    they were independent, unless the units are exchangeable as they are. ``edges`` are
-    the pairs that matter most, if they are given.
+    they were independent, unless the units are exchangeable as they are.
     """
 
     def __init__(
-        self,
-        influence: Influence,
-        design: Permutations,
-        inflation: Floats | None,
-        edges: Mask | None,
+        self, influence: Influence, design: Permutations, inflation: Floats | None
     ) -> None:
-        is_exact = inflation is None
-        # Single precision halves the time, and errs far less than a score does.
-        self.residuals = influence.residuals.astype(np.float32)
-        self.units = influence.owners
-        self.shares = influence.shares
+        # Single precision would lose nearly collinear columns, and the ties between
+        # labelings that mirror each other.
+        self.residuals, self.units = influence.residuals, influence.owners
+        self.shares, self.chances = influence.shares, design.chances
         self.inflation = 1.0 if inflation is None else inflation
         self.i, self.j = pairs = np.triu_indices(len(influence.r), 1)
-        self.half_r, self.chances = influence.r[pairs] / 2, design.chances
+        self.half_r = influence.r[pairs] / 2
         # Of two samples, one tells all.
         counts = np.bincount(design.labels)
         self.samples = (
@@ -65,27 +64,12 @@ class Scores:
         variances, self.noise = _variances(influence, design)
         dof = len(design.labels) - len(design.counts)
         self.scales = _moderated(variances[pairs], influence.r[pairs], dof) ** -0.5
-        weighted = (
-            self.residuals.T * self.chances[self.units, g] for g in self.samples
-        )
-        self.expected = [self._sums((rows @ self.residuals)[None]) for rows in weighted]
-        pooled = influence.partial[pairs] * self.scales
-        found = np.clip(np.abs(pooled) - _EDGE + 0.5, 0, 1)
-        self.significant = np.flatnonzero(found)
-        self.evidence = found[self.significant]
-        # How far each pair counts as an edge.
-        self.degrees = found if edges is None else 1.0 * edges[pairs]
-        chosen = np.flatnonzero(self.degrees)
-        self.edges = chosen[np.argsort(-np.abs(pooled[chosen]), kind="stable")]
-        # To standardise a sample of n shifts each square by about 1 / n, and each
-        # edge's score by 1 / √n. A sum must have too few terms for that to show.
-        fewest = len(self.i) if is_exact else int(counts.min())
-        self.n_summed, self.strongest = (
-            max(fewest**2 // _SQUARES_DIVISOR, 1),
-            self.edges[: _SCORES_MULTIPLE * fewest],
-        )
-        self.pooled = pooled[self.significant]
-        self.weights = (influence.partial[pairs] * self.degrees)[self.strongest]
+        self.expected = {
+            g: self._sums(
+                (self.residuals.T * self.chances[self.units, g] @ self.residuals)[None]
+            )
+            for g in self.samples
+        }
 
     def _sums(self, grams: Floats) -> Floats:
         squares = grams.diagonal(axis1=1, axis2=2)
@@ -95,41 +79,15 @@ class Scores:
         )
         return flat - self.half_r * both
 
-    def __call__(self, batch: Batch) -> Floats:
-        labels = batch.states[0][: batch.n_sets]
-        squares = np.zeros((len(labels), len(self.i)))
-        switch, strength = np.zeros((2, len(labels)))
-        for g, expected in zip(self.samples, self.expected):
-            z = self._scores(labels == g, self.chances[:, g], expected, batch.is_data)
-            squares += z**2
-            strength += (z[:, self.strongest] @ self.weights) ** 2
-            switch += self._switch(
-                z[:, self.significant], float(self.chances[:, g].mean())
-            )
-            switch += _ratio(np.square(z).max(axis=1) - _HANDICAP)
-        summed = self.edges[: self.n_summed]
-        return np.column_stack(
-            [
-                np.log(switch + 1e-300),
-                (squares - _HANDICAP * (1 - self.degrees)).max(axis=1),
-                squares[:, summed] @ self.degrees[summed],
-                strength,
-                squares.max(axis=1),
-                squares.sum(axis=1) * (len(self.i) <= self.n_summed),
-            ]
-        )
-
-    def _scores(
-        self, chosen: Mask, chances: Floats, expected: Floats, is_data: bool
-    ) -> Floats:
-        """Return each pair's excess in the chosen units, in standard errors."""
+    def __call__(self, labels: Floats, g: int, is_data: bool) -> Floats:
+        chosen = labels == g
         parts = (self.residuals.compress(own[self.units], axis=0) for own in chosen)
-        z = self._sums(np.array([part.T @ part for part in parts], float))
-        z -= expected
+        z = self._sums(np.array([part.T @ part for part in parts]))
+        z -= self.expected[g]
         # A sample may vary more than the others, by its tails, ties or missing values.
         # So it has its own variances (Chung and Romano, 2013), smoothed to a scale for
         # each end.
-        contrast = chosen - chances
+        contrast = chosen - self.chances[:, g]
         # Where the chosen units weigh more or less, the pooled fit's error stays in.
         contrast -= (contrast @ self.shares)[:, None]
         weights = contrast**2 * (self.inflation if is_data else 1.0)
@@ -139,6 +97,65 @@ class Scores:
         z *= of_ends.take(self.i, axis=1)
         z *= of_ends.take(self.j, axis=1)
         return z
+
+
+class Scores:
+    """Gives the parts of the statistic, for the data's labels or for permuted ones.
+
+    ``edges`` are the pairs that matter most, if they are given.
+    """
+
+    def __init__(
+        self,
+        influence: Influence,
+        design: Permutations,
+        inflation: Floats | None,
+        edges: Mask | None,
+    ) -> None:
+        self.partial = PairScores(influence, design, inflation)
+        # The pooled regressions hide a difference that is large enough to spoil them.
+        self.marginal = PairScores(influence.marginal(), design, inflation)
+        pairs, counts = (self.partial.i, self.partial.j), np.bincount(design.labels)
+        pooled = influence.partial[pairs] * self.partial.scales
+        found = np.clip(np.abs(pooled) - _EDGE + 0.5, 0, 1)
+        self.significant = np.flatnonzero(found)
+        self.evidence = found[self.significant]
+        # How far each pair counts as an edge.
+        self.degrees = found if edges is None else 1.0 * edges[pairs]
+        chosen = np.flatnonzero(self.degrees)
+        self.edges = chosen[np.argsort(-np.abs(pooled[chosen]), kind="stable")]
+        # To standardise a sample of n shifts each square by about 1 / n, and each
+        # edge's score by 1 / √n. A sum must have too few terms for that to show.
+        fewest = len(pooled) if inflation is None else int(counts.min())
+        self.n_summed = max(fewest**2 // _SQUARES_DIVISOR, 1)
+        self.strongest = self.edges[: _SCORES_MULTIPLE * fewest]
+        self.pooled = pooled[self.significant]
+        self.weights = (influence.partial[pairs] * self.degrees)[self.strongest]
+
+    def __call__(self, batch: Batch) -> Floats:
+        labels = batch.states[0][: batch.n_sets]
+        squares, marginal = np.zeros((2, len(labels), len(self.degrees)))
+        switch, strength = np.zeros((2, len(labels)))
+        for g in self.partial.samples:
+            marginal += self.marginal(labels, g, batch.is_data) ** 2
+            z = self.partial(labels, g, batch.is_data)
+            squares += z**2
+            strength += (z[:, self.strongest] @ self.weights) ** 2
+            share = float(self.partial.chances[:, g].mean())
+            switch += self._switch(z[:, self.significant], share)
+            switch += _ratio(np.square(z).max(axis=1) - _HANDICAP)
+        summed = self.edges[: self.n_summed]
+        return np.column_stack(
+            [
+                np.log(switch + 1e-300),
+                (squares - _HANDICAP * (1 - self.degrees)).max(axis=1),
+                squares[:, summed] @ self.degrees[summed],
+                strength,
+                squares.max(axis=1),
+                squares.sum(axis=1) * (len(self.degrees) <= self.n_summed),
+                marginal.max(axis=1),
+            ]
+        )
 
     def _switch(self, z: Floats, share: float) -> Floats:
         """Sum the likelihood ratios for a pair being 0 in the sample, or in the rest.
@@ -151,13 +168,45 @@ class Scores:
         return (_ratio(z**2 - own**2) + _ratio(z**2 - rest**2)) @ self.evidence
 
 
+def combined(scores: Floats) -> Ranked:
+    """Return each data set's weighted mean of 1 / p, with the parts' tails smoothed."""
+    weights = np.array([weight for weight, _ in PARTS.values()])
+    ranked = combine_ranks(scores, list(zip(PARTS, weights)))
+    pvalues = np.column_stack([_smoothed_pvalues(values) for values in scores.T])
+    values = 1 / pvalues @ weights / weights.sum()
+    return Ranked(values, ranked.components, values)
+
+
+def _smoothed_pvalues(values: Floats) -> Floats:
+    """Give the largest values the p-values of an exponential tail.
+
+    By ranks alone, a light part could not decide however far out it lay, and a few
+    copies would move it much. All data sets are treated alike, so the test stays valid.
+    """
+    pvalues = rank_pvalues(values)
+    count = min(max(int(_TAIL_SHARE * len(values)), _MIN_TAIL), len(values) - 1)
+    top = np.sort(values)[-count - 1 :]
+    # The largest may be the data's, which must not widen its own scale.
+    scale = (np.minimum(top, top[-min(2, count)]) - top[0]).sum() / count
+    if not scale > tie_tolerance(values).max():
+        return pvalues
+    excess = np.minimum((values - top[0]) / scale, _MAX_EXCESS)
+    is_beyond = values > top[0] + tie_tolerance(values)
+    return np.where(is_beyond, count / len(values) * np.exp(-np.abs(excess)), pvalues)
+
+
 def _ratio(deviance: Floats) -> Floats:
     return np.exp(np.minimum(deviance / 2, 600))
 
 
-def spreads(influence: Influence, design: Permutations) -> Floats:
+def raw_spreads(influence: Influence, design: Permutations) -> Floats:
     """Return how much each unit's influences vary, on average over the pairs."""
-    size, own = len(influence.r), _variances(influence, design)[1].mean(axis=1)
+    return _variances(influence, design)[1].mean(axis=1)
+
+
+def spreads(influence: Influence, design: Permutations) -> Floats:
+    """Return `raw_spreads`, shrunk toward their mean."""
+    size, own = len(influence.r), raw_spreads(influence, design)
     # A subject's own network cancels between its units only if they weigh the same.
     means = np.bincount(design.strata, own)[design.strata] / design.sizes
     own = np.where(design.is_paired, means, own)

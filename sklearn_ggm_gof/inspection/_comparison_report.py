@@ -81,9 +81,9 @@ def _which(record: Comparison, pairs: pd.DataFrame) -> list[Any]:
 
 def _table(record: Comparison, pairs: pd.DataFrame) -> list[list[str]]:
     found, confidence = record.differences, 100 * (1 - record.settings.level)
-    table = [
-        ["pair", f"difference ({confidence:g}% interval)", "adjusted p", "from, to"]
-    ]
+    table = [["pair", f"difference ({confidence:g}% interval)", "adjusted p", "from"]]
+    # The other columns are named after the samples, which may be anything.
+    pairs = pairs[["source", "target", "difference", "low", "high", "adjusted_pvalue"]]
     for place, row in zip(pairs.index, pairs.itertuples()):
         ends = [
             f"{np.tanh(found.z[k, place]):.2f} in {quote(record.labels[k])}"
@@ -91,9 +91,8 @@ def _table(record: Comparison, pairs: pd.DataFrame) -> list[list[str]]:
         ]
         difference = f"{row.difference:+.2f} ({row.low:.2f} to {row.high:.2f})"
         pvalue = small_pvalue(row.adjusted_pvalue)
-        table.append(
-            [f"{row.source}, {row.target}", difference, pvalue, ", ".join(ends)]
-        )
+        change = (", up to " if row.difference > 0 else ", down to ").join(ends)
+        table.append([f"{row.source}, {row.target}", difference, pvalue, change])
     return table
 
 

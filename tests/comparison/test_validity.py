@@ -166,7 +166,7 @@ def test_it_finds_more_than_plain_permutation():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("constant", "without", "design"),
-    [("_HANDICAP", np.inf, "250 + 250"), ("_TYPICAL", 0, "six subjects each")],
+    [("_HANDICAP", 1e9, "250 + 250"), ("_TYPICAL", 0, "six subjects each")],
 )
 def test_a_reversed_edge_is_found(constant, without, design, monkeypatch):
     def pvalues():

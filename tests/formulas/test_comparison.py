@@ -49,7 +49,7 @@ def noise_of(influence):
 
 
 @pytest.mark.parametrize("counts", [(30, 60), (20, 30, 40)])
-def test_the_six_parts_follow_from_the_pairs_scores(counts):
+def test_the_parts_follow_from_the_pairs_scores(counts):
     _, design, influence = setting(np.arange(len(counts)).repeat(counts))
     inflation = np.linspace(1, 1.5, N)
     found = scores.Scores(influence, design, inflation, None)
@@ -74,7 +74,13 @@ def test_the_six_parts_follow_from_the_pairs_scores(counts):
     expected[0] = np.log(expected[0])
     expected[1] = np.max(squares - 8 * (1 - edges))
     expected[[2, 4, 5]] = squares @ edges, squares.max(), squares.sum()
-    assert_allclose(found(design.observed(Workspace()))[0], expected, rtol=1e-4)
+    parts = found(design.observed(Workspace()))[0]
+    assert_allclose(parts[:6], expected, rtol=1e-9)
+    plain = Influence(influence.rows, influence.owners, Graph.from_mask(np.eye(P) < 0))
+    of_plain = scores.Scores(plain, design, inflation, None)(
+        design.observed(Workspace())
+    )
+    assert parts[6] == pytest.approx(of_plain[0, 4])
 
 
 def test_the_subjects_spreads_are_shrunk_by_their_number_of_pairs():
@@ -132,8 +138,8 @@ def test_within_strata_a_score_is_measured_from_its_mean_over_the_permutations()
     # Twenty people are in both samples, and the others mostly in the second.
     y = np.concatenate([np.tile([0, 1], 20), np.arange(50) > 5])
     _, design, influence = setting(y, np.append(np.arange(40) // 2, np.arange(20, 70)))
-    found, chances = scores.Scores(influence, design, None, None), design.chances[:, 0]
-    z = found._scores(design.labels[None] == 0, chances, found.expected[0], True)[0]
+    found, chances = scores.PairScores(influence, design, None), design.chances[:, 0]
+    z = found(design.labels[None], 0, True)[0]
     contrast = (design.labels == 0) - chances
     each = influences(influence)
     means = np.array([each[design.strata == k].mean(axis=0) for k in design.strata])
