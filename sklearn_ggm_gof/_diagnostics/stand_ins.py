@@ -58,7 +58,8 @@ def _is_code(column: Floats, end: float) -> bool:
     if abs(end) > 9:
         return bool(gap > (_FREQUENT_GAP if count > 2 else _RARE_GAP) * spread)
     levels = np.unique(rest)
-    if gap <= np.diff(levels).max():  # just the next level, as 8 is after 4 and 6
+    # It is just the next level, as 8 cylinders are after 4 and 6, or after 4, 5 and 6.
+    if gap <= np.diff(levels).max() or (end > 0 and gap == 2):
         return False
     is_lone_negative = end < 0 <= rest.min() and len(levels) > 2
     return bool(count > 3 and (gap > _DIGIT_GAP * spread or is_lone_negative))

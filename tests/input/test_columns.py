@@ -166,8 +166,9 @@ def test_minus_one_is_a_code_only_if_it_is_no_lowest_level():
         check_assumptions(np.nan_to_num(punch(X, 0.1, 0), nan=-1))
 
 
-def test_the_largest_of_evenly_spaced_levels_is_no_code():
-    X = np.c_[draw(chain(3), 60, 0), [4, 6, 8] * 20]
+@pytest.mark.parametrize("levels", [[4, 6, 8], [4, 5, 6, 8], [3, 4, 5, 7]])
+def test_a_columns_largest_level_is_no_code(levels):
+    X = np.c_[draw(chain(3), 60, 0), np.resize(levels, 60)]
     assert not check_assumptions(X).loc["no-answer code", "flagged"]
 
 
