@@ -206,7 +206,7 @@ def small_groups(options):
 def short_series(options):
     """Test series with imputed lagged values, of three and of five rows a column."""
     cells = (
-        Cell(k * 36, 36, "grid", 0.6, series=True, order="lags", **change)
+        Cell(k * 35, 35, "grid", 0.6, series=True, order="lags", **change)
         for change in ({"missing": 0.12}, {"margins": "Likert"})
         for k in (3, 5)
     )

@@ -193,7 +193,7 @@ def dichotomies(options):
     for margins in "normal", "t 4", "skewed", "Likert":
         row = {"other columns": margins}
         for n_rows, share in (100, 0.5), (1000, 0.5), (1000, 0.1):
-            found = repeat(options, 200, of_dichotomy, margins, n_rows, share)
+            found = repeat(options, 1000, of_dichotomy, margins, n_rows, share)
             row[f"n = {n_rows}, {share:.0%}"] = np.mean(found["size"] <= LEVEL)
         yield row
 
