@@ -55,6 +55,7 @@ def false_alarms(options):
 CLEAN = {
     "Gaussian": lambda X, rng: X,
     "Likert": noise.likert,
+    "rounded thirds": lambda X, rng: (noise.likert(X, rng) / 3).round(2),
     "counts": lambda X, rng: rng.poisson(np.exp(X + rng.uniform(-1, 3, X.shape[1]))),
     "zero-inflated": noise.zero_inflated,
     "series": lambda X, rng: lfilter([1], [1, -0.9], X, axis=0),

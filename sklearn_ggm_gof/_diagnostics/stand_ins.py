@@ -10,7 +10,7 @@ from .._input.origin import Finding
 from .._input.residuals import unit_columns
 from .._input.table import Block, Table
 from .._support.threads import one_blas_thread
-from .._support.types import Floats
+from .._support.types import Floats, Integers
 
 _LONG_CODES = [10**k - d for k in range(2, 10) for d in (1, 2, 3)]
 _LONG_CODES += [(10**k - 1) // 9 * d for k in range(2, 10) for d in (6, 7, 8)]
@@ -119,18 +119,30 @@ def _filled_share(column: Floats) -> float:
     column = column[~np.isnan(column)]
     levels, counts = np.unique(column, return_counts=True)
     mean, least = column.mean(), max(_MIN_FILLED, _MIN_FILLED_SHARE * len(column))
-    k = int(np.abs(levels - mean).argmin())
-    if counts[k] >= least and abs(levels[k] - mean) < _ROUNDING * column.std():
-        # A level of rounded values, or of a balanced design, can be the mean by chance.
+    k, tolerance = int(np.abs(levels - mean).argmin()), _ROUNDING * column.std()
+    # A level of rounded values, or of a balanced design, can be the mean by chance.
+    is_balanced = np.abs(levels + levels[::-1] - 2 * mean).max() < tolerance
+    if counts[k] >= least and abs(levels[k] - mean) < tolerance and not is_balanced:
         step = np.diff(np.delete(levels, k)).min()
         is_off_grid = np.delete(np.abs(levels - levels[k]), k).min() < 0.99 * step / 2
-        is_spike = np.delete(counts, k).max() <= max(_RIVAL_SHARE * counts[k], 1)
-        if is_off_grid or (is_spike and (counts != counts[::-1]).any()):
+        if (is_off_grid and levels[k] % 1) or _is_spike(levels, counts, k):
             return float(counts[k] / len(column))
     k = int(counts.argmax())
-    is_spike = counts[k] >= least and np.sort(counts)[-2] <= _RIVAL_SHARE * counts[k]
+    is_spike = counts[k] >= least and _is_spike(levels, counts, k)
     is_halved = abs(counts[:k].sum() - counts[k + 1 :].sum()) <= np.median(counts)
     # Changes have a spike at 0, and a few levels can lie so by chance.
     if is_spike and is_halved and levels[k] != 0 and len(levels) > len(column) ** 0.5:
         return float(counts[k] / len(column))
     return 0.0
+
+
+def _is_spike(levels: Floats, counts: Integers, k: int) -> bool:
+    """Say whether a level is far more frequent than any other, and not by chance."""
+    own, rival = counts[k], np.delete(counts, k).max()
+    steps = np.diff(levels) / np.diff(levels).min()
+    is_rounded = not (levels % 1).any() or np.abs(steps - steps.round()).max() < 0.1
+    if rival == 1 and not is_rounded:
+        return True
+    # A sign test against the most frequent other level.
+    is_significant = own - rival > _CRITICAL * np.sqrt(own + rival)
+    return bool(is_significant and rival <= _RIVAL_SHARE * own)

@@ -222,6 +222,8 @@ def test_repeated_rows_are_named(X):
     [
         (draw(chain(6), 500, 0), "mean"),
         (draw(chain(6), 500, 0), "median"),
+        (draw(chain(6), 40, 0), "mean"),
+        (draw(chain(6), 40, 0), "median"),
         (draw(chain(6), 500, 0).round(1) + 5, "mean"),
         (ratings(500, 6), "mean"),
     ],
