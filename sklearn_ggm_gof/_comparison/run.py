@@ -36,7 +36,7 @@ from .pooled import (
 )
 from .reading import Study
 from .record import Comparison
-from .scores import PARTS, Scores, combined, raw_spreads, spreads
+from .scores import WEIGHTS, Scores, combined, raw_spreads, spreads
 from .series import beyond_blocks, parted, take_turns, whole_series
 
 # Units whose lengths are within this ratio, as the blocks of a series are, vary alike.
@@ -78,8 +78,7 @@ def compare(
         def repeat(number: int) -> tuple[Permutations, Scores]:
             return design, scorer(imputed.replicate(number))
 
-        weights = np.array([weight for weight, _ in PARTS.values()])
-        error = Deferred(partial(seed_error, repeat, weights, seed))
+        error = Deferred(partial(seed_error, repeat, WEIGHTS, seed))
     of_rows = None
     if study.subject is not None and not study.by_subject:
         of_rows = Influence(standardised(table), np.arange(len(rows.places)), graph)

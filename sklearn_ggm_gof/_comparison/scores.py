@@ -19,6 +19,7 @@ PARTS = {
     "pair_sum": (0.5, "many pairs each differ a little"),
     "marginal": (1.0, "the plain correlations differ, and so the partial ones"),
 }
+WEIGHTS = np.array([weight for weight, _ in PARTS.values()])
 # A pair counts as half an edge if it is so many standard errors from 0 in the pooled
 # rows. A sharp threshold would let the noise of imputations flip the p-value.
 # Set by judgement (``benchmarks.constants``).
@@ -170,10 +171,9 @@ class Scores:
 
 def combined(scores: Floats) -> Ranked:
     """Return each data set's weighted mean of 1 / p, with the parts' tails smoothed."""
-    weights = np.array([weight for weight, _ in PARTS.values()])
-    ranked = combine_ranks(scores, list(zip(PARTS, weights)))
+    ranked = combine_ranks(scores, list(zip(PARTS, WEIGHTS)))
     pvalues = np.column_stack([_smoothed_pvalues(values) for values in scores.T])
-    values = 1 / pvalues @ weights / weights.sum()
+    values = 1 / pvalues @ WEIGHTS / WEIGHTS.sum()
     return Ranked(values, ranked.components, values)
 
 

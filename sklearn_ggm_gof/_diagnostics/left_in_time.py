@@ -141,9 +141,8 @@ def _patterns(group: Group, times: Integers) -> list[_Pattern]:
     width = min(_BLOCK, len(now) // _ROWS_PER_COLUMN)
     blocks = np.array_split(columns, -(-columns.shape[1] // width), axis=1)
     known = np.empty((len(times), 0)) if group.confounds is None else group.confounds
-    found = []
+    found, least = [], np.log(_N_GROUPS * _N_BLOCKS / _LEVEL)
     for block in blocks[:: -(-len(blocks) // _N_BLOCKS)]:
-        least = np.log(_N_GROUPS * _N_BLOCKS / _LEVEL)
         best = max(_scan(block, known, now, times))
         if best.rarity < least or best.score < _MIN_SHARE * len(now):
             continue

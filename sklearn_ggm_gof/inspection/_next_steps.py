@@ -90,11 +90,14 @@ def _unscaled(record: Record) -> str:
     """Say so if a lasso with one penalty saw columns of very different scales."""
     if (ratio := scale_ratio(record.selection.estimator)) < _SCALE_RATIO:
         return ""
-    way = "Pass it the correlations" if record.from_covariance else ""
+    way = (
+        "Pass it the correlations"
+        if record.from_covariance
+        else "Put a StandardScaler in front of the lasso"
+    )
     return (
-        f"{way or 'Put a StandardScaler in front of the lasso'}. The columns' standard "
-        f"deviations differ by a factor of {ratio:,.0f}, so its one penalty leaves the "
-        "narrow columns without edges."
+        f"{way}. The columns' standard deviations differ by a factor of {ratio:,.0f}, "
+        "so its one penalty leaves the narrow columns without edges."
     )
 
 
