@@ -9,6 +9,7 @@ import numpy as np
 
 from ._diagnostics.advice import Diagnosis, in_words
 from ._diagnostics.assumptions import diagnose, with_cross_lags, with_relations
+from ._diagnostics.choice import resolve
 from ._diagnostics.floors import items_with_tails
 from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
@@ -63,6 +64,8 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
     """Test each graph of the source in turn, for as long as the caller asks."""
     statistic = plan.statistic
     statistic._check_width(data.size)
+    data, steps = resolve(data, plan.steps)
+    plan = replace(plan, steps=steps)
     if isinstance(data, Covariance) and statistic._needs_rows():
         raise ValueError(
             f"The statistic {statistic._name!r} needs the rows, which "

@@ -15,10 +15,11 @@ from ._input import parameters
 from ._input.covariance import read_covariance
 from ._input.data import Data
 from ._input.graph import to_networkx
+from ._input.row_model import AUTO
 from ._learned.learners import is_search
 from ._learned.selection import fitted_graph, select_graph
 from ._migration.formats import upgrade_test
-from ._preparation.pipeline import read_steps
+from ._preparation.pipeline import read_steps, steps_for
 from ._reading import read_screened
 from ._result import prose
 from ._result.record import Record
@@ -90,12 +91,13 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         but not a learner. A seed gives one result within a release.
     verbose : bool, default=False
         Show a progress bar.
-    distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
         What the rows may be. "heavy-tailed" allows for outliers and changing
         volatility. "copula" tests the graph of latent columns, of which X shows only
         the order: it may be skewed, ordinal, binary or full of zeros. Both are
         approximate, and take "f_sum", "f_max" and "omnibus". A callable gets the
-        prepared rows.
+        prepared rows. "auto" picks one of the three from the rows, and takes a column
+        of two values for a dichotomy, unless half of the columns are such.
     time_series : bool, default=False
         Whether the rows are successive times. They are then whitened, and the test
         is approximate. It takes the same statistics. Of a band-passed or smoothed
@@ -124,6 +126,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         The same graph, in the order of the columns.
     selection_ : {"conditional", "split", "none"}
         What was done about the learning. It is "none" for a fixed graph.
+    distribution_ : {"gaussian", "heavy-tailed", "copula"}
+        The distribution that was assumed. If "auto" chose it, the summary says why.
     estimator_ : estimator or None
         The fitted clone of ``graph``, if that is an estimator.
     results_ : dict
@@ -318,11 +322,22 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
             groups=groups,
             allow_nan=True,
         )
+        if plan.steps.distribution == AUTO:  # the fit has chosen
+            model = replace(plan.steps.model, distribution=self.distribution_)
+            plan, table = (
+                replace(plan, steps=steps_for(model)),
+                table.with_dichotomies(),
+            )
         nodes = table.at(record.problem.nodes)
         source = partial(
             fitted_graph, record.problem.graph, record.selection, self.graph
         )
         return run_one_test(replace(plan, nodes=nodes), table, source).outcome.pvalue
+
+    @property
+    def distribution_(self) -> str:
+        check_is_fitted(self)
+        return self._record.steps.distribution
 
     @property
     def results_(self) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     level : float, default=0.05
         What "differ" means. It is also the false discovery rate of ``pairs_``, whose
         intervals have the confidence ``1 - level``.
-    distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
         As in :class:`GoFTest`. Under a copula, the samples may use a scale differently.
     time_series : bool, default=False
         As in :class:`GoFTest`. Each subject's rows in each sample are a series, unless
@@ -77,6 +77,8 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         ``pvalue``, ``adjusted_pvalue`` and ``differs``. Of more samples, it has the two
         that differ most surely, and allows for that choice. It is approximate, and is
         worked out when it is first read.
+    distribution_ : {"gaussian", "heavy-tailed", "copula"}
+        The distribution that was assumed. "auto" judges the rows within the samples.
     results_ : dict
         The result as plain values, for ``json.dumps``.
     n_features_in_ : int
@@ -193,6 +195,11 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         return self._comparison.table().sort_values(
             "pvalue", kind="stable", ignore_index=True
         )
+
+    @property
+    def distribution_(self) -> str:
+        check_is_fitted(self)
+        return self._comparison.steps.distribution
 
     @property
     def results_(self) -> dict[str, Any]:

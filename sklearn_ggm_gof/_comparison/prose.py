@@ -17,6 +17,7 @@ def lines(record: Comparison) -> dict[str, str]:
         **({"Cause": cause(record)} if record.rejects else {}),
         "Samples": _samples(record),
         "Rows": _rows(record),
+        **prose.choices(record.origin, record.steps),
         "Permuted": _permuted(record),
     }
 
@@ -51,7 +52,7 @@ def _rows(record: Comparison) -> str:
         parts.append("the matrices are assumed to be Pearson's, of complete rows")
     if steps.words("given"):
         parts.append("the lagged effects may differ, and were not compared")
-    parts += steps.words("note")
+    parts += [*steps.words("note"), *prose.dichotomies(record.origin)]
     if record.n_missing:
         parts.append(prose.missing_values(record.n_missing))
     if steps.have_latent_values or record.n_missing:

@@ -1,7 +1,7 @@
 """What a fitted comparison keeps, and its table of pairs."""
 
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from .._engine.pvalues import benjamini_hochberg
 from .._inference.global_test import Outcome, Settings
 from .._inference.seed_error import SeedError
 from .._input.labels import Columns
+from .._input.origin import Origin
 from .._input.steps import Steps
 from .._support.storage import Deferred, resolved
 from .differences import Differences
@@ -36,6 +37,7 @@ class Comparison:
     pairs: Differences | Deferred
     checks: Diagnosis | Deferred | None
     seed_error: SeedError | Deferred | None = None
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def rejects(self) -> bool:

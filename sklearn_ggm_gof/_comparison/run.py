@@ -8,6 +8,7 @@ from scipy import optimize
 
 from .._diagnostics.advice import Diagnosis, in_words
 from .._diagnostics.assumptions import diagnose
+from .._diagnostics.choice import resolve
 from .._engine.forms import Graph
 from .._inference.all_rows import is_long_enough
 from .._inference.global_test import Settings, rank
@@ -49,6 +50,9 @@ _N_ROUNDS = 3
 def compare(
     study: Study, given: GraphLike, steps: Steps, settings: Settings
 ) -> Comparison:
+    chosen, steps = resolve(study.rows, steps)
+    assert isinstance(chosen, Rows)
+    study = replace(study, rows=chosen)
     (read, study), seed = _prepared(study, steps), settings.seed
     rows, design = study.rows, Permutations(study)
     if design.n_splits * settings.level < 1:
@@ -104,6 +108,7 @@ def compare(
         Deferred(pairs),
         None if rows.origin.from_covariance else Deferred(checks),
         error,
+        chosen.origin,
     )
     if comparison.rejects and not comparison.is_exact and comparison.advice:
         lead = "The samples differ, but their networks may not be to blame."

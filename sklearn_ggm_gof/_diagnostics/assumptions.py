@@ -8,7 +8,7 @@ from .._engine.forms import Graph
 from .._inference.evidence import Evidence
 from .._input.data import Data
 from .._input.origin import TAIL_CHECKS, Finding
-from .._input.residuals import has_constant_sums, with_dichotomies
+from .._input.residuals import has_constant_sums
 from .._input.rows import Rows
 from .._input.steps import Findings, Steps, cleared
 from .._preparation import band_pass
@@ -28,6 +28,7 @@ from .departures import N_WORST, measure
 from .floors import floors_with_tails
 from .left_in_time import CHECK, left_in_time, persistence
 from .relations import MAX_REPEATS, computed_columns, find_relations, repeated_share
+from .residuals import given_dichotomies
 
 # This only decides advice. Lags are named if they explain two thirds of the misfit.
 _CROSS_LAG_RATIO = 3
@@ -48,9 +49,7 @@ def diagnose(
     if is_series:
         with only_warnings_of(SelectionWarning):
             excerpt = by_dates(excerpt)[0]
-    # A dichotomy is not Gaussian, and need not be. It shifts the others.
-    kinds = excerpt.table.kinds
-    rows = _given(excerpt, (*kinds.dichotomies, *kinds.two_valued))
+    rows = given_dichotomies(excerpt)
     if not (found := measure(rows)):
         return Diagnosis((*excerpt.origin.findings, *_items(excerpt)), steps.model)
     found = _given_order(found, is_series)
@@ -81,21 +80,6 @@ def diagnose(
         diagnosis,
         findings=tuple(f if f.flagged else replace(f, worst=()) for f in findings),
     )
-
-
-def _given(rows: Rows, columns: tuple[int, ...]) -> Rows:
-    """Move some columns to the confounds, and leave them empty."""
-    if not columns:
-        return rows
-    is_moved = np.isin(np.arange(rows.size), columns)
-    groups = (
-        group.with_values(
-            np.where(is_moved, np.nan, group.values),
-            confounds=with_dichotomies(group, columns),
-        )
-        for group in rows.groups
-    )
-    return replace(rows, groups=tuple(groups))
 
 
 def _items(rows: Rows) -> tuple[Finding, ...]:

@@ -31,6 +31,8 @@ class Origin:
     codings: tuple[str, ...] = ()
     container: str = "array"
     confound_names: tuple[str, ...] = ()
+    # Why the distribution was chosen, if the user left that to the package.
+    choice: str = ""
     # These two stand in for the table, once a fitted estimator no longer has it.
     n_missing: int = 0
     fingerprint: Floats | None = None

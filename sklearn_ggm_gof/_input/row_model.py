@@ -5,6 +5,9 @@ from typing import Any
 
 from .._support.messages import as_call
 
+# The distribution that is still to be chosen from the rows.
+AUTO = "auto"
+
 
 @dataclass(frozen=True)
 class RowModel:

@@ -96,6 +96,24 @@ class Rows(Columns):
     def with_step(self, step: Step) -> "Rows":
         return replace(self, steps=self.steps.including(step))
 
+    def with_dichotomies(self) -> "Rows":
+        """Take columns of two numbers for dichotomies too, unless they are items."""
+        table, kinds = self.table, self.table.kinds
+        if not kinds.two_valued:
+            return self
+        both = tuple(sorted({*kinds.dichotomies, *kinds.two_valued}))
+        codings = kinds.codings + tuple(
+            f"{self.quote([j])} is {table.low[j]:.4g} or {table.high[j]:.4g}"
+            for j in kinds.two_valued
+        )
+        kinds = replace(kinds, dichotomies=both, two_valued=(), codings=codings)
+        return replace(
+            self,
+            table=replace(table, dichotomies=both, kinds=kinds),
+            groups=tuple(replace(group, dichotomies=both) for group in self.groups),
+            origin=replace(self.origin, codings=codings),
+        )
+
     def each(self, function: Callable[[Group], Any]) -> list[Any]:
         """Apply a function to each group, and name the group in any error."""
         results = []
@@ -207,11 +225,14 @@ class Rows(Columns):
             values[own] = np.where(group.empty, values[own], group.values)
         return table.showing(places, values), spots
 
-    def excerpt(self) -> "Rows":
+    def n_checked(self, n_numbers: int = _N_CHECKED) -> int:
+        """Count the rows that checks may read, with time for so many numbers."""
+        return max(n_numbers // self.size, _MIN_CHECKED_ROWS)
+
+    def excerpt(self, n_numbers: int = _N_CHECKED) -> "Rows":
         """Return a copy of the rows that the checks read, from all over the table."""
-        budget = max(_N_CHECKED // self.size, _MIN_CHECKED_ROWS)
         counts = [len(group.values) for group in self.groups]
-        share, groups = budget / sum(counts), []
+        share, groups = self.n_checked(n_numbers) / sum(counts), []
         # Rather than a few rows of each group, take many rows of fewer.
         step = max(
             int(

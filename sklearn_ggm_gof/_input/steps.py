@@ -208,6 +208,11 @@ class Steps:
         return replace(self, members=tuple(members))
 
     @property
+    def distribution(self) -> str:
+        """The name by which the user knows it."""
+        return self.model.distribution
+
+    @property
     def is_approximate(self) -> bool:
         return any(step.is_approximate for step in self)
 

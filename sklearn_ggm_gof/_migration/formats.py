@@ -22,6 +22,9 @@ def upgrade_test(state: Plain, version: int) -> None:
 
 def upgrade_selector(state: Plain, version: int) -> None:
     upgrade_test(state, version)
+    if "alpha_" in state and "distribution_" not in state:
+        model = state.get("_record", {}).get("steps", {}).get("model", {})
+        state["distribution_"] = model.get("distribution", "gaussian")
     if "_record" in state and "_fitted_with" not in state:  # as in format 2
         record = state["_record"]
         had = {

@@ -12,7 +12,7 @@ from .._input.data import Data
 from .._input.groups import Group
 from .._input.parameters import check_choice, check_count
 from .._input.problem import check_residuals
-from .._input.row_model import RowModel
+from .._input.row_model import AUTO, RowModel
 from .._input.rows import Rows
 from .._input.steps import Step, Steps
 from .._support.limits import require_dense
@@ -72,7 +72,8 @@ STEPS: dict[type[Step], dict[str, str]] = {
 
 
 def distributions() -> tuple[str, ...]:
-    return ("gaussian", *(kind.distribution for kind in STEPS if kind.distribution))
+    others = (kind.distribution for kind in STEPS if kind.distribution)
+    return ("gaussian", *others, AUTO)
 
 
 def read_steps(estimator: Any) -> Steps:

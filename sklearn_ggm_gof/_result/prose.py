@@ -1,6 +1,7 @@
 """Say in words what a fitted test keeps."""
 
 from .._diagnostics.untested import name_lacking, name_pairs, name_separated
+from .._input.origin import Origin
 from .._input.steps import Steps
 from .._learned.learners import is_cross_validated
 from .._preparation.imputation import imputation_in
@@ -36,6 +37,7 @@ def lines(record: Record) -> dict[str, str]:
         "Statistic": _statistic(record),
         "Graph": _graph(record),
         "Rows": _rows(record),
+        **choices(record.kept.origin, record.steps),
         "Selection": _selection(record),
     } | ({"Path": _path(record)} if record.selection.n_steps else {})
 
@@ -113,9 +115,7 @@ def _rows(record: Record) -> str:
     elif record.has_confounds:
         rank = max(s.n_rows - 1 - s.dof for s in scatters)
         text += f" given confounds of rank {rank}"
-    parts = [text, *steps.words("note")]
-    if codings := record.kept.origin.codings:
-        parts.append(f"dichotomies are taken as they are: {shorten(codings)}")
+    parts = [text, *steps.words("note"), *dichotomies(record.kept.origin)]
     if record.from_covariance:
         parts.append("the matrix is assumed to be Pearson's, of complete rows")
     if untested.lacking:
@@ -137,6 +137,17 @@ def _rows(record: Record) -> str:
             f"{joined(imputed or ['gaps'])} were imputed under the graph{how_often}"
         )
     return "; ".join(parts)
+
+
+def dichotomies(origin: Origin) -> list[str]:
+    text = f"dichotomies are taken as they are: {shorten(origin.codings)}"
+    return [text] if origin.codings else []
+
+
+def choices(origin: Origin, steps: Steps) -> dict[str, str]:
+    """Return the lines on what the user left to the package."""
+    chosen = f'distribution="{steps.distribution}", as {origin.choice}'
+    return {"Chosen": chosen} if origin.choice else {}
 
 
 def distribution_of(steps: Steps) -> str:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, get_args, get_origin, get_type_hints
 
 # Raise it when an earlier release would misread a pickle. If a stored field changes its
 # name or meaning, extend ``_migration`` too.
-FORMAT = 6
+FORMAT = 7
 
 
 class Storable:

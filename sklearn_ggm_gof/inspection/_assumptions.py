@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostics.assumptions import diagnose, with_relations
-from .._diagnostics.departures import MIN_ROWS, looks_like_series
+from .._diagnostics.departures import looks_like_series
 from .._diagnostics.left_in_time import CHECK
+from .._diagnostics.residuals import MIN_ROWS
 from .._input.steps import Steps
 from .._reading import read_screened
 from .._support.types import DataLike

@@ -14,6 +14,7 @@ from .._gof_test import GoFTest
 from .._input.data import Data
 from .._input.graph import to_networkx
 from .._input.labels import name_columns
+from .._input.row_model import AUTO
 from .._learned.selection import Candidate, select_graph
 from .._preparation.constraints import Constraints
 from .._result.record import Record, record_of
@@ -82,7 +83,10 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
         mended.statistic, mended.alternative = "f_sum", "greater"
     name_columns(mended, record.columns)
     source = partial(_searched, search, record)
-    return mended._keep(run_again(mended._plan(), record, data, source))
+    mended._keep(run_again(mended._plan(), record, data, source))
+    if data.origin.choice:  # so that a new fit reads the columns alike
+        mended.distribution = AUTO
+    return mended
 
 
 def _searched(

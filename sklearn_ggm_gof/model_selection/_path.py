@@ -81,7 +81,7 @@ class GraphicalLassoGoF(SparseCovariance):
         Seeds the copies.
     verbose : bool, default=False
         Show a progress bar.
-    distribution : {"gaussian", "heavy-tailed", "copula"}, default="gaussian"
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
         As in :class:`~.GoFTest`. The covariance is that of the prepared rows.
     time_series : bool, default=False
         As in :class:`~.GoFTest`.
@@ -101,6 +101,8 @@ class GraphicalLassoGoF(SparseCovariance):
         The penalties that were tried, from the largest down to ``alpha_``.
     pvalues_ : ndarray of shape (n_steps,)
         The p-value at each of them.
+    distribution_ : {"gaussian", "heavy-tailed", "copula"}
+        The distribution that was assumed.
     location_ : ndarray of shape (n_features,)
         The column means.
     covariance_ : ndarray of shape (n_features, n_features)
@@ -249,8 +251,9 @@ class GraphicalLassoGoF(SparseCovariance):
         self._record, self._level = record, plan.settings.level
         self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
         Trace.of(data).mark(self.graph_, self.adjacency_)
-        if plan.steps.is_approximate:
-            self._fitted_with += (str(plan.steps.model),)
+        if record.steps.is_approximate:
+            self._fitted_with += (str(record.steps.model),)
+        self.distribution_ = record.steps.distribution
         self.alphas_, self.pvalues_ = path.alphas[: len(pvalues)], np.array(pvalues)
         self.alpha_ = float(self.alphas_[-1])
         return self
