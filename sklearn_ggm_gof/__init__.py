@@ -10,6 +10,7 @@ from . import (
     simulation,
     statistics,
 )
+from ._check_graph import check_graph
 from ._gof_test import GoFTest
 from ._network_comparison import NetworkComparison
 from ._sampler import ExchangeableSampler
@@ -26,6 +27,7 @@ __all__ = [
     "GraphicalLassoGoF",
     "NetworkComparison",
     "baselines",
+    "check_graph",
     "covariance",
     "exceptions",
     "inspection",

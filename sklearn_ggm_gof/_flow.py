@@ -1,7 +1,7 @@
 """The one way from data to a verdict: prepare, get the graph, run, record."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -11,12 +11,13 @@ from ._diagnostics.advice import Diagnosis, in_words
 from ._diagnostics.assumptions import diagnose, with_cross_lags, with_relations
 from ._diagnostics.choice import resolve
 from ._diagnostics.floors import items_with_tails
-from ._diagnostics.untested import Untested
+from ._diagnostics.untested import Untested, warn_of_small_groups
 from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import PATH, Scorer, stream
 from ._engine.pvalues import Ranked
 from ._inference.global_test import Outcome, Settings, rank
+from ._inference.network_graph import footing_of_network
 from ._inference.seed_error import seed_error
 from ._input.covariance import Covariance
 from ._input.data import Data
@@ -27,7 +28,9 @@ from ._input.steps import Steps
 from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
 from ._preparation.conditional_variance import n_sweeps_for
+from ._preparation.imputation import Imputation
 from ._preparation.pipeline import Posed, pose, prepare, refuse
+from ._result.all_rows import AllRows
 from ._result.kept import Kept
 from ._result.prose import too_good
 from ._result.record import MANY_COPIES, Record
@@ -52,8 +55,6 @@ class Plan:
     settings: Settings
     steps: Steps
     nodes: Any = None
-    # The parameters that would have to change along with the steps.
-    companions: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.statistic._takes_prepared_rows():
@@ -182,7 +183,7 @@ def run_test(
 
 def run_again(plan: Plan, before: Record, data: Data, source: Source) -> Record:
     """Test another graph on the prepared data that a fitted test has kept."""
-    checks = before.diagnosis and replace(before.diagnosis, companions=plan.companions)
+    checks = before.diagnosis and replace(before.diagnosis, companions={})
     (record,) = _test_each(plan, data, source, before.problem.nodes, checks)
     record.warn_if_untestable()
     untested = replace(record.untested, n_missing=data.origin.n_missing)
@@ -192,7 +193,7 @@ def run_again(plan: Plan, before: Record, data: Data, source: Source) -> Record:
 def _diagnose(plan: Plan, excerpt: Rows, n_rows: int) -> Diagnosis:
     found = diagnose(excerpt, n_rows, plan.steps.including(*plan.statistic._steps()))
     other = {} if plan.statistic._takes_prepared_rows() else {"statistic": "f_sum"}
-    found = replace(found, companions=other | plan.companions)
+    found = replace(found, companions=other)
     return found if plan.nodes is None else found.without_factors()
 
 
@@ -219,3 +220,22 @@ def run_one_test(plan: Plan, data: Data, source: Source) -> Record:
     if record.fits_too_well:
         warn(too_good(record), SelectionWarning)
     return record
+
+
+def run_without_test(rows: Rows, steps: Steps, level: float) -> AllRows:
+    """Prepare and check the rows for their network, with no graph to test."""
+    chosen, steps = resolve(rows, steps)
+    assert isinstance(chosen, Rows)
+    diagnosis = diagnose(chosen.excerpt(), len(chosen.places), steps)
+    diagnosis = with_relations(diagnosis, chosen, steps)
+    data = prepare(chosen, steps)
+    assert isinstance(data, Rows)
+    data.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
+    warn_of_small_groups(data)
+    kept, columns = Kept.of(data, data.steps), data.without_data()
+    no_edges = np.zeros((data.size, data.size), dtype=bool)
+    footing = footing_of_network(kept.data(columns), no_edges, None)
+    imputation = footing.evidence.steps.find(Imputation)
+    has_confounds = data.table.confounds is not None
+    separated = imputation.separated if imputation else ()
+    return AllRows(columns, kept, footing, diagnosis, level, has_confounds, separated)

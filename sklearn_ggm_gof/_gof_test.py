@@ -20,7 +20,7 @@ from ._learned.learners import is_search
 from ._learned.selection import fitted_graph, select_graph
 from ._migration.formats import upgrade_test
 from ._preparation.pipeline import read_steps, steps_for
-from ._reading import read_screened
+from ._reading import as_frame, read_screened
 from ._result import prose
 from ._result.record import Record
 from ._result.shown import ShowsResult
@@ -141,6 +141,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
 
     See Also
     --------
+    check_graph : This test with the settings that we recommend, on a table as it is.
     sklearn_ggm_gof.inspection.report : What was found, and what to do next.
     GraphicalLassoGoF : The sparsest lasso graph that is not rejected.
     sklearn.covariance.GraphicalLassoCV : The usual learner of a graph.
@@ -303,7 +304,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         """
         check_is_fitted(self)
         plan, record = self._plan(), self._record
-        if record.has_confounds and confounds is None:
+        roles = record.kept.origin.roles
+        if confounds is None and record.needs_confounds:
             raise ValueError(
                 "The test was fitted with confounds, so score needs them too. Pass "
                 "confounds= for the new rows."
@@ -313,6 +315,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
                 "The test was fitted with groups, so score needs them too. Pass "
                 "groups= for the new rows, even if they all have one label."
             )
+        if roles and roles.left_out and (frame := as_frame(X)) is not None:
+            X, confounds = roles.split(frame, confounds)
         table = read_screened(
             X,
             y,
@@ -386,18 +390,22 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
             raise ValueError(
                 'n_copies="auto" has its own rule for stopping. Leave stop_after=None.'
             )
-        companions = {}
-        if self.selection == "conditional" and not is_search(self.graph):
-            companions = {"selection": "auto"}
-        elif self.selection == "conditional" and not statistic._allows_for_search():
+        is_searched = self.selection == "conditional" and is_search(self.graph)
+        if is_searched and not statistic._allows_for_search():
             raise ValueError(
                 f"The statistic {statistic._name!r} cannot allow for a search on the "
                 'same rows. Use "f_sum" or "omnibus", or selection="split".'
             )
-        return Plan(statistic, settings, read_steps(self), self.nodes, companions)
+        return Plan(statistic, settings, read_steps(self), self.nodes)
 
     def _fit(self, plan: Plan, data: Data) -> "GoFTest":
-        source = partial(select_graph, self.graph, self.selection, self.test_size)
+        source = partial(
+            select_graph,
+            self.graph,
+            self.selection,
+            self.test_size,
+            allows_for_search=plan.statistic._allows_for_search(),
+        )
         return self._keep(run_one_test(plan, data, source))
 
     def _keep(self, record: Record) -> "GoFTest":

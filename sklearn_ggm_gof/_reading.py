@@ -1,20 +1,26 @@
 """Read rows that are to be tested or learned on, and screen them on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from ._diagnostics.advice import Diagnosis
+from ._diagnostics.column_roles import find_roles
 from ._diagnostics.screening import screen
 from ._engine.forms import Problem
 from ._input.confounds import names_of_confounds
 from ._input.covariance import read_covariance
 from ._input.data import Data, read_rows
 from ._input.duplicates import check_distinct_pairwise
+from ._input.frames import check_names, to_pandas
 from ._input.graph import read_graph
 from ._input.labels import read_nodes
 from ._input.origin import Origin
 from ._input.problem import check_residuals
+from ._input.roles import Roles
 from ._input.rows import Rows
 from ._support.fitting import is_nested
 from ._support.messages import warn
@@ -39,6 +45,38 @@ def read_screened(
         confound_names=names_of_confounds(options.get("confounds")),
     )
     return replace(rows, origin=origin)
+
+
+def as_frame(X: DataLike) -> pd.DataFrame | None:
+    """Return a table whose columns can be told apart, if X is one."""
+    data = to_pandas(X)
+    if isinstance(data, pd.DataFrame):
+        check_names(data, "X")
+        return data
+    is_table = type(data) in (np.ndarray, np.memmap) and data.ndim == 2
+    return pd.DataFrame(data, copy=False).infer_objects() if is_table else None
+
+
+def read_as_loaded(
+    X: DataLike,
+    confounds: DataLike,
+    groups: DataLike,
+    estimator: Any = None,
+    needed: Collection[Hashable] = (),
+    offered: Collection[Hashable] | None = None,
+) -> Rows:
+    """Do as `read_screened`, but first give each column its role, and say so."""
+    roles = Roles(has_confounds=confounds is not None)
+    if (frame := as_frame(X)) is not None and len(frame) > 1:
+        roles = find_roles(frame, confounds, groups, needed, offered)
+        if roles.left_out:
+            done = "; ".join(roles.sentences())
+            warn(f"Not all columns are nodes of the graph; {done}.", InputWarning)
+            X, confounds = roles.split(frame, confounds)
+    rows = read_screened(
+        X, None, estimator, confounds=confounds, groups=groups, allow_nan=True
+    )
+    return replace(rows, origin=replace(rows.origin, roles=roles))
 
 
 def read_problem(

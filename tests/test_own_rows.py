@@ -15,13 +15,15 @@ from sklearn.covariance import GraphicalLasso, GraphicalLassoCV, LedoitWolf
 from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    StandardScaler,
+)
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, baselines
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import SelectionWarning
 from sklearn_ggm_gof.model_selection import StepwiseGraph, make_gof_scorer
-from sklearn_ggm_gof.preprocessing import NormalScores
 from sklearn_ggm_gof.statistics import Omnibus
 
 from .support import chain, draw, standardise
@@ -97,7 +99,7 @@ UNITS = np.sqrt(np.outer(*[LASSO.precision_.diagonal()] * 2))
         np.eye(8) - LASSO.precision_ / UNITS,
         GraphicalLasso(3.0).fit(X).precision_,
         frozen(GraphicalLassoGoF(random_state=0)),
-        frozen(make_pipeline(NormalScores(), GraphicalLasso(0.2))),
+        frozen(make_pipeline(FunctionTransformer(np.arcsinh), GraphicalLasso(0.2))),
     ],
 )
 def test_a_graph_that_gives_its_rows_away_gets_a_warning(graph):
@@ -111,11 +113,12 @@ def test_a_graph_that_gives_its_rows_away_gets_a_warning(graph):
         call(NEW)
 
 
-@pytest.mark.parametrize("graph", [LASSO.precision_, frozen(LASSOS[0])])
-def test_confounds_do_not_hide_the_rows(graph):
+def test_confounds_do_not_hide_the_rows():
     with pytest.warns(SelectionWarning, match="learned on these rows"):
-        test = make(graph).fit(X, confounds=np.arange(80) % 2)
+        test = make(LASSO.precision_).fit(X, confounds=np.arange(80) % 2)
     assert "not exact" in " ".join(test.summary().split())
+    test = make(frozen(LASSOS[0])).fit(X, confounds=np.arange(80) % 2)
+    assert (test.selection_, test.results_["exact"]) == ("conditional", False)
 
 
 def test_a_frozen_fit_on_a_given_graph_is_a_fixed_graph():

@@ -111,9 +111,10 @@ def test_the_toy_reaches_the_report_with_its_own_check():
     X = cubed(draw(chain(6), 150, 0))
     page = report(GoFTest(**TOY).fit(X))
     assert page.sections["Cubes"] == ["They were cubed."]
-    assert "No check of the rows finds" in words(page)
+    assert "the rows agree with what was assumed" in words(page)
     with pytest.warns(AssumptionWarning, match="Drop the last row"):
-        assert "odd rows" in words(report(GoFTest(**TOY).fit(X[:-1])))
+        page = report(GoFTest(**TOY).fit(X[:-1]))
+    assert "Drop the last row" in page.sections["Read this first"][0]
 
 
 def test_the_toy_is_refused_by_its_own_line_of_the_table_and_as_any_approximate_step():

@@ -49,12 +49,10 @@ def test_the_users_own_graph_is_tested_on_all_the_rows(form, lasso):
     ).tolist()
 
 
-def test_the_exact_test_notices_a_lasso_of_the_complete_rows():
+def test_a_lasso_of_the_complete_rows_is_conditioned_on_but_not_exactly():
     X = punch(Z, 0.03, 0)
-    test = GoFTest(FrozenEstimator(fitted_lasso(X)), n_copies=9, random_state=0)
-    with pytest.warns(SelectionWarning, match="learned on these rows"):
-        test.fit(X)
-    assert test.selection_ == "none"
+    test = GoFTest(FrozenEstimator(fitted_lasso(X)), n_copies=9, random_state=0).fit(X)
+    assert (test.selection_, test.results_["exact"]) == ("conditional", False)
 
 
 @quiet

@@ -336,4 +336,4 @@ def test_imputations_that_do_not_settle_get_no_error_printed(monkeypatch):
     with pytest.warns(AssumptionWarning, match="do not settle"):
         test = GoFTest(chain(10), n_copies=19, **COPULA).fit(RATINGS)
     assert "Monte Carlo error is unknown" in in_words(test)
-    assert "depends on random_state" in " ".join(str(report(test)).split())
+    assert "random_state could" in report(test).sections["Read this first"][-1]

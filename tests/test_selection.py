@@ -265,9 +265,9 @@ def test_a_learner_that_reorders_columns_is_matched_by_label():
     [
         (LedoitWolf(), "conditional", 'Use selection="split"'),
         (
-            make_pipeline(NormalScores(), GraphicalLasso()),
+            make_pipeline(PCA(), GraphicalLasso()),
             "conditional",
-            "StandardScaler",
+            "after scalers",
         ),
         (chain(5), "split", "graph is fixed"),
         (FrozenEstimator(GraphicalLasso(0.2).fit(frame())), "split", "frozen"),

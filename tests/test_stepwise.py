@@ -89,8 +89,12 @@ def test_it_says_when_it_stops_short(monkeypatch):
 def test_as_a_learner_it_is_split_and_when_frozen_it_knows_its_rows():
     X = standardise(frame(200))
     assert GoFTest(StepwiseGraph(), n_copies=9).fit(X).selection_ == "split"
-    with pytest.warns(SelectionWarning, match="learned on these rows"):
-        GoFTest(FrozenEstimator(StepwiseGraph().fit(X)), n_copies=9).fit(X)
+    frozen, options = FrozenEstimator(StepwiseGraph().fit(X)), {"random_state": 0}
+    unfitted = GoFTest(StepwiseGraph(), selection="conditional", **options)
+    assert GoFTest(frozen, **options).fit(X).pvalue_ == unfitted.fit(X).pvalue_
+    for other in {"statistic": "mrc"}, {"distribution": "copula"}:
+        with pytest.warns(SelectionWarning, match="learned on these rows"):
+            GoFTest(frozen, n_copies=9, **other).fit(X)
 
 
 def test_bad_requests_are_refused():

@@ -1,4 +1,4 @@
-"""From a real table to a file, by running only the lines that the reports print."""
+"""From a real table to a result, by running only the lines that the reports print."""
 
 import re
 
@@ -6,24 +6,26 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 from sklearn import clone, config_context
 from sklearn.covariance import GraphicalLasso
 from sklearn.datasets import load_diabetes, load_wine
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
+from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, check_graph
 from sklearn_ggm_gof.inspection import network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import reference
-from .support import EDGES, frame, next_lines, quiet
+from .support import EDGES, dated, frame, next_lines, quiet
 
 pytestmark = quiet
 
 
 def walk(test, **names):
-    """Follow the reports until one ends in a network. Return the names and lines."""
+    """Follow the reports until one asks for no other test. Return names and lines."""
     names["test"], followed = test, []
     while "result" not in names:
         page = str(report(names["test"]))
@@ -33,9 +35,11 @@ def walk(test, **names):
         assert not re.search(r"at most 1\.00|\b(nan|inf)\b", page)
         followed.append(lines)
         exec(lines, names)
-    written, result = nx.read_graphml("network.graphml"), names["result"]
-    assert len(written) == len(result.weights)
-    assert 2 * written.number_of_edges() == np.count_nonzero(result.weights)
+    if "graphml" in lines:
+        written, result = nx.read_graphml("network.graphml"), names["result"]
+        assert len(written) == len(result.weights)
+        assert 2 * written.number_of_edges() == np.count_nonzero(result.weights)
+    names["result"] = network(names["test"])
     return names, followed
 
 
@@ -84,7 +88,7 @@ TABLES = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
-def test_a_real_table_ends_in_a_file_without_a_loop(name):
+def test_a_real_table_ends_in_a_result_without_a_loop(name):
     data = TABLES[name]()
     test = GoFTest(None, "omnibus", n_copies=99, random_state=0).fit(**data)
     names, followed = walk(test, **data)
@@ -151,3 +155,32 @@ def test_the_lines_run_for_a_matrix(graph):
     test = GoFTest(graph, n_copies=39, selection="none", random_state=0)
     names, _ = walk(test.fit_covariance(**data), **data)
     assert names["test"].selection_ == "conditional"
+
+
+@pytest.mark.parametrize("is_fitted", [False, True])
+def test_the_lines_of_a_first_call_keep_the_table_as_it_loads(is_fitted):
+    X = from_r("ISLR", "Auto").drop(columns=["cylinders", "year"])
+    X["origin"] = X["origin"].astype("category")
+    model = make_pipeline(StandardScaler(), GraphicalLasso(0.6))
+    model = model.fit(X.select_dtypes("number")) if is_fitted else model
+    test = check_graph(model, X, n_copies=39, level=0.1)
+    names, followed = walk(test, X=X)
+    assert "clone" in followed[0] if is_fitted else "Weighted" in followed[0]
+    assert sum("WeightedGraphicalLasso(" in lines for lines in followed) == 1
+    assert (names["test"].n_copies, names["test"].level) == (39, 0.1)
+    assert "rownames" not in names["test"].graph_
+
+
+def test_a_fitted_lasso_is_fitted_again_once_the_rows_are_a_series():
+    X = dated(signal.lfilter([1], [1, -0.7], frame(400), axis=0))
+    names, followed = walk(check_graph(GraphicalLasso(0.2).fit(X), X, n_copies=39), X=X)
+    assert "time_series=True" in followed[0]
+    assert "distribution" not in followed[0]
+    assert names["test"].selection_ == "conditional"
+
+
+def test_the_lines_run_for_a_search():
+    X, test = np.exp(frame(400)), GoFTest(n_copies=39, random_state=0)
+    search = GridSearchCV(test, {"graph": [None, EDGES]}, cv=2).fit(X)
+    names, _ = walk(search, X=X)
+    assert names["test"].distribution == "copula"

@@ -2,7 +2,6 @@
 
 from sklearn.datasets import load_wine
 
-from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof.inspection import NetworkDisplay
+from sklearn_ggm_gof.inspection import NetworkDisplay, network
 
-NetworkDisplay.from_estimator(GoFTest().fit(load_wine(as_frame=True).data[:59]))
+NetworkDisplay(network=network(load_wine(as_frame=True).data[:59])).plot()

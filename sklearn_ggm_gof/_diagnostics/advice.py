@@ -60,7 +60,7 @@ SENTENCES = {
     "dependent groups": "The groups are not independent: their matching rows correlate "
     "by {value:.2f}, as the same people's would. That can get a true graph rejected. "
     "Test one group at a time.",
-    "sorted rows": "Do not whiten such rows: sorting alone does no harm. If a class, a "
+    "sorted rows": "Sorting alone does no harm. If a class, a "
     "batch or a drift shifts the values, pass it as confounds.",
     "repeated rows": "Use X.drop_duplicates(). Do not resample, repeat rows by their "
     "weights, or add rows that were computed from others. In place of stacked "
@@ -105,6 +105,10 @@ class Diagnosis:
     is_in_time: bool = False
     # The typical number of rows in a group, if there are groups.
     n_in_group: int = 0
+    # Whether they are in time order, or else look as if they were.
+    may_be_series: bool = True
+    # Whether the distribution was chosen from the rows, as it would be again.
+    is_chosen: bool = False
 
     @property
     def flagged(self) -> dict[str, Finding]:
@@ -156,6 +160,8 @@ class Diagnosis:
         advised = self.advised(columns)
         # A parameter that goes back to its default must be named too.
         named = advised.parameters | self.model.parameters
+        if self.is_chosen and advised.distribution == self.model.distribution:
+            named.pop("distribution", None)
         call = {name: value for name, value in asdict(advised).items() if name in named}
         call = {} if advised == self.model else call | self.companions
         return [self._advise(f, columns, advised, call) for f in self.flagged.values()]
@@ -229,12 +235,17 @@ class Diagnosis:
         )
 
 
+def symptoms(advice: list[Advice]) -> str:
+    """Say what the rows are, as far as an adjective can."""
+    found = dict.fromkeys(_SYMPTOMS[a.cause] for a in advice if a.cause in _SYMPTOMS)
+    return joined(found) if found else ""
+
+
 def in_words(advice: list[Advice]) -> str:
     """Name the causes, and end in the call to make."""
-    symptoms = dict.fromkeys(_SYMPTOMS[a.cause] for a in advice if a.cause in _SYMPTOMS)
     sentences = [a.sentence for a in advice if a.cause not in _SYMPTOMS]
-    if symptoms:
-        sentences.append(f"The rows are {joined(symptoms)}.")
+    if found := symptoms(advice):
+        sentences.append(f"The rows are {found}.")
     sentences += [a.sentence for a in advice if a.sentence]
     sentences += [
         f"Test again with {as_call(a.parameters)}." for a in advice if a.parameters

@@ -24,7 +24,7 @@ from .._support.threads import one_blas_thread
 from .._support.waits import waiting
 from ..exceptions import SelectionWarning
 from .advice import Diagnosis
-from .departures import N_WORST, measure
+from .departures import N_WORST, looks_like_series, measure
 from .floors import floors_with_tails
 from .left_in_time import CHECK, left_in_time, persistence
 from .relations import MAX_REPEATS, computed_columns, find_relations, repeated_share
@@ -72,6 +72,10 @@ def diagnose(
         remedies=_possible_remedies(excerpt, steps.model.lags + 1),
         is_in_time=bool(is_series),
         n_in_group=int(np.median(lengths)) if len(lengths) > 1 else 0,
+        may_be_series=bool(
+            is_series or (is_autocorrelated and looks_like_series(excerpt))
+        ),
+        is_chosen=bool(excerpt.origin.choice),
     )
     findings = diagnosis.findings
     if diagnosis.advised(excerpt).distribution == "copula":

@@ -30,6 +30,11 @@ class Untested:
     # The binary columns that their neighbours separate.
     separated: tuple[int, ...] = ()
 
+    @property
+    def is_partial(self) -> bool:
+        """Whether some claims were not tested at all."""
+        return bool(self.separated) or self.unseen_pairs is not None
+
     @classmethod
     def of(cls, problem: Problem, data: Data) -> "Untested":
         if not isinstance(data, Rows):
@@ -89,6 +94,19 @@ def name_separated(untested: Untested, columns: Columns) -> str:
         "neighbours or confounds, so the pairs of such a column, and those among its "
         "neighbours, are not tested"
     )
+
+
+def warn_of_small_groups(rows: Rows) -> None:
+    """Name the groups that the reading and the steps have dropped."""
+    left = {group.label for group in rows.groups}
+    if rows.is_grouped and (
+        lost := [x for x in rows.table.group_labels if x not in left]
+    ):
+        warn(
+            f"These groups have too few rows, and are left out: {listing(lost)}. Merge "
+            "them with others, or drop them.",
+            UntestableWarning,
+        )
 
 
 def warn_if_untestable(

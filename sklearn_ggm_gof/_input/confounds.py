@@ -15,7 +15,7 @@ _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
 
 
-def _beside_rows(
+def beside_rows(
     given: DataLike, name: str, n_rows: int, index: pd.Index | None
 ) -> pd.DataFrame:
     """Return an argument that has a row for each row of X."""
@@ -72,7 +72,7 @@ def encode_groups(
     """
     if groups is None:
         return None, ()
-    frame = _beside_rows(groups, name, n_rows, index)
+    frame = beside_rows(groups, name, n_rows, index)
     if frame.shape[1] != 1:
         raise ValueError(
             f"{name} has {frame.shape[1]} columns, but takes one label for each row. "
@@ -110,7 +110,7 @@ def encode_confounds(
     """Return the confounds of the kept rows as numbers, with dummies for labels."""
     if confounds is None:
         return None
-    frame = _beside_rows(confounds, "confounds", n_rows, index)
+    frame = beside_rows(confounds, "confounds", n_rows, index)
     frame = frame if kept is None else frame[kept]
     parts = [_encode(column, quote(label)) for label, column in frame.items()]
     return np.column_stack(parts) if parts else None

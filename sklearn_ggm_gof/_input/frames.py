@@ -118,7 +118,8 @@ def _way_out(value: Any) -> str:
             'thousands, use thousands=",".'
         )
     return (
-        "If its values have an order, make it an ordered categorical. If it has three "
-        "or more that have none, such as sites, pass it as confounds= or groups=. Row "
-        "labels and dates belong in the index."
+        "If that marks a missing value, read the file with na_values. If the values "
+        "have an order, make the column an ordered categorical. If it has three or "
+        "more that have none, such as sites, pass it as confounds= or groups=. Row "
+        "labels and dates belong in the index. check_graph sorts out such columns."
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .._support.types import Floats
+from .roles import Roles
 
 TAIL_CHECKS = ("column tails", "joint tails")
 
@@ -33,6 +34,8 @@ class Origin:
     confound_names: tuple[str, ...] = ()
     # Why the distribution was chosen, if the user left that to the package.
     choice: str = ""
+    # What became of the columns, if the table was taken as it was loaded.
+    roles: Roles | None = None
     # These two stand in for the table, once a fitted estimator no longer has it.
     n_missing: int = 0
     fingerprint: Floats | None = None

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn import preprocessing
 from sklearn.compose import ColumnTransformer
 from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
-from sklearn.preprocessing import StandardScaler
+from sklearn.impute import SimpleImputer
 
 from .._engine.conditioning import LassoView
 from .._engine.forms import Graph, Scatter
@@ -17,9 +18,10 @@ from .._input.graph import read_graph
 from .._input.labels import Columns, locate
 from .._input.matrices import read_penalty
 from .._support.types import Floats, Integers
-from .._support.wrappers import chosen_steps, is_tuned
+from .._support.wrappers import chosen_steps, is_frozen, is_tuned, searched_steps
 from ..covariance import WeightedGraphicalLasso
 from ..covariance._cross_validated import WeightedGraphicalLassoCV
+from ..preprocessing import NormalScores, PowerLogTransformer, ShiftedBoxCox
 
 # Matched by exact type, since a subclass may do anything to the data.
 _LASSOS = (
@@ -28,13 +30,46 @@ _LASSOS = (
     WeightedGraphicalLasso,
     WeightedGraphicalLassoCV,
 )
+# Each of these changes a column by itself, and keeps the order of its observed values.
+_BY_COLUMN = (
+    SimpleImputer,
+    preprocessing.MaxAbsScaler,
+    preprocessing.MinMaxScaler,
+    preprocessing.PowerTransformer,
+    preprocessing.QuantileTransformer,
+    preprocessing.RobustScaler,
+    preprocessing.StandardScaler,
+    NormalScores,
+    PowerLogTransformer,
+    ShiftedBoxCox,
+)
 _FOREIGN = {"nilearn": "nilearn", "gglasso": "GGLasso"}
 
 
 def is_lasso(estimator: Any) -> bool:
     """Say whether this is a graphical lasso, alone or after standard scalers."""
     *scalers, last = chosen_steps(estimator)
-    return type(last) in _LASSOS and all(type(s) is StandardScaler for s in scalers)
+    are_standard = all(type(step) is preprocessing.StandardScaler for step in scalers)
+    return type(last) in _LASSOS and are_standard
+
+
+def ends_in_lasso(estimator: Any) -> bool:
+    """Say whether a lasso sees each column by itself, in a pipeline or a search."""
+    look = chosen_steps if is_frozen(estimator) else searched_steps
+    return _is_by_column(look(estimator))
+
+
+def has_lasso(fitted: Any) -> bool:
+    """Do as `ends_in_lasso`, for what a search has chosen."""
+    return _is_by_column(chosen_steps(fitted))
+
+
+def _is_by_column(steps: list[Any]) -> bool:
+    *transformers, last = steps
+    return type(last) in _LASSOS and all(
+        type(step) in _BY_COLUMN and not getattr(step, "add_indicator", False)
+        for step in transformers
+    )
 
 
 def is_search(estimator: Any) -> bool:
@@ -79,7 +114,7 @@ def learned_graph(estimator: Any, columns: Columns) -> Graph:
             f"has {columns.size}. Fit it on the columns of X, and put any step that "
             "changes the columns in front of the test."
         )
-    labels = _labels_seen(estimator, columns)
+    labels = labels_seen(estimator, columns)
     if labels != columns.labels:
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
         matrix = pd.DataFrame(dense, index=list(labels), columns=list(labels))
@@ -88,11 +123,11 @@ def learned_graph(estimator: Any, columns: Columns) -> Graph:
 
 def column_order(estimator: Any, columns: Columns) -> Integers:
     """Return each column's position in the matrices of a fitted estimator."""
-    labels = _labels_seen(estimator, columns)
+    labels = labels_seen(estimator, columns)
     return np.argsort(locate(labels, columns, "the estimator"))
 
 
-def _labels_seen(estimator: Any, columns: Columns) -> tuple[Hashable, ...]:
+def labels_seen(estimator: Any, columns: Columns) -> tuple[Hashable, ...]:
     """Return the labels of the columns that the last step saw, in its order."""
     *transformers, last = chosen_steps(estimator)
     names = getattr(chosen_steps(estimator)[0], "feature_names_in_", None)
@@ -152,7 +187,7 @@ def lasso_view(
     """
     *scalers, lasso = chosen_steps(estimator)
     order = column_order(estimator, columns)
-    seen = Columns(_labels_seen(estimator, columns), columns.named)
+    seen = Columns(labels_seen(estimator, columns), columns.named)
     if isinstance(lasso, WeightedGraphicalLassoCV):
         penalty = lasso.alpha_ * lasso._weights(seen)
     else:
@@ -162,7 +197,7 @@ def lasso_view(
     centred = (
         not lasso.assume_centered
         or getattr(lasso, "covariance", None) == "precomputed"
-        or any(scaler.with_mean for scaler in scalers)
+        or (is_lasso(estimator) and any(scaler.with_mean for scaler in scalers))
     )
     ratio = np.zeros_like(mean) if centred else mean / scatter.std
     return LassoView.of(scatter, ratio, penalty[np.ix_(order, order)])

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, special
 from sklearn.covariance import GraphicalLassoCV
 
@@ -23,7 +24,14 @@ from .._support.types import Floats, GraphLike
 from .._support.wrappers import chosen_steps
 from ..covariance._known_graph import KnownGraphCovariance
 from ..exceptions import SelectionWarning
-from .learners import column_order, has_graph, is_cross_validated, is_lasso, lasso_view
+from .learners import (
+    column_order,
+    has_graph,
+    has_lasso,
+    is_cross_validated,
+    is_lasso,
+    lasso_view,
+)
 
 _ROUND_OFF = {4: 1e-5, 8: 1e-9}  # by the bytes of a float
 _MAX_INVERTED_COLUMNS = 1500
@@ -31,7 +39,7 @@ _MAX_INVERTED_COLUMNS = 1500
 
 def solves_lasso(estimator: Any, scatter: Scatter, mean: Floats, data: Columns) -> bool:
     """Say whether a fitted estimator is a lasso of this scatter."""
-    if not is_lasso(estimator):
+    if not has_lasso(estimator):
         return False
     lasso, view = (
         chosen_steps(estimator)[-1],
@@ -121,6 +129,22 @@ def complete_rows(data: Data) -> list[Rows]:
         return []
     rows = raw.with_groups([raw.groups[0].take(complete)])
     return [] if rows.empty.any() else [rows]
+
+
+def as_lasso_saw(estimator: Any, data: Data, *, by_user: bool) -> Data:
+    """Apply the steps in front of a lasso, which the user or the test has fitted."""
+    if is_lasso(estimator) or not isinstance(data, Rows):
+        return data
+    *transformers, _ = chosen_steps(estimator)
+    table, order = data.for_learner(keep_missing=by_user), column_order(estimator, data)
+    X: Any = table.values[:, np.argsort(order)]
+    for step in transformers:
+        names = getattr(step, "feature_names_in_", None)
+        X = np.asarray(
+            step.transform(X if names is None else pd.DataFrame(X, None, names))
+        )
+    seen = Rows.of(table.with_values(X[:, order]))
+    return seen.with_groups([replace(seen.groups[0], places=data.places)])
 
 
 def _as_last_step_saw(estimator: Any, rows: Rows) -> Rows:

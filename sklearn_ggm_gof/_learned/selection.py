@@ -1,6 +1,7 @@
 """Get the graph to test, with what it takes to test a learned one fairly."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
+from sklearn.preprocessing import StandardScaler
 
 from .._engine.conditioning import select
 from .._engine.forms import Graph
@@ -27,10 +29,11 @@ from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
 from .._support.waits import waiting
-from .._support.wrappers import is_frozen, is_tuned, steps
+from .._support.wrappers import chosen_steps, is_frozen, is_tuned, steps
 from ..exceptions import SelectionWarning
 from . import learners
 from .own_rows import (
+    as_lasso_saw,
     as_read,
     complete_rows,
     is_learned_here,
@@ -61,6 +64,8 @@ class Selection:
     trace: Trace | None = None
     n_steps: int = 0
     has_learned_start: bool = False
+    # Whether the lasso saw other values than the test, so that :eq:`slope` links them.
+    is_carried: bool = False
 
 
 class Candidate(NamedTuple):
@@ -71,6 +76,10 @@ class Candidate(NamedTuple):
     data: Data
     event: Constraints | None = None
     search_threshold: float | None = None
+
+
+def can_condition(learner: Any) -> bool:
+    return learners.ends_in_lasso(learner) or learners.is_search(learner)
 
 
 def choose_method(graph: GraphLike, selection: str) -> str:
@@ -85,11 +94,11 @@ def choose_method(graph: GraphLike, selection: str) -> str:
         return "fixed"
     # A search that is fitted again may pick any estimator.
     is_lasso = learners.is_lasso(graph) and (is_frozen(graph) or not is_tuned(graph))
-    if selection == "conditional" and not (is_lasso or learners.is_search(graph)):
+    if selection == "conditional" and not can_condition(graph):
         raise ValueError(
             'selection="conditional" works for GraphicalLasso, GraphicalLassoCV and '
-            "their weighted forms, alone or after a StandardScaler, and for a bare "
-            f'StepwiseGraph, but not for {graph!r}. Use selection="split".'
+            "their weighted forms, alone, in a grid search or after scalers, and for a "
+            f'bare StepwiseGraph, but not for {graph!r}. Use selection="split".'
         )
     if is_frozen(graph):
         if selection == "split":
@@ -104,9 +113,17 @@ def choose_method(graph: GraphLike, selection: str) -> str:
 
 
 def select_graph(
-    graph: GraphLike, selection: str, test_size: float, data: Data, seed: int
+    graph: GraphLike,
+    selection: str,
+    test_size: float,
+    data: Data,
+    seed: int,
+    allows_for_search: bool = False,
 ) -> Iterator[Candidate]:
-    """Yield the one graph that the parameters of a test stand for."""
+    """Yield the one graph that the parameters of a test stand for.
+
+    Only a statistic that ``allows_for_search`` can condition on a frozen one.
+    """
     method = choose_method(graph, selection)
     if method == "fixed":
         fixed, n_unnamed = read_graph(graph, data)
@@ -115,7 +132,7 @@ def select_graph(
         return
     require_dense(data.size, "A learned graph")
     learning = testing = data
-    if method == "conditional" and learners.is_lasso(graph):
+    if method == "conditional" and not learners.is_search(graph):
         learning = as_learners_see(data)
     if isinstance(data, Rows) and method == "split":
         learning, testing = split_rows(data, test_size, seed)
@@ -129,26 +146,45 @@ def select_graph(
         None,
     )
     if method == "frozen":
-        forms = (
-            own
-            for own in _forms(data)
-            if solves_lasso(estimator, own.scatter, _mean(own), own)
-        )
-        if (seen := next(forms, None)) is None:
+        if (seen := _fitted_on(estimator, data, allows_for_search)) is None:
             yield Candidate(learned, _frozen(estimator, selection, data), data)
             return
         learning = seen
         method = "none" if selection == "none" else "conditional"
-    elif learners.has_graph(graph):
-        _warn_if_changed(graph, learned, data)
-    if method == "conditional" and learners.is_search(estimator):
-        search_threshold = estimator._threshold
+    else:
+        if learners.has_graph(graph):
+            _warn_if_changed(graph, learned, data)
+        if method == "conditional" and not learners.is_search(graph):
+            learning = as_lasso_saw(estimator, learning, by_user=False)
+    last = chosen_steps(estimator)[-1]
+    if method == "conditional" and learners.is_search(last):
+        search_threshold = last._threshold
     elif method == "conditional":
         learned, event = _condition(estimator, learning, data)
     chosen = Selection(
-        method, estimator, 0, n_rows_of(learning), Trace.of(data, learning)
+        method,
+        estimator,
+        n_learning_rows=n_rows_of(learning),
+        trace=Trace.of(data, learning),
+        is_carried=event is not None and event.seen is not None,
     )
     yield Candidate(learned, chosen, testing, event, search_threshold)
+
+
+def _fitted_on(estimator: Any, data: Data, allows_for_search: bool) -> Data | None:
+    """Return the form of the data that a frozen learner saw, if a test can allow."""
+    *before, last = chosen_steps(estimator)
+    if learners.is_search(last) and allows_for_search:
+        is_scaled = all(type(step) is StandardScaler for step in before)
+        return data if is_scaled and last._has_searched(data) else None
+    if not learners.has_lasso(estimator):
+        return None
+    for form in _forms(data):
+        with suppress(ValueError):  # its transformers cannot have seen this form
+            seen = as_lasso_saw(estimator, form, by_user=True)
+            if solves_lasso(estimator, seen.scatter, _mean(seen), seen):
+                return seen
+    return None
 
 
 def _forms(data: Data) -> Iterator[Data]:
@@ -156,11 +192,12 @@ def _forms(data: Data) -> Iterator[Data]:
     if not data.steps.need_whole_graph:
         yield data
     # A filter, lagged values and factors all mix what the raw columns had apart.
-    is_mixed = data.steps.is_serial or data.steps.need_whole_graph
-    if isinstance(data, Covariance) or is_mixed or not data.steps.is_approximate:
-        return
-    yield as_read(data)
-    yield from complete_rows(data)
+    if isinstance(data, Rows) and not (
+        data.steps.is_serial or data.steps.need_whole_graph
+    ):
+        if (raw := as_read(data)) is not data:
+            yield raw
+        yield from complete_rows(data)
 
 
 def _mean(data: Data) -> Floats:

@@ -154,7 +154,6 @@ class Factors(Step):
             if self.count > 1:
                 text += f" The others take {share} of a column's variance."
         blocks = [f"{text} This page describes what they leave."]
-        blocks.append(self.caveat(problem))
         n_needed = self._n_needed(problem.graph, imputation_in(steps).incomplete)
         if n_needed < self.count:
             blocks.append(
@@ -162,7 +161,7 @@ class Factors(Step):
                 "noise, or from one edge. A needless factor absorbs missing edges, and "
                 f"so hides them. Compare the result with that of n_factors={n_needed}."
             )
-        return {"Hidden factors": list(filter(None, blocks))}
+        return {"Hidden factors": blocks}
 
     @one_blas_thread()
     def _n_needed(self, graph: Graph, groups: tuple[Group, ...]) -> int:

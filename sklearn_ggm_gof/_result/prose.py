@@ -147,7 +147,11 @@ def dichotomies(origin: Origin) -> list[str]:
 def choices(origin: Origin, steps: Steps) -> dict[str, str]:
     """Return the lines on what the user left to the package."""
     chosen = f'distribution="{steps.distribution}", as {origin.choice}'
-    return {"Chosen": chosen} if origin.choice else {}
+    lines = {
+        "Columns": "; ".join(origin.roles.sentences()) if origin.roles else "",
+        "Chosen": chosen if origin.choice else "",
+    }
+    return {name: text for name, text in lines.items() if text}
 
 
 def distribution_of(steps: Steps) -> str:
@@ -196,7 +200,7 @@ def _selection(record: Record) -> str:
     text = f"conditional on the lasso's choice from {rows}"
     if is_cross_validated(record.selection.estimator):
         return f"{text}; approximate, as the cross-validated penalty is taken as fixed"
-    return f"{text}; {exact}"
+    return f"{text}; {'approximately valid' if record.selection.is_carried else exact}"
 
 
 def too_good(record: Record) -> str:

@@ -12,7 +12,7 @@ from .._engine.forms import Problem
 from .._engine.pvalues import sides
 from .._inference.evidence import Evidence
 from .._inference.global_test import Outcome, Settings
-from .._inference.network_graph import Footing, Searched
+from .._inference.network_graph import Searched
 from .._inference.seed_error import SeedError
 from .._input.labels import Columns
 from .._input.steps import Steps
@@ -21,6 +21,7 @@ from .._learned.selection import Selection
 from .._preparation.imputation import Imputation
 from .._support import wrappers
 from .._support.storage import Deferred, resolved
+from .all_rows import AllRows
 from .kept import Kept
 
 # With this many copies, a true graph beats them all once in 200 times.
@@ -61,6 +62,12 @@ class Record:
         return self.diagnosis.advice(self.columns) if self.diagnosis else []
 
     @property
+    def needs_confounds(self) -> bool:
+        """Whether the user passed any, so that another call has to."""
+        roles = self.kept.origin.roles
+        return roles.has_confounds if roles else self.has_confounds
+
+    @property
     def is_reused(self) -> bool:
         """Whether the graph was learned on the rows that it was tested on."""
         return self.selection.method in ("conditional", "none")
@@ -70,7 +77,8 @@ class Record:
         method, estimator = self.selection.method, self.selection.estimator
         tuned = method == "conditional" and is_cross_validated(estimator)
         searched = self.problem.search_threshold is not None
-        return self.has_gaussian_rows and not (searched or tuned or method == "none")
+        is_rough = searched or tuned or self.selection.is_carried
+        return self.has_gaussian_rows and not (is_rough or method == "none")
 
     @property
     def has_gaussian_rows(self) -> bool:
@@ -108,18 +116,22 @@ class Record:
         return Evidence(problem.scatters, problem.graph, self.steps)
 
     @cached_property
-    def footing(self) -> Footing:
-        """A search on all the rows, which keeps the edges that the user gave."""
+    def all_rows(self) -> AllRows:
+        """Any search on them keeps the edges that the user gave."""
         graph, threshold = self.problem.graph, self.problem.search_threshold
         is_given = self.selection.method == "fixed" or self.selection.estimator is None
         is_given &= not self.selection.n_steps
         searched = None if threshold is None else Searched(graph, threshold)
         keep = graph.to_mask() & is_given
-        return self.kept.footing(self.columns, self.evidence, keep, searched)
-
-    @property
-    def evidence_of_all(self) -> Evidence:
-        return self.footing.evidence
+        return AllRows(
+            self.columns,
+            self.kept,
+            self.kept.footing(self.columns, self.evidence, keep, searched),
+            self.diagnosis,
+            self.settings.level,
+            self.has_confounds,
+            self.untested.separated,
+        )
 
     def warn_if_untestable(self) -> None:
         warn_if_untestable(self.problem, self.columns, self.untested, self.steps)
@@ -146,8 +158,8 @@ class Record:
 
 
 def record_of(test: Any) -> Record:
-    """Return the record of a fitted test or selector, also at the end of a pipeline."""
-    last = wrappers.steps(test)[-1]
+    """Return the record of a fitted test or selector, also in a pipeline or search."""
+    last = wrappers.chosen_steps(test)[-1]
     if "_comparison" in getattr(last, "_stored", ()):
         raise ValueError(
             "This takes a test of one graph. Of a NetworkComparison, read pairs_ or "
@@ -157,7 +169,7 @@ def record_of(test: Any) -> Record:
         raise ValueError(
             "Expected a fitted GoFTest or GraphicalLassoGoF, or a pipeline that ends "
             f"in one, got {type(last).__name__}. To test a learner's graph, pass it "
-            "to GoFTest."
+            "to check_graph or GoFTest."
         )
     check_is_fitted(last)
     if not hasattr(last, "_record"):

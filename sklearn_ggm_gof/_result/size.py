@@ -35,6 +35,7 @@ def size_of(
     ).tolist()
     largest = misfit.largest(confidence, record.is_reused)
     is_carried = record.problem.event is not None and record.steps.is_approximate
+    is_carried |= record.selection.is_carried
     if is_carried and largest < 1:
         # Tight constraints leave the mean nearly unknown, but no mean exceeds the most.
         most = largest / np.sqrt(1 - largest**2)

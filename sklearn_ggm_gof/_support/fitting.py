@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.preprocessing import StandardScaler
 
 from .types import DataLike
-from .wrappers import steps
+from .wrappers import searched_steps
 
 # Whether the package is fitting an estimator to rows that it has screened and filled.
 is_nested: ContextVar[bool] = ContextVar("is_nested", default=False)
@@ -20,7 +20,9 @@ def fit_estimator(estimator: Any, X: DataLike) -> Any:
         estimator.fit(X, None)  # a FrozenEstimator has no default for y
     except FloatingPointError as error:
         spread = np.std(np.asarray(X, dtype=np.float64), axis=0)
-        scaled = any(isinstance(step, StandardScaler) for step in steps(estimator))
+        scaled = any(
+            isinstance(step, StandardScaler) for step in searched_steps(estimator)
+        )
         advice = (
             "Raise"
             if scaled or np.allclose(spread, 1, atol=0.1)

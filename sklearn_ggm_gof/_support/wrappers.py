@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
 
 def steps(estimator: Any) -> list[Any]:
@@ -35,3 +38,36 @@ def chosen_steps(estimator: Any) -> list[Any]:
 
 def is_tuned(estimator: Any) -> bool:
     return any(hasattr(step, "best_estimator_") for step in steps(estimator))
+
+
+def searched_steps(estimator: Any) -> list[Any]:
+    """Do as `steps`, with what a search would tune in its place, if that is known."""
+    return [
+        inner
+        for step in steps(estimator)
+        for inner in (searched_steps(step.estimator) if _only_tunes(step) else [step])
+    ]
+
+
+def _only_tunes(step: Any) -> bool:
+    """Say whether this is a search whose candidates all have the same steps."""
+    grids = getattr(step, "param_grid", getattr(step, "param_distributions", None))
+    if grids is None:
+        return False
+    tuned = {
+        name for g in (grids if isinstance(grids, list) else [grids]) for name in g
+    }
+    parameters = step.estimator.get_params()
+    return not any(
+        name == "steps" or hasattr(parameters.get(name), "fit") for name in tuned
+    )
+
+
+def is_fitted(estimator: Any) -> bool:
+    if isinstance(estimator, type) or not isinstance(estimator, BaseEstimator):
+        return False
+    try:
+        check_is_fitted(steps(estimator)[-1])
+    except (NotFittedError, TypeError):
+        return False
+    return True

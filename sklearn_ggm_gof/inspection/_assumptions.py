@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostics.assumptions import diagnose, with_relations
-from .._diagnostics.departures import looks_like_series
 from .._diagnostics.left_in_time import CHECK
 from .._diagnostics.residuals import MIN_ROWS
 from .._input.steps import Steps
@@ -100,7 +99,7 @@ def check_assumptions(
     excerpt = rows.excerpt()
     diagnosis = diagnose(excerpt, len(rows.places), Steps(), in_time)
     is_alike = "autocorrelation" in diagnosis.flagged and not diagnosis.is_in_time
-    if is_alike and looks_like_series(excerpt):
+    if is_alike and diagnosis.may_be_series:
         as_series = diagnose(excerpt, len(rows.places), Steps(), True)
         # Blocks of a sorted table show as jumps or cycles.
         diagnosis = diagnosis if CHECK in as_series.flagged else as_series

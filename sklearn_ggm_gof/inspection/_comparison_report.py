@@ -9,15 +9,16 @@ from scipy import special
 
 from .._comparison import prose
 from .._comparison.record import Comparison
-from .._diagnostics.advice import in_words
 from .._engine.pvalues import benjamini_hochberg
 from .._input.labels import Columns
-from .._support.messages import counted, quote
+from .._support.messages import as_call, counted, quote
+from .._support.storage import resolved
 from .._support.types import Integers, Mask
+from . import _cautions
 from ._drawing import MAX_DRAWN_NODES, Drawing, Edges
 from ._layout import lay_out
-from ._network_summary import N_LISTED, small_pvalue
-from ._page import Report, picture_of
+from ._network_summary import N_LISTED, as_table, small_pvalue
+from ._page import FIRST, Report, picture_of
 from ._style import YELLOW, literal
 
 _MAX_PANELS = 9
@@ -26,16 +27,21 @@ _MAX_MARKS = 12
 
 def comparison_report(record: Comparison) -> Report:
     lines, pairs = prose.lines(record), record.table()
-    verdict, advice = lines.pop("Verdict"), record.advice
+    verdict = lines.pop("Verdict")
     lines.pop("Cause", None)
+    found = _cautions.of_rows(resolved(record.checks), record.columns, record.origin)
+    cautions = [caution.text for caution in found]
+    cautions += [
+        f"Test again with {as_call(a.parameters)}."
+        for a in record.advice
+        if a.parameters
+    ][:1]
     sections = {
+        FIRST: cautions,
         "Whether they differ": _whether(record, pairs),
         "In which pairs, and by how much": _which(record, pairs),
         "What could have been missed": _missed(record, pairs),
-        "Checks of the rows": [f"Look at the rows first. {in_words(advice)}"]
-        if advice
-        else [],
-        "The test": [[["", ""], *map(list, lines.items())]],
+        "The test": [as_table(lines)],
     }
     sections = {heading: blocks for heading, blocks in sections.items() if blocks}
     n_panels = min(len(record.labels), _MAX_PANELS)
@@ -44,7 +50,7 @@ def comparison_report(record: Comparison) -> Report:
     picture = picture_of(
         size, lambda figure: _draw(figure, record, pairs, n_panels, across)
     )
-    return Report(verdict[0].upper() + verdict[1:], sections, picture)
+    return Report(_cautions.title(verdict, bool(cautions)), sections, picture)
 
 
 def _whether(record: Comparison, pairs: pd.DataFrame) -> list[Any]:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .._engine.pvalues import benjamini_hochberg, holm
+from .._inference.evidence import Evidence
 from .._inference.pairs import Pooled
+from .._input.labels import Columns
 from .._input.parameters import check_choice, check_number
 from .._result.record import Record, record_of
 from .._support.messages import warn
@@ -99,18 +101,21 @@ def edge_table(
     # A learner kept the pairs that looked best, so those that it left out count too.
     unseen = np.ones(graph.n_non_edges * record.is_reused)
     adjusted = _CORRECTIONS[correction](np.concatenate([found.pvalues, unseen]))
-    table = pair_table(record, sources, targets, found, adjusted[: graph.n_edges])
+    table = pair_table(
+        record.columns, sources, targets, found, adjusted[: graph.n_edges]
+    )
+    table = table.assign(**group_columns(record.evidence, record.settings.level, found))
     return table.sort_values("pvalue", kind="stable", ignore_index=True)
 
 
 def pair_table(
-    record: Record,
+    columns: Columns,
     sources: Integers,
     targets: Integers,
     found: Pooled,
     adjusted: Floats,
 ) -> pd.DataFrame:
-    labels = pd.Series(record.columns.labels)
+    labels = pd.Series(columns.labels)
     return pd.DataFrame(
         {
             "source": labels.iloc[sources].reset_index(drop=True),
@@ -120,7 +125,6 @@ def pair_table(
             "high": found.high,
             "pvalue": found.pvalues,
             "adjusted_pvalue": adjusted,
-            **group_columns(record, found),
         }
     )
 
@@ -135,13 +139,15 @@ def ends_of(pairs: pd.DataFrame, labels: Sequence[Any]) -> Integers:
     return np.column_stack([index.get_indexer(end) for end in ends]).astype(np.int64)
 
 
-def group_columns(record: Record, found: Pooled, n_others: int = 0) -> dict[str, Any]:
+def group_columns(
+    evidence: Evidence, level: float, found: Pooled, n_others: int = 0
+) -> dict[str, Any]:
     """Say how the groups differ, in pairs that were picked from so many others."""
-    if len(record.problem.scatters) == 1:
+    if len(evidence.scatters) == 1:
         return {}
     adjusted = benjamini_hochberg(np.append(found.of_difference, np.ones(n_others)))
     return {
         "smallest": found.smallest,
         "largest": found.largest,
-        "differs": adjusted[: len(found.smallest)] <= record.settings.level,
+        "differs": adjusted[: len(found.smallest)] <= level,
     }

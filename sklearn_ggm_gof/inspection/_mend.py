@@ -19,7 +19,7 @@ from .._learned.selection import Candidate, select_graph
 from .._preparation.constraints import Constraints
 from .._result.record import Record, record_of
 from .._support.waits import waiting
-from .._support.wrappers import steps
+from .._support.wrappers import chosen_steps
 from ..model_selection import StepwiseGraph
 from ..statistics._omnibus import read_statistic
 
@@ -64,7 +64,7 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
     >>> mend(test).estimator_.added_
     [(3, 4)]
     """
-    record, last = record_of(test), steps(test)[-1]
+    record, last = record_of(test), chosen_steps(test)[-1]
     if not isinstance(prune, bool | np.bool_):
         raise ValueError(f"prune must be True or False, got {prune!r}.")
     graph = to_networkx(record.problem.graph, record.columns)
@@ -105,7 +105,8 @@ def _searched(
         )
         # Values are imputed anew, and the constraints move with the correlations.
         tested = before.problem.scatter.correlation if data.needs_imputation else None
-        yield found._replace(event=Constraints(event, tested))
+        carried = replace(found.selection, is_carried=selection.is_carried)
+        yield found._replace(event=Constraints(event, tested), selection=carried)
         return
     was_searched = before.problem.search_threshold is not None
     is_learned = (

@@ -1,23 +1,32 @@
 """The result to publish: every pair, with its weight and its status."""
 
+from dataclasses import asdict
+from types import SimpleNamespace
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from .._flow import run_without_test
+from .._inference.search import DEFAULT_FDR
 from .._inference.statuses import STATUSES, multiple_to_settle, statuses
 from .._input.parameters import check_number
+from .._input.row_model import AUTO, RowModel
+from .._preparation.pipeline import read_steps
+from .._reading import read_as_loaded
+from .._result.all_rows import AllRows
 from .._result.record import Record, record_of
 from .._support.limits import require_dense, require_memory
-from .._support.messages import printable, warn
+from .._support.messages import listing, printable, warn
 from .._support.threads import one_blas_thread
-from .._support.types import Mask
+from .._support.types import DataLike, Mask
 from .._support.waits import waiting
+from .._support.wrappers import chosen_steps
 from ..exceptions import AssumptionWarning, UntestableWarning
-from ._edges import edge_table, ends_of, pair_table
-from ._network_summary import DEFAULT_NEGLIGIBLE, advice_on_rows, caveats, describe
-from ._page import Report, Text
+from ._edges import edge_table, ends_of, group_columns, pair_table
+from ._network_summary import DEFAULT_NEGLIGIBLE, describe
+from ._page import FIRST, Report, Text
 
 
 class Network:
@@ -95,12 +104,21 @@ class Network:
         return self._page()._repr_html_()
 
 
-def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> Network:
-    """Give every pair its partial correlation, and say whether it is an edge.
+def network(
+    test: Any,
+    *,
+    negligible: float = 0.1,
+    confidence: float = 0.95,
+    confounds: DataLike = None,
+    groups: DataLike = None,
+    **row_params: Any,
+) -> Network:
+    """Estimate the partial correlation network of a table, and test each of its edges.
 
     A pair is *present* if it differs from 0, and *negligible* if it is not present and
     significantly smaller than ``negligible``. Each is decided over all pairs, at the
-    false discovery rate of the test's ``level``. The others are *undecided*.
+    false discovery rate 0.05, or that of a test's ``level``. The others are
+    *undecided*.
 
     It uses all the rows, also after a split. With over three times as many rows as
     columns, a pair is taken given all other columns, so the tested graph does not
@@ -113,12 +131,18 @@ def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> 
 
     Parameters
     ----------
-    test : GoFTest, GraphicalLassoGoF or Pipeline
-        A fitted test, or a pipeline that ends in one.
+    test : array-like, DataFrame, GoFTest, GraphicalLassoGoF or Pipeline
+        A table, which is read as by :func:`~.check_graph`. Or a fitted test, also at
+        the end of a pipeline or as the best of a search.
     negligible : float, default=0.1
         The size of partial correlation below which a pair does not matter to you.
     confidence : float, default=0.95
         The confidence of each interval.
+    confounds, groups : array-like, default=None
+        For a table, as in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`.
+    **row_params : dict
+        For a table: ``distribution``, which is "auto" here, ``time_series``, ``lags``
+        and ``n_factors``, as in :class:`~.GoFTest`.
 
     Returns
     -------
@@ -133,21 +157,27 @@ def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> 
 
     Examples
     --------
-    >>> from sklearn_ggm_gof import GoFTest
     >>> from sklearn_ggm_gof.inspection import network
     >>> from sklearn_ggm_gof.simulation import make_band
     >>> X = make_band(900, 4, bandwidth=1, strength=-0.4, random_state=0).data
-    >>> result = network(GoFTest([(0, 1)], random_state=0).fit(X))
+    >>> result = network(X)
     >>> sorted(result.to_networkx().edges)
     [(0, 1), (1, 2), (2, 3)]
     """
-    record = record_of(test)
     negligible = check_number(negligible, "negligible", 0, 1)
-    result = network_of(
-        record, negligible, check_number(confidence, "confidence", 0, 1)
-    )
-    for caveat in caveats(record) + advice_on_rows(record):
-        warn(caveat, AssumptionWarning)
+    confidence = check_number(confidence, "confidence", 0, 1)
+    if hasattr(type(test), "get_params"):
+        given = {"confounds": confounds, "groups": groups, **row_params}
+        record = _record_of(test, given)
+        _require_room(record.columns.size, len(record.problem.scatters))
+        rows = record.all_rows
+    else:
+        record, rows = None, _read(test, confounds, groups, row_params)
+    pairs, multiple = measure_pairs(rows, negligible, confidence)
+    sections = describe(rows, record, pairs, negligible, confidence, multiple)
+    result = Network(list(rows.columns.labels), pairs, sections)
+    if cautions := sections.get(FIRST):
+        warn(" ".join(cautions), AssumptionWarning)
     if n_unmeasured := result.pairs["partial_correlation"].isna().sum():
         warn(
             f"{n_unmeasured} of the {len(result.pairs)} pairs cannot be measured, and "
@@ -159,16 +189,45 @@ def network(test: Any, *, negligible: float = 0.1, confidence: float = 0.95) -> 
     return result
 
 
-def _require_room(record: Record) -> None:
-    require_dense(record.columns.size, "A network")
-    n_numbers = 8 * len(record.problem.scatters) * record.columns.size**2
-    require_memory(n_numbers, "A network", "Use fewer columns or groups.")
+def _record_of(test: Any, given: dict[str, Any]) -> Record:
+    for name in (name for name, value in given.items() if value is not None):
+        raise ValueError(
+            f"A fitted test has its own rows, so network takes no {name} with it. Pass "
+            "the table in its place."
+        )
+    if hasattr(chosen_steps(test)[-1], "precision_") and not hasattr(
+        chosen_steps(test)[-1], "pvalues_"
+    ):
+        raise ValueError(
+            "A fitted learner does not keep its rows. Call network(X) for their "
+            "network, or check_graph(model, X) to test its graph."
+        )
+    return record_of(test)
+
+
+@one_blas_thread()
+@waiting("preparing the rows, for the network")
+def _read(
+    X: DataLike, confounds: DataLike, groups: DataLike, row_params: dict[str, Any]
+) -> AllRows:
+    known = asdict(RowModel(AUTO))
+    for name in row_params.keys() - known:
+        raise ValueError(f"network takes no {name}. Its options are {listing(known)}.")
+    steps = read_steps(SimpleNamespace(**known | row_params))
+    rows = read_as_loaded(X, confounds, groups)
+    _require_room(rows.size, len(rows.groups))
+    return run_without_test(rows, steps, DEFAULT_FDR)
+
+
+def _require_room(size: int, n_groups: int) -> None:
+    require_dense(size, "A network")
+    require_memory(8 * n_groups * size**2, "A network", "Use fewer columns or groups.")
 
 
 def has_network(record: Record) -> bool:
     """Say whether the columns and the groups are few enough for one."""
     try:
-        _require_room(record)
+        _require_room(record.columns.size, len(record.problem.scatters))
     except ValueError:
         return False
     return True
@@ -176,26 +235,25 @@ def has_network(record: Record) -> bool:
 
 @one_blas_thread()
 @waiting("measuring all pairs, for the network")
-def network_of(
-    record: Record, negligible: float = DEFAULT_NEGLIGIBLE, confidence: float = 0.95
-) -> Network:
-    size, level = record.columns.size, record.settings.level
-    _require_room(record)
-    sources, targets = np.triu_indices(size, 1)
-    evidence = record.evidence_of_all
-    found = evidence.between(sources, targets, both=True).pooled(confidence)
-    adjusted, status = statuses(found, level, negligible)
-    multiple = multiple_to_settle(found, status, level, negligible)
+def measure_pairs(
+    rows: AllRows, negligible: float = DEFAULT_NEGLIGIBLE, confidence: float = 0.95
+) -> tuple[pd.DataFrame, float | None]:
+    """Return their table, and how many times the rows would settle most of them."""
+    sources, targets = np.triu_indices(rows.columns.size, 1)
+    found = rows.evidence.between(sources, targets, both=True).pooled(confidence)
+    adjusted, status = statuses(found, rows.level, negligible)
+    multiple = multiple_to_settle(found, status, rows.level, negligible)
     # To sort the table instead, or to keep the words, would take gigabytes.
     rank = np.select([status == each for each in STATUSES], range(len(STATUSES)))
     del status
     order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
     for column in sources, targets, adjusted, rank, *found:
         column[:] = column[order]
-    pairs = pair_table(record, sources, targets, found, adjusted)
-    pairs.insert(7, "status", np.array(STATUSES, dtype=object)[rank])
-    sections = describe(record, pairs, negligible, confidence, multiple)
-    return Network(list(record.columns.labels), pairs, sections)
+    pairs = pair_table(rows.columns, sources, targets, found, adjusted)
+    pairs["status"] = np.array(STATUSES, dtype=object)[rank]
+    for name, column in group_columns(rows.evidence, rows.level, found).items():
+        pairs[name] = column
+    return pairs, multiple
 
 
 def judged_pairs(record: Record) -> tuple[pd.DataFrame, Mask]:
@@ -208,7 +266,7 @@ def judged_pairs(record: Record) -> tuple[pd.DataFrame, Mask]:
         is_present = pairs["adjusted_pvalue"] <= record.settings.level
         pairs["status"] = np.where(is_present, "present", "undecided")
         return pairs, np.ones(len(pairs), dtype=bool)
-    pairs = network_of(record).pairs
+    pairs = measure_pairs(record.all_rows)[0]
     return pairs, record.problem.graph.to_mask()[
         tuple(ends_of(pairs, record.columns.labels).T)
     ]

@@ -5,74 +5,73 @@ from typing import Any
 
 import pandas as pd
 
-from .._diagnostics.advice import in_words
-from .._inference.network_graph import LEVEL
+from .._input.roles import with_reasons
+from .._result import prose
+from .._result.all_rows import AllRows
 from .._result.record import Record
-from .._support.messages import counted, joined
+from .._support.messages import as_call, counted, joined
 from .._support.version import __version__
+from . import _cautions
+from ._page import FIRST
 
 DEFAULT_NEGLIGIBLE = 0.1
 N_LISTED = 8
 
 
 def describe(
-    record: Record,
+    rows: AllRows,
+    record: Record | None,
     pairs: pd.DataFrame,
     negligible: float,
     confidence: float,
     multiple: float | None,
 ) -> dict[str, list[Any]]:
+    """The ``record`` is that of the user's test, if there was one."""
     text = counts(pairs, negligible)
     if multiple is not None:
-        n_rows = float(f"{multiple * _n_rows(record):.2g}")
+        n_rows = float(f"{multiple * rows.n_rows:.2g}")
         text += f" About {n_rows:,.0f} rows in all would settle most of the "
         text += "undecided pairs."
-    return {
-        "The pairs": [*caveats(record), text, *advice_on_rows(record)],
-        "The strongest": strongest(pairs, confidence) or ["No pair is present."],
-        **({"Differences": found} if (found := differences(pairs)) else {}),
-        "For a paper's methods": [_methods(record, negligible)],
+    choices = prose.choices(rows.kept.origin, rows.kept.steps)
+    sections = {
+        FIRST: [*_doubts(rows), *_cautions.of_pairs(rows, pairs)],
+        "The pairs": [text],
+        "The strongest": strongest(pairs, confidence),
+        "Differences": differences(pairs),
+        "How the table was read": [as_table(choices)] if choices else [],
+        "For a paper's methods": [_methods(rows, record, negligible)],
     }
+    return {heading: blocks for heading, blocks in sections.items() if blocks}
 
 
-def advice_on_rows(record: Record) -> list[str]:
-    advice = record.advice
-    return [f"Look at the rows first. {in_words(advice)}"] if advice else []
+def as_table(lines: dict[str, str]) -> list[list[str]]:
+    return [["", ""], *map(list, lines.items())]
+
+
+def _doubts(rows: AllRows) -> list[str]:
+    found = _cautions.of_rows(rows.diagnosis, rows.columns, rows.kept.origin)
+    advice = rows.diagnosis.advice(rows.columns) if rows.diagnosis else []
+    calls = [
+        f"Run it again with {as_call(a.parameters)}." for a in advice if a.parameters
+    ]
+    return [caution.text for caution in found] + calls[:1]
 
 
 def counts(pairs: pd.DataFrame, negligible: float) -> str:
     number = pairs["status"].value_counts()
-    return (
-        f"Of {counted(len(pairs), 'pair')}, the data shows {number.get('present', 0)} "
-        f"to be present, and {number.get('negligible', 0)} to be negligible: their "
-        f"partial correlation is below {negligible:g} in size. That leaves "
-        f"{number.get('undecided', 0)} undecided."
-    )
-
-
-def rests_on_graph(record: Record) -> bool:
-    return record.evidence_of_all.graph.n_non_edges > 0
-
-
-def caveats(record: Record) -> list[str]:
-    """Return the reasons to doubt the network."""
-    found = []
-    why = "hidden factors" if record.steps.need_whole_graph else "so few rows"
-    pvalue = record.footing.pvalue
-    if pvalue is not None and pvalue <= LEVEL:
-        found.append(
-            f"With {why} the network rests on the graph of a stepwise search, which "
-            f"does not fit (p = {pvalue:.2g}). A present pair may stand in for weak "
-            "edges or a hidden cause, and the weights may be too large."
-        )
-    if record.untested.separated:
-        found.append(
-            f"{record.columns.subject(record.untested.separated)} all but determined "
-            "by other columns, which blurs the weights of those. Drop such columns."
-        )
-    if record.kept.shortfall:
-        found.append(record.kept.shortfall)
-    return found
+    meanings = {
+        "present": "present",
+        "negligible": f"negligible (partial correlation below {negligible:g} in size)",
+        "undecided": "undecided",
+    }
+    if len(number) == 1 < len(pairs):
+        return f"All {len(pairs)} pairs are {meanings[number.index[0]]}."
+    parts = [
+        f"{number[status]} {'is' if number[status] == 1 else 'are'} {meaning}"
+        for status, meaning in meanings.items()
+        if status in number
+    ]
+    return f"Of {counted(len(pairs), 'pair')}, {joined(parts)}."
 
 
 def small_pvalue(pvalue: float) -> str:
@@ -109,36 +108,36 @@ def differences(pairs: pd.DataFrame) -> list[Any]:
     values = map("{:.2f} to {:.2f}".format, pairs["smallest"], pairs["largest"])
     return [
         f"The strength of {counted(len(pairs), 'pair')} differs between the groups, so "
-        "a mean over the groups does not describe it. NetworkComparison compares them.",
+        "a mean over the groups does not describe it.",
         [row[:2] for row in listed(pairs, "partial correlations", values)],
     ]
 
 
-def _n_rows(record: Record) -> int:
-    return sum(scatter.n_rows for scatter in record.evidence_of_all.scatters)
-
-
-def _methods(record: Record, negligible: float) -> str:
-    evidence = record.evidence_of_all
+def _methods(rows: AllRows, record: Record | None, negligible: float) -> str:
+    evidence, origin = rows.evidence, rows.kept.origin
     given = "all other variables"
-    if rests_on_graph(record):
+    if rows.rests_on_graph:
         graph = counted(evidence.graph.n_edges, "edge")
         given = f"the neighbours of its two ends in a graph of {graph}"
-        if (pvalue := record.footing.pvalue) is not None:
-            given += f", which a stepwise search found (test of fit: p = {pvalue:.2g})"
+        if rows.footing.pvalue is not None:
+            given += ", which a stepwise search found"
     sentences = [
-        f"We estimated a Gaussian graphical model of {record.columns.size} variables "
-        f"from {_n_rows(record):,} usable observations, with sklearn-ggm-gof "
+        f"We estimated a Gaussian graphical model of {rows.columns.size} variables "
+        f"from {rows.n_rows:,} usable observations, with sklearn-ggm-gof "
         f"{__version__}. Each pair's partial correlation was taken given {given}.",
     ]
     if not evidence.steps.words("distribution"):
         sentences.append("The rows were taken to be Gaussian.")
-    if record.has_confounds:
-        names = record.kept.origin.confound_names
+    if origin.roles and origin.roles.set_aside:
+        sentences.append(f"We left out {with_reasons(origin.roles.set_aside)}.")
+    if origin.choice:
+        sentences.append("Ties, skewness and tails decided the distribution.")
+    if rows.has_confounds:
+        names = origin.confound_names
         named = f" ({joined(names)})" if names else ""
         sentences.append(f"The confounds{named} were regressed out.")
     sentences += evidence.steps.words("methods")
-    if codings := record.kept.origin.codings:
+    if codings := origin.codings:
         sentences.append(f"Dichotomies entered as they are: {joined(codings)}.")
     if len(evidence.scatters) > 1:
         sentences.append(
@@ -147,12 +146,12 @@ def _methods(record: Record, negligible: float) -> str:
             "in any."
         )
     sentences.append(
-        f"Over all pairs, at a false discovery rate of {record.settings.level:g} "
+        f"Over all pairs, at a false discovery rate of {rows.level:g} "
         "(Benjamini and Hochberg, 1995), we called a pair present if it differed "
         "significantly from zero, and otherwise negligible if an equivalence test put "
         f"its absolute value below {negligible:g}."
     )
-    return " ".join([*sentences, *_test_of_fit(record)])
+    return " ".join([*sentences, *(_test_of_fit(record) if record else [])])
 
 
 def _test_of_fit(record: Record) -> list[str]:

@@ -1,111 +1,93 @@
-"""What to do after a test, as lines of code that keep the user's settings."""
+"""The one thing to do after a test, with code that keeps the user's settings."""
 
-from typing import Any
-
-from sklearn import get_config
-from sklearn.pipeline import Pipeline
+from typing import Any, TypeAlias
 
 from .._diagnostics.missing_factors import n_missing_factors
 from .._learned.learners import scale_ratio
-from .._result import prose
+from .._learned.penalty import lower_penalty, penalty_of
+from .._learned.selection import as_learners_see
 from .._result.record import Record
 from .._support.messages import as_call
-from .._support.wrappers import is_frozen, steps
+from .._support.types import Integers
+from .._support.wrappers import is_frozen
+from ._decision import Decision, Standing
 from ._network import has_network
-from ._network_summary import advice_on_rows
+from ._refit import Code, Refit
+
+# A sentence, and any lines of code. It is empty if the step does not apply.
+Step: TypeAlias = list[Any]
 
 _IMPORT = "from sklearn_ggm_gof.inspection import"
-_SCALED_LASSO = "make_pipeline(StandardScaler(), GraphicalLassoCV())"
-_LASSO_IMPORTS = (
-    "from sklearn.covariance import GraphicalLassoCV",
+_SCALER = (
     "from sklearn.pipeline import make_pipeline",
     "from sklearn.preprocessing import StandardScaler",
+)
+_EXPORT = (
+    "import networkx as nx",
+    f"{_IMPORT} network",
+    "result = network(test)",
+    'nx.write_graphml(result.to_networkx(), "network.graphml")',
 )
 # A penalty that suits the widest columns is then a hundred times too large for the
 # narrowest. It only decides advice.
 _SCALE_RATIO = 10
 
 
-class _Code(str):
-    """A value that a call shows as it is."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def next_steps(test: Any, record: Record, n_lacking: int) -> list[Any]:
-    """Return sentences, and one tuple of lines that leads to a test or to a file."""
-    blocks: list[Any] = advice_on_rows(record)
-    changes = next((a.parameters for a in record.advice if a.parameters), {})
-    before = _conversion(test, record)
-    if unscaled := _unscaled(record):
-        blocks.insert(0, unscaled)
-        if not record.from_covariance:
-            changes = {"graph": _Code(_SCALED_LASSO)} | changes
-            before += _LASSO_IMPORTS
-    if changes or before:
-        return [*blocks, (*before, *_refit(test, record, changes))]
-    is_matrix, last = record.from_covariance, steps(test)[-1]
-    can_relearn = hasattr(graph := getattr(last, "graph", None), "get_params")
-    can_relearn = can_relearn and not is_frozen(graph)
-    if record.selection.method == "none":
-        if can_relearn:
-            way = {"selection": "conditional" if is_matrix else "auto"}
-            return [*blocks, "Allow for the learning.", _refit(test, record, way)]
-        blocks.append("For a valid p-value, pass the unfitted learner to GoFTest.")
-    if record.beats_all_copies:
-        blocks.append(prose.too_good(record))
-        if record.selection.method == "conditional" and can_relearn and not is_matrix:
-            return [*blocks, _refit(test, record, {"selection": "split"})]
+def next_step(test: Any, decision: Decision, strong: Integers) -> Step:
+    """Return the first that applies. The ``strong`` pairs belong in any graph."""
+    record = decision.record
+    refit = Refit(test, record)
+    if step := _for_the_rows(refit, record) or _for_the_learning(refit, record):
+        return step
+    if pressing := [caution for caution in decision.cautions if caution.pressing]:
+        remedies = (caution.text for caution in pressing if caution.is_remedy)
+        return [next(remedies, "Do what the top of this page says, and test again.")]
     if not has_network(record):
         text = "There is too much data for a network. List the suspect pairs."
-        return [*blocks, text, (f"{_IMPORT} missing_edges", "missing_edges(test)")]
-    if record.diagnosis and (count := _n_factors_to_try(record)):
-        text = (
-            "Many columns move together, and hidden factors explain that better than "
-            "more edges do. If you know the causes, such as batches, pass them as "
-            "confounds. Otherwise test the graph that remains given the factors."
+        return [text, (f"{_IMPORT} missing_edges", "missing_edges(test)")]
+    if decision.standing in (Standing.DOUBTFUL, Standing.WRONG):
+        step = (
+            _for_the_lasso(refit, record, strong)
+            or _for_factors(refit, record)
+            or _for_the_graph(refit, record)
         )
-        changes = {"n_factors": count} | record.diagnosis.companions
-        return [*blocks, text, _refit(test, record, changes)]
-    if record.problem.search_threshold is None and (record.rejects or n_lacking):
-        if record.kept.shortfall:
-            return [*blocks, record.kept.shortfall, _refit(test, record, {})]
-        text = "Let a stepwise search add edges, and test again. Then read its report."
-        return [*blocks, text, (f"{_IMPORT} mend", "test = mend(test)")]
-    return [
-        *blocks,
-        f"{_standing(record)} Publish the network, whose summary has a paragraph for "
-        "your methods.",
-        (
-            "import networkx as nx",
-            f"{_IMPORT} network",
-            "result = network(test)",
-            'nx.write_graphml(result.to_networkx(), "network.graphml")',
-        ),
-    ]
+    return step or _last(decision)
 
 
-def _unscaled(record: Record) -> str:
-    """Say so if a lasso with one penalty saw columns of very different scales."""
-    if (ratio := scale_ratio(record.selection.estimator)) < _SCALE_RATIO:
-        return ""
-    way = (
-        "Pass it the correlations"
-        if record.from_covariance
-        else "Put a StandardScaler in front of the lasso"
-    )
-    return (
-        f"{way}. The columns' standard deviations differ by a factor of {ratio:,.0f}, "
-        "so its one penalty leaves the narrow columns without edges."
-    )
+def _for_the_rows(refit: Refit, record: Record) -> Step:
+    """Scale the lasso's columns, and allow for all that the checks have found."""
+    changes = next((a.parameters for a in record.advice if a.parameters), {})
+    before, sentences = _conversion(refit, record), []
+    if changes:
+        sentences.append(f"Test again with {as_call(changes)}.")
+    elif before:
+        sentences.append("Mark the dichotomies as such, and test again.")
+    roles = record.kept.origin.roles
+    # A lasso that the user has fitted has mixed what these keep apart.
+    is_mixed = changes.keys() & {"time_series", "lags", "n_factors"}
+    if refit.unfrozen and (is_mixed or (roles and roles.unfit)):
+        sentences.append("Let the test fit the learner, to the rows that it tests.")
+        changes = refit.unfrozen | changes
+    if (ratio := scale_ratio(record.selection.estimator)) >= _SCALE_RATIO:
+        why = (
+            f"The columns' standard deviations differ by a factor of {ratio:,.0f}, so "
+            "its one penalty leaves the narrow columns without edges."
+        )
+        if record.from_covariance:
+            return [f"Pass the lasso the correlations. {why}"]
+        if record.problem.graph.n_non_edges:
+            sentences.insert(0, f"Put a StandardScaler in front of the lasso. {why}")
+            scaled = "make_pipeline(StandardScaler(), GraphicalLassoCV())"
+            imports = "from sklearn.covariance import GraphicalLassoCV", *_SCALER
+            changes = changes | {"graph": Code.of(scaled, *imports)}
+    return [" ".join(sentences), refit.lines(changes, *before)] if sentences else []
 
 
-def _conversion(test: Any, record: Record) -> tuple[str, ...]:
+def _conversion(refit: Refit, record: Record) -> tuple[str, ...]:
     """Return the lines that make dichotomies of two-valued columns, for a copula."""
     finding = record.diagnosis and record.diagnosis.flagged.get("two values")
     # The steps of a pipeline would make numbers of them again.
-    if not finding or isinstance(test, Pipeline):
+    if not finding or refit.is_pipeline:
         return ()
     names, container = record.columns.at(finding.worst), record.kept.origin.container
     if container == "polars":
@@ -117,46 +99,103 @@ def _conversion(test: Any, record: Record) -> tuple[str, ...]:
     return "import pandas as pd", f"X = pd.DataFrame(X).{cast}"
 
 
-def _n_factors_to_try(record: Record) -> int:
-    """Return how many hidden factors to test with, if a rejection looks like some."""
-    problem, fitted = record.problem, record.steps.latent.n_factors
-    if not record.rejects or len(problem.nodes) < problem.graph.size:
-        return 0
-    more = n_missing_factors(problem, fitted)
-    return more and fitted + more
-
-
-def _standing(record: Record) -> str:
+def _for_the_learning(refit: Refit, record: Record) -> Step:
+    """Get a p-value that allows for the learning."""
+    graph, is_matrix = getattr(refit.last, "graph", None), record.from_covariance
+    can_relearn = hasattr(graph, "get_params") and not is_frozen(graph)
     if not record.problem.testable.size:
-        return "These rows cannot judge the graph."
-    if record.rejects:
-        return (
-            "The search has added all that these rows can single out, so to mend again "
-            "will not help. What remains is many weak edges, or a common cause that "
-            "was not measured. Call the graph an approximation, and give the size of "
-            "its misfit."
+        return []
+    if record.selection.method == "none":
+        if can_relearn:
+            way = {"selection": "conditional" if is_matrix else "auto"}
+            return ["Allow for the learning.", refit.lines(way)]
+        text = (
+            "For a valid p-value, pass the unfitted learner, and let the test fit it."
         )
-    if record.beats_all_copies or record.selection.method == "none":
-        return "This p-value says nothing for the graph."
-    return (
-        f"Nothing in the test speaks against {prose.subject(record)}, though more rows "
-        "could show weaker misfit."
+        return [text, refit.lines(refit.unfrozen)] if refit.unfrozen else [text]
+    is_hidden = record.beats_all_copies and record.selection.method == "conditional"
+    if is_hidden and (can_relearn or refit.unfrozen) and not is_matrix:
+        changes: Any = refit.unfrozen | {"selection": "split"}
+        return ["Learn and test on different rows.", refit.lines(changes)]
+    return []
+
+
+def _for_the_lasso(refit: Refit, record: Record, strong: Integers) -> Step:
+    now = penalty_of(record.selection.estimator)
+    if now is None or record.selection.method == "fixed" or record.kept.shortfall:
+        return []
+    scatter = as_learners_see(record.kept.data(record.columns)).scatter
+    if (penalty := lower_penalty(now, scatter, strong)) is not None:
+        lasso = Code.of(
+            f"make_pipeline(StandardScaler(), WeightedGraphicalLasso({penalty}))",
+            "from sklearn_ggm_gof.covariance import WeightedGraphicalLasso",
+            *_SCALER,
+        )
+        text = (
+            f"Lower the lasso's penalty, from {now:.2g} to about {penalty:g} for "
+            "standardised columns, so that it keeps more edges."
+        )
+        return [text, refit.lines({"graph": lasso})]
+    if refit.unfrozen and record.selection.is_carried:
+        text = (
+            "Let the test fit the lasso. It then sees the rows as they are tested, and "
+            "not the raw columns."
+        )
+        return [text, refit.lines(refit.unfrozen)]
+    return []
+
+
+def _for_factors(refit: Refit, record: Record) -> Step:
+    """Advise hidden factors, if a rejection looks like some."""
+    problem, fitted = record.problem, record.steps.latent.n_factors
+    is_local = len(problem.nodes) < problem.graph.size
+    if record.diagnosis is None or not record.rejects or is_local:
+        return []
+    if not (more := n_missing_factors(problem, fitted)):
+        return []
+    text = (
+        "Many columns move together, and hidden factors explain that better than more "
+        "edges do. If you know the causes, such as batches, pass them as confounds. "
+        "Otherwise test the graph that remains given the factors."
     )
+    changes: Any = {"n_factors": fitted + more} | record.diagnosis.companions
+    return [text, refit.lines(refit.unfrozen | changes)]
 
 
-def _refit(test: Any, record: Record, parameters: dict[str, Any]) -> tuple[str, ...]:
-    """Return the lines that fit the user's estimator again, with these parameters."""
-    prefix = ""
-    while isinstance(test, Pipeline):
-        prefix, test = f"{prefix}{test.steps[-1][0]}__", test[-1]
-    changes = as_call({prefix + name: value for name, value in parameters.items()})
-    changed = f"test.set_params({changes})" if changes else "test"
-    if record.from_covariance:
-        return (f"{changed}.fit_covariance(covariance, n_samples)",)
-    if get_config()["enable_metadata_routing"]:
-        prefix = ""
-    given = ["confounds"] if record.has_confounds else []
-    if len(record.problem.scatters) > 1:
-        given.append("groups")
-    arguments = "".join(f", {prefix}{name}={name}" for name in given)
-    return (f"{changed}.fit(X{arguments})",)
+def _for_the_graph(refit: Refit, record: Record) -> Step:
+    if record.problem.search_threshold is not None:
+        return []
+    if record.kept.shortfall:
+        return [record.kept.shortfall, refit.lines({})]
+    text = "Let a stepwise search add edges, and test again. Then read its report."
+    if penalty_of(record.selection.estimator) and record.selection.method != "fixed":
+        text = f"The lasso's penalty is about as low as is useful. {text}"
+    return [text, (f"{_IMPORT} mend", "test = mend(test)")]
+
+
+def _last(decision: Decision) -> Step:
+    """End the way, where no other test would tell more."""
+    caveat = " State the caution above with it." * bool(decision.cautions)
+    match decision.standing:
+        case Standing.UNTESTED:
+            text = "To see which edges are real, read each pair's own test."
+            return [text + caveat, (f"{_IMPORT} network", "result = network(test)")]
+        case Standing.APPROXIMATE:
+            text = (
+                "Keep the graph, and give the size of its misfit wherever you show it."
+            )
+            lines = f"{_IMPORT} misfit_size", "result = misfit_size(test)"
+            return [text + caveat, lines]
+        case Standing.CLOSE | Standing.UNREFUTED:
+            text = (
+                "Keep the graph. The test says nothing of needless edges, so to claim "
+                "that an edge is real, use the network of the significant pairs."
+            )
+        case _:
+            text = (
+                "Describe the data by the network of its significant pairs, and claim "
+                "no sparse graph. The search has added all that these rows can single "
+                "out. What remains is many weak edges, or a cause that was not "
+                "measured."
+            )
+    return [text + caveat, _EXPORT]

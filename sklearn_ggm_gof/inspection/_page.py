@@ -11,6 +11,8 @@ from typing import Any
 from .._result.shown import escaped
 from .._support.messages import printable
 
+# The heading of whatever makes a page's numbers unsafe.
+FIRST = "Read this first"
 # The colours are the surroundings' own, so the page suits light and dark themes.
 _STYLE = """
 .ggm-report {max-width: 50em; line-height: 1.45; font-family: system-ui, sans-serif}
@@ -22,6 +24,8 @@ _STYLE = """
 .ggm-report table {border-collapse: collapse; margin: 0.4em 0; color: inherit}
 .ggm-report th, .ggm-report td {text-align: left; vertical-align: top;
   padding: 0.2em 1.2em 0.2em 0; border-bottom: 1px solid #8885}
+.ggm-report .ggm-figures td + td {white-space: nowrap}
+.ggm-report .ggm-figures td:first-child {overflow-wrap: anywhere; min-width: 12em}
 .ggm-report img {max-width: 100%; max-height: 44em; margin-top: 1em; border-radius: 6px}
 """
 
@@ -39,7 +43,7 @@ class Report:
         Each heading with its paragraphs and tables. A table is a list of rows of text,
         the first of which is its header. A tuple holds lines of code.
     picture : bytes, default=None
-        A PNG image, which follows the third section.
+        A PNG image, which follows the third section, not counting "Read this first".
     """
 
     def __init__(
@@ -80,7 +84,8 @@ class Report:
         ]
         if self.picture is not None:
             source = f"data:image/png;base64,{base64.b64encode(self.picture).decode()}"
-            parts.insert(3, f'<img src="{source}" alt="A picture of the pairs">')
+            place = 3 + (FIRST in self.sections)
+            parts.insert(place, f'<img src="{source}" alt="A picture of the pairs">')
         # The last two classes keep MathJax from reading a $ in a column name.
         return (
             f"<style>{_STYLE}</style>"
@@ -127,7 +132,8 @@ def _as_html(block: Any) -> str:
         for tag, row in zip(["th"] + ["td"] * len(block), block)
         if any(row)
     )
-    return f"<div><table><tr>{'</tr><tr>'.join(rows)}</tr></table></div>"
+    kind = ' class="ggm-figures"' * any(block[0])
+    return f"<div><table{kind}><tr>{'</tr><tr>'.join(rows)}</tr></table></div>"
 
 
 def _as_text(block: Any) -> str:
@@ -138,10 +144,13 @@ def _as_text(block: Any) -> str:
     block = [list(map(printable, row)) for row in block]
     widths = [max(map(len, column)) + 2 for column in zip(*block)]
     lines = ("  " + "".join(map(str.ljust, row, widths)) for row in block if any(row))
+    if any(block[0]):  # a row of figures stays on one line, however long its names
+        return "\n".join(line.rstrip() for line in lines)
     indent = " " * min(2 + sum(widths[:-1]), 40)
-    head = [next(lines).rstrip()] if any(block[0]) else []
-    body = [textwrap.fill(line, 88, subsequent_indent=indent) for line in lines]
-    return "\n".join(head + body)
+    return "\n".join(
+        textwrap.fill(x, 88, subsequent_indent=indent, break_on_hyphens=False)
+        for x in lines
+    )
 
 
 def picture_of(inches: tuple[float, float], draw: Callable[[Any], Any]) -> bytes | None:

@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 from .._support.types import DataLike
-from .._support.wrappers import steps
+from .._support.wrappers import chosen_steps
 from ..model_selection import GraphicalLassoGoF
 from ._style import BLUE, GREY, VERMILION, get_axes
 
@@ -72,7 +72,7 @@ class SelectionPathDisplay:
         SelectionPathDisplay
             The display.
         """
-        model = steps(estimator)[-1]
+        model = chosen_steps(estimator)[-1]
         if not isinstance(model, GraphicalLassoGoF):
             raise ValueError(
                 "Expected a fitted GraphicalLassoGoF, or a pipeline that ends in one, "

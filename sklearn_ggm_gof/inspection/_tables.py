@@ -165,7 +165,12 @@ def missing_edges(
             "partial_correlation": found.correlations,
             "statistic": statistics,
             "adjusted_pvalue": (count + 1 - n_smaller) / (count + 1),
-            **group_columns(record, found, problem.graph.n_non_edges - len(sources)),
+            **group_columns(
+                record.evidence,
+                settings.level,
+                found,
+                problem.graph.n_non_edges - len(sources),
+            ),
         }
     )
 

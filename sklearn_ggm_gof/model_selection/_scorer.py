@@ -17,7 +17,7 @@ from .._learned.learners import learned_graph
 from .._learned.selection import Selection, fitted_graph
 from .._reading import read_screened
 from .._support.types import DataLike
-from .._support.wrappers import steps
+from .._support.wrappers import chosen_steps
 
 _ABOUT_LEARNING = {"graph", "selection", "test_size"}
 
@@ -37,14 +37,14 @@ class GoFScorer:
         confounds: DataLike = None,
         groups: DataLike = None,
     ) -> float:
+        estimator = getattr(estimator, "best_estimator_", estimator)
         while isinstance(estimator, Pipeline):
             if len(estimator) > 1:
                 X = _keep_labels(estimator[:-1], X)
-            estimator = estimator[-1]
+            estimator = getattr(estimator[-1], "best_estimator_", estimator[-1])
+        fitted_with = getattr(chosen_steps(estimator)[-1], "_fitted_with", ())
         for name, given in ("confounds", confounds), ("groups", groups):
-            if given is None and name in getattr(
-                steps(estimator)[-1], "_fitted_with", ()
-            ):
+            if given is None and name in fitted_with:
                 raise ValueError(
                     f"The estimator was fitted with {name}, so the scorer needs them "
                     f"too. Call it with {name}=, or let a search pass them on: set "
@@ -86,8 +86,7 @@ def make_gof_scorer(**test_params: Any) -> Callable[..., float]:
     """Make a scorer that gives the p-value of an estimator's graph on held-out rows.
 
     Do not pick the model with the largest p-value: the complete graph always has
-    p = 1. The :doc:`guide </guide/learned>` shows a ``refit`` that takes the
-    sparsest adequate graph.
+    p = 1. Give the search :func:`sparsest_adequate` as its ``refit``.
 
     Parameters
     ----------

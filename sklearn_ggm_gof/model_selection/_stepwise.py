@@ -15,7 +15,7 @@ from .._input.graph import read_graph, to_networkx
 from .._input.labels import name_columns
 from .._input.parameters import check_number
 from .._input.rows import Rows
-from .._input.trace import Trace
+from .._input.trace import Trace, fingerprint
 from .._learned.selection import select_graph
 from .._preparation.imputation import without_factors
 from .._support.estimators import all_or_nothing
@@ -146,6 +146,14 @@ class StepwiseGraph(SparseCovariance):
         name_columns(self, data)
         self._columns, self._fitted_with = data.without_data(), prepared_for(data)
         return self._fit(data)
+
+    def _has_searched(self, data: Data) -> bool:
+        """Say whether it was fitted to just this data, as a test would prepare it."""
+        own, other = self._trace.correlations, fingerprint(data)
+        is_same = own.shape == other.shape and np.allclose(own, other, 0, 1e-9)
+        # Edges that it was given may have been learned on this data too.
+        is_plain = self.graph is None and self.keep is None and not self._fitted_with
+        return is_same and is_plain and not prepared_for(data)
 
     @one_blas_thread()
     def _fit(self, data: Data) -> "StepwiseGraph":

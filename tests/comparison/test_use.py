@@ -257,7 +257,7 @@ def test_the_report_holds_at_the_extremes(n_rows, size, count):
 
 def test_a_test_of_fit_points_here_and_its_call_finds_the_difference():
     test = GoFTest(EDGES, n_copies=99, random_state=0).fit(X, groups=Y)
-    call = re.search(r"call (NetworkComparison.*?\))\. ", page(test))[1]
+    call = re.search(r"(NetworkComparison.*?\)) tests", page(test))[1]
     found = eval(call, {"NetworkComparison": NetworkComparison, "X": X, "groups": Y})
     assert found.pvalue_ < 0.01
     assert "NetworkComparison" not in page(test.fit(SAME, groups=Y))

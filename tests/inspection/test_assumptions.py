@@ -72,7 +72,7 @@ def test_a_rejection_warns_with_the_remedy(X, remedy):
     [
         (np.tile(GAUSSIAN, (2, 1)), "repeated.*drop_duplicates"),
         ((GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True)).round(4), "constant sum"),
-        (GAUSSIAN[GAUSSIAN.sum(axis=1).argsort()], "sorted.*Do not whiten"),
+        (GAUSSIAN[GAUSSIAN.sum(axis=1).argsort()], "sorted.*Sorting alone"),
     ],
 )
 def test_a_rejection_names_the_cause(X, words):

@@ -251,15 +251,15 @@ def test_a_short_table_rests_on_a_search_whatever_was_tested():
 def test_the_search_keeps_the_edges_that_the_user_gave():
     X = draw(chain(40), 80, 0, 0.48)
     test = GoFTest([(0, 20)], n_copies=1).fit(X)
-    assert test._record.evidence_of_all.graph.to_mask()[0, 20]
+    assert test._record.all_rows.evidence.graph.to_mask()[0, 20]
 
 
 def test_a_searched_graph_that_does_not_fit_is_named_first():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(80, 40)) + 0.6 * rng.normal(size=(80, 1))
-    with pytest.warns(AssumptionWarning, match="stepwise search, which does not fit"):
+    with pytest.warns(AssumptionWarning, match="leave other dependence unexplained"):
         result = network(GoFTest(n_copies=1).fit(X))
-    assert "does not fit" in result.sections["The pairs"][0]
+    assert "unexplained" in next(iter(result.sections.values()))[0]
 
 
 @quiet

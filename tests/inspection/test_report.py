@@ -36,14 +36,15 @@ def test_it_reads_from_the_finding_to_the_next_step():
     text = words(report(test))
     parts = [
         "is rejected",
-        "supports 2 of the graph's 3 edges",
+        "Do not use the graph as it is",
         f"{np.sin(np.arctan(misfit_size(test).estimate)):.3f}",
-        "It lacks 1 present pair",
         "test = mend(test)",
+        "lacks 1 present pair",
+        "supports 2 of the graph's 3 edges",
         "age, sleep",
     ]
     assert sorted(parts, key=text.index) == parts
-    assert "No check of the rows finds" in text
+    assert "the rows agree with what was assumed" in text
 
 
 def test_it_names_the_column_that_lacks_many_edges():
@@ -71,7 +72,7 @@ def test_the_rows_are_checked_although_the_graph_is_accepted_and_pickled():
     X[:] = frame(300)  # the test must not depend on what happens to X later
     text = words(report(pickle.loads(pickle.dumps(test))))
     assert 'Test again with distribution="copula"' in text
-    assert "cannot be measured" in text
+    assert "claims nothing" in text
 
 
 @pytest.mark.parametrize("model", [GoFTest(), GraphicalLassoGoF(4)])

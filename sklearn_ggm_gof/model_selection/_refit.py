@@ -1,0 +1,102 @@
+"""Pick the sparsest adequate graph from a search's results."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._input.parameters import check_number
+from .._support.messages import listing
+
+# Unlike a penalty, these give a denser graph as they rise.
+_RATES = ("fdr", "level")
+
+
+@dataclass(frozen=True, repr=False)
+class _SparsestAdequate:
+    param: str
+    level: float
+
+    def __call__(self, results: Mapping[str, Any]) -> int:
+        scores = np.asarray(results.get("mean_test_score", -1.0), dtype=np.float64)
+        if (scores < 0).any() or (scores > 1).any():
+            raise ValueError(
+                "sparsest_adequate needs p-values as the search's one score. Pass "
+                "scoring=make_gof_scorer()."
+            )
+        values = self._values(results["params"])
+        if not (adequate := np.flatnonzero(scores > self.level)).size:
+            raise ValueError(
+                f"No {self.param} of the search has a mean p-value above {self.level:g}"
+                ". Add values that give denser graphs. If the rows may not be "
+                'Gaussian, use make_gof_scorer(distribution="auto").'
+            )
+        sign = -1 if self.param.rpartition("__")[2] in _RATES else 1
+        return int(max(adequate, key=lambda k: (sign * values[k], scores[k])))
+
+    def _values(self, candidates: list[dict[str, Any]]) -> list[float]:
+        """Find the parameter under its own name, or behind that of its step."""
+        names = sorted({name for candidate in candidates for name in candidate})
+        found = [n for n in names if f"__{n}".endswith(f"__{self.param}")]
+        found = [self.param] if self.param in found else found
+        if len(found) != 1 or not all(found[0] in own for own in candidates):
+            raise ValueError(
+                "param must name one parameter that every candidate sets, got "
+                f"{self.param!r}. The search has {listing(names)}."
+            )
+        return [candidate[found[0]] for candidate in candidates]
+
+    def __reduce__(self) -> tuple[Callable[[], Any], tuple[()]]:
+        return partial(sparsest_adequate, self.param, level=self.level), ()
+
+    def __repr__(self) -> str:
+        return f"sparsest_adequate({self.param!r}, level={self.level:g})"
+
+
+def sparsest_adequate(
+    param: str = "alpha", *, level: float = 0.05
+) -> Callable[[Mapping[str, Any]], int]:
+    """Make a search's ``refit``, which takes the sparsest graph that is not rejected.
+
+    The search must score by :func:`make_gof_scorer`. A mean of p-values over folds is a
+    rule of thumb, and no p-value.
+
+    Parameters
+    ----------
+    param : str, default="alpha"
+        The penalty, with or without the name of its step in a pipeline. The largest
+        adequate value wins. Of ``fdr`` and ``level``, the smallest does.
+    level : float, default=0.05
+        A candidate is adequate if its mean p-value is higher.
+
+    Returns
+    -------
+    callable
+        It takes ``cv_results_`` and returns the winner's position. If no candidate is
+        adequate, it raises a ValueError.
+
+    Examples
+    --------
+    >>> from sklearn.covariance import GraphicalLasso
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from sklearn_ggm_gof.model_selection import make_gof_scorer, sparsest_adequate
+    >>> from sklearn_ggm_gof.simulation import make_band
+    >>> X = make_band(400, 10, bandwidth=1, strength=0.4, random_state=0).data
+    >>> search = GridSearchCV(
+    ...     GraphicalLasso(),
+    ...     {"alpha": [2, 0.2, 0.1]},
+    ...     scoring=make_gof_scorer(n_copies=99, random_state=0),
+    ...     refit=sparsest_adequate(),
+    ...     cv=2,
+    ... )
+    >>> search.fit(X).best_params_
+    {'alpha': 0.2}
+    """
+    if not isinstance(param, str):
+        raise ValueError(
+            "param must be a parameter's name. Call the function, as in "
+            'refit=sparsest_adequate("alpha").'
+        )
+    return _SparsestAdequate(param, check_number(level, "level", 0, 1))
