@@ -129,6 +129,17 @@ def fitted_after(seed, cell, step):
     return lasso(cell, step()).fit(X), X, None
 
 
+def with_rare_flags(seed, cell, count, share):
+    """So many columns are independent of all others, and seldom 1."""
+    X = cell.table(seed)["X"]
+    X[:, :count] = np.random.default_rng([seed, 1]).random((len(X), count)) < share
+    graph = np.zeros_like(cell.graph)
+    rest = np.arange(cell.columns) >= count
+    marginal = np.linalg.inv(np.linalg.inv(cell.precision)[np.ix_(rest, rest)])
+    graph[np.ix_(rest, rest)] = np.abs(marginal) > 1e-9
+    return graph, X, None
+
+
 def unfitted_search(seed, cell):
     grid = {"weightedgraphicallasso__alpha": np.array([0.7, 1.4, 2.8]) / cell.rows**0.5}
     return GridSearchCV(lasso(cell), grid, cv=3), cell.table(seed)["X"], None
@@ -187,6 +198,8 @@ WAYS = [
         Cell(400, 10, margins="skewed", **CELL),
         PowerTransformer,
     ),
+    ("a fixed graph, 4 dichotomies of 4%", with_rare_flags, Cell(200, 10), 4, 0.04),
+    ("a fixed graph, 6 binary items of 10%", with_rare_flags, Cell(200, 10), 6, 0.1),
     ("an unfitted grid search", unfitted_search, Cell(400, 10, **CELL)),
 ]
 
@@ -194,7 +207,9 @@ WAYS = [
 def of_way(seed, way, cell, *arguments):
     graph, X, groups = way(seed, cell, *arguments)
     test = check_graph(graph, X, groups=groups, n_copies=N_COPIES, random_state=seed)
-    assert test.selection_ == ("conditional" if hasattr(graph, "fit") else "none")
+    if not hasattr(graph, "fit"):
+        return both(test)
+    assert test.selection_ == "conditional"
     return both(test) if test.adjacency_.toarray()[cell.graph].all() else {}
 
 

@@ -81,7 +81,9 @@ def check_graph(
     plan = test._plan()
     with waiting("checking the graph", insist=bool(test.verbose)):
         own = OwnColumns.of(graph, as_frame(X))
-        rows = read_as_loaded(X, confounds, groups, test, own.needed, own.offered)
+        rows = read_as_loaded(
+            X, confounds, groups, plan.steps.is_serial, test, own.needed, own.offered
+        )
         test.graph = own.graph_on(rows)
         return test._fit(plan, rows)
 

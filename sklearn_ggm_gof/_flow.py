@@ -28,7 +28,7 @@ from ._input.steps import Steps
 from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
 from ._preparation.conditional_variance import n_sweeps_for
-from ._preparation.imputation import Imputation
+from ._preparation.imputation.separation import separated_columns
 from ._preparation.pipeline import Posed, pose, prepare, refuse
 from ._result.all_rows import AllRows
 from ._result.kept import Kept
@@ -235,7 +235,8 @@ def run_without_test(rows: Rows, steps: Steps, level: float) -> AllRows:
     kept, columns = Kept.of(data, data.steps), data.without_data()
     no_edges = np.zeros((data.size, data.size), dtype=bool)
     footing = footing_of_network(kept.data(columns), no_edges, None)
-    imputation = footing.evidence.steps.find(Imputation)
     has_confounds = data.table.confounds is not None
-    separated = imputation.separated if imputation else ()
+    separated: tuple[int, ...] = ()
+    if (graph := footing.evidence.graph).n_non_edges:
+        separated = tuple(np.flatnonzero(separated_columns(data, graph)).tolist())
     return AllRows(columns, kept, footing, diagnosis, level, has_confounds, separated)

@@ -20,7 +20,7 @@ from ._learned.learners import is_search
 from ._learned.selection import fitted_graph, select_graph
 from ._migration.formats import upgrade_test
 from ._preparation.pipeline import read_steps, steps_for
-from ._reading import as_frame, read_screened
+from ._reading import read_in_roles, read_screened
 from ._result import prose
 from ._result.record import Record
 from ._result.shown import ShowsResult
@@ -315,16 +315,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
                 "The test was fitted with groups, so score needs them too. Pass "
                 "groups= for the new rows, even if they all have one label."
             )
-        if roles and roles.left_out and (frame := as_frame(X)) is not None:
-            X, confounds = roles.split(frame, confounds)
-        table = read_screened(
-            X,
-            y,
-            self,
-            fitted=record.columns,
-            confounds=confounds,
-            groups=groups,
-            allow_nan=True,
+        table = read_in_roles(
+            X, y, self, roles, confounds, fitted=record.columns, groups=groups
         )
         if plan.steps.distribution == AUTO:  # the fit has chosen
             model = replace(plan.steps.model, distribution=self.distribution_)

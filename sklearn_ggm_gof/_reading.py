@@ -15,13 +15,14 @@ from ._input.confounds import names_of_confounds
 from ._input.covariance import read_covariance
 from ._input.data import Data, read_rows
 from ._input.duplicates import check_distinct_pairwise
-from ._input.frames import check_names, to_pandas
+from ._input.frames import check_names, is_polars, to_pandas
 from ._input.graph import read_graph
 from ._input.labels import read_nodes
 from ._input.origin import Origin
 from ._input.problem import check_residuals
 from ._input.roles import Roles
 from ._input.rows import Rows
+from ._preparation.dates import dates_of
 from ._support.fitting import is_nested
 from ._support.messages import warn
 from ._support.types import DataLike, GraphLike
@@ -61,6 +62,7 @@ def read_as_loaded(
     X: DataLike,
     confounds: DataLike,
     groups: DataLike,
+    is_series: bool,
     estimator: Any = None,
     needed: Collection[Hashable] = (),
     offered: Collection[Hashable] | None = None,
@@ -69,14 +71,33 @@ def read_as_loaded(
     roles = Roles(has_confounds=confounds is not None)
     if (frame := as_frame(X)) is not None and len(frame) > 1:
         roles = find_roles(frame, confounds, groups, needed, offered)
-        if roles.left_out:
-            done = "; ".join(roles.sentences())
-            warn(f"Not all columns are nodes of the graph; {done}.", InputWarning)
-            X, confounds = roles.split(frame, confounds)
+    if roles.left_out:
+        done = "; ".join(roles.sentences())
+        warn(f"Not all columns are nodes of the graph; {done}.", InputWarning)
+    roles = replace(roles, is_series=is_series)
+    return read_in_roles(X, None, estimator, roles, confounds, groups=groups)
+
+
+def read_in_roles(
+    X: DataLike,
+    y: Any,
+    estimator: Any,
+    roles: Roles | None,
+    confounds: DataLike,
+    **options: Any,
+) -> Rows:
+    """Do as `read_screened`, with any roles that a first call gave the columns."""
+    container, dates = "polars" if is_polars(X) else "", None
+    if roles and roles.left_out and (frame := as_frame(X)) is not None:
+        (X, confounds), dates = roles.split(frame, confounds), roles.dates_in(frame)
     rows = read_screened(
-        X, None, estimator, confounds=confounds, groups=groups, allow_nan=True
+        X, y, estimator, confounds=confounds, allow_nan=True, **options
     )
-    return replace(rows, origin=replace(rows.origin, roles=roles))
+    table = rows.table
+    if dates is not None and dates_of(table.index) is None:
+        table = replace(table, index=dates if table.kept is None else dates[table.kept])
+    origin = replace(rows.origin, roles=roles, container=container or table.container)
+    return replace(rows, table=table, origin=origin)
 
 
 def read_problem(

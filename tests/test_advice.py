@@ -164,6 +164,7 @@ FOLLOWED = [
 def test_every_sentence_is_followed_or_says_that_no_call_helps():
     rest = SENTENCES.keys() - {cause for cause, *_ in FOLLOWED}
     rest -= {"two values", "binary items", "floors with tails"}  # in test_columns.py
+    rest -= {"rare values"}  # in test_check_graph.py
     assert all("no call helps" in SENTENCES[cause].lower() for cause in rest)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 
 import networkx as nx
 import numpy as np
@@ -18,7 +19,8 @@ from sklearn.preprocessing import FunctionTransformer, PowerTransformer, Standar
 from benchmarks import first_call
 from benchmarks.cells import Cell
 from sklearn_ggm_gof import GoFTest, check_graph
-from sklearn_ggm_gof._preparation import constraints
+from sklearn_ggm_gof._diagnostics import rare_values
+from sklearn_ggm_gof._preparation import constraints, studentisation
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import InputWarning, SelectionWarning, UntestableWarning
 from sklearn_ggm_gof.inspection import mend, network, report
@@ -28,7 +30,7 @@ from sklearn_ggm_gof.model_selection import (
     sparsest_adequate,
 )
 
-from .support import EDGES, NAMES, frame, holds_level, punch, quiet, words
+from .support import EDGES, NAMES, follow, frame, holds_level, punch, quiet, words
 
 X = frame(240)
 FAST = {"n_copies": 39}
@@ -78,7 +80,9 @@ SPARE = {
     "notes": (np.nan, "empty"),
     "log dose": (np.exp(X["dose"]), "ranks the rows just as 'dose' does"),
     "total": (X.sum(axis=1), "computed from other columns"),
-    "street": ([f"s{k % 110}" for k in SHUFFLED], "110 categories"),
+    "PatientNo": (SHUFFLED + 1000, "identifiers"),
+    "visit": (2020_01_01 + SHUFFLED % 28, "dates or times"),
+    "is old": (X["age"] > 0.3, "a cut through 'age'"),
 }
 
 
@@ -150,6 +154,7 @@ def test_a_polars_frame_is_read_alike():
         (X.astype(str).mask(X > 2, "?"), "na_values"),
         (X.round().astype(int).astype(str).mask(X > 2, "."), "na_values"),
         (X.astype(str).apply(lambda c: c.str.replace(".", ",")), "decimal"),
+        (X.map("{:.1f}%".format), "not numeric"),
         (X.apply(pd.cut, bins=3, labels=[*"abc"]).astype(str), "ordered=True"),
     ],
 )
@@ -332,3 +337,80 @@ def test_the_network_refuses_what_it_would_ignore():
         network(X, n_copies=9)
     with pytest.raises(ValueError, match=r"network\(X\)"):
         network(lasso().fit(X))
+
+
+@quiet
+def test_evenly_spaced_doses_and_two_clusters_stay_nodes():
+    table = X.assign(dose=np.linspace(0, 10, 240), big=SHUFFLED % 2)
+    table["mass"] += 20 * table["big"]
+    assert network(table).nodes == list(table)
+
+
+@quiet
+def test_labels_that_are_too_many_get_a_caution_whose_advice_works():
+    table = X.assign(ward=[f"w{k % 60}" for k in SHUFFLED], street=SHUFFLED % 110)
+    table["street"] = table["street"].astype("category")
+    assert "'street' may not be" in network(table).sections["Read this first"][0]
+    result = network(table, confounds=table["street"])
+    assert "may not be" not in words(result.summary())
+
+
+@quiet
+def test_a_column_of_dates_orders_a_series():
+    series = pd.DataFrame(signal.lfilter([1], [1, -0.8], X, axis=0), columns=NAMES)
+    table = series.assign(day=pd.date_range("2020", periods=240)).iloc[SHUFFLED]
+    tests = [check_graph(EDGES, x, time_series=True, **FAST) for x in (series, table)]
+    assert tests[0].pvalue_ == tests[1].pvalue_ == tests[1].score(table)
+
+
+@quiet
+def test_a_theory_decides_between_twins_and_its_unnamed_columns_are_counted():
+    test = check_graph([("log", "age")], X.assign(log=np.exp(X["dose"])), **FAST)
+    assert "dose" not in test.graph_
+    assert "does not name 3 columns" in words(report(test))
+
+
+@quiet
+def test_the_next_step_keeps_a_fitted_model_to_its_own_columns():
+    table = X.assign(other=np.cos(SHUFFLED), site=SITE)
+    test = check_graph(GraphicalLasso(0.8).fit(X), table, **FAST)
+    assert "given 'site'" in words(report(test))
+    assert list(follow(test, X=table)["test"].graph_) == NAMES
+
+
+def with_flags(seed):
+    flags = np.random.default_rng([seed, 1]).random((200, 4)) < 0.04
+    return frame(200, seed).join(pd.DataFrame(flags).add_prefix("flag "))
+
+
+@quiet
+@pytest.mark.parametrize("broken", [False, True])
+def test_rare_dichotomies_keep_the_type_1_error_rate(broken, monkeypatch):
+    if broken:
+        monkeypatch.setattr(rare_values, "_MAX_SKEWNESS", np.inf)
+    options = {"statistic": "f_max", "n_copies": 19}
+    tests = (
+        check_graph(EDGES, with_flags(seed), random_state=seed, **options)
+        for seed in range(250)
+    )
+    assert holds_level([test.pvalue_ for test in tests]) != broken
+
+
+def test_an_estimator_names_rare_dichotomies_and_their_advice_works():
+    table = with_flags(0)
+    with pytest.warns(InputWarning, match="so rare") as caught:
+        GoFTest(EDGES, n_copies=1).fit(table)
+    named = re.findall(r"flag \d", str(caught[0].message))
+    GoFTest(EDGES, n_copies=1).fit(table.drop(columns=named), confounds=table[named])
+    assert len(named) == 3
+
+
+@quiet
+@pytest.mark.parametrize("broken", [False, True])
+def test_rare_items_that_never_meet_make_no_edge(broken, monkeypatch):
+    if broken:
+        monkeypatch.setattr(studentisation, "_FEW_COINCIDENCES", 1e-9)
+    items = pd.DataFrame({"a": SHUFFLED < 24, "b": SHUFFLED > 215})
+    # That happens to 7% of independent pairs.
+    test = check_graph(None, items.join(X["age"]), statistic="f_max", n_copies=199)
+    assert (test.pvalue_ > 0.05) != broken

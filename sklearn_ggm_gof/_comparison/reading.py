@@ -35,7 +35,13 @@ from .mistakes import (
 # With so many rows in a sample, a subject has means and scales of its own. They then
 # cost a twentieth of its degrees of freedom at most.
 _ROWS_OF_A_SUBJECT = 20
-_SCREENED = "no-answer code", "filled values", "nominal columns", "uneven holes"
+_SCREENED = (
+    "no-answer code",
+    "filled values",
+    "nominal columns",
+    "rare values",
+    "uneven holes",
+)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,10 @@ SENTENCES = {
     "nominal columns": "The categories of {columns} have no order, but their codes are "
     "taken as numbers. Pass such a column as confounds=, or make it an ordered "
     "categorical.",
+    "rare values": "One of the two values of {columns} is so rare that it would seldom "
+    "meet that of another such column. A single row can then make a false edge between "
+    "them, and get a true graph rejected. Pass the named columns as confounds=, or "
+    "drop them.",
     "two values": TWO_VALUED,
     "binary items": "Most columns are dichotomies, which are taken as they are. If "
     "they are items that cut latent traits, code them as 0 and 1, and use "

@@ -18,6 +18,7 @@ from .._input.table import Block
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from .departures import N_WORST
+from .rare_values import rare_values
 from .stand_ins import filled_values, no_answer_code
 
 # A file keeps only a few digits, and a true cause leaves far more unexplained.
@@ -48,6 +49,8 @@ def screen(rows: Rows) -> tuple[Finding, ...]:
     findings = [no_answer_code(table), filled]
     if nominal := table.kinds.nominal:
         findings.append(Finding("nominal columns", len(nominal), True, nominal))
+    if (rare := rare_values(table)).flagged:
+        findings.append(rare)
     if rows.has_missing:
         findings.append(_dependent_missingness(rows.excerpt()))
     if table.confounds is not None:

@@ -121,5 +121,5 @@ def _way_out(value: Any) -> str:
         "If that marks a missing value, read the file with na_values. If the values "
         "have an order, make the column an ordered categorical. If it has three or "
         "more that have none, such as sites, pass it as confounds= or groups=. Row "
-        "labels and dates belong in the index. check_graph sorts out such columns."
+        "labels and dates belong in the index."
     )

@@ -11,60 +11,64 @@ from .confounds import beside_rows
 
 # Columns, each with the words that follow its name.
 Reasons = tuple[tuple[Hashable, str], ...]
-DATES = "dates or times"
+DATES, NOT_OFFERED = "dates or times", "not in the graph"
+CROWDED = "too many categories to regress out"
 _N_NAMED = 10
 
 
 @dataclass(frozen=True)
 class Roles:
-    """The ``nominal`` columns became confounds, and others were ``set_aside``.
+    """Some columns were ``moved`` to the confounds, and others were ``set_aside``.
 
     So would the ``unfit`` ones have been, if the user's graph did not have them.
     """
 
-    nominal: tuple[Hashable, ...] = ()
+    moved: Reasons = ()
     set_aside: Reasons = ()
     unfit: Reasons = ()
     # Whether the user passed confounds too.
     has_confounds: bool = False
+    # Whether the rows were said to be a series.
+    is_series: bool = False
 
     @property
     def left_out(self) -> list[Hashable]:
-        return [*self.nominal, *dict(self.set_aside)]
+        return list(dict(self.moved + self.set_aside))
 
-    @property
-    def has_dates(self) -> bool:
-        return DATES in dict(self.set_aside + self.unfit).values()
+    def among(self, reason: str) -> list[Hashable]:
+        return [label for label, own in self.set_aside + self.unfit if own == reason]
 
     def split(
         self, frame: pd.DataFrame, confounds: DataLike
     ) -> tuple[DataLike, DataLike]:
         """Return the nodes' columns, and all the confounds."""
         nodes = frame.drop(columns=self.left_out, errors="ignore")
-        if not self.nominal:
-            return nodes, confounds
-        if absent := [label for label in self.nominal if label not in frame]:
+        if absent := [label for label, _ in self.moved if label not in frame]:
             raise ValueError(f"X lacks {listing(absent)}, which the fit had. Add them.")
-        # To have no label is one more level, so that no row is lost.
-        codes = {
-            str(label): pd.Categorical(pd.factorize(frame[label])[0])
-            for label in self.nominal
-        }
-        moved = pd.DataFrame(codes, index=frame.index)
-        if confounds is None:
-            return nodes, moved
-        given = beside_rows(confounds, "confounds", len(frame), frame.index)
-        return nodes, pd.concat([given.set_axis(frame.index), moved], axis=1)
+        if self.moved:
+            # To have no label is one more level, so that no row is lost.
+            codes = {
+                str(label): pd.Categorical(pd.factorize(frame[label])[0])
+                for label, _ in self.moved
+            }
+            parts = [pd.DataFrame(codes, index=frame.index)]
+            if confounds is not None:
+                given = beside_rows(confounds, "confounds", len(frame), frame.index)
+                parts.insert(0, given.set_axis(frame.index))
+            confounds = pd.concat(parts, axis=1)
+        return nodes, confounds
+
+    def dates_in(self, frame: pd.DataFrame) -> pd.Index | None:
+        """Return the column that dates the rows of a series, if just one does."""
+        labels = [label for label in self.among(DATES) if label in frame]
+        return (
+            pd.Index(frame[labels[0]]) if self.is_series and len(labels) == 1 else None
+        )
 
     def sentences(self) -> list[str]:
         """Say what was left out of the graph, and why."""
-        found = []
-        if self.nominal:
-            names = shorten(map(quote, self.nominal), _N_NAMED)
-            found.append(f"regressed out as confounds: {names} (unordered categories)")
-        if self.set_aside:
-            found.append(f"set aside: {with_reasons(self.set_aside)}")
-        return found
+        parts = {"regressed out as confounds": self.moved, "set aside": self.set_aside}
+        return [f"{done}: {with_reasons(own)}" for done, own in parts.items() if own]
 
 
 def with_reasons(reasons: Reasons) -> str:

@@ -105,7 +105,8 @@ def learned_graph(estimator: Any, columns: Columns) -> Graph:
     if not has_graph(estimator):
         raise ValueError(
             f"{type(last).__name__} has no precision_, so it gives no graph. Use an "
-            "estimator such as GraphicalLassoCV, and fit it before you freeze it."
+            "estimator such as GraphicalLassoCV, and fit it before you freeze it. A "
+            "search needs refit=True."
         )
     matrix = getattr(last, "adjacency_", last.precision_)
     if matrix.shape != (columns.size, columns.size):

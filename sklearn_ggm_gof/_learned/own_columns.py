@@ -13,7 +13,7 @@ from .._input.graph import read_graph, to_networkx
 from .._input.labels import Columns, columns_of, locate
 from .._input.matrices import read_matrix, with_row_labels
 from .._input.trace import Trace
-from .._support.messages import only_warnings_of
+from .._support.messages import listing, only_warnings_of
 from .._support.types import GraphLike
 from .._support.wrappers import chosen_steps, is_frozen
 from ..exceptions import SelectionWarning
@@ -40,7 +40,7 @@ class OwnColumns:
             if not (is_frozen(graph) and has_graph(graph)):
                 return cls(graph)
             if hasattr(chosen_steps(graph)[0], "feature_names_in_"):
-                seen = _matched(labels_seen(graph, columns_of(frame)), frame)
+                seen = _of_model(labels_seen(graph, columns_of(frame)), frame)
             else:
                 seen = _by_count(len(chosen_steps(graph)[-1].precision_), frame)
             return cls(graph, seen, frozenset(seen or ()))
@@ -73,6 +73,9 @@ class OwnColumns:
             return pd.DataFrame(matrix, kept, kept)
         whole = read_graph(graph, columns)[0]
         part = to_networkx(whole, columns).subgraph(kept).copy()
+        if not _is_matrix(graph, columns):  # the summary counts what it does not name
+            named = self.needed | set(getattr(graph, "nodes", ()))
+            part.remove_nodes_from([label for label in kept if label not in named])
         if trace := Trace.left_on(graph):
             trace.mark(part, whole.to_sparse())
         return part
@@ -96,6 +99,17 @@ def _matched(names: tuple[Hashable, ...], frame: pd.DataFrame) -> Any:
         return _by_count(len(names), frame)
     places = np.unique(locate(names, columns_of(frame), "the graph"))
     return tuple(frame.columns[places])
+
+
+def _of_model(names: tuple[Hashable, ...], frame: pd.DataFrame) -> Any:
+    try:
+        return _matched(names, frame)
+    except ValueError:
+        raise ValueError(
+            "The fitted model's graph has columns that X lacks: "
+            f"{listing(name for name in names if name not in frame)}. Pass the table "
+            "that its last step saw, or the unfitted model."
+        ) from None
 
 
 def _by_count(count: int, frame: pd.DataFrame) -> Any:

@@ -49,4 +49,6 @@ def lower_penalty(now: float, scatter: Scatter, wanted: Integers) -> float | Non
             return None
         if fit.precision[tuple(wanted.T)].all():
             break
-    return penalty if penalty < _STEP * now else None
+    assert fit is not None
+    claims_anything = not fit.precision.all()
+    return penalty if penalty < _STEP * now and claims_anything else None

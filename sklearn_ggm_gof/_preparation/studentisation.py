@@ -17,6 +17,10 @@ from .conditional_variance import caps_for_pinned_terms, conditional_inflation
 from .imputation import imputation_in
 from .sandwich import Sandwich
 
+# The skewness of a pair's score is one over the root of the rows that are expected to
+# have both rare values. With fewer, their count gives the variance to worse than 20%.
+_FEW_COINCIDENCES = 25
+
 
 @dataclass(frozen=True)
 class Studentisation(Step):
@@ -37,8 +41,22 @@ def sandwich_of(group: Group, graph: Graph, steps: Steps) -> Sandwich:
     columns = unit_residuals_of(group).T.copy()
     bases = filter(None, (step.variance_basis(columns, steps) for step in steps))
     sandwich = Sandwich(columns, graph, list(bases))
+    if steps.latent.n_tied or group.dichotomies:
+        _floor_sparse_pairs(sandwich.inflation, columns)
     sandwich.inflation *= steps.group_inflation(group)
     return sandwich
+
+
+def _floor_sparse_pairs(inflation: Floats, columns: Floats) -> None:
+    """Give a pair of rare values at least the variance of independent columns.
+
+    Its sandwich rests on the few rows that have both. If by chance there is none, it
+    is far too small just when the score is at its lowest.
+    """
+    n_rows = columns.shape[1]
+    skewness = np.abs(np.sum(columns**3, axis=1)) * n_rows**0.5
+    is_sparse = np.outer(skewness, skewness) ** 2 / n_rows > 1 / _FEW_COINCIDENCES
+    np.maximum(inflation, 1, out=inflation, where=is_sparse)
 
 
 def _sandwiches(rows: Rows, graph: Graph, draws: Iterable[Rows]) -> Iterator[Sandwich]:

@@ -9,6 +9,7 @@ from .._inference.seed_error import SeedError
 
 # The verdict is in doubt if the level lies within a 99% interval for the p-value.
 _TAIL = 0.005
+SHAKY = "Another random_state could change the verdict"
 
 
 def pvalue_in_words(
@@ -24,10 +25,9 @@ def pvalue_in_words(
     level = settings.level / n_tails
     score, deviation = _normal_score(outcome, settings, other)
     is_shaky = abs(score + special.ndtri(level)) < -special.ndtri(_TAIL) * deviation
-    shaky = "Another random_state could change the verdict"
     if settings.is_auto and outcome.stopped_early:
         return (
-            f"{text}. {shaky}"
+            f"{text}. {SHAKY}"
             if is_shaky
             else f"{text}, which leave no doubt of the verdict"
         )
@@ -45,7 +45,7 @@ def pvalue_in_words(
     ):
         doubt = "Close to the level" if beyond else "No lower one was possible"
         return f"{text}. {doubt}: more {copies} could change the verdict"
-    return f"{text}. {shaky}" if is_shaky else text
+    return f"{text}. {SHAKY}" if is_shaky else text
 
 
 def _is_far(outcome: Outcome) -> bool:

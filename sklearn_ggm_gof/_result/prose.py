@@ -85,8 +85,18 @@ def _statistic(record: Record) -> str:
     if components and record.rejects:
         name, pvalue = components[0]
         text += f", driven by {name} (p = {pvalue:.3g})"
-        text += f": {CAUSES[name]}" if name in CAUSES else ""
+        text += f": {CAUSES[name]}" if leading_cause(record) else ""
     return text
+
+
+def leading_cause(record: Record) -> str:
+    """Name the part of omnibus that rejects most, if it tells the kind of misfit."""
+    components = record.outcome.components
+    if not components or (name := components[0][0]) not in CAUSES:
+        return ""
+    # A few strong pairs raise every sum too.
+    is_tied = dict(components).get("f_max") == components[0][1]
+    return "" if is_tied and name.endswith("_sum") else name
 
 
 def _graph(record: Record) -> str:

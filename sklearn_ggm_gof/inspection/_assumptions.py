@@ -69,6 +69,7 @@ def check_assumptions(
     computed confounds   1 if a confound is a component or a sum of the columns
     dependent groups     The correlation between the groups' matching rows
     nominal columns      The number of categoricals of three or more unordered codes
+    rare values          The skewness of a pair of rare dichotomies
     two values           The number of columns that may be dichotomies, for a copula
     binary items         The share of the columns that are dichotomies, if most are
     floors with tails    The joint tails of the latent values behind floors

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._diagnostics.advice import Advice, Diagnosis, symptoms
@@ -9,9 +10,10 @@ from .._diagnostics.left_in_time import CHECK
 from .._inference.network_graph import LEVEL
 from .._input.labels import Columns
 from .._input.origin import Origin
-from .._input.roles import with_reasons
+from .._input.roles import CROWDED, DATES, with_reasons
 from .._result import prose
 from .._result.all_rows import AllRows
+from .._result.monte_carlo import SHAKY
 from .._result.record import Record
 from .._support.messages import listing
 
@@ -24,6 +26,7 @@ _OF_THE_TABLE = (
     "no-answer code",
     "nominal columns",
     "persistence",
+    "rare values",
     "repeated rows",
     "singular covariance",
     "two values",
@@ -35,6 +38,8 @@ _STRONG = 0.25
 _GENERAL = 0.5
 # A partial correlation beyond this leaves its ends 2% of their variance.
 _DETERMINED = 0.99
+# The share of the rows below which a column is named as mostly missing.
+_FEW_VALUES = 0.25
 _MAY_BE_SORTED = (
     "Successive rows are alike. If the table is merely sorted, that does no harm. If "
     "its rows are times or places that depend on each other, the p-values are too "
@@ -59,10 +64,19 @@ def of_rows(
     if origin.roles and origin.roles.unfit:
         text = "The graph has nodes that are no measurements, and can only mislead it: "
         found.append(Caution(f"{text}{with_reasons(origin.roles.unfit)}."))
+    if origin.roles and (crowded := origin.roles.among(CROWDED)):
+        text = (
+            f"Rows that share a label of {listing(crowded)} may not be independent, "
+            "which would make the p-values too small. If so, pass that column as a "
+            "categorical confound."
+        )
+        found.append(Caution(text, pressing=False))
     if diagnosis is None:
         return found
     advice = diagnosis.advice(columns)
-    is_series = _is_series(diagnosis) or bool(origin.roles and origin.roles.has_dates)
+    is_series = _is_series(diagnosis) or bool(
+        origin.roles and origin.roles.among(DATES)
+    )
     if is_unsure := not is_series and "autocorrelation" in diagnosis.flagged:
         advice = [a for a in advice if a.cause != "autocorrelation"]
     advice = [a for a in advice if a.cause != "sorted rows"]
@@ -108,6 +122,9 @@ def of_test(record: Record) -> list[Caution]:
         found.append(Caution(prose.too_good(record)))
     if not record.has_settled:
         found.append(Caution(f"{prose.UNSETTLED}.", pressing=False))
+    elif SHAKY in prose.lines(record)["p-value"]:
+        text = f"{SHAKY}, as the imputations or the copies vary much between seeds."
+        found.append(Caution(text, pressing=False))
     if 1 / (record.settings.n_copies + 1) > record.settings.level:
         text = f"With n_copies={record.settings.n_copies}, no graph can be rejected."
         found.append(Caution(text, pressing=False))
@@ -131,13 +148,40 @@ def of_pairs(rows: AllRows, pairs: pd.DataFrame) -> list[str]:
             f"{rows.columns.subject(rows.separated)} all but determined by other "
             "columns, which blurs the weights of those. Drop such columns."
         )
-    is_tied = (pairs["low"] > _DETERMINED) | (pairs["high"] < -_DETERMINED)
+    is_tied = (pairs["partial_correlation"].abs() > _DETERMINED) & (
+        pairs["status"] == "present"
+    )
     if tied := list(dict.fromkeys(pairs.loc[is_tied, ["source", "target"]].stack())):
         found.append(
             f"The columns {listing(tied)} all but determine each other, as a ratio and "
-            "its parts do. That hides their links to the others. Drop one of them."
+            "its parts do. That hides or feigns their links to the others. Drop one "
+            "of them."
+        )
+    if sparse := _mostly_missing(rows):
+        found.append(
+            f"{rows.columns.subject(sparse)} missing in most rows. Each pair is taken "
+            "given such a column too, which leaves many undecided. Drop it, unless you "
+            "need it."
         )
     return found + [rows.kept.shortfall] * bool(rows.kept.shortfall)
+
+
+def _mostly_missing(rows: AllRows) -> list[int]:
+    if not (groups := rows.kept.groups) or rows.rests_on_graph:
+        return []
+    counts = sum(np.isfinite(group.values).sum(axis=0) for group in groups)
+    return np.flatnonzero(counts < _FEW_VALUES * rows.n_rows).tolist()
+
+
+def checks_line(diagnosis: Diagnosis | None, has_cautions: bool) -> dict[str, str]:
+    """Say what the checks of the rows came to, if no caution has."""
+    if not (diagnosis and diagnosis.has_enough_rows):
+        return {"Checks": "the rows were too few to check, or were not at hand"}
+    if has_cautions:
+        return {}
+    if "sorted rows" in diagnosis.flagged:
+        return {"Checks": _MAY_BE_SORTED[0].lower() + _MAY_BE_SORTED[1:-1]}
+    return {"Checks": "the rows agree with what was assumed of them"}
 
 
 def title(verdict: str, has_cautions: bool) -> str:

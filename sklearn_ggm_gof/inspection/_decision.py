@@ -13,7 +13,7 @@ from .._engine.workspace import Workspace
 from .._result import prose
 from .._result.record import Record
 from .._result.size import size_of, why_unlimited
-from .._support.messages import counted, only_warnings_of
+from .._support.messages import counted, listing, only_warnings_of
 from ..exceptions import InputWarning
 from ._cautions import Caution
 from ._network_summary import DEFAULT_NEGLIGIBLE
@@ -74,7 +74,11 @@ class Decision:
             text = "Base no decision on these numbers before the above is settled."
         elif self.cautions:
             text = f"Subject to the above, {text[0].lower()}{text[1:]}"
-        return [text, f"{_found(self.record)}{_scope(self.record)}", self.size.text]
+        return [
+            text,
+            f"{_found(self.record)}{_scope(self.record)}{_given(self.record)}",
+            self.size.text,
+        ]
 
     def _use(self) -> str:
         subject = prose.subject(self.record)
@@ -89,8 +93,9 @@ class Decision:
                 )
             case Standing.UNREFUTED:
                 return (
-                    f"You can use {subject} as a working model. These rows show no "
-                    "misfit, but cannot rule out one that would matter."
+                    f"You can use {subject}, but only as a working model. Its misfit "
+                    "is not significant, but the rows are too few to rule out one that "
+                    "would matter."
                 )
             case Standing.APPROXIMATE:
                 return (
@@ -142,7 +147,8 @@ def _scope(record: Record) -> str:
     if selection.n_unnamed and problem.graph.n_edges and record.rejects:
         return (
             f" The graph does not name {counted(selection.n_unnamed, 'column')} of X, "
-            "and so claims that each of those is independent of all others."
+            "and so claims that each of those is independent of all others. If you do "
+            "not claim that, leave them out of X."
         )
     if record.untested.is_partial or len(problem.movable) < len(problem.nodes):
         return " Some of its claims could not be tested, as the end of this page says."
@@ -155,10 +161,26 @@ def _scope(record: Record) -> str:
     return ""
 
 
-def _cause(record: Record) -> str:
-    components, problem = record.outcome.components, record.problem
-    if not components or (name := components[0][0]) not in prose.CAUSES:
+def _given(record: Record) -> str:
+    roles = record.kept.origin.roles
+    if not (roles and roles.moved):
         return ""
+    text = (
+        f" All this holds given {listing(dict(roles.moved))}, of which it tests no "
+        "claim."
+    )
+    if record.rejects:
+        text += (
+            " If that is an effect of the other columns and no cause, it links them "
+        )
+        text += "falsely: leave it out of X."
+    return text
+
+
+def _cause(record: Record) -> str:
+    if not (name := prose.leading_cause(record)):
+        return ""
+    problem = record.problem
     text = f", mostly because {prose.CAUSES[name]}"
     if name != "hub":
         return text

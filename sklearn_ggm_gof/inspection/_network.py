@@ -214,7 +214,7 @@ def _read(
     for name in row_params.keys() - known:
         raise ValueError(f"network takes no {name}. Its options are {listing(known)}.")
     steps = read_steps(SimpleNamespace(**known | row_params))
-    rows = read_as_loaded(X, confounds, groups)
+    rows = read_as_loaded(X, confounds, groups, steps.is_serial)
     _require_room(rows.size, len(rows.groups))
     return run_without_test(rows, steps, DEFAULT_FDR)
 

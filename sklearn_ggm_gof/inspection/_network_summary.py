@@ -32,9 +32,11 @@ def describe(
         n_rows = float(f"{multiple * rows.n_rows:.2g}")
         text += f" About {n_rows:,.0f} rows in all would settle most of the "
         text += "undecided pairs."
-    choices = prose.choices(rows.kept.origin, rows.kept.steps)
+    doubts, choices = _doubts(rows), prose.choices(rows.kept.origin, rows.kept.steps)
+    if record is None:
+        choices |= _cautions.checks_line(rows.diagnosis, bool(doubts))
     sections = {
-        FIRST: [*_doubts(rows), *_cautions.of_pairs(rows, pairs)],
+        FIRST: [*doubts, *_cautions.of_pairs(rows, pairs)],
         "The pairs": [text],
         "The strongest": strongest(pairs, confidence),
         "Differences": differences(pairs),

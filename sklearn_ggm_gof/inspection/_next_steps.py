@@ -169,7 +169,7 @@ def _for_the_graph(refit: Refit, record: Record) -> Step:
         return [record.kept.shortfall, refit.lines({})]
     text = "Let a stepwise search add edges, and test again. Then read its report."
     if penalty_of(record.selection.estimator) and record.selection.method != "fixed":
-        text = f"The lasso's penalty is about as low as is useful. {text}"
+        text = f"Another penalty would not give a sparse graph that fits. {text}"
     return [text, (f"{_IMPORT} mend", "test = mend(test)")]
 
 

@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from .._check_graph import RECOMMENDED, recommended_selection
 from .._gof_test import GoFTest
+from .._input.roles import NOT_OFFERED
 from .._result.record import Record
 from .._support.messages import as_call
 
@@ -53,7 +54,14 @@ class Refit:
         given = ["confounds"] if self.record.needs_confounds else []
         if len(self.record.problem.scatters) > 1:
             given.append("groups")
-        if self.record.kept.origin.roles:
+        if roles := self.record.kept.origin.roles:
+            if "graph" in changes and (others := roles.among(NOT_OFFERED)):
+                # A new learner would take them for nodes.
+                is_polars = self.record.kept.origin.container == "polars"
+                before = (
+                    *before,
+                    f"X = X.drop({'columns=' * (not is_polars)}{others!r})",
+                )
             imports.append("from sklearn_ggm_gof import check_graph")
             call = self._first_call(changes, given)
         else:

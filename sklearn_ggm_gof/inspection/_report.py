@@ -80,6 +80,7 @@ def report(test: Any) -> Report:
     decision = Decision(record, cautions, size, int((is_strong & ~is_edge).sum()))
     strong = ends_of(pairs[is_strong], record.columns.labels)
     doubts = _cautions.of_pairs(record.all_rows, pairs) if has_network(record) else []
+    title = _cautions.title(lines.pop("Verdict"), bool(cautions))
     step = next_step(test, decision, strong)
     sections = {
         FIRST: [caution.text for caution in cautions if caution.text not in step],
@@ -94,10 +95,11 @@ def report(test: Any) -> Report:
         ],
         **_of_steps(record),
         "Differences": _differences(record, pairs),
-        "The test": [as_table(_details(record, lines, bool(cautions)))],
+        "The test": [
+            as_table(lines | _cautions.checks_line(record.diagnosis, bool(cautions)))
+        ],
     }
     sections = {heading: blocks for heading, blocks in sections.items() if blocks}
-    title = _cautions.title(lines["Verdict"], bool(cautions))
     return Report(title, sections, _picture(record, pairs))
 
 
@@ -160,24 +162,6 @@ def _of_steps(record: Record) -> dict[str, list[Any]]:
     for step in record.steps:
         sections |= step.report(record.problem, record.steps)
     return sections
-
-
-def _details(
-    record: Record, lines: dict[str, str], has_cautions: bool
-) -> dict[str, str]:
-    """Return the summary, and what the checks of the rows came to."""
-    details, diagnosis = lines.copy(), record.diagnosis
-    del details["Verdict"]
-    if not (diagnosis and diagnosis.has_enough_rows):
-        details["Checks"] = "the rows were too few to check, or were not at hand"
-    elif "sorted rows" in diagnosis.flagged and not has_cautions:
-        details["Checks"] = (
-            "successive rows are alike, as in a sorted table. That does no harm, "
-            "unless they are times or places that depend on each other"
-        )
-    elif not diagnosis.flagged:
-        details["Checks"] = "the rows agree with what was assumed of them"
-    return details
 
 
 def _picture(record: Record, pairs: pd.DataFrame) -> bytes | None:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._input.parameters import check_number
-from .._support.messages import listing
+from .._support.messages import listing, warn
+from ..exceptions import SelectionWarning
 
 # Unlike a penalty, these give a denser graph as they rise.
 _RATES = ("fdr", "level")
@@ -32,6 +33,13 @@ class _SparsestAdequate:
                 f"No {self.param} of the search has a mean p-value above {self.level:g}"
                 ". Add values that give denser graphs. If the rows may not be "
                 'Gaussian, use make_gof_scorer(distribution="auto").'
+            )
+        if len(adequate) == len(scores) > 1:
+            warn(
+                f"Every {self.param} of the search is adequate, so the sparsest is "
+                "taken. Add sparser ones, and check that the scorer has copies enough "
+                "to reject.",
+                SelectionWarning,
             )
         sign = -1 if self.param.rpartition("__")[2] in _RATES else 1
         return int(max(adequate, key=lambda k: (sign * values[k], scores[k])))
