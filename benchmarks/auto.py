@@ -30,6 +30,7 @@ MILD = {
     "t 25 with missing values": [student(25), noise.missing_at_random],
     "2% of the rows 1.7 times as far out": [with_outliers],
     "exp(x / 6)": [lambda X, rng: np.exp(X / 6)],
+    "exp(x / 4) of t 10": [student(10), lambda X, rng: np.exp(X / 4)],
     "sinh(x / 2)": [lambda X, rng: np.sinh(X / 2)],
     "uniform margins": [lambda X, rng: special.ndtr(X)],
     "rounded to half a deviation": [lambda X, rng: np.round(2 * X)],

@@ -22,6 +22,10 @@ methods <- list(
                    verbose = FALSE)$fitMeasures$pvalue
   },
   EBICglasso = function(X) c(qgraph::EBICglasso(cor(X), nrow(X), verbose = FALSE) != 0),
+  weights = function(X) {
+    S <- qgraph::cor_auto(X, forcePD = TRUE, verbose = FALSE)
+    c(qgraph::EBICglasso(S, nrow(X), verbose = FALSE))
+  },
   ggmModSelect = function(X) {
     c(qgraph::ggmModSelect(cor(X), nrow(X), verbose = FALSE)$graph != 0)
   }

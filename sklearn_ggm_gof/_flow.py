@@ -16,6 +16,7 @@ from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import PATH, Scorer, stream
 from ._engine.pvalues import Ranked
+from ._inference.effects import Effects, measure_effects, need_imputations, terms_of
 from ._inference.global_test import Outcome, Settings, rank
 from ._inference.network_graph import footing_of_network
 from ._inference.seed_error import seed_error
@@ -29,7 +30,14 @@ from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
 from ._preparation.conditional_variance import n_sweeps_for
 from ._preparation.imputation.separation import separated_columns
-from ._preparation.pipeline import Posed, pose, prepare, refuse
+from ._preparation.pipeline import (
+    Posed,
+    before_imputation,
+    fit_steps,
+    pose,
+    prepare,
+    refuse,
+)
 from ._result.all_rows import AllRows
 from ._result.kept import Kept
 from ._result.prose import too_good
@@ -84,11 +92,25 @@ def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
             data = data.owned()
         # The checks would slow a small test down, and only a report may want them.
         checks = Deferred(partial(_diagnose, plan, data.excerpt(), len(data.places)))
-    yield from _test_each(plan, prepare(data, plan.steps), source, nodes, checks)
+    data, effects = _prepare(data, plan.steps)
+    yield from _test_each(plan, data, source, nodes, checks, effects)
+
+
+@one_blas_thread()
+def _prepare(data: Data, steps: Steps) -> tuple[Data, Effects | Deferred | None]:
+    """Take the steps that need no graph, and keep the effects that those take out."""
+    if isinstance(data, Covariance):
+        return prepare(data, steps), None
+    rows, effects = fit_steps(data, steps), None
+    if terms_of(rows).n_terms and not need_imputations(rows):
+        # Without steps, the rows are the user's own, and are not kept.
+        later = Deferred(partial(measure_effects, rows))
+        effects = later if steps.members else later.result()
+    return before_imputation(rows), effects
 
 
 def _test_each(
-    plan: Plan, data: Data, source: Source, nodes: Integers, checks: Any
+    plan: Plan, data: Data, source: Source, nodes: Integers, checks: Any, effects: Any
 ) -> Iterator[Record]:
     statistic, settings, kept = plan.statistic, plan.settings, None
     for found in source(data, settings.seed):
@@ -107,7 +129,7 @@ def _test_each(
         outcome = run_test(problem, statistic, tested, settings)
         # A learner does not use the statistic, so it has not seen these steps.
         own_steps = statistic._steps()
-        kept = kept or Kept.of(data, data.steps.including(*own_steps))
+        kept = kept or Kept.of(data, data.steps.including(*own_steps), effects)
         yield Record(
             columns=data.without_data(),
             problem=problem,
@@ -184,7 +206,9 @@ def run_test(
 def run_again(plan: Plan, before: Record, data: Data, source: Source) -> Record:
     """Test another graph on the prepared data that a fitted test has kept."""
     checks = before.diagnosis and replace(before.diagnosis, companions={})
-    (record,) = _test_each(plan, data, source, before.problem.nodes, checks)
+    (record,) = _test_each(
+        plan, data, source, before.problem.nodes, checks, before.kept.effects
+    )
     record.warn_if_untestable()
     untested = replace(record.untested, n_missing=data.origin.n_missing)
     return replace(record, has_confounds=before.has_confounds, untested=untested)
@@ -228,11 +252,11 @@ def run_without_test(rows: Rows, steps: Steps, level: float) -> AllRows:
     assert isinstance(chosen, Rows)
     diagnosis = diagnose(chosen.excerpt(), len(chosen.places), steps)
     diagnosis = with_relations(diagnosis, chosen, steps)
-    data = prepare(chosen, steps)
+    data, effects = _prepare(chosen.owned() if steps.members else chosen, steps)
     assert isinstance(data, Rows)
     data.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
     warn_of_small_groups(data)
-    kept, columns = Kept.of(data, data.steps), data.without_data()
+    kept, columns = Kept.of(data, data.steps, effects), data.without_data()
     no_edges = np.zeros((data.size, data.size), dtype=bool)
     footing = footing_of_network(kept.data(columns), no_edges, None)
     has_confounds = data.table.confounds is not None

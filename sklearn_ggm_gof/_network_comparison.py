@@ -77,6 +77,15 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         ``pvalue``, ``adjusted_pvalue`` and ``differs``. Of more samples, it has the two
         that differ most surely, and allows for that choice. It is approximate, and is
         worked out when it is first read.
+    nodes_ : DataFrame
+        A row for each column, the surest first, on whether any of its links differ:
+        ``pvalue``, Holm's ``adjusted_pvalue``, ``differs``, and ``n_pairs``, the number
+        of its pairs that differ. A changed pair counts for both its ends.
+    strength_ : DataFrame
+        A row for each sample, with its global ``strength`` and the permutation
+        ``pvalue`` of their difference. It sums the partial correlations that are
+        significant in the pooled rows, each with its pooled sign, so a smaller sample's
+        noise does not raise it.
     distribution_ : {"gaussian", "heavy-tailed", "copula"}
         The distribution that was assumed. "auto" judges the rows within the samples.
     results_ : dict
@@ -106,7 +115,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     """
 
     _stored: ClassVar = {"_comparison": Comparison}
-    _lazy: ClassVar = ("pairs_",)
+    _lazy: ClassVar = ("pairs_", "nodes_", "strength_")
     _upgrade = staticmethod(upgrade_comparison)
 
     def __init__(
@@ -189,12 +198,25 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
 
     @property
     def pairs_(self) -> pd.DataFrame:
+        return (
+            self._checked()
+            .table()
+            .sort_values("pvalue", kind="stable", ignore_index=True)
+        )
+
+    @property
+    def nodes_(self) -> pd.DataFrame:
+        return self._checked().nodes()
+
+    @property
+    def strength_(self) -> pd.DataFrame:
+        return self._checked().strengths()
+
+    def _checked(self) -> Comparison:
         check_is_fitted(self)
         if advice := self._comparison.advice:
             warn(f"Look at the rows first. {in_words(advice)}", AssumptionWarning)
-        return self._comparison.table().sort_values(
-            "pvalue", kind="stable", ignore_index=True
-        )
+        return self._comparison
 
     @property
     def distribution_(self) -> str:

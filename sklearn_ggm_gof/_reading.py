@@ -43,6 +43,7 @@ def read_screened(
         findings=findings,
         codings=rows.table.kinds.codings,
         container=rows.table.container,
+        confounds=rows.table.confound_terms,
         confound_names=names_of_confounds(options.get("confounds")),
     )
     return replace(rows, origin=origin)

@@ -116,6 +116,9 @@ def published():
     yield inspection.network(test().fit(X))
     yield inspection.NetworkDisplay(network=inspection.network(test().fit(X)))
     yield inspection.report(test().fit(X))
+    yield inspection.network(rows(0, 80), confounds=np.arange(80) % 3, lags=1)
+    yield package.check_graph(EDGES, X.assign(site=[*"abcd"] * 10, k=1), n_copies=19)
+    yield model_selection.sparsest_adequate()
 
 
 def compared():

@@ -187,3 +187,9 @@ def test_a_statistic_that_needs_gaussian_rows_is_refused_for_others():
     assert test.fit(frame(300)).distribution_ == "gaussian"
     with pytest.raises(ValueError, match=r'distribution="copula"\. Use "f_sum"'):
         test.fit(np.exp(frame(300)))
+
+
+def test_heavy_tails_are_not_taken_for_skewness():
+    X = draw(1 - np.eye(10), 2000, 0, 0.105)
+    found = [chosen(student(X, 3, seed)) for seed in range(60)]
+    assert is_at_least(np.equal(found, "heavy-tailed"), 0.98)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.covariance import GraphicalLasso
@@ -21,6 +22,8 @@ from sklearn_ggm_gof import (
 from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._preparation.imputation import Imputation
 from sklearn_ggm_gof.inspection import (
+    Network,
+    NetworkDisplay,
     SelectionPathDisplay,
     mend,
     missing_edges,
@@ -144,3 +147,22 @@ def test_a_later_format_is_refused():
     state = {**GoFTest().__getstate__(), "_format": 99}
     with pytest.raises(ValueError, match="later release"):
         GoFTest().__setstate__(state)
+
+
+def test_what_release_0_3_did_not_keep_asks_for_a_new_fit():
+    items = [pickle.loads(p.values[0]) for p in STORED if p.id.startswith("0.3.0")]
+    result = next(item for item in items if isinstance(item, Network))
+    for name in "regularized_weights", "centrality", "effects", "loadings":
+        with pytest.raises(ValueError, match="needs a new fit"):
+            getattr(result, name)
+    assert result.to_networkx(signed=False).number_of_edges() == len(result._present)
+    assert NetworkDisplay(network=result).plot(Figure().subplots()).labels_
+    fitted = [item for item in items if hasattr(item, "_record")]
+    test = next(item for item in fitted if item._record.has_confounds)
+    assert network(test).centrality["strength"].any()
+    with pytest.raises(ValueError, match="needs a new fit"):
+        network(test).effects  # noqa: B018
+    comparison = next(item for item in items if hasattr(item, "_comparison"))
+    assert len(comparison.nodes_) == 5
+    with pytest.raises(ValueError, match="needs a new fit"):
+        comparison.strength_  # noqa: B018

@@ -22,7 +22,8 @@ class Influence:
         residuals = rows @ _weights(correlation, graph).T
         residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
         self.residuals, self.owners, self.r = residuals, owners, residuals.T @ residuals
-        self.partial = np.where(graph.non_edges(), self.r, -self.r)
+        self.is_edge = ~graph.non_edges()
+        self.partial = np.where(self.is_edge, -self.r, self.r)
         self._squares = residuals**2 / 2
         # Each owner's weight in the pooled fit.
         squares = np.einsum("ti,ti->t", rows, rows)

@@ -60,12 +60,17 @@ def _rows(record: Comparison) -> str:
     return "; ".join(parts)
 
 
-def _permuted(record: Comparison) -> str:
-    text = "blocks of rows" if record.steps.is_serial else "rows"
+def units(record: Comparison) -> str:
+    """Say what was permuted."""
     if record.n_subjects and record.n_paired:
-        text = f"the samples within each of {counted(record.n_paired, 'subject')}"
-    elif record.n_subjects:
-        text = "whole subjects"
+        return f"the samples within each of {counted(record.n_paired, 'subject')}"
+    if record.n_subjects:
+        return "whole subjects"
+    return "blocks of rows" if record.steps.is_serial else "rows"
+
+
+def _permuted(record: Comparison) -> str:
+    text = units(record)
     if record.is_exact:
         return (
             f"{text}; exact if the samples do not differ at all, apart from each "

@@ -11,13 +11,14 @@ from .._diagnostics.advice import Diagnosis
 from .._diagnostics.screening import screen
 from .._engine.forms import Scatter
 from .._engine.loop import DESIGN, stream
-from .._input.confounds import encode_groups, find_gaps
+from .._input.confounds import encode_groups, find_gaps, names_of_confounds
 from .._input.covariance import Covariance, read_covariance
 from .._input.duplicates import check_distinct_pairwise
 from .._input.frames import to_pandas
 from .._input.groups import groups_of
 from .._input.labels import Columns, locate
 from .._input.observations import check_rows
+from .._input.origin import Origin
 from .._input.rows import Rows
 from .._input.steps import Steps
 from .._input.table import Table, read_table
@@ -140,7 +141,13 @@ def read_study(
         subject = subject[kept]
     follows = ~find_gaps(codes, table.n_given, table.kept)[kept]
     table = replace(table, group_codes=codes[kept], group_labels=cells, follows=follows)
-    rows = Rows(table.labels, table.named, table, tuple(groups_of(table)))
+    rows = Rows(
+        table.labels,
+        table.named,
+        table,
+        tuple(groups_of(table)),
+        Origin(confound_names=names_of_confounds(confounds)),
+    )
     order = _order_of(labels, y)
     return _usable(
         Study(rows.owned(), labels, sample[kept], subject, by_subject, order, in_series)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostics.advice import Advice, Diagnosis
-from .._engine.pvalues import benjamini_hochberg
+from .._engine.pvalues import benjamini_hochberg, holm
 from .._inference.global_test import Outcome, Settings
 from .._inference.seed_error import SeedError
 from .._input.labels import Columns
@@ -16,6 +16,8 @@ from .._input.origin import Origin
 from .._input.steps import Steps
 from .._support.storage import Deferred, resolved
 from .differences import Differences
+from .nodes import node_pvalues
+from .strength import GlobalStrength
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Comparison:
     checks: Diagnosis | Deferred | None
     seed_error: SeedError | Deferred | None = None
     origin: Origin = field(default_factory=Origin)
+    # Release 0.3 did not test it.
+    strength: GlobalStrength | Deferred | None = None
 
     @property
     def rejects(self) -> bool:
@@ -78,6 +82,34 @@ class Comparison:
             "differs": adjusted <= self.settings.level,
         }
         return pd.DataFrame(columns)
+
+    def nodes(self) -> pd.DataFrame:
+        """Return each column's test, the surest difference first."""
+        found, size = self.differences, self.columns.size
+        is_plain = not (found.rests_on_graph or self.by_subject)
+        pvalues, ends = node_pvalues(found, size, is_plain), np.triu_indices(size, 1)
+        differs = benjamini_hochberg(found.pvalues) <= self.settings.level
+        columns: dict[str, Any] = {
+            "n_pairs": np.bincount(
+                np.concatenate(ends)[np.tile(differs, 2)], minlength=size
+            ),
+            "pvalue": pvalues,
+            "adjusted_pvalue": holm(pvalues),
+            "differs": holm(pvalues) <= self.settings.level,
+        }
+        index = pd.Index(self.columns.labels, name="node", tupleize_cols=False)
+        order = np.lexsort((-columns["n_pairs"], pvalues))
+        return pd.DataFrame(columns, index).iloc[order]
+
+    def strengths(self) -> pd.DataFrame:
+        if (found := resolved(self.strength)) is None:
+            raise ValueError(
+                "This comparison was stored by release 0.3, which did not test the "
+                "global strength. That needs a new fit."
+            )
+        sums = np.nan_to_num(np.tanh(self.differences.z)) @ found.signs
+        index = pd.Index(self.labels, name="sample", tupleize_cols=False)
+        return pd.DataFrame({"strength": sums, "pvalue": found.pvalue}, index)
 
     def results(self) -> dict[str, Any]:
         outcome, model = self.outcome, asdict(self.steps.model)

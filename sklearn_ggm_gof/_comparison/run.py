@@ -39,6 +39,7 @@ from .reading import Study
 from .record import Comparison
 from .scores import WEIGHTS, Scores, combined, raw_spreads, spreads
 from .series import beyond_blocks, parted, take_turns, whole_series
+from .strength import GlobalStrength
 
 # Units whose lengths are within this ratio, as the blocks of a series are, vary alike.
 _ALIKE = 1.5
@@ -109,6 +110,7 @@ def compare(
         None if rows.origin.from_covariance else Deferred(checks),
         error,
         chosen.origin,
+        Deferred(partial(GlobalStrength.tested, design, scores, settings)),
     )
     if comparison.rejects and not comparison.is_exact and comparison.advice:
         lead = "The samples differ, but their networks may not be to blame."

@@ -131,6 +131,8 @@ class Scores:
         self.n_summed = max(fewest**2 // _SQUARES_DIVISOR, 1)
         self.strongest = self.edges[: _SCORES_MULTIPLE * fewest]
         self.pooled = pooled[self.significant]
+        self.all_pooled, self.n_counted = pooled, _SCORES_MULTIPLE * fewest
+        self.influence = influence
         self.weights = (influence.partial[pairs] * self.degrees)[self.strongest]
 
     def __call__(self, batch: Batch) -> Floats:

@@ -67,7 +67,7 @@ def _choose(rows: Rows, steps: Steps) -> tuple[str, str]:
     if found is None:
         return "gaussian", "there are too few rows or measurements to check"
     tails, skewness = tail_scores(found), skewness_scores(found)
-    is_skewed = _in_squares(found, skewness)
+    is_skewed = _in_squares(found, skewness, 6)
     is_heavy, is_light = (_in_mean(found, sign * tails) for sign in (1, -1))
     is_uneven = _has_joint_tails(found, found.levelled)
     if not (is_skewed or is_heavy or is_light or is_uneven):
@@ -82,9 +82,12 @@ def _choose(rows: Rows, steps: Steps) -> tuple[str, str]:
 
     # Heavy tails make a third moment large too, but leave the median in the middle.
     gaps, variances = median_gaps(found)
-    if _in_squares(found, gaps / np.sqrt(variances)) or (
-        is_skewed and not (is_heavy or is_uneven)
-    ):
+    if is_heavy or is_uneven:
+        # They add to the variance of a mean, and means correlate as the columns do.
+        ratios = found.counts / np.abs(found.levelled).sum(axis=0) ** 2
+        variances += np.maximum(ratios - np.pi / 2, 0) / found.counts
+        is_skewed = _in_squares(found, gaps / np.sqrt(variances), 2)
+    if is_skewed:
         return "copula", f"the data is skewed, {such(np.abs(gaps))}"
     if is_light:
         return "copula", f"the data has light tails, {such(-tails)}"
@@ -117,9 +120,9 @@ def _in_mean(found: Residuals, scores: Floats) -> bool:
     return bool(found.pooled(scores, 4) > -special.ndtri(level) or is_lone.any())
 
 
-def _in_squares(found: Residuals, scores: Floats) -> bool:
+def _in_squares(found: Residuals, scores: Floats, power: int) -> bool:
     """Do so for their squares, whose sum has Satterthwaite's degrees of freedom."""
-    dof = found.pooled(np.ones(len(scores)), 6) ** 2
+    dof = found.pooled(np.ones(len(scores)), power) ** 2
     in_all = special.chdtrc(dof, dof * np.mean(scores**2))
     lone = special.chdtrc(1, np.max(scores**2)) * len(scores)
     return bool(min(in_all, lone) < _COLUMN_LEVEL)

@@ -84,6 +84,10 @@ class Evidence:
             inflation=np.maximum(pairs.inflation, self._of(targets, sources)[0])
         )
 
+    def correlations(self) -> Floats:
+        """Return each group's correlation matrix, on the user's scale."""
+        return np.array([scatter.correlation for scatter in self._restored])
+
     def _pairs(
         self,
         measure: Callable[[Scatter], tuple[Floats, Integers]],

@@ -1,6 +1,7 @@
 """Read what is known of each row: its confounds and its group."""
 
 from collections.abc import Hashable
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -106,14 +107,21 @@ def find_gaps(codes: Integers | None, n_rows: int, kept: Mask | None) -> Mask:
 
 def encode_confounds(
     confounds: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
-) -> Floats | None:
-    """Return the confounds of the kept rows as numbers, with dummies for labels."""
+) -> tuple[Floats | None, tuple[tuple[Hashable, int], ...]]:
+    """Return the confounds of the kept rows as numbers, with dummies for labels.
+
+    Each one's name follows, with its number of columns.
+    """
     if confounds is None:
-        return None
+        return None, ()
     frame = beside_rows(confounds, "confounds", n_rows, index)
     frame = frame if kept is None else frame[kept]
     parts = [_encode(column, quote(label)) for label, column in frame.items()]
-    return np.column_stack(parts) if parts else None
+    terms = tuple(
+        (f"confound {name}" if isinstance(name, Integral) else name, own[0].size)
+        for name, own in zip(frame.columns, parts)
+    )
+    return np.column_stack(parts) if parts else None, terms
 
 
 def names_of_confounds(confounds: DataLike) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """What is known of the data as it was read, before any step has changed it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from .._support.types import Floats
@@ -32,6 +33,8 @@ class Origin:
     codings: tuple[str, ...] = ()
     container: str = "array"
     confound_names: tuple[str, ...] = ()
+    # Each confound's name, with its number of columns.
+    confounds: tuple[tuple[Hashable, int], ...] = ()
     # Why the distribution was chosen, if the user left that to the package.
     choice: str = ""
     # What became of the columns, if the table was taken as it was loaded.

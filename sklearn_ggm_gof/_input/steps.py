@@ -160,6 +160,10 @@ class Step(Variant):
         """The name of what it has imputed that can stand in for missing edges."""
         return ""
 
+    def loadings_in(self, steps: "Steps") -> Floats | None:
+        """Return the columns' standardised loadings on any latent confounds."""
+        return None
+
     # Its words, and the checks of what it leaves behind.
 
     def describe(self) -> Description:

@@ -73,6 +73,7 @@ class Table(Block):
     group_codes: Integers | None
     group_labels: tuple[Hashable, ...]
     kinds: Kinds = field(default_factory=Kinds)
+    confound_terms: tuple[tuple[Hashable, int], ...] = ()
 
     @property
     def n_given(self) -> int:
@@ -166,7 +167,7 @@ def read_table(
         or np.isinf([described["low"], described["high"]]).any()
     ):
         kept = _rows_to_keep(values, columns, min_rows, allow_nan, reset)
-    encoded = encode_confounds(confounds, len(values), index, kept)
+    encoded, terms = encode_confounds(confounds, len(values), index, kept)
     codes, group_labels = encode_groups(groups, len(values), index, kept)
     follows = ~find_gaps(codes, len(values), kept)
     if kept is not None:
@@ -180,6 +181,7 @@ def read_table(
         named=columns.named,
         **described,
         confounds=encoded,
+        confound_terms=terms,
         follows=follows,
         container=container,
         index=index,

@@ -124,6 +124,19 @@ class Factors(Step):
     def absorbs_misfit(self) -> str:
         return "hidden factors"
 
+    def loadings_in(self, steps: Steps) -> Floats:
+        """Take the principal axes of what the factors give the columns in common."""
+        each = imputation_in(steps).loadings
+        assert each is not None
+        n_added = 0 if steps.find(LogRatios) is None else 1
+        left, lengths, _ = np.linalg.svd(each, full_matrices=False)
+        each = (left * lengths[:, None])[..., n_added:]
+        each /= np.sqrt(1 + np.square(each).sum(axis=2, keepdims=True))
+        stacked = np.hstack(list(each)) / len(each) ** 0.5
+        left, lengths, _ = np.linalg.svd(stacked, full_matrices=False)
+        loadings = (left * lengths)[:, : each.shape[2]]
+        return loadings * np.where(loadings.sum(axis=0) < 0, -1, 1)
+
     def describe(self) -> Description:
         factors = counted(self.count, "hidden factor")
         return Description(

@@ -116,7 +116,7 @@ def prepare(data: Data, steps: Steps) -> Data:
     if isinstance(data, Covariance):
         refuse(steps, "covariance")
         return data
-    return _before_imputation(fit_steps(data, steps), jointly=False)
+    return before_imputation(fit_steps(data, steps), jointly=False)
 
 
 def fit_steps(rows: Rows, steps: Steps) -> Rows:
@@ -132,7 +132,8 @@ def fit_steps(rows: Rows, steps: Steps) -> Rows:
     return rows
 
 
-def _before_imputation(rows: Rows, jointly: bool) -> Rows:
+def before_imputation(rows: Rows, jointly: bool = False) -> Rows:
+    """Go on from `fit_steps`, with the transformations that bias correlations."""
     for step in rows.steps:
         rows = step.before_imputation(rows, jointly)
     return rows
@@ -185,7 +186,7 @@ def finish_jointly(rows: Rows, claims: Mask, seed: int, alike: bool) -> Rows | I
     An imputation assumes the ``claims``, and if the groups are ``alike`` that they have
     the same correlations.
     """
-    rows = _before_imputation(rows, jointly=True)
+    rows = before_imputation(rows, jointly=True)
     if rows.steps.have_latent_values or rows.lacks_values:
         return Imputed(rows, claims, seed, jointly=True, alike=alike)
     return rows
@@ -197,7 +198,7 @@ def finish_alone(rows: Rows, group: Group) -> Rows:
     A permutation test does not assume Gaussian rows, so its standard errors always
     allow for heavy tails.
     """
-    own = _before_imputation(replace(rows, groups=(group,)), jointly=False)
+    own = before_imputation(replace(rows, groups=(group,)), jointly=False)
     if own.origin.from_covariance or own.steps.find(HeavyTails):
         return own
     return own.with_step(HeavyTails())

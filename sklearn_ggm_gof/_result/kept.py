@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._engine.forms import Scatter
+from .._inference.effects import Effects
 from .._inference.evidence import Evidence
 from .._inference.network_graph import Footing, Searched, footing_of_network
 from .._input.covariance import Covariance
@@ -16,7 +17,7 @@ from .._input.origin import Origin
 from .._input.rows import Rows
 from .._input.steps import Steps
 from .._input.trace import fingerprint
-from .._support.storage import Variant
+from .._support.storage import Deferred, Variant
 from .._support.types import Mask
 
 
@@ -32,12 +33,14 @@ class Kept(Variant):
     steps: Steps
     scatters: tuple[Scatter, ...] = ()
     groups: tuple[Group, ...] = ()
+    # Those of the confounds and lagged values, which neither of these two may show.
+    effects: Effects | Deferred | None = None
 
     @classmethod
-    def of(cls, data: Data, steps: Steps) -> "Kept":
+    def of(cls, data: Data, steps: Steps, effects: Effects | Deferred | None) -> "Kept":
         origin = replace(data.origin, fingerprint=fingerprint(data))
         if isinstance(data, Covariance) or not (steps.members or data.has_missing):
-            return cls(origin, steps, scatters=data.scatters)
+            return cls(origin, steps, scatters=data.scatters, effects=effects)
         table = data.table
         # The user may change X later.
         groups = (
@@ -47,7 +50,12 @@ class Kept(Variant):
             for group in data.groups
         )
         n_missing = int(np.isnan(table.values).sum()) if table.has_missing else 0
-        return cls(replace(origin, n_missing=n_missing), steps, groups=tuple(groups))
+        return cls(
+            replace(origin, n_missing=n_missing),
+            steps,
+            groups=tuple(groups),
+            effects=effects,
+        )
 
     def data(self, columns: Columns) -> Data:
         """Return all the prepared data, also what a split has learned on."""

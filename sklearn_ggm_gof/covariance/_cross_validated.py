@@ -1,14 +1,14 @@
 """The graphical lasso, with its penalty chosen by cross-validation."""
 
 from dataclasses import replace
-from functools import partial
 from numbers import Integral
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from .._engine.lasso import LassoFit, fit_lasso
+from .._engine.cross_validation import Fold, PenaltySearch
+from .._engine.lasso import fit_lasso
 from .._input.confounds import encode_groups
 from .._input.folds import folds_of, takes_groups
 from .._input.labels import Columns
@@ -17,11 +17,8 @@ from .._input.parameters import check_count, check_n_jobs, read_alphas
 from .._support.estimators import all_or_nothing
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats
-from .._support.workers import run_tasks
 from ._base import SparseCovariance
 
-# Looser solutions than this change the held-out likelihood by less than its noise.
-_TOLERANCE = 1e-3
 # The path ends after this many penalties in a row were worse than the best.
 _PATIENCE = 2
 
@@ -130,22 +127,13 @@ class WeightedGraphicalLassoCV(SparseCovariance):
                 else codes[table.kept],
             )
         splits = folds_of(self.cv, table, data.places)
-        folds = [_Fold.of(rows[train], rows[test]) for train, test in splits]
-        scores: dict[float, Floats] = {}
+        folds = [Fold.of(rows[train], rows[test]) for train, test in splits]
+        search = PenaltySearch(folds, weights, check_n_jobs(self.n_jobs))
+        search.descend(self._grid(scatter.correlation, weights), _PATIENCE)
+        if isinstance(self.alphas, Integral) and search.vertex() != search.best:
+            search.try_one(search.vertex())
 
-        def best_after(alpha: float) -> float:
-            task = partial(_Fold.refitted, penalty=alpha * weights)
-            folds[:] = run_tasks(task, folds, check_n_jobs(self.n_jobs), "threads")
-            scores[alpha] = np.array([fold.score for fold in folds])
-            return max(scores, key=lambda tried: scores[tried].mean())
-
-        for alpha in self._grid(scatter.correlation, weights):
-            best = best_after(alpha)
-            if sum(tried < best for tried in scores) == _PATIENCE:
-                break
-        if isinstance(self.alphas, Integral) and min(scores) < best < max(scores):
-            best = best_after(_vertex(scores, best))
-
+        best, scores = search.best, search.scores
         self.alpha_, alphas = float(best), sorted(scores, reverse=True)
         by_fold = np.transpose([scores[alpha] for alpha in alphas])
         self.cv_results_ = {
@@ -174,39 +162,3 @@ class WeightedGraphicalLassoCV(SparseCovariance):
         # Nearly collinear columns want penalties below the usual range.
         steps = np.arange(2 * count - 1) / max(count - 1, 1)
         return (top * 0.01**steps).tolist()
-
-
-class _Fold(NamedTuple):
-    """One split's two covariances, and its last fit, from which the next starts."""
-
-    train: Floats
-    test: Floats
-    fit: LassoFit | None = None
-    score: float = -np.inf
-
-    @classmethod
-    def of(cls, train: Floats, test: Floats) -> "_Fold":
-        mean = train.mean(axis=0)
-        seen, unseen = ((x - mean).T @ (x - mean) / len(x) for x in (train, test))
-        # A column of rare values can be constant within a fold.
-        np.fill_diagonal(seen, np.maximum(seen.diagonal(), 1e-3))
-        return cls(seen, unseen)
-
-    def refitted(self, penalty: Floats) -> "_Fold":
-        smallest = float(np.min(penalty[penalty > 0], initial=1.0))
-        fit = fit_lasso(
-            self.train, penalty, self.fit, _TOLERANCE * min(10 * smallest, 1)
-        )
-        misfit = fit.log_determinant + np.vdot(self.test, fit.precision)
-        return self._replace(
-            fit=fit, score=-(misfit + len(penalty) * np.log(2 * np.pi)) / 2
-        )
-
-
-def _vertex(scores: dict[float, Floats], best: float) -> float:
-    """Return the top of the parabola through the best penalty and its neighbours."""
-    alphas = sorted(scores)
-    three = alphas[alphas.index(best) - 1 :][:3]
-    above, here, below = (scores[alpha].mean() for alpha in three[::-1])
-    shift = (above - below) / max(2 * (2 * here - above - below), 1e-300)
-    return float(best * (three[2] / best) ** shift)

@@ -4,8 +4,9 @@ from ._assumptions import check_assumptions
 from ._edges import edge_tests
 from ._mend import mend
 from ._misfit_display import MisfitDisplay
-from ._network import Network, network
+from ._network import network
 from ._network_display import NetworkDisplay
+from ._network_result import Network
 from ._null_display import NullDistributionDisplay
 from ._page import Report
 from ._path_display import SelectionPathDisplay

@@ -40,6 +40,7 @@ _GENERAL = 0.5
 _DETERMINED = 0.99
 # The share of the rows below which a column is named as mostly missing.
 _FEW_VALUES = 0.25
+UNEXPLAINED = "those leave other dependence unexplained"
 _MAY_BE_SORTED = (
     "Successive rows are alike. If the table is merely sorted, that does no harm. If "
     "its rows are times or places that depend on each other, the p-values are too "
@@ -139,7 +140,7 @@ def of_pairs(rows: AllRows, pairs: pd.DataFrame) -> list[str]:
     if rows.footing.pvalue is not None and rows.footing.pvalue <= LEVEL:
         found.append(
             f"With {why}, each pair is taken given only the columns that are most "
-            "strongly linked to it, and those leave other dependence unexplained. So a "
+            f"strongly linked to it, and {UNEXPLAINED}. So a "
             "present pair may stand in for weak edges or a hidden cause, and its "
             "partial correlation may be too large."
         )

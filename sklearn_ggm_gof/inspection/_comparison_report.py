@@ -11,13 +11,14 @@ from .._comparison import prose
 from .._comparison.record import Comparison
 from .._engine.pvalues import benjamini_hochberg
 from .._input.labels import Columns
-from .._support.messages import as_call, counted, quote
+from .._support.messages import as_call, counted, joined, listing, quote, shorten
 from .._support.storage import resolved
 from .._support.types import Integers, Mask
+from .._support.version import __version__
 from . import _cautions
 from ._drawing import MAX_DRAWN_NODES, Drawing, Edges
 from ._layout import lay_out
-from ._network_summary import N_LISTED, as_table, small_pvalue
+from ._network_summary import METHODS, N_LISTED, as_table, small_pvalue
 from ._page import FIRST, Report, picture_of
 from ._style import YELLOW, literal
 
@@ -41,6 +42,8 @@ def comparison_report(record: Comparison) -> Report:
         "Whether they differ": _whether(record, pairs),
         "In which pairs, and by how much": _which(record, pairs),
         "What could have been missed": _missed(record, pairs),
+        "The nodes and the global strength": _nodes(record) + _strength(record),
+        METHODS: [_methods(record)],
         "The test": [as_table(lines)],
     }
     sections = {heading: blocks for heading, blocks in sections.items() if blocks}
@@ -100,6 +103,54 @@ def _table(record: Comparison, pairs: pd.DataFrame) -> list[list[str]]:
         change = (", up to " if row.difference > 0 else ", down to ").join(ends)
         table.append([f"{row.source}, {row.target}", difference, pvalue, change])
     return table
+
+
+def _nodes(record: Comparison) -> list[Any]:
+    nodes = record.nodes()
+    if not (record.rejects and (names := nodes.index[nodes["differs"]].tolist())):
+        return []
+    return [f"The links of {listing(names)} differ, the surest first."]
+
+
+def _strength(record: Comparison) -> list[Any]:
+    if record.strength is None or not (table := record.strengths())["strength"].any():
+        return []
+    values = shorten(
+        f"{x:.2f} in {quote(label)}" for label, x in table["strength"].items()
+    )
+    pvalue = table["pvalue"].iloc[0]
+    verdict = (
+        "differs"
+        if pvalue <= record.settings.level
+        else "does not differ significantly"
+    )
+    return [f"The global strength {verdict} (p = {pvalue:.3g}): it is {values}."]
+
+
+def _methods(record: Comparison) -> str:
+    steps, count = record.steps, len(record.outcome.null_distribution)
+    sizes = joined(
+        f"{quote(x)} (n = {n:,})" for x, n in zip(record.labels, record.n_rows)
+    )
+    sentences = [
+        f"We compared the partial correlations of {record.columns.size} variables "
+        f"between the samples {sizes}, with sklearn-ggm-gof {__version__}.",
+        *[f"The confounds{_named(record)} were regressed out."] * record.has_confounds,
+        *steps.words("methods"),
+        f"{'An exact' if record.is_exact else 'An approximate'} test permuted "
+        f"{prose.units(record)} {count} times, and "
+        f"{'rejected' if record.rejects else 'did not reject'} equal networks "
+        f"(p = {record.outcome.pvalue:.3g}).",
+        "Pairs were compared at a false discovery rate of "
+        f"{record.settings.level:g} (Benjamini and Hochberg, 1995), and nodes at that "
+        "family-wise error rate (Holm, 1979).",
+    ]
+    return " ".join(sentences)
+
+
+def _named(record: Comparison) -> str:
+    names = record.origin.confound_names
+    return f" ({joined(names)})" if names else ""
 
 
 def _missed(record: Comparison, pairs: pd.DataFrame) -> list[Any]:

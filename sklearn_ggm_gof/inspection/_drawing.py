@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from .._input.labels import Columns, locate
 from .._support.types import Floats, Integers
+from ._edges import ends_of
 from ._labels import place_labels
 from ._layout import block_order, lay_out, read_positions
-from ._style import BLUE, GREY, GROUP_COLOURS, VERMILION, get_axes, literal
+from ._style import BLUE, GREY, GROUP_COLOURS, VERMILION, get_axes, ink, literal
 
 MAX_DRAWN_NODES = 60
 _MAX_TICKS = 40
@@ -22,6 +23,10 @@ _EDGE_STYLES = {
     "negligible": ("#CCCCCC", "-."),
     "edge": (GREY, "-"),
 }
+# The weights that a scale may show.
+_STEPS = 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8
+# The opacity of an edge that is only an estimate, and the least of a present one.
+FAINT, _SOLID = 0.3, 0.65
 
 
 class Edges(NamedTuple):
@@ -43,11 +48,16 @@ class Edges(NamedTuple):
         return cls(ends[order], strengths[order], kinds[order])
 
 
+def signed_edges(pairs: pd.DataFrame, weight: str, columns: Columns) -> Edges:
+    ends = ends_of(pairs, columns.labels)
+    return Edges.of(ends, pairs[weight], np.full(len(ends), "present"))
+
+
 class Drawing:
     """A picture of some edges. It has ``points`` unless it is a matrix.
 
     Add any marks, and then `finish` it. Pictures with the same ``darkest`` strength
-    share their shades.
+    share their shades. The ``faint`` edges lie beneath the others.
     """
 
     def __init__(
@@ -59,57 +69,76 @@ class Drawing:
         node_groups: Any,
         kind: str,
         darkest: float = 0.0,
+        faint: Edges | None = None,
     ) -> None:
         self.darkest = max(darkest, edges.strengths.max(initial=0), 1e-9)
         self.columns, self.edges, size = columns, edges, columns.size
         self.codes, self.groups = _read_groups(node_groups, columns)
         self.points = None if pos is None else read_positions(pos, columns)
+        both: Any = edges
+        if faint is not None:
+            both = [np.concatenate(parts) for parts in zip(edges, faint)]
+        self.faint, self.is_named = faint, size <= MAX_DRAWN_NODES or faint is not None
         if kind == "matrix" or (
             kind == "auto" and pos is None and size > MAX_DRAWN_NODES
         ):
             self.points = None
-            self.places = np.argsort(block_order(size, *edges[:2], self.codes))
+            self.places = np.argsort(block_order(size, both[0], both[1], self.codes))
         elif pos is None:
-            self.points = lay_out(size, *edges[:2])
-        self.ax = get_axes(ax, figsize=(6.4, 6.4))
+            # Among many nodes, the faint edges would pull all into one ball.
+            self.points = lay_out(
+                size, *(both if size <= MAX_DRAWN_NODES else edges)[:2]
+            )
+        inches = 9.6 if self.is_named and size > MAX_DRAWN_NODES else 6.4
+        self.ax = get_axes(ax, figsize=(inches, inches + 0.4))
         self.palette = _palette(len(self.groups))
         self.colours = np.array([*self.palette, "#FFFFFF"])[self.codes]
         is_short = max(len(str(label)) for label in columns.labels) <= 3
         self.area = float(np.clip(3000 / size, 8, 160))
         if is_short and size <= MAX_DRAWN_NODES:  # the names go inside
             self.area = 430.0 if size <= 30 else 250.0
-        self.edge_artist = self._cells() if self.points is None else self._lines()
+        draw = self._cells if self.points is None else self._lines
+        self.faint_artist = None if faint is None else draw(faint, FAINT)
+        self.edge_artist = draw(edges, None)
 
-    def _edge_colours(self) -> Floats:
+    def _opacity(self, strengths: Any) -> Any:
+        least = 0.25 if self.faint is None else _SOLID
+        return np.minimum(least + 1.1 * strengths / self.darkest, 1)
+
+    def _width(self, strengths: Any) -> Any:
+        full = 11 if self.columns.size <= MAX_DRAWN_NODES else self.area**0.5
+        return np.maximum(full * strengths, full / 14)
+
+    def _edge_colours(self, edges: Edges, opacity: float | None) -> Floats:
         from matplotlib.colors import to_rgba_array
 
-        kinds, strengths = self.edges.kinds, self.edges.strengths
-        colours = to_rgba_array([_EDGE_STYLES[kind][0] for kind in kinds])
-        signed = np.isin(kinds, ["positive", "negative"])
-        shares = strengths / self.darkest
-        colours[signed, 3] = np.minimum(0.25 + 1.1 * shares[signed], 1)
+        colours = to_rgba_array([_EDGE_STYLES[kind][0] for kind in edges.kinds])
+        signed = np.isin(edges.kinds, ["positive", "negative"])
+        colours[signed, 3] = opacity or self._opacity(edges.strengths[signed])
         return colours
 
-    def _lines(self) -> Any:
+    def _lines(self, edges: Edges, opacity: float | None) -> Any:
         from matplotlib.collections import LineCollection
 
         assert self.points is not None
-        ends, strengths, kinds = self.edges
-        full = 9 if self.columns.size <= MAX_DRAWN_NODES else self.area**0.5 / 2
         lines = LineCollection(
-            list(self.points[ends]),
-            colors=self._edge_colours(),
-            linestyles=[_EDGE_STYLES[kind][1] for kind in kinds] or "-",
-            linewidths=np.maximum(full * strengths, full / 14) if len(ends) else 1,
+            list(self.points[edges.ends]),
+            colors=self._edge_colours(edges, opacity),
+            linestyles=[_EDGE_STYLES[kind][1] for kind in edges.kinds] or "-",
+            linewidths=self._width(edges.strengths) if len(edges.ends) else 1,
         )
         return self.ax.add_collection(lines)
 
-    def _cells(self) -> Any:
+    def _cells(self, edges: Edges, opacity: float | None) -> Any:
         self.area = max((290 / self.columns.size) ** 2, 1.0)
-        colours = np.vstack([self._edge_colours()] * 2)
+        colours = np.vstack([self._edge_colours(edges, opacity)] * 2)
         return self.ax.scatter(
-            *self.cells(self.edges.ends), s=self.area, c=colours, marker="s", lw=0
+            *self.cells(edges.ends), s=self.area, c=colours, marker="s", lw=0
         )
+
+    def note(self, text: str) -> None:
+        """Say above the legend what the picture leaves out."""
+        self.ax.set_title(text, fontsize=9, pad=30)
 
     def cells(self, pairs: Integers) -> Any:
         """Return the columns and the rows of some pairs, on both sides of a matrix."""
@@ -139,7 +168,7 @@ class Drawing:
         )
         ax.margins(0.06 if self.area > 200 else 0.14)
         ax.set_axis_off()
-        named = list(range(size) if size <= MAX_DRAWN_NODES else marked[:10])
+        named = list(range(size) if self.is_named else marked[:10])
         names = dict(zip(named, literal(self.columns.labels, named)))
         radius = max(self.area, 25) ** 0.5 / 2
         return nodes, place_labels(
@@ -160,6 +189,46 @@ class Drawing:
         ax.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5), aspect="equal")
         return ax.get_yticklabels()
 
+    def _sample(self, strength: float, colour: Any, opacity: float, label: str) -> Any:
+        from matplotlib.lines import Line2D
+
+        style: Any = {"ls": "", "marker": "s", "ms": 9, "mew": 0}
+        if self.points is not None:
+            style = {"lw": self._width(strength), "solid_capstyle": "butt"}
+        return Line2D([], [], color=colour, alpha=opacity, label=label, **style)
+
+    def _scale(self) -> None:
+        """Show what three weights look like, below the picture."""
+        from matplotlib.legend import Legend
+
+        largest = max(
+            self.darkest,
+            0 if self.faint is None else self.faint.strengths.max(initial=0),
+        )
+        if not (steps := [step for step in _STEPS if step <= largest]):
+            return
+        shown = sorted(
+            {
+                steps[-1],
+                *(min(steps, key=lambda x: abs(x - steps[-1] / k)) for k in (2, 5)),
+            }
+        )
+        samples = [self._sample(x, ink(), self._opacity(x), f"{x:g}") for x in shown]
+        place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
+        if self.points is None:  # the names are there
+            place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+        legend = Legend(
+            self.ax,
+            samples,
+            [sample.get_label() for sample in samples],
+            title="partial correlation",
+            frameon=False,
+            fontsize=9,
+            title_fontsize=9,
+            **place,
+        )
+        self.ax.add_artist(legend).set_clip_on(False)
+
     def _legend(self, others: list[Any]) -> None:
         from matplotlib.lines import Line2D
 
@@ -174,6 +243,9 @@ class Drawing:
                 handles.append(
                     Line2D([], [], color=colour, label=f"{kind} ({count})", **style)
                 )
+        if self.faint is not None and (count := len(self.faint.ends)):
+            label = f"only estimated ({count})"
+            handles.append(self._sample(0.2, BLUE, FAINT, label))
         handles += others
         for name, colour in zip(literal(self.groups), self.palette):
             handles.append(
@@ -181,6 +253,7 @@ class Drawing:
                     [], [], ls="", marker="o", ms=9, mfc=colour, mec="0.25", label=name
                 )
             )
+        self._scale()
         if not handles:
             return
         legend = self.ax.legend(

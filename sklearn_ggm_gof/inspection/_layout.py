@@ -11,12 +11,17 @@ from .._input.labels import Columns, locate
 from .._support.messages import listing
 from .._support.types import Floats, Integers
 
+# So many loose parts would crowd around the largest.
+_MANY_NODES = 60
+
 
 def lay_out(size: int, edges: Integers, strengths: Floats) -> Floats:
     """Place strongly joined nodes close together, but never all on one line."""
     graph = nx.empty_graph(size)
     lengths = 1 / (strengths / max(strengths.max(initial=0), 1e-9) + 0.25)
     graph.add_weighted_edges_from(zip(*edges.T.tolist(), lengths))
+    if size > _MANY_NODES and not nx.is_connected(graph):
+        return _packed(graph, edges, strengths)
     distances = nx.floyd_warshall_numpy(graph)
     # Layouts by distance need every node to be reachable.
     distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() / 2 + 2
@@ -30,6 +35,28 @@ def lay_out(size: int, edges: Integers, strengths: Floats) -> Floats:
     order = _along(graph, distances)
     angles = np.pi / 2 - 2 * np.pi * np.argsort(order) / size
     return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _packed(graph: nx.Graph, edges: Integers, strengths: Floats) -> Floats:
+    """Lay out each component in a square of its own, and shelve those by size."""
+    points, parts = (
+        np.empty((len(graph), 2)),
+        map(sorted, nx.connected_components(graph)),
+    )
+    width, x, y, height = 1.7 * len(graph) ** 0.5, 0.0, 0.0, 0.0
+    for nodes in sorted(parts, key=len, reverse=True):
+        side, is_own = len(nodes) ** 0.6, np.isin(edges[:, 0], nodes)
+        own = np.array([[0.0, 0.0], [1.0, 1.0]])[: len(nodes)]
+        if len(nodes) > 2:
+            ends = np.searchsorted(nodes, edges[is_own])
+            own = lay_out(len(nodes), ends, strengths[is_own])
+            own = (own - own.min(axis=0)) / np.ptp(own, axis=0)
+        if x + side > width:
+            x, y = 0.0, y - height
+        height = height if x else side + 0.2
+        points[nodes] = own * (side - 0.8) + [x, y - side]
+        x += side + 0.2
+    return points
 
 
 def _pulled(points: Floats, edges: Integers, strengths: Floats) -> Floats:

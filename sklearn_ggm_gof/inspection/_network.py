@@ -1,10 +1,9 @@
-"""The result to publish: every pair, with its weight and its status."""
+"""Measure every pair of a table, or of a test's rows, and give it a status."""
 
 from dataclasses import asdict
 from types import SimpleNamespace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -18,90 +17,17 @@ from .._reading import read_as_loaded
 from .._result.all_rows import AllRows
 from .._result.record import Record, record_of
 from .._support.limits import require_dense, require_memory
-from .._support.messages import listing, printable, warn
+from .._support.messages import listing, warn
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Mask
 from .._support.waits import waiting
 from .._support.wrappers import chosen_steps
 from ..exceptions import AssumptionWarning, UntestableWarning
 from ._edges import edge_table, ends_of, group_columns, pair_table
+from ._estimates import Estimates
+from ._network_result import Network
 from ._network_summary import DEFAULT_NEGLIGIBLE, describe
-from ._page import FIRST, Report, Text
-
-
-class Network:
-    """The result of :func:`network`. It shows its summary in a notebook.
-
-    Parameters
-    ----------
-    nodes : list
-        The columns' labels.
-    pairs : DataFrame
-        A row for every pair, the present ones first and the strongest of those on top:
-        ``source``, ``target``, ``partial_correlation`` with its limits ``low`` and
-        ``high``, ``pvalue``, ``adjusted_pvalue`` and ``status``. With groups the
-        correlation is their mean, between the ``smallest`` and the ``largest``, and
-        ``differs`` says whether that mean hides a difference.
-    sections : dict
-        The text of the summary, as in :class:`Report`.
-    """
-
-    def __init__(
-        self, nodes: list[Any], pairs: pd.DataFrame, sections: dict[str, list[Any]]
-    ) -> None:
-        self.nodes = nodes
-        self.pairs = pairs
-        self.sections = sections
-
-    @property
-    def weights(self) -> pd.DataFrame:
-        """The square matrix of the present pairs' partial correlations, and zeros."""
-        present, matrix = self._present, np.zeros((len(self.nodes),) * 2)
-        i, j = ends_of(present, self.nodes).T
-        matrix[i, j] = matrix[j, i] = present["partial_correlation"]
-        return pd.DataFrame(matrix, pd.Index(self.nodes), pd.Index(self.nodes))
-
-    def to_networkx(self) -> nx.Graph:
-        """Return the network as a graph that GraphML and GEXF files can hold.
-
-        Returns
-        -------
-        networkx.Graph
-            All the nodes, and the present pairs. An edge has the columns of ``pairs``,
-            and its partial correlation also as ``weight``, which may be negative. A
-            control character in a name is escaped, as those files cannot hold it.
-        """
-        graph = nx.Graph()
-        names = {x: printable(x) if isinstance(x, str) else x for x in self.nodes}
-        graph.add_nodes_from(names.values())
-        for row in self._present.to_dict("records"):
-            ends = names[row.pop("source")], names[row.pop("target")]
-            graph.add_edge(*ends, weight=row["partial_correlation"], **row)
-        return graph
-
-    def summary(self) -> str:
-        """Describe the network.
-
-        Returns
-        -------
-        str
-            The counts, the strongest pairs, how many rows would settle most of the
-            undecided ones, and a paragraph for a paper's methods.
-        """
-        return Text.of(self._page())
-
-    @property
-    def _present(self) -> pd.DataFrame:
-        return self.pairs[self.pairs["status"] == "present"]
-
-    def _page(self) -> Report:
-        return Report(f"The network of {len(self.nodes)} columns", self.sections)
-
-    def __repr__(self) -> str:
-        return repr(self._page())
-
-    def _repr_html_(self) -> str:
-        return self._page()._repr_html_()
+from ._page import FIRST
 
 
 def network(
@@ -147,8 +73,9 @@ def network(
     Returns
     -------
     Network
-        The ``pairs`` and the ``weights``, with a summary and a graph to export. Under
-        a copula they are those of the latent columns.
+        What can be asserted, as ``pairs`` and ``weights``, and the best estimates, as
+        ``regularized_weights`` and ``centrality``. Under a copula they are those of the
+        latent columns.
 
     See Also
     --------
@@ -176,11 +103,12 @@ def network(
     pairs, multiple = measure_pairs(rows, negligible, confidence)
     sections = describe(rows, record, pairs, negligible, confidence, multiple)
     result = Network(list(rows.columns.labels), pairs, sections)
+    result._estimates = Estimates.of(rows, negligible, confidence)
     if cautions := sections.get(FIRST):
         warn(" ".join(cautions), AssumptionWarning)
-    if n_unmeasured := result.pairs["partial_correlation"].isna().sum():
+    if n_unmeasured := pairs["partial_correlation"].isna().sum():
         warn(
-            f"{n_unmeasured} of the {len(result.pairs)} pairs cannot be measured, and "
+            f"{n_unmeasured} of the {len(pairs)} pairs cannot be measured, and "
             "are undecided: too few rows have them and the columns that they are "
             "conditioned on, or a column is a sum of others. Drop such columns and "
             "nearly empty ones, or use a sparser graph.",

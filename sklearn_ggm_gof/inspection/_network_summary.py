@@ -16,6 +16,7 @@ from ._page import FIRST
 
 DEFAULT_NEGLIGIBLE = 0.1
 N_LISTED = 8
+SHOWN, METHODS = "What the data shows", "For a paper's methods"
 
 
 def describe(
@@ -35,13 +36,16 @@ def describe(
     doubts, choices = _doubts(rows), prose.choices(rows.kept.origin, rows.kept.steps)
     if record is None:
         choices |= _cautions.checks_line(rows.diagnosis, bool(doubts))
-    sections = {
+    present = pairs[pairs["status"] == "present"]
+    sections: dict[str, list[Any]] = {
         FIRST: [*doubts, *_cautions.of_pairs(rows, pairs)],
-        "The pairs": [text],
-        "The strongest": strongest(pairs, confidence),
+        SHOWN: [
+            text + first(present, "strongest"),
+            *[with_intervals(present, confidence)] * bool(len(present)),
+        ],
         "Differences": differences(pairs),
         "How the table was read": [as_table(choices)] if choices else [],
-        "For a paper's methods": [_methods(rows, record, negligible)],
+        METHODS: [_methods(rows, record, negligible)],
     }
     return {heading: blocks for heading, blocks in sections.items() if blocks}
 
@@ -98,9 +102,8 @@ def with_intervals(pairs: pd.DataFrame, confidence: float) -> list[Any]:
     )
 
 
-def strongest(pairs: pd.DataFrame, confidence: float) -> list[Any]:
-    present = pairs[pairs["status"] == "present"]
-    return [with_intervals(present, confidence)] if len(present) else []
+def first(pairs: pd.DataFrame, which: str) -> str:
+    return f" These are the {which}." if len(pairs) > N_LISTED else ""
 
 
 def differences(pairs: pd.DataFrame) -> list[Any]:

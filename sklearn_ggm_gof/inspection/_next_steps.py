@@ -26,7 +26,7 @@ _EXPORT = (
     "import networkx as nx",
     f"{_IMPORT} network",
     "result = network(test)",
-    'nx.write_graphml(result.to_networkx(), "network.graphml")',
+    'nx.write_graphml(result.to_networkx(signed=False), "network.graphml")',
 )
 # A penalty that suits the widest columns is then a hundred times too large for the
 # narrowest. It only decides advice.

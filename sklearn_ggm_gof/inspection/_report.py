@@ -16,14 +16,15 @@ from . import _cautions
 from ._comparison_report import comparison_report
 from ._decision import Decision, measure_size
 from ._edges import ends_of
-from ._network import Network, has_network, judged_pairs
+from ._network import has_network, judged_pairs
 from ._network_display import NetworkDisplay
+from ._network_result import Network
 from ._network_summary import (
     DEFAULT_NEGLIGIBLE,
-    N_LISTED,
     as_table,
     counts,
     differences,
+    first,
     with_intervals,
 )
 from ._next_steps import next_step
@@ -103,17 +104,13 @@ def report(test: Any) -> Report:
     return Report(title, sections, _picture(record, pairs))
 
 
-def _first(pairs: pd.DataFrame, which: str) -> str:
-    return f" These are the {which}." if len(pairs) > N_LISTED else ""
-
-
 def _lacking(record: Record, lacking: pd.DataFrame) -> list[Any]:
     if lacking.empty:
         return []
     text = f"The graph lacks {counted(len(lacking), 'present pair')}."
     if record.problem.search_threshold is not None:
         text += " The search, which conditions on fewer columns, saw no need."
-    return [text + _first(lacking, "strongest"), with_intervals(lacking, 0.95)]
+    return [text + first(lacking, "strongest"), with_intervals(lacking, 0.95)]
 
 
 def _supported(edges: pd.DataFrame) -> list[Any]:
@@ -123,7 +120,7 @@ def _supported(edges: pd.DataFrame) -> list[Any]:
         f"The data supports {len(present)} of the graph's "
         f"{counted(len(edges), 'edge')}."
     )
-    return [text + _first(present, "strongest"), with_intervals(present, 0.95)]
+    return [text + first(present, "strongest"), with_intervals(present, 0.95)]
 
 
 def _unsupported(edges: pd.DataFrame) -> list[Any]:
@@ -139,7 +136,7 @@ def _unsupported(edges: pd.DataFrame) -> list[Any]:
         f"Do not interpret {which}. Such an edge may be absent, or only too weak to "
         "show."
     )
-    text += _first(weak, "weakest")
+    text += first(weak, "weakest")
     order = np.argsort(weak["partial_correlation"].abs().to_numpy(), kind="stable")
     return [text, with_intervals(weak.iloc[order], 0.95)]
 

@@ -58,7 +58,7 @@ def pairs_of(X, graph=None, groups=None, **parameters):
 def test_a_long_table_gets_the_t_tests_given_all_columns():
     X = draw(chain(5), 60, 0)
     pairs, inverse = pairs_of(X), np.linalg.inv(np.cov(X.T))
-    assert list(pairs) == COLUMNS
+    assert list(pairs) == [*COLUMNS, "regularized"]
     i, j = pairs["source"], pairs["target"]
     r = -inverse[i, j] / np.sqrt(inverse[i, i] * inverse[j, j])
     assert_allclose(pairs["partial_correlation"], r)

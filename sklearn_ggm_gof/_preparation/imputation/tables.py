@@ -108,6 +108,22 @@ class Imputed:
                 sampler.sweep(is_measured=False)
             yield self._finished([state.completed() for state in sampler.states])
 
+    def completions(self, count: int, spacing: int) -> Iterator[list[Group]]:
+        """Yield imputations that no later step has touched, without any factors."""
+        sampler = self._averages.sampler
+        for _ in range(count):
+            for _ in range(spacing):
+                sampler.sweep(is_measured=False)
+            # With its first lagged values, a group gets the imputed ones back in order.
+            groups = (
+                replace(
+                    state.as_group(state.columns * state.units[:, None]),
+                    lagged=own.lagged,
+                )
+                for state, own in zip(sampler.states, self._order.sorted)
+            )
+            yield self._order.restored(list(groups))
+
     def _mapped(self, tables: list[MeanTable], number: int) -> Rows:
         rng = stream(self._seed, LATENT, number)
         return self._finished([table.mapped(rng) for table in tables])

@@ -1,0 +1,193 @@
+"""The effects of the confounds and of the lagged values on each column."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from .._engine.forms import Graph, is_long
+from .._engine.kernels.regression import NEGLIGIBLE
+from .._input.groups import Group
+from .._input.rows import Rows
+from .._input.steps import Steps
+from .._preparation.imputation import FIXED_SEED, Imputed
+from .._support.threads import one_blas_thread
+from .._support.types import Floats, Integers
+from .._support.waits import waiting
+from .centrality import share_limits
+from .lag_bias import lag_bias
+from .pairs import Pairs, Pooled
+from .regressors import Regression, Terms, regress
+
+# So many imputations, so many sweeps apart, leave an effect a Monte Carlo error of
+# about a sixth of its standard error.
+_N_IMPUTATIONS, _SPACING = 24, 2
+# Variances are divided by this fraction, so it needs a floor.
+_MIN_INFORMATION = 0.05
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Arrays by group, term and column, as in a `Regression`.
+
+    The variance of r is ``inflation`` times that on independent Gaussian rows.
+    """
+
+    r: Floats
+    df: Integers
+    dof: Integers
+    inflation: Floats
+
+    def pooled(self, is_categorical: Any, confidence: float) -> Pooled:
+        """Pool the groups as for the pairs. A categorical term gets an F test."""
+        fields: list[Any] = [self.r, self.df, self.dof, self.inflation]
+        r, df, dof, inflation = (own.reshape(len(own), -1) for own in fields)
+        ones, r = np.ones_like(r), np.clip(r, -1 + 1e-12, 1 - 1e-12)
+        found = Pairs(r, r, dof, inflation, ones, ones, ones).pooled(confidence)
+        some = np.repeat(is_categorical, self.r.shape[2]) & dof.any(axis=0)
+        parts = (own[:, some] for own in (r, df, dof, inflation))
+        for name, values in _of_dummies(*parts, confidence=confidence).items():
+            getattr(found, name)[some] = values
+        return found
+
+
+def _of_dummies(*parts: Any, confidence: float) -> dict[str, Any]:
+    r, df, dof, inflation = parts
+    free, slopes = np.maximum(dof, 1), np.maximum(df, 1)
+    ratios = r**2 / (1 - r**2)
+    # The groups' tests are independent, so their chi-squares add up.
+    own = special.fdtrc(slopes, free, ratios * free / slopes / inflation)
+    total = np.sum(special.chdtri(slopes, np.maximum(own, 1e-300)) * (dof > 0), axis=0)
+    n, n_slopes = dof.sum(axis=0), np.sum(df * (dof > 0), axis=0)
+    unexplained = n / np.sum(dof * (1 + ratios), axis=0)
+    worth = n**2 / np.sum(dof * inflation, axis=0)
+    estimate = np.sqrt(1 - unexplained)
+    _, low, high = np.sqrt(
+        share_limits(unexplained, n_slopes / worth, n_slopes, worth, confidence)
+    )
+    high = np.clip(high, estimate, 1 - 1e-12)
+    critical = -special.ndtri((1 - confidence) / 2)
+    return {
+        "correlations": estimate,
+        "low": np.minimum(low, estimate),
+        "high": high,
+        "pvalues": special.chdtrc(n_slopes, total),
+        "of_difference": 1.0,
+        "errors": np.maximum(
+            (np.arctanh(high) - np.arctanh(estimate)) / critical, worth**-0.5
+        ),
+    }
+
+
+def terms_of(rows: Rows) -> Terms:
+    lagged = rows.groups[0].lagged
+    lags = 0 if lagged is None else lagged.shape[1] // rows.size
+    return Terms(tuple(width for _, width in rows.origin.confounds), lags, rows.size)
+
+
+def need_imputations(rows: Rows) -> bool:
+    """Other missing values cost a column just the rows that lack it."""
+    return rows.steps.latent.is_ordinal or (rows.has_lags and rows.lacks_values)
+
+
+@one_blas_thread()
+def measure_effects(rows: Rows) -> Effects:
+    """The rows must not yet have been scaled, which takes the effects out."""
+    terms = terms_of(rows)
+    fits = [regress(group, terms, bool(rows.steps.members)) for group in rows.groups]
+    inflation = [_sandwich(fit, rows.steps) for fit in fits]
+    return _collected(rows.groups, fits, inflation, terms)
+
+
+@one_blas_thread()
+@waiting("imputing, for the effects")
+def impute_effects(rows: Rows, graph: Graph) -> Effects:
+    """Average over imputations, and allow for what the rows do not show."""
+    terms, imputed = (
+        terms_of(rows),
+        Imputed(rows, graph.non_edges(), FIXED_SEED, np.inf),
+    )
+    sums: Any = defaultdict(float)
+    whole = np.zeros((rows.size, rows.size))
+    for groups in imputed.completions(_N_IMPUTATIONS, _SPACING):
+        last = [regress(group, terms, True) for group in groups]
+        for g, fit in enumerate(last):
+            whole += _products(fit) / _N_IMPUTATIONS
+            parts = fit._asdict() | {"r": np.arctanh(fit.r)}
+            for name in "r", "slopes", "residuals", "sources":
+                sums[g, name] += parts[name] / _N_IMPUTATIONS
+            sums[g, "inflation"] += _sandwich(fit, rows.steps) / _N_IMPUTATIONS
+    means = [
+        fit._replace(r=np.tanh(sums[g, "r"]), slopes=sums[g, "slopes"])
+        for g, fit in enumerate(last)
+    ]
+    of_means = sum(
+        _products(fit._replace(residuals=sums[g, "residuals"]))
+        for g, fit in enumerate(last)
+    )
+    of_targets = _observed(whole, of_means, sum(fit.dof.max() for fit in last))
+    inflation = []
+    for g in range(len(means)):
+        of_sources = _agreed(np.square(sums[g, "sources"]).sum(axis=0), 1.0)
+        observed = np.outer(of_sources.clip(_MIN_INFORMATION, 1), of_targets)
+        added = (1 - observed) / _N_IMPUTATIONS
+        inflation.append(sums[g, "inflation"] * (1 / observed + added))
+    return _collected(groups, means, inflation, terms)
+
+
+def _products(fit: Regression) -> Floats:
+    return fit.residuals.T @ fit.residuals * fit.dof.max()
+
+
+def _agreed(of_mean: Any, whole: Any) -> Floats:
+    """Return the covariance of the mean of endless imputations."""
+    return (_N_IMPUTATIONS * of_mean - whole) / (_N_IMPUTATIONS - 1)
+
+
+def _observed(whole: Floats, of_mean: Any, dof: int) -> Floats:
+    """Return the fraction of observed information on each column's slopes.
+
+    By :eq:`slope-information`. What a column's imputations borrow from the others does
+    not count, as those have unknown slopes too.
+    """
+    agreed = _agreed(of_mean, whole)
+    variances = np.maximum(whole.diagonal(), 1e-300)
+    fractions = agreed.diagonal() / variances
+    if is_long(dof, len(whole)):
+        ridge = NEGLIGIBLE**0.5 * variances.max() * np.eye(len(whole))
+        shares, axes = linalg.eigh(agreed, whole + ridge)
+        inflated = np.square(whole @ axes) @ (1 / shares.clip(_MIN_INFORMATION, 1))
+        fractions = variances / np.maximum(inflated, variances)
+    return np.clip(fractions, _MIN_INFORMATION, 1)
+
+
+def _sandwich(fit: Regression, steps: Steps) -> Floats:
+    """Return the variance of each score over that on Gaussian rows, and at least 1."""
+    inflation, count = np.ones(fit.r.shape), len(fit.r)
+    columns = np.vstack([fit.sources.T, fit.residuals.T])
+    for basis in filter(None, (step.variance_basis(columns, steps) for step in steps)):
+        squares = basis.columns**2
+        ratios = squares.shape[1] * squares[:count] @ squares[count:].T / (1 + fit.r**2)
+        inflation *= 1 + np.maximum(ratios - 1, 0) / basis.visible_share
+    return inflation
+
+
+def _collected(
+    groups: Sequence[Group],
+    fits: list[Regression],
+    inflation: list[Floats],
+    terms: Terms,
+) -> Effects:
+    r, df = np.array([fit.r for fit in fits]), np.array([fit.df for fit in fits])
+    dof = np.array([fit.dof for fit in fits])[:, None] * (df > 0)
+    factors, lagged = np.array(inflation), slice(len(terms.widths), None)
+    if terms.lags and np.count_nonzero(dof.any(axis=(1, 2))) > 1:
+        bias, spread = lag_bias(groups, fits, terms)
+        r[:, lagged] = np.tanh(
+            np.arctanh(r[:, lagged].clip(-1 + 1e-12, 1 - 1e-12)) - bias
+        )
+        factors[:, lagged] *= spread[:, None, None]
+    return Effects(r * (dof > 0), df, dof, factors)

@@ -1,0 +1,135 @@
+"""Regress one group's columns on its confounds and lagged values, term by term."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.regressions import invert
+from .._input.groups import Group
+from .._input.residuals import unit_columns
+from .._input.table import row_blocks
+from .._support.types import Floats, Integers, Mask
+
+# A regressor of which the others leave less than this share cannot be told from them.
+_DISTINCT = 1e-7
+_NO_TERM = -1
+
+
+class Terms(NamedTuple):
+    """The confounds, each with so many columns, and then each column at each lag."""
+
+    widths: tuple[int, ...]
+    lags: int
+    size: int
+
+    @property
+    def n_terms(self) -> int:
+        return len(self.widths) + self.lags * self.size
+
+    @property
+    def owners(self) -> Integers:
+        """The term of each regressor. The earlier rows' confounds have none."""
+        own = np.arange(len(self.widths)).repeat(self.widths)
+        lagged = np.arange(len(self.widths), self.n_terms)
+        return np.r_[own, np.full(self.lags * len(own), _NO_TERM), lagged].astype(int)
+
+
+class Regression(NamedTuple):
+    """By term and column: the partial correlation, or of dummies the root of R².
+
+    A term has ``df`` slopes and a column ``dof`` free rows, which are 0 where nothing
+    can be measured. The ``slopes`` are in standard deviations.
+    """
+
+    r: Floats
+    df: Integers
+    dof: Integers
+    slopes: Floats
+    # If asked for: each column's unit residual, and each term's on the other terms.
+    residuals: Floats
+    sources: Floats
+
+
+def regress(group: Group, terms: Terms, with_residuals: bool) -> Regression:
+    """Take each column on the rows that have it."""
+    assert group.confounds is not None
+    (n, size), count = group.values.shape, terms.n_terms
+    found = Regression(
+        np.zeros((count, size)),
+        np.zeros((count, size), np.int64),
+        np.zeros(size, np.int64),
+        np.zeros((count, size)),
+        np.zeros((n * with_residuals, size)),
+        np.zeros((n * with_residuals, count)),
+    )
+    is_whole = ~group.empty
+    if group.has_missing:
+        is_whole = ~np.isnan(group.values).any(axis=0)
+    for j in np.flatnonzero(~is_whole & ~group.empty):
+        rows = np.flatnonzero(~np.isnan(group.values[:, j]))
+        _fill(found, group, terms, rows, np.array([j]))
+    _fill(found, group, terms, np.arange(n), np.flatnonzero(is_whole))
+    return found
+
+
+def design_of(confounds: Floats, terms: Terms) -> tuple[Floats, Integers]:
+    """Return centred unit regressors, without those that repeat others by design."""
+    owners = terms.owners
+    design: Floats = confounds[:, : len(owners)] - confounds[0, : len(owners)]
+    spread = np.abs(design).max(axis=0)
+    is_used: Mask = spread > 1e-12 * np.abs(confounds[0, : len(owners)])
+    design = design / np.where(is_used, spread, np.inf)
+    design = unit_columns(design - design.mean(axis=0))
+    for term in np.flatnonzero(np.greater(terms.widths, 1)):
+        is_used[np.flatnonzero(is_used & (owners == term))[-1:]] = False
+    if (earlier := np.flatnonzero(owners == _NO_TERM)).size:
+        # Yesterday's trend or weekday is known from today's.
+        now = design[:, : earlier[0]][:, is_used[: earlier[0]]]
+        products = now.T @ design[:, earlier]
+        explained = np.sum(products * (invert(now.T @ now) @ products), axis=0)
+        is_used[earlier] &= explained < 1 - _DISTINCT
+    return design[:, is_used], owners[is_used]
+
+
+def _fill(
+    found: Regression, group: Group, terms: Terms, rows: Integers, columns: Integers
+) -> None:
+    assert group.confounds is not None
+    design, owners = design_of(group.confounds[rows], terms)
+    gram = design.T @ design
+    rank = int(np.sum(np.linalg.eigvalsh(gram) > _DISTINCT**1.5)) if len(gram) else 0
+    if not rank or (dof := len(rows) - 1 - rank) < 1:
+        return
+
+    def values(some: slice) -> Floats:
+        own = group.values[np.ix_(rows[some], columns)]
+        return (own - group.low[columns]) / group.spread[columns]
+
+    products, sums = np.zeros((len(gram), len(columns))), np.zeros((2, len(columns)))
+    for some in row_blocks(group.values[: len(rows)]):
+        block = values(some)
+        products += design[some].T @ block
+        sums += block.sum(axis=0), np.square(block).sum(axis=0)
+    lengths = np.sqrt(np.maximum(sums[1] - sums[0] ** 2 / len(rows), 1e-300))
+    inverse = invert(gram)
+    slopes = inverse @ products / lengths
+    left = np.maximum(1 - np.sum(slopes * products / lengths, axis=0), _DISTINCT**2)
+    found.dof[columns] = dof
+    for term in np.unique(owners[owners != _NO_TERM]):
+        own = np.flatnonzero(owners == term)
+        variances, directions = np.linalg.eigh(inverse[np.ix_(own, own)])
+        is_free = variances < 1 / _DISTINCT
+        to_scores = (directions / np.sqrt(variances))[:, is_free]
+        explained = np.square(to_scores.T @ slopes[own]).sum(axis=0)
+        signs = np.sign(slopes[own[0]]) if terms.widths[term : term + 1] <= (1,) else 1
+        found.r[term, columns] = signs * np.sqrt(explained / (explained + left))
+        found.df[term, columns] = is_free.sum()
+        found.slopes[term, columns] = slopes[own[0]] * is_free.any()
+        if len(found.sources) and is_free.any():
+            sources = design @ (inverse[:, own] @ to_scores)
+            # Of several dummies, only the size counts.
+            pooled = np.sqrt(np.mean(sources**2, axis=1))
+            found.sources[rows, term] = sources[:, 0] if len(own) == 1 else pooled
+    if len(found.residuals):
+        centred = (values(slice(None)) - sums[0] / len(rows)) / lengths
+        found.residuals[np.ix_(rows, columns)] = (centred - design @ slopes) / left**0.5

@@ -1,0 +1,128 @@
+"""Add the best estimates to a network's summary, apart from what the data shows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._support.messages import counted
+from .._support.storage import resolved
+from ._cautions import UNEXPLAINED
+from ._estimates import Estimates
+from ._network_summary import METHODS, N_LISTED, SHOWN, with_intervals
+from ._page import FIRST
+
+# Nodes can be ranked if the typical one's range leaves out this share of the ranks.
+_MIN_EXCLUDED = 0.5
+
+
+def with_estimates(
+    sections: dict[str, list[Any]], pairs: pd.DataFrame, estimates: Estimates
+) -> dict[str, list[Any]]:
+    (nodes, why_no_limits), effects = (
+        resolved(estimates.centrality),
+        resolved(estimates.effects),
+    )
+    best = {"Our best estimate": _weights(pairs)}
+    rest = {
+        "The nodes": _nodes(nodes, why_no_limits),
+        "Effects": _effects(effects),
+    }
+    # Where the tests of the pairs are in doubt, the estimate is the safer one to read.
+    leads = any(UNEXPLAINED in text for text in sections.get(FIRST, ()))
+    merged: dict[str, list[Any]] = {}
+    for heading, blocks in sections.items():
+        own = {heading: blocks}
+        if heading == SHOWN:
+            own = (best | own if leads else own | best) | rest
+        elif heading == METHODS:
+            own = {heading: [*blocks, _methods(nodes, bool(rest["Effects"]))]}
+        merged |= {name: parts for name, parts in own.items() if parts}
+    return merged
+
+
+def _weights(pairs: pd.DataFrame) -> list[Any]:
+    kept = pairs[pairs["regularized"] != 0]
+    if kept.empty:
+        return ["A cross-validated graphical lasso estimates every pair as 0."]
+    text = (
+        "A cross-validated graphical lasso gives a weight to "
+        f"{counted(len(kept), 'pair')}. Use these regularized weights for pictures and "
+        "centrality."
+    )
+    if (others := kept[kept["status"] != "present"]).empty:
+        return [text]
+    text += (
+        f" Do not claim the {len(others)} that the data does not show: many such are "
+        "noise." + " These are the strongest of them." * (len(others) > N_LISTED)
+    )
+    others = others.iloc[np.argsort(-others["regularized"].abs().to_numpy())[:N_LISTED]]
+    rows = zip(others["source"], others["target"], others["regularized"])
+    cells = [[f"{a}, {b}", f"{round(weight, 2) + 0:.2f}"] for a, b, weight in rows]
+    return [text, [["pair", "regularized weight"], *cells]]
+
+
+def _nodes(nodes: pd.DataFrame, why_no_limits: str) -> list[Any]:
+    if not nodes["strength"].any():
+        return []
+    size, has_limits, text = len(nodes), not why_no_limits, why_no_limits
+    if has_limits:
+        width = int((nodes["rank_high"] - nodes["rank_low"] + 1).median())
+        text = (
+            f"A typical node could have any of {width} of the {size} ranks by strength."
+        )
+        if width > (1 - _MIN_EXCLUDED) * size:
+            text = f"The rows are too few to rank the nodes. {text}"
+        elif width == 1:
+            text = "The rows are enough to rank most nodes by strength."
+    text += " These have the highest estimates." * (size > N_LISTED)
+
+    def cell(row: pd.Series, name: str, digits: int = 2) -> str:
+        ends = (round(row[name + end], digits) + 0 for end in ("", "_low", "_high"))
+        form = "{0} ({1} to {2})" if has_limits else "{0}"
+        return form.format(*(f"{x:.{digits}f}" for x in ends))
+
+    top = nodes.sort_values("rank", kind="stable").head(N_LISTED)
+    cells = [
+        [
+            str(label),
+            cell(row, "strength"),
+            cell(row, "rank", 0),
+            cell(row, "predictability"),
+        ]
+        for label, row in top.iterrows()
+    ]
+    return [text, [["node", "strength", "rank", "predictability"], *cells]]
+
+
+def _effects(effects: pd.DataFrame | str) -> list[Any]:
+    if isinstance(effects, str) or effects.empty:
+        return []
+    kinds = {"confounds": effects["lag"] == 0, "lagged columns": effects["lag"] > 0}
+    of = " and ".join(name for name, is_own in kinds.items() if is_own.any())
+    start = f"Of the {counted(len(effects), 'effect')} of the {of},"
+    if (present := effects[effects["status"] == "present"]).empty:
+        return [f"{start} none is significant."]
+    table = with_intervals(present, 0.95)
+    table[0][:2] = "effect", "partial correlation (with interval)"
+    for cells, row in zip(table[1:], present.itertuples()):
+        cells[0] = f"{row.source}{f' (lag {row.lag})' * (row.lag > 0)} → {row.target}"
+    text = f"{start} {len(present)} {'is' if len(present) == 1 else 'are'} present."
+    return [text + " These are the strongest." * (len(present) > N_LISTED), table]
+
+
+def _methods(nodes: pd.DataFrame, has_effects: bool) -> str:
+    text = (
+        "The regularized weights are those of a graphical lasso (Friedman et al., "
+        "2008) of the same correlations, with its penalty chosen by cross-validation. "
+        "Strength, expected influence and Louvain communities (Blondel et al., 2008) "
+        "were computed from them."
+    )
+    if nodes["strength_low"].notna().all():
+        text += (
+            " The intervals and the predictability rest on the unpenalised estimates."
+        )
+    return text + has_effects * (
+        " Effects are partial correlations given the other regressors, with a false "
+        "discovery rate of their own."
+    )

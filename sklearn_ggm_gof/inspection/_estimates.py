@@ -1,0 +1,171 @@
+"""The parts of a network that estimate, and do not assert. Each is worked out late."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from .._inference import centrality
+from .._inference.pairs import Pooled
+from .._inference.regularized import partial_correlations, regularized_precision
+from .._preparation.copula import lost_to_ties
+from .._preparation.imputation import imputation_in
+from .._result.all_rows import AllRows
+from .._support.storage import Deferred
+from .._support.threads import one_blas_thread
+from .._support.types import Floats, Integers
+from .._support.waits import waiting
+from ._effects import effects_table, loadings_table
+
+# Louvain's method is greedy. Up to so many columns, the best of so many runs is taken.
+_FEW_COLUMNS, _N_RUNS = 100, 3
+# The variance inflation of a typical pair is the median of about so many.
+_N_PAIRS = 2000
+# If imputed rows leave a pair fewer degrees of freedom than this for each column, the
+# imputation's ridge biases the predictability beyond its interval.
+_MIN_WORTH = 1.5
+# :eq:`scaled-eigenvalues` is approximate, by more than a long table's standard error.
+# So this share of its correction widens the limits. ``python -m benchmarks.estimates
+# centrality_coverage`` has heavy tails.
+_DOUBTED = 0.5
+_TOO_FEW = (
+    "The rows are too few to rank the nodes, or to give them intervals. That takes at "
+    "least three rows for each column, and more with missing or coarse values."
+)
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each is a `Deferred` until it is pickled. A text says why a part is missing."""
+
+    precision: Any
+    # The table, and why it has no intervals, if it has none.
+    centrality: Any
+    effects: Any
+    loadings: Any
+
+    @classmethod
+    def of(cls, rows: AllRows, negligible: float, confidence: float) -> "Estimates":
+        precision = Deferred(partial(_precision, rows))
+        return cls(
+            precision,
+            Deferred(partial(_centrality, rows, precision, confidence)),
+            Deferred(partial(effects_table, rows, negligible, confidence)),
+            Deferred(partial(loadings_table, rows)),
+        )
+
+
+@one_blas_thread()
+@waiting("cross-validating the lasso, for the network")
+def _precision(rows: AllRows) -> Floats:
+    evidence, size = rows.evidence, rows.columns.size
+    dofs = np.array([scatter.dof for scatter in evidence.scatters])
+    correlations = evidence.correlations()
+    # A group says nothing of a column that it lacks.
+    weights = np.array([s.root.any(axis=1) * s.dof**0.5 for s in evidence.scatters])
+    pooled = np.einsum("gi,gij,gj->ij", weights, correlations, weights)
+    units = np.sqrt(np.maximum(pooled.diagonal(), 1e-300))
+    pooled = pooled / units / units[:, None]
+    np.fill_diagonal(pooled, 1.0)
+    inflation = 1.0
+    if evidence.steps.members:
+        ends = np.array(np.triu_indices(size, 1))[:, :: size**2 // (2 * _N_PAIRS) + 1]
+        pairs = evidence.between(*ends, both=True)
+        inflation = float(np.median(pairs.inflation / pairs.information))
+    if evidence.steps.latent.n_tied and not rows.kept.shortfall:
+        # Ties hide more of a partial correlation than of a plain one, where fewer rows
+        # would hide as much of both. The lasso shrinks the first by bounding the
+        # second.
+        ranked = imputation_in(evidence.steps).incomplete_rows(evidence.steps)
+        inflation = inflation**0.5 / float(np.median(1 - lost_to_ties(ranked)))
+    return regularized_precision(pooled, dofs.sum() / inflation)
+
+
+@one_blas_thread()
+def _centrality(
+    rows: AllRows, fit: Deferred, confidence: float
+) -> tuple[pd.DataFrame, str]:
+    precision = fit.result()
+    weights = partial_correlations(precision)
+    sizes, community = np.abs(weights), _communities(np.abs(weights))
+    strength = sizes.sum(axis=1)
+    found = {
+        "strength": strength,
+        "expected_influence": weights.sum(axis=1),
+        "predictability": np.maximum(1 - 1 / precision.diagonal(), 0),
+    }
+    rank = pd.Series(strength).rank(ascending=False, method="min").to_numpy(np.int64)
+    limits: Any = {name: np.full((2, len(rank)), np.nan) for name in (*found, "rank")}
+    why = ""
+    if isinstance(measured := _limits(rows, confidence), str):
+        why = measured
+    else:
+        found["predictability"], limits = measured
+    table: dict[str, Any] = {}
+    for name, values in (found | {"rank": rank}).items():
+        low, high = limits[name]
+        # The lasso shrinks, so its estimate may lie outside what the rows allow.
+        low, high = np.minimum(low, values), np.maximum(high, values)
+        table |= {name: values, f"{name}_low": low, f"{name}_high": high}
+    table["community"] = community
+    table["bridge_strength"] = np.sum(sizes * (community != community[:, None]), axis=1)
+    index = pd.Index(rows.columns.labels, name="node", tupleize_cols=False)
+    return pd.DataFrame(table, index), why
+
+
+def _limits(rows: AllRows, confidence: float) -> tuple[Floats, dict[str, Any]] | str:
+    """Return the predictability and all limits, or else why there are none."""
+    evidence, size = rows.evidence, rows.columns.size
+    if evidence.steps.need_whole_graph:
+        return "With hidden factors, the nodes have no intervals and cannot be ranked."
+    if rows.rests_on_graph:
+        return _TOO_FEW
+    ends = np.triu_indices(size, 1)
+    pairs = evidence.between(*ends, both=True)
+    if not np.isfinite((found := pairs.pooled(confidence)).errors).all():
+        return "Some pairs cannot be measured, so the nodes have no intervals."
+    is_imputed = evidence.steps.is_imputed
+    if is_imputed and np.median(found.errors) ** -2 < _MIN_WORTH * size:
+        return _TOO_FEW
+    dof = pairs.dof.min(axis=1)
+
+    def measure(own: Pooled, correlations: Floats) -> dict[str, Floats]:
+        r, errors = np.zeros((2, size, size))
+        r[ends], errors[ends] = own.correlations, own.errors
+        fits = correlations[dof > 0], dof[dof > 0]
+        return centrality.limits_of(
+            r + r.T, errors + errors.T, *fits, confidence, is_imputed
+        )
+
+    limits = measure(found, evidence.correlations())
+    if not np.array_equal(pairs.tested, pairs.restored):
+        scaled = np.array([scatter.correlation for scatter in evidence.scatters])
+        before = measure(pairs._replace(restored=pairs.tested).pooled(), scaled)
+        for name in "strength", "expected_influence", "predictability":
+            doubt = _DOUBTED * np.abs(limits[name] - before[name]).max(axis=0)
+            limits[name] += np.array([-doubt, doubt])
+        limits["strength"] = limits["strength"].clip(0)
+        limits["predictability"] = limits["predictability"].clip(0, 1)
+    return limits.pop("share"), limits
+
+
+def _communities(sizes: Floats) -> Integers:
+    """Number those of Louvain's method (Blondel et al., 2008), the largest first."""
+    # The order of the columns must not matter.
+    order = np.argsort(-sizes.sum(axis=1).round(6), kind="stable")
+    ends = np.nonzero(np.triu(sizes[np.ix_(order, order)]))
+    graph = nx.empty_graph(len(sizes))
+    weights = sizes[order[ends[0]], order[ends[1]]]
+    graph.add_weighted_edges_from(zip(*(x.tolist() for x in (*ends, weights))))
+    best = [{node} for node in graph]
+    if weights.size:
+        seeds = range(_N_RUNS if len(sizes) <= _FEW_COLUMNS else 1)
+        runs = (nx.community.louvain_communities(graph, seed=seed) for seed in seeds)
+        best = max(runs, key=partial(nx.community.modularity, graph))
+    numbers = np.empty(len(sizes), dtype=np.int64)
+    for k, members in enumerate(sorted(best, key=lambda own: (-len(own), min(own)))):
+        numbers[order[list(members)]] = k
+    return numbers
