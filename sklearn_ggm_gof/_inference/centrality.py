@@ -4,18 +4,17 @@ They rest on the unpenalised partial correlations given all other columns, with 
 standard errors. A lasso's weights are biased by an amount that no one knows.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._engine.regressions import invert
+from .._support.roots import unit_root
 from .._support.types import Floats, Integers
 
 # The mean of |t| for a normal score t, over that of exp(-t² / 2).
 _BUMP = np.sqrt(2 / np.pi) / np.sqrt(0.5)
-# The limits of a share and the variances at them agree after so many rounds.
-_N_ROUNDS = 4
 # Noisy correlations need not be those of any matrix. A sum keeps at least this share of
 # the variance that it would have if its terms were independent.
 _MIN_VARIANCE = 0.02
@@ -120,10 +119,10 @@ def predictability(
     overfit = (size - 1) * inflation * left.sum(axis=0) / dof.sum() / unexplained
     worth = (dof.sum() + n_slopes) / inflation
     if not is_imputed:
-        return share_limits(unexplained, overfit, n_slopes, worth, confidence)
+        return _share_limits(unexplained, overfit, n_slopes, worth, confidence)
     # The imputation's ridge takes back anything from none of the overfit to all of it.
     half, whole, none = (
-        share_limits(
+        _share_limits(
             unexplained / (1 + overfit) ** k, overfit, n_slopes, worth, confidence
         )
         for k in (0.5, 0, 1)
@@ -131,10 +130,10 @@ def predictability(
     return np.array([half[0], whole[1], none[2]])
 
 
-def share_limits(
+def _share_limits(
     unexplained: Floats,
     overfit: Floats,
-    n_slopes: Floats | int,
+    n_slopes: int,
     n: Floats,
     confidence: float,
 ) -> Floats:
@@ -146,8 +145,9 @@ def share_limits(
     centre = np.log(np.maximum(unexplained, 1e-300) * (1 + overfit))
     by_chance = 2 * overfit**2 / (1 + overfit) / n_slopes
     sides = special.ndtri((1 - confidence) / 2) * np.array([0, -1, 1])[:, None]
-    logs = centre + 0 * sides
-    for _ in range(_N_ROUNDS):
-        shares = np.maximum(-np.expm1(logs), 0)
-        logs = centre + sides * np.sqrt(by_chance + 4 * shares / n)
-    return np.clip(-np.expm1(logs), 0, 1)
+
+    def is_below(shares: Floats) -> Any:
+        """Each limit is found with the variance that it would have."""
+        return np.log1p(-shares) > centre + sides * np.sqrt(by_chance + 4 * shares / n)
+
+    return unit_root(is_below, (3, len(centre)))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from .._input.groups import Group
 from .._input.rows import Rows
 from .._input.steps import Steps
 from .._preparation.imputation import FIXED_SEED, Imputed
+from .._support.roots import unit_root
 from .._support.threads import one_blas_thread
-from .._support.types import Floats, Integers
+from .._support.types import Floats, Integers, Mask
 from .._support.waits import waiting
-from .centrality import share_limits
 from .lag_bias import lag_bias
 from .pairs import Pairs, Pooled
 from .regressors import Regression, Terms, regress
@@ -27,6 +27,12 @@ from .regressors import Regression, Terms, regress
 _N_IMPUTATIONS, _SPACING = 24, 2
 # Variances are divided by this fraction, so it needs a floor.
 _MIN_INFORMATION = 0.05
+# With fewer rows for each slope, the slopes and the imputed values feed on each other.
+# The variance of an effect then exceeds its estimate by a tenth to three quarters.
+_ROWS_PER_SLOPE = 10
+# A confound is slow from this autocorrelation on. Its test is left out if
+# :eq:`slow-confounds` exceeds the second number.
+_SLOW, _MAX_SHIFT = 0.3, 0.015
 
 
 @dataclass(frozen=True)
@@ -40,18 +46,34 @@ class Effects:
     df: Integers
     dof: Integers
     inflation: Floats
+    # The terms whose ``inflation`` is too small in each group, and those left untested.
+    is_rough: Mask
+    is_too_slow: Mask
 
     def pooled(self, is_categorical: Any, confidence: float) -> Pooled:
         """Pool the groups as for the pairs. A categorical term gets an F test."""
         fields: list[Any] = [self.r, self.df, self.dof, self.inflation]
         r, df, dof, inflation = (own.reshape(len(own), -1) for own in fields)
         ones, r = np.ones_like(r), np.clip(r, -1 + 1e-12, 1 - 1e-12)
-        found = Pairs(r, r, dof, inflation, ones, ones, ones).pooled(confidence)
+        pairs = Pairs(r, r, dof, inflation, ones, ones, ones)
+        inflation = np.where(
+            self.is_rough.repeat(self.r.shape[2]), _overdispersed(pairs), inflation
+        )
+        found = pairs._replace(inflation=inflation).pooled(confidence)
         some = np.repeat(is_categorical, self.r.shape[2]) & dof.any(axis=0)
-        parts = (own[:, some] for own in (r, df, dof, inflation))
+        parts = (own[:, some] for own in (r, df, dof, pairs.inflation))
         for name, values in _of_dummies(*parts, confidence=confidence).items():
             getattr(found, name)[some] = values
         return found
+
+
+def _overdispersed(pairs: Pairs) -> Floats:
+    """Take the groups' spread for noise (Thompson and Sharp, 1999)."""
+    weights = (pairs.dof > 0) / pairs.variances
+    centre = np.average(pairs.z, 0, weights + 1e-300)
+    n_others = np.maximum(np.count_nonzero(pairs.dof, axis=0) - 1, 1)
+    spread = np.sum(weights * (pairs.z - centre) ** 2, axis=0) / n_others
+    return pairs.inflation * np.maximum(spread, 1)
 
 
 def _of_dummies(*parts: Any, confidence: float) -> dict[str, Any]:
@@ -62,12 +84,19 @@ def _of_dummies(*parts: Any, confidence: float) -> dict[str, Any]:
     own = special.fdtrc(slopes, free, ratios * free / slopes / inflation)
     total = np.sum(special.chdtri(slopes, np.maximum(own, 1e-300)) * (dof > 0), axis=0)
     n, n_slopes = dof.sum(axis=0), np.sum(df * (dof > 0), axis=0)
-    unexplained = n / np.sum(dof * (1 + ratios), axis=0)
+    ratio = np.sum(dof * ratios, axis=0) / n
     worth = n**2 / np.sum(dof * inflation, axis=0)
-    estimate = np.sqrt(1 - unexplained)
-    _, low, high = np.sqrt(
-        share_limits(unexplained, n_slopes / worth, n_slopes, worth, confidence)
-    )
+    # Kelley's (1935) ε² takes out what the slopes explain by chance.
+    estimate = np.sqrt(np.maximum(1 - (1 + n_slopes / worth) / (1 + ratio), 0))
+    tails = (1 + confidence * np.array([[1], [-1]])) / 2
+
+    def is_below(roots: Floats) -> Any:
+        """Invert the noncentral F test, in Patnaik's (1949) approximation."""
+        mean = n_slopes + (worth + n_slopes) * roots**2 / (1 - roots**2)
+        shape = mean**2 / (2 * mean - n_slopes)
+        return special.fdtr(shape, n, ratio * worth / mean) > tails
+
+    low, high = unit_root(is_below, (2, len(n)))
     high = np.clip(high, estimate, 1 - 1e-12)
     critical = -special.ndtri((1 - confidence) / 2)
     return {
@@ -85,7 +114,7 @@ def _of_dummies(*parts: Any, confidence: float) -> dict[str, Any]:
 def terms_of(rows: Rows) -> Terms:
     lagged = rows.groups[0].lagged
     lags = 0 if lagged is None else lagged.shape[1] // rows.size
-    return Terms(tuple(width for _, width in rows.origin.confounds), lags, rows.size)
+    return Terms(tuple(own[1] for own in rows.origin.confounds), lags, rows.size)
 
 
 def need_imputations(rows: Rows) -> bool:
@@ -98,8 +127,8 @@ def measure_effects(rows: Rows) -> Effects:
     """The rows must not yet have been scaled, which takes the effects out."""
     terms = terms_of(rows)
     fits = [regress(group, terms, bool(rows.steps.members)) for group in rows.groups]
-    inflation = [_sandwich(fit, rows.steps) for fit in fits]
-    return _collected(rows.groups, fits, inflation, terms)
+    inflation = [_sandwich(fit, rows.steps, terms) for fit in fits]
+    return _collected(rows.groups, fits, inflation, terms, rows.steps)
 
 
 @one_blas_thread()
@@ -119,7 +148,7 @@ def impute_effects(rows: Rows, graph: Graph) -> Effects:
             parts = fit._asdict() | {"r": np.arctanh(fit.r)}
             for name in "r", "slopes", "residuals", "sources":
                 sums[g, name] += parts[name] / _N_IMPUTATIONS
-            sums[g, "inflation"] += _sandwich(fit, rows.steps) / _N_IMPUTATIONS
+            sums[g, "inflation"] += _sandwich(fit, rows.steps, terms) / _N_IMPUTATIONS
     means = [
         fit._replace(r=np.tanh(sums[g, "r"]), slopes=sums[g, "slopes"])
         for g, fit in enumerate(last)
@@ -131,11 +160,15 @@ def impute_effects(rows: Rows, graph: Graph) -> Effects:
     of_targets = _observed(whole, of_means, sum(fit.dof.max() for fit in last))
     inflation = []
     for g in range(len(means)):
-        of_sources = _agreed(np.square(sums[g, "sources"]).sum(axis=0), 1.0)
+        lengths = terms.totals(np.square(sums[g, "sources"]).sum(axis=0))
+        of_sources = _agreed(lengths, 1.0)
         observed = np.outer(of_sources.clip(_MIN_INFORMATION, 1), of_targets)
         added = (1 - observed) / _N_IMPUTATIONS
         inflation.append(sums[g, "inflation"] * (1 / observed + added))
-    return _collected(groups, means, inflation, terms)
+    typical = np.median([len(group.values) for group in groups])
+    is_short = rows.has_lags and typical < _ROWS_PER_SLOPE * len(terms.owners)
+    found = _collected(groups, means, inflation, terms, rows.steps)
+    return replace(found, is_rough=found.is_rough | is_short)
 
 
 def _products(fit: Regression) -> Floats:
@@ -164,13 +197,14 @@ def _observed(whole: Floats, of_mean: Any, dof: int) -> Floats:
     return np.clip(fractions, _MIN_INFORMATION, 1)
 
 
-def _sandwich(fit: Regression, steps: Steps) -> Floats:
+def _sandwich(fit: Regression, steps: Steps, terms: Terms) -> Floats:
     """Return the variance of each score over that on Gaussian rows, and at least 1."""
-    inflation, count = np.ones(fit.r.shape), len(fit.r)
+    inflation, count = np.ones(fit.r.shape), fit.sources.shape[1]
     columns = np.vstack([fit.sources.T, fit.residuals.T])
     for basis in filter(None, (step.variance_basis(columns, steps) for step in steps)):
         squares = basis.columns**2
-        ratios = squares.shape[1] * squares[:count] @ squares[count:].T / (1 + fit.r**2)
+        products = terms.totals(squares[:count]) @ squares[count:].T
+        ratios = squares.shape[1] * products / (1 + fit.r**2)
         inflation *= 1 + np.maximum(ratios - 1, 0) / basis.visible_share
     return inflation
 
@@ -180,6 +214,7 @@ def _collected(
     fits: list[Regression],
     inflation: list[Floats],
     terms: Terms,
+    steps: Steps,
 ) -> Effects:
     r, df = np.array([fit.r for fit in fits]), np.array([fit.df for fit in fits])
     dof = np.array([fit.dof for fit in fits])[:, None] * (df > 0)
@@ -190,4 +225,24 @@ def _collected(
             np.arctanh(r[:, lagged].clip(-1 + 1e-12, 1 - 1e-12)) - bias
         )
         factors[:, lagged] *= spread[:, None, None]
-    return Effects(r * (dof > 0), df, dof, factors)
+    is_slow, is_too_slow = np.zeros((2, terms.n_terms), bool)
+    if terms.widths and (terms.lags or steps.is_serial):
+        is_slow, is_too_slow = _slow_confounds(fits, terms)
+        dof[:, is_too_slow] = 0
+    is_rough = is_slow & (len(fits) > 1)
+    return Effects(r * (dof > 0), df, dof, factors, is_rough, is_too_slow)
+
+
+def _slow_confounds(fits: list[Regression], terms: Terms) -> tuple[Mask, Mask]:
+    """Mark the slow confounds of some series, and those that cannot be tested."""
+    usable = [fit for fit in fits if fit.dof.any()] or fits
+    df = np.mean([fit.df.max(axis=1) for fit in usable], axis=0)
+    products = sum(np.sum(fit.sources[1:] * fit.sources[:-1], axis=0) for fit in usable)
+    counts = np.sum([fit.df.any(axis=1) for fit in usable], axis=0)
+    is_slow = terms.totals(np.asarray(products)) > _SLOW * counts
+    is_slow[len(terms.widths) :] = False
+    n_slow, n_rows = df[is_slow].sum(), np.mean([len(f.sources) for f in usable])
+    # The mean over the groups of a single slope is tested against their own spread.
+    has_dummies = np.diff(terms.edges) > 1
+    gain = np.where(has_dummies, np.sqrt(df * len(usable)), 1 / len(usable))
+    return is_slow, is_slow & (n_slow > 1) & (n_slow * gain > _MAX_SHIFT * n_rows)

@@ -27,6 +27,14 @@ class Terms(NamedTuple):
         return len(self.widths) + self.lags * self.size
 
     @property
+    def edges(self) -> Integers:
+        """Where each term's sources start, and where the last one's end."""
+        return np.cumsum([0, *self.widths, *[1] * (self.lags * self.size)])
+
+    def totals(self, of_sources: Floats) -> Floats:
+        return np.add.reduceat(of_sources, self.edges[:-1])
+
+    @property
     def owners(self) -> Integers:
         """The term of each regressor. The earlier rows' confounds have none."""
         own = np.arange(len(self.widths)).repeat(self.widths)
@@ -46,6 +54,7 @@ class Regression(NamedTuple):
     dof: Integers
     slopes: Floats
     # If asked for: each column's unit residual, and each term's on the other terms.
+    # A term with dummies has several such sources, whose squares add up to 1.
     residuals: Floats
     sources: Floats
 
@@ -60,7 +69,7 @@ def regress(group: Group, terms: Terms, with_residuals: bool) -> Regression:
         np.zeros(size, np.int64),
         np.zeros((count, size)),
         np.zeros((n * with_residuals, size)),
-        np.zeros((n * with_residuals, count)),
+        np.zeros((n * with_residuals, terms.edges[-1])),
     )
     is_whole = ~group.empty
     if group.has_missing:
@@ -96,40 +105,45 @@ def _fill(
 ) -> None:
     assert group.confounds is not None
     design, owners = design_of(group.confounds[rows], terms)
-    gram = design.T @ design
-    rank = int(np.sum(np.linalg.eigvalsh(gram) > _DISTINCT**1.5)) if len(gram) else 0
-    if not rank or (dof := len(rows) - 1 - rank) < 1:
+    spectrum, axes = np.linalg.eigh(design.T @ design)
+    is_spanned = spectrum > _DISTINCT
+    if not is_spanned.any() or (dof := len(rows) - 1 - is_spanned.sum()) < 1:
         return
 
     def values(some: slice) -> Floats:
         own = group.values[np.ix_(rows[some], columns)]
         return (own - group.low[columns]) / group.spread[columns]
 
-    products, sums = np.zeros((len(gram), len(columns))), np.zeros((2, len(columns)))
+    products, sums = np.zeros((len(axes), len(columns))), np.zeros((2, len(columns)))
     for some in row_blocks(group.values[: len(rows)]):
         block = values(some)
         products += design[some].T @ block
         sums += block.sum(axis=0), np.square(block).sum(axis=0)
     lengths = np.sqrt(np.maximum(sums[1] - sums[0] ** 2 / len(rows), 1e-300))
-    inverse = invert(gram)
+    inverse = axes[:, is_spanned] / spectrum[is_spanned] @ axes[:, is_spanned].T
     slopes = inverse @ products / lengths
     left = np.maximum(1 - np.sum(slopes * products / lengths, axis=0), _DISTINCT**2)
     found.dof[columns] = dof
     for term in np.unique(owners[owners != _NO_TERM]):
         own = np.flatnonzero(owners == term)
-        variances, directions = np.linalg.eigh(inverse[np.ix_(own, own)])
-        is_free = variances < 1 / _DISTINCT
-        to_scores = (directions / np.sqrt(variances))[:, is_free]
+        # Only the contrasts that no dependence between the regressors touches count.
+        tied = axes[np.ix_(own, ~is_spanned)]
+        overlaps, free = np.linalg.eigh(tied @ tied.T)
+        if not (free := free[:, overlaps < _DISTINCT]).size:
+            continue
+        variances, turn = np.linalg.eigh(free.T @ inverse[np.ix_(own, own)] @ free)
+        directions = free @ turn
+        to_scores = directions / np.sqrt(variances)
         explained = np.square(to_scores.T @ slopes[own]).sum(axis=0)
         signs = np.sign(slopes[own[0]]) if terms.widths[term : term + 1] <= (1,) else 1
         found.r[term, columns] = signs * np.sqrt(explained / (explained + left))
-        found.df[term, columns] = is_free.sum()
-        found.slopes[term, columns] = slopes[own[0]] * is_free.any()
-        if len(found.sources) and is_free.any():
-            sources = design @ (inverse[:, own] @ to_scores)
-            # Of several dummies, only the size counts.
-            pooled = np.sqrt(np.mean(sources**2, axis=1))
-            found.sources[rows, term] = sources[:, 0] if len(own) == 1 else pooled
+        found.df[term, columns] = len(variances)
+        found.slopes[term, columns] = slopes[own[0]]
+        if len(found.sources):
+            # A symmetric root has the same signs in every imputation.
+            root = to_scores @ directions.T / len(variances) ** 0.5
+            places = terms.edges[term] + np.arange(len(own))
+            found.sources[np.ix_(rows, places)] = design @ (inverse[:, own] @ root)
     if len(found.residuals):
         centred = (values(slice(None)) - sums[0] / len(rows)) / lengths
         found.residuals[np.ix_(rows, columns)] = (centred - design @ slopes) / left**0.5

@@ -14,6 +14,8 @@ from .labels import spelling, warn_of_slips
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
+# Its name, its number of columns, and which of two labels became 1.
+Confound = tuple[Hashable, int, str]
 
 
 def beside_rows(
@@ -107,10 +109,10 @@ def find_gaps(codes: Integers | None, n_rows: int, kept: Mask | None) -> Mask:
 
 def encode_confounds(
     confounds: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
-) -> tuple[Floats | None, tuple[tuple[Hashable, int], ...]]:
+) -> tuple[Floats | None, tuple[Confound, ...]]:
     """Return the confounds of the kept rows as numbers, with dummies for labels.
 
-    Each one's name follows, with its number of columns.
+    What each one is follows. Two labels become 0 and 1, in their order.
     """
     if confounds is None:
         return None, ()
@@ -118,10 +120,10 @@ def encode_confounds(
     frame = frame if kept is None else frame[kept]
     parts = [_encode(column, quote(label)) for label, column in frame.items()]
     terms = tuple(
-        (f"confound {name}" if isinstance(name, Integral) else name, own[0].size)
-        for name, own in zip(frame.columns, parts)
+        (f"confound {name}" if isinstance(name, Integral) else name, own[0].size, one)
+        for name, (own, one) in zip(frame.columns, parts)
     )
-    return np.column_stack(parts) if parts else None, terms
+    return np.column_stack([own for own, _ in parts]) if parts else None, terms
 
 
 def names_of_confounds(confounds: DataLike) -> tuple[str, ...]:
@@ -130,8 +132,8 @@ def names_of_confounds(confounds: DataLike) -> tuple[str, ...]:
     return tuple(names) if all(isinstance(x, str) and x for x in names) else ()
 
 
-def _encode(column: pd.Series, name: str) -> Floats:
-    kind = pd.api.types.infer_dtype(column)
+def _encode(column: pd.Series, name: str) -> tuple[Floats, str]:
+    kind, one = pd.api.types.infer_dtype(column), ""
     if kind in _TIMES:
         raise ValueError(
             f"Confound {name} holds times, such as {quote(column.iloc[0])}. Convert it "
@@ -151,12 +153,16 @@ def _encode(column: pd.Series, name: str) -> Floats:
                 "numbers, or drop it."
             )
         numbers = (codes[:, None] == np.arange(len(levels))).astype(np.float64)
+        if len(levels) == 2:
+            is_listed = isinstance(levels, pd.CategoricalIndex)
+            last = int(np.argmax(levels.codes if is_listed else [*map(str, levels)]))
+            numbers, one = numbers[:, last], quote(levels[last])
     if n_missing:
         raise ValueError(
             f"Confound {name} has {n_missing} missing (NaN) or infinite values. Drop "
             "those rows from both X and confounds."
         )
-    return numbers
+    return numbers, one
 
 
 def confound_basis(confounds: Floats | None, n_rows: int) -> Floats:

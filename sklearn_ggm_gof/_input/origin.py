@@ -1,9 +1,9 @@
 """What is known of the data as it was read, before any step has changed it."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 from .._support.types import Floats
+from .confounds import Confound
 from .roles import Roles
 
 TAIL_CHECKS = ("column tails", "joint tails")
@@ -33,8 +33,7 @@ class Origin:
     codings: tuple[str, ...] = ()
     container: str = "array"
     confound_names: tuple[str, ...] = ()
-    # Each confound's name, with its number of columns.
-    confounds: tuple[tuple[Hashable, int], ...] = ()
+    confounds: tuple[Confound, ...] = ()
     # Why the distribution was chosen, if the user left that to the package.
     choice: str = ""
     # What became of the columns, if the table was taken as it was loaded.

@@ -13,7 +13,7 @@ from sklearn.utils.validation import validate_data
 
 from .._support.messages import quote, shorten
 from .._support.types import DataLike, Floats, Integers, Mask
-from .confounds import encode_confounds, encode_groups, find_gaps
+from .confounds import Confound, encode_confounds, encode_groups, find_gaps
 from .frames import check_names, frame_to_numbers, is_polars, to_pandas
 from .kinds import Kinds, encode_categories, two_valued
 from .labels import Columns, columns_of
@@ -73,7 +73,7 @@ class Table(Block):
     group_codes: Integers | None
     group_labels: tuple[Hashable, ...]
     kinds: Kinds = field(default_factory=Kinds)
-    confound_terms: tuple[tuple[Hashable, int], ...] = ()
+    confound_terms: tuple[Confound, ...] = ()
 
     @property
     def n_given(self) -> int:

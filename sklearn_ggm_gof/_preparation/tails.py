@@ -76,7 +76,8 @@ class HeavyTails(Step):
     def describe(self) -> Description:
         return Description(
             distribution="possibly heavy-tailed",
-            methods="The rows were scaled toward one length. " * (self.power > 0)
+            methods="For the pairs, outlying rows were downweighted. "
+            * (self.power > 0)
             + "Sandwich (HC3) standard errors allow for heavy tails.",
         )
 

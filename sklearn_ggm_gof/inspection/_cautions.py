@@ -137,7 +137,13 @@ def of_pairs(rows: AllRows, pairs: pd.DataFrame) -> list[str]:
     """Return the reasons to doubt the network, beyond those of the rows."""
     found = []
     why = "hidden factors" if rows.evidence.steps.need_whole_graph else "so few rows"
-    if rows.footing.pvalue is not None and rows.footing.pvalue <= LEVEL:
+    is_in_doubt = rows.footing.pvalue is not None and rows.footing.pvalue <= LEVEL
+    if is_in_doubt and not (pairs["status"] == "present").any():
+        found.append(
+            f"With {why}, no pair can be shown, though {UNEXPLAINED}. So the columns "
+            "have links that are too weak to be found one by one."
+        )
+    elif is_in_doubt:
         found.append(
             f"With {why}, each pair is taken given only the columns that are most "
             f"strongly linked to it, and {UNEXPLAINED}. So a "

@@ -116,7 +116,7 @@ def _strength(record: Comparison) -> list[Any]:
     if record.strength is None or not (table := record.strengths())["strength"].any():
         return []
     values = shorten(
-        f"{x:.2f} in {quote(label)}" for label, x in table["strength"].items()
+        f"{x:.2f} in sample {quote(label)}" for label, x in table["strength"].items()
     )
     pvalue = table["pvalue"].iloc[0]
     verdict = (
@@ -124,7 +124,11 @@ def _strength(record: Comparison) -> list[Any]:
         if pvalue <= record.settings.level
         else "does not differ significantly"
     )
-    return [f"The global strength {verdict} (p = {pvalue:.3g}): it is {values}."]
+    return [
+        f"The global strength {verdict} (p = {pvalue:.3g}): it is {values}. It sums "
+        "the pairs that are significant in all rows together, with the signs that they "
+        "have there. So a pair that changes its sign lowers it, or is left out."
+    ]
 
 
 def _methods(record: Comparison) -> str:

@@ -16,9 +16,12 @@ from ._style import BLUE, GREY, GROUP_COLOURS, VERMILION, get_axes, ink, literal
 
 MAX_DRAWN_NODES = 60
 _MAX_TICKS = 40
-_EDGE_STYLES = {
+EDGE_STYLES = {
     "positive": (BLUE, "-"),
     "negative": (VERMILION, "-"),
+    "positive, lag > 1": (BLUE, "--"),
+    "negative, lag > 1": (VERMILION, "--"),
+    "no sign": (GREY, "-"),
     "undecided": (GREY, ":"),
     "negligible": ("#CCCCCC", "-."),
     "edge": (GREY, "-"),
@@ -26,7 +29,7 @@ _EDGE_STYLES = {
 # The weights that a scale may show.
 _STEPS = 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8
 # The opacity of an edge that is only an estimate, and the least of a present one.
-FAINT, _SOLID = 0.3, 0.65
+FAINT, _SOLID, _SOLID_CELL = 0.3, 0.65, 0.5
 
 
 class Edges(NamedTuple):
@@ -72,6 +75,7 @@ class Drawing:
         faint: Edges | None = None,
     ) -> None:
         self.darkest = max(darkest, edges.strengths.max(initial=0), 1e-9)
+        self.note = ""  # what the picture leaves out
         self.columns, self.edges, size = columns, edges, columns.size
         self.codes, self.groups = _read_groups(node_groups, columns)
         self.points = None if pos is None else read_positions(pos, columns)
@@ -102,6 +106,8 @@ class Drawing:
         self.edge_artist = draw(edges, None)
 
     def _opacity(self, strengths: Any) -> Any:
+        if self.faint is not None and self.points is None:
+            return np.minimum(_SOLID_CELL + 0.55 * strengths / self.darkest, 1)
         least = 0.25 if self.faint is None else _SOLID
         return np.minimum(least + 1.1 * strengths / self.darkest, 1)
 
@@ -112,7 +118,7 @@ class Drawing:
     def _edge_colours(self, edges: Edges, opacity: float | None) -> Floats:
         from matplotlib.colors import to_rgba_array
 
-        colours = to_rgba_array([_EDGE_STYLES[kind][0] for kind in edges.kinds])
+        colours = to_rgba_array([EDGE_STYLES[kind][0] for kind in edges.kinds])
         signed = np.isin(edges.kinds, ["positive", "negative"])
         colours[signed, 3] = opacity or self._opacity(edges.strengths[signed])
         return colours
@@ -124,7 +130,7 @@ class Drawing:
         lines = LineCollection(
             list(self.points[edges.ends]),
             colors=self._edge_colours(edges, opacity),
-            linestyles=[_EDGE_STYLES[kind][1] for kind in edges.kinds] or "-",
+            linestyles=[EDGE_STYLES[kind][1] for kind in edges.kinds] or "-",
             linewidths=self._width(edges.strengths) if len(edges.ends) else 1,
         )
         return self.ax.add_collection(lines)
@@ -132,13 +138,21 @@ class Drawing:
     def _cells(self, edges: Edges, opacity: float | None) -> Any:
         self.area = max((290 / self.columns.size) ** 2, 1.0)
         colours = np.vstack([self._edge_colours(edges, opacity)] * 2)
+        areas = np.tile(self._cell_areas(edges.strengths), 2)
         return self.ax.scatter(
-            *self.cells(edges.ends), s=self.area, c=colours, marker="s", lw=0
+            *self.cells(edges.ends), s=areas, c=colours, marker="s", lw=0
         )
 
-    def note(self, text: str) -> None:
-        """Say above the legend what the picture leaves out."""
-        self.ax.set_title(text, fontsize=9, pad=30)
+    def _cell_areas(self, strengths: Floats) -> Floats:
+        """Where paleness marks an estimate, a large cell's area shows its weight."""
+        if self.faint is None or self.columns.size > MAX_DRAWN_NODES:
+            return np.full(len(strengths), self.area)
+        return self.area * np.maximum(strengths / self._largest, 0.03)
+
+    @property
+    def _largest(self) -> float:
+        faint: Any = [] if self.faint is None else self.faint.strengths
+        return float(np.max(faint, initial=self.darkest))
 
     def cells(self, pairs: Integers) -> Any:
         """Return the columns and the rows of some pairs, on both sides of a matrix."""
@@ -201,11 +215,7 @@ class Drawing:
         """Show what three weights look like, below the picture."""
         from matplotlib.legend import Legend
 
-        largest = max(
-            self.darkest,
-            0 if self.faint is None else self.faint.strengths.max(initial=0),
-        )
-        if not (steps := [step for step in _STEPS if step <= largest]):
+        if not (steps := [step for step in _STEPS if step <= self._largest]):
             return
         shown = sorted(
             {
@@ -214,9 +224,13 @@ class Drawing:
             }
         )
         samples = [self._sample(x, ink(), self._opacity(x), f"{x:g}") for x in shown]
+        if np.ptp(areas := self._cell_areas(np.array(shown))) and self.points is None:
+            for sample, area in zip(samples, areas):
+                sample.set_markersize(area**0.5)
         place: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
         if self.points is None:  # the names are there
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+            place["labelspacing"] = max(areas.max() ** 0.5 / 9, 0.5)
         legend = Legend(
             self.ax,
             samples,
@@ -233,7 +247,7 @@ class Drawing:
         from matplotlib.lines import Line2D
 
         handles = []
-        for kind, (colour, line) in _EDGE_STYLES.items():
+        for kind, (colour, line) in EDGE_STYLES.items():
             if count := (self.edges.kinds == kind).sum():
                 style: Any = (
                     {"ls": "", "marker": "s"}
@@ -243,9 +257,10 @@ class Drawing:
                 handles.append(
                     Line2D([], [], color=colour, label=f"{kind} ({count})", **style)
                 )
-        if self.faint is not None and (count := len(self.faint.ends)):
-            label = f"only estimated ({count})"
-            handles.append(self._sample(0.2, BLUE, FAINT, label))
+        for kind in "positive", "negative":
+            if self.faint is not None and (count := (self.faint.kinds == kind).sum()):
+                label = f"{kind}, only estimated ({count})"
+                handles.append(self._sample(0.2, EDGE_STYLES[kind][0], FAINT, label))
         handles += others
         for name, colour in zip(literal(self.groups), self.palette):
             handles.append(
@@ -258,9 +273,11 @@ class Drawing:
             return
         legend = self.ax.legend(
             handles=handles,
+            title=self.note,
+            title_fontsize=9,
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
-            ncols=3,
+            ncols=3 if self.faint is None or len(handles) > 4 else 2,
             frameon=False,
             fontsize=9,
         )

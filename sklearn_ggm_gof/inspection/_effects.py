@@ -1,12 +1,16 @@
 """Tables of what acts on the columns: confounds, lagged values and hidden factors."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from .._inference.effects import impute_effects, need_imputations, terms_of
+from .._inference.effects import Effects, impute_effects, need_imputations, terms_of
 from .._inference.statuses import STATUSES, statuses
+from .._input.confounds import Confound
 from .._input.rows import Rows
 from .._result.all_rows import AllRows
+from .._support.messages import listing, quote, shorten
 from .._support.storage import resolved
 from ._edges import group_columns
 
@@ -17,8 +21,8 @@ _COLUMNS = (
 
 def effects_table(
     rows: AllRows, negligible: float, confidence: float
-) -> pd.DataFrame | str:
-    """Return the table, or else the reason why there is none."""
+) -> tuple[pd.DataFrame, list[Any], list[str]] | str:
+    """Return the table, its sources without a sign and notes, or why there is none."""
     kept, labels = rows.kept, rows.columns.labels
     confounds, effects = kept.origin.confounds, resolved(kept.effects)
     if rows.has_confounds and not confounds:
@@ -31,13 +35,13 @@ def effects_table(
             )
         effects = impute_effects(data, rows.evidence.graph)
     if effects is None:
-        return pd.DataFrame(columns=_COLUMNS.split())
+        return pd.DataFrame(columns=_COLUMNS.split()), [], []
     n_lags = (effects.r.shape[1] - len(confounds)) // len(labels)
-    sources = pd.Series([*(name for name, _ in confounds), *labels * n_lags])
+    sources = pd.Series([*(own[0] for own in confounds), *labels * n_lags])
     lags = np.r_[
         np.zeros(len(confounds), int), np.arange(1, n_lags + 1).repeat(len(labels))
     ]
-    is_categorical = np.r_[[width > 1 for _, width in confounds], lags[lags > 0] < 0]
+    is_categorical = np.r_[[own[1] > 1 for own in confounds], lags[lags > 0] < 0]
     found = effects.pooled(is_categorical.astype(bool), confidence)
     adjusted, status = statuses(found, rows.level, negligible)
     term, target = np.divmod(np.arange(len(status)), len(labels))
@@ -53,7 +57,48 @@ def effects_table(
     table = table.assign(**group_columns(rows.evidence, rows.level, found))
     rank = np.select([status == each for each in STATUSES], range(len(STATUSES)))
     order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
-    return table.iloc[order].reset_index(drop=True)
+    table = table.iloc[order].reset_index(drop=True)
+    unsigned = [name for name, width, _ in confounds if width > 1]
+    return table, unsigned, _notes(table, confounds, effects)
+
+
+def _notes(
+    table: pd.DataFrame, confounds: tuple[Confound, ...], effects: Effects
+) -> list[str]:
+    notes = []
+    shown = set(table.loc[table["status"] == "present", "source"])
+    if ones := [f"{quote(x)} is 1 for {one}" for x, _, one in confounds if one]:
+        notes.append(f"As a source, {shorten(ones)}.")
+    if unsigned := [x for x, width, _ in confounds if width > 1 and x in shown]:
+        notes.append(
+            f"The effects of the categories of {listing(unsigned)} have no sign."
+        )
+    slow = [own[0] for own, is_so in zip(confounds, effects.is_too_slow) if is_so]
+    if slow:
+        notes.append(
+            f"The effects of {listing(slow)} are not tested, since series of this "
+            "length cannot tell such slow changes from their own drift. The other "
+            "results still allow for them."
+        )
+    is_lost = table["partial_correlation"].isna().groupby(table["source"], sort=False)
+    if lost := [source for source, own in is_lost if own.all() and source not in slow]:
+        notes.append(
+            f"The effects of {listing(lost)} cannot be measured. Such a source is "
+            "constant in each group, or follows from the others, as an age does from a "
+            "year of birth. Drop what repeats another."
+        )
+    is_short = len(effects.is_rough) > len(confounds) and effects.is_rough[-1]
+    if is_short and len(effects.r) > 1:
+        notes.append(
+            "The series are short for their missing or tied values, so differences "
+            "between them were taken for noise, and only the mean effects were tested."
+        )
+    elif is_short:
+        notes.append(
+            "The series is short for its missing or tied values, so these effects may "
+            "be too large and their p-values too small. Use fewer columns or lags."
+        )
+    return notes
 
 
 def loadings_table(rows: AllRows) -> pd.DataFrame:

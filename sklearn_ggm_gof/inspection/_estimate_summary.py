@@ -26,7 +26,7 @@ def with_estimates(
     best = {"Our best estimate": _weights(pairs)}
     rest = {
         "The nodes": _nodes(nodes, why_no_limits),
-        "Effects": _effects(effects),
+        "Effects": [] if isinstance(effects, str) else _effects(effects[0], effects[2]),
     }
     # Where the tests of the pairs are in doubt, the estimate is the safer one to read.
     leads = any(UNEXPLAINED in text for text in sections.get(FIRST, ()))
@@ -71,8 +71,10 @@ def _nodes(nodes: pd.DataFrame, why_no_limits: str) -> list[Any]:
         text = (
             f"A typical node could have any of {width} of the {size} ranks by strength."
         )
-        if width > (1 - _MIN_EXCLUDED) * size:
-            text = f"The rows are too few to rank the nodes. {text}"
+        if size == 2:
+            text = "Two nodes always have the same strength."
+        elif width > (1 - _MIN_EXCLUDED) * size:
+            text = f"The rows are too few to rank most nodes. {text}"
         elif width == 1:
             text = "The rows are enough to rank most nodes by strength."
     text += " These have the highest estimates." * (size > N_LISTED)
@@ -92,29 +94,32 @@ def _nodes(nodes: pd.DataFrame, why_no_limits: str) -> list[Any]:
         ]
         for label, row in top.iterrows()
     ]
-    return [text, [["node", "strength", "rank", "predictability"], *cells]]
+    table = [["node", "strength", "rank", "predictability"], *cells]
+    return [text, table if has_limits else [row[:2] + row[3:] for row in table]]
 
 
-def _effects(effects: pd.DataFrame | str) -> list[Any]:
-    if isinstance(effects, str) or effects.empty:
+def _effects(effects: pd.DataFrame, notes: list[str]) -> list[Any]:
+    if effects.empty:
         return []
     kinds = {"confounds": effects["lag"] == 0, "lagged columns": effects["lag"] > 0}
     of = " and ".join(name for name, is_own in kinds.items() if is_own.any())
     start = f"Of the {counted(len(effects), 'effect')} of the {of},"
     if (present := effects[effects["status"] == "present"]).empty:
-        return [f"{start} none is significant."]
+        return [" ".join([f"{start} none is significant.", *notes])]
     table = with_intervals(present, 0.95)
     table[0][:2] = "effect", "partial correlation (with interval)"
     for cells, row in zip(table[1:], present.itertuples()):
         cells[0] = f"{row.source}{f' (lag {row.lag})' * (row.lag > 0)} → {row.target}"
     text = f"{start} {len(present)} {'is' if len(present) == 1 else 'are'} present."
-    return [text + " These are the strongest." * (len(present) > N_LISTED), table]
+    strongest = ["These are the strongest."] * (len(present) > N_LISTED)
+    return [" ".join([text, *notes, *strongest]), table]
 
 
 def _methods(nodes: pd.DataFrame, has_effects: bool) -> str:
     text = (
         "The regularized weights are those of a graphical lasso (Friedman et al., "
-        "2008) of the same correlations, with its penalty chosen by cross-validation. "
+        "2008) of the same correlations, with its penalty chosen by "
+        "cross-validation on fifths drawn from that matrix. "
         "Strength, expected influence and Louvain communities (Blondel et al., 2008) "
         "were computed from them."
     )

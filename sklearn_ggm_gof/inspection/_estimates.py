@@ -32,8 +32,8 @@ _MIN_WORTH = 1.5
 # centrality_coverage`` has heavy tails.
 _DOUBTED = 0.5
 _TOO_FEW = (
-    "The rows are too few to rank the nodes, or to give them intervals. That takes at "
-    "least three rows for each column, and more with missing or coarse values."
+    "The rows are too few to rank the nodes, or to give them intervals. That takes "
+    "over three rows for each column, and more with missing or coarse values."
 )
 
 
@@ -44,6 +44,7 @@ class Estimates:
     precision: Any
     # The table, and why it has no intervals, if it has none.
     centrality: Any
+    # The table, the sources that have no sign, and some notes.
     effects: Any
     loadings: Any
 
@@ -67,9 +68,11 @@ def _precision(rows: AllRows) -> Floats:
     # A group says nothing of a column that it lacks.
     weights = np.array([s.root.any(axis=1) * s.dof**0.5 for s in evidence.scatters])
     pooled = np.einsum("gi,gij,gj->ij", weights, correlations, weights)
-    units = np.sqrt(np.maximum(pooled.diagonal(), 1e-300))
-    pooled = pooled / units / units[:, None]
+    pooled /= np.maximum(weights.T @ weights, 1e-300)
     np.fill_diagonal(pooled, 1.0)
+    if not weights[dofs > 0].all():
+        # Means over different groups need not be the correlations of any table.
+        pooled = _nearest_correlation(pooled)
     inflation = 1.0
     if evidence.steps.members:
         ends = np.array(np.triu_indices(size, 1))[:, :: size**2 // (2 * _N_PAIRS) + 1]
@@ -82,6 +85,13 @@ def _precision(rows: AllRows) -> Floats:
         ranked = imputation_in(evidence.steps).incomplete_rows(evidence.steps)
         inflation = inflation**0.5 / float(np.median(1 - lost_to_ties(ranked)))
     return regularized_precision(pooled, dofs.sum() / inflation)
+
+
+def _nearest_correlation(matrix: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    root = vectors * np.sqrt(values.clip(0))
+    root /= np.linalg.norm(root, axis=1, keepdims=True)
+    return root @ root.T
 
 
 @one_blas_thread()
@@ -120,7 +130,10 @@ def _limits(rows: AllRows, confidence: float) -> tuple[Floats, dict[str, Any]] |
     """Return the predictability and all limits, or else why there are none."""
     evidence, size = rows.evidence, rows.columns.size
     if evidence.steps.need_whole_graph:
-        return "With hidden factors, the nodes have no intervals and cannot be ranked."
+        return (
+            "With hidden factors, the nodes have no intervals and cannot be ranked. "
+            "The predictability is that of what the factors leave."
+        )
     if rows.rests_on_graph:
         return _TOO_FEW
     ends = np.triu_indices(size, 1)

@@ -119,7 +119,8 @@ class NetworkDisplay:
             colour the nodes.
         kind : {"auto", "graph", "matrix", "temporal"}, default="auto"
             "temporal" draws the present ``effects`` as arrows, and a column's effect on
-            itself as a loop. "graph" and "matrix" draw the pairs of all the columns.
+            itself as a loop. A longer lag is dashed. "graph" and "matrix" draw the
+            pairs of all the columns.
 
         Returns
         -------
@@ -172,8 +173,8 @@ class NetworkDisplay:
             faint=signed_edges(faint, "regularized", columns),
         )
         if (n_hidden := len(self.network.nodes) - columns.size) > 0:
-            note = f"not drawn: {counted(n_hidden, 'column')} without a present pair"
-            drawing.note(note)
+            hidden = counted(n_hidden, "column")
+            drawing.note = f"not drawn: {hidden} without a present pair"
         return drawing
 
 

@@ -101,10 +101,12 @@ class Network(Storable):
 
         It has ``source``, ``lag`` and ``target``, and goes on as ``pairs`` does. The
         partial correlation is given the other confounds and lagged columns. With
-        ``lags`` this is the temporal network. A confound has the lag 0. A categorical
-        one gets an F test, and the root of its partial R², which has no sign.
+        ``lags`` this is the temporal network. A confound has the lag 0. Two labels
+        count as 0 and 1. More get an F test, and the root of their adjusted partial R²,
+        which has no sign. An effect that cannot be tested is NaN, and the summary says
+        why.
         """
-        return self._part("effects").copy()
+        return self._part("effects")[0].copy()
 
     @property
     def loadings(self) -> pd.DataFrame:

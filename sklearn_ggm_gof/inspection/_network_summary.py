@@ -136,7 +136,10 @@ def _methods(rows: AllRows, record: Record | None, negligible: float) -> str:
     if origin.roles and origin.roles.set_aside:
         sentences.append(f"We left out {with_reasons(origin.roles.set_aside)}.")
     if origin.choice:
-        sentences.append("Ties, skewness and tails decided the distribution.")
+        sentences.append(
+            "The package chose the distribution, by its default checks of ties, "
+            "skewness and tails."
+        )
     if rows.has_confounds:
         names = origin.confound_names
         named = f" ({joined(names)})" if names else ""

@@ -27,7 +27,7 @@ X["dose"] += 1.2 * (CAUSES["site"] == "b")
 
 
 def least_squares(y, own, others):
-    """Return the root of the partial R², signed for one slope, and its F test."""
+    """Return the partial correlation, or the adjusted R, and its F test."""
     seen = ~np.isnan(y)
     fits = []
     for design in np.c_[np.ones(len(y)), others], np.c_[np.ones(len(y)), others, own]:
@@ -35,7 +35,9 @@ def least_squares(y, own, others):
         fits.append((np.sum((y[seen] - design[seen] @ slopes) ** 2), rank))
     (before, small), (after, large) = fits
     df, dof = large - small, seen.sum() - large
-    r = np.sqrt(1 - after / before) * (np.sign(slopes[-1]) if df == 1 else 1)
+    r = np.sqrt(1 - after / before) * np.sign(slopes[-1])
+    if df > 1:
+        r = np.sqrt(max(1 - after / before * (1 + df / dof), 0))
     return r, stats.f.sf((before / after - 1) * dof / df, df, dof)
 
 
@@ -122,7 +124,9 @@ def test_a_trend_and_a_weekday_are_measured_beside_their_own_lags():
 
 def test_confounds_that_repeat_each_other_are_not_measured():
     confounds = CAUSES.assign(twice=2 * CAUSES["income"])
-    found = network(X, confounds=confounds).effects.set_index("source")
+    result = network(X, confounds=confounds)
+    assert "'income', 'twice' cannot be measured" in words(result.summary())
+    found = result.effects.set_index("source")
     assert found.loc["twice", "partial_correlation"].isna().all()
     assert found.loc["site", "status"].iloc[0] == "present"
 
@@ -171,3 +175,78 @@ def test_the_temporal_picture_has_an_arrow_for_each_present_effect():
     display.figure_.draw_without_rendering()
     with pytest.raises(ValueError, match="lags=1"):
         NetworkDisplay.from_estimator(X, kind="temporal")
+
+
+def test_two_labels_count_as_zero_and_one():
+    is_b = CAUSES["site"] == "b"
+    labelled = network(X, confounds=is_b.map({True: "yes", False: "no"}))
+    pd.testing.assert_frame_equal(labelled.effects, network(X, confounds=is_b).effects)
+    assert "'site' is 1 for 'yes'" in words(labelled.summary())
+
+
+@pytest.mark.parametrize("size", [0.12, 1.5])
+def test_the_limits_of_a_categorical_effect_cover(size):
+    codes = np.arange(300) % 4
+    rows = np.random.default_rng(0).standard_normal((40, 300, 12))
+    rows += size * stats.zscore(codes)[:, None]
+    options = {"confounds": pd.Categorical(codes), **GAUSSIAN}
+    found = pd.concat(network(own, **options).effects for own in rows)
+    truth = size / np.hypot(1, size)
+    assert is_at_most(found["low"] > truth, 0.025)
+    assert is_at_most(found["high"] < truth, 0.025)
+
+
+def drifting(n, seed):
+    return signal.lfilter([1], [1, -0.7], frame(n, seed), axis=0)
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_long_blocks_are_not_tested_against_a_series_drift(broken, monkeypatch):
+    if broken:
+        monkeypatch.setattr(effects, "_MAX_SHIFT", np.inf)
+    rows = np.arange(200)
+    known = pd.DataFrame({"season": rows // 20, "shift": rows % 3}, dtype="category")
+    options = {"confounds": known, "time_series": True, **GAUSSIAN}
+    results = [network(drifting(200, seed), **options) for seed in range(10)]
+    found = pd.concat(result.effects for result in results).set_index("source")
+    assert is_at_most(found.loc["season", "pvalue"] < 0.05, 0.05) != broken
+    assert ("'season' are not tested" in words(results[0].summary())) != broken
+    assert found.loc["shift", "partial_correlation"].notna().all()
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_trends_of_many_short_series_are_not_false_effects(broken, monkeypatch):
+    if broken:
+        monkeypatch.setattr(effects, "_overdispersed", lambda pairs: pairs.inflation)
+    person, day = np.divmod(np.arange(1200), 30)
+    found = network(
+        drifting(1200, 0), confounds=day, groups=person, lags=1, **GAUSSIAN
+    ).effects.query("lag == 0")
+    assert (found["status"] == "present").any() == broken
+
+
+@pytest.mark.slow
+def test_short_rating_diaries_test_only_the_mean_effects():
+    ratings = pd.DataFrame(drifting(300, 0)[:, :4]).round().clip(-2, 2)
+    result = network(ratings, groups=np.arange(300) // 30, lags=1)
+    found = result.effects.query("source != target")
+    assert not found["differs"].any()
+    assert is_at_most(found["pvalue"] < 0.05, 0.05)
+    assert "only the mean effects" in words(result.summary())
+
+
+def test_arrows_tell_longer_lags_and_effects_without_a_sign():
+    table = series().assign(dose=X["dose"])
+    result = network(table, lags=2, confounds=CAUSES["site"], **GAUSSIAN)
+    display = NetworkDisplay(network=result).plot(Figure().subplots(), kind="temporal")
+    legend = " ".join(text.get_text() for text in display.ax_.get_legend().get_texts())
+    assert "no sign" in legend
+    assert "positive, lag > 1" in legend
+
+
+def test_labels_that_partly_repeat_each_other_are_tested_in_the_rest():
+    known = pd.DataFrame({"ward": np.arange(300) % 30, "street": np.arange(300) % 50})
+    found = indexed(network(X, confounds=known.astype("category"), **GAUSSIAN))
+    wards, streets = (pd.get_dummies(known[name], dtype=float) for name in known)
+    expected = least_squares(X["dose"].to_numpy(), wards, streets)
+    assert_allclose(found.loc["ward", 0, "dose"], expected, 1e-6)

@@ -257,6 +257,18 @@ def test_a_wide_sparse_network_shows_its_connected_nodes(n_joined):
     connected = set(result.weights.index[result.weights.any()])
     assert set(display.pos_) >= connected
     assert len(display.labels_) == len(display.pos_) <= max(len(connected), 60)
-    assert "not drawn" in display.ax_.get_title()
+    assert "not drawn" in display.ax_.get_legend().get_title().get_text()
     assert drawn(result, pos=display.pos_).pos_.keys() == display.pos_.keys()
     assert drawn(result, kind="matrix").pos_ is None
+
+
+def test_a_group_that_lacks_a_column_does_not_shrink_its_weights():
+    table = frame(8000)
+    partly = table.copy()
+    partly.iloc[:4000, 1] = np.nan
+    found, whole = (
+        network(own, groups=np.arange(8000) // 4000, distribution="gaussian")
+        for own in (partly, table)
+    )
+    errors = found.regularized_weights - whole.regularized_weights
+    assert errors.abs().max(axis=None) < 4 / 4000**0.5

@@ -115,10 +115,15 @@ class Imputation(Step):
         """End the summary's sentence on what was imputed."""
         return f", and the mean of {self.n_imputations} imputations was tested"
 
+    @property
+    def _unobserved(self) -> str:
+        has_missing = any(group.has_missing for group in self.incomplete)
+        return "Missing and other unobserved" if has_missing else "Latent"
+
     def describe(self) -> Description:
         return Description(
-            methods=f"Unobserved values were imputed {self.n_imputations} times, and "
-            "the standard errors allow for the missing information."
+            methods=f"{self._unobserved} values were imputed {self.n_imputations} "
+            "times, and the standard errors allow for that."
         )
 
 
