@@ -59,6 +59,7 @@ def series(X, a=0.7):
         (150, 8, series, {"lags": 1}),
     ],
 )
+@pytest.mark.slow
 def test_gaussian_rows_are_taken_as_gaussian_nine_times_in_ten(n, p, change, options):
     found = [chosen(change(draw(chain(p), n, s)), **options) for s in range(120)]
     assert is_at_least(np.equal(found, "gaussian"), 0.9)
@@ -85,6 +86,7 @@ def test_each_kind_of_rows_gets_its_distribution(change, expected):
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_tails_that_are_hard_to_see_keep_the_type_1_error_rate(monkeypatch, broken):
     if broken:  # the bar of the warnings, which speak only beyond doubt
         monkeypatch.setattr(choice, "_JOINT_LEVEL", 1e-9)

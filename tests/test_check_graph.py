@@ -385,6 +385,7 @@ def with_flags(seed):
 
 @quiet
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_rare_dichotomies_keep_the_type_1_error_rate(broken, monkeypatch):
     if broken:
         monkeypatch.setattr(rare_values, "_MAX_SKEWNESS", np.inf)

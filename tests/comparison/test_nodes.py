@@ -17,6 +17,7 @@ pytestmark = quiet
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_the_changed_column_comes_first_and_the_others_keep_their_rate(
     broken, monkeypatch
 ):
@@ -38,6 +39,7 @@ def compared(counts, strengths, seed, **options):
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_a_small_sample_does_not_look_stronger(broken, monkeypatch):
     if broken:  # the signs of one sample's own noise
         monkeypatch.setattr(

@@ -132,6 +132,7 @@ def test_confounds_that_repeat_each_other_are_not_measured():
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_many_short_diaries_do_not_show_their_bias(broken, monkeypatch):
     if broken:
         monkeypatch.setattr(
@@ -149,6 +150,7 @@ def test_many_short_diaries_do_not_show_their_bias(broken, monkeypatch):
 
 
 @pytest.mark.parametrize("broken", [False, True])
+@pytest.mark.slow
 def test_imputed_values_widen_the_intervals_enough(broken, monkeypatch):
     if broken:
         monkeypatch.setattr(effects, "_MIN_INFORMATION", 1.0)
@@ -158,6 +160,7 @@ def test_imputed_values_widen_the_intervals_enough(broken, monkeypatch):
     assert (np.mean([own["coverage of zeros"] for own in found]) > 0.92) != broken
 
 
+@pytest.mark.slow
 def test_null_effects_of_a_series_have_uniform_pvalues():
     pvalues = []
     for seed in range(40):
@@ -185,6 +188,7 @@ def test_two_labels_count_as_zero_and_one():
 
 
 @pytest.mark.parametrize("size", [0.12, 1.5])
+@pytest.mark.slow
 def test_the_limits_of_a_categorical_effect_cover(size):
     codes = np.arange(300) % 4
     rows = np.random.default_rng(0).standard_normal((40, 300, 12))

@@ -32,6 +32,7 @@ def distance(weights, precision):
 
 
 @pytest.mark.parametrize(("n", "p"), [(120, 20), (60, 100)])
+@pytest.mark.slow
 def test_the_weights_are_as_close_as_those_of_folds_of_rows(n, p):
     errors = []
     for seed in range(4):
@@ -136,6 +137,7 @@ def test_the_intervals_cover(broken, monkeypatch):
 
 
 @pytest.mark.parametrize(("kind", "count"), [("Gaussian", 20), ("t 3", 10)])
+@pytest.mark.slow
 def test_all_intervals_and_ranges_cover_on_real_correlations(kind, count):
     found = pd.DataFrame(
         estimates.coverage(s, "fMRI", kind, 1000) for s in range(count)
