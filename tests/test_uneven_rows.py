@@ -74,7 +74,7 @@ def test_a_column_that_one_group_lacks_is_tested_in_the_others(parameters, value
             model.fit(X, groups=site)
     assert model.graph_.has_edge("age", "dose")
     assert test.pvalue_ == 0.01
-    assert "It lacks 1 present pair" in str(report(test))
+    assert "The graph lacks 1 present pair" in str(report(test))
     assert edge_tests(model).notna().all(axis=None)
 
 
