@@ -17,6 +17,7 @@ from ._edges import group_columns
 _COLUMNS = (
     "source lag target partial_correlation low high pvalue adjusted_pvalue status"
 )
+_NOT_KEPT = "This test was stored by an earlier release, which did not keep them."
 
 
 def effects_table(
@@ -26,13 +27,11 @@ def effects_table(
     kept, labels = rows.kept, rows.columns.labels
     confounds, effects = kept.origin.confounds, resolved(kept.effects)
     if rows.has_confounds and not confounds:
-        return "This test was stored by an earlier release, which did not keep them."
+        return _NOT_KEPT
     data = None if kept.shortfall else kept.data(rows.columns)
     if effects is None and isinstance(data, Rows) and terms_of(data).n_terms:
         if not need_imputations(data):
-            return (
-                "This test was stored by an earlier release, which did not keep them."
-            )
+            return _NOT_KEPT
         effects = impute_effects(data, rows.evidence.graph)
     if effects is None:
         return pd.DataFrame(columns=_COLUMNS.split()), [], []

@@ -123,9 +123,8 @@ def _record_of(test: Any, given: dict[str, Any]) -> Record:
             f"A fitted test has its own rows, so network takes no {name} with it. Pass "
             "the table in its place."
         )
-    if hasattr(chosen_steps(test)[-1], "precision_") and not hasattr(
-        chosen_steps(test)[-1], "pvalues_"
-    ):
+    last = chosen_steps(test)[-1]
+    if hasattr(last, "precision_") and not hasattr(last, "pvalues_"):
         raise ValueError(
             "A fitted learner does not keep its rows. Call network(X) for their "
             "network, or check_graph(model, X) to test its graph."
