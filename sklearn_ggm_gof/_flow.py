@@ -26,7 +26,7 @@ from ._input.labels import Columns, read_nodes
 from ._input.parameters import draw_seed
 from ._input.rows import Rows
 from ._input.steps import Steps
-from ._learned.own_rows import check_fitted_statistic
+from ._learned.own_rows import check_fitted_statistic, warn_of_own_rows
 from ._learned.selection import Candidate
 from ._preparation.conditional_variance import n_sweeps_for
 from ._preparation.imputation.separation import separated_columns
@@ -114,6 +114,10 @@ def _test_each(
 ) -> Iterator[Record]:
     statistic, settings, kept = plan.statistic, plan.settings, None
     for found in source(data, settings.seed):
+        if found.is_mistaken:
+            warn_of_own_rows(
+                len(nodes) < data.size and not statistic._grows_with_misfit()
+            )
         if (step := found.selection.n_steps - 1) > 0:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)

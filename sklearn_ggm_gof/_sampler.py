@@ -276,7 +276,7 @@ class ExchangeableSampler(
         )
         check_residuals(problem, columns)
         warn_if_untestable(problem, columns, Untested.of(problem, rows), rows.steps)
-        warn_if_learned_here(self.graph, rows)
+        warn_if_learned_here(self.graph, rows, len(problem.nodes) < rows.size)
         shown, places = rows.for_user
         batches = score_copies(
             Chain(problem, check_count(self.n_sweeps, "n_sweeps")),

@@ -1,6 +1,7 @@
 """The estimators keep scikit-learn's conventions."""
 
 import pytest
+from sklearn.linear_model import Ridge
 from sklearn.utils.estimator_checks import check_estimator
 
 from sklearn_ggm_gof import (
@@ -15,6 +16,7 @@ from sklearn_ggm_gof.covariance import (
     WeightedGraphicalLasso,
     WeightedGraphicalLassoCV,
 )
+from sklearn_ggm_gof.feature_selection import SelectConditional
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -30,6 +32,8 @@ pytestmark = pytest.mark.filterwarnings("ignore")
         GraphicalLassoGoF(),
         KnownGraphCovariance(),
         NetworkComparison(n_copies=19),
+        SelectConditional(),
+        SelectConditional(Ridge(), cv=2, n_copies=7),
         StepwiseGraph(),
         WeightedGraphicalLasso(),
         WeightedGraphicalLassoCV(),

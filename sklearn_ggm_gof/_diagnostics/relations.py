@@ -37,6 +37,8 @@ def repeated_share(values: Floats) -> float:
     rows = pd.DataFrame(values[np.flatnonzero(suspects)[: 20 * _LEADING_ROWS]])
     keys = pd.util.hash_pandas_object(rows, index=False)
     is_first = ~keys.duplicated()
+    if is_first.all():
+        return 0.0
     is_repeated, distinct = keys.duplicated(keep=False)[is_first], rows[is_first]
     counts = keys.value_counts()
     # Chance leaves many rows single, and does not give most of them the same count.

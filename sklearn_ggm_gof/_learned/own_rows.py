@@ -35,6 +35,11 @@ from .learners import (
 
 _ROUND_OFF = {4: 1e-5, 8: 1e-9}  # by the bytes of a float
 _MAX_INVERTED_COLUMNS = 1500
+OWN_STATISTIC = (
+    "With a statistic of your own and nodes, the p-value can be far too small as a "
+    "test of those features: an edge that the graph lacks makes a proxy look as if it "
+    "mattered. To test features, use feature_selection.SelectConditional."
+)
 
 
 def solves_lasso(estimator: Any, scatter: Scatter, mean: Floats, data: Columns) -> bool:
@@ -222,19 +227,19 @@ def is_learned_here(graph: GraphLike, data: Data) -> bool:
     return any(_has_one_penalty(*precision, view.scatter) for view in views)
 
 
-def warn_if_learned_here(graph: GraphLike, data: Data) -> bool:
-    if learned := is_learned_here(graph, data):
-        warn_of_own_rows()
-    return learned
+def warn_if_learned_here(graph: GraphLike, data: Data, of_nodes: bool = False) -> None:
+    if is_learned_here(graph, data):
+        warn_of_own_rows(of_nodes)
 
 
-def warn_of_own_rows() -> None:
-    warn(
-        "The graph was learned on these rows, but is tested as a fixed one, so the "
-        "p-value is too large. Test it on new rows, or pass the unfitted estimator, as "
-        "in GoFTest(GraphicalLassoCV()).fit(X).",
-        SelectionWarning,
+def warn_of_own_rows(of_nodes: bool = False) -> None:
+    """``of_nodes`` marks a user's own statistic, on copies of only some columns."""
+    lead = "The graph was learned on these rows, but is tested as a fixed one"
+    text = (
+        f"{lead}, so the p-value is too large. Test it on new rows, or pass the "
+        "unfitted estimator, as in GoFTest(GraphicalLassoCV()).fit(X)."
     )
+    warn(f"{lead}. {OWN_STATISTIC}" if of_nodes else text, SelectionWarning)
 
 
 def check_fitted_statistic(estimator: Any, data: Data) -> None:

@@ -38,8 +38,6 @@ from .own_rows import (
     complete_rows,
     is_learned_here,
     solves_lasso,
-    warn_if_learned_here,
-    warn_of_own_rows,
 )
 from .splitting import fit_to_rows, split_rows
 
@@ -69,13 +67,17 @@ class Selection:
 
 
 class Candidate(NamedTuple):
-    """A graph, with the data to test it on, and what the test is conditional on."""
+    """A graph, with the data to test it on, and what the test is conditional on.
+
+    ``is_mistaken`` marks one that was given as fixed, but was learned on this data.
+    """
 
     graph: Graph
     selection: Selection
     data: Data
     event: Constraints | None = None
     search_threshold: float | None = None
+    is_mistaken: bool = False
 
 
 def can_condition(learner: Any) -> bool:
@@ -127,8 +129,7 @@ def select_graph(
     method = choose_method(graph, selection)
     if method == "fixed":
         fixed, n_unnamed = read_graph(graph, data)
-        own = warn_if_learned_here(graph, data)
-        yield Candidate(fixed, _fixed(own, data, None, n_unnamed), data)
+        yield _as_fixed(fixed, is_learned_here(graph, data), data, None, n_unnamed)
         return
     require_dense(data.size, "A learned graph")
     learning = testing = data
@@ -147,7 +148,7 @@ def select_graph(
     )
     if method == "frozen":
         if (seen := _fitted_on(estimator, data, allows_for_search)) is None:
-            yield Candidate(learned, _frozen(estimator, selection, data), data)
+            yield _frozen(learned, estimator, selection, data)
             return
         learning = seen
         method = "none" if selection == "none" else "conditional"
@@ -212,28 +213,31 @@ def fitted_graph(
     """Yield a graph that was tested before, as a fixed one for new rows."""
     if selection.method == "fixed":
         origin = given if selection.estimator is None else selection.estimator
-        learned = warn_if_learned_here(origin, data)
-    elif learned := selection.trace is not None and selection.trace.is_in(data):
-        warn_of_own_rows()
-    yield Candidate(graph, _fixed(learned, data, None), data)
+        learned = is_learned_here(origin, data)
+    else:
+        learned = selection.trace is not None and selection.trace.is_in(data)
+    yield _as_fixed(graph, learned, data, None)
 
 
-def _fixed(learned: bool, data: Data, estimator: Any, n_unnamed: int = 0) -> Selection:
+def _as_fixed(
+    graph: Graph, learned: bool, data: Data, estimator: Any, n_unnamed: int = 0
+) -> Candidate:
     """Describe a graph that is tested as it is, though it may stem from this data."""
-    if learned:
-        return Selection("none", estimator, n_unnamed, n_rows_of(data), Trace.of(data))
-    return Selection("fixed", estimator, n_unnamed)
+    if not learned:
+        return Candidate(graph, Selection("fixed", estimator, n_unnamed), data)
+    selection = Selection("none", estimator, n_unnamed, n_rows_of(data), Trace.of(data))
+    return Candidate(graph, selection, data, is_mistaken=True)
 
 
-def _frozen(estimator: Any, selection: str, data: Data) -> Selection:
+def _frozen(graph: Graph, estimator: Any, selection: str, data: Data) -> Candidate:
     if selection == "conditional":
         raise ValueError(
             'selection="conditional" needs a lasso that was fitted on these rows, but '
             "the frozen one does not meet its optimality conditions on them. Leave "
             'selection="auto" to test its graph as a fixed one.'
         )
-    check = is_learned_here if selection == "none" else warn_if_learned_here
-    return _fixed(check(estimator, data), data, estimator)
+    found = _as_fixed(graph, is_learned_here(estimator, data), data, estimator)
+    return found._replace(is_mistaken=False) if selection == "none" else found
 
 
 @one_blas_thread()

@@ -4,6 +4,7 @@ from .._diagnostics.untested import name_lacking, name_pairs, name_separated
 from .._input.origin import Origin
 from .._input.steps import Steps
 from .._learned.learners import is_cross_validated
+from .._learned.own_rows import OWN_STATISTIC
 from .._preparation.imputation import imputation_in
 from .._support.messages import counted, joined, listing, shorten
 from .._support.storage import resolved
@@ -39,7 +40,9 @@ def lines(record: Record) -> dict[str, str]:
         "Rows": _rows(record),
         **choices(record.kept.origin, record.steps),
         "Selection": _selection(record),
-    } | ({"Path": _path(record)} if record.selection.n_steps else {})
+        **({"Path": _path(record)} if record.selection.n_steps else {}),
+        **({"Caution": OWN_STATISTIC} if record.may_test_features else {}),
+    }
 
 
 def _pvalue(record: Record) -> str:
@@ -194,10 +197,12 @@ def _selection(record: Record) -> str:
         is_random = not record.steps.is_serial
         return text + ", and another random_state splits otherwise" * is_random
     if method == "none":
-        return (
-            f"none, though the graph was learned on the same {n_rows} rows; not "
-            "exact, and the p-value is usually far too large"
+        text = (
+            f"none, though the graph was learned on the same {n_rows} rows; not exact"
         )
+        if record.may_test_features:
+            return text
+        return f"{text}, and the p-value is usually far too large"
     if record.problem.search_threshold is not None:
         text = f"conditional on the search in the same {n_rows} rows; approximate"
         if record.selection.has_learned_start:

@@ -21,6 +21,7 @@ from .._learned.selection import Selection
 from .._preparation.imputation import Imputation
 from .._support import wrappers
 from .._support.storage import Deferred, resolved
+from ..statistics._names import NAMES
 from .all_rows import AllRows
 from .kept import Kept
 
@@ -71,6 +72,15 @@ class Record:
     def is_reused(self) -> bool:
         """Whether the graph was learned on the rows that it was tested on."""
         return self.selection.method in ("conditional", "none")
+
+    @property
+    def may_test_features(self) -> bool:
+        """Whether a user's statistic saw copies of some nodes, on a learned graph."""
+        is_local = len(self.problem.nodes) < self.columns.size
+        is_learned = self.selection.method != "fixed"
+        # Formats 1 and 2 did not store whether the statistic grows with the misfit.
+        is_ours = self.grows_with_misfit or self.statistic_name in (*NAMES, "omnibus")
+        return is_local and is_learned and not is_ours
 
     @property
     def is_exact(self) -> bool:

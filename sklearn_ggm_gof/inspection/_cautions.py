@@ -11,6 +11,7 @@ from .._inference.network_graph import LEVEL
 from .._input.labels import Columns
 from .._input.origin import Origin
 from .._input.roles import CROWDED, DATES, with_reasons
+from .._learned.own_rows import OWN_STATISTIC
 from .._result import prose
 from .._result.all_rows import AllRows
 from .._result.monte_carlo import SHAKY
@@ -115,7 +116,9 @@ def of_test(record: Record) -> list[Caution]:
     found = of_rows(record.diagnosis, record.columns, record.kept.origin)
     if not record.problem.testable.size:
         return found
-    if record.selection.method == "none" or record.selection.has_learned_start:
+    if record.may_test_features:
+        found.append(Caution(OWN_STATISTIC))
+    elif record.selection.method == "none" or record.selection.has_learned_start:
         text = "Edges were learned on these rows, and the test could not allow for "
         text += "that. So its p-value is too large, and only a rejection counts."
         found.append(Caution(text, pressing=not record.rejects))

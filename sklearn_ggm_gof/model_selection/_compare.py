@@ -14,7 +14,6 @@ from .._gof_test import GoFTest
 from .._input.data import Data
 from .._input.rows import Rows
 from .._learned.learners import learned_graph
-from .._learned.own_rows import warn_of_own_rows
 from .._learned.selection import (
     Candidate,
     Selection,
@@ -135,9 +134,10 @@ class _HeldOut:
             # On all the rows, a graph that was learned on them is recognised.
             (found,) = select_graph(candidate, "auto", self.test_size, data, seed)
             if found.event is not None and found.event.seen is not None:
-                warn_of_own_rows()
                 selection = replace(found.selection, method="none")
-                found = found._replace(selection=selection, event=None)
+                found = found._replace(
+                    selection=selection, event=None, is_mistaken=True
+                )
             if found.event is not None:
                 raise ValueError(
                     "It is frozen, and has seen the held-out rows. Unfreeze it."

@@ -1,0 +1,240 @@
+"""Conditional feature selection, as an estimator."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._input import parameters
+from .._input.graph import to_networkx
+from .._result.shown import ShowsResult, as_text
+from .._support.estimators import all_or_nothing
+from .._support.storage import Deferred, Storable
+from .._support.threads import one_blas_thread
+from .._support.types import DataLike, GraphLike, Mask, RandomState
+from .._support.wrappers import steps
+from . import _prose
+from ._controls import Controls
+from ._distilled import Distilled
+from ._features import read_features, repeats_in, symptoms_of
+from ._graph import find_graph
+from ._groups import read_feature_groups
+from ._holdout import Holdout, check_predictor, read_splits
+from ._record import Record
+from ._response import read_response
+from ._run import Method, run_tests
+
+
+class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
+    """Select the features that y depends on, given all the others.
+
+    :class:`~sklearn.feature_selection.SelectFdr` tests each feature alone, and so keeps
+    every proxy of a true one. This tests conditional independence, by a model-X
+    conditional randomisation test, and controls the false discovery rate by Benjamini
+    and Hochberg's rule.
+
+    Each p-value is exact or conservative, whatever y is, if the rows of X are
+    independent and Gaussian, the graph is complete or true and fixed in advance, and
+    the estimator is the default or has one split. Otherwise it is approximate.
+
+    Read more in the :doc:`guide </guide/feature_selection>`.
+
+    Parameters
+    ----------
+    estimator : regressor or classifier, default=None
+        The model of y. None is a lasso, which is logistic if y has two values, labels,
+        or integers of at most ten values. It is fast and needs no seed, but misses a
+        feature that acts only through a symmetric curve or a product. Any other is
+        fitted to each split of ``cv``, and must take any real value in each column.
+    graph : graph-like or estimator, default=None
+        The graph of the features, in any form that :class:`~.GoFTest` takes. A fitted
+        estimator is not fitted again. None is the complete graph if there are over
+        four rows for each column, and else that of :class:`~.StepwiseGraph`.
+    fdr : float, default=0.1
+        The expected share of false discoveries among the selected features or groups.
+    feature_groups : "auto", array-like of shape (n_features,) or dict, default=None
+        A label for each column, or a dict from some columns to labels. The columns of
+        one label are tested and kept as a whole. "auto" joins columns whose mean
+        absolute correlation is 0.7 or more.
+    cv : int, splitter or list of splits, default=5
+        The splits for an ``estimator``. A number gives so many shuffled folds. One
+        split is exact, and several have more power.
+    n_copies : int, default=999
+        The most copies of a feature that an ``estimator`` is tried on. A feature that
+        does not matter takes few. A p-value below ``1 / (n_copies + 1)`` is
+        extrapolated.
+    n_jobs : int, default=None
+        The number of joblib workers. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the folds, the copies and the test of the graph, but not an estimator.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    pvalues_ : ndarray of shape (n_features,)
+        Each feature's p-value, or that of its group, before the adjustment.
+    scores_ : ndarray of shape (n_features,)
+        The statistics: F for the lasso, and a z score for another estimator.
+    results_ : DataFrame
+        A row for each feature or group, with its ``partial_correlation`` with y,
+        ``score``, ``pvalue``, ``adjusted_pvalue``, whether it is ``selected``, and the
+        share of its variance that is ``unexplained`` by the others. A group lists its
+        ``features``. Several features or classes have no partial correlation.
+    graph_ : networkx.Graph
+        The graph that the tests relied on, labelled by column.
+    graph_test_ : GoFTest or None
+        The fitted test of that graph, or None if it is complete.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, where they are all strings.
+
+    See Also
+    --------
+    sklearn.feature_selection.SelectFdr : Tests each feature on its own.
+
+    Notes
+    -----
+    ``graph_test_`` can reveal the rows, as any :class:`~.GoFTest` can. Treat a pickle
+    as you would the data.
+
+    References
+    ----------
+    Lin, Xie, Tian and Huang (2025). arXiv:2504.06685.
+
+    Liu, Katsevich, Janson and Ramdas (2022). Fast and powerful conditional
+    randomization testing via distillation. *Biometrika* 109, 277-293.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_ggm_gof.feature_selection import SelectConditional
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> SelectConditional().fit(X, y).get_feature_names_out().tolist()
+    ['sex', 'bmi', 'bp', 's5']
+    """
+
+    _stored: ClassVar = {"_selection": Record}
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        graph: GraphLike = None,
+        fdr: float = 0.1,
+        feature_groups: Any = None,
+        cv: Any = 5,
+        n_copies: int = 999,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.graph = graph
+        self.fdr = fdr
+        self.feature_groups = feature_groups
+        self.cv = cv
+        self.n_copies = n_copies
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @all_or_nothing
+    @one_blas_thread()
+    def fit(
+        self, X: DataLike, y: DataLike, confounds: DataLike = None
+    ) -> "SelectConditional":
+        """Test each feature or group, given all the others.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Independent rows, without missing values. A column may be an ordered
+            categorical, or a dichotomy as text or categories.
+        y : array-like of shape (n_samples,)
+            A measurement, or the labels of classes.
+        confounds : array-like, Series or DataFrame, default=None
+            Variables that every test is given, and that are never selected, such as a
+            site or an age. Text and categorical columns become dummies.
+
+        Returns
+        -------
+        self : object
+            The fitted selector.
+        """
+        fdr = parameters.check_number(self.fdr, "fdr", 0, 1)
+        n_copies = parameters.check_count(self.n_copies, "n_copies")
+        n_jobs = parameters.check_n_jobs(self.n_jobs)
+        seed, estimator = parameters.draw_seed(self.random_state), self.estimator
+        check_predictor(estimator)
+        rows = read_features(X, self, confounds)
+        response = read_response(y, rows.table, estimator)
+        groups = read_feature_groups(self.feature_groups, rows)
+        method: Method = Distilled()
+        if estimator is not None:
+            splits = read_splits(self.cv, estimator, X, response, seed)
+            method = Holdout(estimator, rows.table, response, splits, n_copies, seed)
+        tested = rows.groups[0].take(np.arange(len(rows.places))[method.tested])
+        graph, test = find_graph(
+            self.graph, rows, len(tested.values), n_jobs=n_jobs, random_state=seed
+        )
+        controls = Controls(tested, response.take(method.tested), graph)
+        self._selection = record = Record(
+            columns=rows.without_data(),
+            groups=groups,
+            tests=run_tests(controls, method, groups.members, n_jobs, self.verbose),
+            fdr=fdr,
+            n_rows=len(rows.places),
+            n_tested_rows=len(tested.values),
+            n_classes=len(response.classes),
+            model="" if estimator is None else type(steps(estimator)[-1]).__name__,
+            n_splits=method.n_splits,
+            n_copies=n_copies,
+            has_users_graph=self.graph is not None,
+            repeated_share=repeats_in(rows, response),
+            symptoms=Deferred(partial(symptoms_of, rows.excerpt(), len(rows.places))),
+        )
+        self.pvalues_ = record.tests.pvalues[groups.codes]
+        self.scores_ = record.tests.scores[groups.codes]
+        self.graph_, self.graph_test_ = to_networkx(graph, rows), test
+        _prose.warn_of(record, test)
+        return self
+
+    @property
+    def results_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return self._selection.table()
+
+    def summary(self) -> str:
+        """Describe the selection.
+
+        Returns
+        -------
+        str
+            A few lines of plain text: what was selected, or whether the rows are too
+            few, how the graph fared in its test, and whether the p-values are exact.
+        """
+        check_is_fitted(self)
+        return as_text(self._lines())
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        return self._selection.selected[self._selection.groups.codes]
+
+    def _lines(self) -> dict[str, str]:
+        return _prose.lines(self._selection, self.graph_test_)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "pvalues_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

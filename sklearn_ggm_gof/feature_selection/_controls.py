@@ -1,0 +1,110 @@
+"""Take out of a group of features and of y whatever the other features explain.
+
+Anything that is computed from y and the other features is fixed under the null, and may
+be a control. Two kinds are used, as in the double selection of Belloni, Chernozhukov
+and Hansen (2014): the group's neighbours, and the terms of a model of y that has not
+seen the group. The first make the test exact if the graph is right, and the second keep
+it close if the graph is not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.forms import Graph
+from .._input.confounds import confound_basis
+from .._input.residuals import unit_columns, unit_residuals_of
+from .._input.table import Block
+from .._support.types import Floats, Integers
+from ._curvature import entry_threshold, forward_selection, products, splines
+from ._lasso import logistic_lasso, quantile_penalty, scaled_lasso
+from ._response import Response
+from ._spans import AllOthers, InGraph, Neighbourhoods, Span
+
+_NO_COLUMNS, _NO_SOURCE = np.empty(0, dtype=np.int64), np.array([-1])
+
+
+class Residuals(NamedTuple):
+    """Orthonormal bases of what the span ``given`` leaves of a group and of y.
+
+    ``unexplained`` is that share of the group's variance.
+    """
+
+    group: Integers
+    given: Span
+    of_group: Floats
+    of_y: Floats
+    unexplained: float
+
+
+class _Model(NamedTuple):
+    """The lasso's coefficients, its other terms, and the features in either."""
+
+    coefficients: Floats
+    terms: Floats
+    used: Integers
+
+
+class Controls:
+    """The neighbourhoods, and a model of y on all features, or one for each class."""
+
+    def __init__(self, rows: Block, response: Response, graph: Graph) -> None:
+        self._confounds = Span.of(confound_basis(rows.confounds, len(rows.values)))
+        self._columns = np.asfortranarray(unit_residuals_of(rows))
+        self._neighbourhoods: Neighbourhoods = (
+            InGraph(self._confounds, self._columns, graph)
+            if graph.n_non_edges
+            else AllOthers(self._confounds, self._columns)
+        )
+        # y bends with a feature as it was measured, not with its residual.
+        self._centred = np.nan_to_num(
+            np.asfortranarray((rows.values - rows.low) / rows.spread)
+        )
+        self._centred -= self._centred.mean(axis=0)
+        self._splines = splines(self._centred, np.arange(rows.size))
+        self._y = unit_columns(response.columns - response.columns.mean(axis=0))
+        self._lasso = logistic_lasso if response.classes else scaled_lasso
+        targets = (
+            response.columns if response.classes else self._confounds.residual(self._y)
+        )
+        self._targets = np.ascontiguousarray(targets.T[np.ptp(targets, axis=0) > 0])
+        start = np.zeros(rows.size)
+        self._models = [self._fit(y, _NO_COLUMNS, start) for y in self._targets]
+
+    def residuals(self, group: Integers) -> Residuals:
+        # A fit that has not used the group is also the fit without it.
+        models = [
+            self._fit(y, group, m.coefficients) if np.isin(group, m.used).any() else m
+            for y, m in zip(self._targets, self._models)
+        ]
+        active = np.flatnonzero(np.any([m.coefficients for m in models], axis=0))
+        terms = np.hstack([self._y[:, :0], *(model.terms for model in models)])
+        given = self._neighbourhoods(group, active).including(terms)
+        columns = self._columns[:, group]
+        of_group = given.directions(columns)
+        unexplained = float(np.sum((of_group.T @ columns) ** 2)) / len(group)
+        return Residuals(group, given, of_group, given.directions(self._y), unexplained)
+
+    def partial_correlation(self, residuals: Residuals) -> float:
+        """Return that of one feature with one column of y. Several have no sign."""
+        if len(residuals.group) > 1 or self._y.shape[1] > 1:
+            return np.nan
+        # A basis of one column keeps that column's sign.
+        return float(residuals.of_group[:, 0] @ residuals.of_y[:, 0])
+
+    def _fit(self, y: Floats, without: Integers, start: Floats) -> _Model:
+        columns, start = self._columns.copy("F"), start.copy()
+        columns[:, without], start[without] = 0, 0
+        fit = self._lasso(columns, y, quantile_penalty(*columns.shape), start)
+        active = np.flatnonzero(fit.coefficients)
+        mean = unit_columns(fit.mean[:, None])
+        candidates = (
+            self._splines,
+            products(self._centred, fit.coefficients),
+            splines(fit.predictor[:, None] - fit.predictor.mean(), _NO_SOURCE),
+        )
+        linear = self._confounds.including(np.hstack([columns[:, active], mean]))
+        threshold = entry_threshold(len(start))
+        found = forward_selection(candidates, without, y, linear, threshold)
+        used = np.union1d(active, found.sources)
+        return _Model(fit.coefficients, np.hstack([mean, found.values]), used)

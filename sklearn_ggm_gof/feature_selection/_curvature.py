@@ -1,0 +1,111 @@
+"""Find the curves and products of the features that a linear fit of y has missed."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._engine.kernels.regression import NEGLIGIBLE
+from .._support.limits import require_memory
+from .._support.types import Floats, Integers
+from ._spans import Span
+
+# The quantiles at which a linear spline may bend. With its square, a column has six
+# terms.
+_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+# Products are tried among so many columns, those with the largest coefficients.
+_N_INTERACTING = 12
+# The terms take at most one in so many of the degrees of freedom.
+_ROWS_PER_TERM = 10
+
+
+class Terms(NamedTuple):
+    """Unit columns, and for each the two features that it is made of, or -1."""
+
+    values: Floats
+    sources: Integers
+
+    @classmethod
+    def of(cls, values: Floats, sources: Integers) -> "Terms":
+        """Scale in place, since on a long table the memory is most of the cost."""
+        values /= np.sqrt(np.einsum("ij,ij->j", values, values) + 1e-300)
+        return cls(values, sources)
+
+
+def splines(columns: Floats, sources: Integers) -> Terms:
+    """Return each centred column's square, and its hinges at some quantiles."""
+    require_memory(
+        columns.size * (len(_KNOTS) + 1),
+        f"Selecting among {columns.shape[1]} features in {len(columns)} rows",
+        "Use a sample of the rows.",
+    )
+    ordered, (n_rows, size) = np.sort(columns, axis=0), columns.shape
+    values = np.empty((n_rows, size * (len(_KNOTS) + 1)), order="F")
+    square, *hinges = np.hsplit(values, len(_KNOTS) + 1)
+    np.square(columns, out=square)
+    for hinge, quantile in zip(hinges, _KNOTS):
+        np.subtract(columns, ordered[round(quantile * (n_rows - 1))], out=hinge)
+        np.maximum(hinge, 0, out=hinge)
+    return Terms.of(values, np.tile(sources, (2, len(_KNOTS) + 1)).T)
+
+
+def products(columns: Floats, coefficients: Floats) -> Terms:
+    """Return the products of the columns with the largest coefficients."""
+    active = np.flatnonzero(coefficients)
+    among = active[np.argsort(-np.abs(coefficients[active]))][:_N_INTERACTING]
+    pairs = among[np.column_stack(np.triu_indices(len(among), 1))]
+    values = np.empty((len(columns), len(pairs)), order="F")
+    for product, (i, j) in zip(values.T, pairs):
+        np.multiply(columns[:, i], columns[:, j], out=product)
+    return Terms.of(values, pairs)
+
+
+def entry_threshold(n_features: int) -> float:
+    """Return the F statistic that one of all the terms would pass by chance.
+
+    A term too many costs a degree of freedom, and one too few can get a feature
+    selected. So this is lower than the threshold of a test.
+    """
+    k = min(n_features, _N_INTERACTING)
+    n_terms = (len(_KNOTS) + 1) * (n_features + 1) + k * (k - 1) // 2
+    return float(special.chdtri(1, 1 / n_terms))
+
+
+def forward_selection(
+    candidates: Sequence[Terms],
+    barred: Integers,
+    y: Floats,
+    given: Span,
+    threshold: float,
+) -> Terms:
+    """Add the best term without a ``barred`` feature, while it passes the threshold."""
+
+    def squared_products(*vectors: Floats) -> Floats:
+        """Multiply all the vectors at once, so as to read the terms only once."""
+        stacked = np.hstack(vectors).T
+        return np.hstack([stacked @ terms.values for terms in candidates]) ** 2
+
+    sources = np.vstack([terms.sources for terms in candidates])
+    starts = np.cumsum([0, *(len(terms.sources) for terms in candidates)])
+    allowed = ~np.isin(sources, barred).any(axis=1)
+    lengths, residual = np.ones(len(sources)), given.residual(y[:, None])
+    new = np.hstack(given.blocks)
+    chosen, values = list[int](), [candidates[0].values[:, :0]]
+    for _ in range(given.dof // _ROWS_PER_TERM):
+        along = squared_products(residual, new)
+        lengths -= along[1:].sum(axis=0)
+        # These lengths are differences, so they keep only half of the digits.
+        usable = allowed & (lengths > np.sqrt(NEGLIGIBLE))
+        gains = usable * along[0] / np.where(usable, lengths, 1)
+        best, squares = int(gains.argmax()), float(np.sum(residual**2))
+        is_weak = gains[best] * (given.dof - 1) <= threshold * (squares - gains[best])
+        if is_weak or squares < NEGLIGIBLE * (y @ y):
+            break
+        part = int(np.searchsorted(starts, best, "right")) - 1
+        chosen.append(best)
+        values.append(candidates[part].values[:, [best - starts[part]]])
+        given = given.including(values[-1])
+        new = given.blocks[-1]
+        residual -= new @ (new.T @ residual)
+    return Terms(np.hstack(values), sources[chosen])

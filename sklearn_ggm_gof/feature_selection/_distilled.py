@@ -1,0 +1,70 @@
+"""The F test of a group's residual against that of y, which needs no copies.
+
+Given its controls, the residual of a null group is uniform on its sphere, and that of y
+is fixed. This is the distilled conditional randomisation test of Liu, Katsevich, Janson
+and Ramdas (2022), in its closed form.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from .._support.types import Floats, Places
+from ._controls import Residuals
+
+# A row that its controls fit more closely than this has no residual to speak of.
+_MIN_FREE = 1e-6
+
+
+class _Measured(NamedTuple):
+    """An F statistic, and the factor by which its variance is off, with its noise."""
+
+    statistic: float
+    numerator_dof: float
+    denominator_dof: float
+    inflation: float
+    noise: float
+
+
+class Distilled:
+    """The default test. It uses all the rows, and no random numbers."""
+
+    tested: Places = slice(None)
+    prefers = "threads"
+    n_splits = 0
+
+    def measure(self, residuals: Residuals, number: int) -> _Measured:
+        _, given, of_group, of_y, _ = residuals
+        # The HC2 sandwich variance of the score over its plain one: MacKinnon and White
+        # (1985). With several columns it is the mean of these ratios.
+        weights = np.mean(of_group**2, axis=1)
+        spreads = given.dof * np.mean(of_y**2, axis=1)
+        spreads /= np.maximum(1 - given.leverage, _MIN_FREE)
+        noise = float(weights @ weights * spreads.var())
+        f_test = _rao_f(of_group, of_y, given.dof)
+        return _Measured(*f_test, float(weights @ spreads), noise)
+
+    def finish(self, measured: Sequence[_Measured]) -> tuple[Floats, Floats]:
+        statistics, numerator, denominator, inflations, noises = np.array(measured).T
+        # A factor of at least 1 only raises a p-value, so an exact one stays valid.
+        scores = statistics / np.maximum(_shrunk(inflations, noises), 1)
+        return scores, special.fdtrc(numerator, denominator, scores)
+
+
+def _rao_f(first: Floats, second: Floats, dof: int) -> tuple[float, float, float]:
+    """Return Rao's (1951) F for Wilks's lambda, exact if a side has under 3 columns."""
+    g, q = first.shape[1], second.shape[1]
+    cosines = linalg.svdvals(first.T @ second, check_finite=False)
+    log_wilks = np.log(np.maximum(1 - cosines**2, np.finfo(np.float64).eps)).sum()
+    t = np.sqrt((g**2 * q**2 - 4) / (g**2 + q**2 - 5)) if g**2 + q**2 > 5 else 1.0
+    denominator = t * (dof - (g + q + 1) / 2) - g * q / 2 + 1
+    return np.expm1(-log_wilks / t) * denominator / (g * q), g * q, denominator
+
+
+def _shrunk(values: Floats, noises: Floats) -> Floats:
+    """Shrink each value toward their mean, by empirical Bayes (Morris, 1983)."""
+    spread = max(float(values.var() - noises.mean()), 0.0)
+    weights = spread / np.maximum(spread + noises, 1e-300)
+    return values.mean() + weights * (values - values.mean())

@@ -1,0 +1,76 @@
+"""What a fitted selector keeps, and the table that follows from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.pvalues import benjamini_hochberg
+from .._input.labels import Columns
+from .._support.types import Floats, Mask
+from ._groups import FeatureGroups
+from ._run import Tests
+
+
+@dataclass(frozen=True)
+class Record:
+    """The tests, and how they came about.
+
+    ``model`` names the user's estimator, if there is one. ``symptoms`` says how the
+    rows are not Gaussian, and is worked out when it is first read.
+    """
+
+    columns: Columns
+    groups: FeatureGroups
+    tests: Tests
+    fdr: float
+    n_rows: int
+    n_tested_rows: int
+    n_classes: int
+    model: str
+    n_splits: int
+    n_copies: int
+    has_users_graph: bool
+    repeated_share: float
+    symptoms: Any
+
+    @cached_property
+    def adjusted(self) -> Floats:
+        return benjamini_hochberg(self.tests.pvalues)
+
+    @property
+    def selected(self) -> Mask:
+        return self.adjusted <= self.fdr
+
+    @property
+    def noun(self) -> str:
+        return "group" if self.groups.labels else "feature"
+
+    def table(self) -> pd.DataFrame:
+        labels = list(self.groups.labels or self.columns.labels)
+        table = pd.DataFrame(
+            {
+                "partial_correlation": self.tests.partial_correlations,
+                "score": self.tests.scores,
+                "pvalue": self.tests.pvalues,
+                "adjusted_pvalue": self.adjusted,
+                "selected": self.selected,
+                "unexplained": self.tests.unexplained,
+            },
+            index=pd.Index(labels, name=self.noun, tupleize_cols=False),
+        )
+        if self.groups.labels:
+            table.insert(0, "features", [*map(self.columns.at, self.groups.members)])
+        return table
+
+    def quote(self, chosen: Mask) -> list[str]:
+        """Name some groups by their columns, the most significant first."""
+        order = np.lexsort((-self.tests.scores, self.tests.pvalues))
+        members = self.groups.members
+        quoted = (
+            (self.columns.quote(members[k]), len(members[k]))
+            for k in order[chosen[order]]
+        )
+        return [f"({text})" if size > 1 else text for text, size in quoted]

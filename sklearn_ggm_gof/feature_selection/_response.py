@@ -1,0 +1,125 @@
+"""Read y, as a measurement or as classes."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import is_classifier
+
+from .._engine.kernels.regression import NEGLIGIBLE
+from .._input.confounds import beside_rows, confound_basis
+from .._input.labels import warn_of_slips
+from .._input.table import Table
+from .._support.messages import listing, quote
+from .._support.types import DataLike, Floats, Places
+
+# Integers are taken for classes if they have at most so many values. Either reading is
+# valid, and the wrong one only costs power.
+_MAX_INTEGER_CLASSES = 10
+
+
+@dataclass(frozen=True)
+class Response:
+    """The ``values`` of y for an estimator, and its ``columns`` for a regression.
+
+    Those are y itself, or the indicator of each of its ``classes``, or of the second of
+    two.
+    """
+
+    values: NDArray[Any]
+    columns: Floats
+    classes: tuple[Hashable, ...]
+
+    def take(self, places: Places) -> "Response":
+        return replace(self, values=self.values[places], columns=self.columns[places])
+
+
+def read_response(y: DataLike, table: Table, estimator: Any) -> Response:
+    column = _one_column(y, table)
+    codes, levels = pd.factorize(column, sort=True)
+    is_number = pd.api.types.is_numeric_dtype(column)
+    if n_missing := int(np.sum((codes < 0) | column.isin([np.inf, -np.inf]))):
+        raise ValueError(
+            f"y has {n_missing} missing (NaN) or infinite values. Drop those rows from "
+            "both X and y."
+        )
+    if len(levels) == 1:
+        what = "is constant" if column.dtype.kind == "f" else "has only one class"
+        raise ValueError(
+            f"y {what}: every row has {quote(levels[0])}, so it depends on nothing. "
+            "Pass rows in which y varies."
+        )
+    if _has_classes(column, len(levels), estimator):
+        warn_of_slips(levels, "y")
+        if len(levels) > max(len(column) / 2, 2):
+            raise ValueError(
+                f"y has {len(levels)} classes in {len(column)} rows, such as "
+                f"{listing(levels[:3])}. If it is a measurement, convert it to floats, "
+                "and use a regressor or estimator=None."
+            )
+        indicators = 1.0 * (codes[:, None] == np.arange(len(levels)))
+        columns = indicators[:, 1:] if len(levels) == 2 else indicators
+        response = Response(np.asarray(levels)[codes], columns, tuple(levels.tolist()))
+    elif is_number or _is_ordered(column):
+        values = np.asarray(column if is_number else codes, dtype=np.float64)
+        columns = (values[:, None] - values.min()) / np.ptp(values)
+        response = Response(values, columns, ())
+    else:
+        raise ValueError(
+            f"y holds labels, such as {listing(levels[:3])}, but the estimator is no "
+            "classifier. Pass a classifier or None, or convert y to numbers."
+        )
+    _check_unexplained(response.columns, table)
+    return response
+
+
+def _one_column(y: DataLike, table: Table) -> pd.Series:
+    if y is None:
+        raise ValueError(
+            "SelectConditional requires y to be passed, but the target y is None."
+        )
+    if hasattr(y, "__array__") and not hasattr(y, "shape"):
+        y = np.asarray(y)
+    frame = beside_rows(y, "y", len(table.values), table.index)
+    if frame.shape[1] != 1:
+        raise ValueError(
+            f"y has {frame.shape[1]} columns, but takes one value or label for each "
+            "row. Select for each column in turn, or turn indicators into labels."
+        )
+    column = frame.iloc[:, 0].infer_objects()
+    if column.dtype.kind in "cmM":
+        raise ValueError(
+            f"y holds values such as {quote(column.iloc[0])}, which are neither real "
+            "numbers nor labels. Convert them to numbers."
+        )
+    return column.astype(np.float64) if column.dtype.kind == "f" else column
+
+
+def _is_ordered(column: pd.Series) -> bool:
+    return bool(getattr(column.dtype, "ordered", False))
+
+
+def _has_classes(column: pd.Series, n_levels: int, estimator: Any) -> bool:
+    if estimator is not None:
+        return bool(is_classifier(estimator))
+    if n_levels == 2:
+        return True
+    if column.dtype.kind in "iu":
+        return n_levels <= min(_MAX_INTEGER_CLASSES, len(column) / 2)
+    return column.dtype.kind != "f" and not _is_ordered(column)
+
+
+def _check_unexplained(columns: Floats, table: Table) -> None:
+    if table.confounds is None:
+        return
+    centred = columns - columns.mean(axis=0)
+    basis = confound_basis(table.confounds, len(columns))
+    left = centred - basis @ (basis.T @ centred)
+    if np.sum(left**2) <= NEGLIGIBLE * np.sum(centred**2):
+        raise ValueError(
+            "The confounds explain all of y, which leaves nothing for a feature. Drop "
+            "from confounds what was computed from y."
+        )
