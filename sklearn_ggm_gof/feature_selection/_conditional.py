@@ -60,7 +60,7 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
     feature_groups : "auto", array-like of shape (n_features,) or dict, default=None
         A label for each column, or a dict from some columns to labels. The columns of
         one label are tested and kept as a whole. "auto" joins columns whose mean
-        absolute correlation is 0.7 or more.
+        absolute correlation is 0.7 or more, and at most one for every ten rows.
     cv : int, splitter or list of splits, default=5
         The splits for an ``estimator``. A number gives so many shuffled folds. One
         split is exact, and several have more power.
@@ -71,7 +71,8 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
     n_jobs : int, default=None
         The number of joblib workers. It does not change the result.
     random_state : int, RandomState or Generator, default=None
-        Seeds the folds, the copies and the test of the graph, but not an estimator.
+        Seeds the copies, the test of the graph and a number of folds, but neither an
+        estimator nor a splitter.
     verbose : bool, default=False
         Show a progress bar.
 
@@ -85,7 +86,9 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
         A row for each feature or group, with its ``partial_correlation`` with y,
         ``score``, ``pvalue``, ``adjusted_pvalue``, whether it is ``selected``, and the
         share of its variance that is ``unexplained`` by the others. A group lists its
-        ``features``. Several features or classes have no partial correlation.
+        ``features``. The partial correlation is also given the curves and products of
+        other features that the model of y has taken in, so it can differ from that of
+        least squares. Several features or classes have none.
     graph_ : networkx.Graph
         The graph that the tests relied on, labelled by column.
     graph_test_ : GoFTest or None
@@ -116,7 +119,7 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
     >>> from sklearn.datasets import load_diabetes
     >>> from sklearn_ggm_gof.feature_selection import SelectConditional
     >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-    >>> SelectConditional().fit(X, y).get_feature_names_out().tolist()
+    >>> SelectConditional(fdr=0.05).fit(X, y).get_feature_names_out().tolist()
     ['sex', 'bmi', 'bp', 's5']
     """
 
@@ -192,7 +195,8 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
             fdr=fdr,
             n_rows=len(rows.places),
             n_tested_rows=len(tested.values),
-            n_classes=len(response.classes),
+            class_sizes=response.class_sizes,
+            has_confounds=rows.table.confounds is not None,
             model="" if estimator is None else type(steps(estimator)[-1]).__name__,
             n_splits=method.n_splits,
             n_copies=n_copies,

@@ -57,11 +57,12 @@ class Controls:
             else AllOthers(self._confounds, self._columns)
         )
         # y bends with a feature as it was measured, not with its residual.
-        self._centred = np.nan_to_num(
-            np.asfortranarray((rows.values - rows.low) / rows.spread)
-        )
-        self._centred -= self._centred.mean(axis=0)
-        self._splines = splines(self._centred, np.arange(rows.size))
+        self._centred = _centred(rows.values)
+        self._splines = [splines(self._centred, np.arange(rows.size))]
+        if rows.confounds is not None:
+            is_measured = [len(np.unique(own)) > 2 for own in rows.confounds.T]
+            measured = _centred(rows.confounds[:, is_measured])
+            self._splines.append(splines(measured, _NO_SOURCE.repeat(sum(is_measured))))
         self._y = unit_columns(response.columns - response.columns.mean(axis=0))
         self._lasso = logistic_lasso if response.classes else scaled_lasso
         targets = (
@@ -99,7 +100,7 @@ class Controls:
         active = np.flatnonzero(fit.coefficients)
         mean = unit_columns(fit.mean[:, None])
         candidates = (
-            self._splines,
+            *self._splines,
             products(self._centred, fit.coefficients),
             splines(fit.predictor[:, None] - fit.predictor.mean(), _NO_SOURCE),
         )
@@ -108,3 +109,11 @@ class Controls:
         found = forward_selection(candidates, without, y, linear, threshold)
         used = np.union1d(active, found.sources)
         return _Model(fit.coefficients, np.hstack([mean, found.values]), used)
+
+
+def _centred(values: Floats) -> Floats:
+    """Scale by the range, which cannot overflow. An empty column becomes zero."""
+    columns = np.nan_to_num(np.array(values, dtype=np.float64, order="F"), copy=False)
+    columns -= columns.min(axis=0)
+    columns /= np.maximum(columns.max(axis=0), 1e-300)
+    return columns - columns.mean(axis=0)

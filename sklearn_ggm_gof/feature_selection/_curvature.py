@@ -1,5 +1,6 @@
 """Find the curves and products of the features that a linear fit of y has missed."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,9 +12,10 @@ from .._support.limits import require_memory
 from .._support.types import Floats, Integers
 from ._spans import Span
 
-# The quantiles at which a linear spline may bend. With its square, a column has six
-# terms.
-_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+# The quantiles at which a linear spline may bend, and the share that is clipped at each
+# end. With its square and its clipped form, a column has two terms more than knots.
+_KNOTS, _CLIPPED = (0.1, 0.3, 0.5, 0.7, 0.9), 0.02
+_N_CURVES = len(_KNOTS) + 2
 # Products are tried among so many columns, those with the largest coefficients.
 _N_INTERACTING = 12
 # The terms take at most one in so many of the degrees of freedom.
@@ -34,20 +36,25 @@ class Terms(NamedTuple):
 
 
 def splines(columns: Floats, sources: Integers) -> Terms:
-    """Return each centred column's square, and its hinges at some quantiles."""
+    """Return each centred column's square, its clipped form, and some hinges.
+
+    One wild value hides all the others from every term but the clipped one.
+    """
     require_memory(
-        columns.size * (len(_KNOTS) + 1),
+        columns.size * _N_CURVES,
         f"Selecting among {columns.shape[1]} features in {len(columns)} rows",
         "Use a sample of the rows.",
     )
     ordered, (n_rows, size) = np.sort(columns, axis=0), columns.shape
-    values = np.empty((n_rows, size * (len(_KNOTS) + 1)), order="F")
-    square, *hinges = np.hsplit(values, len(_KNOTS) + 1)
+    values = np.empty((n_rows, size * _N_CURVES), order="F")
+    square, clipped, *hinges = np.hsplit(values, _N_CURVES)
     np.square(columns, out=square)
+    count = math.ceil(_CLIPPED * (n_rows - 1))
+    np.clip(columns, ordered[count], ordered[-1 - count], out=clipped)
     for hinge, quantile in zip(hinges, _KNOTS):
         np.subtract(columns, ordered[round(quantile * (n_rows - 1))], out=hinge)
         np.maximum(hinge, 0, out=hinge)
-    return Terms.of(values, np.tile(sources, (2, len(_KNOTS) + 1)).T)
+    return Terms.of(values, np.tile(sources, (2, _N_CURVES)).T)
 
 
 def products(columns: Floats, coefficients: Floats) -> Terms:
@@ -68,7 +75,7 @@ def entry_threshold(n_features: int) -> float:
     selected. So this is lower than the threshold of a test.
     """
     k = min(n_features, _N_INTERACTING)
-    n_terms = (len(_KNOTS) + 1) * (n_features + 1) + k * (k - 1) // 2
+    n_terms = _N_CURVES * (n_features + 1) + k * (k - 1) // 2
     return float(special.chdtri(1, 1 / n_terms))
 
 

@@ -19,13 +19,17 @@ _MIN_FREE = 1e-6
 
 
 class _Measured(NamedTuple):
-    """An F statistic, and the factor by which its variance is off, with its noise."""
+    """An F statistic, and the factor by which its variance is off, with its noise.
+
+    ``effective_dof`` stands for the numerator's where a few rows carry the statistic.
+    """
 
     statistic: float
     numerator_dof: float
     denominator_dof: float
     inflation: float
     noise: float
+    effective_dof: float
 
 
 class Distilled:
@@ -44,13 +48,28 @@ class Distilled:
         spreads /= np.maximum(1 - given.leverage, _MIN_FREE)
         noise = float(weights @ weights * spreads.var())
         f_test = _rao_f(of_group, of_y, given.dof)
-        return _Measured(*f_test, float(weights @ spreads), noise)
+        return _Measured(
+            *f_test, float(weights @ spreads), noise, _effective_dof(of_group, of_y)
+        )
 
     def finish(self, measured: Sequence[_Measured]) -> tuple[Floats, Floats]:
-        statistics, numerator, denominator, inflations, noises = np.array(measured).T
-        # A factor of at least 1 only raises a p-value, so an exact one stays valid.
+        statistics, plain, dof, inflations, noises, effective = np.array(measured).T
+        # Both allowances can only raise a p-value, so an exact one stays valid.
         scores = statistics / np.maximum(_shrunk(inflations, noises), 1)
-        return scores, special.fdtrc(numerator, denominator, scores)
+        return scores, special.fdtrc([plain, effective], dof, scores).max(axis=0)
+
+
+def _effective_dof(first: Floats, second: Floats) -> float:
+    """Match the variance that the squared score has when the rows are permuted.
+
+    With a rare feature and a rare class, one shared row would otherwise be significant.
+    The excess is the product of the two sides' excess kurtoses (Mardia, 1970), over n.
+    """
+    n_rows, count, excess = len(first), first.shape[1] * second.shape[1], 1.0
+    for side in first, second:
+        squares, width = np.einsum("ij,ij->i", side, side), side.shape[1]
+        excess *= max(n_rows * float(squares @ squares) - width * (width + 2), 0.0)
+    return 2 * count**2 / (2 * count + excess / n_rows)
 
 
 def _rao_f(first: Floats, second: Floats, dof: int) -> tuple[float, float, float]:

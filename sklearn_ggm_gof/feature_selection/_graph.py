@@ -1,7 +1,9 @@
 """Get the graph of the features, and test it."""
 
+import warnings
 from typing import Any
 
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 
 from .._check_graph import recommended_selection
@@ -42,7 +44,9 @@ def find_graph(
     selection = recommended_selection(given, statistic)
     test = GoFTest(given, statistic, n_copies="auto", selection=selection, **params)
     name_columns(test, rows)
-    # The advice of this test names parameters that the selector does not have.
-    with only_warnings_of(InputWarning):
+    # The advice of this test names parameters that the selector does not have, and a
+    # learner's covariance is not used.
+    with only_warnings_of(InputWarning), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The solver did not", ConvergenceWarning)
         graph = test._fit(test._plan(), rows)._record.problem.graph
     return graph, test if graph.n_non_edges else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from .._input.labels import Columns, locate
+from .._input.labels import Columns, locate, spelling
 from .._input.rows import Rows
 from .._support.limits import MAX_DENSE_COLUMNS
+from .._support.messages import listing, warn
 from .._support.types import Integers
+from ..exceptions import InputWarning
 
 # The usual bound for collinearity: Dormann et al. (2013).
-STRONG_CORRELATION = 0.7
+_STRONG_CORRELATION = 0.7
 # A cluster has at most one column for so many degrees of freedom, or two columns.
 _ROWS_PER_COLUMN = 10
 
@@ -26,8 +29,9 @@ class FeatureGroups:
 
     codes: Integers
     labels: tuple[Hashable, ...] = ()
+    is_auto: bool = False
 
-    @property
+    @cached_property
     def members(self) -> list[Integers]:
         order = np.argsort(self.codes, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.codes))[:-1])
@@ -47,7 +51,7 @@ def read_feature_groups(given: Any, rows: Rows) -> FeatureGroups:
     ]
     codes, unique = pd.factorize(pd.Series(keys, dtype=object))
     names = range(len(unique)) if is_auto else (label for _, label in unique)
-    return FeatureGroups(codes.astype(np.int64), tuple(names))
+    return FeatureGroups(codes.astype(np.int64), tuple(names), is_auto)
 
 
 def _labels(given: Any, columns: Columns) -> list[Any]:
@@ -66,14 +70,28 @@ def _labels(given: Any, columns: Columns) -> list[Any]:
             f'"size", "weight": "size"}}, got {given!r}.'
         )
     if isinstance(given, Mapping):
-        places = locate(list(given), columns, "feature_groups").tolist()
-        return [*map(dict(zip(places, labels)).get, range(columns.size))]
+        return _by_name(given, columns)
     if len(labels) != columns.size:
         raise ValueError(
             f"feature_groups has {len(labels)} labels, but X has {columns.size} "
             "columns. Give each column a label, or pass a dict from columns to labels."
         )
     return labels
+
+
+def _by_name(given: Mapping[Any, Any], columns: Columns) -> list[Any]:
+    """One fold of a search may lack the dummy of a rare level, so that is no error."""
+    known = set(map(spelling, columns.labels))
+    absent = [k for k in given if isinstance(k, str) and spelling(k) not in known]
+    if 0 < len(absent) < len(given):
+        warn(
+            f"feature_groups names {listing(absent)}, which X does not have. That is "
+            "no harm if these rows lack a rare level. Otherwise mend the spelling.",
+            InputWarning,
+        )
+        given = {name: label for name, label in given.items() if name not in absent}
+    places = locate(list(given), columns, "feature_groups").tolist()
+    return [*map(dict(zip(places, given.values())).get, range(columns.size))]
 
 
 def _clusters(rows: Rows) -> list[int]:
@@ -89,6 +107,6 @@ def _clusters(rows: Rows) -> list[int]:
         merges = hierarchy.linkage(squareform(distances, checks=False), "average")
         most = max(rows.scatter.dof // _ROWS_PER_COLUMN, 2)
         for step, (first, second, distance, size) in enumerate(merges):
-            if distance <= 1 - STRONG_CORRELATION and size <= most:
+            if distance <= 1 - _STRONG_CORRELATION and size <= most:
                 clusters[(clusters == first) | (clusters == second)] = rows.size + step
     return clusters.tolist()

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import KFold, StratifiedKFold, check_cv
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._engine.kernels.lanes import WIDTH
 from .._engine.loop import REPEATS, SPLIT, stream
@@ -66,6 +67,16 @@ def read_splits(
         state = int(stream(seed, SPLIT).integers(2**32))
         cv = kind(check_count(cv, "cv", 2), shuffle=True, random_state=state)
     splitter = check_cv(cv, response.values, classifier=is_classifier(estimator))
+    if "groups" in get_routing_for_object(splitter).consumes("split", ["groups"]):
+        raise ValueError(
+            f"cv={cv!r} needs groups, but the test needs independent rows. Pass the "
+            "groups as confounds, as text or categories, and leave cv=5."
+        )
+    if min(response.class_sizes, default=2) < 2:
+        raise ValueError(
+            "A class of y has only one row, so an estimator cannot both learn it and "
+            "be tested on it. Drop that row, or merge the class with another."
+        )
     places = np.arange(len(response.values))
     splits = [(places[a], places[b]) for a, b in splitter.split(X, response.values)]
     if not splits or any(np.isin(test, train).any() for train, test in splits):
@@ -176,14 +187,16 @@ class Holdout:
 
     def _outputs(self, estimator: Any, X: DataLike) -> Floats:
         """Return a column of predictions for each column of the response."""
-        classes = self._response.classes
+        classes, outputs = self._response.classes, None
         if not is_classifier(estimator):
             return np.reshape(estimator.predict(X), (-1, 1))
         if hasattr(estimator, "predict_proba"):
             outputs = estimator.predict_proba(X)
-        elif hasattr(estimator, "decision_function") and len(classes) == 2:
-            return np.reshape(estimator.decision_function(X), (-1, 1))
-        else:
+        elif hasattr(estimator, "decision_function"):
+            outputs = estimator.decision_function(X)
+            if outputs.ndim == 1:
+                outputs = np.column_stack([-outputs, outputs])
+        if outputs is None or outputs.shape[1] != len(estimator.classes_):
             outputs = np.reshape(estimator.predict(X), (-1, 1)) == estimator.classes_
         # A rare class may be absent from the training rows.
         is_class = np.equal.outer(

@@ -15,6 +15,8 @@ from ._record import Record
 # "Likely to be found" is the customary power, and the rows are too few if that takes
 # more than Cohen's (1988) medium effect.
 _POWER, _MEDIUM = 0.8, 0.3
+# They are too few as well if a class has under so many, the customary least.
+_SMALL_CLASS = 10
 # A variance inflation factor of 10, the customary bound.
 _MOSTLY_EXPLAINED = 0.1
 # The terms of a score may have this autocorrelation, which adds a tenth to its
@@ -41,8 +43,9 @@ def warn_of(record: Record, test: GoFTest | None) -> None:
     if text := _untested(record):
         warn(text, UntestableWarning)
     if not record.selected.any():
-        if _smallest_found(record) > _MEDIUM:
-            warn(f"Nothing was selected. {_power(record)}", UntestableWarning)
+        if _has_too_few_rows(record):
+            text = f"Nothing was selected. {_power(record)} {_twins(record)}"
+            warn(text.strip(), UntestableWarning)
     elif text := _dependent_rows(record):
         warn(text, AssumptionWarning)
     # The search's own graph is rejected on most real tables, and nothing can be done.
@@ -59,8 +62,8 @@ def _selected(record: Record) -> str:
     if not count:
         return f"{text}. That does not show that y depends on none."
     return (
-        f"{text}: {shorten(record.quote(record.selected), _MAX_NAMED)}. y depends on "
-        "each given all the others, which does not make it a cause."
+        f"{text}: {shorten(record.quote(record.selected), _MAX_NAMED)}. Each is "
+        "significant given all the others, which does not make it a cause."
     )
 
 
@@ -76,40 +79,51 @@ def _smallest_found(record: Record) -> float:
     return math.tanh(_normal_score(record) / math.sqrt(max(dof - 1, 1e-9)))
 
 
+def _has_too_few_rows(record: Record) -> bool:
+    is_rare = min(record.class_sizes, default=_SMALL_CLASS) < _SMALL_CLASS
+    return is_rare or _smallest_found(record) > _MEDIUM
+
+
 def _power(record: Record) -> str:
     smallest, n_rows = _smallest_found(record), record.n_tested_rows
     text = (
-        f"with {n_rows} of them, the lasso is likely to find a feature only if its "
-        f"partial correlation with y is above {smallest:.2f}."
+        f"With {n_rows} rows, a single feature is likely to be found from a partial "
+        f"correlation with y of {min(smallest, 0.99):.2f} on."
     )
+    if record.model:
+        text += f" That is for the lasso, and {record.model} needs more."
     if smallest > _MEDIUM:
         spent = n_rows - float(np.median(record.tests.dof))
         needed = (_normal_score(record) / math.atanh(_MEDIUM)) ** 2 + 1 + spent
-        text = (
-            f"The rows are too few: {text} To find {_MEDIUM} takes about "
-            f"{math.ceil(needed)} rows."
+        return (
+            f"The rows are too few for all but large effects. {text} To find "
+            f"{_MEDIUM} takes about {math.ceil(needed)} rows."
         )
-    else:
-        text = f"The rows are enough for a medium effect: {text}"
+    if _has_too_few_rows(record):
+        count = counted(min(record.class_sizes), "row")
+        return f"The rows are too few: the smallest class of y has only {count}."
     if record.model:
-        return f"{text} An estimator of your own needs more, so try estimator=None too."
-    if smallest > _MEDIUM:
         return text
     return (
-        f"{text} For one that acts only through a curve or a product, pass an "
-        "estimator such as gradient boosting."
+        f"The rows are enough, unless the effects are small. {text} One that acts only "
+        "through a curve or a product needs an estimator such as gradient boosting."
     )
 
 
 def _twins(record: Record) -> str:
     tests = record.tests
     hidden = tests.is_testable & (tests.unexplained < _MOSTLY_EXPLAINED)
-    if record.groups.labels or not (hidden := hidden & ~record.selected).any():
+    if not (hidden := hidden & ~record.selected).any():
         return ""
+    way_out = (
+        "Only larger groups would show it."
+        if record.groups.labels
+        else 'feature_groups="auto" tests near twins together, and the dummies of one '
+        "column need one label there."
+    )
     return (
         f"The other features explain over {1 - _MOSTLY_EXPLAINED:.0%} of "
-        f"{shorten(record.quote(hidden))}, which can hide an effect. "
-        'feature_groups="auto" tests near twins together.'
+        f"{shorten(record.quote(hidden))}, which can hide an effect. {way_out}"
     )
 
 
@@ -124,30 +138,29 @@ def _untested(record: Record) -> str:
         )
     if (determined := ~tests.is_testable & ~full).any():
         sentences.append(
-            f"Other columns determine {shorten(record.quote(determined))}, as with a "
-            "total or a full set of dummies, so the p-value is 1. Drop one column of "
-            "each such set, or give the set one label in feature_groups."
+            f"Other columns determine {shorten(record.quote(determined))} in the "
+            "tested rows, so the p-value is 1. Of a total with its parts, or a full "
+            "set of dummies, drop one column, or give them all one label in "
+            "feature_groups."
         )
     return " ".join(sentences)
 
 
 def _method(record: Record) -> str:
-    y = (
-        f"y has {record.n_classes} classes"
-        if record.n_classes
-        else "y is a measurement"
-    )
+    count = len(record.class_sizes)
+    y = f"y has {count} classes." if count else "y is a measurement."
+    given = f"the other features{' and the confounds' * record.has_confounds}"
     if record.model:
-        splits = counted(record.n_splits, "split")
         return (
-            f"{y}. {record.model} was tested on {record.n_tested_rows} held-out rows "
-            f"of {splits}, against up to {record.n_copies} copies of each "
-            f"{record.noun}."
+            f"{y} Each {record.noun} was redrawn given {given}, up to "
+            f"{counted(record.n_copies, 'time')}, and {record.model} was tested on "
+            f"{record.n_tested_rows} held-out rows of "
+            f"{counted(record.n_splits, 'split')}."
         )
-    lasso = "logistic lasso" if record.n_classes else "lasso"
     return (
-        f"{y}. Each {record.noun} has an F test on {record.n_rows} rows, given its "
-        f"neighbours and a {lasso} that has not seen it."
+        f"{y} Each {record.noun} has an F test on {record.n_rows} rows, given what "
+        f"{given} explain of it and of y, by a {'logistic ' * bool(count)}lasso with "
+        "curves and products."
     )
 
 
@@ -157,7 +170,7 @@ def _is_rejected(test: GoFTest | None) -> bool:
 
 def _graph(record: Record, test: GoFTest | None) -> str:
     if test is None:
-        return "Complete, so it cannot be wrong."
+        return "None was assumed: any feature may depend on any other."
     edges = counted(test.graph_.number_of_edges(), "edge")
     if not _is_rejected(test):
         return (
@@ -187,6 +200,7 @@ def _validity(record: Record, test: GoFTest | None) -> str:
             f"Approximate, since {', and '.join(reasons)}. It needs independent rows."
         )
     rows = "independent Gaussian rows" + (" that follow the graph" if test else "")
+    rows += ", with linear effects of the confounds" * record.has_confounds
     floor = f", down to {1 / (record.n_copies + 1):.2g}" if record.model else ""
     return f"Each p-value is exact or conservative for {rows}, whatever y is{floor}."
 

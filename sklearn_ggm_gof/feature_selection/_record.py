@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._engine.pvalues import benjamini_hochberg
 from .._input.labels import Columns
+from .._support.messages import counted, quote
 from .._support.types import Floats, Mask
 from ._groups import FeatureGroups
 from ._run import Tests
@@ -28,7 +29,8 @@ class Record:
     fdr: float
     n_rows: int
     n_tested_rows: int
-    n_classes: int
+    class_sizes: tuple[int, ...]
+    has_confounds: bool
     model: str
     n_splits: int
     n_copies: int
@@ -66,11 +68,14 @@ class Record:
         return table
 
     def quote(self, chosen: Mask) -> list[str]:
-        """Name some groups by their columns, the most significant first."""
+        """Name some groups, the most significant first."""
         order = np.lexsort((-self.tests.scores, self.tests.pvalues))
-        members = self.groups.members
-        quoted = (
-            (self.columns.quote(members[k]), len(members[k]))
-            for k in order[chosen[order]]
-        )
-        return [f"({text})" if size > 1 else text for text, size in quoted]
+        names = []
+        for k, members in ((k, self.groups.members[k]) for k in order[chosen[order]]):
+            name = self.columns.quote(members[:1])
+            if len(members) > 1 and self.groups.is_auto:
+                name += f" with {counted(len(members) - 1, 'other')}"
+            elif len(members) > 1:
+                name = quote(self.groups.labels[k])
+            names.append(name)
+        return names

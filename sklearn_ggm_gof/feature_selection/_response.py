@@ -33,6 +33,10 @@ class Response:
     columns: Floats
     classes: tuple[Hashable, ...]
 
+    @property
+    def class_sizes(self) -> tuple[int, ...]:
+        return tuple(int(np.sum(self.values == label)) for label in self.classes)
+
     def take(self, places: Places) -> "Response":
         return replace(self, values=self.values[places], columns=self.columns[places])
 
@@ -54,6 +58,7 @@ def read_response(y: DataLike, table: Table, estimator: Any) -> Response:
         )
     if _has_classes(column, len(levels), estimator):
         warn_of_slips(levels, "y")
+        _refuse_stray_text(levels)
         if len(levels) > max(len(column) / 2, 2):
             raise ValueError(
                 f"y has {len(levels)} classes in {len(column)} rows, such as "
@@ -62,7 +67,10 @@ def read_response(y: DataLike, table: Table, estimator: Any) -> Response:
             )
         indicators = 1.0 * (codes[:, None] == np.arange(len(levels)))
         columns = indicators[:, 1:] if len(levels) == 2 else indicators
-        response = Response(np.asarray(levels)[codes], columns, tuple(levels.tolist()))
+        # scikit-learn's classifiers take neither intervals nor other objects.
+        labels = np.array(levels.tolist())
+        labels = levels.astype(str).to_numpy(str) if labels.dtype == object else labels
+        response = Response(labels[codes], columns, tuple(labels.tolist()))
     elif is_number or _is_ordered(column):
         values = np.asarray(column if is_number else codes, dtype=np.float64)
         columns = (values[:, None] - values.min()) / np.ptp(values)
@@ -96,6 +104,15 @@ def _one_column(y: DataLike, table: Table) -> pd.Series:
             "numbers nor labels. Convert them to numbers."
         )
     return column.astype(np.float64) if column.dtype.kind == "f" else column
+
+
+def _refuse_stray_text(levels: pd.Index) -> None:
+    is_text = np.isnan(pd.to_numeric(levels.astype(str), errors="coerce"))
+    if is_text.any() and np.sum(~is_text) > _MAX_INTEGER_CLASSES:
+        raise ValueError(
+            f"y holds numbers, but also {listing(levels[is_text])}. If that marks a "
+            "missing value, drop those rows, and convert y with pd.to_numeric."
+        )
 
 
 def _is_ordered(column: pd.Series) -> bool:

@@ -14,7 +14,7 @@ from sklearn.datasets import load_breast_cancer, load_diabetes, load_iris
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
-from sklearn.model_selection import GridSearchCV, RepeatedKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, RepeatedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
@@ -113,7 +113,7 @@ def test_a_dichotomy_as_text_is_a_feature():
     [
         (Ridge(), Y, RepeatedKFold(n_splits=2, n_repeats=2, random_state=0)),
         (LogisticRegression(), np.where(Y > 0, "yes", "no"), 3),
-        (LogisticRegression(), pd.qcut(Y, 3, labels=False), 3),
+        (LogisticRegression(), pd.qcut(Y, 3), 3),
         (LinearSVC(), Y > 0, 3),
         (RidgeClassifier(), pd.qcut(Y, 3, labels=list("abc")), 3),
     ],
@@ -139,7 +139,7 @@ def test_the_advice_on_twins_finds_the_signal_of_the_breast_cancer_data():
     assert 'feature_groups="auto"' in said(alone)
     together = SelectConditional(feature_groups="auto").fit(table, y)
     best = together.results_.sort_values("pvalue").iloc[0]
-    assert best["adjusted_pvalue"] < 1e-4
+    assert best["adjusted_pvalue"] < 0.01
     assert {"mean radius", "mean perimeter", "worst area"} <= {*best["features"]}
     assert {*best["features"]} <= {*together.get_feature_names_out()}
 
@@ -166,8 +166,24 @@ def test_the_advice_on_a_full_set_of_dummies_gets_them_tested():
     with pytest.warns(UntestableWarning, match="determine 'u', 'v', 'w'.*one label"):
         assert kept(table, y) == []
     assert kept(table, y, feature_groups=dict.fromkeys("uvw", "level")) == list("uvw")
-    with pytest.warns(InputWarning, match="dummies"):
-        kept(X.assign(b=levels.cat.rename_categories([1, 2, 3]).cat.as_unordered()), Y)
+    with pytest.raises(ValueError, match="'b' is nominal.*dummies"):
+        kept(X.assign(b=levels.astype(str)), y)
+
+
+def test_a_fold_may_lack_a_dummy_that_the_groups_name():
+    with pytest.warns(InputWarning, match="names 'z', which X does not have"):
+        assert kept(feature_groups=dict.fromkeys("abz", 0)) == ["a", "b", "e"]
+
+
+def test_a_wild_value_is_named_and_gets_no_proxy_selected():
+    with pytest.warns(InputWarning, match=r"variance of 'b'.*drop its row"):
+        assert set(kept(X.assign(b=X["b"].mask(X.index == 0, 999)))) <= {"b", "e"}
+    assert kept(X[1:], Y[1:]) == ["b", "e"]
+
+
+def test_a_tiny_class_is_called_too_few_rows():
+    with pytest.warns(UntestableWarning, match="smallest class of y has only 3 rows"):
+        kept(y=X.index < 3)
 
 
 def test_wide_rows_get_a_searched_graph_and_its_test():
@@ -277,12 +293,16 @@ def test_a_pickle_keeps_all_and_names_no_private_class():
         (X, X[["a", "b"]], {}, "y has 2 columns"),
         (X, np.ones(300), {}, "y is constant"),
         (X, ["ill"] * 300, {}, "only one class: every row has 'ill'"),
-        (X, Y.astype(str), {}, "300 classes in 300 rows"),
+        (X, "id " + Y.astype(str), {}, "300 classes in 300 rows"),
         (X, Y, {"estimator": LogisticRegression()}, "300 classes in 300 rows"),
         (X, np.where(Y > 0, "a", "b"), {"estimator": Ridge()}, "is no classifier"),
         (X.assign(g=2 * X["a"]), Y, {}, "'a', 'g' are one variable"),
         (X.set_axis(list("abcdea"), axis=1), Y, {}, "'a'"),
-        (X.assign(g=1), Y, {}, "'g' is constant"),
+        (X.assign(g=1), Y, {}, "'g' is constant.*VarianceThreshold"),
+        (X.assign(g=X["a"] > 0, h=X["a"] <= 0), Y, {}, "if_binary"),
+        (X, Y.round(1).astype(str).mask(Y.index < 1, "?"), {}, r"but also '\?'"),
+        (X, X.index < 1, {"estimator": LogisticRegression()}, "only one row"),
+        (X, Y, {"estimator": Ridge(), "cv": GroupKFold(3)}, "needs groups"),
         (X, Y, {"fdr": 10}, "fdr must be"),
         (X, Y, {"estimator": GraphicalLasso()}, "goes in graph="),
         (X, Y, {"estimator": FrozenEstimator(Ridge().fit(X, Y))}, "frozen"),
@@ -292,7 +312,7 @@ def test_a_pickle_keeps_all_and_names_no_private_class():
         (X, Y, {"feature_groups": [["a", "b"]]}, "a label for each column"),
         (X, Y, {"feature_groups": {"z": 0}}, "'z' in feature_groups is not a column"),
     ],
-    ids=range(23),
+    ids=range(27),
 )
 def test_bad_input_gets_an_error_that_names_it(table, y, params, message):
     selector = SelectConditional(**params)

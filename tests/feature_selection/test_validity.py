@@ -293,3 +293,26 @@ def test_a_feature_that_only_shares_a_confound_with_y_is_not_selected(estimator)
     selector = SelectConditional(estimator, fdr=0.01, n_copies=99, random_state=0)
     assert selector.fit(X, y).get_support(True).tolist() == [0, 3]
     assert selector.fit(X, y, confounds=site).get_support(True).tolist() == [3]
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_one_row_that_a_rare_feature_shares_with_a_rare_class_proves_nothing(
+    is_broken, monkeypatch
+):
+    if is_broken:
+        monkeypatch.setattr(_distilled, "_effective_dof", lambda first, second: 1)
+    places = np.arange(500)
+    X = np.column_stack([places // 5 == k for k in range(1, 30)])
+    y = np.isin(places, [5, 300, 301, 302, 303])
+    pvalue = SelectConditional().fit(X, y).pvalues_[0]
+    assert (pvalue > stats.hypergeom.sf(0, 500, 5, 5) / 10) != is_broken
+
+
+def test_a_confound_may_act_through_a_curve():
+    found = []
+    for seed in range(10):
+        age, *noise = np.random.default_rng(seed).standard_normal((8, 400))
+        *columns, y = age**2 + noise
+        selector = SelectConditional().fit(np.transpose(columns), y, confounds=age)
+        found += [*selector.pvalues_]
+    assert is_at_most(np.less(found, 0.05), 0.05)
