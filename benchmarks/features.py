@@ -159,7 +159,7 @@ def features_peers(options):
     for name, row in tables((*NARROW[:5], "tissue genes")):
         # At this rate, knockoffs select either ten features or none.
         for kind in KINDS + ("dense",) * (load(name).shape[1] > 20):
-            rows = repeat(options, 24 if name in NARROW else 6, _peers, name, kind)
+            rows = repeat(options, 16 if name in NARROW else 4, _peers, name, kind)
             ours = rows["SelectConditional", "seconds"].median()
             for method in dict.fromkeys(method for method, _ in rows):
                 own = pd.DataFrame({k: rows[method, k] for k in ("fdr", "power")})
@@ -187,10 +187,10 @@ def _estimator(seed, name, kind, model):
 def features_estimators(options):
     """A symmetric y has one absolute value and one product, and no linear term."""
     models = "lasso", "ridge", "boosting", "boosting, one split"
-    for name, row in tables(("diabetes", "biopsy", "wine")):
+    for name, row in tables(("diabetes", "biopsy")):
         for kind in "symmetric", "nonlinear", "null":
             for model in models:
-                rows = repeat(options, 40, _estimator, name, kind, model)
+                rows = repeat(options, 50, _estimator, name, kind, model)
                 yield row | {"y": kind, "estimator": model} | means(rows)
 
 

@@ -12,6 +12,7 @@ from . import (
     statistics,
 )
 from ._check_graph import check_graph
+from ._dag_test import DAGTest
 from ._gof_test import GoFTest
 from ._network_comparison import NetworkComparison
 from ._sampler import ExchangeableSampler
@@ -23,6 +24,7 @@ _register_old_names()
 
 
 __all__ = [
+    "DAGTest",
     "ExchangeableSampler",
     "GoFTest",
     "GraphicalLassoGoF",

@@ -5,6 +5,7 @@ from sklearn.linear_model import Ridge
 from sklearn.utils.estimator_checks import check_estimator
 
 from sklearn_ggm_gof import (
+    DAGTest,
     ExchangeableSampler,
     GoFTest,
     GraphicalLassoGoF,
@@ -26,6 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "estimator",
     [
+        DAGTest(),
         ExchangeableSampler(),
         GoFTest(),
         GoFTest(WeightedGraphicalLasso(0.1), n_copies=19),

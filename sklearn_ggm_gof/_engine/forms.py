@@ -157,6 +157,34 @@ class Graph:
 
 
 @dataclass(frozen=True)
+class DirectedGraph(Graph):
+    """Each node's neighbours are its regressors, which all come before it in an order.
+
+    ``tested[i, j]`` marks the claims that i is independent of j, given those
+    regressors. ``parents[i, j]`` is a DAG that the columns obey. It has more arcs than
+    the regressors only where there are latent nodes.
+    """
+
+    tested: Mask
+    parents: Mask
+
+    @property
+    def n_non_edges(self) -> int:
+        """Count the ordered pairs, so that no DAG is taken for a complete graph."""
+        return self.size * (self.size - 1) - len(self.indices)
+
+    def to_mask(self) -> Mask:
+        return self.parents
+
+    def non_edges(self) -> Mask:
+        return self.tested
+
+    def claims(self, nodes: Integers) -> Mask:
+        """Mark, in each node's row, the columns that are not its parents."""
+        return ~(self.parents | np.eye(self.size, dtype=bool))
+
+
+@dataclass(frozen=True)
 class SelectionEvent:
     """Bounds on the correlations, within which a lasso picks the same graph."""
 

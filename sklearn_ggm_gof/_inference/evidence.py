@@ -84,6 +84,12 @@ class Evidence:
             inflation=np.maximum(pairs.inflation, self._of(targets, sources)[0])
         )
 
+    def inflation_of_terms(self) -> Floats:
+        """Return each group's variance inflation of all the ordered pairs."""
+        size, nodes = self.graph.size, np.arange(self.graph.size)
+        inflation = self._of(nodes[:, None], nodes)[0]
+        return np.broadcast_to(inflation, (len(self.scatters), size, size))
+
     def correlations(self) -> Floats:
         """Return each group's correlation matrix, on the user's scale."""
         return np.array([scatter.correlation for scatter in self._restored])

@@ -15,7 +15,7 @@ from .matrices import check_shape, read_matrix
 
 WAYS_TO_SYMMETRY = (
     "Keep a pair if both directions have it (and: A & A.T) or if either does "
-    "(or: A | A.T). For a DAG, pass networkx.moral_graph(dag)."
+    "(or: A | A.T). To test a DAG, use DAGTest."
 )
 
 
@@ -57,7 +57,7 @@ def from_matrix(matrix: Any, columns: Columns) -> Graph:
         _warn_of_noise(sizes)
         warn(
             "The graph has only one triangle, which was mirrored. If it is the matrix "
-            "of a DAG, pass networkx.moral_graph(dag) instead.",
+            "of a DAG, use DAGTest instead.",
             InputWarning,
         )
         return graph
@@ -98,7 +98,7 @@ def _has_arrowheads(matrix: sparse.csr_array) -> bool:
 
 def warn_of_arcs(evidence: str) -> None:
     warn(
-        f"{evidence}, and the arcs were read as plain edges. The graph that a DAG "
-        "implies also joins the parents of each node: pass networkx.moral_graph(dag).",
+        f"{evidence}, and the arcs were read as plain edges, which is another claim. "
+        "To test a DAG, use DAGTest.",
         InputWarning,
     )

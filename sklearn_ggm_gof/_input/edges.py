@@ -18,7 +18,12 @@ from .frames import check_names
 from .labels import Columns, locate, spelling
 from .matrices import with_row_labels
 
-_END_NAMES = [("source", "target"), ("from", "to")]
+_END_NAMES = [
+    ("source", "target"),
+    ("from", "to"),
+    ("parent", "child"),
+    ("cause", "effect"),
+]
 _WEIGHT_NAMES = r"weight|value|strength|coef|cor|precision"
 
 
@@ -148,9 +153,8 @@ def _check_header(header: list[Hashable], columns: Columns) -> None:
         )
 
 
-def from_edges(
-    pairs: Sequence[Any], nodes: list[Any], columns: Columns
-) -> tuple[Graph, int]:
+def ends_of_pairs(pairs: Sequence[Any], columns: Columns) -> list[Hashable]:
+    """Return the first edge's two labels, then the second's, and so on."""
     ends = []
     for number, pair in enumerate(pairs):
         if len(pair) not in (2, 3):
@@ -166,6 +170,13 @@ def from_edges(
                 f"Edge {place // 2} of the graph, {quote(pairs[place // 2])}, has an "
                 "end that is missing (NaN) or is no label. Complete it, or drop it."
             )
+    return ends
+
+
+def from_edges(
+    pairs: Sequence[Any], nodes: list[Any], columns: Columns
+) -> tuple[Graph, int]:
+    ends = ends_of_pairs(pairs, columns)
     named = list(dict.fromkeys(nodes + ends))
     position = dict(zip(named, locate(named, columns, "the graph").tolist()))
     found = np.array([position[end] for end in ends], dtype=np.int64)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from .._engine.forms import Scatter
+from .._engine.regressions import invert
 from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.origin import TAIL_CHECKS
@@ -19,7 +20,7 @@ from .._input.row_model import RowModel
 from .._input.rows import Rows
 from .._input.steps import Basis, Description, Step, Steps
 from .._support.messages import warn
-from .._support.types import Floats, Integers
+from .._support.types import Floats, Integers, Mask
 from ..exceptions import AssumptionWarning
 from .band_pass import BandPass
 from .copula import Copula, lost_to_ties
@@ -51,6 +52,8 @@ class HeavyTails(Step):
 
     # The groups' mean power of its length by which a row was divided.
     power: float = 0.0
+    # A DAG, if a row's length is that of its errors. A row of this marks its parents.
+    parents: Mask | None = None
 
     @classmethod
     def requested(cls, model: RowModel) -> Step | None:
@@ -69,7 +72,7 @@ class HeavyTails(Step):
         return Basis(columns, _VISIBLE_AFTER_FILTER if steps.find(BandPass) else 1.0)
 
     def restore(self, scatters: Sequence[Scatter]) -> Sequence[Scatter]:
-        if self.power == 0:
+        if self.power == 0 or self.parents is not None:
             return scatters
         return [unscaled(scatter, self.power) for scatter in scatters]
 
@@ -82,6 +85,17 @@ class HeavyTails(Step):
         )
 
 
+def scaled_by_errors(rows: Rows, parents: Mask) -> Rows:
+    """Have any scaling of the rows keep the claims of a DAG.
+
+    The Euclidean length keeps the zeros of a precision, but ties together the causes of
+    a strong component. That of the errors is blind to their signs, and so ties none.
+    """
+    if rows.steps.find(HeavyTails) is None:
+        return rows
+    return rows.with_step(HeavyTails(parents=parents))
+
+
 def scale_rows(rows: Rows, power: float | None = None) -> Rows:
     """Scale each group by :eq:`row-scaling`, unless it has to be imputed first.
 
@@ -89,10 +103,11 @@ def scale_rows(rows: Rows, power: float | None = None) -> Rows:
     """
     if _waits_for_imputation(rows):
         return rows
-    groups, powers = zip(*rows.each(lambda group: _scaled(group, power)))
+    parents = (rows.steps.find(HeavyTails) or HeavyTails()).parents
+    groups, powers = zip(*rows.each(lambda group: _scaled(group, power, parents)))
     mean = np.average(powers, weights=[len(group.values) for group in groups])
     if rows.steps.find(BandPass) is None:
-        return rows.with_groups(groups).with_step(HeavyTails(float(mean)))
+        return rows.with_groups(groups).with_step(HeavyTails(float(mean), parents))
     # A filter spreads a spike over several rows. Scaling would hide their likeness.
     if mean > _SPIKY:
         warn(
@@ -143,11 +158,13 @@ def unscaled(scatter: Scatter, power: float) -> Scatter:
     return replace(scatter, root=root)
 
 
-def _scaled(group: Group, power: float | None) -> tuple[Group, float]:
+def _scaled(
+    group: Group, power: float | None, parents: Mask | None = None
+) -> tuple[Group, float]:
     """Shrink the long rows and stretch the short ones, around a robust centre.
 
-    The length is Euclidean. One in a metric fitted to the same rows would inflate
-    every misfit.
+    The length is Euclidean, in the columns or in a DAG's errors. One in a metric that
+    was fitted to all pairs of the same rows would inflate every misfit.
     """
     n_rows, size = group.values.shape
     observed = (
@@ -165,20 +182,50 @@ def _scaled(group: Group, power: float | None) -> tuple[Group, float]:
     basis = confound_basis(group.confounds, n_rows)
     counts = np.broadcast_to(np.maximum(observed.sum(axis=1), 1), n_rows)
     weights: Floats = np.ones(n_rows)
+
+    def reweighted(weights: Floats, power: float | None) -> tuple[Floats, float]:
+        if parents is None:
+            return _weights(rows, counts, weights, some, power)
+        return _weights(*_errors(group, rows, weights, parents), weights, some, power)
+
     # The median of many rows is centre enough.
     is_centred = group.confounds is None and n_rows >= _ESTIMATION_ROWS
     for _ in range(0 if is_centred else _N_ITERATIONS):
-        weights = _weights(rows, counts, weights, some, power)[0]
+        weights = reweighted(weights, power)[0]
         weighted = basis.T * weights
         rows -= basis @ np.linalg.solve(weighted @ basis, weighted @ rows)
         rows *= observed
-    weights, power = _weights(rows, counts, weights, some, power)
+    weights, power = reweighted(weights, power)
     rows *= weights[:, None]
     rows *= spread
     rows += centre
     if group.has_missing:
         rows[~observed] = np.nan
     return group.with_values(rows), power
+
+
+def _errors(
+    group: Group, rows: Floats, weights: Floats, parents: Mask
+) -> tuple[Floats, Integers]:
+    """Return the measurements' residuals on their parents, and each row's count.
+
+    A residual is 0, and does not count, where the column or a parent is missing.
+    """
+    nodes = np.flatnonzero(~group.is_dichotomy | group.is_dichotomy.all())
+    errors, counts = np.zeros((len(rows), len(nodes))), np.zeros(len(rows), np.int64)
+    is_seen = ~np.isnan(group.values)
+    for error, node in zip(errors.T, nodes):
+        family = np.append(np.flatnonzero(parents[node]), node)
+        complete = is_seen[:, family].all(axis=1)
+        own = rows[:, family] * complete[:, None]
+        scatter = (own.T * weights**2) @ own
+        error[:] = (
+            own[:, -1] - own[:, :-1] @ invert(scatter[:-1, :-1]) @ scatter[:-1, -1]
+        )
+        counts += complete
+    # A row without any residual has to be judged by its values.
+    errors[counts == 0] = rows[counts == 0][:, nodes]
+    return errors, np.maximum(counts, 1)
 
 
 def _weights(

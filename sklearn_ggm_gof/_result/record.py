@@ -175,6 +175,11 @@ def record_of(test: Any) -> Record:
             "This takes a test of one graph. Of a NetworkComparison, read pairs_ or "
             "call inspection.report."
         )
+    if "_result" in getattr(last, "_stored", ()):
+        raise ValueError(
+            "This takes a test of an undirected graph. Of a DAGTest, read claims_ and "
+            "paths_, or call inspection.report."
+        )
     if "_record" not in getattr(last, "_stored", ()):
         raise ValueError(
             "Expected a fitted GoFTest or GraphicalLassoGoF, or a pipeline that ends "

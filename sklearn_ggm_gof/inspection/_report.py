@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from .._dag_test import DAGTest
 from .._network_comparison import NetworkComparison
 from .._result import prose
 from .._result.record import Record, record_of
@@ -14,6 +15,7 @@ from .._support.waits import waiting
 from .._support.wrappers import chosen_steps
 from . import _cautions
 from ._comparison_report import comparison_report
+from ._dag_report import dag_report
 from ._decision import Decision, measure_size
 from ._edges import ends_of
 from ._network import has_network, judged_pairs
@@ -39,11 +41,12 @@ def report(test: Any) -> Report:
     the misfit's effect size, one next step, the pairs that the graph lacks and has, and
     a picture if Matplotlib is installed. Its partial correlations are those of
     :func:`network`. Of a :class:`~.NetworkComparison`, it says whether the samples
-    differ, in which pairs, and what could have been missed.
+    differ, in which pairs, and what could have been missed. Of a :class:`~.DAGTest`, it
+    lists the failed claims and the paths, and draws the DAG in layers.
 
     Parameters
     ----------
-    test : GoFTest, GraphicalLassoGoF, NetworkComparison or Pipeline
+    test : GoFTest, GraphicalLassoGoF, NetworkComparison, DAGTest or Pipeline
         A fitted test, also at the end of a pipeline or as the best of a search.
 
     Returns
@@ -69,6 +72,9 @@ def report(test: Any) -> Report:
     if isinstance(last := chosen_steps(test)[-1], NetworkComparison):
         check_is_fitted(last)
         return comparison_report(last._comparison)
+    if isinstance(last, DAGTest):
+        check_is_fitted(last)
+        return dag_report(last._result)
     record = record_of(test)
     size = measure_size(record)  # before the pairs take up their memory
     lines, (pairs, is_edge) = prose.lines(record), judged_pairs(record)

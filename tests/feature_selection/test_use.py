@@ -163,10 +163,10 @@ def test_the_advice_on_a_full_set_of_dummies_gets_them_tested():
     levels = pd.qcut(X["b"], 3, labels=list("uvw"))
     table = X.drop(columns="b").join(pd.get_dummies(levels))
     y = 3 * (levels == "v") + NOISE
-    with pytest.warns(UntestableWarning, match="determine 'u', 'v', 'w'.*one label"):
+    with pytest.warns(UntestableWarning, match=r"determine 'u', 'v', 'w'.*one label"):
         assert kept(table, y) == []
     assert kept(table, y, feature_groups=dict.fromkeys("uvw", "level")) == list("uvw")
-    with pytest.raises(ValueError, match="'b' is nominal.*dummies"):
+    with pytest.raises(ValueError, match=r"'b' is nominal.*dummies"):
         kept(X.assign(b=levels.astype(str)), y)
 
 

@@ -121,7 +121,7 @@ def test_empty_forms_have_no_edge(graph):
 
 @pytest.mark.parametrize("triangle", [np.triu, np.tril])
 def test_one_triangle_is_mirrored_with_a_warning(triangle):
-    with pytest.warns(InputWarning, match="moral_graph"):
+    with pytest.warns(InputWarning, match="DAGTest"):
         assert_array_equal(adjacency(triangle(A)), A)
 
 
@@ -133,8 +133,8 @@ def test_one_triangle_is_mirrored_with_a_warning(triangle):
         ([(0, 9)], "Node 9.*5 columns"),
         ([(0, -1)], "Node -1"),
         (nx.Graph({"height": []}), "'height'.*closest"),
-        (nx.DiGraph(EDGES), "directed.*'age', 'dose'.*and.*or.*moral_graph"),
-        (A | np.eye(5, k=4, dtype=bool), "'age', 'sleep'.*and.*or.*moral_graph"),
+        (nx.DiGraph(EDGES), "directed.*'age', 'dose'.*and.*or.*DAGTest"),
+        (A | np.eye(5, k=4, dtype=bool), "'age', 'sleep'.*and.*or.*DAGTest"),
         (chain(4), r"\(4, 4\), but X has 5"),
         (chain(2) * 1, r"\(2, 2\), but X has 5"),
         (chain(3).tolist(), r"\(3, 3\), but X has 5"),
@@ -178,12 +178,12 @@ MELTED = pd.DataFrame([*PAIRS, (0, 4)], columns=["from", "to"]).assign(w=[1, 1, 
         (PRECISION + NOISE + NOISE.T, "10 edges.*zeros.*leaves 3"),
         ((PRECISION + NOISE + NOISE.T) * SCALES, "10 edges.*zeros.*leaves 3"),
         (0.4 * A + NOISE + NOISE.T - np.diag(2 * NOISE.diagonal()), "leaves 3"),
-        (ARCS.T - ARCS, "moral_graph"),
-        (sparse.csr_array(0.3 * (ARCS.T - ARCS)), "moral_graph"),
-        (2 * ARCS + 3 * ARCS.T, "moral_graph"),
-        (DAG.edges, "moral_graph"),
-        (DAG.in_edges(data=True), "moral_graph"),
-        (nx.MultiDiGraph(PAIRS).edges(), "moral_graph"),
+        (ARCS.T - ARCS, "DAGTest"),
+        (sparse.csr_array(0.3 * (ARCS.T - ARCS)), "DAGTest"),
+        (2 * ARCS + 3 * ARCS.T, "DAGTest"),
+        (DAG.edges, "DAGTest"),
+        (DAG.in_edges(data=True), "DAGTest"),
+        (nx.MultiDiGraph(PAIRS).edges(), "DAGTest"),
         (MELTED, "weight 0.*leaves 3"),
         (MELTED.reset_index().assign(n=5).rename(columns={"w": "pcor"}), "weight 0"),
         (MELTED.set_axis(["a", "b", "c"], axis=1), "weight 0"),

@@ -42,7 +42,11 @@ class ImputationModel:
         self.n_lagged = len(empty) - len(claims) - n_factors
         self.size, self.loose = len(claims), empty | empty[:, None]
         self.n_confounds = int(np.sum(~empty[self.size :]))
-        self.fit = _Fit(_without(claims, empty[: self.size]))
+        self.fit: _Fit | _DirectedFit = (
+            _Fit(_without(claims, empty[: self.size]))
+            if np.array_equal(claims, claims.T)
+            else _DirectedFit(claims)
+        )
         # The slopes on the latent confounds, and the deviations that those leave.
         self.slopes: Floats = np.empty((0, self.size))
         self.units: Floats = np.ones(self.size)
@@ -153,6 +157,22 @@ class _Fit:
         precision[self.rest] += invert(correlation[self.rest])
         precision[self.border] -= invert(correlation[self.border])
         return precision
+
+
+class _DirectedFit:
+    """Fits a DAG, whose ``claims`` mark in each row what is not that node's parent."""
+
+    def __init__(self, claims: Mask) -> None:
+        self.claims = claims
+        self.parents = [*map(np.flatnonzero, ~claims ^ np.eye(len(claims), dtype=bool))]
+
+    def __call__(self, correlation: Floats) -> Floats:
+        # Each row turns the columns into one node's error, of variance 1.
+        errors = np.eye(len(correlation))
+        for node, (row, own) in enumerate(zip(errors, self.parents)):
+            row[own] = -invert(correlation[np.ix_(own, own)]) @ correlation[own, node]
+            row /= np.sqrt(row @ correlation[node])
+        return errors.T @ errors
 
 
 def _without(claims: Mask, empty: Mask) -> Mask:

@@ -1,0 +1,169 @@
+"""Order a DAG's columns, and find the independences that each one is tested for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .._engine.forms import DirectedGraph
+from .._engine.regressions import invert
+from .._support.types import Floats, Integers, Mask
+from .arcs import Dag
+from .variables import Variables
+
+# Shares of variance that agree to so many digits are equal but for round-off.
+_DIGITS = 8
+
+
+@dataclass(frozen=True)
+class Claims:
+    """The variables in their ``order``, and masks with a row for each as a target.
+
+    A variable is ``tested`` against some others, ``given`` its parents or its
+    ``blanket``, which makes it independent of all earlier ones. The ``curved`` claims
+    are true, but have no linear test.
+    """
+
+    order: Integers
+    given: Mask
+    tested: Mask
+    blanket: Mask
+    curved: Mask
+
+    @property
+    def sequential(self) -> Mask:
+        """Marks the claims of each variable on its past, if that says nothing of it.
+
+        Those of different variables have independent tests.
+        """
+        is_new = np.all(self.given == self.blanket, axis=1, keepdims=True)
+        return self.tested & _earlier(self.order) & is_new
+
+    def on_columns(self, variables: Variables) -> DirectedGraph:
+        """Each contrast of a nominal variable is also given those before it."""
+        own = np.tril(np.equal.outer(variables.owners, variables.owners), -1)
+        return directed_graph(
+            variables.spread(self.given) | own,
+            variables.spread(self.tested),
+            variables.spread(self.blanket) | own,
+        )
+
+
+def directed_graph(given: Mask, tested: Mask, parents: Mask) -> DirectedGraph:
+    indptr = np.append(0, np.cumsum(given.sum(axis=1))).astype(np.int64)
+    indices = np.nonzero(given)[1].astype(np.int64)
+    return DirectedGraph(indptr, indices, tested, parents)
+
+
+def find_claims(
+    dag: Dag, variables: Variables, is_categorical: Mask, correlation: Floats
+) -> Claims:
+    parents, size = observed_parents(dag), dag.columns.size
+    order = _order(parents, variables, is_categorical, correlation)
+    earlier, lineage = _earlier(order), _lineage(dag)
+    given, blanket = parents.copy(), parents.copy()
+    tested = ~parents & ~lineage[:size, :size].T
+    for node in range(size):
+        if all(parent < size for parent in dag.graph.pred[node]):
+            continue
+        blanket[node] = earlier[node] & _reached(dag, node, earlier[node])
+        tested[node] &= ~_reached(dag, node, parents[node])
+        # The blanket is preferred, unless it takes in a column that could be tested.
+        if not (tested[node] & blanket[node]).any():
+            given[node] = blanket[node]
+            tested[node] = ~given[node] & ~_reached(dag, node, given[node])
+    # An arc that is missing shows best from its target's side, so both are tried. With
+    # the same parents, they are one claim.
+    families = np.unique(given, axis=0, return_inverse=True)[1].ravel()
+    tested &= earlier | ~tested.T | np.not_equal.outer(families, families)
+    curved = tested & _are_curved(lineage[:size], given, is_categorical)
+    return Claims(order, given, tested & ~curved, blanket, curved)
+
+
+def _earlier(order: Integers) -> Mask:
+    return np.greater.outer(*[np.argsort(order)] * 2)
+
+
+def _lineage(dag: Dag) -> Mask:
+    """Mark in each node's row the node itself and its ancestors."""
+    lineage = np.eye(dag.nodes.size, dtype=bool)
+    for node in nx.topological_sort(dag.graph):
+        lineage[node] |= lineage[list(dag.graph.pred[node])].any(axis=0)
+    return lineage
+
+
+def observed_parents(dag: Dag) -> Mask:
+    """Mark in each row the columns that act on it directly, or through latent nodes."""
+    size = dag.columns.size
+    parents = np.zeros((dag.nodes.size, size), dtype=bool)
+    for node in nx.topological_sort(dag.graph):
+        for parent in dag.graph.pred[node]:
+            if parent < size:
+                parents[node, parent] = True
+            else:
+                parents[node] |= parents[parent]
+    return parents[:size]
+
+
+def _order(
+    parents: Mask, variables: Variables, is_categorical: Mask, correlation: Floats
+) -> Integers:
+    """Sort by generation, in a way that the order of the columns has no say in.
+
+    Categories come first, since a regressor may have any distribution. Then the fits of
+    the arcs decide, which do not depend on the residuals' directions. Names come last.
+    """
+    size = len(parents)
+    depths, explained = np.zeros(size), np.zeros(size)
+    graph = nx.from_numpy_array(parents.T, create_using=nx.DiGraph)
+    for depth, generation in enumerate(nx.topological_generations(graph)):
+        depths[generation] = depth
+    for node, column in enumerate(variables.firsts):
+        own = np.flatnonzero(parents[node][variables.owners])
+        links = correlation[own, column]
+        explained[node] = links @ invert(correlation[np.ix_(own, own)]) @ links
+    squares = correlation[np.ix_(variables.firsts, variables.firsts)] ** 2
+    explaining = (squares * parents).sum(axis=0)
+    names = np.array([str(label) for label in variables.columns.labels])
+    fits = np.round([-explaining, explained], _DIGITS)
+    keys: Any = names, *fits, ~is_categorical, depths
+    return np.lexsort(keys).astype(np.int64)
+
+
+def _reached(dag: Dag, node: int, is_given: Mask) -> Mask:
+    """Mark the columns at which a path from the node ends that is open up to there.
+
+    This is the Bayes ball of Shachter (1998). networkx decides d-separation for only
+    one pair of sets at a time, which would take p times as long.
+    """
+    graph, given = dag.graph, set(np.flatnonzero(is_given).tolist())
+    seen, waiting = set[tuple[int, bool]](), [(node, True)]
+    while waiting:
+        if (visit := waiting.pop()) in seen:
+            continue
+        seen.add(visit)
+        here, is_from_child = visit
+        if is_from_child != (here in given):
+            waiting += [(parent, True) for parent in graph.pred[here]]
+        if here not in given:
+            waiting += [(child, False) for child in graph.succ[here]]
+    return np.isin(np.arange(dag.columns.size), [here for here, _ in seen])
+
+
+def _are_curved(lineage: Mask, given: Mask, is_categorical: Mask) -> Mask:
+    """Mark the pairs in which neither end has a mean that is linear in what is given.
+
+    A category's chance is no linear function of its causes, unless it has just one that
+    is a category too. The other end is curved if it inherits from a category.
+    """
+    curved = np.zeros_like(given)
+    is_saturated = (given.sum(axis=1) <= 1) & ~(given & ~is_categorical).any(axis=1)
+    size, is_root = len(given), lineage.sum(axis=1) == 1
+    for node in np.flatnonzero(is_categorical & ~is_saturated):
+        # The shift by a given category without causes is linear.
+        sources = is_categorical & ~(given[node] & is_root)
+        behind = lineage[given[node]].any(axis=0)
+        is_related = (lineage & behind).any(axis=1)
+        curved[node] = is_related & (lineage[:, :size] & sources).any(axis=1)
+    return curved

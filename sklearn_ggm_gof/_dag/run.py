@@ -1,0 +1,89 @@
+"""The way from data and a DAG to a verdict: prepare, find the claims, rank, record."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._diagnostics.choice import resolve
+from .._engine.forms import Problem
+from .._inference.evidence import Evidence
+from .._inference.global_test import Settings
+from .._input.data import Data
+from .._input.rows import Rows
+from .._input.steps import Steps
+from .._preparation.imputation import Imputation
+from .._preparation.imputation.result import is_seen
+from .._preparation.pipeline import before_imputation, fit_steps, pose, prepare
+from .._preparation.tails import scaled_by_errors
+from .._support.limits import require_dense
+from .._support.storage import Deferred
+from .._support.threads import one_blas_thread
+from .._support.types import Mask
+from .arcs import Dag
+from .checks import check_rows
+from .claims import find_claims
+from .prose import describe_rows
+from .record import Cautions, DagRecord
+from .tables import measure_claims, measure_paths
+from .terms import rank_claims
+from .variables import Variables
+
+
+@one_blas_thread()
+def run_dag_test(
+    dag: Dag, data: Data, variables: Variables, steps: Steps, settings: Settings
+) -> DagRecord:
+    require_dense(data.size, "DAGTest")
+    data, steps = resolve(data, steps)
+    origin, checks, has_confounds = data.origin, Deferred(Cautions), False
+    if isinstance(data, Rows):
+        is_missing = np.isnan(data.table.values[:, variables.firsts])
+        origin = replace(origin, n_missing=int(is_missing.sum()))
+        checks = Deferred(partial(check_rows, data.excerpt(), len(data.places), steps))
+        has_confounds = data.table.confounds is not None
+    data = fit_steps(data, steps) if isinstance(data, Rows) else prepare(data, steps)
+    is_categorical = variables.categorical(data)
+    claims = find_claims(dag, variables, is_categorical, data.scatter.correlation)
+    graph, owners = claims.on_columns(variables), variables.owners
+    if isinstance(data, Rows):
+        data = before_imputation(scaled_by_errors(data, graph.parents))
+    data, problem, _ = pose(data, graph, np.arange(data.size), None, settings.seed)
+    evidence = Evidence(data.scatters, graph, data.steps)
+    is_testable = _testable_pairs(problem, data)
+    firsts = np.ix_(variables.firsts, variables.firsts)
+    usable = replace(claims, tested=claims.tested & is_testable[firsts])
+    outcome = rank_claims(
+        data.scatter,
+        usable.on_columns(variables),
+        np.argsort(np.argsort(claims.order)[owners], kind="stable"),
+        variables.spread(usable.sequential),
+        evidence.inflation_of_terms()[0],
+        settings,
+    )
+    imputation, level = data.steps.find(Imputation), settings.level
+    return DagRecord(
+        dag=dag,
+        nominal=tuple(np.flatnonzero(variables.widths > 1).tolist()),
+        claims=usable,
+        untestable=claims.tested & ~usable.tested,
+        settings=settings,
+        outcome=outcome,
+        origin=origin,
+        distribution=steps.distribution,
+        n_rows=data.scatter.n_rows,
+        rows=describe_rows(data, origin, has_confounds),
+        has_settled=imputation is None or imputation.has_settled,
+        has_confounds=has_confounds,
+        of_claims=Deferred(partial(measure_claims, evidence, usable, variables, level)),
+        of_paths=Deferred(partial(measure_paths, evidence, dag, variables, level)),
+        checks=checks,
+    )
+
+
+def _testable_pairs(problem: Problem, data: Data) -> Mask:
+    """Mark the ordered pairs of columns that have a term."""
+    found = np.tile((problem.residual_dof > 1)[:, None], data.size)
+    if problem.unseen is not None:
+        found &= ~problem.unseen[0]
+    return found & is_seen(data.groups[0]) if isinstance(data, Rows) else found

@@ -1,0 +1,117 @@
+"""Rotate each node's residual on its parents, and rank the claims' F values."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from .._engine.chains import Chain
+from .._engine.forms import DirectedGraph, Problem, Scatter
+from .._engine.kernels.pairs import products_to_f
+from .._engine.kernels.regression import NEGLIGIBLE
+from .._engine.products import inner_products
+from .._engine.pvalues import combine_ranks
+from .._engine.terms import row_totals
+from .._engine.workspace import Batch
+from .._inference.global_test import Outcome, Settings, rank
+from .._support.types import Floats, Integers, Mask
+from .claims import directed_graph
+
+PARTS = [("f_sum", 1.0), ("f_max", 1.0)]
+
+
+def rank_claims(
+    scatter: Scatter,
+    graph: DirectedGraph,
+    order: Integers,
+    summed: Mask,
+    inflation: Floats,
+    settings: Settings,
+) -> Outcome:
+    """Test the columns in this order. Only the data's terms have the ``inflation``.
+
+    The nodes move independently. So the sum takes only the ``summed`` claims, whose
+    terms are independent in the data too. The largest of dependent terms errs on the
+    safe side (Šidák, 1967).
+    """
+    pairs = np.ix_(order, order)
+    given = graph.to_sparse().toarray()[pairs]
+    graph = directed_graph(given, graph.tested[pairs], graph.parents[pairs])
+    nodes = np.flatnonzero(graph.tested.any(axis=1))
+    chain = Chain(Problem((_sorted(scatter, order),), graph, nodes), 1, alone=True)
+    scorer = _Scorer(chain, summed[pairs], inflation[pairs])
+    outcome = rank(chain, scorer, partial(combine_ranks, weights=PARTS), settings)
+    return outcome if nodes.size else replace(outcome, pvalue=1.0)
+
+
+def _sorted(scatter: Scatter, order: Integers) -> Scatter:
+    """Give the root a triangular form, so that a seed gives one set of copies."""
+    missing, root = scatter.missing, scatter.root[order]
+    first = 0 if missing is None else missing.basis.shape[1]
+    if root.shape[1] > first:
+        triangle = linalg.qr(root[:, first:].T, mode="economic")[1]
+        triangle *= np.copysign(1.0, triangle.diagonal())[:, None]
+        root = np.hstack([root[:, :first], triangle.T])
+    if missing is not None:
+        missing = replace(missing, observed=missing.observed[order])
+    return replace(scatter, root=np.ascontiguousarray(root), missing=missing)
+
+
+class _Scorer:
+    """The sum and the largest of the F values of the moved nodes with other columns.
+
+    A node is scored on the rows on which it moves. The other columns stay as observed,
+    so the fits and the variances are the same for all copies.
+    """
+
+    def __init__(self, chain: Chain, summed: Mask, inflation: Floats) -> None:
+        problem, nodes = chain.problem, chain.problem.nodes
+        self.chain, self.weights = chain, 1.0 * summed[nodes]
+        self.inflation = inflation[nodes, :, None]
+        self.dof = np.maximum(problem.residual_dof[nodes] - 1, 0)
+        self.fits = problem.scatter.root[nodes]
+        variances = np.zeros((len(nodes), problem.graph.size))
+        for k, node in enumerate(nodes.tolist()):
+            rows, basis = _regressors(problem, node)
+            columns = problem.scatter.root[:, rows]
+            slopes = columns @ basis
+            self.fits[k, rows] = basis @ slopes[node]
+            variances[k] = np.sum(columns**2, axis=1) - np.sum(slopes**2, axis=1)
+        self.own = variances[np.arange(len(nodes)), nodes]
+        # A variance of zero gives the term zero.
+        self.variances = variances * problem.graph.non_edges()[nodes]
+
+    def __call__(self, batch: Batch) -> Floats:
+        (columns,), workspace, nodes = (
+            batch.states,
+            batch.workspace,
+            self.chain.problem.nodes,
+        )
+        if not nodes.size:
+            return np.zeros((batch.n_sets, len(PARTS)))
+        residuals = workspace.repeated("residuals", self.fits, columns.shape[1])
+        np.subtract(columns[nodes], residuals, out=residuals)
+        observed = self.chain.sweepers[0].regressors(columns, workspace)
+        terms = inner_products(residuals, observed, workspace, "terms")
+        products_to_f(terms, self.own, self.variances, self.dof)
+        if batch.is_data:
+            terms /= self.inflation
+        sums, maxima = row_totals([(0, terms)], len(nodes), self.weights)
+        scores = sums.sum(axis=0), maxima.max(axis=0)
+        return np.column_stack(scores)[: batch.n_sets]
+
+
+def _regressors(problem: Problem, node: int) -> tuple[Mask, Floats]:
+    """Mark the coordinates that have the node and its parents, and span those there."""
+    root, missing = problem.scatter.root, problem.scatter.missing
+    near, rows = problem.graph.neighbours(node), np.ones(root.shape[1], dtype=bool)
+    design = root[near]
+    if missing is not None:
+        first = missing.basis.shape[1]
+        rows[:first] = missing.observed[np.append(near, node)].all(axis=0)
+        basis = np.pad(missing.basis, ((0, 0), (0, len(rows) - first)))
+        design = np.vstack([basis, design])
+    if not design[:, rows].size:
+        return rows, np.empty((rows.sum(), 0))
+    return rows, linalg.orth(design[:, rows].T, rcond=np.sqrt(NEGLIGIBLE))

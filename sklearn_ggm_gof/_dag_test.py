@@ -1,0 +1,230 @@
+"""The test of a directed acyclic graph, as an estimator."""
+
+from typing import Any, ClassVar
+
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ._dag import prose
+from ._dag.arcs import read_dag
+from ._dag.record import DagRecord
+from ._dag.run import run_dag_test
+from ._dag.variables import Variables, read_variables
+from ._inference.global_test import Settings
+from ._input import parameters
+from ._input.covariance import read_covariance
+from ._input.data import Data
+from ._input.row_model import RowModel
+from ._preparation.pipeline import distributions, steps_for
+from ._result.shown import ShowsResult, as_text
+from ._support.estimators import all_or_nothing
+from ._support.storage import Storable
+from ._support.types import DataLike, GraphLike, RandomState
+
+
+class DAGTest(ShowsResult, Storable, BaseEstimator):
+    """Goodness-of-fit test of a directed acyclic graph (DAG) or path model.
+
+    A DAG claims that each column is independent of the earlier ones, given its parents.
+    This tests all those claims at once, at any number of rows and columns, for linear
+    effects. It rotates each column's residual on its parents, which is exact for
+    independent Gaussian rows. The combination over the columns is approximate.
+
+    Markov equivalent DAGs cannot be told apart, and a large p-value does not prove a
+    cause.
+
+    Read more in the :doc:`guide </guide/dag>`.
+
+    Parameters
+    ----------
+    graph : DiGraph, list of pairs, DataFrame or matrix, default=None
+        The DAG, matched to the columns by label. A pair or a row of a table is
+        ``(cause, effect)``, and a matrix has the causes as its rows. A column that it
+        does not name has no arc. None tests mutual independence.
+    latent : list of nodes, default=None
+        The nodes that are not columns. In a matrix without labels they come last. For
+        correlated errors, give the two columns a latent parent.
+    n_copies : int or "auto", default=999
+        The number of copies, as in :class:`GoFTest`.
+    level : float, default=0.05
+        What "rejects" and "failed" mean. The intervals have the confidence
+        ``1 - level``.
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
+        What the rows may be, as in :class:`GoFTest`. With "copula" the DAG is that of
+        latent columns, of which X shows only the order.
+    n_jobs : int, default=None
+        The number of joblib workers. It does not change the result.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the copies and any imputations.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    pvalue_ : float
+        The p-value.
+    statistic_ : float
+        The mean of 1 / p over two parts: the sum and the largest of the claims' F.
+    null_distribution_ : ndarray of shape (n_copies,)
+        The statistics of the copies.
+    claims_ : DataFrame
+        A row for each tested claim, the worst first: that ``source`` and ``target``
+        are independent ``given`` some columns. It has the ``partial_correlation`` with
+        its limits ``low`` and ``high``, the ``pvalue``, Holm's ``adjusted_pvalue``, and
+        whether it has ``failed``. A failed claim shows a link, but not its direction.
+    paths_ : DataFrame
+        A row for each arc from ``source`` to ``target``, with its standardised
+        ``coefficient``, the limits ``low`` and ``high``, and the ``pvalue``. They are
+        NaN if an end is latent, a latent node confounds the arc, or the target is
+        nominal. A nominal source has a coefficient without a sign.
+    graph_ : networkx.DiGraph
+        The DAG that was tested, labelled by column.
+    distribution_ : {"gaussian", "heavy-tailed", "copula"}
+        The distribution that was assumed. If "auto" chose it, the summary says why.
+    results_ : dict
+        The result as plain values. ``n_lost`` counts the pairs without an arc that the
+        latent nodes leave untested.
+    n_features_in_ : int
+        The number of columns.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, where they are all strings.
+
+    See Also
+    --------
+    GoFTest : The test of an undirected graph.
+    sklearn_ggm_gof.inspection.report : The result on one page, with a picture.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_ggm_gof import DAGTest
+    >>> X = np.random.default_rng(0).normal(size=(200, 3))
+    >>> X[:, 2] += X[:, 0] + X[:, 1]
+    >>> DAGTest([(0, 2), (1, 2)], random_state=0).fit(X).pvalue_ > 0.05
+    True
+    >>> DAGTest([(0, 2), (2, 1)], random_state=0).fit(X).pvalue_
+    0.001
+    """
+
+    _stored: ClassVar = {"_result": DagRecord}
+    _lazy: ClassVar = ("claims_", "paths_")
+
+    def __init__(
+        self,
+        graph: GraphLike = None,
+        *,
+        latent: Any = None,
+        n_copies: int | str = 999,
+        level: float = 0.05,
+        distribution: str = "gaussian",
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.graph = graph
+        self.latent = latent
+        self.n_copies = n_copies
+        self.level = level
+        self.distribution = distribution
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @all_or_nothing
+    def fit(self, X: DataLike, y: None = None, confounds: DataLike = None) -> "DAGTest":
+        """Test the DAG on the rows of X.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Independent rows, which may have missing values. Do not impute them. A
+            column may hold text or categories.
+        y : None
+            Ignored.
+        confounds : array-like, Series or DataFrame, default=None
+            Variables that may act on every column, and that no column causes, such as a
+            site or an age. Text and categorical columns become dummies.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        return self._fit(*read_variables(X, y, self, confounds))
+
+    @all_or_nothing
+    def fit_covariance(self, covariance: DataLike, n_samples: int) -> "DAGTest":
+        """Test the DAG where only a covariance or correlation matrix is at hand.
+
+        Parameters
+        ----------
+        covariance : array-like or DataFrame of shape (n_features, n_features)
+            The plain sample covariance or Pearson correlation of complete rows.
+        n_samples : int
+            The number of rows behind it.
+
+        Returns
+        -------
+        self : object
+            The fitted test.
+        """
+        data = read_covariance(covariance, n_samples, self)
+        return self._fit(data, Variables.of(data))
+
+    @property
+    def claims_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return self._result.claims_table().reset_index(drop=True)
+
+    @property
+    def paths_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return self._result.paths_table().reset_index(drop=True)
+
+    @property
+    def results_(self) -> dict[str, Any]:
+        check_is_fitted(self)
+        return self._result.results()
+
+    def summary(self) -> str:
+        """Describe the result.
+
+        Returns
+        -------
+        str
+            A few lines of plain text: the verdict, the p-value with its Monte Carlo
+            error, the worst claim, and what was assumed or left untested.
+        """
+        check_is_fitted(self)
+        return as_text(self._lines())
+
+    def _fit(self, data: Data, variables: Variables) -> "DAGTest":
+        name = parameters.check_choice(
+            self.distribution, "distribution", distributions()
+        )
+        settings = Settings(
+            **parameters.read_copies(self.n_copies),
+            seed=parameters.draw_seed(self.random_state),
+            level=parameters.check_number(self.level, "level", 0, 1),
+            n_jobs=parameters.check_n_jobs(self.n_jobs),
+            verbose=bool(self.verbose),
+        )
+        dag = read_dag(self.graph, self.latent, variables.columns)
+        steps = steps_for(RowModel(name))
+        self._result = record = run_dag_test(dag, data, variables, steps, settings)
+        self.pvalue_ = record.outcome.pvalue
+        self.statistic_ = record.outcome.statistic
+        self.null_distribution_ = record.outcome.null_distribution
+        self.graph_, self.distribution_ = dag.labelled(), record.distribution
+        prose.warn_of(record)
+        return self
+
+    def _lines(self) -> dict[str, str]:
+        return prose.lines(self._result)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

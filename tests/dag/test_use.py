@@ -1,0 +1,248 @@
+"""DAGTest as a user meets it: its inputs, its errors, its report and its advice."""
+
+import io
+import json
+import pickle
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from matplotlib.image import imread
+from scipy import sparse
+from sklearn.covariance import GraphicalLasso
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from benchmarks import dags
+from sklearn_ggm_gof import DAGTest, GoFTest
+from sklearn_ggm_gof.exceptions import (
+    AssumptionWarning,
+    InputWarning,
+    UntestableWarning,
+)
+from sklearn_ggm_gof.inspection import _dag_drawing, network, report
+
+from .. import reference
+from ..support import follow, punch, quiet, words
+
+NAMES = ["rain", "soil", "crop", "price", "pests"]
+ARCS = [("rain", "crop"), ("soil", "crop"), ("crop", "price"), ("rain", "pests")]
+MATRIX = nx.to_numpy_array(nx.DiGraph(ARCS), NAMES)
+NOISE = np.random.default_rng(0).standard_normal((200, 5))
+X = pd.DataFrame(dags.propagate(0.6 * MATRIX, NOISE), columns=NAMES)
+
+
+def fitted(graph=ARCS, table=X, **params):
+    return DAGTest(graph, **{"n_copies": 199, "random_state": 0} | params).fit(table)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        nx.DiGraph(ARCS),
+        nx.DiGraph(ARCS).edges,
+        ARCS[::-1] + ARCS[:1],
+        pd.DataFrame(ARCS),
+        pd.DataFrame(ARCS, columns=["from", "to"])[["to", "from"]],
+        pd.DataFrame(ARCS, columns=["parent", "child"])[["child", "parent"]],
+        pl.DataFrame(ARCS, ["source", "target"], orient="row"),
+        np.argwhere(MATRIX),
+        -0.3 * MATRIX,
+        sparse.csr_array(MATRIX),
+        pd.DataFrame(MATRIX, NAMES, NAMES).iloc[::-1, [1, 0, 2, 4, 3]],
+    ],
+    ids=range(11),
+)
+def test_every_form_of_a_dag_gives_the_same_result(graph):
+    test = fitted(graph)
+    assert set(test.graph_.edges) == set(ARCS)
+    assert test.pvalue_ == fitted().pvalue_
+
+
+@pytest.mark.parametrize("n_rows", [12, 200])
+@pytest.mark.parametrize("missing", [0, 0.05])
+@pytest.mark.parametrize("distribution", ["gaussian", "copula"])
+@quiet
+def test_neither_orders_nor_names_nor_units_matter(n_rows, missing, distribution):
+    table, order = punch(X[:n_rows], missing, 0), [3, 1, 4, 0, 2]
+    first = fitted(table=table, distribution=distribution)
+    other = 3 * table.to_numpy()[:, order] + 7
+    second = fitted(MATRIX[np.ix_(order, order)], other, distribution=distribution)
+    assert second.pvalue_ == first.pvalue_
+    assert np.allclose(first.claims_["pvalue"], second.claims_["pvalue"], 1e-3)
+    assert np.allclose(first.paths_["coefficient"], second.paths_["coefficient"], 1e-3)
+
+
+def test_a_covariance_a_pipeline_and_workers_give_the_same_result(capsys):
+    test = fitted()
+    other = DAGTest(ARCS, n_copies=199, random_state=0, n_jobs=2, verbose=True)
+    assert other.fit_covariance(X.corr(), 200).pvalue_ == test.pvalue_
+    pd.testing.assert_frame_equal(other.paths_, test.paths_)
+    assert "199/199" in capsys.readouterr().err
+    model = make_pipeline(StandardScaler(), other).set_output(transform="pandas").fit(X)
+    assert np.allclose(other.null_distribution_, test.null_distribution_)
+    assert (
+        report(model).title
+        == "The DAG is not rejected at level 0.05, which does not prove it"
+    )
+
+
+def test_a_missing_arc_comes_first_and_the_report_says_what_cannot_be_known():
+    test = fitted([*ARCS[:3], ("pests", "price")])
+    worst = test.claims_.iloc[0]
+    assert {worst["source"], worst["target"]} == {"rain", "pests"}
+    assert worst["failed"]
+    assert json.loads(json.dumps(test.results_))["rejected"]
+    assert "either direction" in words(report(test))
+    page = words(report(fitted()))
+    assert "A large p-value does not prove a cause" in page
+    assert "Markov equivalent one. To reverse 'rain' -> 'pests' gives" in page
+
+
+@pytest.mark.parametrize(
+    ("graph", "params", "message"),
+    [
+        ([*ARCS, ("price", "rain")], {}, "cycle 'rain' -> 'crop' -> 'price' -> 'rain'"),
+        ([*ARCS, ("crop", "soil")], {}, "cycle.*latent parent"),
+        (MATRIX + np.eye(5), {}, "cycle 'rain' -> 'rain'"),
+        ([*ARCS, ("sun", "crop")], {}, "'sun' in the graph is not a column.*latent="),
+        (ARCS, {"latent": ["sun"]}, "'sun', which the graph does not"),
+        (ARCS, {"latent": ["soil"]}, "which X has as a column"),
+        (ARCS, {"latent": 3}, "list of nodes"),
+        (nx.Graph(ARCS), {}, "undirected.*GoFTest"),
+        (nx.Graph(ARCS).edges, {}, "undirected"),
+        ([*map(set, ARCS)], {}, "undirected"),
+        (MATRIX + MATRIX.T, {}, "symmetric"),
+        (MATRIX[:4, :4], {}, "shape"),
+        (GraphicalLasso(), {}, "no estimator"),
+        (ARCS, {"distribution": "t"}, "distribution must be"),
+    ],
+    ids=range(14),
+)
+def test_bad_input_gets_an_error_that_names_it(graph, params, message):
+    test = DAGTest(graph, **params)
+    with pytest.raises(ValueError, match=message):
+        test.fit(X)
+    assert not hasattr(test, "n_features_in_")
+
+
+def test_what_it_does_not_serve_is_refused():
+    with pytest.raises(ValueError, match="needs the rows"):
+        DAGTest(ARCS, distribution="copula").fit_covariance(X.cov(), 200)
+    with pytest.raises(ValueError, match="200 labels in 200 rows"):
+        fitted(table=X.assign(id="id " + X.index.astype(str)))
+    with pytest.raises(ValueError, match="Of a DAGTest, read claims_"):
+        network(fitted())
+    with pytest.raises(ValueError, match="use DAGTest"):
+        GoFTest(nx.DiGraph(ARCS)).fit(X)
+
+
+def test_a_dag_without_claims_says_so():
+    with pytest.warns(UntestableWarning, match="complete.*claims nothing"):
+        test = fitted(np.triu(np.ones((5, 5)), 1))
+    assert (test.pvalue_, len(test.claims_), len(test.paths_)) == (1, 0, 10)
+    assert report(test).title == "Nothing could be tested"
+    with pytest.warns(UntestableWarning, match="latent nodes leave 10 pairs"):
+        fitted([("trait", name) for name in NAMES], latent=["trait"])
+    with pytest.warns(UntestableWarning, match="Use more rows"):
+        fitted(table=X[:3])
+
+
+def test_a_coefficient_that_a_latent_node_confounds_is_not_given():
+    arcs = [*ARCS, ("demand", "crop"), ("demand", "price")]
+    paths = fitted(arcs, latent=["demand"]).paths_.set_index(["source", "target"])
+    assert {*paths.dropna().index} == set(ARCS) - {("crop", "price")}
+    assert len(paths) == 6
+
+
+@pytest.mark.parametrize("distribution", ["gaussian", "auto", "heavy-tailed"])
+def test_categories_may_be_text_with_missing_values(distribution):
+    soil = pd.qcut(X["soil"], [0, 0.2, 0.5, 1], labels=["sand", "loam", "clay"])
+    table = X.assign(soil=soil.astype(object).mask(X.index < 5))
+    table["crop"] = 0.6 * X["rain"] + 2 * (soil == "clay") + NOISE[:, 2]
+    table["price"] = 0.6 * table["crop"] + NOISE[:, 3]
+    test = fitted(table=table, distribution=distribution)
+    assert test.feature_names_in_.tolist() == NAMES
+    assert test.results_["n_missing"] == 5
+    assert test.pvalue_ > 0.05
+    assert "nominal cause has no sign" in words(report(test))
+    wrong = fitted(
+        [ARCS[0], ("soil", "pests"), *ARCS[2:]], table, distribution=distribution
+    )
+    assert {*wrong.claims_.loc[0, ["source", "target"]]} == {"soil", "crop"}
+    assert wrong.pvalue_ < 0.02
+
+
+def test_the_advice_on_skewed_rows_gets_the_true_dag_accepted():
+    table = X.assign(crop=np.exp(3 * X["crop"]))
+    with pytest.warns(AssumptionWarning, match='distribution="copula"'):
+        test = fitted(table=table)
+    assert "unsafe" in report(test).title
+    assert follow(test, X=table)["test"].pvalue_ > 0.05
+
+
+def test_a_pickle_keeps_all_and_names_no_private_class():
+    test = fitted(
+        [*ARCS, ("u", "soil"), ("u", "pests")],
+        punch(X, 0.03, 0),
+        latent=["u"],
+        distribution="copula",
+    )
+    stored = pickle.dumps(test)
+    assert stored.count(b"sklearn_ggm_gof") == 1
+    opened = pickle.loads(stored)
+    assert str(report(opened)) == str(report(test))
+    pd.testing.assert_frame_equal(opened.claims_, test.claims_)
+    assert "independences tested" in opened._repr_html_()
+
+
+def n_marked(picture):
+    red, green, blue = imread(io.BytesIO(picture))[..., :3].T
+    return int(((red > 0.9) & (green > 0.85) & (blue < 0.3)).sum())
+
+
+@quiet
+def test_the_picture_has_layers_and_marks_only_failed_claims():
+    places = _dag_drawing._layers(nx.DiGraph(ARCS))
+    assert [places[name][0] for name in NAMES] == [0, 0, 1, 2, 1]
+    assert n_marked(report(fitted()).picture) == 0
+    assert n_marked(report(fitted(ARCS[1:])).picture) > 100
+    table, dag = dags.large_case(200, 70)
+    assert report(fitted(dag, table)).picture is None
+    dag.remove_edges_from(list(dag.edges)[:3])
+    assert n_marked(report(fitted(dag, table)).picture) > 100
+
+
+def real(case):
+    if reason := reference.why_missing(case):
+        pytest.skip(reason)
+    return (pd.read_csv(reference.folder(case) / f"{n}.csv") for n in ("data", "arcs"))
+
+
+@pytest.mark.filterwarnings("ignore:The test rejects, but")
+def test_keeleys_path_model_stands_and_falls_without_two_of_its_paths():
+    table, arcs = real("keeley")
+    with pytest.warns(InputWarning, match="'elev' is not in the DAG"):
+        test = fitted(arcs, table)
+    table = follow(test, X=table)["X"]
+    assert test.pvalue_ > 0.05
+    fewer = fitted(arcs[:-2], table)
+    assert fewer.pvalue_ == 0.005
+    failed = fewer.claims_.query("failed")
+    assert {*failed["source"], *failed["target"]} == {"distance", "abiotic", "hetero"}
+    for own, expected in (test, (34.02, 24)), (fewer, (76.80, 28)):
+        matrix = nx.to_numpy_array(own.graph_, list(table), dtype=bool)
+        assert dags.shipley_test(table.to_numpy(), matrix)[:2] == pytest.approx(
+            expected, abs=0.01
+        )
+
+
+def test_the_signalling_network_lacks_one_link_given_the_conditions():
+    table, arcs = real("sachs")
+    condition = table.pop("condition").astype(str)
+    test = DAGTest(arcs, distribution="auto", n_copies=99, random_state=0)
+    test.fit(table, confounds=condition)
+    assert test.pvalue_ == 0.01
+    assert {*test.claims_.loc[0, ["source", "target"]]} == {"jnk", "p38"}
