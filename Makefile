@@ -10,7 +10,7 @@ OF_KERNELS = tests/kernels tests/statistics tests/inspection/test_tables.py \
 	$(patsubst %,tests/test_%.py,chains covariance groups imputation missing_values selection) \
 	tests/inspection/test_mend.py
 
-.PHONY: demo quick checked test lint docs clean
+.PHONY: demo quick checked test thorough lint docs clean
 
 demo: $(VENV)/.core
 	$(BIN)/python examples/demo.py
@@ -23,7 +23,10 @@ checked: $(VENV)/.test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q -m "not slow" $(OF_KERNELS)
 
 test: $(VENV)/.test
-	$(PYTEST)
+	$(PYTEST) -m "not thorough"
+
+thorough: $(VENV)/.test
+	$(PYTEST) -m thorough
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,5 +1,8 @@
 """Settings for the tests and the doctests."""
 
+from collections import defaultdict
+from itertools import count
+
 import matplotlib
 import numpy as np
 import pytest
@@ -17,6 +20,17 @@ settings.register_profile(
 )
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=8)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    positions = defaultdict(count)
+    for item in items:
+        if mark := item.get_closest_marker("thorough_but"):
+            if next(positions[item.function]) != mark.args[0]:
+                item.add_marker("thorough")
+        if item.get_closest_marker("thorough"):
+            item.add_marker("slow")
 
 
 @pytest.fixture(autouse=True)

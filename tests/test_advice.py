@@ -169,6 +169,7 @@ def test_every_sentence_is_followed_or_says_that_no_call_helps():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(17)
 @quiet
 @pytest.mark.parametrize(("cause", "make", "follow"), FOLLOWED)
 def test_the_named_call_runs_holds_its_size_and_draws_no_more(cause, make, follow):

@@ -236,6 +236,7 @@ WAYS = [
 ]
 
 
+@pytest.mark.thorough_but(3)
 @quiet
 @pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS)

@@ -51,6 +51,7 @@ def test_with_no_graph_the_fit_is_that_of_factor_analysis():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(2)
 @quiet
 @pytest.mark.parametrize(
     "cell",
@@ -124,7 +125,7 @@ def test_a_learner_sees_the_rows_without_the_factors(test):
     assert variances.mean() == pytest.approx(1, abs=0.2)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_the_intervals_allow_for_what_loadings_and_edges_share(monkeypatch):
     precision, graph = wheel(12)

@@ -87,6 +87,7 @@ def null_pvalues(graph, sizes, p, strength, share=0, grouped=True, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(1)
 @quiet
 @pytest.mark.parametrize(
     ("graph", "sizes", "p", "strength", "options"),

@@ -137,6 +137,7 @@ def pvalues(cell, count):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(3)
 @quiet
 @pytest.mark.parametrize(
     ("cell", "count", "module", "name", "broken"),
@@ -218,7 +219,7 @@ def test_a_factor_mends_floors_in_rows_of_unequal_scale():
         assert is_at_most(found, 0.05) == bool(count)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_tiny_groups_do_not_add_up_the_error_of_studentising(monkeypatch):
     def excess(record):
@@ -249,7 +250,7 @@ def test_a_confound_with_long_tails_keeps_the_level():
     assert holds_level(found, 0.065)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_a_local_test_assumes_only_its_own_claim():
     found = []
@@ -283,6 +284,7 @@ def test_rough_scores_that_cannot_be_imputed_get_a_warning():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(8)
 @quiet
 @pytest.mark.parametrize("seed", range(2000, 2010))
 def test_random_cells_hold_their_level_and_coverage_or_say_so(seed):

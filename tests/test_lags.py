@@ -44,6 +44,7 @@ def test_it_is_the_test_with_the_earlier_rows_as_confounds(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(1)
 @quiet
 @pytest.mark.parametrize(
     "cell",

@@ -231,6 +231,7 @@ def test_a_cluster_gives_the_same_result_and_gets_the_data_once(client, monkeypa
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @pytest.mark.parametrize("n_victims", [1, 2])
 def test_a_cluster_survives_workers_that_are_killed_halfway(
     client, tmp_path, n_victims

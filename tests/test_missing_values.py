@@ -77,6 +77,7 @@ def test_a_statistic_scores_the_mean_filled_table(name, n):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @pytest.mark.parametrize(("n", "on_scatter"), [(10, False), (30, True)])
 def test_copies_have_the_law_of_the_literal_chain(n, on_scatter):
     X, rng = punch(draw(CYCLE, n, 0, 0.45), 0.1, 1), np.random.default_rng(0)
@@ -99,6 +100,7 @@ def null_pvalues(graph, n, p, strength, share, fill=np.asarray, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @pytest.mark.parametrize(
     ("graph", "n", "p", "strength", "share", "options"),
     [

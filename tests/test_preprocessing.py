@@ -97,6 +97,7 @@ def heavy_tailed(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(2)
 @quiet
 @pytest.mark.parametrize(
     ("make", "steps", "statistic"),

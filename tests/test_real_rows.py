@@ -63,6 +63,7 @@ def pvalues(kind, n, count, stop_after=1, **parameters):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @quiet
 @pytest.mark.parametrize("kind", ["t 3", "autocorrelated t", "real skewed margins"])
 def test_the_fitting_parameters_restore_the_level(kind):
@@ -70,7 +71,7 @@ def test_the_fitting_parameters_restore_the_level(kind):
     assert is_at_least(pvalues(kind, 2000, 60) <= 0.05, 0.4)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_imputed_values_restore_the_level_of_binary_columns():
     assert has_size(pvalues("binary", 150, N_FOR_SIZE, **COPULA), 0.065)
@@ -108,7 +109,7 @@ def series_pvalues(coefficients, n, graph, count):
     return np.array(found)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_the_check_of_the_level_notices_a_filter_that_is_not_weakened(monkeypatch):
     setting = [0.2, 0.9] * 4, 1000, chain(8), 100
@@ -146,6 +147,7 @@ def series_with_gaps(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(2)
 @quiet
 @pytest.mark.parametrize(
     ("make", "parameters"),
@@ -165,6 +167,7 @@ def test_combinations_give_roughly_uniform_pvalues(make, parameters):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(3)
 @quiet
 @pytest.mark.parametrize("kind", ["t 3", "autocorrelated t", "Likert"])
 @pytest.mark.parametrize("alpha", [0.04, 0.15])
@@ -178,7 +181,7 @@ def test_a_learned_graph_is_not_rejected_too_often(kind, alpha):
     assert is_valid(found)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 @pytest.mark.parametrize("broken", [False, True])
 def test_the_check_of_tight_constraints_notices_the_free_variance(broken, monkeypatch):

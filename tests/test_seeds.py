@@ -156,6 +156,7 @@ def test_shuffling_the_table_leaves_the_network(options, is_grouped):
     assert_allclose(weights(shuffled), weights(X), atol=1e-4)
 
 
+@pytest.mark.thorough
 @quiet
 @pytest.mark.slow
 @pytest.mark.parametrize("broken", [False, True])
@@ -168,6 +169,7 @@ def test_the_mean_has_the_graph_only_once_it_is_mapped_back(broken, monkeypatch)
     assert holds_level(found, 0.065, n_copies=39) != broken
 
 
+@pytest.mark.thorough
 @quiet
 @pytest.mark.slow
 def test_the_mean_finds_on_binary_items_what_one_imputation_misses(monkeypatch):
@@ -203,6 +205,7 @@ def test_pairs_that_are_never_seen_together_cost_no_power():
     assert abs(np.mean(scores)) < 3 / np.sqrt(12)
 
 
+@pytest.mark.thorough
 @quiet
 @pytest.mark.slow
 @pytest.mark.parametrize("broken", [False, True])

@@ -163,7 +163,7 @@ def test_uniformity_check_notices_a_split_that_leaks(monkeypatch):
     assert not is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_cross_validated_size_is_near_the_level():
     test = GoFTest(GraphicalLassoCV(cv=2, n_refinements=1), n_copies=19, stop_after=1)

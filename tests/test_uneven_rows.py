@@ -78,7 +78,7 @@ def test_a_column_that_one_group_lacks_is_tested_in_the_others(parameters, value
     assert edge_tests(model).notna().all(axis=None)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 @pytest.mark.parametrize("rounded", [False, True])
 def test_a_column_that_one_group_lacks_keeps_the_size(rounded):

@@ -87,6 +87,7 @@ TABLES = {
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(6)
 @pytest.mark.parametrize("name", TABLES)
 def test_a_real_table_ends_in_a_result_without_a_loop(name):
     data = TABLES[name]()
@@ -108,6 +109,7 @@ def test_ozone_and_temperature_are_joined_in_a_series_with_missing_values():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(7)
 @pytest.mark.parametrize(
     "test",
     [

@@ -22,6 +22,7 @@ def compared(**parameters):
     return NetworkComparison(**{"n_copies": 39, "random_state": 0} | parameters)
 
 
+@pytest.mark.thorough_but(3)
 @quiet
 @pytest.mark.slow
 @pytest.mark.parametrize("broken", [False, True])

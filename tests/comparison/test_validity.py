@@ -66,6 +66,7 @@ def test_whole_subjects_give_a_uniform_p_value_whatever_their_rows():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(2)
 @pytest.mark.parametrize(
     "design",
     [

@@ -286,6 +286,7 @@ def test_labels_that_may_be_slips_are_named(labels):
             call()
 
 
+@pytest.mark.thorough_but(0)
 @quiet
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", checks.ROWS | checks.SERIES)

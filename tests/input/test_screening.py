@@ -77,6 +77,7 @@ def test_the_same_people_in_two_groups(match):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(5)
 @pytest.mark.parametrize("kind", false_alarms.CLEAN)
 def test_clean_rows_seldom_draw_a_warning(kind):
     found = pd.DataFrame([false_alarms.traps(seed, kind) for seed in range(150)])

@@ -121,6 +121,7 @@ def test_a_remedy_in_use_is_not_advised_again():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @pytest.mark.parametrize(
     ("n", "p", "groups", "missing"),
     [(15, 4, 1, 0), (30, 60, 1, 0), (300, 6, 1, 0), (40, 20, 8, 0), (200, 8, 1, 0.15)],

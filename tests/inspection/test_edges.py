@@ -72,6 +72,7 @@ def is_flat(pvalues):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(1)
 @quiet
 @pytest.mark.parametrize(
     "make",
@@ -104,6 +105,7 @@ def test_uniformity_check_notices_neighbours_that_are_left_out(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @quiet
 @pytest.mark.parametrize(
     "kind", ["autocorrelated t", "binary", "Likert with missing values"]

@@ -78,6 +78,7 @@ def test_a_strength_that_differs_between_groups_is_said_to():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @pytest.mark.parametrize("kind", ["Gaussian", "t 3", "Likert"])
 def test_equal_groups_are_seldom_said_to_differ(kind):
     found, test = [], GoFTest(PRECISION != 0, n_copies=1, **noise.KINDS[kind][2])

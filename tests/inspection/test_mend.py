@@ -126,7 +126,7 @@ def searched(kind, n, p, truth, count, way="conditional"):
     return np.array(found)[~np.isnan(found)]
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_the_level_holds_on_the_rows_of_the_search():
     test = GoFTest(StepwiseGraph(), n_copies=19, selection="conditional", stop_after=1)
@@ -154,7 +154,7 @@ def test_the_level_holds_with_imputed_values_and_with_groups():
     assert is_at_least(pvalues <= 0.5, 0.4)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_it_has_more_power_than_a_split_only_if_the_copies_have_the_threshold(
     monkeypatch,
@@ -181,7 +181,7 @@ def test_heavy_tails_bring_no_false_edges(broken, monkeypatch):
     assert is_at_most(false, 0.05 * 8 / 28) != broken
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_the_limits_of_the_misfit_allow_for_what_the_search_hides(monkeypatch):
     def covered():

@@ -157,6 +157,7 @@ def test_the_weights_are_those_of_the_latent_columns(change, parameters, n_group
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @quiet
 @pytest.mark.parametrize(
     ("setting", "count", "module", "name", "broken"),

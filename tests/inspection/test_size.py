@@ -25,6 +25,7 @@ def coverage(count, *setting):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @pytest.mark.parametrize(
     ("setting", "least"),
     [
@@ -107,7 +108,7 @@ def test_what_cannot_be_measured_is_refused(test, message):
         misfit_size(test.fit(frame()))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_check_of_coverage_notices_misfit_that_a_selection_event_hides(monkeypatch):
     setting = "one edge", "Gaussian", 200, 20, 4.0
     assert is_at_most(coverage(150, *setting)["too low"], 0.05)

@@ -56,6 +56,7 @@ def test_pairs_have_the_literal_f_and_partial_correlation():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough_but(0)
 @pytest.mark.parametrize(
     ("graph", "strength", "n", "options"),
     [
