@@ -26,9 +26,9 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     positions = defaultdict(count)
     for item in items:
-        if mark := item.get_closest_marker("thorough_but"):
-            if next(positions[item.function]) != mark.args[0]:
-                item.add_marker("thorough")
+        mark = item.get_closest_marker("thorough_but")
+        if mark and next(positions[item.function]) != mark.args[0]:
+            item.add_marker("thorough")
         if item.get_closest_marker("thorough"):
             item.add_marker("slow")
 

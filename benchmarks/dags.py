@@ -160,6 +160,7 @@ KINDS = (
     "categorical causes",
     "categorical effects",
     "latent nodes",
+    "categorical effects, confounds",
     "dense",
     "dense, t rows",
     "dense, skewed",

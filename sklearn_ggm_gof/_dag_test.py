@@ -27,9 +27,9 @@ from ._support.types import DataLike, GraphLike, RandomState
 class DAGTest(ShowsResult, Storable, BaseEstimator):
     """Goodness-of-fit test of a directed acyclic graph (DAG) or path model.
 
-    A DAG claims that each column is independent of the earlier ones, given its parents.
-    This tests all those claims at once, at any number of rows and columns, for linear
-    effects. It rotates each column's residual on its parents, which is exact for
+    A DAG claims that each column is independent of its non-descendants, given its
+    parents. This tests all those claims at once, at any number of rows and columns, for
+    linear effects. It rotates each column's residual on its parents, which is exact for
     independent Gaussian rows. The combination over the columns is approximate.
 
     Markov equivalent DAGs cannot be told apart, and a large p-value does not prove a

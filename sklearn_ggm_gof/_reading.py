@@ -30,13 +30,18 @@ from .exceptions import InputWarning
 
 
 def read_screened(
-    X: DataLike, y: Any = None, estimator: Any = None, **options: Any
+    X: DataLike,
+    y: Any = None,
+    estimator: Any = None,
+    allowed: Collection[str] = (),
+    **options: Any,
 ) -> Rows:
-    """Do as `read_rows`, and warn of what makes any test of these rows wrong."""
+    """Do as `read_rows`, and warn of what makes a test wrong, unless ``allowed``."""
     rows = read_rows(X, y, estimator, **options)
     if rows.table.has_missing:
         check_distinct_pairwise(rows.table)
     findings = () if is_nested.get() else screen(rows)
+    findings = tuple(found for found in findings if found.check not in allowed)
     for advice in Diagnosis(findings).advice(rows):
         warn(advice.sentence, InputWarning)
     origin = Origin(

@@ -16,6 +16,8 @@ from .._input.matrices import read_matrix, with_row_labels
 from .._support.messages import listing, quote
 from .._support.types import GraphLike, Integers
 
+# Those of lavaan and dagitty that a table of plain arcs would be misread with.
+_OPERATORS = ["~", "~~", "=~", "<->", "<-", "--"]
 _UNDIRECTED = (
     "so it does not say which way its edges run. Pass a networkx.DiGraph or a list of "
     "(cause, effect) pairs. To test an undirected graph, use GoFTest."
@@ -105,6 +107,12 @@ def _nodes_and_arcs(graph: Any, everything: Columns) -> tuple[list[Any], list[An
         raise ValueError(
             "DAGTest takes a DAG that was drawn beforehand, and no estimator. To test "
             "a learned DAG, learn it on other rows, and pass its arcs."
+        )
+    if isinstance(graph, pd.DataFrame) and graph.isin(_OPERATORS).any(axis=None):
+        raise ValueError(
+            "The graph's table has operators such as '~' or '<->', which are not read. "
+            "List its arcs as (cause, effect): y ~ x is (x, y). For a '~~' or '<->', "
+            "give the two a parent that is listed in latent=."
         )
     if (pairs := as_edges(graph, everything)) is None:
         return _from_matrix(graph, everything)

@@ -8,8 +8,10 @@ import numpy as np
 
 from .._engine.forms import DirectedGraph
 from .._engine.regressions import invert
+from .._input.data import Data
 from .._support.types import Floats, Integers, Mask
 from .arcs import Dag
+from .categories import are_curved, count_confounds
 from .variables import Variables
 
 # Shares of variance that agree to so many digits are equal but for round-off.
@@ -57,10 +59,10 @@ def directed_graph(given: Mask, tested: Mask, parents: Mask) -> DirectedGraph:
 
 
 def find_claims(
-    dag: Dag, variables: Variables, is_categorical: Mask, correlation: Floats
+    dag: Dag, variables: Variables, is_categorical: Mask, data: Data
 ) -> Claims:
     parents, size = observed_parents(dag), dag.columns.size
-    order = _order(parents, variables, is_categorical, correlation)
+    order = _order(parents, variables, is_categorical, data.scatter.correlation)
     earlier, lineage = _earlier(order), _lineage(dag)
     given, blanket = parents.copy(), parents.copy()
     tested = ~parents & ~lineage[:size, :size].T
@@ -77,7 +79,9 @@ def find_claims(
     # the same parents, they are one claim.
     families = np.unique(given, axis=0, return_inverse=True)[1].ravel()
     tested &= earlier | ~tested.T | np.not_equal.outer(families, families)
-    curved = tested & _are_curved(lineage[:size], given, is_categorical)
+    curved = tested & are_curved(
+        lineage[:size], given, is_categorical, count_confounds(data)
+    )
     return Claims(order, given, tested & ~curved, blanket, curved)
 
 
@@ -149,21 +153,3 @@ def _reached(dag: Dag, node: int, is_given: Mask) -> Mask:
         if here not in given:
             waiting += [(child, False) for child in graph.succ[here]]
     return np.isin(np.arange(dag.columns.size), [here for here, _ in seen])
-
-
-def _are_curved(lineage: Mask, given: Mask, is_categorical: Mask) -> Mask:
-    """Mark the pairs in which neither end has a mean that is linear in what is given.
-
-    A category's chance is no linear function of its causes, unless it has just one that
-    is a category too. The other end is curved if it inherits from a category.
-    """
-    curved = np.zeros_like(given)
-    is_saturated = (given.sum(axis=1) <= 1) & ~(given & ~is_categorical).any(axis=1)
-    size, is_root = len(given), lineage.sum(axis=1) == 1
-    for node in np.flatnonzero(is_categorical & ~is_saturated):
-        # The shift by a given category without causes is linear.
-        sources = is_categorical & ~(given[node] & is_root)
-        behind = lineage[given[node]].any(axis=0)
-        is_related = (lineage & behind).any(axis=1)
-        curved[node] = is_related & (lineage[:, :size] & sources).any(axis=1)
-    return curved

@@ -83,9 +83,9 @@ def _claims(record: DagRecord) -> str:
     table = record.claims_table()
     worst = table.iloc[0]
     if not (n_failed := int(table["failed"].sum())):
-        return f"{text}; none fails on its own, so several are a little wrong"
+        return f"{text}; none fails on its own"
     return (
-        f"{text}; {n_failed} failed, most of all that of "
+        f"{text}; {n_failed} failed{', most of all' if n_failed > 1 else ':'} that of "
         f"{_in_words(worst['source'], worst['target'], worst['given'])} (partial "
         f"correlation {worst['partial_correlation']:.2f})"
     )
@@ -122,8 +122,9 @@ def _left_out(record: DagRecord) -> list[str]:
     if (curved := record.left_out(record.claims.curved)).size:
         pairs = shorten(f"({columns.quote(pair)})" for pair in curved)
         sentences.append(
-            f"The claims about {pairs} are not tested: both ends are or follow from "
-            "categories, whose chances are not linear in their causes."
+            f"The pairs {pairs} are not tested: they are categorical and share a "
+            "measured cause, for which a linear test would reject too often. Check "
+            "such a pair with a logistic regression."
         )
     if count := len(record.left_out(record.untestable)):
         sentences.append(

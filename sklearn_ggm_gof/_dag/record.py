@@ -89,11 +89,8 @@ class DagRecord:
         return table.iloc[np.lexsort((-sizes, found.pvalues))]
 
     def paths_table(self) -> pd.DataFrame:
-        found, size = resolved(self.of_paths), self.dag.nodes.size
-        ranks: Integers = np.argsort(
-            np.append(self.claims.order, np.arange(self.dag.columns.size, size))
-        )
-        order = np.lexsort((ranks[found.sources], ranks[found.targets]))
+        found = resolved(self.of_paths)
+        order = np.lexsort((found.sources, found.targets))
         return _table(found, self.dag.nodes, "coefficient").iloc[order]
 
     def results(self) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import Mask
 from .arcs import Dag
+from .categories import categorical_columns, excess_kurtoses, inflation_of_categories
 from .checks import check_rows
 from .claims import find_claims
 from .prose import describe_rows
@@ -43,13 +44,18 @@ def run_dag_test(
         checks = Deferred(partial(check_rows, data.excerpt(), len(data.places), steps))
         has_confounds = data.table.confounds is not None
     data = fit_steps(data, steps) if isinstance(data, Rows) else prepare(data, steps)
-    is_categorical = variables.categorical(data)
-    claims = find_claims(dag, variables, is_categorical, data.scatter.correlation)
+    is_categorical = categorical_columns(data)
+    kurtoses = excess_kurtoses(data, is_categorical)
+    claims = find_claims(dag, variables, is_categorical[variables.firsts], data)
     graph, owners = claims.on_columns(variables), variables.owners
     if isinstance(data, Rows):
         data = before_imputation(scaled_by_errors(data, graph.parents))
     data, problem, _ = pose(data, graph, np.arange(data.size), None, settings.seed)
     evidence = Evidence(data.scatters, graph, data.steps)
+    inflation = np.maximum(
+        evidence.inflation_of_terms()[0],
+        inflation_of_categories(data, graph, is_categorical),
+    )
     is_testable = _testable_pairs(problem, data)
     firsts = np.ix_(variables.firsts, variables.firsts)
     usable = replace(claims, tested=claims.tested & is_testable[firsts])
@@ -58,7 +64,7 @@ def run_dag_test(
         usable.on_columns(variables),
         np.argsort(np.argsort(claims.order)[owners], kind="stable"),
         variables.spread(usable.sequential),
-        evidence.inflation_of_terms()[0],
+        inflation,
         settings,
     )
     imputation, level = data.steps.find(Imputation), settings.level
@@ -75,8 +81,12 @@ def run_dag_test(
         rows=describe_rows(data, origin, has_confounds),
         has_settled=imputation is None or imputation.has_settled,
         has_confounds=has_confounds,
-        of_claims=Deferred(partial(measure_claims, evidence, usable, variables, level)),
-        of_paths=Deferred(partial(measure_paths, evidence, dag, variables, level)),
+        of_claims=Deferred(
+            partial(measure_claims, evidence, inflation, usable, variables, level)
+        ),
+        of_paths=Deferred(
+            partial(measure_paths, evidence, kurtoses, dag, variables, level)
+        ),
         checks=checks,
     )
 

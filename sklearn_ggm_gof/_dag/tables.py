@@ -30,11 +30,16 @@ class Measured:
 
 
 def measure_claims(
-    evidence: Evidence, claims: Claims, variables: Variables, level: float
+    evidence: Evidence,
+    inflation: Floats,
+    claims: Claims,
+    variables: Variables,
+    level: float,
 ) -> Measured:
     """Give each claim its partial correlation, or with several levels its size."""
     targets, sources = np.nonzero(claims.tested)
     pairs = evidence.of_nodes(variables.of_variables(targets))
+    pairs = pairs._replace(inflation=inflation[None])
     rows, columns = variables.firsts[targets], variables.firsts[sources]
     found = Pairs._make(part[:, rows, columns] for part in pairs).pooled(1 - level)
     values = np.array([found.correlations, found.low, found.high, found.pvalues])
@@ -42,8 +47,11 @@ def measure_claims(
     for k in np.flatnonzero(is_nominal[targets] | is_nominal[sources]):
         first, second = map(variables.of_variables, (targets[k], sources[k]))
         given = variables.of_variables(np.flatnonzero(claims.given[targets[k]]))
-        inflation = pairs.inflation[0][np.ix_(first, second)].mean()
-        size, pvalue = _pillai(evidence.scatters[0], first, second, given, inflation)
+        # Each pair of contrasts is divided by its own inflation, as in the whole test.
+        cells = np.ix_(first, second)
+        squares = pairs.tested[0][cells] ** 2 + NEGLIGIBLE
+        mean = squares.sum() / np.sum(squares / inflation[cells])
+        size, pvalue = _pillai(evidence.scatters[0], first, second, given, mean)
         values[:, k] = size, np.nan, np.nan, pvalue
     return Measured(sources, targets, *values)
 
@@ -75,7 +83,7 @@ def _pillai(
 
 
 def measure_paths(
-    evidence: Evidence, dag: Dag, variables: Variables, level: float
+    evidence: Evidence, kurtoses: Floats, dag: Dag, variables: Variables, level: float
 ) -> Measured:
     """Regress each column on its parents, if no latent node confounds the two."""
     sources, targets = dag.arcs.T
@@ -100,7 +108,9 @@ def measure_paths(
             if sources[k] not in confounded:
                 block = np.flatnonzero(variables.owners[own] == sources[k])
                 ratio = ratios[family[-1], own[block]].mean()
-                values[:, k] = _path(among, block, dof - len(own), ratio, level)
+                values[:, k] = _path(
+                    among, kurtoses[family], block, dof - len(own), ratio, level
+                )
     return Measured(sources, targets, *values)
 
 
@@ -118,7 +128,12 @@ def _confounded(dag: Dag, node: int) -> set[int]:
 
 
 def _path(
-    among: Floats, block: Integers, dof: int, inflation: float, level: float
+    among: Floats,
+    kurtoses: Floats,
+    block: Integers,
+    dof: int,
+    inflation: float,
+    level: float,
 ) -> tuple[float, float, float, float]:
     """Return a standardised slope of the last column, its limits and its p-value.
 
@@ -138,6 +153,10 @@ def _path(
     variance = (
         spread * left + slope**2 * (1 - 2 * left) - float(own @ links[block]) ** 2
     )
+    # That of a rare category varies more than a Gaussian one, by its excess kurtosis.
+    shares = np.append(-(slopes**2), -1.0)
+    shares[block] += 1 / width
+    variance += slope**2 * float(kurtoses @ shares**2) / 4
     critical = width * special.fdtri(width, dof, 1 - level)
     margin = np.sqrt(critical * max(variance, 0) * inflation / dof)
     low = slope - margin if width == 1 else max(slope - margin, 0.0)

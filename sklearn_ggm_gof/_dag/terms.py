@@ -90,9 +90,11 @@ class _Scorer:
         )
         if not nodes.size:
             return np.zeros((batch.n_sets, len(PARTS)))
-        residuals = workspace.repeated("residuals", self.fits, columns.shape[1])
-        np.subtract(columns[nodes], residuals, out=residuals)
-        observed = self.chain.sweepers[0].regressors(columns, workspace)
+        # The observed columns have no share in any further coordinates.
+        root = self.chain.problem.scatter.root
+        residuals = workspace.repeated("residuals", self.fits)
+        np.subtract(columns[nodes, : root.shape[1]], residuals, out=residuals)
+        observed = workspace.repeated("sources", root)
         terms = inner_products(residuals, observed, workspace, "terms")
         products_to_f(terms, self.own, self.variances, self.dof)
         if batch.is_data:

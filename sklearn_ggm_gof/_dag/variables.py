@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.data import Data
+from .._diagnostics import rare_values
 from .._input.kinds import encode_categories
 from .._input.labels import Columns, columns_of, name_columns, warn_of_slips
 from .._input.rows import Rows
@@ -45,22 +45,16 @@ class Variables:
         """Turn a mask of pairs of variables into one of pairs of columns."""
         return pairs[np.ix_(self.owners, self.owners)]
 
-    def categorical(self, data: Data) -> Mask:
-        """Mark the variables that are categories, with no latent value behind them."""
-        if not isinstance(data, Rows):
-            return np.zeros(self.columns.size, dtype=bool)
-        table, found = data.table, data.table.is_dichotomy
-        if data.steps.distribution != "copula":
-            values = table.values
-            is_end = (values == table.low) | (values == table.high) | np.isnan(values)
-            found = found | is_end.all(axis=0)
-        return found[self.firsts]
-
 
 def read_variables(
     X: DataLike, y: Any, estimator: Any, confounds: DataLike
 ) -> tuple[Rows, Variables]:
-    options = {"confounds": confounds, "allow_nan": True}
+    # The claims between categories allow for rare values.
+    options = {
+        "confounds": confounds,
+        "allow_nan": True,
+        "allowed": [rare_values.CHECK],
+    }
     frame = as_frame(X)
     nominal = () if frame is None else encode_categories(frame, {})[1].nominal
     if frame is None or not nominal:

@@ -53,7 +53,10 @@ class Sweeper:
         if scatter.missing is not None:
             self.first, n_free = scatter.missing.basis.shape[1], scatter.missing.n_free
         compact = scatter.root.shape[1] - self.first <= size
-        self.on_scatter = compact and is_long(n_free, size)
+        # Columns that move alone share two further coordinates, and so gain sooner.
+        self.on_scatter = compact and (
+            n_free > size + 2 if alone else is_long(n_free, size)
+        )
         self.own = np.full(count, -1, dtype=np.int64)
         self.length = scatter.dof if scatter.missing is None else self.first
         if self.on_scatter:

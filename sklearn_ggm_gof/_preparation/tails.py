@@ -11,7 +11,6 @@ import numpy as np
 from scipy import optimize, special
 
 from .._engine.forms import Scatter
-from .._engine.regressions import invert
 from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.origin import TAIL_CHECKS
@@ -24,6 +23,7 @@ from .._support.types import Floats, Integers, Mask
 from ..exceptions import AssumptionWarning
 from .band_pass import BandPass
 from .copula import Copula, lost_to_ties
+from .dag_errors import errors_of
 
 # The centre takes so many rounds of reweighting, and it and the power are estimated on
 # so many rows. Set by judgement (``benchmarks.constants``).
@@ -186,7 +186,7 @@ def _scaled(
     def reweighted(weights: Floats, power: float | None) -> tuple[Floats, float]:
         if parents is None:
             return _weights(rows, counts, weights, some, power)
-        return _weights(*_errors(group, rows, weights, parents), weights, some, power)
+        return _weights(*errors_of(group, rows, weights, parents), weights, some, power)
 
     # The median of many rows is centre enough.
     is_centred = group.confounds is None and n_rows >= _ESTIMATION_ROWS
@@ -202,30 +202,6 @@ def _scaled(
     if group.has_missing:
         rows[~observed] = np.nan
     return group.with_values(rows), power
-
-
-def _errors(
-    group: Group, rows: Floats, weights: Floats, parents: Mask
-) -> tuple[Floats, Integers]:
-    """Return the measurements' residuals on their parents, and each row's count.
-
-    A residual is 0, and does not count, where the column or a parent is missing.
-    """
-    nodes = np.flatnonzero(~group.is_dichotomy | group.is_dichotomy.all())
-    errors, counts = np.zeros((len(rows), len(nodes))), np.zeros(len(rows), np.int64)
-    is_seen = ~np.isnan(group.values)
-    for error, node in zip(errors.T, nodes):
-        family = np.append(np.flatnonzero(parents[node]), node)
-        complete = is_seen[:, family].all(axis=1)
-        own = rows[:, family] * complete[:, None]
-        scatter = (own.T * weights**2) @ own
-        error[:] = (
-            own[:, -1] - own[:, :-1] @ invert(scatter[:-1, :-1]) @ scatter[:-1, -1]
-        )
-        counts += complete
-    # A row without any residual has to be judged by its values.
-    errors[counts == 0] = rows[counts == 0][:, nodes]
-    return errors, np.maximum(counts, 1)
 
 
 def _weights(

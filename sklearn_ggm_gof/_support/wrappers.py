@@ -71,3 +71,11 @@ def is_fitted(estimator: Any) -> bool:
     except (NotFittedError, TypeError):
         return False
     return True
+
+
+def prefix_of_last(estimator: Any) -> str:
+    """Return what a pipeline puts before the parameters of its last step."""
+    if not isinstance(estimator, Pipeline):
+        return ""
+    name, last = estimator.steps[-1]
+    return f"{name}__{prefix_of_last(last)}"

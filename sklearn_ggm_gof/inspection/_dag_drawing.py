@@ -16,7 +16,7 @@ from ._style import BLUE, GREY, VERMILION, YELLOW, ink, literal
 _MAX_MARKS, _MAX_FIGURES, _MAX_LETTERS = 6, 25, 28
 _N_SWEEPS = 8
 # The bends that a line may take to get around the nodes, the slightest first.
-_BENDS = 0.0, *(sign * k / 16 for k in range(1, 8) for sign in (1, -1))
+_BENDS = 0.0, *(sign * k / 16 for k in range(1, 25) for sign in (1, -1))
 _ALONG = np.linspace(0.04, 0.96, 47)[:, None]
 # In inches: a letter of a name, a box's margin and its height, and the room between
 # layers and within one.
@@ -29,7 +29,7 @@ def dag_picture(
 ) -> bytes | None:
     """Of a large DAG, show only the ends of the failed claims and their parents."""
     marks = list(dict.fromkeys(map(frozenset, zip(failed["source"], failed["target"]))))
-    note = f", worst {_MAX_MARKS} of {len(marks)}" * (len(marks) > _MAX_MARKS)
+    note = f", worst {_MAX_MARKS} of {len(marks)} pairs" * (len(marks) > _MAX_MARKS)
     marks, title = marks[:_MAX_MARKS], ""
     if len(dag) > MAX_DRAWN_NODES:
         ends = set[Hashable]().union(*marks)
@@ -38,8 +38,8 @@ def dag_picture(
         title = "Only the nodes around the failed claims"
     if not len(dag):
         return None
-    drawing = _Drawing(dag)
-    draw = partial(drawing.draw, paths, marks, level, f"failed claim{note}", title)
+    drawing = _Drawing(dag, marks)
+    draw = partial(drawing.draw, paths, level, f"failed claim{note}", title)
     return picture_of(drawing.inches, draw)
 
 
@@ -69,7 +69,7 @@ def _layers(dag: nx.DiGraph) -> dict[Hashable, tuple[float, float]]:
 class _Drawing:
     """The nodes' boxes, in inches. The layers run right or down, whichever fits."""
 
-    def __init__(self, dag: nx.DiGraph) -> None:
+    def __init__(self, dag: nx.DiGraph, marks: list[frozenset[Hashable]]) -> None:
         self.dag, places = dag, _layers(dag)
         self.nodes = list(places)
         self.names = [_shortened(str(node)) for node in self.nodes]
@@ -81,16 +81,26 @@ class _Drawing:
         self.points = min(
             across, down, key=lambda own: np.max(np.ptp(own, axis=0) / [4, 3])
         )
-        self.points -= (self.points.max(axis=0) + self.points.min(axis=0)) / 2
-        width, height = np.ptp(self.points, axis=0) + np.array([widest + 0.6, 1.4])
-        self.inches = max(width, _MIN_WIDTH), height + _LEGEND_HEIGHT
         # The points of the lines and the places of the figures so far.
-        self.lines, self.figures = np.full((1, 2), np.inf), self.points
+        self.lines, self.figures = self.points, self.points
+        arcs = sorted((self.nodes.index(a), self.nodes.index(b)) for a, b in dag.edges)
+        self.routes = {(i, j): self._route(i, j) for i, j in arcs}
+        pairs = (sorted(map(self.nodes.index, pair)) for pair in marks)
+        self.marks = [(i, j, self._route(i, j)[0]) for i, j in pairs]
+        corners = np.vstack(
+            [self.lines, self.points - self.halves, self.points + self.halves]
+        )
+        low, high = (
+            corners.min(axis=0) - [0.3, _LEGEND_HEIGHT + 0.2],
+            corners.max(axis=0) + 0.3,
+        )
+        spare = max(_MIN_WIDTH - high[0] + low[0], 0) / 2
+        self.limits = (low[0] - spare, high[0] + spare), (low[1], high[1])
+        self.inches = float(np.ptp(self.limits[0])), float(np.ptp(self.limits[1]))
 
     def draw(
         self,
         paths: pd.DataFrame,
-        marks: list[frozenset[Hashable]],
         level: float,
         failure: str,
         title: str,
@@ -99,16 +109,12 @@ class _Drawing:
         from matplotlib.lines import Line2D
 
         figure.set_layout_engine("none")
-        ax, (width, height) = figure.add_axes((0, 0, 1, 1)), self.inches
-        bottom = -(height + _LEGEND_HEIGHT) / 2
-        ax.set(xlim=(-width / 2, width / 2), ylim=(bottom, bottom + height))
+        ax = figure.add_axes((0, 0, 1, 1), xlim=self.limits[0], ylim=self.limits[1])
         ax.set_axis_off()
         ax.text(0.5, 0.99, title, transform=ax.transAxes, ha="center", va="top")
         boxes = [self._box(ax, k, text) for k, text in enumerate(literal(self.names))]
         shown = self._arcs(ax, boxes, paths, level)
-        for pair in marks:
-            i, j = sorted(map(self.nodes.index, pair))
-            bend = self._route(i, j)[0]
+        for i, j, bend in self.marks:
             self._line(ax, boxes, i, j, bend, "-", color=YELLOW, lw=6, zorder=0)
             shown[failure] = {"color": ink(), "lw": 1.2, "ls": "--"}
             self._line(ax, boxes, i, j, bend, "-", **shown[failure])
@@ -151,7 +157,7 @@ class _Drawing:
             shown[name], (i, j) = style, map(self.nodes.index, (arc.source, arc.target))
             width = 0.8 + 3 * min(abs(np.nan_to_num(arc.coefficient)), 1)
             head = f"-|>,head_length={6 + width},head_width={2.5 + width / 2}"
-            bend, curve = self._route(i, j)
+            bend, curve = self.routes[i, j]
             self._line(ax, boxes, i, j, bend, head, lw=width, **style)
             if arc.pvalue <= level:
                 curves.append((arc.coefficient, curve))
@@ -166,25 +172,18 @@ class _Drawing:
             (end - start)[::-1] * [1, -1],
             np.delete(range(len(self.nodes)), [i, j]),
         )
-        edge = (np.array(self.inches) - [0.1, _LEGEND_HEIGHT + 0.1]) / 2
         curves, costs = [], []
         for bend in _BENDS:
             curve = start + _ALONG * (end - start + 2 * (1 - _ALONG) * bend * normal)
             gaps = np.abs(curve[:, None] - self.points[others]) - self.halves[others]
-            is_covered = (gaps.max(axis=2) < 0.1).any(axis=1) | (
-                np.abs(curve) > edge
-            ).any(axis=1)
+            is_covered = (gaps.max(axis=2) < 0.1).any(axis=1)
             is_hidden = gaps.max(axis=2) < 0
             is_shared = (
                 np.abs(curve[8:-8, None] - self.lines).max(axis=2).min(axis=1) < 0.07
             )
             curves.append(curve)
-            costs.append(
-                is_covered.sum() * 10
-                + is_hidden.any() * 50
-                + is_shared.sum()
-                + 20 * abs(bend)
-            )
+            cost = 200 * is_hidden.any() + 10 * is_covered.sum() + 2 * is_shared.sum()
+            costs.append(cost + 30 * abs(bend))
         best = int(np.argmin(costs))
         self.lines = np.vstack([self.lines, curves[best]])
         return _BENDS[best], curves[best]
@@ -220,6 +219,8 @@ class _Drawing:
         spots = curve[12:-12]
         crowd = (np.abs(spots[:, None] - self.lines).max(axis=2) < 0.15).sum(axis=1)
         clashes = (np.abs(spots[:, None] - self.figures) < [0.42, 0.22]).all(axis=2)
+        gaps = np.abs(spots[:, None] - self.points) - self.halves
+        crowd += 50 * (gaps < [0.4, 0.25]).all(axis=2).any(axis=1)  # the arrowheads
         offsets = np.abs(np.linspace(-3, 3, len(spots)))
         spot = spots[np.argmin(100 * clashes.sum(axis=1) + crowd + offsets)]
         self.figures = np.vstack([self.figures, spot])

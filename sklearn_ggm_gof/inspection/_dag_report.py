@@ -15,7 +15,8 @@ from ._page import FIRST, Report
 _MAX_PATHS = 30
 
 
-def dag_report(record: DagRecord) -> Report:
+def dag_report(record: DagRecord, prefix: str) -> Report:
+    """``prefix`` is that of the test's parameters, if it is in a pipeline."""
     lines, claims, paths = (
         prose.lines(record),
         record.claims_table(),
@@ -28,7 +29,7 @@ def dag_report(record: DagRecord) -> Report:
         FIRST: cautions,
         "What the data says": _finding(record, claims, failed),
         "What it cannot say": _limits(record),
-        "What to do next": _next_step(record, failed),
+        "What to do next": _next_step(record, failed, prefix),
         "The paths": _paths(record, paths),
         "The test": [
             as_table(
@@ -64,23 +65,31 @@ def _finding(
     else:
         text = f"The DAG claims {count}. The data contradicts it ({pvalue})."
     if failed.empty:
-        text += " None fails on its own. These come closest."
+        text += " No claim fails on its own, and the table has the closest."
     elif record.rejects:
         text += f" The test singles out {len(failed)}.{first(failed, 'worst')}"
     else:
         text += " So take those that fail on their own as mere leads."
     table = [
-        ["pair", "given", f"partial correlation ({_interval(record)})", "adjusted p"]
+        [
+            "claim about",
+            "given",
+            f"partial correlation ({_interval(record)})",
+            "adjusted p",
+        ]
     ]
     table += [
         [
             f"{row.source}, {row.target}",
-            shorten(map(str, row.given), 3) or "nothing",
+            shorten([*map(str, row.given), *["confounds"] * record.has_confounds], 4)
+            or "nothing",
             _with_limits(row.partial_correlation, row),
             small_pvalue(row.adjusted_pvalue),
         ]
         for row in shown.head(N_LISTED).itertuples()
     ]
+    if shown.head(N_LISTED)["low"].isna().any():
+        text += " A nominal column's correlation has no sign and no interval."
     return [text, table, *_reach(record, claims)]
 
 
@@ -90,22 +99,23 @@ def _reach(record: DagRecord, claims: pd.DataFrame) -> list[str]:
     if record.rejects or limits.empty:
         return []
     return [
-        "The claims' intervals reach a partial correlation of "
-        f"{limits.median():.2f} for a typical one, and of {limits.max():.2f} at most. "
-        "A missing arc that is weaker than that may well have gone unnoticed."
+        "A weak missing arc may have gone unnoticed. These rows leave room for a "
+        f"partial correlation of {limits.median():.2f} in a typical claim, and of "
+        f"{limits.max():.2f} in the least certain one."
     ]
 
 
 def _limits(record: DagRecord) -> list[str]:
     text = (
-        "A large p-value does not prove a cause. The test cannot tell this DAG from "
-        "one that claims the same independences, a Markov equivalent one."
+        "The test cannot tell this DAG from one that claims the same independences, a "
+        "Markov equivalent one."
     )
     graph, nodes = record.dag.graph, record.dag.nodes
     # An arc can be reversed if it is covered: Chickering (1995).
     covered = [
         " -> ".join(map(quote, nodes.at(arc)))
         for arc in graph.edges
+        if max(arc) < record.dag.columns.size
         if set(graph.pred[arc[1]]) == {arc[0], *graph.pred[arc[0]]}
     ]
     if covered:
@@ -114,20 +124,21 @@ def _limits(record: DagRecord) -> list[str]:
     text += (
         " Nor can it tell an arc from a hidden common cause, or see a curved effect."
     )
+    text += " So a large p-value does not prove a cause."
     return [text, *prose.untested(record)]
 
 
-def _next_step(record: DagRecord, failed: pd.DataFrame) -> list[Any]:
+def _next_step(record: DagRecord, failed: pd.DataFrame, prefix: str) -> list[Any]:
     if not record.rejects:
         return []
-    call = f"fit(X{', confounds=confounds' * record.has_confounds})"
+    call = f"fit(X{f', {prefix}confounds=confounds' * record.has_confounds})"
     if blamed := prose.blamed_columns(record):
         labels = record.dag.columns.at(blamed)
         if record.dag.columns.named and isinstance(labels[0], str):
             lines = f"X = X.drop(columns={labels!r})", f"test.{call}"
             return ["Leave out what the DAG is not about, or give it its arcs.", lines]
     if name := record.cautions.distribution:
-        line = f'test.set_params(distribution="{name}").{call}'
+        line = f'test.set_params({prefix}distribution="{name}").{call}'
         return [
             "Allow for the distribution, and see whether the verdict stands.",
             (line,),
@@ -158,10 +169,12 @@ def _paths(record: DagRecord, paths: pd.DataFrame) -> list[Any]:
         text += " Only the strongest are shown."
     if not known["has_sign"].all():
         text += " That of a nominal cause has no sign."
-    if count := int(paths["coefficient"].isna().sum()):
+    observed = paths[["source", "target"]].isin(record.dag.columns.labels).all(axis=1)
+    if len(lacking := paths[observed & paths["coefficient"].isna()]):
+        arcs = shorten(map("{} -> {}".format, lacking["source"], lacking["target"]))
         text += (
-            f" There is none for {counted(count, 'arc')}: one with a latent end or "
-            "confounder, a nominal target, or too few rows."
+            f" There is no coefficient for {arcs}. That happens where a latent node "
+            "confounds the arc, its target is nominal, or complete rows are too few."
         )
     table = [["arc", f"standardised coefficient ({_interval(record)})", "p"]]
     table += [

@@ -11,6 +11,7 @@ from .._gof_test import GoFTest
 from .._input.roles import NOT_OFFERED
 from .._result.record import Record
 from .._support.messages import as_call
+from .._support.wrappers import prefix_of_last
 
 
 class Code(str):
@@ -36,8 +37,8 @@ class Refit:
         if hasattr(test, "best_estimator_"):
             self.name, test = "test.best_estimator_", test.best_estimator_
         self.path, self.is_pipeline = self.name, isinstance(test, Pipeline)
+        self.prefix = prefix_of_last(test)
         while isinstance(test, Pipeline):
-            self.prefix += f"{test.steps[-1][0]}__"
             self.path, test = f"{self.path}[-1]", test[-1]
         self.last = test
 

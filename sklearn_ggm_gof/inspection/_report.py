@@ -12,7 +12,7 @@ from .._result import prose
 from .._result.record import Record, record_of
 from .._support.messages import as_call, counted, joined
 from .._support.waits import waiting
-from .._support.wrappers import chosen_steps
+from .._support.wrappers import chosen_steps, prefix_of_last
 from . import _cautions
 from ._comparison_report import comparison_report
 from ._dag_report import dag_report
@@ -74,7 +74,7 @@ def report(test: Any) -> Report:
         return comparison_report(last._comparison)
     if isinstance(last, DAGTest):
         check_is_fitted(last)
-        return dag_report(last._result)
+        return dag_report(last._result, prefix_of_last(test))
     record = record_of(test)
     size = measure_size(record)  # before the pairs take up their memory
     lines, (pairs, is_edge) = prose.lines(record), judged_pairs(record)

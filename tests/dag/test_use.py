@@ -72,7 +72,9 @@ def test_neither_orders_nor_names_nor_units_matter(n_rows, missing, distribution
     second = fitted(MATRIX[np.ix_(order, order)], other, distribution=distribution)
     assert second.pvalue_ == first.pvalue_
     assert np.allclose(first.claims_["pvalue"], second.claims_["pvalue"], 1e-3)
-    assert np.allclose(first.paths_["coefficient"], second.paths_["coefficient"], 1e-3)
+    assert np.allclose(
+        *(sorted(t.paths_["coefficient"]) for t in (first, second)), 1e-3
+    )
 
 
 def test_a_covariance_a_pipeline_and_workers_give_the_same_result(capsys):
@@ -97,7 +99,7 @@ def test_a_missing_arc_comes_first_and_the_report_says_what_cannot_be_known():
     assert json.loads(json.dumps(test.results_))["rejected"]
     assert "either direction" in words(report(test))
     page = words(report(fitted()))
-    assert "A large p-value does not prove a cause" in page
+    assert "a large p-value does not prove a cause" in page
     assert "Markov equivalent one. To reverse 'rain' -> 'pests' gives" in page
 
 
@@ -116,10 +118,11 @@ def test_a_missing_arc_comes_first_and_the_report_says_what_cannot_be_known():
         ([*map(set, ARCS)], {}, "undirected"),
         (MATRIX + MATRIX.T, {}, "symmetric"),
         (MATRIX[:4, :4], {}, "shape"),
+        (pd.DataFrame(ARCS).assign(op="~"), {}, "y ~ x is"),
         (GraphicalLasso(), {}, "no estimator"),
         (ARCS, {"distribution": "t"}, "distribution must be"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_bad_input_gets_an_error_that_names_it(graph, params, message):
     test = DAGTest(graph, **params)
@@ -177,10 +180,19 @@ def test_categories_may_be_text_with_missing_values(distribution):
 
 def test_the_advice_on_skewed_rows_gets_the_true_dag_accepted():
     table = X.assign(crop=np.exp(3 * X["crop"]))
-    with pytest.warns(AssumptionWarning, match='distribution="copula"'):
+    with pytest.warns(AssumptionWarning, match='distribution="auto"'):
         test = fitted(table=table)
     assert "unsafe" in report(test).title
     assert follow(test, X=table)["test"].pvalue_ > 0.05
+
+
+def test_the_advice_suits_a_pipeline_and_a_dichotomy_that_is_coded_as_numbers():
+    table = X.assign(crop=np.exp(3 * X["crop"]), pests=1 * (X["pests"] > 0))
+    model = make_pipeline(StandardScaler(), DAGTest(ARCS, random_state=0))
+    with pytest.warns(AssumptionWarning, match='distribution="auto"'):
+        model.set_output(transform="pandas").fit(table)
+    assert follow(model, X=table)["test"][-1].distribution_ == "copula"
+    assert model[-1].pvalue_ > 0.05
 
 
 def test_a_pickle_keeps_all_and_names_no_private_class():

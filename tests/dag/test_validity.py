@@ -14,6 +14,7 @@ from sklearn_ggm_gof._dag import claims, run, terms
 from sklearn_ggm_gof._engine import sweeps
 from sklearn_ggm_gof._engine.forms import DirectedGraph
 from sklearn_ggm_gof._engine.loop import score_observed
+from sklearn_ggm_gof._preparation import dag_errors
 
 from ..support import holds_level, is_at_least, is_at_most, is_uniform, punch, quiet
 
@@ -117,7 +118,12 @@ def pvalues(kind, n_rows, size, count):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "n_rows", "size"),
-    [("Gaussian", 10, 14), ("Gaussian", 300, 5), ("missing, confounds", 25, 6)],
+    [
+        ("Gaussian", 10, 14),
+        ("Gaussian", 12, 7),
+        ("Gaussian", 300, 5),
+        ("missing, confounds", 25, 6),
+    ],
 )
 def test_the_rank_of_the_sum_is_uniform(kind, n_rows, size):
     tests = (dags.fitted(kind, n_rows, size, seed, 7)[0] for seed in range(250))
@@ -189,7 +195,7 @@ def test_the_sum_leaves_out_claims_that_a_latent_node_ties_together(
 def test_two_categories_with_a_measured_cause_are_not_tested(is_broken, monkeypatch):
     if is_broken:
         monkeypatch.setattr(
-            claims, "_are_curved", lambda lineage, given, _: given & False
+            claims, "are_curved", lambda _, given, *others: given & False
         )
     rng = np.random.default_rng(0)
     age, other = rng.standard_normal((2, 20_000))
@@ -199,6 +205,8 @@ def test_two_categories_with_a_measured_cause_are_not_tested(is_broken, monkeypa
     test = DAGTest([("age", "a"), ("age", "b")], n_copies=199, random_state=0)
     test.fit(X.assign(age=age, other=other))
     assert (test.pvalue_ < 0.01) == is_broken
+    apart = DAGTest(n_copies=199, random_state=0).fit(X.assign(c=other), confounds=age)
+    assert (apart.pvalue_ < 0.01) == is_broken
     assert (
         "('a', 'b') are not tested" in " ".join(test.summary().split())
     ) != is_broken
@@ -253,3 +261,57 @@ def test_markov_equivalent_dags_are_accepted_alike_and_a_collider_is_not():
     assert holds_level(of_chain)
     assert holds_level(of_fork)
     assert (of_collider == 0.05).all()
+
+
+def sparse_levels(rng):
+    shares = np.arange(1, 9) ** -2.0
+    levels = rng.choice(list("abcdefgh"), (200, 2), p=shares / shares.sum())
+    return None, pd.DataFrame(levels)
+
+
+def binary_fork(rng):
+    cause = rng.random((400, 1)) < 0.1
+    effects = rng.random((400, 2)) < np.where(cause, 0.5, 0.02)
+    return [(0, 1), (0, 2)], np.hstack([cause, effects])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("make", [sparse_levels, binary_fork])
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_claims_between_categories_need_their_sandwich(make, is_broken, monkeypatch):
+    if is_broken:
+        monkeypatch.setattr(run, "inflation_of_categories", lambda *_: 0)
+    found = []
+    for seed in range(80):
+        arcs, X = make(np.random.default_rng(seed))
+        found.append(DAGTest(arcs, n_copies=19, random_state=seed).fit(X).pvalue_)
+    assert holds_level(found) != is_broken
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_the_path_of_a_rare_cause_is_covered(is_broken, monkeypatch):
+    if is_broken:
+        monkeypatch.setattr(run, "excess_kurtoses", lambda data, _: np.zeros(data.size))
+    covered, true = [], (0.76 / 1.76) ** 0.5
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        cause = rng.random(600) < 0.05
+        X = np.column_stack([cause, 4 * cause + rng.standard_normal(600)])
+        (path,) = DAGTest([(0, 1)], n_copies=1).fit(X).paths_.itertuples()
+        covered.append(path.low < true < path.high)
+    assert is_at_least(covered, 0.95) != is_broken
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_an_incomplete_row_is_scaled_by_what_it_has(is_broken, monkeypatch):
+    if is_broken:
+        monkeypatch.setattr(dag_errors, "_filled", lambda rows, *_: rows)
+    chain, found = 1.3 * np.eye(10, k=1), []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        X = dags.propagate(chain, rng.standard_normal((600, 10)))
+        X[np.ix_(rng.random(600) < 0.4, [4, 8])] = np.nan
+        test = DAGTest(chain, n_copies=19, distribution="heavy-tailed", random_state=0)
+        found.append(test.fit(X).pvalue_)
+    assert holds_level(found, 0.08) != is_broken

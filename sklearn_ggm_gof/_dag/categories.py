@@ -1,0 +1,89 @@
+"""What a categorical column changes: it has no Gaussian error, and no linear mean."""
+
+import numpy as np
+
+from .._engine.forms import DirectedGraph
+from .._input.confounds import confound_basis
+from .._input.data import Data
+from .._input.residuals import filled_rows, unit_columns
+from .._input.rows import Rows
+from .._support.types import Floats, Mask
+
+
+def categorical_columns(data: Data) -> Mask:
+    """Mark the columns that are categories, with no latent value behind them."""
+    if not isinstance(data, Rows):
+        return np.zeros(data.size, dtype=bool)
+    table, values = data.table, data.table.values
+    if data.steps.distribution == "copula":
+        return table.is_dichotomy
+    is_end = (values == table.low) | (values == table.high) | np.isnan(values)
+    return table.is_dichotomy | is_end.all(axis=0)
+
+
+def count_confounds(data: Data) -> int:
+    """Count a category once and a measurement twice, as `are_curved` needs it."""
+    if not isinstance(data, Rows) or (confounds := data.table.confounds) is None:
+        return 0
+    is_measured = any(len(np.unique(column)) > 2 for column in confounds.T)
+    return len(data.table.confound_terms) + is_measured
+
+
+def are_curved(
+    lineage: Mask, given: Mask, is_categorical: Mask, n_confounds: int
+) -> Mask:
+    """Mark the pairs in which neither end has a mean that is linear in what is given.
+
+    A category's chance is no linear function of its causes, unless it has just one that
+    is a category too. The other end is curved if it inherits from a category.
+    ``lineage`` marks each variable's ancestors and itself.
+    """
+    curved, size = np.zeros_like(given), len(given)
+    is_saturated = given @ np.where(is_categorical, 1, 2) + n_confounds <= 1
+    is_root = lineage.sum(axis=1) + n_confounds == 1
+    for node in np.flatnonzero(is_categorical & ~is_saturated):
+        # The shift by a given category without causes is linear.
+        sources = is_categorical & ~(given[node] & is_root)
+        behind = lineage[given[node]].any(axis=0)
+        is_related = (lineage & behind).any(axis=1) | (n_confounds > 0)
+        curved[node] = is_related & (lineage[:, :size] & sources).any(axis=1)
+    return curved
+
+
+def inflation_of_categories(
+    data: Data, graph: DirectedGraph, is_categorical: Mask
+) -> Floats:
+    """Return the sandwich variance of each pair of categories, if it is above 1.
+
+    Their variances differ between the levels of their causes, and a few rows that share
+    two rare levels would otherwise be significant. Other pairs get 0.
+    """
+    inflation, columns = np.zeros((data.size,) * 2), np.flatnonzero(is_categorical)
+    if not isinstance(data, Rows) or len(columns) < 2:
+        return inflation
+    (group,) = data.groups
+    values = (filled_rows(group) - group.low) / group.spread
+    basis = confound_basis(group.confounds, len(values))
+    for k, node in enumerate(columns.tolist()):
+        near = graph.neighbours(node)
+        rows = ~np.isnan(group.values[:, [node, *near]]).any(axis=1)
+        design, own = (
+            np.hstack([basis, values[:, near]])[rows],
+            values[rows][:, columns],
+        )
+        if len(design) > design.shape[1]:
+            own = own - design @ np.linalg.lstsq(design, own, rcond=None)[0]
+            squares = unit_columns(own) ** 2
+            inflation[node, columns] = np.maximum(len(own) * squares[:, k] @ squares, 1)
+    return inflation
+
+
+def excess_kurtoses(data: Data, is_categorical: Mask) -> Floats:
+    """Return that of each category with a rare level, and 0 for the other columns."""
+    found = np.zeros(data.size)
+    if isinstance(data, Rows):
+        values = data.table.values[:, is_categorical].astype(np.float64)
+        squares = (values - np.nanmean(values, axis=0)) ** 2
+        ratios = np.nanmean(squares**2, axis=0) / np.nanmean(squares, axis=0) ** 2
+        found[is_categorical] = np.maximum(ratios - 3, 0)
+    return found
