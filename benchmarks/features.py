@@ -131,15 +131,20 @@ def _peers(seed, name, kind):
     X = load(name)
     y, true = respond(X, kind, seed)
 
+    # D0CRT's default tests a tenth of the features, which is too few in a narrow table.
+    percent = 100 if name in NARROW else 10
+
     def of(method):
         method.fit_importance(X, y.astype(np.float64))
         return method.fdr_selection(FDR)
 
     methods = {
         "SelectConditional": lambda: SelectConditional().fit(X, y).get_support(),
-        # By default it tests only a tenth of the features, which caps its power.
-        "D0CRT": lambda: of(D0CRT(LassoCV(), screening_threshold=100)),
-        "ModelXKnockoff": lambda: of(ModelXKnockoff(random_state=seed)),
+        "D0CRT": lambda: of(D0CRT(LassoCV(), screening_threshold=percent)),
+        # Its own grid of penalties is slow, and fails on some data sets.
+        "ModelXKnockoff": lambda: of(
+            ModelXKnockoff(LassoCV(), preconfigure_lasso_path=False, random_state=seed)
+        ),
         "DesparsifiedLasso": lambda: of(DesparsifiedLasso(random_state=seed)),
         "SelectFdr": lambda: SelectFdr(f_regression, alpha=FDR).fit(X, y).get_support(),
     }
@@ -159,7 +164,7 @@ def features_peers(options):
     for name, row in tables((*NARROW[:5], "tissue genes")):
         # At this rate, knockoffs select either ten features or none.
         for kind in KINDS + ("dense",) * (load(name).shape[1] > 20):
-            rows = repeat(options, 16 if name in NARROW else 4, _peers, name, kind)
+            rows = repeat(options, 24 if name in NARROW else 8, _peers, name, kind)
             ours = rows["SelectConditional", "seconds"].median()
             for method in dict.fromkeys(method for method, _ in rows):
                 own = pd.DataFrame({k: rows[method, k] for k in ("fdr", "power")})

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from benchmarks import row_kinds
 from sklearn_ggm_gof import (
+    DAGTest,
     ExchangeableSampler,
     GoFTest,
     GraphicalLassoGoF,
@@ -25,6 +26,7 @@ from sklearn_ggm_gof._input.data import read_rows
 from sklearn_ggm_gof._preparation import band_pass
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import AssumptionWarning
+from sklearn_ggm_gof.feature_selection import SelectConditional
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from .support import chain, draw, punch, quiet
@@ -51,7 +53,15 @@ def test_the_sampler_says_that_it_is_no_step_of_a_prediction():
 
 
 @pytest.mark.parametrize(
-    "estimator", [GoFTest(), GraphicalLassoGoF(), NetworkComparison(), StepwiseGraph()]
+    "estimator",
+    [
+        DAGTest(),
+        GoFTest(),
+        GraphicalLassoGoF(),
+        NetworkComparison(),
+        SelectConditional(),
+        StepwiseGraph(),
+    ],
 )
 def test_weights_are_refused_in_words(estimator):
     with pytest.raises(ValueError, match="does not serve sample_weight"):
@@ -72,6 +82,8 @@ def test_partial_correlations_are_not_taken_for_a_covariance():
         GoFTest(chain(6), "robust", n_copies=9),
         GoFTest(WeightedGraphicalLasso(0.2), n_copies=9, distribution="copula"),
         GoFTest(chain(6), n_copies=9, n_factors=1),
+        DAGTest([(0, 1)], n_copies=9),
+        DAGTest([(0, 1)], n_copies=9, distribution="heavy-tailed"),
         GraphicalLassoGoF(3, n_copies=39),
         NetworkComparison(n_copies=9),
     ],
@@ -84,6 +96,15 @@ def test_a_fitted_estimator_holds_no_reference_to_the_table(estimator, missing):
     gc.collect()
     assert reference() is None
     assert estimator.summary()
+
+
+def test_a_fitted_selector_holds_no_reference_to_the_table():
+    table = X.copy()
+    reference, selector = weakref.ref(table), SelectConditional().fit(table, X[:, 0])
+    del table
+    gc.collect()
+    assert reference() is None
+    assert selector.summary()
 
 
 def test_the_notebooks_display_does_not_measure_the_pairs(monkeypatch):

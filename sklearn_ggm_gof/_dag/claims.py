@@ -35,9 +35,9 @@ class Claims:
 
     @property
     def sequential(self) -> Mask:
-        """Marks the claims of each variable on its past, if that says nothing of it.
+        """Marks the claims on earlier variables that are given the whole blanket.
 
-        Those of different variables have independent tests.
+        Such claims of different variables have independent tests.
         """
         is_new = np.all(self.given == self.blanket, axis=1, keepdims=True)
         return self.tested & _earlier(self.order) & is_new

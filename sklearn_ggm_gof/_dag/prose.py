@@ -66,8 +66,7 @@ def _pvalue(record: DagRecord) -> str:
     text = pvalue_in_words(record.outcome, record.settings, None)
     if not record.has_settled:
         return f"{record.outcome.pvalue:.3g}. {prose.UNSETTLED}"
-    is_imputed = "imputed" in record.rows
-    return f"{text}. The imputations add a little to that error" if is_imputed else text
+    return text + ". The imputations add a little to that error" * record.is_imputed
 
 
 def _in_words(source: object, target: object, given: tuple[object, ...]) -> str:

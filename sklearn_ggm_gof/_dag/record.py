@@ -27,7 +27,7 @@ class Cautions:
 
 @dataclass(frozen=True)
 class DagRecord:
-    """A finished test. It keeps no rows.
+    """A finished test. Once its deferred parts are worked out, it keeps no rows.
 
     The ``claims`` are those that the rows could test, and the others are
     ``untestable``. ``rows`` says what was assumed of them.
@@ -43,6 +43,7 @@ class DagRecord:
     distribution: str
     n_rows: int
     rows: str
+    is_imputed: bool
     has_settled: bool
     has_confounds: bool
     of_claims: Measured | Deferred

@@ -79,6 +79,7 @@ def run_dag_test(
         distribution=steps.distribution,
         n_rows=data.scatter.n_rows,
         rows=describe_rows(data, origin, has_confounds),
+        is_imputed=imputation is not None,
         has_settled=imputation is None or imputation.has_settled,
         has_confounds=has_confounds,
         of_claims=Deferred(

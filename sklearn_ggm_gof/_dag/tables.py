@@ -149,7 +149,7 @@ def _path(
     f = own @ np.linalg.solve(inverse[cells], own) * dof / (width * left * inflation)
     slope = float(own[0] if width == 1 else np.sqrt(own @ among[cells] @ own))
     spread = np.linalg.eigvals(inverse[cells] @ among[cells]).real.max()
-    # The deviations that standardise a slope vary too: Yuan and Chan (2011).
+    # The deviations that standardise a slope vary too: :eq:`path-variance`.
     variance = (
         spread * left + slope**2 * (1 - 2 * left) - float(own @ links[block]) ** 2
     )

@@ -18,7 +18,7 @@ from .._inference.global_test import Outcome, Settings, rank
 from .._support.types import Floats, Integers, Mask
 from .claims import directed_graph
 
-PARTS = [("f_sum", 1.0), ("f_max", 1.0)]
+_PARTS = [("f_sum", 1.0), ("f_max", 1.0)]
 
 
 def rank_claims(
@@ -41,7 +41,7 @@ def rank_claims(
     nodes = np.flatnonzero(graph.tested.any(axis=1))
     chain = Chain(Problem((_sorted(scatter, order),), graph, nodes), 1, alone=True)
     scorer = _Scorer(chain, summed[pairs], inflation[pairs])
-    outcome = rank(chain, scorer, partial(combine_ranks, weights=PARTS), settings)
+    outcome = rank(chain, scorer, partial(combine_ranks, weights=_PARTS), settings)
     return outcome if nodes.size else replace(outcome, pvalue=1.0)
 
 
@@ -83,13 +83,10 @@ class _Scorer:
         self.variances = variances * problem.graph.non_edges()[nodes]
 
     def __call__(self, batch: Batch) -> Floats:
-        (columns,), workspace, nodes = (
-            batch.states,
-            batch.workspace,
-            self.chain.problem.nodes,
-        )
+        (columns,), workspace = batch.states, batch.workspace
+        nodes = self.chain.problem.nodes
         if not nodes.size:
-            return np.zeros((batch.n_sets, len(PARTS)))
+            return np.zeros((batch.n_sets, len(_PARTS)))
         # The observed columns have no share in any further coordinates.
         root = self.chain.problem.scatter.root
         residuals = workspace.repeated("residuals", self.fits)

@@ -41,8 +41,8 @@ class Distilled:
 
     def measure(self, residuals: Residuals, number: int) -> _Measured:
         _, given, of_group, of_y, _ = residuals
-        # The HC2 sandwich variance of the score over its plain one: MacKinnon and White
-        # (1985). With several columns it is the mean of these ratios.
+        # The HC2 sandwich variance of the score over its plain one, by
+        # :eq:`score-inflation`. With several columns it is the mean of these ratios.
         weights = np.mean(of_group**2, axis=1)
         spreads = given.dof * np.mean(of_y**2, axis=1)
         spreads /= np.maximum(1 - given.leverage, _MIN_FREE)

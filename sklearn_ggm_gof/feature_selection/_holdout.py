@@ -129,6 +129,7 @@ class Holdout:
             y = given.residual(self._response.columns)
 
             def score(values: Floats) -> Floats:
+                """Return :eq:`projected-covariance` for each version of the group."""
                 changes = self._predict(group, values) - mean
                 # A group that the estimator ignores must tie with its copies.
                 changes[np.abs(changes) <= 1e-12 * np.abs(mean).max(axis=0)] = 0

@@ -45,9 +45,12 @@ class Span:
         return len(self.leverage) - rank
 
     def residual(self, columns: Floats) -> Floats:
-        residual = columns + self.left_out @ (self.left_out.T @ columns)
-        for block in self.blocks:
-            residual -= block @ (block.T @ columns)
+        """Take columns, or a stack of such, without their projections."""
+        residual = columns.astype(np.float64)
+        for block in filter(np.size, self.blocks):
+            residual -= _projection(columns, block)
+        if self.left_out.size:
+            residual += _projection(columns, self.left_out)
         return residual
 
     def directions(self, columns: Floats) -> Floats:
@@ -66,6 +69,12 @@ class Span:
         """Return one orthonormal basis of the span."""
         whole = np.hstack(self.blocks)
         return orthonormal(whole - self.residual(whole))
+
+
+def _projection(columns: Floats, basis: Floats) -> Floats:
+    # NumPy multiplies by a single column without BLAS, and then slowly.
+    slopes = basis.T @ columns
+    return basis * slopes if basis.shape[1] == 1 else basis @ slopes
 
 
 def _squares(basis: Floats) -> Floats:
