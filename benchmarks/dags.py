@@ -20,7 +20,7 @@ OTHER_SHAPES = (40, 20), (200, 20), (2000, 10)
 
 
 def random_weights(size, rng, low=0.3, high=0.7):
-    """Return the slopes of a DAG with two arcs a node, from each row to each column."""
+    """Return the slopes of a DAG with 1.5 arcs a node, from each row to each column."""
     arcs = np.triu(rng.random((size, size)) < min(3 / (size - 1), 0.5), 1)
     signs = rng.choice([-1, 1], arcs.shape)
     return arcs * signs * rng.uniform(low, high, arcs.shape)
@@ -138,7 +138,8 @@ def _errors(seed, kind, n_rows, size):
 
 def _error_rates(options, n_sets, kinds, shapes):
     for kind in kinds:
-        count = n_sets // 2 if "ratings" in kind else n_sets  # which are slow
+        is_slow = {"ratings", "skewed"} & {*kind.split(", ")}
+        count = n_sets // 2 if is_slow else n_sets
         for shape in shapes:
             found = repeat(options, count, _errors, kind, *shape).astype(float).mean()
             row = {"rows": kind, "shape": "{} x {}".format(*shape), "data sets": count}

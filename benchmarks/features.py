@@ -195,7 +195,7 @@ def features_estimators(options):
     for name, row in tables(("diabetes", "biopsy")):
         for kind in "symmetric", "nonlinear", "null":
             for model in models:
-                rows = repeat(options, 50, _estimator, name, kind, model)
+                rows = repeat(options, 30, _estimator, name, kind, model)
                 yield row | {"y": kind, "estimator": model} | means(rows)
 
 

@@ -12,6 +12,7 @@ from .._inference.global_test import Settings
 from .._input.data import Data
 from .._input.rows import Rows
 from .._input.steps import Steps
+from .._preparation.copula import ranked_if_rough
 from .._preparation.imputation import Imputation
 from .._preparation.imputation.result import is_seen
 from .._preparation.pipeline import before_imputation, fit_steps, pose, prepare
@@ -49,7 +50,8 @@ def run_dag_test(
     claims = find_claims(dag, variables, is_categorical[variables.firsts], data)
     graph, owners = claims.on_columns(variables), variables.owners
     if isinstance(data, Rows):
-        data = before_imputation(scaled_by_errors(data, graph.parents))
+        data = scaled_by_errors(ranked_if_rough(data, graph.parents), graph.parents)
+        data = before_imputation(data)
     data, problem, _ = pose(data, graph, np.arange(data.size), None, settings.seed)
     evidence = Evidence(data.scatters, graph, data.steps)
     inflation = np.maximum(

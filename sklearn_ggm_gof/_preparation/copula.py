@@ -124,12 +124,13 @@ def tied_columns(rows: Rows, n_rows: int | None = None) -> Mask:
     return lost_to_ties(rows) > _MAX_TIE_LOSS / np.sqrt(n_rows or len(rows.places))
 
 
-def bias_of_scores(scored: Rows) -> float:
+def bias_of_scores(scored: Rows, parents: Mask | None = None) -> float:
     """Estimate how far the scores' errors bias a graph, by :eq:`score-bias`.
 
     A score is the latent value plus a measurement error. That leaves a correlation
     between a node's neighbours of about the error's variance over that of the node's
-    residual.
+    residual. That is taken given the closest column, or the node's ``parents`` if those
+    explain more.
     """
     n_rows, size = len(scored.places), scored.size
     parts, unexplained, errors = [], np.zeros(size), lost_to_ties(scored)
@@ -145,9 +146,30 @@ def bias_of_scores(scored: Rows) -> float:
     squares = (columns.T @ columns) ** 2 * (1 - np.eye(size))
     # By chance alone, the largest of p squared correlations is about 2 log(p) / n.
     closest = np.maximum(squares.max(axis=0) - 2 * np.log(size) / len(columns), 0)
+    if parents is not None:
+        closest = np.maximum(closest, _explained(columns, parents))
     errors *= ~scored.groups[0].is_dichotomy
     biases = errors * (1 / np.maximum(unexplained * (1 - closest), 1e-6) - 1)
     return float(np.sqrt(np.mean(biases**2) * n_rows * size / _BIAS_UNIT))
+
+
+def _explained(columns: Floats, parents: Mask) -> Floats:
+    """Return each unit column's adjusted R² on its parents."""
+    shares = np.zeros(len(parents))
+    for node, own in enumerate(map(np.flatnonzero, parents)):
+        if 0 < len(own) < len(columns) - 1:
+            slopes = np.linalg.lstsq(columns[:, own], columns[:, node], rcond=None)[0]
+            left = np.sum((columns[:, node] - columns[:, own] @ slopes) ** 2)
+            shares[node] = 1 - left * (len(columns) - 1) / (len(columns) - 1 - len(own))
+    return shares
+
+
+def ranked_if_rough(rows: Rows, parents: Mask) -> Rows:
+    """Use only the scores' order, if a DAG leaves some nodes too little residual."""
+    step = rows.steps.find(Copula)
+    if step is None or step.is_ordinal or bias_of_scores(rows, parents) <= _MAX_BIAS:
+        return rows
+    return rows.with_step(Copula(is_ordinal=True))
 
 
 def _scored(group: Group) -> Group:

@@ -315,3 +315,13 @@ def test_an_incomplete_row_is_scaled_by_what_it_has(is_broken, monkeypatch):
         test = DAGTest(chain, n_copies=19, distribution="heavy-tailed", random_state=0)
         found.append(test.fit(X).pvalue_)
     assert holds_level(found, 0.08) != is_broken
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_scores_are_too_rough_for_a_node_that_many_parents_determine(
+    is_broken, monkeypatch
+):
+    if is_broken:
+        monkeypatch.setattr(run, "ranked_if_rough", lambda rows, parents: rows)
+    test, _ = dags.fitted("dense, skewed", 40, 20, 0)
+    assert test._result.is_imputed != is_broken
