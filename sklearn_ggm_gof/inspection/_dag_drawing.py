@@ -20,7 +20,7 @@ _BENDS = 0.0, *(sign * k / 16 for k in range(1, 25) for sign in (1, -1))
 _ALONG = np.linspace(0.04, 0.96, 47)[:, None]
 # In inches: a letter of a name, a box's margin and its height, and the room between
 # layers and within one.
-_LETTER, _MARGIN, _HEIGHT, _BETWEEN, _WITHIN = 0.085, 0.22, 0.3, 0.8, 0.6
+_LETTER, _MARGIN, _HEIGHT, _BETWEEN, _WITHIN = 0.085, 0.22, 0.3, 1.1, 0.6
 _MIN_WIDTH, _LEGEND_HEIGHT = 6.4, 0.5
 
 
