@@ -1,6 +1,7 @@
 """What the benchmarks share: options, repeats, timing and the results' folder."""
 
 import argparse
+import sys
 import time
 import warnings
 from pathlib import Path
@@ -91,6 +92,14 @@ def best_times(functions, rounds):
             function()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def peak_gib():
+    """Return the most memory that this process has held."""
+    import resource  # which Windows lacks
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 2 ** (30 if sys.platform == "darwin" else 20)
 
 
 def band_precision(size, *values):

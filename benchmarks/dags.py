@@ -249,9 +249,10 @@ def dag_cost(options):
     what = "time at 200 x 150, over that of omnibus on the moral graph"
     yield {"measure": what, "value": round(times[0] / times[1], 2)}
     code = (
-        "import resource; from benchmarks.dags import DAGTest, large_case;"
+        "from benchmarks.common import peak_gib;"
+        "from benchmarks.dags import DAGTest, large_case;"
         "X, dag = large_case(200, 1000); test = DAGTest(dag).fit(X); test.claims_;"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)"
+        "print(peak_gib())"
     )
     peak = float(subprocess.check_output([sys.executable, "-c", code]))
     yield {"measure": "peak GiB of the process at 200 x 1000", "value": round(peak, 2)}

@@ -251,9 +251,10 @@ def features_scale(options):
         what = f"time of {10 * n_rows} rows over {n_rows}, at {n_columns} columns"
         yield {"measure": what, "value": round(many / few, 1)}
     code = (
-        "import resource; from benchmarks.features import SelectConditional, _chained;"
+        "from benchmarks.common import peak_gib;"
+        "from benchmarks.features import SelectConditional, _chained;"
         "SelectConditional().fit(*_chained(200, 2000));"
-        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)"
+        "print(peak_gib())"
     )
     peak = float(subprocess.check_output([sys.executable, "-c", code]))
     yield {"measure": "peak GiB of the process at 200 x 2000", "value": round(peak, 2)}

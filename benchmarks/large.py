@@ -2,8 +2,6 @@
 
 import copy
 import multiprocessing
-import resource
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -18,7 +16,7 @@ from sklearn_ggm_gof.inspection import mend, network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import noise
-from .common import LEVEL, best_times, repeat, run
+from .common import LEVEL, best_times, peak_gib, repeat, run
 from .omnibus import DESIGNS
 from .row_kinds import wheel
 from .speed import floor
@@ -177,8 +175,7 @@ def peak_of_omics(size):
     warnings.simplefilter("ignore")
     test = omics(size)(n_copies=16)
     report(test), network(test)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 2 ** (30 if sys.platform == "darwin" else 20)
+    return peak_gib()
 
 
 def large_memory(options):

@@ -1,8 +1,6 @@
 """Many rows, many columns and many cores, as ratios within one run."""
 
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -22,7 +20,7 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from tests import reference
 
-from .common import available, band_graph, best_times, run
+from .common import available, band_graph, best_times, peak_gib, run
 
 
 def chain_rows(n, p):
@@ -78,12 +76,11 @@ def measure(make, statistic, n_copies):
     start = time.perf_counter()
     test = GoFTest(graph, statistic, n_copies=n_copies, random_state=0).fit(X)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return (
         X.shape,
         seconds,
         test.pvalue_,
-        peak / 2 ** (30 if sys.platform == "darwin" else 20),
+        peak_gib(),
     )
 
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import pandas as pd
-from sklearn.frozen import FrozenEstimator
 
 from ._gof_test import GoFTest
 from ._learned.learners import is_search
@@ -12,7 +11,7 @@ from ._learned.selection import can_condition
 from ._reading import as_frame, read_as_loaded
 from ._support.types import DataLike, GraphLike
 from ._support.waits import waiting
-from ._support.wrappers import is_fitted, is_frozen
+from ._support.wrappers import frozen_if_fitted, is_frozen
 from .statistics._omnibus import read_statistic
 
 RECOMMENDED = {"statistic": "omnibus", "distribution": "auto", "random_state": 0}
@@ -73,8 +72,7 @@ def check_graph(
     """
     if hasattr(X, "get_params") and not isinstance(X, pd.DataFrame):
         raise ValueError("The graph or estimator comes first: check_graph(graph, X).")
-    if is_fitted(graph) and not is_frozen(graph):
-        graph = FrozenEstimator(graph)
+    graph = frozen_if_fitted(graph)
     test = GoFTest(graph, **RECOMMENDED).set_params(**test_params)  # type: ignore[arg-type]
     if "selection" not in test_params:
         test.selection = recommended_selection(graph, test.statistic)

@@ -176,7 +176,7 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
     @property
     def claims_(self) -> pd.DataFrame:
         check_is_fitted(self)
-        return self._result.claims_table().reset_index(drop=True)
+        return self._result.claims_table.reset_index(drop=True)
 
     @property
     def paths_(self) -> pd.DataFrame:

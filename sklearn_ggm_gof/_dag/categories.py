@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._engine.forms import DirectedGraph
-from .._input.confounds import confound_basis
+from .._input.confounds import are_measured, confound_basis
 from .._input.data import Data
 from .._input.residuals import filled_rows, unit_columns
 from .._input.rows import Rows
@@ -25,8 +25,7 @@ def count_confounds(data: Data) -> int:
     """Count a category once and a measurement twice, as `are_curved` needs it."""
     if not isinstance(data, Rows) or (confounds := data.table.confounds) is None:
         return 0
-    is_measured = any(len(np.unique(column)) > 2 for column in confounds.T)
-    return len(data.table.confound_terms) + is_measured
+    return len(data.table.confound_terms) + int(are_measured(confounds).any())
 
 
 def are_curved(

@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 
-from .._diagnostics.advice import in_words
+from .._diagnostics.advice import STRONG_AUTOCORRELATION, in_words
 from .._diagnostics.assumptions import diagnose
 from .._input.row_model import AUTO
 from .._input.rows import Rows
 from .._input.steps import Steps
 from .record import Cautions
 
-# Below this autocorrelation, a pair's variance is at most 13% too small (Bartlett,
-# 1935). Tables that are sorted by a name often have that much.
-_STRONG = 0.25
 _SENTENCES = {
     "sorted rows": "Sorting alone does no harm. If a site or a batch shifts the "
     "values, make it a cause in the DAG, or pass it as confounds. If the rows are a "
@@ -24,7 +21,7 @@ _SENTENCES = {
 
 def check_rows(excerpt: Rows, n_rows: int, steps: Steps) -> Cautions:
     found = diagnose(excerpt, n_rows, steps, in_time=False).without_factors()
-    is_weak = {f.check for f in found.findings if abs(f.value) < _STRONG}
+    is_weak = {f.check for f in found.findings if abs(f.value) < STRONG_AUTOCORRELATION}
     # The dummies of a nominal column are no items of a test.
     ignored = {"binary items", "emptied band", "two values", *is_weak & {"sorted rows"}}
     advice = [

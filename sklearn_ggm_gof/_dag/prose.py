@@ -1,5 +1,6 @@
 """Put a test of a DAG into words: its summary, and its warnings."""
 
+from .._diagnostics.untested import name_pairs
 from .._input.data import Data
 from .._input.origin import Origin
 from .._preparation.imputation import Imputation
@@ -79,7 +80,7 @@ def _claims(record: DagRecord) -> str:
     text = f"{counted(record.n_claims, 'independence')} tested, of {pairs}"
     if not record.rejects:
         return text
-    table = record.claims_table()
+    table = record.claims_table
     worst = table.iloc[0]
     if not (n_failed := int(table["failed"].sum())):
         return f"{text}; none fails on its own"
@@ -117,9 +118,9 @@ def _lost(record: DagRecord) -> str:
 
 
 def _left_out(record: DagRecord) -> list[str]:
-    sentences, columns = [], record.dag.columns
+    sentences = []
     if (curved := record.left_out(record.claims.curved)).size:
-        pairs = shorten(f"({columns.quote(pair)})" for pair in curved)
+        pairs = name_pairs(curved, record.dag.columns)
         sentences.append(
             f"The pairs {pairs} are not tested: they are categorical and share a "
             "measured cause, for which a linear test would reject too often. Check "
@@ -146,7 +147,7 @@ def blamed_columns(record: DagRecord) -> list[int]:
     dag = record.dag
     if not (record.rejects and dag.unnamed):
         return []
-    failed = record.claims_table().query("failed")
+    failed = record.claims_table.query("failed")
     ends = {*failed["source"], *failed["target"]}
     return [j for j in dag.unnamed if dag.columns.labels[j] in ends]
 

@@ -1,6 +1,7 @@
 """What a fitted test of a DAG keeps, and the tables that follow from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,7 @@ class DagRecord:
         tested = self.claims.tested | self.claims.tested.T
         return np.argwhere(np.triu((claims | claims.T) & ~tested))
 
+    @cached_property
     def claims_table(self) -> pd.DataFrame:
         found, columns = resolved(self.of_claims), self.dag.columns
         order, given = self.claims.order, np.empty(columns.size, dtype=object)

@@ -15,6 +15,9 @@ from .._support.messages import as_call, joined
 # Thinning should leave an autocorrelation of e^-3 = 0.05. These bounds on the
 # coefficient keep the step between 2 and 300 rows.
 _LOG_THINNED, _COEFFICIENT_RANGE = -3, (0.1, 0.99)
+# Below this autocorrelation, a pair's variance is at most 13% too small (Bartlett,
+# 1935). Tables that are sorted by a name often have that much.
+STRONG_AUTOCORRELATION = 0.25
 # So few rows in a group are the waves of a panel, and no series.
 _FEW_WAVES = 10
 _IN_TIME = "autocorrelation", "emptied band"

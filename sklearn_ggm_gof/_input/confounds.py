@@ -179,3 +179,8 @@ def confound_basis(confounds: Floats | None, n_rows: int) -> Floats:
     directions, lengths, _ = linalg.svd(scaled, full_matrices=False)
     # Redundant dummies add no rank, so they must cost no degree of freedom.
     return np.hstack([intercept, directions[:, lengths > 1e-10 * lengths[0]]])
+
+
+def are_measured(confounds: Floats) -> Mask:
+    """Mark the encoded confounds that have more than two values, unlike dummies."""
+    return np.array([len(np.unique(own)) > 2 for own in confounds.T], dtype=bool)

@@ -79,3 +79,9 @@ def prefix_of_last(estimator: Any) -> str:
         return ""
     name, last = estimator.steps[-1]
     return f"{name}__{prefix_of_last(last)}"
+
+
+def frozen_if_fitted(estimator: Any) -> Any:
+    """Keep a fitted estimator from being fitted again."""
+    is_loose = is_fitted(estimator) and not is_frozen(estimator)
+    return FrozenEstimator(estimator) if is_loose else estimator

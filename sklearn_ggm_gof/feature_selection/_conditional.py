@@ -193,7 +193,6 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
             groups=groups,
             tests=run_tests(controls, method, groups.members, n_jobs, self.verbose),
             fdr=fdr,
-            n_rows=len(rows.places),
             n_tested_rows=len(tested.values),
             class_sizes=response.class_sizes,
             has_confounds=rows.table.confounds is not None,

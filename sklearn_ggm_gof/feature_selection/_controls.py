@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.forms import Graph
-from .._input.confounds import confound_basis
+from .._input.confounds import are_measured, confound_basis
 from .._input.residuals import unit_columns, unit_residuals_of
 from .._input.table import Block
 from .._support.types import Floats, Integers
@@ -60,9 +60,9 @@ class Controls:
         self._centred = _centred(rows.values)
         self._splines = [splines(self._centred, np.arange(rows.size))]
         if rows.confounds is not None:
-            is_measured = [len(np.unique(own)) > 2 for own in rows.confounds.T]
-            measured = _centred(rows.confounds[:, is_measured])
-            self._splines.append(splines(measured, _NO_SOURCE.repeat(sum(is_measured))))
+            measured = _centred(rows.confounds[:, are_measured(rows.confounds)])
+            sources = _NO_SOURCE.repeat(measured.shape[1])
+            self._splines.append(splines(measured, sources))
         self._y = unit_columns(response.columns - response.columns.mean(axis=0))
         self._lasso = logistic_lasso if response.classes else scaled_lasso
         targets = (

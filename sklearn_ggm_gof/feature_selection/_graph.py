@@ -4,7 +4,6 @@ import warnings
 from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.frozen import FrozenEstimator
 
 from .._check_graph import recommended_selection
 from .._engine.forms import Graph
@@ -14,7 +13,7 @@ from .._input.rows import Rows
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import only_warnings_of
 from .._support.types import GraphLike
-from .._support.wrappers import is_fitted, is_frozen
+from .._support.wrappers import frozen_if_fitted
 from ..exceptions import InputWarning
 from ..model_selection import StepwiseGraph
 
@@ -38,8 +37,7 @@ def find_graph(
                 "that does not look at y, such as VarianceThreshold."
             )
         given = StepwiseGraph()
-    if is_fitted(given) and not is_frozen(given):
-        given = FrozenEstimator(given)
+    given = frozen_if_fitted(given)
     statistic = "omnibus" if rows.size <= MAX_DENSE_COLUMNS else "f_sum"
     selection = recommended_selection(given, statistic)
     test = GoFTest(given, statistic, n_copies="auto", selection=selection, **params)

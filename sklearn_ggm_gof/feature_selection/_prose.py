@@ -158,9 +158,9 @@ def _method(record: Record) -> str:
             f"{counted(record.n_splits, 'split')}."
         )
     return (
-        f"{y} Each {record.noun} has an F test on {record.n_rows} rows, given what "
-        f"{given} explain of it and of y, by a {'logistic ' * bool(count)}lasso with "
-        "curves and products."
+        f"{y} Each {record.noun} has an F test on {record.n_tested_rows} rows, given "
+        f"what {given} explain of it and of y, by a {'logistic ' * bool(count)}lasso "
+        "with curves and products."
     )
 
 

@@ -27,7 +27,6 @@ class Record:
     groups: FeatureGroups
     tests: Tests
     fdr: float
-    n_rows: int
     n_tested_rows: int
     class_sizes: tuple[int, ...]
     has_confounds: bool

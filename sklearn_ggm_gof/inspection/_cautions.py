@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.advice import Advice, Diagnosis, symptoms
+from .._diagnostics.advice import STRONG_AUTOCORRELATION, Advice, Diagnosis, symptoms
 from .._diagnostics.left_in_time import CHECK
 from .._inference.network_graph import LEVEL
 from .._input.labels import Columns
@@ -32,9 +32,6 @@ _OF_THE_TABLE = (
     "singular covariance",
     "two values",
 )
-# Below this autocorrelation, a pair's variance is at most 13% too small (Bartlett,
-# 1935). Tables that are sorted by a name often have that much.
-_STRONG = 0.25
 # To sort by one column seldom makes all so alike, but trends that never turn do.
 _GENERAL = 0.5
 # A partial correlation beyond this leaves its ends 2% of their variance.
@@ -101,7 +98,7 @@ def of_rows(
 
 def _is_series(diagnosis: Diagnosis) -> bool:
     finding = diagnosis.flagged.get("autocorrelation")
-    is_strong = finding is not None and abs(finding.value) >= _STRONG
+    is_strong = finding is not None and abs(finding.value) >= STRONG_AUTOCORRELATION
     return diagnosis.is_in_time or (diagnosis.may_be_series and is_strong)
 
 

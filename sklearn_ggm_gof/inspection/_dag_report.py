@@ -19,7 +19,7 @@ def dag_report(record: DagRecord, prefix: str) -> Report:
     """``prefix`` is that of the test's parameters, if it is in a pipeline."""
     lines, claims, paths = (
         prose.lines(record),
-        record.claims_table(),
+        record.claims_table,
         record.paths_table(),
     )
     failed, cautions = claims[claims["failed"]], _unsafe(record)
