@@ -17,11 +17,13 @@ import pandas as pd
 from scipy import stats
 from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_ggm_gof as package
 from sklearn_ggm_gof import (
+    DAGTest,
     ExchangeableSampler,
     GoFTest,
     GraphicalLassoGoF,
@@ -35,6 +37,7 @@ from sklearn_ggm_gof import (
     statistics,
 )
 from sklearn_ggm_gof._preparation.imputation import Imputation
+from sklearn_ggm_gof.feature_selection import SelectConditional
 
 FOLDER = Path(__file__).parent / "data" / "stored"
 NAMES = ["a", "b", "c", "d", "e"]
@@ -46,6 +49,14 @@ SITE = np.arange(40) % 2
 def rows(seed, n=40):
     values = np.random.RandomState(seed).standard_normal((n, 5)).cumsum(axis=1)
     return pd.DataFrame(values, columns=NAMES)
+
+
+def as_loaded(X):
+    return X.assign(site=[*"abcd"] * 10, k=1)
+
+
+def outcome(X):
+    return X["b"] + np.random.RandomState(9).standard_normal(len(X))
 
 
 def fitted_tests():
@@ -117,7 +128,7 @@ def published():
     yield inspection.NetworkDisplay(network=inspection.network(test().fit(X)))
     yield inspection.report(test().fit(X))
     yield inspection.network(rows(0, 80), confounds=np.arange(80) % 3, lags=1)
-    yield package.check_graph(EDGES, X.assign(site=[*"abcd"] * 10, k=1), n_copies=19)
+    yield package.check_graph(EDGES, as_loaded(X), n_copies=19)
     yield model_selection.sparsest_adequate()
 
 
@@ -180,6 +191,24 @@ def prepared():
     yield compare(time_series=True).fit(smooth, smooth.index < 300)
 
 
+def directed_and_selected():
+    """Yield the tests of a DAG and the selectors."""
+    X, dag = rows(0, 80), partial(DAGTest, n_copies=19, random_state=0)
+    y, select = outcome(X), partial(SelectConditional, n_copies=19, random_state=0)
+    yield dag(EDGES)
+    yield dag(EDGES).fit(X)
+    yield dag(EDGES).fit_covariance(X.cov(), 80)
+    yield dag(EDGES).fit(X.assign(a=[*"wxyz"] * 20), confounds=X.index % 3)
+    yield dag([*EDGES, ("u", "d"), ("u", "e")], latent=["u"]).fit(X)
+    yield dag(EDGES, distribution="auto").fit(X.mask(X > 2.5).round())
+    yield inspection.report(dag(EDGES).fit(X))
+    yield select()
+    yield select().fit(X, y)
+    yield select(feature_groups="auto").fit(X, y > 0, confounds=X.index % 3)
+    yield select(graph=EDGES, feature_groups={"a": "g", "b": "g"}).fit(X, y)
+    yield select(Ridge(), graph=model_selection.StepwiseGraph()).fit(X, y)
+
+
 def others():
     X = rows(0)
     yield GoFTest(EDGES)
@@ -207,6 +236,8 @@ def others():
 
 def plain(value):
     """Return numbers and lists, which every version of every library compares."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.select_dtypes(["number", "bool"]).to_numpy(float))
     value = value.toarray() if hasattr(value, "toarray") else value
     if isinstance(value, dict):
         return [plain(entry) for entry in value.values()]
@@ -220,7 +251,7 @@ def describe(item):
     facts = {
         name: plain(getattr(item, name))
         for name in vars(item)
-        if name[0] != "_" and name != "estimator_"
+        if name[0] != "_" and name not in ("estimator_", "graph_test_")
         if name.endswith("_") or isinstance(getattr(item, name), int | float | str)
     }
     if isinstance(item, GoFTest) and hasattr(item, "pvalue_"):
@@ -236,7 +267,16 @@ def describe(item):
         facts["differences"] = plain(item.pairs_[["difference", "low"]].to_numpy())
     if isinstance(item, inspection.Network):
         facts["weights"] = plain(item.weights.to_numpy())
-    if hasattr(item, "transform") and not isinstance(item, ExchangeableSampler):
+        with suppress(ValueError):  # it is from a release that had neither
+            facts["regularized"] = plain(item.regularized_weights)
+            facts["centrality"] = plain(item.centrality)
+    if isinstance(item, DAGTest) and hasattr(item, "pvalue_"):
+        facts["claims"], facts["paths"] = plain(item.claims_), plain(item.paths_)
+    if isinstance(item, SelectConditional):
+        if hasattr(item, "n_features_in_"):
+            facts["results"] = plain(item.results_)
+            facts["selected"] = plain(item.get_feature_names_out())
+    elif hasattr(item, "transform") and not isinstance(item, ExchangeableSampler):
         facts["transformed"] = plain(item.transform(rows(1)))
     if hasattr(item, "precision_"):
         with suppress(ValueError):  # it was fitted to prepared rows
@@ -247,7 +287,7 @@ def describe(item):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     items = [*fitted_tests(), *combined(), *published(), *compared(), *others()]
-    items += prepared()
+    items += [*prepared(), *directed_and_selected()]
     stored = pickle.dumps([(pickle.dumps(x), describe(x)) for x in items])
     path = FOLDER / f"{package.__version__}.pickle.gz"
     path.write_bytes(gzip.compress(stored, mtime=0))

@@ -14,6 +14,7 @@ from sklearn.base import clone
 from sklearn.covariance import GraphicalLasso
 
 from sklearn_ggm_gof import (
+    DAGTest,
     ExchangeableSampler,
     GoFTest,
     GraphicalLassoGoF,
@@ -21,6 +22,7 @@ from sklearn_ggm_gof import (
 )
 from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._preparation.imputation import Imputation
+from sklearn_ggm_gof.feature_selection import SelectConditional
 from sklearn_ggm_gof.inspection import (
     Network,
     NetworkDisplay,
@@ -71,7 +73,8 @@ def assert_same(item, facts, is_old):
         if np.ndim(np.array(value, dtype=object)) and isinstance(
             np.array(value, dtype=object).flat[0], float
         ):
-            assert_allclose(found[name], value, rtol=1e-7, err_msg=name)
+            # The t quantiles of SciPy 1.12 have nine digits, which shows near 0.
+            assert_allclose(found[name], value, rtol=1e-7, atol=1e-9, err_msg=name)
         else:
             expected = pytest.approx(value) if isinstance(value, float) else value
             assert found[name] == expected, name
@@ -100,6 +103,8 @@ def test_it_still_does_its_work(data, facts):
         assert f"{item.pvalue_:.3g}" in summary or "nothing" in summary
         new = new if "feature_names_in_" in facts else new.to_numpy()
         confounds = store.SITE if "confounds" in summary else None
+        if "regressed out as confounds" in summary:
+            new, confounds = store.as_loaded(new), None
         groups = store.SITE if "groups" in summary else None
         assert 0 < item.score(new, confounds=confounds, groups=groups) <= 1
         assert len(network(item).pairs) == 10
@@ -116,11 +121,23 @@ def test_it_still_does_its_work(data, facts):
         assert n_edges[-1] == len(item.graph_.edges)
     if "make_gof_scorer" in repr(item):
         assert 0 < item(GraphicalLasso(0.5).fit(store.rows(0)), new) <= 1
-    if isinstance(item, NetworkComparison):
+    if isinstance(item, DAGTest) and "pvalue_" in facts:
+        assert f"{item.pvalue_:.3g}" in str(report(item))
+    if isinstance(item, SelectConditional):
+        assert clone(item).fit(new, store.outcome(new)).n_features_in_ == 5
+        if "selected" in facts:
+            assert item.summary()
+            assert item.transform(new).shape == (40, len(facts["selected"]))
+    elif isinstance(item, NetworkComparison):
         assert clone(item).fit(new, store.SITE).n_features_in_ == 5
         assert "pvalue_" not in facts or f"{item.pvalue_:.3g}" in str(report(item))
     elif hasattr(item, "fit"):
-        assert clone(item).fit(new).n_features_in_ == 5
+        assert (
+            clone(item)
+            .fit(new if isinstance(new, np.ndarray) else new[store.NAMES])
+            .n_features_in_
+            == 5
+        )
 
 
 def test_a_test_that_was_stored_with_its_summary_still_opens():
