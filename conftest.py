@@ -1,5 +1,7 @@
 """Settings for the tests and the doctests."""
 
+import doctest
+import re
 from collections import defaultdict
 from itertools import count
 
@@ -20,6 +22,26 @@ settings.register_profile(
 )
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=8)
 settings.load_profile("seeded")
+
+ROUGHLY = doctest.register_optionflag("ROUGHLY")
+NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?")
+check_exactly = doctest.OutputChecker.check_output
+
+
+def check_output(checker, want, got, flags):
+    """With ROUGHLY, a number may be off by 4% or by 2 in its last digit."""
+    if not flags & ROUGHLY:
+        return check_exactly(checker, want, got, flags)
+    return check_exactly(
+        checker, NUMBER.sub("#", want), NUMBER.sub("#", got), flags
+    ) and all(
+        float(found)
+        == pytest.approx(float(shown), 0.04, 2.01 / 10 ** len(shown.partition(".")[2]))
+        for shown, found in zip(NUMBER.findall(want), NUMBER.findall(got))
+    )
+
+
+doctest.OutputChecker.check_output = check_output
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -100,7 +100,7 @@ def size_beside_rmsea(options):
         size = true_sizes(precision, nx.to_numpy_array(band_graph(20), dtype=bool))[0]
         for n in (1000, 100, 40, 22):
             medians = repeat(options, 100, both_measures, precision, n).median()
-            yield {"true size": f"{size:.3f}", "n": n, **medians.map("{:.3f}".format)}
+            yield {"true misfit": f"{size:.3f}", "n": n, **medians.map("{:.3f}".format)}
 
 
 WHEEL = ("wheel", noise.true_precision(40, 0), 200)

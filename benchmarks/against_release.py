@@ -16,15 +16,14 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from sklearn.covariance import GraphicalLassoCV
 from threadpoolctl import threadpool_limits
 
-from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison, inspection
+from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, inspection
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 from tests.reference import ROOT
 
-from . import noise, real, row_kinds
+from . import noise, row_kinds
 from .common import run
 
 RELEASE = "96ac8ed"
@@ -144,47 +143,5 @@ def against_release(options):
         }
 
 
-def seconds_of(job):
-    """Time a job with a copula. A comparison is also timed as a Gaussian one."""
-    name, _, task = job.partition(", ")
-    X, y = real.load(name)
-    X = X.dropna() if "complete" in task else X
-    start, distribution = (
-        time.process_time(),
-        "gaussian" if "Gaussian" in task else "copula",
-    )
-    options = {"distribution": distribution, "random_state": 0}
-    with warnings.catch_warnings(), threadpool_limits(1):
-        warnings.simplefilter("ignore")
-        if "comparison" in task:
-            NetworkComparison(**options).fit(X, y[X.index])
-        else:
-            str(
-                inspection.report(
-                    GoFTest(GraphicalLassoCV(), "omnibus", **options).fit(X)
-                )
-            )
-    return time.process_time() - start
-
-
-def imputed_speed(options):
-    """Time a test of a cross-validated lasso with its report, and comparisons."""
-    jobs = {"bfi, test and report": 3, "tissue genes, test and report": 1}
-    jobs |= {"bfi, comparison": 6, "bfi, comparison of the complete rows": 6}
-    with workers() as both:
-        for job, rounds in jobs.items():
-            names = [job, f"{job}, Gaussian"] if "comparison" in job else [job]
-            runs = [
-                [[w.submit(seconds_of, name).result() for name in names] for w in both]
-                for _ in range(rounds)
-            ]
-            old, new = np.min(runs, axis=0)
-            row = {"job": job, "time / release's": round(new[0] / old[0], 2)}
-            if len(names) > 1:
-                row["time / Gaussian's, release"] = round(old[0] / old[1], 2)
-                row["time / Gaussian's"] = round(new[0] / new[1], 2)
-            yield row
-
-
 if __name__ == "__main__":
-    run(__doc__, against_release=against_release, imputed_speed=imputed_speed)
+    run(__doc__, against_release=against_release)

@@ -1,4 +1,4 @@
-"""The size of each single remedy, and how often rows draw a warning."""
+"""How the Gaussian test fails on other rows, and how often a warning says so."""
 
 import warnings
 
@@ -7,27 +7,12 @@ from scipy.signal import lfilter
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.exceptions import AssumptionWarning
-from sklearn_ggm_gof.preprocessing import NormalScores, Prewhitener
 
 from .common import LEVEL, band_graph, band_precision, draw, rates, repeat, run
 
 ROWS = ["Gaussian", "t 10", "t 5", "t 3", "log-normal", "AR 0.2", "AR 0.5", "AR 0.8"]
 
 
-def unit_rows(X):
-    """Do what RobustScaler and then Normalizer do, without their overhead."""
-    low, median, high = np.quantile(X, [0.25, 0.5, 0.75], axis=0)
-    X = (X - median) / (high - low)
-    return X / np.linalg.norm(X, axis=1, keepdims=True)
-
-
-REMEDIES = {
-    "f_sum": (np.asarray, "f_sum"),
-    "robust": (np.asarray, "robust"),
-    "unit rows": (unit_rows, "robust"),
-    "NormalScores": (NormalScores().fit_transform, "f_sum"),
-    "Prewhitener": (Prewhitener().fit_transform, "f_sum"),
-}
 # With 39 copies, stopping at the second never changes the verdict at level 0.05.
 FAST = {"n_copies": 39, "stop_after": 2}
 
@@ -46,20 +31,17 @@ def draw_rows(kind, precision, n, rng):
     return X
 
 
-def remedy_pvalues(seed, kind, n, p):
+def as_gaussian(seed, kind, n, p):
     X = draw_rows(kind, band_precision(p, 0.4), n, np.random.default_rng(seed))
-    graph, pvalues = band_graph(p), {}
-    for name, (transform, statistic) in REMEDIES.items():
-        test = GoFTest(graph, statistic, random_state=seed, **FAST)
-        pvalues[name] = test.fit(transform(X)).pvalue_
-    return pvalues
+    return {kind: GoFTest(band_graph(p), random_state=seed, **FAST).fit(X).pvalue_}
 
 
-def remedies_size(options):
+def wrong_assumptions(options):
     for n, p in [(100, 30), (40, 60)]:
+        row = {"n": n, "p": p}
         for kind in ROWS:
-            table = repeat(options, 1000, remedy_pvalues, kind, n, p)
-            yield {"n": n, "p": p, "rows": kind, **rates(table)}
+            row |= rates(repeat(options, 1000, as_gaussian, kind, n, p))
+        yield row
 
 
 def warns(seed, kind, n, p):
@@ -87,6 +69,6 @@ def warning_rates(options):
 if __name__ == "__main__":
     run(
         __doc__,
-        remedies_size=remedies_size,
+        wrong_assumptions=wrong_assumptions,
         warning_rates=warning_rates,
     )

@@ -39,7 +39,7 @@ def of_equal_networks(seed, design):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GoFWarning)
         pvalue = test.fit(**data).pvalue_
-    return {"size": pvalue, "without a warning": 1.0 if caught else pvalue}
+    return {"type I error": pvalue, "without a warning": 1.0 if caught else pvalue}
 
 
 def comparison_size(options):
@@ -50,7 +50,7 @@ def comparison_size(options):
             options, 250 if is_imputed else 1000, of_equal_networks, design
         )
         found = (pvalues <= LEVEL).mean().round(3)
-        print(design, found["size"], flush=True)
+        print(design, found["type I error"], flush=True)
         yield {"design": design, "columns": size, "parameters": call, **found}
 
 

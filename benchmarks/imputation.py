@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._preparation.imputation import Imputed, SingleImputation, single
+from sklearn_ggm_gof._preparation.imputation import SingleImputation, single
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 
 from . import noise
@@ -108,28 +108,6 @@ def separated_hubs(options):
             "type I error": (found["true"] <= LEVEL).mean(),
             "power": (found["wrong"] <= LEVEL).mean(),
         }
-
-
-def one_imputation(imputed, *_):
-    return next(imputed.draws())
-
-
-def both_ways(seed, *cell):
-    found = {"mean of the imputations": of_wheel(seed, *cell)["omnibus"]}
-    with mock.patch.object(Imputed, "_mapped", one_imputation):
-        return found | {"one imputation": of_wheel(seed, *cell)["omnibus"]}
-
-
-def imputed_power(options):
-    for *cell, n_lacking in [
-        ("Likert", 400, 14, 1),
-        ("Likert", 200, 40, 5),
-        ("zero-inflated", 300, 20, 3),
-        ("binary", 800, 12, 1),
-    ]:
-        found = repeat(options, 100, both_ways, *cell, n_lacking, first=1000)
-        row = {"columns": cell[0], "n × p": "{} × {}".format(*cell[1:])}
-        yield row | {"chords lacking": n_lacking, **(found <= LEVEL).mean().round(2)}
 
 
 def of_raw_lasso(seed, cell):
@@ -232,7 +210,6 @@ if __name__ == "__main__":
         imputed_rates=imputed_rates,
         dense_graphs=dense_graphs,
         separated_hubs=separated_hubs,
-        imputed_power=imputed_power,
         raw_lasso=raw_lasso,
         lasso_with_confounds=lasso_with_confounds,
         short_series=short_series,

@@ -77,7 +77,7 @@ def measure_cell(options, cell, count):
     for word in "warned", "refused":
         row["outcome"] = word if found[word].mean() > 0.5 else row["outcome"]
     if row["outcome"] != "refused":
-        row["size"] = round(found["rejected"].mean(), 3)
+        row["type I error"] = round(found["rejected"].mean(), 3)
         row["too large"] = exceeds(found["rejected"])
         row["without a warning"] = round(found["unexplained"].mean(), 3)
     if row["outcome"] == "silent":
@@ -114,8 +114,8 @@ def mixed_outcomes(options):
             "outcome": outcome,
             "cells": len(cells),
             "data sets": cells["data sets"].sum(),
-            "pooled size": round(
-                np.average(cells["size"], weights=cells["data sets"]), 3
+            "pooled type I error": round(
+                np.average(cells["type I error"], weights=cells["data sets"]), 3
             ),
             "beyond 0.08": int(cells["too large"].sum()),
         }
@@ -127,13 +127,13 @@ def mixed_worst(options):
         "outcome == 'silent' and `data sets` >= 20"
     )
     worst = [
-        cells.nlargest(4, "size"),
+        cells.nlargest(4, "type I error"),
         *(cells.nsmallest(2, c) for c in ("edges", "misfit", "largest")),
     ]
     columns = [
         "cell",
         "data sets",
-        "size",
+        "type I error",
         "without a warning",
         "edges",
         "misfit",
@@ -153,7 +153,7 @@ def unimputed(seed, cell):
     table = cell.table(seed)
     with mock.patch.object(copula, "_MAX_BIAS", np.inf):
         bias = copula.bias_of_scores(copula.Copula().fit(read_rows(**table)))
-        return {"bias": bias, "size": verdict(seed, cell)["rejected"]}
+        return {"bias": bias, "type I error": verdict(seed, cell)["rejected"]}
 
 
 def rough_scores(options):
@@ -176,7 +176,7 @@ def tiny_groups(options):
     """Show the size if the spread of small groups is weighed as that of exact ones."""
     for rows in 10, 20:
         cell = Cell(20 * rows, 40, "band", 0.5, tails=True, groups=20)
-        ways = {"size": verdict, "size at the full weight": unweighted}
+        ways = {"type I error": verdict, "at the full weight": unweighted}
         found = {
             k: repeat(options, 200, f, cell, first=10_000) for k, f in ways.items()
         }
@@ -185,7 +185,7 @@ def tiny_groups(options):
 
 def with_factors(seed, cell, count):
     test = cell.test(n_copies=99, random_state=seed).set_params(n_factors=count)
-    return {"size": test.fit(**cell.table(seed)).pvalue_ <= LEVEL}
+    return {"type I error": test.fit(**cell.table(seed)).pvalue_ <= LEVEL}
 
 
 def warned_or_rejected(seed, cell):
@@ -227,9 +227,9 @@ def floors_with_tails(options):
         plain = repeat(options, 60, verdict, cell).mean()
         yield {
             "cell": str(cell),
-            "size": round(plain["rejected"], 2),
+            "type I error": round(plain["rejected"], 2),
             "without a warning": round(plain["unexplained"], 2),
-            "n_factors=1": repeat(options, 60, with_factors, cell, 1)["size"]
+            "n_factors=1": repeat(options, 60, with_factors, cell, 1)["type I error"]
             .mean()
             .round(2),
         }
@@ -244,7 +244,7 @@ def lags_in_groups(options):
         pvalues = repeat(options, 60, verdict, own, first=10_000)["pvalue"]
         yield {
             "cell": str(own),
-            "size": round(np.mean(pvalues <= LEVEL), 2),
+            "type I error": round(np.mean(pvalues <= LEVEL), 2),
             "mean score": round(normal_scores(pvalues, 19).mean(), 2),
         }
 

@@ -159,7 +159,7 @@ def of_persistent_copula(seed, n_rows, coefficient):
     X = signal.lfilter([1], [1, -coefficient], X, axis=0)[500:]
     test = GoFTest(graph, n_copies=19, lags=1, random_state=seed, **noise.COPULA).fit(X)
     is_named = "persistence" in test._record.diagnosis.flagged
-    return {"size": test.pvalue_ <= LEVEL, "named": is_named}
+    return {"type I error": test.pvalue_ <= LEVEL, "named": is_named}
 
 
 def persistent_copulas(options):
@@ -186,7 +186,7 @@ def of_dichotomy(seed, margins, n_rows, share):
     graph[10, :4] = graph[:4, 10] = True
     distribution = {"normal": "gaussian", "t 4": "heavy-tailed"}.get(margins, "copula")
     test = GoFTest(graph, "omnibus", n_copies=39, distribution=distribution)
-    return {"size": test.set_params(random_state=seed).fit(X).pvalue_}
+    return {"pvalue": test.set_params(random_state=seed).fit(X).pvalue_}
 
 
 def dichotomies(options):
@@ -194,7 +194,7 @@ def dichotomies(options):
         row = {"other columns": margins}
         for n_rows, share in (100, 0.5), (1000, 0.5), (1000, 0.1):
             found = repeat(options, 1000, of_dichotomy, margins, n_rows, share)
-            row[f"n = {n_rows}, {share:.0%}"] = np.mean(found["size"] <= LEVEL)
+            row[f"n = {n_rows}, {share:.0%}"] = np.mean(found["pvalue"] <= LEVEL)
         yield row
 
 

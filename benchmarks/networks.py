@@ -128,7 +128,7 @@ def search_tests(options):
         true = repeat(options, count, verdicts, kind, n, p, "wheel")["conditional"]
         size = true.dropna() <= LEVEL
         row = {"rows": kind, "n": n, "p": p, "true graphs": size.count()}
-        row["size"] = round(size.mean(), 3)
+        row["type I error"] = round(size.mean(), 3)
         for name in list(TRUTHS)[1:]:
             setting = kind, n, p, name, ("conditional", "split")
             power = repeat(options, count // 4, verdicts, *setting) <= LEVEL

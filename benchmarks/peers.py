@@ -50,7 +50,7 @@ def peer_tests(options):
         ("t 3", 200, 10, "scaled"),
         ("Likert", 200, 10, "scaled"),
     ]:
-        for rate, second in [("size", 0), ("power", 1.4 / np.sqrt(n))]:
+        for rate, second in [("type I error", 0), ("power", 1.4 / np.sqrt(n))]:
             seeds = range(2 if options.quick else 150)
             precision = band_precision(p, 0.4, second)
             tables = [

@@ -33,7 +33,7 @@ def size_pvalue(seed, precision, n, learner):
     adequate = (
         test.fit(X / X.std(axis=0)).adjacency_.toarray()[truth_of(precision)].all()
     )
-    return {"size": test.pvalue_ if adequate else np.nan}
+    return {"type I error": test.pvalue_ if adequate else np.nan}
 
 
 def selection_size(options):

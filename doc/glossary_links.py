@@ -19,9 +19,8 @@ def _link(term, content, page):
 
 
 def _link_first(term, tree, page):
-    word = re.compile(
-        rf"(?<![\w-]){term.removesuffix('e')}(e|es|s|ed|ing)?(?![\w-])", re.I
-    )
+    stem = r"\s+".join(term.removesuffix("e").split())
+    word = re.compile(rf"(?<![\w-]){stem}(e|es|s|ed|ing)?(?![\w-])", re.I)
     for text in list(tree.findall(nodes.Text)):
         parent = text.parent
         if type(parent) is nodes.literal and isinstance(parent.parent, _PROSE):

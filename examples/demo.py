@@ -5,9 +5,9 @@ from sklearn.datasets import load_wine
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof import check_graph
 from sklearn_ggm_gof.inspection import report
 
 X = load_wine(as_frame=True).data[:59]
-learner = make_pipeline(StandardScaler(), GraphicalLassoCV())
-print(report(GoFTest(learner, random_state=0).fit(X)))
+model = make_pipeline(StandardScaler(), GraphicalLassoCV()).fit(X)
+print(report(check_graph(model, X)))

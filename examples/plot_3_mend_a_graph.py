@@ -1,6 +1,6 @@
 """
-Mend a rejected graph
-=====================
+Find the edges that a graph lacks
+=================================
 
 Twenty sensors stand on a grid, and we believe that each depends only on those next
 to it. In this simulation two pairs of distant sensors are linked as well.
@@ -63,9 +63,8 @@ suspects
 # %%
 # The mended graph
 # ----------------
-# A suspect may only stand in for another missing edge, as A2-C2 does here. So the
-# search adds one pair at a time. It keeps the edges of the grid, and about one in
-# twenty of all its edges may be false.
+# A suspect may only stand in for another missing edge, as A2-C2 does here. So
+# :ref:`the search <mend>` adds one pair at a time.
 
 mended = mend(test)
 mended.estimator_.added_, mended.pvalue_

@@ -1,12 +1,15 @@
-"""The guide's table of what is exact, approximate and refused is true."""
+"""What the manual says outside its doctests is true, and all its code runs."""
 
 import csv
+import doctest
 import re
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.linear_model import Ridge
 
 from sklearn_ggm_gof import GoFTest, NetworkComparison
 from sklearn_ggm_gof._preparation.pipeline import STEPS
@@ -64,8 +67,12 @@ def outcomes(kind):
     return [[outcome(test, *case) for test in COLUMNS] for case in ROWS[kind]]
 
 
+def page(name):
+    return (ROOT / "doc" / "guide" / f"{name}.rst").read_text("utf-8")
+
+
 def manual():
-    lines = (ROOT / "doc" / "guide" / "guarantees.rst").read_text("utf-8").splitlines()
+    lines = page("assumptions").splitlines()
     table = csv.reader(lines, skipinitialspace=True)
     return {row[0]: row[1:] for row in table if row[-1:] and row[-1] in OUTCOMES}
 
@@ -91,3 +98,56 @@ def test_the_manual_refuses_just_what_the_table_of_steps_does():
     matches = np.array([[bool(re.fullmatch(p, e)) for p in patterns] for e in errors])
     assert matches.any(axis=0).all(), "the manual lacks a conflict"
     assert matches.any(axis=1).all(), "a refusal is not in the table"
+
+
+def calls():
+    """Return our calls in the tables of equivalents."""
+    return re.findall(
+        r"^ {3}\* - .*\n {5}- ``(.*)``$", page("equivalents"), re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize("call", calls())
+def test_each_equivalent_of_another_package_runs(call):
+    rng, edges = np.random.default_rng(0), [("a", "b"), ("b", "c"), ("c", "d")]
+    table = pd.DataFrame(draw(chain(4), 400, 0), columns=list("abcd"))
+    names = {
+        "X": table,
+        "y": table["a"] + rng.normal(size=400),
+        "sample": np.arange(400) % 20 < 10,
+        "person": np.arange(400) // 20,
+        "graph": edges,
+        "arcs": edges,
+        "regressor": Ridge(),
+    }
+    exec(doctest.script_from_examples(page("equivalents")), names)
+    assert eval(call, names) is not None
+
+
+def test_every_row_of_equivalents_has_a_call():
+    rows = re.findall(r"^ {3}\* - ``", page("equivalents"), re.MULTILINE)
+    assert len(calls()) == len(rows) > 20
+
+
+def test_no_page_has_python_that_the_doctests_miss():
+    tested = [ROOT / "README.rst", *(ROOT / "doc" / "guide").glob("*.rst")]
+    for path in [*tested, *(ROOT / "doc").glob("*.rst")]:
+        text = path.read_text("utf-8")
+        assert not re.search(
+            r"code(-block)?:: python|\+SKIP|^(?! *\.\. ).*::$", text, re.MULTILINE
+        )
+        assert path in tested or ">>>" not in text
+
+
+@pytest.mark.parametrize(
+    ("got", "passes"),
+    [
+        ("a 104 0.07", True),
+        ("a 110 0.05", False),
+        ("a 100 0.08", False),
+        ("b 100 0.05", False),
+    ],
+)
+def test_a_rough_doctest_still_notices_a_change(got, passes):
+    flag = doctest.OPTIONFLAGS_BY_NAME["ROUGHLY"]
+    assert doctest.OutputChecker().check_output("a 100 0.05", got, flag) == passes

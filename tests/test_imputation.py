@@ -215,7 +215,9 @@ def test_spikes_draw_a_warning_in_a_filtered_series_and_none_in_the_unfiltered()
 def test_a_factor_mends_floors_in_rows_of_unequal_scale():
     cell = Cell(300, 40, "band", 0.5, "zero-inflated", tails=True, statistic="omnibus")
     for count in 0, 1:
-        found = [mixed.with_factors(seed, cell, count)["size"] for seed in range(12)]
+        found = [
+            mixed.with_factors(seed, cell, count)["type I error"] for seed in range(12)
+        ]
         assert is_at_most(found, 0.05) == bool(count)
 
 

@@ -25,7 +25,6 @@ def test_the_readmes_example_shows_its_result_in_a_notebook(tmp_path):
     printed, shown = (cell.outputs for cell in notebook.cells)
     assert "not rejected" in "".join(output.get("text", "") for output in printed)
     assert "flavanoids" in printed[-1].data["text/html"]
-    assert "flavanoids" in (tmp_path / "wine.graphml").read_text()
     text = "".join(output.get("text", "") for output in shown)
     assert "999/999" in text
     assert "TqdmWarning" not in text

@@ -179,7 +179,7 @@ def test_the_mean_finds_on_binary_items_what_one_imputation_misses(monkeypatch):
         return normal_scores(pvalues, 39).mean()
 
     of_mean = found()
-    monkeypatch.setattr(Imputed, "_mapped", imputation.one_imputation)
+    monkeypatch.setattr(Imputed, "_mapped", lambda self, *_: next(self.draws()))
     assert of_mean > found() + 0.5
 
 

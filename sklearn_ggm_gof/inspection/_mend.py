@@ -33,7 +33,7 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
     approximately. If it still rejects, many weak edges or a hidden cause remain, and to
     mend again does not help.
 
-    Read more in the :doc:`guide </guide/network>`.
+    Read more in the :ref:`guide <mend>`.
 
     Parameters
     ----------

@@ -46,7 +46,7 @@ def compare_graphs(
     On a long real table every sparse graph is rejected, so p-values cannot choose.
     Take the sparsest graph whose misfit is small enough for you.
 
-    Read more in the :doc:`guide </guide/network>`.
+    Read more in the :doc:`guide </guide/learned>`.
 
     Parameters
     ----------

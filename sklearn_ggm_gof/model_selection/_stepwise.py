@@ -38,7 +38,7 @@ class StepwiseGraph(SparseCovariance):
     To test its graph, pass it to :class:`~.GoFTest`, where it also sees the groups and
     the latent values. With ``selection="conditional"`` that uses all the rows.
 
-    Read more in the :doc:`guide </guide/misfit>`.
+    Read more in the :doc:`guide </guide/learned>`.
 
     Parameters
     ----------

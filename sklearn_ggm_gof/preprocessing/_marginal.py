@@ -15,6 +15,10 @@ class NormalScores(Transformer):
     are interpolated, and beyond the fitted range the map goes on as a straight
     line. A test that follows is approximate.
 
+    This corrects only each column's own shape. Ties, joint heavy tails and
+    autocorrelation still get a true graph rejected. ``GoFTest(distribution="copula")``
+    allows for the first two.
+
     Attributes
     ----------
     n_features_in_ : int

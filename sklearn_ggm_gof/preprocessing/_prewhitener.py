@@ -17,7 +17,8 @@ class Prewhitener(Transformer):
     After centring, each row loses ``coefficient`` times the row before it. The
     first row is scaled to the same variance instead, so no row is lost. One common
     coefficient leaves the graph as it is. A test that follows is approximate.
-    The rows must be in time order. ``GoFTest(time_series=True)`` allows for more.
+    The rows must be in time order, and otherwise Gaussian. Prefer
+    ``GoFTest(time_series=True)``, which takes any order and a ``distribution``.
 
     Parameters
     ----------

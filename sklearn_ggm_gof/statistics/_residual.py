@@ -84,6 +84,9 @@ class Robust(BuiltIn):
     on Gaussian rows, and approximately valid on heavy-tailed ones. It needs the
     rows, not only their covariance. Its name is ``"robust"``.
 
+    It does not allow for skewness or autocorrelation, and has far less power than
+    ``"omnibus"``. Prefer that with ``GoFTest(distribution="heavy-tailed")``.
+
     Examples
     --------
     >>> from sklearn.datasets import load_iris

@@ -37,14 +37,16 @@ def compared(**parameters):
 def test_each_remedy_is_needed_for_the_level(design, name, value, broken, monkeypatch):
     if broken:
         monkeypatch.setattr(run, name, value)
-    found = [of_equal_networks(seed, design)["size"] for seed in range(50)]
+    found = [of_equal_networks(seed, design)["type I error"] for seed in range(50)]
     assert holds_level(found, 0.065, n_copies=39) != broken
 
 
 @quiet
 @pytest.mark.slow
 def test_persistent_series_keep_the_level():
-    found = [of_equal_networks(k, "two series, AR 0.98")["size"] for k in range(40)]
+    found = [
+        of_equal_networks(k, "two series, AR 0.98")["type I error"] for k in range(40)
+    ]
     assert holds_level(found, n_copies=39)
 
 

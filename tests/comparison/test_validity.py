@@ -24,7 +24,7 @@ pytestmark = quiet
 
 
 def pvalues_of(design, count):
-    return [of_equal_networks(seed, design)["size"] for seed in range(count)]
+    return [of_equal_networks(seed, design)["type I error"] for seed in range(count)]
 
 
 def test_the_influence_is_the_derivative_of_the_partial_correlation():

@@ -104,7 +104,7 @@ def test_a_dichotomy_is_the_same_as_text_and_as_a_category(options):
 @pytest.mark.slow
 @pytest.mark.parametrize("margins", ["skewed", "Likert"])
 def test_the_level_holds_beside_a_dichotomy(margins):
-    found = [more_rows.of_dichotomy(k, margins, 400, 0.3)["size"] for k in range(30)]
+    found = [more_rows.of_dichotomy(k, margins, 400, 0.3)["pvalue"] for k in range(30)]
     assert holds_level(found, 0.065, n_copies=39)
 
 
