@@ -7,10 +7,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._dag_test import DAGTest
+from .._engine.pvalues import benjamini_hochberg
 from .._network_comparison import NetworkComparison
 from .._result import prose
 from .._result.record import Record, record_of
 from .._support.messages import as_call, counted, joined
+from .._support.types import Mask
 from .._support.waits import waiting
 from .._support.wrappers import chosen_steps, prefix_of_last
 from . import _cautions
@@ -84,7 +86,8 @@ def report(test: Any) -> Report:
     is_present = pairs["status"] == "present"
     is_strong = is_present & (pairs["partial_correlation"].abs() >= DEFAULT_NEGLIGIBLE)
     cautions = _cautions.of_test(record)
-    decision = Decision(record, cautions, size, int((is_strong & ~is_edge).sum()))
+    is_lacking = _is_lacking(pairs, is_edge, record.settings.level)
+    decision = Decision(record, cautions, size, int((is_strong & is_lacking).sum()))
     strong = ends_of(pairs[is_strong], record.columns.labels)
     doubts = _cautions.of_pairs(record.all_rows, pairs) if has_network(record) else []
     title = _cautions.title(lines.pop("Verdict"), bool(cautions))
@@ -96,7 +99,7 @@ def report(test: Any) -> Report:
         "The pairs": [
             *doubts,
             *([counts(pairs, DEFAULT_NEGLIGIBLE)] if has_network(record) else []),
-            *_lacking(record, pairs[is_present & ~is_edge]),
+            *_lacking(record, pairs[is_present & ~is_edge], bool(is_lacking.any())),
             *_supported(pairs[is_edge]),
             *_unsupported(pairs[is_edge]),
         ],
@@ -110,12 +113,26 @@ def report(test: Any) -> Report:
     return Report(title, sections, _picture(record, pairs))
 
 
-def _lacking(record: Record, lacking: pd.DataFrame) -> list[Any]:
+def _is_lacking(pairs: pd.DataFrame, is_edge: Mask, level: float) -> Mask:
+    """Mark the non-edges that are significant among the non-edges alone.
+
+    Among all pairs, every twenty true edges let about one false discovery in. A true
+    graph of many edges would so nearly always seem to lack some.
+    """
+    is_lacking = np.zeros(len(pairs), dtype=bool)
+    pvalues = pairs["pvalue"].fillna(1).to_numpy()[~is_edge]
+    is_lacking[~is_edge] = benjamini_hochberg(pvalues) <= level
+    return is_lacking
+
+
+def _lacking(record: Record, lacking: pd.DataFrame, is_significant: bool) -> list[Any]:
     if lacking.empty:
         return []
     text = f"The graph lacks {counted(len(lacking), 'present pair')}."
     if record.problem.search_threshold is not None:
         text += " The search, which conditions on fewer columns, saw no need."
+    elif not is_significant:
+        text += " That may be chance: none is significant among the non-edges alone."
     return [text + first(lacking, "strongest"), with_intervals(lacking, 0.95)]
 
 

@@ -25,7 +25,7 @@ from sklearn_ggm_gof.inspection import (
 )
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-from ..support import EDGES, NAMES, draw, frame, punch, quiet, words
+from ..support import EDGES, NAMES, chain, draw, frame, is_at_most, punch, quiet, words
 
 pytestmark = quiet
 ODD = ["<script>alert(1)</script>", r"$\bad{$", "c", "d", "e"]
@@ -163,3 +163,16 @@ def test_selectors_pipelines_and_real_tables_can_be_inspected(function, fit):
     numbers = [t for t in tables if isinstance(t, float | np.ndarray | pd.DataFrame)]
     assert numbers
     assert all(np.isfinite(np.asarray(part, float)).all() for part in numbers)
+
+
+def test_false_discoveries_of_the_network_do_not_condemn_a_true_graph():
+    def page(seed, graph):
+        X = draw(chain(30), 400, seed)
+        return words(report(GoFTest(graph, n_copies=19, random_state=0).fit(X)))
+
+    pages = [page(seed, chain(30)) for seed in range(12)]
+    assert sum("The graph lacks" in text for text in pages) >= 6
+    assert is_at_most(["it lacks" in text for text in pages], 0.05)
+    lacking = nx.path_graph(30)
+    lacking.remove_edge(3, 4)
+    assert "Do not" in page(0, lacking).partition("What to do next")[0]
