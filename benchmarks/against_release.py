@@ -58,13 +58,14 @@ def fit(change, layout, use):
 def verdict(test):
     if isinstance(test, GraphicalLassoGoF):
         return [*test.pvalues_, *test.precision_.ravel()]
-    scalars = [value for value in test.results_.values() if np.isreal(value)]
-    numbers = [value for value in scalars if not isinstance(value, dict)]
-    return [*numbers, *test.null_distribution_]
+    return [test.pvalue_, test.statistic_, *test.null_distribution_]
 
 
 OF_A_TEST = {
-    "network": lambda test: inspection.network(test).pairs,
+    "network": lambda test: inspection.network(test).pairs.drop(
+        columns="regularized",
+        errors="ignore",  # which the release lacks
+    ),
     "edges": inspection.edge_tests,
     "non-edges": partial(inspection.missing_edges, n_copies=19),
     "effect size": lambda test: list(vars(inspection.misfit_size(test)).values()),
@@ -87,6 +88,7 @@ def outputs(change, layout, use):
             for name, function in asked.items():
                 table = pd.DataFrame(function(test)).select_dtypes(["number", "bool"])
                 found[name] = table.to_numpy(float).ravel()
+                assert found[name].size, f"{name} has no numbers to compare"
         except ValueError:
             found["refused"] = np.zeros(1)
     return found, [w.category.__name__ for w in caught], time.process_time() - start
