@@ -18,11 +18,17 @@ def _link(term, content, page):
     )
 
 
+def _is_in_table(node):
+    return node is not None and (type(node) is nodes.table or _is_in_table(node.parent))
+
+
 def _link_first(term, tree, page):
     stem = r"\s+".join(term.removesuffix("e").split())
     word = re.compile(rf"(?<![\w-]){stem}(e|es|s|ed|ing)?(?![\w-])", re.I)
     for text in list(tree.findall(nodes.Text)):
         parent = text.parent
+        if _is_in_table(parent):
+            continue
         if type(parent) is nodes.literal and isinstance(parent.parent, _PROSE):
             if text.strip('"') == term:
                 parent.replace_self(_link(term, parent.deepcopy(), page))

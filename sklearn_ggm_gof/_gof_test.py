@@ -108,7 +108,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         date is a gap. It is approximate, takes the same statistics, and excludes
         ``time_series``.
     n_factors : int, default=0
-        The number of hidden causes that may act on all the columns. The graph is what
+        The number of latent factors that may act on all the columns. The graph is what
         remains given them, so with no graph this tests a factor model. It is
         approximate, takes the same statistics, and excludes ``nodes``.
 

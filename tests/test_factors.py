@@ -1,4 +1,4 @@
-"""Hidden factors."""
+"""Latent factors."""
 
 import pickle
 
@@ -176,7 +176,7 @@ def test_too_many_factors_are_named_warned_of_or_refused():
     with pytest.warns(UntestableWarning, match="nearly any table fits"):
         test.set_params(n_factors=9).fit(X)
     assert "nearly any table fits" in page(test)
-    with pytest.raises(ValueError, match="room for 11 hidden factors"):
+    with pytest.raises(ValueError, match="room for 11 latent factors"):
         test.set_params(n_factors=12).fit(X)
 
 
@@ -197,7 +197,7 @@ def test_what_factors_cannot_serve_is_refused(call, message):
 
 def test_local_tests_warn_that_the_factors_rest_on_the_graph():
     test = GoFTest(GRAPH, n_copies=9, n_factors=1).fit(table(99, 1))
-    with pytest.warns(AssumptionWarning, match="hidden factors"):
+    with pytest.warns(AssumptionWarning, match="latent factors"):
         local_tests(test)
 
 

@@ -119,6 +119,8 @@ def test_each_equivalent_of_another_package_runs(call):
         "graph": edges,
         "arcs": edges,
         "regressor": Ridge(),
+        "covariance": table.cov(),
+        "n_samples": 400,
     }
     exec(doctest.script_from_examples(page("equivalents")), names)
     assert eval(call, names) is not None

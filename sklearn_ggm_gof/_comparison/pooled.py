@@ -69,7 +69,7 @@ def uneven_information(study: Study) -> Finding:
         observed.append(np.mean(~np.isnan(group.values) * (1 - lost)))
     gap, worst = float(np.ptp(observed)), rows.groups[np.argmin(observed)].label
     advice = (
-        f"The sample {quote(worst)} has more missing or coarse values than another. "
+        f"The sample {quote(worst)} has more missing or tied values than another. "
         "With so many columns they are imputed under a sparse graph, which alone can "
         "make it differ. Compare fewer columns, with over three rows in all for each."
     )

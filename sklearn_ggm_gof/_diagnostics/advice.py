@@ -29,7 +29,7 @@ _SYMPTOMS = {
     "sorted rows": "sorted or in blocks",
     "singular covariance": "tied by a linear relation",
     "repeated rows": "repeated",
-    "few values": "limited to few values",
+    "few values": "discrete",
     "emptied band": "band-passed or smoothed",
     "cross-lags": "driven by lagged values of other columns",
 }

@@ -56,13 +56,19 @@ class Misfit:
         if problem.inflation is None:
             self.problem = replace(problem, inflation=evidence.inflation)
         self.counted = problem.graph.non_edges() & (self.pairs.dof >= MIN_DOF)
-        if problem.unseen is not None:
-            self.counted &= ~problem.unseen
         if not self.counted.any():
             raise ValueError(
                 "No pair is left on which to measure the misfit: the graph is "
                 "complete, or its nodes have more neighbours than the rows can bear. "
                 "Use a sparser graph."
+            )
+        if problem.unseen is not None:
+            self.counted &= ~problem.unseen
+        if not self.counted.any():
+            raise ValueError(
+                "No pair is left on which to measure the misfit, since none could be "
+                "tested. The summary names the columns that are the cause. Drop them, "
+                "or use more rows."
             )
         shares = self.counted * np.reshape(
             [s.n_rows for s in problem.scatters], (-1, 1, 1)

@@ -43,7 +43,7 @@ def search_graph(
         )
         search = Search(evidence.for_search, start.to_mask(), keep)
         has_settled = search.run(fdr)
-        # Beside so many edges, hidden factors could not be told from them.
+        # Beside so many edges, latent factors could not be told from them.
         if not has_room_for_factors(data, int(np.sum(~search.joined) - data.size) // 2):
             break
         is_same = (search.joined == graph.to_mask()).all()

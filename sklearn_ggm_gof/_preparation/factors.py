@@ -122,7 +122,7 @@ class Factors(Step):
 
     @property
     def absorbs_misfit(self) -> str:
-        return "hidden factors"
+        return "latent factors"
 
     def loadings_in(self, steps: Steps) -> Floats:
         """Take the principal axes of what the factors give the columns in common."""
@@ -138,7 +138,7 @@ class Factors(Step):
         return loadings * np.where(loadings.sum(axis=0) < 0, -1, 1)
 
     def describe(self) -> Description:
-        factors = counted(self.count, "hidden factor")
+        factors = counted(self.count, "latent factor")
         return Description(
             given=factors,
             imputed="the factors",
@@ -174,7 +174,7 @@ class Factors(Step):
                 "noise, or from one edge. A needless factor absorbs missing edges, and "
                 f"so hides them. Compare the result with that of n_factors={n_needed}."
             )
-        return {"Hidden factors": blocks}
+        return {"Latent factors": blocks}
 
     @one_blas_thread()
     def _n_needed(self, graph: Graph, groups: tuple[Group, ...]) -> int:

@@ -54,7 +54,7 @@ STEPS: dict[type[Step], dict[str, str]] = {
     Lags: {},
     Factors: {
         "nodes": "nodes tests a part of the graph, but only the whole graph tells "
-        "hidden factors from edges. Leave nodes=None, or pass known causes as "
+        "latent factors from edges. Leave nodes=None, or pass known causes as "
         "confounds.",
     },
     HeavyTails: {},

@@ -19,7 +19,7 @@ CAUSES = {
     "signed_sum": "many weak edges of one sign are missing",
     "nearby_sum": "columns that are two or three steps apart depend on each other",
     "hub": "one column lacks many edges",
-    "factor": "many columns move together, as if by a hidden factor",
+    "factor": "many columns move together, as if by a latent factor",
 }
 UNSETTLED = (
     "The imputations did not settle, so the Monte Carlo error is unknown, and another "

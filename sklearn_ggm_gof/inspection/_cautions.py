@@ -136,7 +136,7 @@ def of_test(record: Record) -> list[Caution]:
 def of_pairs(rows: AllRows, pairs: pd.DataFrame) -> list[str]:
     """Return the reasons to doubt the network, beyond those of the rows."""
     found = []
-    why = "hidden factors" if rows.evidence.steps.need_whole_graph else "so few rows"
+    why = "latent factors" if rows.evidence.steps.need_whole_graph else "so few rows"
     is_in_doubt = rows.footing.pvalue is not None and rows.footing.pvalue <= LEVEL
     if is_in_doubt and not (pairs["status"] == "present").any():
         found.append(

@@ -46,7 +46,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Decision:
-    """The graph lacks ``n_strong`` pairs that are present and not negligible."""
+    """The graph lacks ``n_strong`` pairs that are significant and not negligible."""
 
     record: Record
     cautions: list[Caution]
@@ -202,7 +202,7 @@ def measure_size(record: Record) -> Size:
     sizes = np.array([estimate, low, high])
     typical, least, most = np.minimum(sizes / np.hypot(1, sizes), largest)
     text = (
-        "Given one end's neighbours, the typical partial correlation that "
+        "Given a node's neighbours, the typical partial correlation that "
         f"{prose.subject(record)} leaves out is {typical:.3f}"
     )
     if high < 1 and not is_flattered:

@@ -1,4 +1,4 @@
-"""Tables of what acts on the columns: confounds, lagged values and hidden factors."""
+"""Tables of what acts on the columns: confounds, lagged values and latent factors."""
 
 from typing import Any
 

@@ -119,7 +119,7 @@ def _methods(nodes: pd.DataFrame, has_effects: bool) -> str:
     text = (
         "The regularized weights are those of a graphical lasso (Friedman et al., "
         "2008) of the same correlations, with its penalty chosen by "
-        "cross-validation on fifths drawn from that matrix. "
+        "cross-validation, on folds that were simulated given those correlations. "
         "Strength, expected influence and Louvain communities (Blondel et al., 2008) "
         "were computed from them."
     )

@@ -33,7 +33,7 @@ _MIN_WORTH = 1.5
 _DOUBTED = 0.5
 _TOO_FEW = (
     "The rows are too few to rank the nodes, or to give them intervals. That takes "
-    "over three rows for each column, and more with missing or coarse values."
+    "over three rows for each column, and more with missing or tied values."
 )
 
 
@@ -131,7 +131,7 @@ def _limits(rows: AllRows, confidence: float) -> tuple[Floats, dict[str, Any]] |
     evidence, size = rows.evidence, rows.columns.size
     if evidence.steps.need_whole_graph:
         return (
-            "With hidden factors, the nodes have no intervals and cannot be ranked. "
+            "With latent factors, the nodes have no intervals and cannot be ranked. "
             "The predictability is that of what the factors leave."
         )
     if rows.rests_on_graph:

@@ -48,7 +48,7 @@ def network(
 
     It uses all the rows, also after a split. With over three times as many rows as
     columns, a pair is taken given all other columns, so the tested graph does not
-    matter. With fewer, or with hidden factors, it is taken given its ends' neighbours
+    matter. With fewer, or with latent factors, it is taken given its ends' neighbours
     in the graph of a stepwise search, which keeps the edges of a fixed graph. The
     p-values are exact for complete Gaussian rows in the first case, and otherwise
     approximate.

@@ -110,7 +110,7 @@ class Network(Storable):
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """Each column's standardised loading on each hidden factor, if there are any.
+        """Each column's standardised loading on each latent factor, if there are any.
 
         The factors are the principal axes, the strongest first. Any rotation of them
         fits as well.

@@ -146,7 +146,7 @@ def _for_the_lasso(refit: Refit, record: Record, strong: Integers) -> Step:
 
 
 def _for_factors(refit: Refit, record: Record) -> Step:
-    """Advise hidden factors, if a rejection looks like some."""
+    """Advise latent factors, if a rejection looks like some."""
     problem, fitted = record.problem, record.steps.latent.n_factors
     is_local = len(problem.nodes) < problem.graph.size
     if record.diagnosis is None or not record.rejects or is_local:
@@ -154,7 +154,7 @@ def _for_factors(refit: Refit, record: Record) -> Step:
     if not (more := n_missing_factors(problem, fitted)):
         return []
     text = (
-        "Many columns move together, and hidden factors explain that better than more "
+        "Many columns move together, and latent factors explain that better than more "
         "edges do. If you know the causes, such as batches, pass them as confounds. "
         "Otherwise test the graph that remains given the factors."
     )

@@ -47,7 +47,7 @@ def misfit_size(test: Any, *, confidence: float = 0.9) -> MisfitSize:
     The upper limits are what a large p-value cannot give: evidence that the graph is
     close. The interval is approximate. If some pair cannot be measured, both upper
     limits are at least 1, with a warning. So they are if the misfit is significant, and
-    hidden factors or imputed lagged values may have absorbed a part of it.
+    latent factors or imputed lagged values may have absorbed a part of it.
 
     Read more in the :doc:`guide </guide/misfit>`.
 

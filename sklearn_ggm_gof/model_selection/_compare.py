@@ -67,7 +67,7 @@ def compare_graphs(
         A row for each name: ``n_edges``; ``pvalue``; ``misfit``, ``low``, ``high`` and
         ``largest`` as from :func:`~.inspection.misfit_size`; and ``log_likelihood``.
         That is the mean over the held-out rows, prepared and standardised, under the
-        graph's unpenalised Gaussian fit to the other rows, with any hidden factors. A
+        graph's unpenalised Gaussian fit to the other rows, with any latent factors. A
         number that the rows are too few for is NaN.
 
     Examples

@@ -37,7 +37,7 @@ def rejection_rate(
     random_state: RandomState = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
-    """Estimate the size or the power of tests, at one or several numbers of rows.
+    """Estimate the type I error rate or the power of tests, at some numbers of rows.
 
     All tests see the same data sets. With a list of ``n_samples`` it answers "how
     many rows would I need to notice this?".

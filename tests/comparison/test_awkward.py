@@ -102,7 +102,7 @@ def test_the_summary_says_that_lagged_effects_were_not_compared():
 
 def test_more_missing_values_in_one_wide_sample_are_named():
     data, test, _ = drawn(0, "50 + 50, dense, 40% missing in one")
-    with pytest.warns(AssumptionWarning, match="sample 1 has more missing or coarse"):
+    with pytest.warns(AssumptionWarning, match="sample 1 has more missing or tied"):
         test.set_params(n_copies=1).fit(**data).pairs_  # noqa: B018
     assert len(test.fit(data["X"][:, :12], data["y"]).pairs_) == 66
 

@@ -150,7 +150,7 @@ def test_all_intervals_and_ranges_cover_on_real_correlations(kind, count):
     ("X", "options", "said"),
     [
         (wheel(30, 40)[0], {}, "too few to rank the nodes, or to give them intervals"),
-        (wheel(400)[0], {"n_factors": 1}, "With hidden factors"),
+        (wheel(400)[0], {"n_factors": 1}, "With latent factors"),
     ],
 )
 def test_where_there_are_no_intervals_the_summary_says_why(X, options, said):

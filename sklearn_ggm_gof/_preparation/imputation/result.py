@@ -32,7 +32,7 @@ class Imputation(Step):
     whole_graph_warning: ClassVar[str] = (
         "The latent values were imputed under the whole graph, so misfit elsewhere can "
         "get a node's true claim rejected. To assume less takes over three times as "
-        "many rows as columns in each group, and no hidden factors. Use fewer columns, "
+        "many rows as columns in each group, and no latent factors. Use fewer columns, "
         "or test the whole graph."
     )
 

@@ -45,7 +45,7 @@ class Imputed:
     The error is that of the ``tested`` pairs, by default the claimed ones.
     """
 
-    @waiting("imputing missing values, latent values or hidden factors")
+    @waiting("imputing missing values, latent values or latent factors")
     def __init__(
         self,
         rows: Rows,
@@ -163,7 +163,7 @@ def _require_identifiable(rows: Rows, claims: Mask) -> None:
         most = sum(n_loadings(rows.size, k) < n_claims for k in range(1, rows.size))
         raise ValueError(
             f"The graph claims that {counted(n_claims, 'pair')} are independent, which "
-            f"leaves room for {counted(most, 'hidden factor')}. With n_factors={count} "
+            f"leaves room for {counted(most, 'latent factor')}. With n_factors={count} "
             "any table would fit. Use fewer factors, or a sparser graph."
         )
 
