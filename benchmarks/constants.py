@@ -5,7 +5,7 @@ It covers each constant whose comment names this module.
 
 import re
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -60,7 +60,7 @@ CELLS = {
     "search": _SEARCH,
     "stepwise": _SEARCH,
     "tables": _ORDINAL,
-    "conditional_mean": Cell(150, 10, correlation=0.95, margins="binary"),
+    "conditional_mean": Cell(150, 10, correlation=0.85, margins="binary"),
     "_PRIOR_ROWS_PER_COLUMN": _ORDINAL,
     "_ROWS_PER_SLOPE": Cell(80, 10, margins="Likert", series=True, order="lags"),
     "scores": "60 + 10",
@@ -98,7 +98,10 @@ def measure(seed, cell):
         true = fitted(seed, cell, N_COPIES)
         wrong = fitted(seed, replace(cell, misfit=MISFIT), N_COPIES)
     has_limit = isinstance(cell, Cell) and seed % (N_DATA_SETS // N_WITH_LIMITS) == 0
-    limit = np.log(misfit_size(wrong).high) if has_limit else np.nan
+    limit = np.nan
+    if has_limit:
+        with suppress(ValueError):  # all the binary columns are separated
+            limit = np.log(misfit_size(wrong).high)
     return [*normal_scores([true.pvalue_, wrong.pvalue_], N_COPIES), limit]
 
 

@@ -17,6 +17,7 @@ from sklearn_ggm_gof.inspection import edge_tests, misfit_size
 from .after_verdict import true_sizes
 from .cells import Cell
 from .common import LEVEL, RESULTS, normal_scores, repeat, run
+from .corrections import MISFIT
 
 N_CELLS = 80
 
@@ -221,17 +222,20 @@ def filtered_tails(options):
 
 
 def floors_with_tails(options):
-    """Show the size where all columns have a floor, and the rows differ in scale."""
+    """Test columns with a floor, in rows that differ in scale, and try the remedy."""
     for margins, n_rows in ("zero-inflated", 300), ("binary", 1000):
         cell = Cell(n_rows, 40, "band", 0.5, margins, tails=True, statistic="omnibus")
         plain = repeat(options, 60, verdict, cell).mean()
+        true, wrong = (
+            round(repeat(options, 60, with_factors, own, 1).mean().item(), 2)
+            for own in (cell, replace(cell, misfit=MISFIT))
+        )
         yield {
             "cell": str(cell),
             "type I error": round(plain["rejected"], 2),
             "without a warning": round(plain["unexplained"], 2),
-            "n_factors=1": repeat(options, 60, with_factors, cell, 1)["type I error"]
-            .mean()
-            .round(2),
+            "with n_factors=1": true,
+            "power with it": wrong,
         }
 
 

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from sklearn_ggm_gof.model_selection import StepwiseGraph
 from tests import reference
 
 from . import networks, noise
-from .common import available, band_graph, band_precision, rates, required, run
+from .common import available, band_graph, band_precision, rates, repeat, required, run
 
 
 def has_r():
@@ -41,6 +40,14 @@ def in_r(method, tables, timeout=None):
         return pd.read_csv(found, skip_blank_lines=False).to_numpy()
 
 
+def tested(seed, kind, precision, n):
+    X = noise.make_table(kind, precision, n, np.random.default_rng(seed))
+    test = GoFTest(
+        band_graph(len(precision)), "omnibus", n_copies=199, random_state=seed
+    )
+    return {"omnibus": test.set_params(**noise.KINDS[kind][2]).fit(X).pvalue_}
+
+
 def peer_tests(options):
     if not has_r():
         return
@@ -57,14 +64,12 @@ def peer_tests(options):
                 noise.make_table(kind, precision, n, np.random.default_rng(s))
                 for s in seeds
             ]
-            test = partial(
-                GoFTest, band_graph(p), "omnibus", n_copies=199, **noise.KINDS[kind][2]
-            )
+            # So few data sets cannot tell a type I error rate of 0.05 from 0.1.
+            count = len(seeds) if second else 2000
+            ours = repeat(options, count, tested, kind, precision, n)
             pvalues = pd.DataFrame(
                 {
-                    "omnibus": [
-                        test(random_state=s).fit(tables[s]).pvalue_ for s in seeds
-                    ],
+                    "omnibus": ours["omnibus"][: len(seeds)],
                     "lavaan": in_r(lavaan, tables)[:, 0],
                     "ggmFit": in_r("ggmFit", tables)[:, 0],
                 }
@@ -77,6 +82,7 @@ def peer_tests(options):
                 "rate": rate,
                 **rates(pvalues),
                 "failed fits": failed,
+                "omnibus, 2,000 data sets": "" if second else rates(ours)["omnibus"],
             }
 
 
