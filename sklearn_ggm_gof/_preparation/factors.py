@@ -174,7 +174,7 @@ class Factors(Step):
                 "noise, or from one edge. A needless factor absorbs missing edges, and "
                 f"so hides them. Compare the result with that of n_factors={n_needed}."
             )
-        return {"Latent factors": blocks}
+        return {"Hidden factors": blocks}
 
     @one_blas_thread()
     def _n_needed(self, graph: Graph, groups: tuple[Group, ...]) -> int:

@@ -18,7 +18,7 @@ class Prewhitener(Transformer):
     first row is scaled to the same variance instead, so no row is lost. One common
     coefficient leaves the graph as it is. A test that follows is approximate.
     The rows must be in time order, and otherwise Gaussian. Prefer
-    ``GoFTest(time_series=True)``, which takes any order and a ``distribution``.
+    ``GoFTest(time_series=True)``, which takes more lags and a ``distribution``.
 
     Parameters
     ----------
