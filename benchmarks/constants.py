@@ -5,7 +5,7 @@ It covers each constant whose comment names this module.
 
 import re
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -98,10 +98,7 @@ def measure(seed, cell):
         true = fitted(seed, cell, N_COPIES)
         wrong = fitted(seed, replace(cell, misfit=MISFIT), N_COPIES)
     has_limit = isinstance(cell, Cell) and seed % (N_DATA_SETS // N_WITH_LIMITS) == 0
-    limit = np.nan
-    if has_limit:
-        with suppress(ValueError):  # all the binary columns are separated
-            limit = np.log(misfit_size(wrong).high)
+    limit = np.log(misfit_size(wrong).high) if has_limit else np.nan
     return [*normal_scores([true.pvalue_, wrong.pvalue_], N_COPIES), limit]
 
 

@@ -102,11 +102,11 @@ def test_it_still_does_its_work(data, facts):
         summary = item.summary()
         assert f"{item.pvalue_:.3g}" in summary or "nothing" in summary
         new = new if "feature_names_in_" in facts else new.to_numpy()
-        confounds = store.SITE if "confounds" in summary else None
+        table, confounds = new, store.SITE if "confounds" in summary else None
         if "regressed out as confounds" in summary:
-            new, confounds = store.as_loaded(new), None
+            table, confounds = store.as_loaded(new), None
         groups = store.SITE if "groups" in summary else None
-        assert 0 < item.score(new, confounds=confounds, groups=groups) <= 1
+        assert 0 < item.score(table, confounds=confounds, groups=groups) <= 1
         assert len(network(item).pairs) == 10
         assert "What to do next" in str(report(item))
         try:
@@ -132,12 +132,7 @@ def test_it_still_does_its_work(data, facts):
         assert clone(item).fit(new, store.SITE).n_features_in_ == 5
         assert "pvalue_" not in facts or f"{item.pvalue_:.3g}" in str(report(item))
     elif hasattr(item, "fit"):
-        assert (
-            clone(item)
-            .fit(new if isinstance(new, np.ndarray) else new[store.NAMES])
-            .n_features_in_
-            == 5
-        )
+        assert clone(item).fit(new).n_features_in_ == 5
 
 
 def test_a_test_that_was_stored_with_its_summary_still_opens():
