@@ -20,8 +20,10 @@ from ._input.row_model import RowModel
 from ._preparation.pipeline import distributions, steps_for
 from ._result.shown import ShowsResult, as_text
 from ._support.estimators import all_or_nothing
+from ._support.messages import warn
 from ._support.storage import Storable
 from ._support.types import DataLike, GraphLike, RandomState
+from .exceptions import InputWarning
 
 
 class DAGTest(ShowsResult, Storable, BaseEstimator):
@@ -211,7 +213,9 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
             n_jobs=parameters.check_n_jobs(self.n_jobs),
             verbose=bool(self.verbose),
         )
-        dag = read_dag(self.graph, self.latent, variables.columns)
+        dag, notes = read_dag(self.graph, self.latent, variables.columns)
+        for note in notes:
+            warn(note, InputWarning)
         steps = steps_for(RowModel(name))
         self._result = record = run_dag_test(dag, data, variables, steps, settings)
         self.pvalue_ = record.outcome.pvalue

@@ -122,7 +122,9 @@ def read_problem(
     )
     if check_width is not None:
         check_width(data.size)
-    fixed, _ = read_graph(graph, data)
+    fixed, _, notes = read_graph(graph, data)
+    for note in notes:
+        warn(note, InputWarning)
     problem = Problem(data.scatters, fixed, read_nodes(None, data))
     check_residuals(problem, data)
     return data, problem

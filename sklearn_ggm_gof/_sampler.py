@@ -146,7 +146,9 @@ class ExchangeableSampler(
         else:
             graph = X
             self._adopt_names(columns)
-        read, _ = read_graph(graph, columns)
+        read, _, notes = read_graph(graph, columns)
+        for note in notes:
+            warn(note, InputWarning)
         if not self._fitted_on_graph:
             read_nodes(self.nodes, columns)
         self._columns = columns

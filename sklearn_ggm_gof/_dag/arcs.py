@@ -1,26 +1,32 @@
 """Read a DAG in any form, and match its nodes to the columns."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .._input.edges import as_edges, ends_of_pairs
+from .._input.edges import as_edges, locate_edges, named_ends
 from .._input.frames import to_pandas
-from .._input.labels import Columns, columns_of, locate, spelling
-from .._input.matrices import read_matrix, with_row_labels
+from .._input.labels import Columns, columns_of, spelling
+from .._input.matrices import marks_ends, read_entries, with_row_labels
 from .._support.messages import listing, quote
 from .._support.types import GraphLike, Integers
 
-# Those of lavaan and dagitty that a table of plain arcs would be misread with.
-_OPERATORS = ["~", "~~", "=~", "<->", "<-", "--"]
+# What lavaan, dagitty and Tetrad write between two nodes, but for a plain arrow.
+_OPERATOR = re.compile(r"~~?|[=<]~|[<o]-+[>o]?|-+o|--+")
 _UNDIRECTED = (
     "so it does not say which way its edges run. Pass a networkx.DiGraph or a list of "
     "(cause, effect) pairs. To test an undirected graph, use GoFTest."
+)
+_NO_ARC = (
+    "Give an undirected edge a direction. For correlated errors, give the two nodes a "
+    "latent parent instead, and list it in latent=."
 )
 
 
@@ -53,30 +59,35 @@ class Dag:
         return graph
 
 
-def read_dag(graph: GraphLike, latent: Any, columns: Columns) -> Dag:
-    hidden = _read_latent(latent, columns)
+def read_dag(
+    graph: GraphLike, latent: Any, columns: Columns
+) -> tuple[Dag, tuple[str, ...]]:
+    """Return the DAG, and notes that tell the user of other likely readings."""
+    hidden, graph = _read_latent(latent, columns), to_pandas(graph)
     everything = Columns((*columns.labels, *hidden), columns.named)
-    nodes, pairs = _nodes_and_arcs(to_pandas(graph), everything)
-    ends = ends_of_pairs(pairs, everything)
-    named = dict.fromkeys(nodes + ends)
-    if absent := [node for node in hidden if node not in named]:
-        raise ValueError(
-            f"latent has {listing(absent)}, which the graph does not. Spell each "
-            "latent node as it is in the graph."
-        )
-    observed = [node for node in named if node not in hidden]
-    try:
-        position = dict(zip(observed, locate(observed, columns, "the graph").tolist()))
-    except ValueError as error:
-        is_absent = "is not a column" in str(error)
-        hint = " If it was not measured, list it in latent=." * is_absent
-        raise ValueError(f"{error}{hint}") from None
+    nodes, arcs = _nodes_and_arcs(graph, everything)
+    pairs, position, notes = locate_edges(arcs, nodes, columns, hidden)
+    if isinstance(graph, pd.DataFrame) and not nodes and not named_ends(graph):
+        header = [name for name in graph if not re.match(r"\d|Unnamed:", str(name))]
+        if header and arcs:
+            notes.append(
+                f"The graph's table was read with the causes in {quote(header[0])}, "
+                "since that column comes first. Name the causes 'source' and the "
+                "effects 'target', to say which way the arcs run."
+            )
     unnamed = tuple(sorted(set(range(columns.size)) - set(position.values())))
-    position |= {node: columns.size + k for k, node in enumerate(hidden)}
-    arcs = np.array([position[end] for end in ends], dtype=np.int64).reshape(-1, 2)
-    dag = Dag(columns, hidden, np.unique(arcs, axis=0), unnamed)
-    _refuse_cycle(dag)
-    return dag
+    dag = Dag(columns, hidden, np.unique(pairs, axis=0), unnamed)
+    if not nx.is_directed_acyclic_graph(dag.graph):
+        cycle = [source for source, _ in nx.find_cycle(dag.graph)]
+        shown = " -> ".join(map(quote, dag.nodes.at([*cycle, cycle[0]])))
+        error = (
+            f"The graph has the cycle {shown}, so it is no DAG. Remove or reverse one "
+            "of those arcs."
+        )
+        if len(cycle) == 2:
+            error += f" If the two stand for one edge without a direction: {_NO_ARC}"
+        raise ValueError(" ".join([error, *notes]))
+    return dag, tuple(notes)
 
 
 def _read_latent(latent: Any, columns: Columns) -> tuple[Hashable, ...]:
@@ -97,55 +108,89 @@ def _read_latent(latent: Any, columns: Columns) -> tuple[Hashable, ...]:
 
 
 def _nodes_and_arcs(graph: Any, everything: Columns) -> tuple[list[Any], list[Any]]:
+    """Return the nodes that a graph lists apart from its arcs, and the arcs."""
     if graph is None:
         return list(everything.labels), []
     if isinstance(graph, nx.Graph):
         if not graph.is_directed():
             raise ValueError(f"The graph is undirected, {_UNDIRECTED}")
-        return list(graph), list(graph.edges())
+        return list(graph), list(graph.edges(data="weight"))
     if hasattr(graph, "get_params"):
         raise ValueError(
             "DAGTest takes a DAG that was drawn beforehand, and no estimator. To test "
             "a learned DAG, learn it on other rows, and pass its arcs."
         )
-    if isinstance(graph, pd.DataFrame) and graph.isin(_OPERATORS).any(axis=None):
-        raise ValueError(
-            "The graph's table has operators such as '~' or '<->', which are not read. "
-            "List its arcs as (cause, effect): y ~ x is (x, y). For a '~~' or '<->', "
-            "give the two a parent that is listed in latent=."
-        )
-    if (pairs := as_edges(graph, everything)) is None:
+    if isinstance(graph, pd.DataFrame):
+        if {"lhs", "rhs"} <= set(graph) - set(everything.labels):
+            return _from_lavaan(graph)
+        _refuse_operators(graph.select_dtypes(exclude=["number", "bool"]).to_numpy())
+    if (arcs := as_edges(graph, everything)) is None:
         return _from_matrix(graph, everything)
     is_view = type(graph).__name__.startswith(("Edge", "MultiEdge"))
-    if is_view or any(isinstance(pair, set | frozenset) for pair in pairs):
+    if is_view or any(isinstance(arc, set | frozenset) for arc in arcs):
         raise ValueError(f"The graph lists undirected edges, {_UNDIRECTED}")
-    return [], pairs
+    _refuse_operators(arcs)
+    return [], arcs
+
+
+def _refuse_operators(rows: Iterable[Any]) -> None:
+    for cell in chain.from_iterable(rows):
+        if isinstance(cell, str) and _OPERATOR.fullmatch(cell.strip()):
+            raise ValueError(
+                f"The graph has the operator {quote(cell)}, which is not read. List "
+                f"its arcs as (cause, effect): y ~ x is (x, y). {_NO_ARC}"
+            )
+
+
+def _from_lavaan(table: pd.DataFrame) -> tuple[list[Any], list[Any]]:
+    """Read a parameter table. Variances, intercepts and constraints are no arcs."""
+    if "op" not in table:
+        raise ValueError(
+            "The graph has lavaan's lhs and rhs without its op, so it does not say "
+            "which way the arcs run: y ~ x has the cause on the right, and f =~ y on "
+            "the left. Keep the column op, or name the columns 'source' and 'target'."
+        )
+    is_fixed = table.filter(["free", "se"]).eq(0).all(axis=1)
+    is_zero = table.filter(["ustart", "est", "est.std"]).eq(0).any(axis=1)
+    nodes, arcs = [], []
+    for lhs, op, rhs, is_absent in zip(
+        table["lhs"], table["op"], table["rhs"], is_fixed & is_zero
+    ):
+        if op in ("~1", "|", "~*~", ":=", "==", "<", ">"):
+            continue
+        nodes += lhs, rhs
+        if is_absent or (op == "~~" and lhs == rhs):
+            continue
+        if op not in ("~", "<~", "=~"):
+            raise ValueError(
+                f"The graph has the row {lhs} {op} {rhs}, which is no arc. For "
+                f"correlated errors, put u =~ {lhs} and u =~ {rhs} in its place, and "
+                "list u in latent=."
+            )
+        arcs.append((lhs, rhs) if op == "=~" else (rhs, lhs))
+    return nodes, arcs
 
 
 def _from_matrix(matrix: Any, nodes: Columns) -> tuple[list[Any], list[Any]]:
     frame = with_row_labels(matrix) if isinstance(matrix, pd.DataFrame) else None
     nodes = nodes if frame is None else columns_of(frame)
-    values = read_matrix(matrix, nodes, "The graph")
-    if (bad := np.argwhere(~np.isfinite(values))).size:
-        raise ValueError(
-            "The graph has a missing (NaN) or infinite value for the pair "
-            f"({nodes.quote(bad[0])}). Use 0 where there is no arc."
+    entries = read_entries(matrix, nodes)
+    has_arc = entries.astype(bool)
+    if (entries.row != entries.col).any() and (has_arc != has_arc.T).nnz == 0:
+        if not marks_ends(entries):
+            raise ValueError(f"The graph is a symmetric matrix, {_UNDIRECTED}")
+        # The marks of a tail and a head add up to 0, or in pcalg to 5.
+        sums = (entries + entries.T).toarray()
+        others = np.argwhere(~np.isin(sums, (0, 5)))
+        first = (
+            f" The pair ({nodes.quote(others[0])}) has no tail and head. {_NO_ARC}"
+            if others.size
+            else ""
         )
-    has_arc = values != 0
-    if np.triu(has_arc, 1).any() and np.array_equal(has_arc, has_arc.T):
-        raise ValueError(f"The graph is a symmetric matrix, {_UNDIRECTED}")
-    return list(nodes.labels), [*map(nodes.at, np.argwhere(has_arc).tolist())]
-
-
-def _refuse_cycle(dag: Dag) -> None:
-    if nx.is_directed_acyclic_graph(dag.graph):
-        return
-    cycle = [source for source, _ in nx.find_cycle(dag.graph)]
-    shown = " -> ".join(map(quote, dag.nodes.at([*cycle, cycle[0]])))
-    way_out = " For correlated errors, drop both, and give the two a latent parent." * (
-        len(cycle) == 2
-    )
-    raise ValueError(
-        f"The graph has the cycle {shown}, so it is no DAG. Remove or reverse one of "
-        f"those arcs.{way_out}"
-    )
+        raise ValueError(
+            "The graph marks both ends of each edge, as with -1 and +1, and programs "
+            "differ in which mark is the arrowhead. Pass a matrix whose rows are the "
+            "causes: A == -1 for that of causal-learn, or A == 2 for a PAG of pcalg."
+            + first
+        )
+    return list(nodes.labels), list(zip(nodes.at(entries.row), nodes.at(entries.col)))

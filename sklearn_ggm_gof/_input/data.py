@@ -26,7 +26,7 @@ def read_rows(
     table = read_table(X, estimator, reset=fitted is None, **options)
     if fitted is not None:
         check_same_columns(fitted, table)
-    refuse_graph_as_y(y, table)
+    refuse_graph_as_y(y, table, table.n_given)
     check_rows(table)
     return Rows.of(table)
 

@@ -1,4 +1,4 @@
-"""Tell an edge list from a matrix, and read its pairs."""
+"""Tell a list or a table of edges from a matrix, and match its ends to the columns."""
 
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._engine.forms import Graph
-from .._support.messages import listing, quote, warn
+from .._support.messages import listing, quote
 from .._support.types import Integers
-from ..exceptions import InputWarning
 from .frames import check_names
 from .labels import Columns, locate, spelling
 from .matrices import with_row_labels
@@ -23,6 +21,9 @@ _END_NAMES = [
     ("from", "to"),
     ("parent", "child"),
     ("cause", "effect"),
+    ("predictor", "response"),
+    ("predictor", "outcome"),
+    ("exposure", "outcome"),
 ]
 _WEIGHT_NAMES = r"weight|value|strength|coef|cor|precision"
 
@@ -48,13 +49,11 @@ def as_edges(graph: Any, columns: Columns) -> list[Any] | None:
     if isinstance(graph, np.ndarray):
         if graph.size == 0:
             return []
-        if graph.ndim != 2 or graph.shape[1] != 2 or graph.dtype.kind == "b":
-            return None
-        if len(graph) == 2 and graph.dtype.kind in "fiu":
-            could_be_matrix = graph[0, 1] == graph[1, 0] and graph.max() <= 1
-            if columns.size == 2 or could_be_matrix:
-                return None
-        return graph.tolist()
+        is_matrix = graph.shape[1:] != (2,) or graph.dtype.kind == "b"
+        if graph.shape == (2, 2) and graph.dtype.kind in "fiu":
+            is_symmetric = graph[0, 1] == graph[1, 0]
+            is_matrix = columns.size == 2 or (is_symmetric and graph.max() <= 1)
+        return None if is_matrix else graph.tolist()
     if hasattr(graph, "fit"):
         raise ValueError(
             "Only GoFTest takes an estimator as its graph. Here, pass the fitted "
@@ -66,16 +65,17 @@ def as_edges(graph: Any, columns: Columns) -> list[Any] | None:
             "list(graph)."
         )
     is_edge_view = isinstance(graph, nx.reportviews.OutEdgeView)
-    rows = None
-    if hasattr(graph, "__len__") and (is_edge_view or not isinstance(graph, Mapping)):
-        rows = list(graph)
-    if rows is None or any(
-        isinstance(r, str) or not hasattr(r, "__len__") for r in rows
+    is_list = hasattr(graph, "__len__") and (
+        is_edge_view or not isinstance(graph, Mapping)
+    )
+    if not is_list or any(
+        isinstance(row, str) or not hasattr(row, "__len__") for row in graph
     ):
         raise ValueError(
             "The graph must be a networkx graph, a matrix, a list of pairs or a "
             f"DataFrame of edges, got {type(graph).__name__} {graph!r:.60}."
         )
+    rows = list(graph)
     square = all(len(row) == len(rows) for row in rows)
     numeric = all(
         isinstance(value, int | float | np.number | np.bool_)
@@ -93,20 +93,32 @@ def as_edges(graph: Any, columns: Columns) -> list[Any] | None:
     return rows
 
 
+def named_ends(frame: pd.DataFrame) -> list[int]:
+    """Return the positions of the sources and the targets, if a table names them."""
+    names = [spelling(label) for label in frame.columns]
+    ends = next((ends for ends in _END_NAMES if {*ends} <= {*names}), ())
+    return [names.index(end) for end in ends]
+
+
 def _frame_as_edges(frame: pd.DataFrame, columns: Columns) -> list[Any] | None:
     check_names(frame, "The graph")
     names = [spelling(label) for label in frame.columns]
+    known = set(map(spelling, columns.labels))
     matrix = with_row_labels(frame)
     if matrix is not None and (
-        set(names) >= set(map(spelling, columns.labels))
-        or not isinstance(frame.index, pd.RangeIndex)
+        set(names) >= known or not isinstance(frame.index, pd.RangeIndex)
     ):
         return None
-    ends = [
-        [names.index(e) for e in ends] for ends in _END_NAMES if {*ends} <= {*names}
-    ]
-    if ends:
-        edges = frame.iloc[:, ends[0] + _weight_column(frame, names, ends[0])]
+    if ends := named_ends(frame):
+        numeric = [
+            k
+            for k, name in enumerate(names)
+            if k not in ends and frame.dtypes.iloc[k].kind in "fiub"
+            if not re.match(r"unnamed:|index$|id$", str(name))
+        ]
+        named = [k for k in numeric if re.search(_WEIGHT_NAMES, str(names[k]))]
+        weights = named[:1] or (numeric if len(numeric) == 1 else [])
+        edges = frame.iloc[:, ends + weights]
     else:
         edges = frame.iloc[:, 1:] if str(names[0]).startswith("unnamed:") else frame
         holds_labels = any(dtype.kind not in "fiub" for dtype in edges.dtypes)
@@ -126,91 +138,73 @@ def _frame_as_edges(frame: pd.DataFrame, columns: Columns) -> list[Any] | None:
                 f"{listing(frame.columns)}. Pass a {columns.size} x {columns.size} "
                 "matrix, or name the columns of the edges' ends 'source' and 'target'."
             )
-        if all(isinstance(label, str) for label in edges.columns[:2]):
-            _check_header([spelling(label) for label in edges.columns[:2]], columns)
+        header = edges.columns[:2]
+        if all(isinstance(name, str) and spelling(name) in known for name in header):
+            raise ValueError(
+                f"The header of the edges, ({listing(header)}), is itself a pair of "
+                "columns of X. If it is the first edge, read the file with "
+                "header=None. If not, name the two columns 'source' and 'target'."
+            )
     edges = edges.dropna(how="all", subset=edges.columns[:2])
     return list(edges.itertuples(index=False, name=None))
 
 
-def _weight_column(frame: pd.DataFrame, names: list[Any], ends: list[int]) -> list[int]:
-    """Return the position of the edges' weights, if it is clear."""
-    numeric = [
-        k
-        for k, name in enumerate(names)
-        if k not in ends and frame.dtypes.iloc[k].kind in "fiub"
-        if not re.match(r"unnamed:|index$|id$", str(name))
-    ]
-    named = [k for k in numeric if re.search(_WEIGHT_NAMES, str(names[k]))]
-    return named[:1] or (numeric if len(numeric) == 1 else [])
+def locate_edges(
+    edges: Sequence[Any],
+    nodes: Sequence[Hashable],
+    columns: Columns,
+    latent: Sequence[Hashable] | None = None,
+) -> tuple[Integers, dict[Hashable, int], list[str]]:
+    """Return the edges as pairs of positions, each named node's position, and notes.
 
-
-def _check_header(header: list[Hashable], columns: Columns) -> None:
-    if set(header) <= set(map(spelling, columns.labels)):
-        raise ValueError(
-            f"The header of the edges, ({listing(header)}), is itself a pair of "
-            "columns of X. If it is the first edge, read the file with header=None. "
-            "If not, name the two columns 'source' and 'target'."
-        )
-
-
-def ends_of_pairs(pairs: Sequence[Any], columns: Columns) -> list[Hashable]:
-    """Return the first edge's two labels, then the second's, and so on."""
-    ends = []
-    for number, pair in enumerate(pairs):
-        if len(pair) not in (2, 3):
+    The ``nodes`` are named even if they have no edge. Only a DAG has a list of
+    ``latent`` nodes, whose positions follow those of the columns.
+    """
+    ends, is_zero = [], np.zeros(len(edges), dtype=bool)
+    for number, edge in enumerate(edges):
+        if len(edge) not in (2, 3):
             raise ValueError(
-                f"Edge {number} of the graph is {quote(pair):.60}. An edge is two "
+                f"Edge {number} of the graph is {quote(edge):.60}. An edge is two "
                 "nodes and perhaps a weight, and a matrix has the shape "
                 f"({columns.size}, {columns.size})."
             )
-        ends += list(pair)[:2]
-    for place, end in enumerate(ends):
-        if not isinstance(end, Hashable) or end is None or end is pd.NA or end != end:
+        source, target, weight = (*edge, None)[:3]
+        if not (_is_label(source) and _is_label(target)):
             raise ValueError(
-                f"Edge {place // 2} of the graph, {quote(pairs[place // 2])}, has an "
-                "end that is missing (NaN) or is no label. Complete it, or drop it."
+                f"Edge {number} of the graph, {quote(edge)}, has an end that is "
+                "missing (NaN) or is no label. Complete it, or drop it."
             )
-    return ends
+        ends += source, target
+        weight = weight.get("weight") if isinstance(weight, Mapping) else weight
+        is_zero[number] = isinstance(weight, Number | np.bool_) and weight == 0
 
+    named = dict.fromkeys([*nodes, *ends])
+    hidden = {node: columns.size + k for k, node in enumerate(latent or ())}
+    if absent := [node for node in hidden if node not in named]:
+        raise ValueError(
+            f"latent has {listing(absent)}, which the graph does not. Spell each "
+            "latent node as it is in the graph."
+        )
+    observed = [node for node in named if node not in hidden]
+    hint = "" if latent is None else " If it was not measured, list it in latent=."
+    places = locate(observed, columns, "the graph", hint).tolist()
+    position = dict(zip(observed, places)) | hidden
+    pairs = np.array([position[end] for end in ends], dtype=np.int64).reshape(-1, 2)
+    if not is_zero.any():
+        return pairs, position, []
 
-def from_edges(
-    pairs: Sequence[Any], nodes: list[Any], columns: Columns
-) -> tuple[Graph, int]:
-    ends = ends_of_pairs(pairs, columns)
-    named = list(dict.fromkeys(nodes + ends))
-    position = dict(zip(named, locate(named, columns, "the graph").tolist()))
-    found = np.array([position[end] for end in ends], dtype=np.int64)
-    graph = Graph.from_pairs(found[0::2], found[1::2], columns.size)
-    _warn_of_zero_weights(pairs, found, graph)
-    _warn_of_counting_from_one(position, columns)
-    return graph, columns.size - len(set(position.values()))
-
-
-def _warn_of_zero_weights(pairs: Sequence[Any], ends: Integers, graph: Graph) -> None:
-    weights = (list(pair)[2] if len(pair) == 3 else None for pair in pairs)
-    weights = (w.get("weight") if isinstance(w, Mapping) else w for w in weights)
-    real = np.array(
-        [not (isinstance(w, Number | np.bool_) and w == 0) for w in weights]
+    ordered = np.sort(pairs, axis=1) if latent is None else pairs
+    is_edge = pairs[:, 0] != pairs[:, 1]
+    n_edges = len(np.unique(ordered[is_edge], axis=0))
+    n_left = len(np.unique(ordered[is_edge & ~is_zero], axis=0))
+    note = (
+        f"Weights are ignored, so the graph has {n_edges} edges, of which "
+        f"{n_edges - n_left} have the weight 0. If that means no edge, drop those "
+        f"pairs, which leaves {n_left}."
     )
-    if real.all():
-        return
-    n_edges = Graph.from_pairs(ends[0::2][real], ends[1::2][real], graph.size).n_edges
-    if n_edges < graph.n_edges:
-        warn(
-            f"Weights are ignored, so the graph has {graph.n_edges} edges, of which "
-            f"{graph.n_edges - n_edges} have the weight 0. If that means no edge, drop "
-            f"those pairs, which leaves {n_edges}.",
-            InputWarning,
-        )
+    return pairs, position, [note] if n_left < n_edges else []
 
 
-def _warn_of_counting_from_one(position: dict[Any, int], columns: Columns) -> None:
-    used = set(position.values())
-    as_positions = all(spelling(node) == str(k) for node, k in position.items())
-    if as_positions and 0 not in used and columns.size - 1 in used:
-        warn(
-            "The graph's nodes were read as positions from 0, but they name the last "
-            "column and never the first. If they count from 1, as in R, subtract 1. If "
-            "not, add the pair (0, 0), which is no edge.",
-            InputWarning,
-        )
+def _is_label(end: Any) -> bool:
+    is_missing = end is None or end is pd.NA
+    return isinstance(end, Hashable) and not is_missing and end == end

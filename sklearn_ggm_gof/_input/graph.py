@@ -1,6 +1,6 @@
-"""Read a graph in any form, and give it back with the columns' labels."""
+"""Read an undirected graph in any form, and give it back with the columns' labels."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -8,38 +8,115 @@ import pandas as pd
 from scipy import sparse
 
 from .._engine.forms import Graph
-from .._support.messages import listing, only_warnings_of
-from .._support.types import GraphLike
-from ..exceptions import UntestableWarning
-from .adjacency import WAYS_TO_SYMMETRY, from_matrix, warn_of_arcs
-from .edges import as_edges, from_edges
+from .._support.messages import listing
+from .._support.types import Floats, GraphLike
+from .edges import as_edges, locate_edges
 from .frames import to_pandas
 from .labels import Columns, columns_of, spelling
-from .matrices import read_matrix, with_row_labels
-from .table import Table
+from .matrices import marks_ends, read_entries, read_matrix, with_row_labels
+
+_WAYS_TO_SYMMETRY = (
+    "Keep a pair if both directions have it (and: A & A.T) or if either does "
+    "(or: A | A.T). To test a DAG, use DAGTest."
+)
+_ARCS_AS_EDGES = (
+    "and the arcs were read as plain edges, which is another claim. To test a DAG, "
+    "use DAGTest."
+)
 
 
-def read_graph(graph: GraphLike, columns: Columns) -> tuple[Graph, int]:
-    """Return the graph in column order, and how many columns it does not name."""
-    graph = to_pandas(graph)
-    if graph is None:
-        return from_edges([], [], columns)[0], 0
+class GraphReading(NamedTuple):
+    """A graph in column order, and how many columns it does not name.
+
+    Each of the ``notes`` tells the user of another likely reading.
+    """
+
+    graph: Graph
+    n_unnamed: int
+    notes: tuple[str, ...]
+
+
+def read_graph(graph: GraphLike, columns: Columns) -> GraphReading:
+    graph = nx.empty_graph(columns.labels) if graph is None else to_pandas(graph)
+    nodes = []
     if isinstance(graph, nx.Graph):
         if graph.is_directed():
             lone = [e for e in graph.edges() if not graph.has_edge(e[1], e[0])]
             example = f", as in ({listing(lone[0])})" if lone else ""
             raise ValueError(
                 f"The graph is directed{example}, and the test is for undirected "
-                f"graphs. {WAYS_TO_SYMMETRY} graph.to_undirected() applies 'or', and "
+                f"graphs. {_WAYS_TO_SYMMETRY} graph.to_undirected() applies 'or', and "
                 "with reciprocal=True 'and'."
             )
-        return from_edges(list(graph.edges(data="weight")), list(graph), columns)
+        nodes, edges = list(graph), list(graph.edges(data="weight"))
+    elif (edges := as_edges(graph, columns)) is None:
+        return _from_matrix(graph, columns)
+    pairs, position, notes = locate_edges(edges, nodes, columns)
     if type(graph).__name__.startswith(("OutEdge", "InEdge", "OutMulti", "InMulti")):
-        warn_of_arcs("The edges are those of a directed graph")
-    pairs = as_edges(graph, columns)
-    if pairs is None:
-        return from_matrix(graph, columns), 0
-    return from_edges(pairs, [], columns)
+        notes.append(f"The edges are those of a directed graph, {_ARCS_AS_EDGES}")
+    used = set(position.values())
+    as_positions = all(spelling(node) == str(k) for node, k in position.items())
+    if as_positions and 0 not in used and columns.size - 1 in used:
+        notes.append(
+            "The graph's nodes were read as positions from 0, but they name the last "
+            "column and never the first. If they count from 1, as in R, subtract 1. If "
+            "not, add the pair (0, 0), which is no edge."
+        )
+    read = Graph.from_pairs(pairs[:, 0], pairs[:, 1], columns.size)
+    return GraphReading(read, columns.size - len(used), tuple(notes))
+
+
+def _from_matrix(matrix: Any, columns: Columns) -> GraphReading:
+    dtypes = np.atleast_1d(getattr(matrix, "dtypes", getattr(matrix, "dtype", None)))
+    entries = read_entries(matrix, columns)
+    round_off = 1e-5 if any(dtype == np.float32 for dtype in dtypes) else 1e-9
+    i, j = entries.row.astype(np.int64), entries.col.astype(np.int64)
+    roots = np.sqrt(np.abs(entries.diagonal()))
+    real = (i != j) & (np.abs(entries.data) > round_off * roots[i] * roots[j])
+    i, j = i[real], j[real]
+    graph = Graph.from_pairs(i, j, columns.size)
+    units = roots[i] * roots[j] if roots.all() else np.abs(entries.data).max(initial=0)
+    sizes = np.abs(entries.data[real]) / units
+    if len(graph.indices) == len(i):
+        notes = _note_noise(sizes[i < j])
+        if marks_ends(entries):
+            notes += (
+                "The matrix marks the two ends of an edge differently, "
+                + _ARCS_AS_EDGES,
+            )
+    elif (i < j).all() or (i > j).all():
+        notes = (
+            *_note_noise(sizes),
+            "The graph has only one triangle, which was mirrored. If it is the matrix "
+            "of a DAG, use DAGTest instead.",
+        )
+    else:
+        lone = np.flatnonzero(~np.isin(j * columns.size + i, i * columns.size + j))[0]
+        raise ValueError(
+            f"The graph is not symmetric: it has the pair "
+            f"({columns.quote([i[lone], j[lone]])}) but not its reverse. "
+            + _WAYS_TO_SYMMETRY
+        )
+    return GraphReading(graph, 0, notes)
+
+
+def _note_noise(sizes: Floats) -> tuple[str, ...]:
+    """Note a crowd of entries that are tiny beside the diagonal or the largest.
+
+    Small estimates spread evenly, so few lie below a bound and more in the decade
+    above it. A solver's noise heaps up below.
+    """
+    for bound in (1e-3, 1e-4, 1e-5, 1e-6):
+        n_tiny = int((sizes < bound).sum())
+        n_small = int((sizes < 10 * bound).sum()) - n_tiny
+        if max(2, len(sizes) / 20, 2 * n_small + 1) < n_tiny < len(sizes):
+            return (
+                f"The graph has {len(sizes)} edges, but {n_tiny} of its entries are "
+                f"below {bound:g} of its scale. If they are zeros blurred by a solver, "
+                "as in the inverse of a lasso's covariance_, set them to zero or pass "
+                f"the lasso's precision_. That leaves {len(sizes) - n_tiny} edges.",
+            )
+    return ()
 
 
 def to_networkx(graph: Graph, columns: Columns) -> nx.Graph:
@@ -72,19 +149,17 @@ def graph_columns(X: Any) -> Columns | None:
     return columns if is_graph else None
 
 
-def refuse_graph_as_y(y: Any, table: Table) -> None:
-    """Catch a graph in the place of y, which is ignored."""
-    if y is None:
-        return
+def refuse_graph_as_y(y: Any, columns: Columns, n_rows: int) -> None:
+    """Catch a graph in the place of y, which is ignored. X was given with n_rows."""
     y = to_pandas(y)
     if isinstance(y, nx.Graph) or hasattr(y, "get_params"):
         is_graph = True
-    elif hasattr(y, "__len__") and not sparse.issparse(y) and len(y) != table.n_given:
-        is_graph = _as_graph(y, table) is not None
+    elif hasattr(y, "__len__") and not sparse.issparse(y) and len(y) != n_rows:
+        is_graph = _as_graph(y, columns) is not None
     else:
         # With as many rows as X it may be a real target, unless it could hardly be.
-        square = getattr(y, "shape", None) == (table.size, table.size)
-        graph = _as_graph(y, table) if square or _names_columns(y, table) else None
+        square = getattr(y, "shape", None) == (columns.size, columns.size)
+        graph = _as_graph(y, columns) if square or _names_columns(y, columns) else None
         is_graph = graph is not None and graph.n_non_edges > 0
     if is_graph:
         raise ValueError(
@@ -95,8 +170,7 @@ def refuse_graph_as_y(y: Any, table: Table) -> None:
 
 def _as_graph(y: Any, columns: Columns) -> Graph | None:
     try:
-        with only_warnings_of(UntestableWarning):
-            return read_graph(y, columns)[0]
+        return read_graph(y, columns).graph
     except (TypeError, ValueError):
         return None
 

@@ -91,8 +91,13 @@ def _looks_like_integer(label: Any) -> bool:
     return isinstance(key, str) and re.fullmatch(r"-?\d+", key) is not None
 
 
-def locate(nodes: Sequence[Any], columns: Columns, where: str) -> Integers:
-    """Return the position of the column that each node stands for."""
+def locate(
+    nodes: Sequence[Any], columns: Columns, where: str, hint: str = ""
+) -> Integers:
+    """Return the position of the column that each node stands for.
+
+    The ``hint`` ends the error for a node that is no column.
+    """
     labels: Sequence[Hashable] = columns.labels
     integers = [node for node in nodes if _is_integer(node)]
     if integers and not any(map(_looks_like_integer, labels)):
@@ -118,7 +123,7 @@ def locate(nodes: Sequence[Any], columns: Columns, where: str) -> Integers:
                 f"columns {columns.quote(matches)}. Spell it exactly as the column."
             )
         if not matches:
-            raise ValueError(_no_such_column(node, nodes, columns, where))
+            raise ValueError(_no_such_column(node, nodes, columns, where) + hint)
         positions.append(matches[0])
     return np.array(positions, dtype=np.int64)
 

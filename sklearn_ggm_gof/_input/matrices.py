@@ -26,7 +26,7 @@ def with_row_labels(frame: pd.DataFrame) -> pd.DataFrame | None:
     return None
 
 
-def check_shape(shape: tuple[int, ...], columns: Columns, what: str) -> None:
+def _check_shape(shape: tuple[int, ...], columns: Columns, what: str) -> None:
     if shape != (columns.size, columns.size):
         raise ValueError(
             f"{what} has shape {shape}, but X has {columns.size} columns. Pass a "
@@ -43,17 +43,17 @@ def read_matrix(matrix: Any, columns: Columns, what: str) -> Floats:
             dense = np.array(dense, dtype=np.float64, order="C")
         except (TypeError, ValueError):
             raise ValueError(f"{what} must be a matrix of numbers.") from None
-        check_shape(dense.shape, columns, what)
+        _check_shape(dense.shape, columns, what)
         return dense
     check_names(matrix, what)
     frame = with_row_labels(matrix)
     if frame is None:
-        check_shape(matrix.shape, columns, what)
+        _check_shape(matrix.shape, columns, what)
         raise ValueError(
             f"{what} has the rows {listing(matrix.index)}, but the columns "
             f"{listing(matrix.columns)}. Give both the same labels."
         )
-    check_shape(frame.shape, columns, what)
+    _check_shape(frame.shape, columns, what)
     orders = []
     for axis in frame.axes:
         positions = locate(list(axis), columns, what)
@@ -65,6 +65,35 @@ def read_matrix(matrix: Any, columns: Columns, what: str) -> Floats:
             )
         orders.append(np.argsort(positions))
     return np.ascontiguousarray(frame_to_numbers(frame, what)[np.ix_(*orders)])
+
+
+def read_entries(matrix: Any, columns: Columns) -> sparse.coo_array:
+    """Return the entries of a graph's matrix that are not zero, row by row."""
+    if sparse.issparse(matrix) or (
+        isinstance(matrix, np.ndarray) and matrix.dtype.kind in "fiub"
+    ):
+        _check_shape(matrix.shape, columns, "The graph")
+    else:
+        matrix = read_matrix(matrix, columns, "The graph")
+    entries = sparse.coo_array(matrix, copy=True).astype(np.float64)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    bad = np.flatnonzero(~np.isfinite(entries.data))[:1]
+    if bad.size:
+        raise ValueError(
+            "The graph has a missing (NaN) or infinite value at row "
+            f"{columns.quote(entries.row[bad])}, column "
+            f"{columns.quote(entries.col[bad])}. Use 0 where there is no edge."
+        )
+    return entries
+
+
+def marks_ends(entries: sparse.coo_array) -> bool:
+    """Say whether a matrix codes each end of an edge, as -1 and +1, or 2 and 3, do."""
+    matrix = entries.tocsr()
+    coded = np.isin(matrix.data, range(-1, 7)).all()
+    opposed = (matrix + matrix.T).count_nonzero() < matrix.count_nonzero()
+    return bool(opposed or (coded and (matrix != matrix.T).nnz))
 
 
 def read_pair_values(

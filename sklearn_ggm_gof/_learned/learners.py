@@ -17,10 +17,12 @@ from .._engine.forms import Graph, Scatter
 from .._input.graph import read_graph
 from .._input.labels import Columns, locate
 from .._input.matrices import read_penalty
+from .._support.messages import warn
 from .._support.types import Floats, Integers
 from .._support.wrappers import chosen_steps, is_frozen, is_tuned, searched_steps
 from ..covariance import WeightedGraphicalLasso
 from ..covariance._cross_validated import WeightedGraphicalLassoCV
+from ..exceptions import InputWarning
 from ..preprocessing import NormalScores, PowerLogTransformer, ShiftedBoxCox
 
 # Matched by exact type, since a subclass may do anything to the data.
@@ -119,7 +121,10 @@ def learned_graph(estimator: Any, columns: Columns) -> Graph:
     if labels != columns.labels:
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
         matrix = pd.DataFrame(dense, index=list(labels), columns=list(labels))
-    return read_graph(matrix, columns)[0]
+    graph, _, notes = read_graph(matrix, columns)
+    for note in notes:
+        warn(note, InputWarning)
+    return graph
 
 
 def column_order(estimator: Any, columns: Columns) -> Integers:

@@ -13,10 +13,10 @@ from .._input.graph import read_graph, to_networkx
 from .._input.labels import Columns, columns_of, locate
 from .._input.matrices import read_matrix, with_row_labels
 from .._input.trace import Trace
-from .._support.messages import listing, only_warnings_of
+from .._support.messages import listing, warn
 from .._support.types import GraphLike
 from .._support.wrappers import chosen_steps, is_frozen
-from ..exceptions import SelectionWarning
+from ..exceptions import InputWarning
 from .learners import check_learner, has_graph, labels_seen
 
 
@@ -53,8 +53,7 @@ class OwnColumns:
                 offered = _by_count(np.shape(graph)[0], frame)
         if offered is None:
             return cls(graph)
-        with only_warnings_of(SelectionWarning):  # it is read again
-            degree = read_graph(graph, _columns(offered))[0].degree
+        degree = read_graph(graph, _columns(offered)).graph.degree
         needed = frozenset(label for label, d in zip(offered, degree) if d)
         return cls(graph, offered, needed)
 
@@ -71,7 +70,9 @@ class OwnColumns:
             at = locate(kept, columns, "X")
             matrix = read_matrix(graph, columns, "The graph")[np.ix_(at, at)]
             return pd.DataFrame(matrix, kept, kept)
-        whole = read_graph(graph, columns)[0]
+        whole, _, notes = read_graph(graph, columns)
+        for note in notes:
+            warn(note, InputWarning)
         part = to_networkx(whole, columns).subgraph(kept).copy()
         if not _is_matrix(graph, columns):  # the summary counts what it does not name
             named = self.needed | set(getattr(graph, "nodes", ()))

@@ -30,7 +30,7 @@ from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
 from .._support.waits import waiting
 from .._support.wrappers import chosen_steps, is_frozen, is_tuned, steps
-from ..exceptions import SelectionWarning
+from ..exceptions import InputWarning, SelectionWarning
 from . import learners
 from .own_rows import (
     as_lasso_saw,
@@ -128,7 +128,9 @@ def select_graph(
     """
     method = choose_method(graph, selection)
     if method == "fixed":
-        fixed, n_unnamed = read_graph(graph, data)
+        fixed, n_unnamed, notes = read_graph(graph, data)
+        for note in notes:
+            warn(note, InputWarning)
         yield _as_fixed(fixed, is_learned_here(graph, data), data, None, n_unnamed)
         return
     require_dense(data.size, "A learned graph")

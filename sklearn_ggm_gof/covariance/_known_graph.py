@@ -2,7 +2,9 @@
 
 from .._input.graph import read_graph
 from .._support.estimators import all_or_nothing
+from .._support.messages import warn
 from .._support.types import DataLike, GraphLike
+from ..exceptions import InputWarning
 from ._base import SparseCovariance
 
 
@@ -73,6 +75,8 @@ class KnownGraphCovariance(SparseCovariance):
             If the graph is too dense for the estimate to exist.
         """
         table = self._read(X, y)
-        graph, _ = read_graph(self.graph, table)
+        graph, _, notes = read_graph(self.graph, table)
+        for note in notes:
+            warn(note, InputWarning)
         self._fit_on_graph(table, graph)
         return self

@@ -158,11 +158,13 @@ class StepwiseGraph(SparseCovariance):
     @one_blas_thread()
     def _fit(self, data: Data) -> "StepwiseGraph":
         fdr = check_number(self.fdr, "fdr", 0, 1)
-        keep = read_graph(self.keep, data)[0].to_mask()
+        kept, _, notes = read_graph(self.keep, data)
+        for note in notes:
+            warn(note, InputWarning)
         # No p-value comes of it, so it does not matter which rows shaped the start.
         with only_warnings_of(InputWarning):
             (found,) = select_graph(self.graph, "none", 0.5, data, 0)
-        graph, self._threshold = search_graph(data, found.graph, keep, fdr)
+        graph, self._threshold = search_graph(data, found.graph, kept.to_mask(), fdr)
         rest = without_factors(data, graph) if isinstance(data, Rows) else data
         start, joined, scatter = found.graph.to_mask(), graph.to_mask(), rest.scatter
         try:

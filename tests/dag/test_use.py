@@ -32,6 +32,22 @@ ARCS = [("rain", "crop"), ("soil", "crop"), ("crop", "price"), ("rain", "pests")
 MATRIX = nx.to_numpy_array(nx.DiGraph(ARCS), NAMES)
 NOISE = np.random.default_rng(0).standard_normal((200, 5))
 X = pd.DataFrame(dags.propagate(0.6 * MATRIX, NOISE), columns=NAMES)
+LAVAAN = pd.DataFrame(
+    [
+        *((effect, "~", cause, 1, np.nan) for cause, effect in ARCS),
+        *((name, "~~", name, 1, np.nan) for name in NAMES),
+        ("price", "~", "soil", 0, 0),
+        ("rain", "~~", "soil", 0, 0),
+        ("crop", "~1", None, 1, np.nan),
+        ("indirect", ":=", "a*b", 0, np.nan),
+    ],
+    columns=["lhs", "op", "rhs", "free", "ustart"],
+)
+# In causal-learn, an arc has -1 in its cause's row and +1 in its effect's.
+MARKS = MATRIX.T - MATRIX
+RAIN_AND_SOIL = nx.to_numpy_array(
+    nx.Graph({"rain": ["soil"], **{n: [] for n in NAMES[1:]}}), NAMES
+)
 
 
 def fitted(graph=ARCS, table=X, **params):
@@ -52,8 +68,13 @@ def fitted(graph=ARCS, table=X, **params):
         -0.3 * MATRIX,
         sparse.csr_array(MATRIX),
         pd.DataFrame(MATRIX, NAMES, NAMES).iloc[::-1, [1, 0, 2, 4, 3]],
+        pd.DataFrame(ARCS, columns=["Predictor", "Response"]).iloc[:, ::-1],
+        pd.DataFrame(ARCS, columns=["from", "to"]).assign(e="->"),
+        LAVAAN,
+        LAVAAN.iloc[:9, :3],
+        MARKS == -1,
     ],
-    ids=range(11),
+    ids=range(16),
 )
 def test_every_form_of_a_dag_gives_the_same_result(graph):
     test = fitted(graph)
@@ -121,14 +142,49 @@ def test_a_missing_arc_comes_first_and_the_report_says_what_cannot_be_known():
         (pd.DataFrame(ARCS).assign(op="~"), {}, "y ~ x is"),
         (GraphicalLasso(), {}, "no estimator"),
         (ARCS, {"distribution": "t"}, "distribution must be"),
+        ([(*arc, "<-") for arc in ARCS], {}, "operator '<-'"),
+        (pd.DataFrame(ARCS, columns=["from", "to"]).assign(e="o->"), {}, "'o->'"),
+        (LAVAAN[["lhs", "rhs"]][:4], {}, "lavaan.*op"),
+        (LAVAAN.assign(free=1), {}, "rain ~~ soil.*latent="),
+        (MARKS, {}, r"A == -1.*pcalg\.$"),
+        (sparse.csr_array(2 * MATRIX + 3 * MATRIX.T), {}, r"A == 2.*pcalg\.$"),
+        (MARKS - RAIN_AND_SOIL, {}, "A == -1.*'rain', 'soil'.*undirected"),
+        (MARKS + RAIN_AND_SOIL, {}, "A == -1.*'rain', 'soil'.*latent parent"),
+        (MATRIX + RAIN_AND_SOIL, {}, "'rain' -> 'soil' -> 'rain'.*undirected"),
+        ([*ARCS, ("price", "rain", 0)], {}, "cycle.*weight 0"),
+        (np.where(MATRIX, np.nan, 0), {}, "NaN.*'rain'.*'crop'"),
     ],
-    ids=range(15),
+    ids=range(26),
 )
 def test_bad_input_gets_an_error_that_names_it(graph, params, message):
     test = DAGTest(graph, **params)
     with pytest.raises(ValueError, match=message):
         test.fit(X)
     assert not hasattr(test, "n_features_in_")
+
+
+def test_an_indicator_of_lavaan_is_an_effect_of_its_factor():
+    loadings = pd.DataFrame({"lhs": "u", "op": "=~", "rhs": ["soil", "pests"]})
+    test = fitted(pd.concat([LAVAAN, loadings]), latent=["u"])
+    assert set(test.graph_.edges) == {*ARCS, ("u", "soil"), ("u", "pests")}
+
+
+WEIGHTED = [*((*arc, 0.5) for arc in ARCS), ("soil", "price", 0)]
+
+
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        (WEIGHTED, "weight 0.*leaves 4"),
+        (pd.DataFrame(WEIGHTED, columns=["from", "to", "weight"]), "weight 0"),
+        (nx.DiGraph((a, b, {"weight": w}) for a, b, w in WEIGHTED), "weight 0"),
+        (pd.DataFrame(WEIGHTED, columns=["y", "x", "w"])[["y", "x"]], "causes in 'y'"),
+    ],
+    ids=range(4),
+)
+def test_arcs_with_another_likely_reading_get_a_warning(graph, message):
+    with pytest.warns(InputWarning, match=message):
+        assert set(fitted(graph).graph_.edges) == {*ARCS, ("soil", "price")}
 
 
 def test_what_it_does_not_serve_is_refused():
