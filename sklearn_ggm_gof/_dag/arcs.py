@@ -152,7 +152,7 @@ def _from_lavaan(table: pd.DataFrame) -> tuple[list[Any], list[Any]]:
         )
     is_fixed = table.filter(["free", "se"]).eq(0).all(axis=1)
     is_zero = table.filter(["ustart", "est", "est.std"]).eq(0).any(axis=1)
-    nodes, arcs = [], []
+    nodes, arcs = list[Any](), list[Any]()
     for lhs, op, rhs, is_absent in zip(
         table["lhs"], table["op"], table["rhs"], is_fixed & is_zero
     ):

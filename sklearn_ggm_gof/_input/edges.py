@@ -160,7 +160,7 @@ def locate_edges(
     The ``nodes`` are named even if they have no edge. Only a DAG has a list of
     ``latent`` nodes, whose positions follow those of the columns.
     """
-    ends, is_zero = [], np.zeros(len(edges), dtype=bool)
+    ends, is_zero = list[Hashable](), np.zeros(len(edges), dtype=bool)
     for number, edge in enumerate(edges):
         if len(edge) not in (2, 3):
             raise ValueError(

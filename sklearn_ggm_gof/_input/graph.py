@@ -38,7 +38,6 @@ class GraphReading(NamedTuple):
 
 def read_graph(graph: GraphLike, columns: Columns) -> GraphReading:
     graph = nx.empty_graph(columns.labels) if graph is None else to_pandas(graph)
-    nodes = []
     if isinstance(graph, nx.Graph):
         if graph.is_directed():
             lone = [e for e in graph.edges() if not graph.has_edge(e[1], e[0])]
@@ -48,9 +47,12 @@ def read_graph(graph: GraphLike, columns: Columns) -> GraphReading:
                 f"graphs. {_WAYS_TO_SYMMETRY} graph.to_undirected() applies 'or', and "
                 "with reciprocal=True 'and'."
             )
-        nodes, edges = list(graph), list(graph.edges(data="weight"))
-    elif (edges := as_edges(graph, columns)) is None:
+        edges: list[Any] | None = list(graph.edges(data="weight"))
+    else:
+        edges = as_edges(graph, columns)
+    if edges is None:
         return _from_matrix(graph, columns)
+    nodes = list(graph) if isinstance(graph, nx.Graph) else []
     pairs, position, notes = locate_edges(edges, nodes, columns)
     if type(graph).__name__.startswith(("OutEdge", "InEdge", "OutMulti", "InMulti")):
         notes.append(f"The edges are those of a directed graph, {_ARCS_AS_EDGES}")
@@ -67,7 +69,7 @@ def read_graph(graph: GraphLike, columns: Columns) -> GraphReading:
 
 
 def _from_matrix(matrix: Any, columns: Columns) -> GraphReading:
-    dtypes = np.atleast_1d(getattr(matrix, "dtypes", getattr(matrix, "dtype", None)))
+    dtypes = np.atleast_1d(getattr(matrix, "dtypes", getattr(matrix, "dtype", ())))
     entries = read_entries(matrix, columns)
     round_off = 1e-5 if any(dtype == np.float32 for dtype in dtypes) else 1e-9
     i, j = entries.row.astype(np.int64), entries.col.astype(np.int64)
