@@ -1,149 +1,186 @@
-"""Seeded results and times, beside those of the last release.
+"""Compare the seeded public outputs of the working tree with those of the last release.
 
-The plain test must agree to round-off, in each use of the guide's table of guarantees.
+Each output that differs is listed. The warnings, summaries and reports of both are
+written to the cache's folders ``release`` and ``tree``, to be read with ``diff -r``.
+Round-off changes chains and imputations, so a cache holds for one machine only.
 """
 
+import argparse
+import hashlib
 import multiprocessing
+import pickle
+import re
 import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from dataclasses import asdict, is_dataclass
 from functools import partial
-from itertools import product
+from numbers import Real
+from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 
-from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, inspection
-from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
-from sklearn_ggm_gof.model_selection import StepwiseGraph
-from tests.reference import ROOT
+from sklearn_ggm_gof import inspection
 
-from . import noise, row_kinds
-from .common import run
+from . import release_cases
 
-RELEASE = "96ac8ed"
-# What is done to Gaussian rows, which are then tested as such.
-CHANGES = {"Gaussian": lambda X, rng: X, "t 4": row_kinds.SEEN_AS["t 4"][0]}
-# Rows, columns, and whether there are groups and a confound.
-LAYOUTS = [(240, 10, False), (300, 8, True), (48, 20, False)]
-USES = {
-    "fixed": lambda graph: GoFTest(graph, "omnibus"),
-    "nodes": lambda graph: GoFTest(graph, nodes=[0, 3]),
-    "lasso": lambda _: GoFTest(WeightedGraphicalLasso(0.2), selection="conditional"),
-    "cross-validated": lambda _: GoFTest(WeightedGraphicalLassoCV(cv=3)),
-    "stepwise": lambda _: GoFTest(StepwiseGraph(), selection="conditional"),
-    "robust": lambda graph: GoFTest(graph, "robust"),
-    "path": lambda _: GraphicalLassoGoF(5),
-}
+RELEASE = "50bc373"  # 0.4.0
+ROOT = Path(__file__).parents[1]
+TOLERANCE = {"rtol": 1e-7, "atol": 1e-10, "equal_nan": True}
+OF_A_NETWORK = "pairs", "regularized_weights", "centrality", "effects", "loadings"
 
 
-def fit(change, layout, use):
-    (n_rows, size, is_grouped), rng = layout, np.random.default_rng(0)
-    precision, graph = row_kinds.wheel(size, 1)
-    X = noise.colour(rng.standard_normal((n_rows, size)), precision)
-    X = CHANGES[change](X, rng)
-    beside, times = {}, np.arange(n_rows)
-    if is_grouped:
-        length = n_rows // 2
-        beside |= {"groups": times // length, "confounds": np.sin(times / 7)}
-    test = USES[use](graph).set_params(n_copies=39, random_state=0)
-    return test.fit(X, **beside)
+def flatten(value, name):
+    """Yield the names and arrays of the numbers and labels in any public result."""
+    if isinstance(value, Pipeline):
+        value = value.named_steps
+    elif hasattr(value, "get_params"):
+        fitted = [key for key in dir(value) if re.fullmatch("[a-z].*_", key)]
+        value = {key: getattr(value, key) for key in fitted if hasattr(value, key)}
+    elif isinstance(value, inspection.Network):
+        value = {key: getattr(value, key) for key in OF_A_NETWORK}
+    elif is_dataclass(value):
+        value = asdict(value)
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    elif isinstance(value, pd.DataFrame):
+        value = {"index": list(value.index), **value.to_dict("list"), **value.attrs}
+    elif isinstance(value, nx.Graph):
+        value = {"nodes": list(value), "edges": sorted(map(str, value.edges))}
+    elif sparse.issparse(value):
+        value = value.toarray()
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from flatten(part, f"{name}.{key}")
+        return
+    cells = np.asarray(value, object).ravel()
+    if all(isinstance(cell, Real | np.bool_ | None) for cell in cells):
+        yield name, cells.astype(float)
+    else:
+        yield name, np.array([str(cell) for cell in cells])
 
 
-def verdict(test):
-    if isinstance(test, GraphicalLassoGoF):
-        return [*test.pvalues_, *test.precision_.ravel()]
-    return [test.pvalue_, test.statistic_, *test.null_distribution_]
+def record(case):
+    """Return a case's outputs by name, and its prose."""
+    make, questions = release_cases.CASES[case]
+    outputs, prose = {}, []
+
+    def ask(name, function):
+        answer = None
+        with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
+            warnings.simplefilter("always")
+            prose.append(f"== {name}")
+            try:
+                answer = function()
+                parts = dict(flatten(answer, name))
+            except Exception as error:
+                outputs[f"{name} raises"] = np.array([type(error).__name__])
+                prose.append(f"{type(error).__name__}: {error}")
+            else:
+                if hasattr(answer, "summary"):
+                    prose.append(answer.summary())
+                for key, cells in parts.items():
+                    if isinstance(answer, str):
+                        prose.append(answer)
+                    elif any(str(cell).endswith(".") for cell in cells):
+                        prose.extend([f"{key}:", *filter(None, cells)])  # sentences
+                    else:
+                        outputs[key] = cells
+        prose.extend(f"{w.category.__name__}: {w.message}" for w in caught)
+        return answer
+
+    if (fitted := ask("result", make)) is not None:
+        for name, question in questions.items():
+            ask(name, partial(question, fitted))
+    return outputs, "\n".join(prose) + "\n"
 
 
-OF_A_TEST = {
-    "network": lambda test: inspection.network(test).pairs.drop(
-        columns="regularized",
-        errors="ignore",  # which the release lacks
-    ),
-    "edges": inspection.edge_tests,
-    "non-edges": partial(inspection.missing_edges, n_copies=19),
-    "effect size": lambda test: list(vars(inspection.misfit_size(test)).values()),
-    "mended": lambda test: verdict(inspection.mend(test)),
-}
+def release_records(cases, cache):
+    """Return the release's records. Those that are not cached run in a process."""
+    code = Path(release_cases.__file__).read_bytes()
+    digest = hashlib.sha256(code + Path(__file__).read_bytes()).hexdigest()
+    file, source = cache / f"{digest[:12]}.pickle", cache / RELEASE
+    records = pickle.loads(file.read_bytes()) if file.exists() else {}
+    if missing := [case for case in cases if case not in records]:
+        if not source.exists():
+            command = ["git", "archive", f"--prefix={RELEASE}/", RELEASE]
+            archive = subprocess.check_output([*command, "sklearn_ggm_gof"], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", cache], input=archive, check=True)
+        sys.path.insert(0, str(source))  # which a spawned process inherits
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as worker:
+            assert worker.submit(package_folder).result().is_relative_to(source)
+            records |= zip(missing, worker.map(record, missing))
+        del sys.path[0]
+        file.write_bytes(pickle.dumps(records))
+    return records
 
 
-def outputs(change, layout, use):
-    """Return each output's numbers, the warnings' classes, and the seconds."""
-    asked = {"verdict": verdict} | OF_A_TEST
-    if layout[0] < 3 * layout[1]:  # the release took the tested graph there
-        del asked["network"]
-    if use in ("nodes", "robust"):
-        asked["nodes"] = partial(inspection.local_tests, n_copies=39)
-    found, start = {}, time.process_time()
-    with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
-        warnings.simplefilter("always")
-        try:
-            test = fit(change, layout, use)
-            for name, function in asked.items():
-                table = pd.DataFrame(function(test)).select_dtypes(["number", "bool"])
-                found[name] = table.to_numpy(float).ravel()
-                assert found[name].size, f"{name} has no numbers to compare"
-        except ValueError:
-            found["refused"] = np.zeros(1)
-    return found, [w.category.__name__ for w in caught], time.process_time() - start
+def package_folder():
+    return Path(inspection.__file__).parents[1]
 
 
-def difference(first, second):
-    """Return the largest relative difference, or infinity if the forms differ."""
-    (a, warned_a, _), (b, warned_b, _) = first, second
-    if list(a) != list(b) or warned_a != warned_b:
-        return np.inf
-    a, b = (np.nan_to_num(np.hstack([*x.values()]), nan=-9) for x in (a, b))
-    return np.max(np.abs(a - b) / (1 + np.abs(a))) if len(a) == len(b) else np.inf
+def differences(old, new):
+    """Yield a line for each output that differs, or one for a call that now raises."""
+    raised = [key for key in old.keys() ^ new.keys() if key.endswith(" raises")]
+    for key in sorted(raised):
+        yield f"{key} {new[key][0]} now" if key in new else f"{key} no longer"
+    if "result raises" in raised:
+        return
+    for key in old | new:
+        if f"{re.split('[.]| raises', key)[0]} raises" in raised:
+            continue
+        if key not in old or key not in new:
+            yield f"{key} is {'new' if key in new else 'gone'}"
+        elif (a := old[key]).shape != (b := new[key]).shape:
+            yield f"{key} had {a.size} values, and has {b.size}"
+        else:
+            if a.dtype == b.dtype == float:
+                changed = ~np.isclose(a, b, **TOLERANCE)
+            else:
+                changed = a.astype(str) != b.astype(str)
+            if changed.any():
+                first = f"{a[changed][0]} -> {b[changed][0]}"
+                yield f"{key} differs in {changed.sum()} of {a.size}, first {first}"
 
 
-def worker_in(folder):
-    """Start a process that imports the package from this folder."""
-    sys.path.insert(0, str(folder))
-    worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
-    worker.submit(int).result()
-    del sys.path[0]
-    return worker
-
-
-@contextmanager
-def workers():
-    """Give a process with the release, and one with the present code."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["git", "archive", RELEASE, "sklearn_ggm_gof"]
-        archive = subprocess.check_output(command, cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        with worker_in(folder) as old, worker_in(ROOT) as new:
-            yield old, new
-
-
-def against_release(options):
-    """The two take turns, and the better of two times counts."""
-    rows = []
-    with workers() as (old, new):
-        for case in list(product(CHANGES, LAYOUTS, USES))[
-            :: 50 if options.quick else 1
-        ]:
-            runs = [w.submit(outputs, *case).result() for w in (old, new, new, old)]
-            seconds = (min(runs[k][2], runs[3 - k][2]) for k in (0, 1))
-            is_refused = "refused" in runs[0][0]
-            rows.append([case[0], is_refused, difference(*runs[:2]), *seconds])
-    table = pd.DataFrame(rows, columns=["rows", "refused", "difference", "old", "new"])
-    for kind, part in table.groupby("rows", sort=False):
-        yield {
-            "rows": kind,
-            "cases": len(part),
-            "refused": part["refused"].sum(),
-            "largest difference": f"{part['difference'].max():.1g}",
-            "time / release's": round(part["new"].sum() / part["old"].sum(), 2),
-        }
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("patterns", nargs="*", help="regular expressions of cases")
+    parser.add_argument("--cache", type=Path, default=ROOT / "build" / "release")
+    parser.add_argument("--list", action="store_true", help="only name the cases")
+    options = parser.parse_args()
+    pattern, cache = "|".join(options.patterns), options.cache.resolve()
+    cases = [case for case in release_cases.CASES if re.search(pattern, case)]
+    if not cases:
+        parser.error("no case has such a name")
+    if options.list:
+        print(*cases, sep="\n")
+        return 0
+    for folder in "release", "tree":
+        (cache / folder).mkdir(parents=True, exist_ok=True)
+    records = release_records(cases, cache)
+    n_changed, n_reworded, start = 0, 0, time.process_time()
+    for case in cases:
+        (old, old_prose), (new, new_prose) = records[case], record(case)
+        (cache / "release" / f"{case}.txt").write_text(old_prose, "utf-8")
+        (cache / "tree" / f"{case}.txt").write_text(new_prose, "utf-8")
+        if lines := list(differences(old, new)):
+            print(case, *lines, sep="\n    ", flush=True)
+        n_changed += bool(lines)
+        n_reworded += old_prose != new_prose
+    print(
+        f"Of {len(cases)} cases, {n_changed} differ in their outputs and {n_reworded} "
+        f"in their prose. The working tree took {time.process_time() - start:.0f} s."
+    )
+    return int(n_changed > 0)
 
 
 if __name__ == "__main__":
-    run(__doc__, against_release=against_release)
+    sys.exit(main())
