@@ -10,7 +10,6 @@ from ._learned.own_columns import OwnColumns
 from ._learned.selection import can_condition
 from ._reading import as_frame, read_as_loaded
 from ._support.types import DataLike, GraphLike
-from ._support.waits import waiting
 from ._support.wrappers import frozen_if_fitted, is_frozen
 from .statistics._omnibus import read_statistic
 
@@ -77,13 +76,12 @@ def check_graph(
     if "selection" not in test_params:
         test.selection = recommended_selection(graph, test.statistic)
     plan = test._plan()
-    with waiting("checking the graph", insist=bool(test.verbose)):
-        own = OwnColumns.of(graph, as_frame(X))
-        rows = read_as_loaded(
-            X, confounds, groups, plan.steps.is_serial, test, own.needed, own.offered
-        )
-        test.graph = own.graph_on(rows)
-        return test._fit(plan, rows)
+    own = OwnColumns.of(graph, as_frame(X))
+    rows = read_as_loaded(
+        X, confounds, groups, plan.steps.is_serial, test, own.needed, own.offered
+    )
+    test.graph = own.graph_on(rows)
+    return test._fit(plan, rows)
 
 
 def recommended_selection(graph: GraphLike, statistic: Any) -> str:

@@ -17,12 +17,15 @@ def test_the_readmes_example_shows_its_result_in_a_notebook(tmp_path):
     sources = [
         "".join(example.source for example in examples),
         "test.set_params(verbose=True).fit(X)",
+        # The bars' clock gains a second whenever it is read.
+        "import itertools, tqdm.std; tqdm.std.time = itertools.count().__next__\n"
+        "test.set_params(verbose=False).fit(X);",
     ]
     notebook = nbformat.v4.new_notebook(
         cells=[nbformat.v4.new_code_cell(s) for s in sources]
     )
     NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
-    printed, shown = (cell.outputs for cell in notebook.cells)
+    printed, shown, waited = (cell.outputs for cell in notebook.cells)
     assert "not rejected" in "".join(output.get("text", "") for output in printed)
     assert "flavanoids" in printed[-1].data["text/html"]
     text = "".join(output.get("text", "") for output in shown)
@@ -30,3 +33,4 @@ def test_the_readmes_example_shows_its_result_in_a_notebook(tmp_path):
     assert "TqdmWarning" not in text
     (page,) = (o.data["text/html"] for o in shown if o.output_type == "execute_result")
     assert page.index("Verdict") < page.index("sk-top-container")
+    assert any("/999" in output.get("text", "") for output in waited)

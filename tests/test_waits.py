@@ -1,83 +1,100 @@
-"""A long wait says what it is for, once, and a short one says nothing."""
+"""A long wait shows a bar to whoever is watching, and a short one shows nothing."""
 
-import logging
-import threading
+import io
+import subprocess
+import sys
+import time
+from contextlib import redirect_stderr
 
-import numpy as np
 import pytest
-from numba import njit
+from joblib import Parallel, delayed
 
-from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._engine.kernels import compiler
-from sklearn_ggm_gof._support import waits
+from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 
 from .support import chain, draw, quiet
 
 pytestmark = quiet
+X = draw(chain(3), 20, 0)
 
 
-@pytest.fixture
-def heard(monkeypatch, caplog):
-    """Return a function that waits until a line with these words was logged."""
-    monkeypatch.setattr(waits, "_SECONDS", 0.005)
-    monkeypatch.setattr(waits, "_here", threading.local())
-    monkeypatch.setattr(waits, "_is_watched", lambda: True)
-
-    def wait_for(words, rounds=4000):
-        for _ in range(rounds):
-            if words in caplog.text:
-                return True
-            threading.Event().wait(0.005)
-        return False
-
-    return wait_for
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
 
 
-def test_copies_are_announced_once_with_the_time_that_is_left(heard, caplog):
-    calls = []
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+def shown(stream, estimator=None):
+    """Return what a fit writes, if each copy takes a second by the bars' clock."""
+    seconds = [time.time()]
 
     def slow(X):
-        calls.append(len(calls) < 10 or heard("up to 40 copies"))
+        seconds[0] += 1
         return X[0, 0]
 
-    GoFTest(chain(3), slow, n_copies=40).fit(draw(chain(3), 20, 0))
-    assert all(calls)
-    assert caplog.text.count("up to 40 copies") == 1
+    estimator = estimator or GoFTest(chain(3), n_copies=40)
+    with pytest.MonkeyPatch.context() as patch, redirect_stderr(stream):
+        patch.setattr("tqdm.std.time", lambda: seconds[0])
+        estimator.set_params(statistic=slow, random_state=0).fit(X)
+    return stream.getvalue()
 
 
-def test_the_innermost_stage_is_announced_and_the_advice_silences_it(heard, caplog):
-    def fit_then(rounds):
-        with waits.waiting("fitting"), waits.waiting("learning"):
-            return heard("is learning", rounds)
+@pytest.mark.parametrize("stream", [Terminal, Notebook])
+def test_a_long_wait_shows_a_bar_and_clears_it(stream):
+    text = shown(stream())
+    assert "/40" in text
+    assert "\n" not in text
+    assert text.endswith(" \r")
 
+
+@pytest.mark.parametrize("stream", [Terminal, Notebook])
+def test_nested_bars_leave_no_line_behind(stream):
+    text = shown(stream(), GraphicalLassoGoF([0.9, 0.1], n_copies=40))
+    assert "/2 " in text
+    assert "/40" in text
+    assert text.count("\n") == text.count("\x1b[A")
+    assert stream is Terminal or "\n" not in text
+
+
+def test_a_short_wait_shows_nothing():
+    with redirect_stderr(Terminal()) as terminal:
+        GoFTest(chain(3), lambda X: X[0, 0], n_copies=8).fit(X)
+    assert not terminal.getvalue()
+
+
+def test_a_file_gets_no_bar():
+    assert not shown(io.StringIO())
+
+
+def test_the_loggers_level_silences_the_bar(caplog):
     with caplog.at_level("ERROR", "sklearn_ggm_gof"):
-        assert not fit_then(20)
-    assert logging.getLogger("sklearn_ggm_gof").isEnabledFor(logging.WARNING)
-    assert fit_then(4000)
+        assert not shown(Terminal())
 
 
-def test_a_file_gets_no_line_unless_it_is_asked_for(heard, monkeypatch):
-    monkeypatch.setattr(waits, "_is_watched", lambda: False)
-    with waits.waiting("fitting"):
-        assert not heard("is fitting", 20)
-    with waits.waiting("fitting", insist=True), waits.waiting("learning"):
-        assert heard("is learning")
+def test_a_closed_or_absent_stream_is_no_obstacle():
+    closed = io.StringIO()
+    closed.close()
+    for stream in closed, None:
+        with redirect_stderr(stream):
+            assert GoFTest(chain(3), n_copies=19).fit(X).pvalue_ > 0
 
 
-def test_a_worker_leaves_the_word_to_its_caller(heard, monkeypatch):
-    monkeypatch.setattr(waits.multiprocessing, "parent_process", object)
-    with waits.waiting("fitting", insist=True):
-        assert not heard("is fitting", 20)
+@pytest.mark.slow
+def test_a_worker_shows_no_bar():
+    assert Parallel(2)([delayed(shown)(Terminal())]) == [""]
 
 
-def test_compiling_is_announced_everywhere(heard, monkeypatch):
-    monkeypatch.setattr(waits, "_is_watched", lambda: False)
-    assert compiler._forgiving(njit(lambda x: x.sum()))(np.ones(3)) == 3
-    assert heard("compiling", 1)
-
-
-def test_a_short_or_failed_wait_leaves_nothing_behind(caplog):
-    with pytest.raises(ValueError, match="n_copies"):
-        GoFTest(n_copies=0).fit(draw(chain(3), 20, 0))
-    assert not waits._here.wait.stages
-    assert not caplog.text
+@pytest.mark.slow
+def test_a_fit_leaves_no_thread_and_fixes_no_start_method():
+    code = (
+        "import multiprocessing, sys, threading, sklearn_ggm_gof;"
+        "sys.stderr.isatty = lambda: True;"
+        "sklearn_ggm_gof.GoFTest().fit([[1, 2], [2, 5], [4, 4], [3, 1]]);"
+        "print(threading.active_count(), multiprocessing.get_start_method(True))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [
+        b"1",
+        b"None",
+    ]

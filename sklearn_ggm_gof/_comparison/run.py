@@ -23,7 +23,6 @@ from .._support.messages import warn
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike, Integers
-from .._support.waits import waiting
 from ..exceptions import AssumptionWarning, UntestableWarning
 from .differences import Differences, differences_of
 from .influence import Influence
@@ -206,7 +205,6 @@ def _inflation(study: Study, table: Rows, design: Permutations) -> Floats | None
 
 
 @one_blas_thread()
-@waiting("measuring each pair's difference")
 def _differences(
     study: Study, graph: Graph | None, influence: Influence | None, settings: Settings
 ) -> Differences:

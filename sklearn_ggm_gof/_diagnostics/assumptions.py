@@ -21,7 +21,6 @@ from .._preparation.time_order import checks_after, tails_among
 from .._preparation.whitening import Whitening
 from .._support.messages import only_warnings_of
 from .._support.threads import one_blas_thread
-from .._support.waits import waiting
 from ..exceptions import SelectionWarning
 from .advice import Diagnosis
 from .departures import N_WORST, looks_like_series, measure
@@ -35,7 +34,6 @@ _CROSS_LAG_RATIO = 3
 
 
 @one_blas_thread()
-@waiting("checking the rows")
 def diagnose(
     excerpt: Rows, n_rows: int, steps: Steps, in_time: bool | None = None
 ) -> Diagnosis:

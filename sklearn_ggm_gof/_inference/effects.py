@@ -17,7 +17,6 @@ from .._preparation.imputation import FIXED_SEED, Imputed
 from .._support.roots import unit_root
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers, Mask
-from .._support.waits import waiting
 from .lag_bias import lag_bias
 from .pairs import Pairs, Pooled
 from .regressors import Regression, Terms, regress
@@ -132,7 +131,6 @@ def measure_effects(rows: Rows) -> Effects:
 
 
 @one_blas_thread()
-@waiting("imputing, for the effects")
 def impute_effects(rows: Rows, graph: Graph) -> Effects:
     """Average over imputations, and allow for what the rows do not show."""
     terms, imputed = (

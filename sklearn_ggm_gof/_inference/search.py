@@ -12,7 +12,6 @@ from .._input.rows import Rows
 from .._preparation.imputation import has_room_for_factors
 from .._support.messages import warn
 from .._support.types import Mask
-from .._support.waits import waiting
 from .all_rows import evidence_under
 from .evidence import Evidence
 
@@ -27,7 +26,6 @@ _MAX_ERROR = 0.2
 DEFAULT_FDR = 0.05
 
 
-@waiting("searching for edges")
 def search_graph(
     data: Data, start: Graph, keep: Mask, fdr: float
 ) -> tuple[Graph, float]:

@@ -24,7 +24,6 @@ from .._input.parameters import draw_seed
 from .._preparation.imputation import N_BATCHES
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
-from .._support.waits import waiting
 
 # The copies of each repeat. Together they cost a quarter of a test's default 999.
 _N_COPIES = 24
@@ -41,7 +40,6 @@ class SeedError:
 
 
 @one_blas_thread()
-@waiting("measuring the Monte Carlo error")
 def seed_error(
     repeat: Callable[[int], tuple[Copier, Scorer]], weights: Floats, seed: int
 ) -> SeedError:

@@ -28,7 +28,6 @@ from .._support.limits import require_dense
 from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
-from .._support.waits import waiting
 from .._support.wrappers import chosen_steps, is_frozen, is_tuned, steps
 from ..exceptions import InputWarning, SelectionWarning
 from . import learners
@@ -265,7 +264,6 @@ def as_learners_see(data: Data) -> Data:
     return without_factors(data, graph)
 
 
-@waiting("learning the graph")
 def fit_learner(learner: Any, method: str, data: Data) -> Any:
     """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
     if learners.is_search(learner) and (isinstance(data, Rows) or method != "split"):

@@ -6,13 +6,11 @@ from .._diagnostics.untested import name_pairs
 from .._inference.effect_size import Misfit
 from .._support.messages import joined, warn
 from .._support.threads import one_blas_thread
-from .._support.waits import waiting
 from ..exceptions import SelectionWarning, UntestableWarning
 from .record import Record
 
 
 @one_blas_thread()
-@waiting("measuring the misfit")
 def size_of(
     record: Record, confidence: float, explain: bool = True
 ) -> tuple[float, float, float, float]:

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from .waits import waiting
-
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -25,10 +23,9 @@ def all_or_nothing(fit: Method) -> Method:
                 "place. Pass what the weights were made from, such as the strata, as "
                 "confounds."
             )
-        before, verbose = vars(self).copy(), bool(getattr(self, "verbose", False))
+        before = vars(self).copy()
         try:
-            with waiting(f"fitting {type(self).__name__}", insist=verbose):
-                return fit(self, *arguments, **options)
+            return fit(self, *arguments, **options)
         except BaseException:
             self.__dict__ = before
             raise

@@ -1,12 +1,56 @@
-"""A progress bar that suits terminals and notebooks."""
+"""Show the progress of a long loop, and say when kernels compile."""
 
-import time
+import logging
+import multiprocessing
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
 
-from .waits import waiting
+from tqdm.std import TqdmDefaultWriteLock, tqdm
+
+_DELAY_SECONDS = 3.0
+_logger = logging.getLogger("sklearn_ggm_gof")
+
+
+class _DelayedBar(tqdm):
+    """A bar that nobody asked for, and which must leave the process as it was.
+
+    A plain one starts a monitor thread, and its lock fixes the start method of
+    multiprocessing, even if it never shows.
+    """
+
+    monitor_interval = 0
+
+
+_DelayedBar.set_lock(TqdmDefaultWriteLock.th_lock)
+
+
+def _may_speak() -> bool:
+    # A worker does not know its caller's level, and the caller speaks for it.
+    is_worker = multiprocessing.parent_process() is not None
+    return not is_worker and _logger.isEnabledFor(logging.WARNING)
+
+
+def _in_notebook() -> bool:
+    return "ipykernel" in type(sys.stderr).__module__
+
+
+def _in_terminal() -> bool:
+    # tqdm's disable=None fails on a closed stream, and takes a notebook for a file.
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is none, or it is closed
+        return False
+
+
+@cache
+def announce_compiling() -> None:
+    """Log one line in a process. Python shows no level below a warning by default."""
+    if _may_speak():
+        _logger.warning("sklearn-ggm-gof is compiling its kernels, on their first use.")
 
 
 @contextmanager
@@ -15,22 +59,26 @@ def progress_bar(
 ) -> Iterator[Callable[[int], object]]:
     """Yield a function that advances the bar.
 
-    If not ``verbose``, there is only a line that says how long a long wait will be.
+    If not ``verbose``, the bar shows only in a terminal or a notebook, after a delay,
+    and is cleared at the end.
     """
-    if not verbose:
-        started, steps = time.perf_counter(), list[int]()
-
-        def reason() -> str:
-            text = f"working through up to {total:,} {unit}"
-            if not (done := sum(steps)):
-                return text
-            left = (time.perf_counter() - started) * (total - done) / done
-            return f"{text}, for about {max(left, 1):.0f} s more"
-
-        with waiting(reason):
-            yield steps.append
+    if verbose:
+        # tqdm.auto warns in a notebook without ipywidgets, where a text bar does well.
+        module = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm")
+        bar = module.tqdm(total=total, unit=f" {unit}")
+    elif _may_speak() and (_in_notebook() or _in_terminal()):
+        bar = _DelayedBar(
+            desc="sklearn-ggm-gof",
+            total=total,
+            unit=f" {unit}",
+            delay=_DELAY_SECONDS,
+            leave=False,
+            miniters=1,
+            # A notebook cannot move the cursor up, so nested bars share one line.
+            position=0 if _in_notebook() else None,
+        )
+    else:
+        yield lambda count: None
         return
-    # tqdm.auto warns in a notebook without ipywidgets, where the text bar does well.
-    tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm").tqdm
-    with tqdm(total=total, unit=f" {unit}") as bar, waiting(None):
+    with bar:
         yield bar.update

@@ -17,7 +17,6 @@ from .._result.all_rows import AllRows
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
-from .._support.waits import waiting
 from ._effects import effects_table, loadings_table
 
 # Louvain's method is greedy. Up to so many columns, the best of so many runs is taken.
@@ -60,7 +59,6 @@ class Estimates:
 
 
 @one_blas_thread()
-@waiting("cross-validating the lasso, for the network")
 def _precision(rows: AllRows) -> Floats:
     evidence, size = rows.evidence, rows.columns.size
     dofs = np.array([scatter.dof for scatter in evidence.scatters])

@@ -18,13 +18,11 @@ from .._input.row_model import AUTO
 from .._learned.selection import Candidate, select_graph
 from .._preparation.constraints import Constraints
 from .._result.record import Record, record_of
-from .._support.waits import waiting
 from .._support.wrappers import chosen_steps
 from ..model_selection import StepwiseGraph
 from ..statistics._omnibus import read_statistic
 
 
-@waiting("mending the graph")
 def mend(test: Any, *, prune: bool = False) -> GoFTest:
     """Add the significant edges that the graph lacks, and test again on all the rows.
 

@@ -20,7 +20,6 @@ from .._support.limits import require_dense, require_memory
 from .._support.messages import listing, warn
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Mask
-from .._support.waits import waiting
 from .._support.wrappers import chosen_steps
 from ..exceptions import AssumptionWarning, UntestableWarning
 from ._edges import edge_table, ends_of, group_columns, pair_table
@@ -133,7 +132,6 @@ def _record_of(test: Any, given: dict[str, Any]) -> Record:
 
 
 @one_blas_thread()
-@waiting("preparing the rows, for the network")
 def _read(
     X: DataLike, confounds: DataLike, groups: DataLike, row_params: dict[str, Any]
 ) -> AllRows:
@@ -161,7 +159,6 @@ def has_network(record: Record) -> bool:
 
 
 @one_blas_thread()
-@waiting("measuring all pairs, for the network")
 def measure_pairs(
     rows: AllRows, negligible: float = DEFAULT_NEGLIGIBLE, confidence: float = 0.95
 ) -> tuple[pd.DataFrame, float | None]:

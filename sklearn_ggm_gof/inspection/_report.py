@@ -13,7 +13,6 @@ from .._result import prose
 from .._result.record import Record, record_of
 from .._support.messages import as_call, counted, joined
 from .._support.types import Mask
-from .._support.waits import waiting
 from .._support.wrappers import chosen_steps, prefix_of_last
 from . import _cautions
 from ._comparison_report import comparison_report
@@ -35,7 +34,6 @@ from ._next_steps import next_step
 from ._page import FIRST, Report, picture_of
 
 
-@waiting("writing the report")
 def report(test: Any) -> Report:
     """Say on one page whether the graph can be used, and what to do next.
 

@@ -18,14 +18,12 @@ from .._input.parameters import check_count
 from .._result.record import record_of
 from .._support.messages import warn
 from .._support.types import Floats, Integers
-from .._support.waits import waiting
 from ..exceptions import UntestableWarning
 from ._edges import group_columns
 
 _STOP_AFTER = 20
 
 
-@waiting("testing each node")
 def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     """Test at each node that it is independent of the rest, given its neighbours.
 
@@ -96,7 +94,6 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     )
 
 
-@waiting("looking for missing edges")
 def missing_edges(
     test: Any, *, top: int = 20, n_copies: int | None = None
 ) -> pd.DataFrame:

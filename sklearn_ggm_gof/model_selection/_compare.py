@@ -28,11 +28,9 @@ from .._result.size import size_of
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike
-from .._support.waits import waiting
 from ..covariance._incomplete import fit_incomplete, observed_distances
 
 
-@waiting("comparing the graphs")
 def compare_graphs(
     candidates: Mapping[Any, Any],
     X: DataLike,

@@ -60,7 +60,7 @@ def python(code, folder=None, **variables):
     environment = {**os.environ, **variables}
     command = [sys.executable, "-c", code]
     run = subprocess.run(command, cwd=folder, env=environment, capture_output=True)
-    return (run.stdout + run.stderr).decode()
+    return (run.stderr + run.stdout).decode()
 
 
 @pytest.mark.slow
@@ -74,10 +74,12 @@ def test_a_changed_callee_is_not_served_from_the_cache(tmp_path):
         "reductions.add_edge_squares(np.ones((1, 1, 8)), row, row, out);"
         "print(out.max())"
     )
-    assert python(code, tmp_path).strip() == "1.0"
+    announcement, first = python(code, tmp_path).splitlines()
+    assert "compiling" in announcement
+    assert first == python(code, tmp_path).strip() == "1.0"
     callee = tmp_path / package.name / "_engine" / "kernels" / "products.py"
     callee.write_text(callee.read_text().replace("+ (s2 + s3)", "+ (s2 + s3) + 1.0"))
-    assert python(code, tmp_path).strip() == "4.0"
+    assert python(code, tmp_path).splitlines() == [announcement, "4.0"]
 
 
 @pytest.mark.slow

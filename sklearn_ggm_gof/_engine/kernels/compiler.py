@@ -9,8 +9,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import config, njit
+from numba.core import event
 
-from ..._support.waits import waiting
+from ..._support.progress import announce_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,11 +43,21 @@ def _refuse(*arguments: Any) -> None:
     )
 
 
+class _Announcer(event.Listener):
+    """Numba tells this when it compiles, and not when it loads from the cache."""
+
+    def on_start(self, event: event.Event) -> None:
+        announce_compiling()
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
 def _forgiving(dispatcher: Any) -> Any:
     """Let a kernel run although its cache cannot be written or read."""
     compile_once = dispatcher.compile
 
-    @waiting("compiling its kernels, as it must on first use", insist=True)
+    @event.install_listener("numba:compile", _Announcer())
     def compile_twice(signature: Any) -> Any:
         try:
             return compile_once(signature)

@@ -16,7 +16,6 @@ from ..._input.groups import MIN_SPARE_ROWS, Group
 from ..._input.rows import Rows
 from ..._support.messages import counted, warn
 from ..._support.types import Floats, Integers, Mask
-from ..._support.waits import waiting
 from ...exceptions import AssumptionWarning
 from .averaging import N_BATCHES, Averages
 from .conditional_mean import MeanTable, mean_tables
@@ -45,7 +44,6 @@ class Imputed:
     The error is that of the ``tested`` pairs, by default the claimed ones.
     """
 
-    @waiting("imputing missing values, latent values or latent factors")
     def __init__(
         self,
         rows: Rows,
