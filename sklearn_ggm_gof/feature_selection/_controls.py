@@ -19,7 +19,7 @@ from .._support.types import Floats, Integers
 from ._curvature import entry_threshold, forward_selection, products, splines
 from ._lasso import logistic_lasso, quantile_penalty, scaled_lasso
 from ._response import Response
-from ._spans import AllOthers, InGraph, Neighbourhoods, Span
+from ._spans import Span, neighbourhoods
 
 _NO_COLUMNS, _NO_SOURCE = np.empty(0, dtype=np.int64), np.array([-1])
 
@@ -51,11 +51,7 @@ class Controls:
     def __init__(self, rows: Block, response: Response, graph: Graph) -> None:
         self._confounds = Span.of(confound_basis(rows.confounds, len(rows.values)))
         self._columns = np.asfortranarray(unit_residuals_of(rows))
-        self._neighbourhoods: Neighbourhoods = (
-            InGraph(self._confounds, self._columns, graph)
-            if graph.n_non_edges
-            else AllOthers(self._confounds, self._columns)
-        )
+        self._neighbourhoods = neighbourhoods(self._confounds, self._columns, graph)
         # y bends with a feature as it was measured, not with its residual.
         self._centred = _centred(rows.values)
         self._splines = [splines(self._centred, np.arange(rows.size))]
@@ -63,10 +59,10 @@ class Controls:
             measured = _centred(rows.confounds[:, are_measured(rows.confounds)])
             sources = _NO_SOURCE.repeat(measured.shape[1])
             self._splines.append(splines(measured, sources))
-        self._y = unit_columns(response.columns - response.columns.mean(axis=0))
+        self.y = unit_columns(response.columns - response.columns.mean(axis=0))
         self._lasso = logistic_lasso if response.classes else scaled_lasso
         targets = (
-            response.columns if response.classes else self._confounds.residual(self._y)
+            response.columns if response.classes else self._confounds.residual(self.y)
         )
         self._targets = np.ascontiguousarray(targets.T[np.ptp(targets, axis=0) > 0])
         start = np.zeros(rows.size)
@@ -79,36 +75,29 @@ class Controls:
             for y, m in zip(self._targets, self._models)
         ]
         active = np.flatnonzero(np.any([m.coefficients for m in models], axis=0))
-        terms = np.hstack([self._y[:, :0], *(model.terms for model in models)])
+        terms = np.hstack([self.y[:, :0], *(model.terms for model in models)])
         given = self._neighbourhoods(group, active).including(terms)
         columns = self._columns[:, group]
         of_group = given.directions(columns)
         unexplained = float(np.sum((of_group.T @ columns) ** 2)) / len(group)
-        return Residuals(group, given, of_group, given.directions(self._y), unexplained)
-
-    def partial_correlation(self, residuals: Residuals) -> float:
-        """Return that of one feature with one column of y. Several have no sign."""
-        if len(residuals.group) > 1 or self._y.shape[1] > 1:
-            return np.nan
-        # A basis of one column keeps that column's sign.
-        return float(residuals.of_group[:, 0] @ residuals.of_y[:, 0])
+        return Residuals(group, given, of_group, given.directions(self.y), unexplained)
 
     def _fit(self, y: Floats, without: Integers, start: Floats) -> _Model:
         columns, start = self._columns.copy("F"), start.copy()
         columns[:, without], start[without] = 0, 0
-        fit = self._lasso(columns, y, quantile_penalty(*columns.shape), start)
-        active = np.flatnonzero(fit.coefficients)
-        mean = unit_columns(fit.mean[:, None])
+        penalty = quantile_penalty(*columns.shape)
+        coefficients, predictor, mean = self._lasso(columns, y, penalty, start)
+        active, mean = np.flatnonzero(coefficients), unit_columns(mean[:, None])
         candidates = (
             *self._splines,
-            products(self._centred, fit.coefficients),
-            splines(fit.predictor[:, None] - fit.predictor.mean(), _NO_SOURCE),
+            products(self._centred, coefficients),
+            splines(predictor[:, None] - predictor.mean(), _NO_SOURCE),
         )
         linear = self._confounds.including(np.hstack([columns[:, active], mean]))
         threshold = entry_threshold(len(start))
-        found = forward_selection(candidates, without, y, linear, threshold)
-        used = np.union1d(active, found.sources)
-        return _Model(fit.coefficients, np.hstack([mean, found.values]), used)
+        terms, sources = forward_selection(candidates, without, y, linear, threshold)
+        used = np.union1d(active, sources)
+        return _Model(coefficients, np.hstack([mean, terms]), used)
 
 
 def _centred(values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
@@ -22,17 +22,14 @@ _N_INTERACTING = 12
 _ROWS_PER_TERM = 10
 
 
-class Terms(NamedTuple):
-    """Unit columns, and for each the two features that it is made of, or -1."""
+# Unit columns, and for each the two features that it is made of, or -1.
+Terms: TypeAlias = tuple[Floats, Integers]
 
-    values: Floats
-    sources: Integers
 
-    @classmethod
-    def of(cls, values: Floats, sources: Integers) -> "Terms":
-        """Scale in place, since on a long table the memory is most of the cost."""
-        values /= np.sqrt(np.einsum("ij,ij->j", values, values) + 1e-300)
-        return cls(values, sources)
+def _scaled(values: Floats) -> Floats:
+    """Scale in place, since on a long table the memory is most of the cost."""
+    values /= np.sqrt(np.einsum("ij,ij->j", values, values) + 1e-300)
+    return values
 
 
 def splines(columns: Floats, sources: Integers) -> Terms:
@@ -54,7 +51,7 @@ def splines(columns: Floats, sources: Integers) -> Terms:
     for hinge, quantile in zip(hinges, _KNOTS):
         np.subtract(columns, ordered[round(quantile * (n_rows - 1))], out=hinge)
         np.maximum(hinge, 0, out=hinge)
-    return Terms.of(values, np.tile(sources, (2, _N_CURVES)).T)
+    return _scaled(values), np.tile(sources, (2, _N_CURVES)).T
 
 
 def products(columns: Floats, coefficients: Floats) -> Terms:
@@ -65,7 +62,7 @@ def products(columns: Floats, coefficients: Floats) -> Terms:
     values = np.empty((len(columns), len(pairs)), order="F")
     for product, (i, j) in zip(values.T, pairs):
         np.multiply(columns[:, i], columns[:, j], out=product)
-    return Terms.of(values, pairs)
+    return _scaled(values), pairs
 
 
 def entry_threshold(n_features: int) -> float:
@@ -87,20 +84,17 @@ def forward_selection(
     threshold: float,
 ) -> Terms:
     """Add the best term without a ``barred`` feature, while it passes the threshold."""
-
-    def squared_products(*vectors: Floats) -> Floats:
-        """Multiply all the vectors at once, so as to read the terms only once."""
-        stacked = np.hstack(vectors).T
-        return np.hstack([stacked @ terms.values for terms in candidates]) ** 2
-
-    sources = np.vstack([terms.sources for terms in candidates])
-    starts = np.cumsum([0, *(len(terms.sources) for terms in candidates)])
+    blocks = [values for values, _ in candidates]
+    sources = np.vstack([features for _, features in candidates])
+    starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
     allowed = ~np.isin(sources, barred).any(axis=1)
     lengths, residual = np.ones(len(sources)), given.residual(y[:, None])
     new = np.hstack(given.blocks)
-    chosen, values = list[int](), [candidates[0].values[:, :0]]
+    chosen, values = list[int](), [blocks[0][:, :0]]
     for _ in range(given.dof // _ROWS_PER_TERM):
-        along = squared_products(residual, new)
+        # Multiply all the vectors at once, so as to read the terms only once.
+        vectors = np.hstack([residual, new]).T
+        along = np.hstack([vectors @ block for block in blocks]) ** 2
         lengths -= along[1:].sum(axis=0)
         # These lengths are differences, so they keep only half of the digits.
         usable = allowed & (lengths > np.sqrt(NEGLIGIBLE))
@@ -111,8 +105,8 @@ def forward_selection(
             break
         part = int(np.searchsorted(starts, best, "right")) - 1
         chosen.append(best)
-        values.append(candidates[part].values[:, [best - starts[part]]])
+        values.append(blocks[part][:, [best - starts[part]]])
         given = given.including(values[-1])
         new = given.blocks[-1]
         residual -= new @ (new.T @ residual)
-    return Terms(np.hstack(values), sources[chosen])
+    return np.hstack(values), sources[chosen]

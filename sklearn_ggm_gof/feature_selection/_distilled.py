@@ -6,7 +6,6 @@ and Ramdas (2022), in its closed form.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
@@ -18,20 +17,6 @@ from ._controls import Residuals
 _MIN_FREE = 1e-6
 
 
-class _Measured(NamedTuple):
-    """An F statistic, and the factor by which its variance is off, with its noise.
-
-    ``effective_dof`` stands for the numerator's where a few rows carry the statistic.
-    """
-
-    statistic: float
-    numerator_dof: float
-    denominator_dof: float
-    inflation: float
-    noise: float
-    effective_dof: float
-
-
 class Distilled:
     """The default test. It uses all the rows, and no random numbers."""
 
@@ -39,7 +24,12 @@ class Distilled:
     prefers = "threads"
     n_splits = 0
 
-    def measure(self, residuals: Residuals, number: int) -> _Measured:
+    def measure(self, residuals: Residuals, number: int) -> tuple[float, ...]:
+        """Return an F statistic with its two degrees of freedom, and its allowances.
+
+        Those are the factor by which its variance is off, that factor's noise, and the
+        numerator's degrees of freedom where a few rows carry the statistic.
+        """
         _, given, of_group, of_y, _ = residuals
         # The HC2 sandwich variance of the score over its plain one, by
         # :eq:`score-inflation`. With several columns it is the mean of these ratios.
@@ -48,11 +38,9 @@ class Distilled:
         spreads /= np.maximum(1 - given.leverage, _MIN_FREE)
         noise = float(weights @ weights * spreads.var())
         f_test = _rao_f(of_group, of_y, given.dof)
-        return _Measured(
-            *f_test, float(weights @ spreads), noise, _effective_dof(of_group, of_y)
-        )
+        return *f_test, float(weights @ spreads), noise, _effective_dof(of_group, of_y)
 
-    def finish(self, measured: Sequence[_Measured]) -> tuple[Floats, Floats]:
+    def finish(self, measured: Sequence[tuple[float, ...]]) -> tuple[Floats, Floats]:
         statistics, plain, dof, inflations, noises, effective = np.array(measured).T
         # Both allowances can only raise a p-value, so an exact one stays valid.
         scores = statistics / np.maximum(_shrunk(inflations, noises), 1)

@@ -44,9 +44,9 @@ _VARIANCE_OVER_FOLDS = 2
 
 
 def check_predictor(estimator: Any) -> None:
-    if estimator is None:
-        return
-    if isinstance(estimator, type) or not hasattr(estimator, "predict"):
+    if isinstance(estimator, type) or not (
+        estimator is None or hasattr(estimator, "predict")
+    ):
         raise ValueError(
             "estimator must be None, or an instance of a regressor or a classifier, "
             f"got {estimator!r}. A graph or its learner goes in graph=."

@@ -1,8 +1,10 @@
-"""The lassos of y on the features, whose penalty is set without looking at either."""
+"""The lassos of y on the features, whose penalty is set without looking at either.
 
-from collections.abc import Callable
+Each takes unit columns, one column of the response, the penalty and a warm start. It
+returns the coefficients, the linear predictor, and the mean of y that follows.
+"""
+
 from functools import cache
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import optimize, special
@@ -16,18 +18,6 @@ _TOLERANCE, _MAX_STEPS = 1e-3, 30
 # The least noise that the penalty is scaled to, as a share of y's spread, and the least
 # variance of a class's indicator. Below them the solver would only chase round-off.
 _MIN_NOISE, _MIN_VARIANCE = 0.01, 1e-5
-
-
-class Fit(NamedTuple):
-    """The coefficients, the linear predictor, and the mean of y that follows."""
-
-    coefficients: Floats
-    predictor: Floats
-    mean: Floats
-
-
-# Takes unit columns, one column of the response, the penalty and a warm start.
-Lasso: TypeAlias = Callable[[Floats, Floats, float, Floats], Fit]
 
 
 @cache
@@ -60,7 +50,9 @@ def _solve(columns: Floats, target: Floats, penalty: float, start: Floats) -> Fl
         )[1][:, 0]
 
 
-def scaled_lasso(columns: Floats, y: Floats, penalty: float, start: Floats) -> Fit:
+def scaled_lasso(
+    columns: Floats, y: Floats, penalty: float, start: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Alternate the lasso and its noise level: Sun and Zhang (2012)."""
     coefficients, noise, fitted = start, np.inf, columns @ start
     least = _MIN_NOISE * float(np.linalg.norm(y))
@@ -70,10 +62,12 @@ def scaled_lasso(columns: Floats, y: Floats, penalty: float, start: Floats) -> F
             break
         coefficients = _solve(columns, y, penalty * noise, coefficients)
         fitted = columns @ coefficients
-    return Fit(coefficients, fitted, fitted)
+    return coefficients, fitted, fitted
 
 
-def logistic_lasso(columns: Floats, y: Floats, penalty: float, start: Floats) -> Fit:
+def logistic_lasso(
+    columns: Floats, y: Floats, penalty: float, start: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Reweight least squares: Friedman, Hastie and Tibshirani (2010).
 
     scikit-learn's solvers for this loss either cannot start warm, or are far slower.
@@ -100,4 +94,4 @@ def logistic_lasso(columns: Floats, y: Floats, penalty: float, start: Floats) ->
         (coefficients, predictor), gain, value = step, value - after, after
         if gain < _TOLERANCE**2 * value:
             break
-    return Fit(coefficients, predictor, special.expit(predictor))
+    return coefficients, predictor, special.expit(predictor)

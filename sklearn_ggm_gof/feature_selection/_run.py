@@ -2,32 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 import numpy as np
 from joblib import effective_n_jobs
 
 from .._support.progress import progress_bar
-from .._support.types import Floats, Integers, Mask, Places
+from .._support.types import Floats, Integers, Mask
 from .._support.workers import run_tasks
-from ._controls import Controls, Residuals
+from ._controls import Controls
+from ._distilled import Distilled
+from ._holdout import Holdout
 
 # Enough tasks for a bar that moves, and few enough to hide the cost of sending one.
 _TASKS_PER_WORKER = 25
 
 
-class Method(Protocol):
-    """A test of one group. It runs on the ``tested`` rows, after so many splits."""
-
-    tested: Places
-    n_splits: int
-    prefers: str
-
-    def measure(self, residuals: Residuals, number: int) -> Any:
-        """Return what is known of the group with this number, on its own."""
-
-    def finish(self, measured: Sequence[Any]) -> tuple[Floats, Floats]:
-        """Return all the scores and p-values."""
+# Each runs on its ``tested`` rows. It can ``measure`` one group on its own, and then
+# ``finish`` all, which gives their scores and p-values.
+Method: TypeAlias = Distilled | Holdout
 
 
 @dataclass(frozen=True)
@@ -47,33 +40,25 @@ class Tests:
     autocorrelations: Floats
 
 
-@dataclass(frozen=True)
-class _Job:
-    controls: Controls
-    method: Method
-    groups: Sequence[Integers]
-
-    def __call__(self, numbers: range) -> list[tuple[tuple[float, ...], Any]]:
-        return [self._one(number) for number in numbers]
-
-    def _one(self, number: int) -> tuple[tuple[float, ...], Any]:
-        residuals = self.controls.residuals(self.groups[number])
-        _, given, of_group, of_y, unexplained = residuals
-        dof = given.dof - of_group.shape[1] - max(of_y.shape[1] - 1, 0)
-        is_testable = dof > 0 and of_group.size > 0
-        # If the other features explain all of y, this group has nothing to add.
-        if not (is_testable and of_y.size):
-            return (is_testable, dof, unexplained, np.nan, np.nan), None
-        correlation = self.controls.partial_correlation(residuals)
-        described = True, dof, unexplained, correlation, _autocorrelation(residuals)
-        return described, self.method.measure(residuals, number)
-
-
-def _autocorrelation(residuals: Residuals) -> float:
-    """Measure that of the score's terms. Rows that are only sorted by y have none."""
-    x, y = residuals.of_group[:, 0], residuals.of_y
-    terms = (x - y @ (y.T @ x)) * y[:, 0]
-    return float(terms[1:] @ terms[:-1] / (terms @ terms + 1e-300))
+def _test_group(
+    controls: Controls, method: Method, group: Integers, number: int
+) -> tuple[tuple[Any, ...], Any]:
+    """Return the last five fields of `Tests`, and what the method has measured."""
+    residuals = controls.residuals(group)
+    _, given, of_group, of_y, unexplained = residuals
+    dof = given.dof - of_group.shape[1] - max(of_y.shape[1] - 1, 0)
+    is_testable = dof > 0 and of_group.size > 0
+    # If the other features explain all of y, this group has nothing to add.
+    if not (is_testable and of_y.size):
+        return (is_testable, dof, unexplained, np.nan, np.nan), None
+    # Several columns have no sign. A basis of one column keeps that column's.
+    x, is_signed = of_group[:, 0], len(group) == controls.y.shape[1] == 1
+    correlation = x @ of_y[:, 0] if is_signed else np.nan
+    # Rows that are only sorted by y leave these terms without autocorrelation.
+    terms = (x - of_y @ (of_y.T @ x)) * of_y[:, 0]
+    autocorrelation = terms[1:] @ terms[:-1] / (terms @ terms + 1e-300)
+    described = True, dof, unexplained, correlation, autocorrelation
+    return described, method.measure(residuals, number)
 
 
 def run_tests(
@@ -83,12 +68,14 @@ def run_tests(
     n_jobs: int | None,
     verbose: bool,
 ) -> Tests:
+    def job(numbers: range) -> list[Any]:
+        return [_test_group(controls, method, groups[k], k) for k in numbers]
+
     numbers, results = range(len(groups)), []
     step = -(-len(groups) // (_TASKS_PER_WORKER * effective_n_jobs(n_jobs)))
     tasks = (numbers[first : first + step] for first in numbers[::step])
     unit = "features" if max(map(len, groups)) == 1 else "groups"
     with progress_bar(len(groups), unit, verbose) as advance:
-        job = _Job(controls, method, groups)
         for some in run_tasks(job, tasks, n_jobs, method.prefers):
             results += some
             advance(len(some))

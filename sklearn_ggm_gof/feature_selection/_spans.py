@@ -1,8 +1,7 @@
 """The linear spaces that a group of features is tested given."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -61,10 +60,6 @@ class Span:
         new = self.directions(columns)
         return Span((*self.blocks, new), self.left_out, self.leverage + _squares(new))
 
-    def excluding(self, directions: Floats) -> "Span":
-        leverage = self.leverage - _squares(directions)
-        return replace(self, left_out=directions, leverage=leverage)
-
     def basis(self) -> Floats:
         """Return one orthonormal basis of the span."""
         whole = np.hstack(self.blocks)
@@ -81,39 +76,32 @@ def _squares(basis: Floats) -> Floats:
     return np.einsum("ij,ij->i", basis, basis)
 
 
-# Takes a group's columns, and some others. Gives the span of the confounds, the group's
-# neighbours and those others.
-Neighbourhoods: TypeAlias = Callable[[Integers, Integers], Span]
+def neighbourhoods(
+    confounds: Span, columns: Floats, graph: Graph
+) -> Callable[[Integers, Integers], Span]:
+    """Return a function that spans the confounds, a group's neighbours and others.
 
+    In the complete graph, one decomposition serves all groups.
+    """
 
-@dataclass(frozen=True)
-class InGraph:
-    """Each group is given the columns that the graph joins to it."""
+    def in_graph(group: Integers, others: Integers) -> Span:
+        near = np.concatenate([others, *map(graph.neighbours, group.tolist())])
+        return confounds.including(columns[:, np.setdiff1d(near, group)])
 
-    confounds: Span
-    columns: Floats
-    graph: Graph
+    if graph.n_non_edges:
+        return in_graph
+    basis, lengths, right = linalg.svd(columns, full_matrices=False)
+    real = lengths**2 > NEGLIGIBLE
+    basis, lengths, right = basis[:, real], lengths[real], right[real]
+    leverage = confounds.leverage + _squares(basis)
 
-    def __call__(self, group: Integers, others: Integers) -> Span:
-        near = np.concatenate([others, *map(self.graph.neighbours, group.tolist())])
-        return self.confounds.including(self.columns[:, np.setdiff1d(near, group)])
-
-
-class AllOthers:
-    """Each group is given all other columns, from one decomposition for all groups."""
-
-    def __init__(self, confounds: Span, columns: Floats) -> None:
-        left, lengths, right = linalg.svd(columns, full_matrices=False)
-        real = lengths**2 > NEGLIGIBLE
-        self._basis, self._lengths = left[:, real], lengths[real]
-        self._right = right[real]
-        leverage = confounds.leverage + _squares(self._basis)
-        self._all = Span((*confounds.blocks, self._basis), left[:, :0], leverage)
-
-    def __call__(self, group: Integers, others: Integers) -> Span:
+    def all_others(group: Integers, others: Integers) -> Span:
         # With X = U S V', the vector U S⁻¹ V' e has the inner products e with the
         # columns, for any e in the span of V. If e is zero outside the group, that
         # vector is orthogonal to all other columns.
-        turn, cosines, _ = linalg.svd(self._right[:, group], full_matrices=False)
-        own = turn[:, cosines > 1 - NEGLIGIBLE] / self._lengths[:, None]
-        return self._all.excluding(self._basis @ np.linalg.qr(own)[0])
+        turn, cosines, _ = linalg.svd(right[:, group], full_matrices=False)
+        own = turn[:, cosines > 1 - NEGLIGIBLE] / lengths[:, None]
+        left_out = basis @ np.linalg.qr(own)[0]
+        return Span((*confounds.blocks, basis), left_out, leverage - _squares(left_out))
+
+    return all_others

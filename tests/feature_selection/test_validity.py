@@ -113,7 +113,8 @@ def test_one_decomposition_gives_each_groups_regression_on_all_others(group):
     X[:, 5] = X[:, 3] - 2 * X[:, 4]
     Z, y = unit_columns(X - X.mean(axis=0)), draw(chain(2), 30, 1)
     mean = _spans.Span.of(np.full((30, 1), 30**-0.5))
-    span = _spans.AllOthers(mean, Z)(np.array(group), np.array([], int))
+    span_of = _spans.neighbourhoods(mean, Z, Graph.complete(6))
+    span = span_of(np.array(group), np.array([], int))
     others = np.delete(X, group, axis=1)
     assert np.allclose(span.residual(y), residuals_on(y, others))
     assert span.dof == 29 - np.linalg.matrix_rank(others)
@@ -149,21 +150,19 @@ def test_the_lassos_solve_what_scikit_learns_do(monkeypatch):
     Z = np.asfortranarray(unit_columns(X - X.mean(axis=0)))
     y = Z[:, 0] - Z[:, 3] + np.random.default_rng(1).standard_normal(80) / 9
     y -= y.mean()
-    fit = _lasso.scaled_lasso(Z, y, 0.15, np.zeros(8))
-    alpha = 0.15 * np.linalg.norm(y - fit.mean) / 80
-    assert np.allclose(
-        fit.coefficients, Lasso(alpha, tol=1e-9).fit(Z, y).coef_, atol=1e-4
-    )
+    coefficients, _, mean = _lasso.scaled_lasso(Z, y, 0.15, np.zeros(8))
+    alpha = 0.15 * np.linalg.norm(y - mean) / 80
+    assert np.allclose(coefficients, Lasso(alpha, tol=1e-9).fit(Z, y).coef_, atol=1e-4)
     y = 1.0 * (y > 0.05)
-    fit = _lasso.logistic_lasso(Z, y, 0.15, np.zeros(8))
-    slopes, penalty = Z.T @ (y - fit.mean), 0.15 * np.linalg.norm(y - y.mean())
-    active = fit.coefficients != 0
+    coefficients, _, mean = _lasso.logistic_lasso(Z, y, 0.15, np.zeros(8))
+    slopes, penalty = Z.T @ (y - mean), 0.15 * np.linalg.norm(y - y.mean())
+    active = coefficients != 0
     assert 0 < active.sum() < 8
     assert np.allclose(
-        slopes[active], penalty * np.sign(fit.coefficients[active]), atol=1e-4
+        slopes[active], penalty * np.sign(coefficients[active]), atol=1e-4
     )
     assert (np.abs(slopes[~active]) < penalty).all()
-    assert fit.mean.mean() == pytest.approx(y.mean())
+    assert mean.mean() == pytest.approx(y.mean())
 
 
 def null_pvalues(count, n_rows, n_columns, respond, **params):
