@@ -82,26 +82,22 @@ def differences_of(
     measure = _of_subjects if study.by_subject else _of_samples
     z, errors, contrasts = measure(study, graph, influence)
     count, n_pairs = len(z) * (len(z) - 1) // 2, z.shape[1]
-    first, second = np.zeros(n_pairs, np.int64), np.ones(n_pairs, np.int64)
-    critical, bounds, surest = (
-        np.full(n_pairs, np.nan),
-        np.zeros(n_pairs),
-        np.full(n_pairs, -1.0),
-    )
-    pvalues = np.ones(n_pairs)
+    # Each pair's largest t so far, its two samples, its critical value and p-value.
+    surest = np.tile([[-1], [0], [1], [np.nan], [1]], n_pairs)
+    bounds = np.zeros(n_pairs)
     for (a, b), (ratio, dof) in zip(combinations(range(len(z)), 2), contrasts):
         t = np.abs(z[b] - z[a]) / np.maximum(
             np.hypot(errors[a], errors[b]) * ratio**0.5, 1e-300
         )
         # Bonferroni's rule allows for picking the surest of the contrasts.
         levels, level_of = np.unique(np.floor(dof), return_inverse=True)
-        own = -special.stdtrit(levels, level / 2 / count)[level_of] * ratio**0.5
-        tails, is_surer = special.stdtr(dof, -t), t > surest
-        pvalues = np.where(is_surer, np.minimum(2 * count * tails, 1), pvalues)
-        first[is_surer], second[is_surer] = a, b
-        critical, surest = np.where(is_surer, own, critical), np.fmax(t, surest)
-        sizes = np.abs(_limits(z[a], errors[a], z[b], errors[b], own)).max(axis=0)
-        bounds = np.maximum(bounds, np.nan_to_num(sizes, nan=2.0))
+        critical = -special.stdtrit(levels, level / 2 / count)[level_of] * ratio**0.5
+        pvalues = np.minimum(2 * count * special.stdtr(dof, -t), 1)
+        contrast = np.broadcast_arrays(t, a, b, critical, pvalues)
+        surest = np.where(t > surest[0], contrast, surest)
+        limits = _limits(z[a], errors[a], z[b], errors[b], critical)
+        bounds = np.maximum(bounds, np.nan_to_num(np.abs(limits).max(axis=0), nan=2.0))
+    (first, second), (critical, pvalues) = surest[1:3].astype(np.int64), surest[3:]
     return Differences(
         z, errors, first, second, critical, pvalues, bounds, graph.n_non_edges > 0
     )

@@ -29,11 +29,6 @@ class Influence:
         squares = np.einsum("ti,ti->t", rows, rows)
         self.shares = np.bincount(owners, squares / squares.sum())
 
-    def marginal(self) -> "Influence":
-        """Return the influences on the plain correlations."""
-        no_edges = np.zeros(self.r.shape, dtype=bool)
-        return Influence(self.rows, self.owners, Graph.from_mask(no_edges))
-
     def toward_best_weights(self) -> Floats:
         """Return how ``partial`` would change if the shares were squared.
 

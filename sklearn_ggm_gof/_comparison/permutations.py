@@ -43,17 +43,13 @@ class Permutations:
             order[self.sizes[order] == size].reshape(-1, int(size))
             for size in np.unique(self.sizes)
         ]
-        self._check(study)
-
-    @property
-    def n_splits(self) -> float:
-        """Count the ways to deal the units out, apart from renaming the samples."""
+        # The ways to deal the units out, apart from renaming the samples.
         ways = special.gammaln(self.counts.sum(axis=1) + 1).sum()
         ways -= special.gammaln(self.counts + 1).sum()
         twins = np.unique(self.counts, axis=1, return_counts=True)[1]
-        return round(math.exp(min(ways - special.gammaln(twins + 1).sum(), 40)))
-
-    def _check(self, study: Study) -> None:
+        self.n_splits = round(
+            math.exp(min(ways - special.gammaln(twins + 1).sum(), 40))
+        )
         way_out = (
             "Each sample needs several subjects, or subjects who are in another sample "
             "too. If the rows are independent, leave groups out."

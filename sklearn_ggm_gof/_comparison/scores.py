@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._engine.forms import Graph
 from .._engine.pvalues import Ranked, combine_ranks, rank_pvalues, tie_tolerance
 from .._engine.workspace import Batch
 from .._support.types import Floats, Mask
@@ -115,7 +116,9 @@ class Scores:
     ) -> None:
         self.partial = PairScores(influence, design, inflation)
         # The pooled regressions hide a difference that is large enough to spoil them.
-        self.marginal = PairScores(influence.marginal(), design, inflation)
+        empty = Graph.from_mask(np.zeros_like(influence.is_edge))
+        marginal = Influence(influence.rows, influence.owners, empty)
+        self.marginal = PairScores(marginal, design, inflation)
         pairs, counts = (self.partial.i, self.partial.j), np.bincount(design.labels)
         pooled = influence.partial[pairs] * self.partial.scales
         found = np.clip(np.abs(pooled) - _EDGE + 0.5, 0, 1)
@@ -130,8 +133,7 @@ class Scores:
         fewest = len(pooled) if inflation is None else int(counts.min())
         self.n_summed = max(fewest**2 // _SQUARES_DIVISOR, 1)
         self.strongest = self.edges[: _SCORES_MULTIPLE * fewest]
-        self.pooled = pooled[self.significant]
-        self.all_pooled, self.n_counted = pooled, _SCORES_MULTIPLE * fewest
+        self.pooled, self.n_counted = pooled, _SCORES_MULTIPLE * fewest
         self.influence = influence
         self.weights = (influence.partial[pairs] * self.degrees)[self.strongest]
 
@@ -145,7 +147,7 @@ class Scores:
             squares += z**2
             strength += (z[:, self.strongest] @ self.weights) ** 2
             share = float(self.partial.chances[:, g].mean())
-            switch += self._switch(z[:, self.significant], share)
+            switch += self._switch(z, share)
             switch += _ratio(np.square(z).max(axis=1) - _HANDICAP)
         summed = self.edges[: self.n_summed]
         return np.column_stack(
@@ -166,8 +168,9 @@ class Scores:
         Such a pair is only half as strong in the pooled rows. So this spends little on
         the strong edges, and nothing on the pairs that are far from significant.
         """
-        own = share**0.5 * self.pooled + (1 - share) ** 0.5 * z
-        rest = (1 - share) ** 0.5 * self.pooled - share**0.5 * z
+        pooled, z = self.pooled[self.significant], z[:, self.significant]
+        own = share**0.5 * pooled + (1 - share) ** 0.5 * z
+        rest = (1 - share) ** 0.5 * pooled - share**0.5 * z
         return (_ratio(z**2 - own**2) + _ratio(z**2 - rest**2)) @ self.evidence
 
 

@@ -1,10 +1,10 @@
 """Test whether the samples have the same global strength."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy import special
+from scipy.spatial import distance
 
 from .._engine.pvalues import Ranked, benjamini_hochberg
 from .._engine.workspace import Batch
@@ -12,9 +12,9 @@ from .._inference.global_test import Settings, rank
 from .._inference.search import DEFAULT_FDR
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
-from .influence import Influence, adder
+from .influence import adder
 from .permutations import Permutations
-from .scores import PairScores, Scores
+from .scores import Scores
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,27 @@ class GlobalStrength:
     ) -> "GlobalStrength":
         if not (signs := _signs(scores)).any():
             return cls(signs, 1.0)
-        by_unit = _of_units(scores.influence, signs)
+        # Each unit's influence on the strength, by :eq:`influence`.
+        influence = scores.influence
+        weights = distance.squareform(signs) * np.where(influence.is_edge, -1, 1)
+        weights -= np.diag(np.sum(weights * influence.r, axis=1))
+        by_row = np.sum(influence.residuals @ weights * influence.residuals, axis=1) / 2
+        by_unit = adder(influence.owners) @ by_row
         means = np.bincount(design.strata, by_unit)[design.strata] / design.sizes
-        scorer = partial(_welch, scores.partial, by_unit, by_unit - means)
+
+        def welch(batch: Batch) -> Floats:
+            """Sum the samples' squared scores, each with its own variance."""
+            labels, pairs = batch.states[0][: batch.n_sets], scores.partial
+            squares = (by_unit - means) ** 2 * (pairs.inflation if batch.is_data else 1)
+            total = np.zeros(len(labels))
+            for g in pairs.samples:
+                contrast = (labels == g) - pairs.chances[:, g]
+                contrast -= (contrast @ pairs.shares)[:, None]
+                total += (contrast @ by_unit) ** 2 / (contrast**2 @ squares + 1e-300)
+            return total
+
         alone = replace(settings, is_auto=False, n_jobs=None, verbose=False)
-        return cls(signs, rank(design, scorer, Ranked, alone).pvalue)
+        return cls(signs, rank(design, welch, Ranked, alone).pvalue)
 
 
 def _signs(scores: Scores) -> Floats:
@@ -47,31 +63,9 @@ def _signs(scores: Scores) -> Floats:
     influence = scores.influence
     # A regression on many columns leaves residuals that are too small.
     share_left = 1 - influence.is_edge.sum(axis=1).mean() / len(influence.rows)
-    sizes = np.abs(scores.all_pooled) * max(share_left, 0) ** 0.5
+    sizes = np.abs(scores.pooled) * max(share_left, 0) ** 0.5
     count = np.sum(benjamini_hochberg(2 * special.ndtr(-sizes)) <= DEFAULT_FDR)
     counted = np.argsort(-sizes, kind="stable")[: min(count, scores.n_counted)]
     signs = np.zeros(len(sizes))
-    signs[counted] = np.sign(scores.all_pooled[counted])
+    signs[counted] = np.sign(scores.pooled[counted])
     return signs
-
-
-def _of_units(influence: Influence, signs: Floats) -> Floats:
-    """Return each unit's influence on that sum, by :eq:`influence`."""
-    weights = np.zeros(influence.r.shape)
-    weights[np.triu_indices(len(weights), 1)] = signs
-    weights = (weights + weights.T) * np.where(influence.is_edge, -1, 1)
-    weights -= np.diag(np.sum(weights * influence.r, axis=1))
-    by_row = np.sum(influence.residuals @ weights * influence.residuals, axis=1) / 2
-    return adder(influence.owners) @ by_row
-
-
-def _welch(own: PairScores, by_unit: Floats, centred: Floats, batch: Batch) -> Floats:
-    """Sum the samples' squared scores, each with its own variance."""
-    labels = batch.states[0][: batch.n_sets]
-    squares = centred**2 * (own.inflation if batch.is_data else 1.0)
-    total = np.zeros(len(labels))
-    for g in own.samples:
-        contrast = (labels == g) - own.chances[:, g]
-        contrast -= (contrast @ own.shares)[:, None]
-        total += (contrast @ by_unit) ** 2 / (contrast**2 @ squares + 1e-300)
-    return total

@@ -63,12 +63,12 @@ def find_claims(
 ) -> Claims:
     parents, size = observed_parents(dag), dag.columns.size
     order = _order(parents, variables, is_categorical, data.scatter.correlation)
-    earlier, lineage = _earlier(order), _lineage(dag)
+    earlier = _earlier(order)
+    lineage = _ancestors(dag, 0) | np.eye(dag.nodes.size, dtype=bool)
     given, blanket = parents.copy(), parents.copy()
     tested = ~parents & ~lineage[:size, :size].T
-    for node in range(size):
-        if all(parent < size for parent in dag.graph.pred[node]):
-            continue
+    sources, targets = dag.arcs.T
+    for node in np.unique(targets[(sources >= size) & (targets < size)]).tolist():
         blanket[node] = earlier[node] & _reached(dag, node, earlier[node])
         tested[node] &= ~_reached(dag, node, parents[node])
         # The blanket is preferred, unless it takes in a column that could be tested.
@@ -89,25 +89,20 @@ def _earlier(order: Integers) -> Mask:
     return np.greater.outer(*[np.argsort(order)] * 2)
 
 
-def _lineage(dag: Dag) -> Mask:
-    """Mark in each node's row the node itself and its ancestors."""
-    lineage = np.eye(dag.nodes.size, dtype=bool)
+def _ancestors(dag: Dag, first: int) -> Mask:
+    """Mark each node's ancestors, by paths through the nodes from ``first`` on."""
+    ancestors = np.zeros((dag.nodes.size,) * 2, dtype=bool)
     for node in nx.topological_sort(dag.graph):
-        lineage[node] |= lineage[list(dag.graph.pred[node])].any(axis=0)
-    return lineage
+        parents = list(dag.graph.pred[node])
+        ancestors[node] = ancestors[[k for k in parents if k >= first]].any(axis=0)
+        ancestors[node, parents] = True
+    return ancestors
 
 
 def observed_parents(dag: Dag) -> Mask:
     """Mark in each row the columns that act on it directly, or through latent nodes."""
     size = dag.columns.size
-    parents = np.zeros((dag.nodes.size, size), dtype=bool)
-    for node in nx.topological_sort(dag.graph):
-        for parent in dag.graph.pred[node]:
-            if parent < size:
-                parents[node, parent] = True
-            else:
-                parents[node] |= parents[parent]
-    return parents[:size]
+    return _ancestors(dag, size)[:size, :size]
 
 
 def _order(
@@ -142,14 +137,14 @@ def _reached(dag: Dag, node: int, is_given: Mask) -> Mask:
     one pair of sets at a time, which would take p times as long.
     """
     graph, given = dag.graph, set(np.flatnonzero(is_given).tolist())
-    seen, waiting = set[tuple[int, bool]](), [(node, True)]
-    while waiting:
-        if (visit := waiting.pop()) in seen:
-            continue
-        seen.add(visit)
-        here, is_from_child = visit
-        if is_from_child != (here in given):
-            waiting += [(parent, True) for parent in graph.pred[here]]
-        if here not in given:
-            waiting += [(child, False) for child in graph.succ[here]]
+    # A visit is a node, and whether the path has come to it from a child.
+    seen, visits = set[tuple[int, bool]](), {(node, True)}
+    while visits:
+        seen |= visits
+        rising = [k for k, is_from_child in visits if is_from_child != (k in given)]
+        up = {(parent, True) for k in rising for parent in graph.pred[k]}
+        down = {
+            (child, False) for k, _ in visits if k not in given for child in graph[k]
+        }
+        visits = (up | down) - seen
     return np.isin(np.arange(dag.columns.size), [here for here, _ in seen])

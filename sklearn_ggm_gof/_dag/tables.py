@@ -117,8 +117,6 @@ def measure_paths(
 def _confounded(dag: Dag, node: int) -> set[int]:
     """Return the nodes whose slopes take up something that runs through latent ones."""
     size, graph = dag.columns.size, dag.graph
-    if not dag.latent:
-        return set()
     hidden = nx.ancestors(graph.subgraph([node, *range(size, len(graph))]), node)
     indirect = {parent for own in hidden for parent in graph.pred[own]}
     regressors = {parent for parent in (*graph.pred[node], *indirect) if parent < size}

@@ -1,5 +1,6 @@
 """Rotate each node's residual on its parents, and rank the claims' F values."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -40,7 +41,7 @@ def rank_claims(
     graph = directed_graph(given, graph.tested[pairs], graph.parents[pairs])
     nodes = np.flatnonzero(graph.tested.any(axis=1))
     chain = Chain(Problem((_sorted(scatter, order),), graph, nodes), 1, alone=True)
-    scorer = _Scorer(chain, summed[pairs], inflation[pairs])
+    scorer = _scorer(chain.problem, summed[pairs], inflation[pairs])
     outcome = rank(chain, scorer, partial(combine_ranks, weights=_PARTS), settings)
     return outcome if nodes.size else replace(outcome, pvalue=1.0)
 
@@ -58,47 +59,42 @@ def _sorted(scatter: Scatter, order: Integers) -> Scatter:
     return replace(scatter, root=np.ascontiguousarray(root), missing=missing)
 
 
-class _Scorer:
-    """The sum and the largest of the F values of the moved nodes with other columns.
+def _scorer(
+    problem: Problem, summed: Mask, inflation: Floats
+) -> Callable[[Batch], Floats]:
+    """Give the sum and the largest of the moved nodes' F values with other columns.
 
     A node is scored on the rows on which it moves. The other columns stay as observed,
     so the fits and the variances are the same for all copies.
     """
+    nodes, root = problem.nodes, problem.scatter.root
+    weights, dof = 1.0 * summed[nodes], np.maximum(problem.residual_dof[nodes] - 1, 0)
+    fits, variances = root[nodes], np.zeros((len(nodes), problem.graph.size))
+    for k, node in enumerate(nodes.tolist()):
+        rows, basis = _regressors(problem, node)
+        columns = root[:, rows]
+        slopes = columns @ basis
+        fits[k, rows] = basis @ slopes[node]
+        variances[k] = np.sum(columns**2, axis=1) - np.sum(slopes**2, axis=1)
+    own_variances = variances[np.arange(len(nodes)), nodes]
+    variances *= problem.graph.non_edges()[nodes]  # zero gives the term zero
 
-    def __init__(self, chain: Chain, summed: Mask, inflation: Floats) -> None:
-        problem, nodes = chain.problem, chain.problem.nodes
-        self.chain, self.weights = chain, 1.0 * summed[nodes]
-        self.inflation = inflation[nodes, :, None]
-        self.dof = np.maximum(problem.residual_dof[nodes] - 1, 0)
-        self.fits = problem.scatter.root[nodes]
-        variances = np.zeros((len(nodes), problem.graph.size))
-        for k, node in enumerate(nodes.tolist()):
-            rows, basis = _regressors(problem, node)
-            columns = problem.scatter.root[:, rows]
-            slopes = columns @ basis
-            self.fits[k, rows] = basis @ slopes[node]
-            variances[k] = np.sum(columns**2, axis=1) - np.sum(slopes**2, axis=1)
-        self.own = variances[np.arange(len(nodes)), nodes]
-        # A variance of zero gives the term zero.
-        self.variances = variances * problem.graph.non_edges()[nodes]
-
-    def __call__(self, batch: Batch) -> Floats:
-        (columns,), workspace = batch.states, batch.workspace
-        nodes = self.chain.problem.nodes
+    def score(batch: Batch) -> Floats:
         if not nodes.size:
             return np.zeros((batch.n_sets, len(_PARTS)))
+        (columns,), workspace = batch.states, batch.workspace
         # The observed columns have no share in any further coordinates.
-        root = self.chain.problem.scatter.root
-        residuals = workspace.repeated("residuals", self.fits)
+        residuals = workspace.repeated("residuals", fits)
         np.subtract(columns[nodes, : root.shape[1]], residuals, out=residuals)
         observed = workspace.repeated("sources", root)
         terms = inner_products(residuals, observed, workspace, "terms")
-        products_to_f(terms, self.own, self.variances, self.dof)
+        products_to_f(terms, own_variances, variances, dof)
         if batch.is_data:
-            terms /= self.inflation
-        sums, maxima = row_totals([(0, terms)], len(nodes), self.weights)
-        scores = sums.sum(axis=0), maxima.max(axis=0)
-        return np.column_stack(scores)[: batch.n_sets]
+            terms /= inflation[nodes, :, None]
+        sums, maxima = row_totals([(0, terms)], len(nodes), weights)
+        return np.column_stack([sums.sum(axis=0), maxima.max(axis=0)])[: batch.n_sets]
+
+    return score
 
 
 def _regressors(problem: Problem, node: int) -> tuple[Mask, Floats]:
