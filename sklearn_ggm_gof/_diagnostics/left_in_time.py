@@ -144,24 +144,21 @@ def _patterns(group: Group, times: Integers) -> list[_Pattern]:
     found, least = [], np.log(_N_GROUPS * _N_BLOCKS / _LEVEL)
     for block in blocks[:: -(-len(blocks) // _N_BLOCKS)]:
         best = max(_scan(block, known, now, times))
-        if best.rarity < least or best.score < _MIN_SHARE * len(now):
-            continue
-        if best.kind == "cycle" or best.score > _MARGIN * _by_chance(
-            block, known, now, times
+        matters = best.rarity >= least and best.score >= _MIN_SHARE * len(now)
+        if matters and (
+            best.kind == "cycle"
+            or best.score > _MARGIN * _by_chance(block, known, now, times)
         ):
             found.append(best)
     return found
-
-
-def _lagged(columns: Floats, now: Integers) -> Floats:
-    return np.hstack([columns[now - k] for k in range(1, _ORDER + 1)])
 
 
 def _scan(
     columns: Floats, known: Floats, now: Integers, times: Integers
 ) -> list[_Pattern]:
     """Return the drift, the best jump and the best cycle."""
-    regressors = np.hstack([known[now], _lagged(known, now), _lagged(columns, now)])
+    lagged = [own[now - k] for own in (known, columns) for k in range(1, _ORDER + 1)]
+    regressors = np.hstack([known[now], *lagged])
     basis, t = confound_basis(regressors, len(now)), times[now]
     left = linalg.orth(columns[now] - basis @ (basis.T @ columns[now]), 1e-6)
     n, size = left.shape

@@ -1,8 +1,7 @@
 """Reduce a table to the scatter that the chains run on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +15,12 @@ from .._support.types import Floats
 from .confounds import confound_basis
 from .residuals import residual_rows
 from .table import Block, row_blocks
+
+# A unit root, the scaled columns' means, their residuals' lengths, the reflectors, and
+# the pattern of missing values.
+_Reduced: TypeAlias = tuple[
+    Floats, Floats, Floats, Floats | None, MissingPattern | None
+]
 
 
 def _scaled(table: Block, rows: slice) -> Floats:
@@ -73,16 +78,6 @@ def check_memory(tables: Sequence[Block], keep_rows: bool) -> None:
     )
 
 
-class _Reduced(NamedTuple):
-    """A unit root, with the scaled columns' means and their residuals' lengths."""
-
-    root: Floats
-    centre: Floats
-    lengths: Floats
-    reflectors: Floats | None = None
-    missing: MissingPattern | None = None
-
-
 def _lengths(squares: Floats, explained: Floats, table: Block) -> Floats:
     gone = np.flatnonzero(squares <= NEGLIGIBLE * explained)
     if gone.size:
@@ -94,20 +89,30 @@ def _lengths(squares: Floats, explained: Floats, table: Block) -> Floats:
 
 
 def _complete(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
+    """Take the root of the scatter matrix, or keep the rows but for the basis."""
     if on_scatter:
-        fit, products = _cross_products(table, basis)
-        reflectors, squares = None, products.diagonal()
-    else:
-        scaled = _scaled(table, slice(None))
-        fit = basis.T @ scaled
-        reflectors, root = _reduce(scaled, basis)
-        squares = np.einsum("ij,ij->i", root, root)
-    lengths = _lengths(squares, (fit[1:] ** 2).sum(axis=0), table)
-    if on_scatter:
+        blocks, products = list(row_blocks(table.values)), np.zeros((table.size,) * 2)
+        fit: Any = sum(basis[rows].T @ _scaled(table, rows) for rows in blocks)
+        for rows in blocks:
+            block = _scaled(table, rows)
+            block -= np.dot(basis[rows], fit)
+            products += block.T @ block
+        lengths = _lengths(products.diagonal(), (fit[1:] ** 2).sum(axis=0), table)
         root = correlation_root(*linalg.eigh(products / np.outer(lengths, lengths)))
-    else:
-        root /= lengths[:, None]
-    return _Reduced(root, fit[0] / np.sqrt(len(basis)), lengths, reflectors)
+        return root, fit[0] / np.sqrt(len(basis)), lengths, None, None
+    scaled = _scaled(table, slice(None))
+    fit = basis.T @ scaled
+    # Reflect the basis onto the first rows, and keep the others.
+    (packed, tau), _ = linalg.qr(basis, mode="raw")
+    reflectors = np.tril(packed, -1).T + np.eye(*packed.T.shape)
+    reflectors = np.ascontiguousarray(reflectors * np.sqrt(tau)[:, None])
+    for reflector in reflectors:
+        scaled -= np.outer(reflector, reflector @ scaled)
+    root = scaled[len(reflectors) :].T.copy()
+    squares = np.einsum("ij,ij->i", root, root)
+    lengths = _lengths(squares, (fit[1:] ** 2).sum(axis=0), table)
+    root /= lengths[:, None]
+    return root, fit[0] / np.sqrt(len(basis)), lengths, reflectors, None
 
 
 def _incomplete(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
@@ -131,30 +136,7 @@ def _incomplete(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
         observed = np.vstack([observed[~complete], np.ones(along.shape, dtype=bool)])
     missing = MissingPattern(observed.T.copy(), basis.T.copy(), n_free)
     root, no_reflectors = np.vstack([rows, free]).T.copy(), np.empty((0, len(scaled)))
-    return _Reduced(root, centre, lengths, no_reflectors, missing)
-
-
-def _cross_products(table: Block, basis: Floats) -> tuple[Floats, Floats]:
-    """Return the coefficients on the basis, and the residuals' scatter matrix."""
-    fit = np.zeros((basis.shape[1], table.size))
-    for rows in row_blocks(table.values):
-        fit += basis[rows].T @ _scaled(table, rows)
-    products = np.zeros((table.size, table.size))
-    for rows in row_blocks(table.values):
-        block = _scaled(table, rows)
-        block -= np.dot(basis[rows], fit)
-        products += block.T @ block
-    return fit, products
-
-
-def _reduce(scaled: Floats, basis: Floats) -> tuple[Floats, Floats]:
-    """Reflect the basis onto the first rows, in place, and return the other rows."""
-    (packed, tau), _ = linalg.qr(basis, mode="raw")
-    reflectors = np.tril(packed, -1).T + np.eye(*packed.T.shape)
-    reflectors = np.ascontiguousarray(reflectors * np.sqrt(tau)[:, None])
-    for reflector in reflectors:
-        scaled -= np.outer(reflector, reflector @ scaled)
-    return reflectors, scaled[len(reflectors) :].T.copy()
+    return root, centre, lengths, no_reflectors, missing
 
 
 def correlation_root(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
@@ -171,11 +153,3 @@ def correlation_root(eigenvalues: Floats, eigenvectors: Floats) -> Floats:
     turn, triangle = np.linalg.qr(root.T @ generic)
     root = root @ (turn * np.copysign(1.0, triangle.diagonal()))
     return root / np.linalg.norm(root, axis=1, keepdims=True)
-
-
-def with_correlation(scatter: Scatter, correlation: Floats) -> Scatter:
-    """Return a scatter of as many rows with other correlations. Empty columns stay."""
-    eigenvalues, eigenvectors = linalg.eigh(correlation)
-    varies = scatter.root.any(axis=1, keepdims=True)
-    root = varies * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
-    return replace(scatter, root=root, reflectors=None, missing=None)

@@ -1,6 +1,6 @@
 """What the test needs to know of an estimator that learns a graph."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from typing import Any
 
@@ -57,17 +57,14 @@ def is_lasso(estimator: Any) -> bool:
 
 def ends_in_lasso(estimator: Any) -> bool:
     """Say whether a lasso sees each column by itself, in a pipeline or a search."""
-    look = chosen_steps if is_frozen(estimator) else searched_steps
-    return _is_by_column(look(estimator))
+    return has_lasso(
+        estimator, chosen_steps if is_frozen(estimator) else searched_steps
+    )
 
 
-def has_lasso(fitted: Any) -> bool:
-    """Do as `ends_in_lasso`, for what a search has chosen."""
-    return _is_by_column(chosen_steps(fitted))
-
-
-def _is_by_column(steps: list[Any]) -> bool:
-    *transformers, last = steps
+def has_lasso(estimator: Any, look: Callable[[Any], list[Any]] = chosen_steps) -> bool:
+    """Do as `ends_in_lasso`, by default for what a fitted search has chosen."""
+    *transformers, last = look(estimator)
     return type(last) in _LASSOS and all(
         type(step) in _BY_COLUMN and not getattr(step, "add_indicator", False)
         for step in transformers

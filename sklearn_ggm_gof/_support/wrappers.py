@@ -1,5 +1,6 @@
 """Look inside scikit-learn's pipelines, searches and frozen estimators."""
 
+from contextlib import suppress
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -63,16 +64,6 @@ def _only_tunes(step: Any) -> bool:
     )
 
 
-def is_fitted(estimator: Any) -> bool:
-    if isinstance(estimator, type) or not isinstance(estimator, BaseEstimator):
-        return False
-    try:
-        check_is_fitted(steps(estimator)[-1])
-    except (NotFittedError, TypeError):
-        return False
-    return True
-
-
 def prefix_of_last(estimator: Any) -> str:
     """Return what a pipeline puts before the parameters of its last step."""
     if not isinstance(estimator, Pipeline):
@@ -83,5 +74,8 @@ def prefix_of_last(estimator: Any) -> str:
 
 def frozen_if_fitted(estimator: Any) -> Any:
     """Keep a fitted estimator from being fitted again."""
-    is_loose = is_fitted(estimator) and not is_frozen(estimator)
-    return FrozenEstimator(estimator) if is_loose else estimator
+    if isinstance(estimator, BaseEstimator) and not is_frozen(estimator):
+        with suppress(NotFittedError, TypeError):
+            check_is_fitted(steps(estimator)[-1])
+            return FrozenEstimator(estimator)
+    return estimator

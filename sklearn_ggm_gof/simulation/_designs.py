@@ -5,17 +5,13 @@ from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
+from scipy import linalg
 from sklearn.utils import Bunch
 
 from .._input.labels import locate
 from .._input.parameters import check_choice, check_count, check_number
 from .._support.types import DataLike, Floats, Mask, RandomState
 from ._drawing import draw_design, generator, read_precision
-
-
-def _distances(n_features: int) -> Floats:
-    positions = np.arange(float(check_count(n_features, "n_features", 2)))
-    return np.abs(positions - positions[:, None])
 
 
 def _mask(graph: nx.Graph) -> Mask:
@@ -87,7 +83,7 @@ def make_band(
     >>> make_band(random_state=0).graph.number_of_edges()
     19
     """
-    distances = _distances(n_features)
+    distances = linalg.toeplitz(range(check_count(n_features, "n_features", 2)))
     strength = check_number(strength, "strength", -1, 1)
     precision = strength * (distances <= check_count(bandwidth, "bandwidth", 0))
     np.fill_diagonal(precision, 1.0)
@@ -131,10 +127,8 @@ def make_hub(
     18
     """
     rng, size = generator(random_state), check_count(n_features, "n_features", 10)
-    truth: Floats = np.zeros((size, size))
-    for hub in range(0, size - 9, 10):
-        truth[hub, hub + 1 : hub + 10] = 1.0
-    truth = _mirror(truth)
+    stars = np.kron(np.eye(size // 10), _mask(nx.star_graph(9)))
+    truth = np.pad(stars, (0, size % 10))
     diagonal = truth.sum(axis=1) + check_number(noise, "noise", 0, np.inf)
     null = (truth != 0) & _coins(size, 0.3, rng)
     return draw_design(truth + np.diag(diagonal), null, n_samples, rng)
@@ -223,8 +217,8 @@ def make_dense_cycle(
     >>> make_dense_cycle(random_state=0).graph.number_of_edges()
     1200
     """
-    rng, distances = generator(random_state), _distances(n_features)
-    distances = np.minimum(distances, n_features - distances)
+    rng, size = generator(random_state), check_count(n_features, "n_features", 2)
+    distances = linalg.toeplitz([min(k, size - k) for k in range(size)])
     precision = _random_signs((distances >= 6) & (distances <= 15), 1, rng)
     std = np.sqrt(np.linalg.inv(precision).diagonal())
     return draw_design(precision * np.outer(std, std), distances <= 10, n_samples, rng)
@@ -479,8 +473,7 @@ def make_clique_star(
     if check_choice(pattern, "pattern", ("dense", "sparse")) == "dense":
         shape = (1 - np.eye(q)) / math.sqrt(q * (q - 1))
     else:
-        shape = np.zeros((q, q))
-        shape[0, 1] = shape[1, 0] = 1.0
+        shape = np.pad(1 - np.eye(2), (0, q - 2))
     deviation = check_number(deviation, "deviation", 0, 1 / shape.max(), "left")
     inner = np.linalg.inv(np.eye(q) + deviation * shape)
     # The other nodes are linear in the clique's, plus noise with the precision inner.

@@ -168,9 +168,7 @@ def _pvalue(test: Any, X: DataLike, graph: GraphLike, seed: int) -> float:
     last.set_params(
         random_state=seed, graph=graph if last.graph is None else last.graph
     )
-    if isinstance(test, Pipeline) and isinstance(X, pd.DataFrame):
-        with config_context(transform_output="pandas"):  # the graph may need the names
-            test.fit(X)
-    else:
-        test.fit(X)
+    has_names = isinstance(test, Pipeline) and isinstance(X, pd.DataFrame)
+    with config_context(transform_output="pandas" if has_names else None):
+        test.fit(X)  # the graph may need the names
     return last.pvalue_
