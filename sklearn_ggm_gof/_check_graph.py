@@ -4,16 +4,15 @@ from typing import Any
 
 import pandas as pd
 
+from ._diagnostics.checks import warn_of
 from ._gof_test import GoFTest
 from ._learned.learners import is_search
-from ._learned.own_columns import OwnColumns
 from ._learned.selection import can_condition
-from ._reading import as_frame, read_as_loaded
 from ._support.types import DataLike, GraphLike
 from ._support.wrappers import frozen_if_fitted, is_frozen
 from .statistics._omnibus import read_statistic
 
-RECOMMENDED = {"statistic": "omnibus", "distribution": "auto", "random_state": 0}
+_RECOMMENDED = {"statistic": "omnibus", "distribution": "auto", "random_state": 0}
 
 
 def check_graph(
@@ -52,7 +51,8 @@ def check_graph(
     Returns
     -------
     GoFTest
-        The fitted test. Its ``score`` takes new rows of the same table.
+        The fitted test. Its ``score`` takes new rows of the same table, and its clone
+        gives the same result.
 
     See Also
     --------
@@ -72,16 +72,12 @@ def check_graph(
     if hasattr(X, "get_params") and not isinstance(X, pd.DataFrame):
         raise ValueError("The graph or estimator comes first: check_graph(graph, X).")
     graph = frozen_if_fitted(graph)
-    test = GoFTest(graph, **RECOMMENDED).set_params(**test_params)  # type: ignore[arg-type]
+    test = GoFTest(graph, **_RECOMMENDED).set_params(**test_params)  # type: ignore[arg-type]
     if "selection" not in test_params:
         test.selection = recommended_selection(graph, test.statistic)
-    plan = test._plan()
-    own = OwnColumns.of(graph, as_frame(X))
-    rows = read_as_loaded(
-        X, confounds, groups, plan.steps.is_serial, test, own.needed, own.offered
-    )
-    test.graph = own.graph_on(rows)
-    return test._fit(plan, rows)
+    test._fit_rows(X, None, confounds, groups)
+    warn_of(*test._to_warn_of())
+    return test
 
 
 def recommended_selection(graph: GraphLike, statistic: Any) -> str:

@@ -1,32 +1,25 @@
 """The test of a directed acyclic graph, as an estimator."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import pandas as pd
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from ._dag import prose
-from ._dag.arcs import read_dag
+from ._dag.arcs import dag_scope, read_dag
 from ._dag.record import DagRecord
 from ._dag.run import run_dag_test
-from ._dag.variables import Variables, read_variables
-from ._inference.global_test import Settings
-from ._input import parameters
 from ._input.covariance import read_covariance
 from ._input.data import Data
-from ._input.row_model import RowModel
-from ._preparation.pipeline import distributions, steps_for
-from ._result.shown import ShowsResult, as_text
-from ._support.estimators import all_or_nothing
-from ._support.messages import warn
-from ._support.storage import Storable
+from ._input.estimator import fit_method
+from ._input.reader import read_sample
+from ._input.variables import Variables
+from ._preparation.pipeline import read_steps, reading_for
+from ._result.estimator import MonteCarloTest
 from ._support.types import DataLike, GraphLike, RandomState
-from .exceptions import InputWarning
 
 
-class DAGTest(ShowsResult, Storable, BaseEstimator):
+class DAGTest(MonteCarloTest):
     """Goodness-of-fit test of a directed acyclic graph (DAG) or path model.
 
     A DAG claims that each column is independent of its non-descendants, given its
@@ -89,9 +82,9 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
         The result as plain values. ``n_lost`` counts the pairs without an arc that the
         latent nodes leave untested.
     n_features_in_ : int
-        The number of columns.
+        The number of columns that are nodes.
     feature_names_in_ : ndarray of shape (n_features,)
-        The column names, where they are all strings.
+        Their names, where they are all strings.
 
     See Also
     --------
@@ -112,6 +105,7 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
 
     _stored: ClassVar = {"_result": DagRecord}
     _lazy: ClassVar = ("claims_", "paths_")
+    _own_lines = prose.lines
 
     def __init__(
         self,
@@ -134,7 +128,7 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    @all_or_nothing
+    @fit_method
     def fit(self, X: DataLike, y: None = None, confounds: DataLike = None) -> "DAGTest":
         """Test the DAG on the rows of X.
 
@@ -142,7 +136,8 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             Independent rows, which may have missing values. Do not impute them. A
-            column may hold text or categories.
+            column may hold text or categories. One that the DAG does not name may be
+            :ref:`set aside <roles>`.
         y : None
             Ignored.
         confounds : array-like, Series or DataFrame, default=None
@@ -154,9 +149,12 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
         self : object
             The fitted test.
         """
-        return self._fit(*read_variables(X, y, self, confounds))
+        scope = partial(dag_scope, self.graph, self.latent)
+        options = reading_for(read_steps(self)) | {"nominal": "dummies"}
+        rows = read_sample(X, y, self, confounds=confounds, scope=scope, **options)
+        return self._fit(rows)
 
-    @all_or_nothing
+    @fit_method
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "DAGTest":
         """Test the DAG where only a covariance or correlation matrix is at hand.
 
@@ -172,63 +170,20 @@ class DAGTest(ShowsResult, Storable, BaseEstimator):
         self : object
             The fitted test.
         """
-        data = read_covariance(covariance, n_samples, self)
-        return self._fit(data, Variables.of(data))
+        return self._fit(read_covariance(covariance, n_samples, self))
 
     @property
     def claims_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        return self._result.claims_table.reset_index(drop=True)
+        return self._fitted.claims_table.reset_index(drop=True)
 
     @property
     def paths_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        return self._result.paths_table().reset_index(drop=True)
+        return self._fitted.paths_table().reset_index(drop=True)
 
-    @property
-    def results_(self) -> dict[str, Any]:
-        check_is_fitted(self)
-        return self._result.results()
-
-    def summary(self) -> str:
-        """Describe the result.
-
-        Returns
-        -------
-        str
-            A few lines of plain text: the verdict, the p-value with its Monte Carlo
-            error, the worst claim, and what was assumed or left untested.
-        """
-        check_is_fitted(self)
-        return as_text(self._lines())
-
-    def _fit(self, data: Data, variables: Variables) -> "DAGTest":
-        name = parameters.check_choice(
-            self.distribution, "distribution", distributions()
-        )
-        settings = Settings(
-            **parameters.read_copies(self.n_copies),
-            seed=parameters.draw_seed(self.random_state),
-            level=parameters.check_number(self.level, "level", 0, 1),
-            n_jobs=parameters.check_n_jobs(self.n_jobs),
-            verbose=bool(self.verbose),
-        )
+    def _fit(self, rows: Data) -> "DAGTest":
+        steps, settings = read_steps(self), self._settings()
+        variables = rows.variables or Variables.of(rows)
         dag, notes = read_dag(self.graph, self.latent, variables.columns)
-        for note in notes:
-            warn(note, InputWarning)
-        steps = steps_for(RowModel(name))
-        self._result = record = run_dag_test(dag, data, variables, steps, settings)
-        self.pvalue_ = record.outcome.pvalue
-        self.statistic_ = record.outcome.statistic
-        self.null_distribution_ = record.outcome.null_distribution
-        self.graph_, self.distribution_ = dag.labelled(), record.distribution
-        prose.warn_of(record)
-        return self
-
-    def _lines(self) -> dict[str, str]:
-        return prose.lines(self._result)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
+        record = run_dag_test(dag, rows.noting(*notes), variables, steps, settings)
+        self.graph_ = record.dag.labelled()
+        return self._keep(record)

@@ -7,52 +7,42 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._diagnostics.advice import Diagnosis, in_words
-from ._diagnostics.assumptions import diagnose, with_cross_lags, with_relations
+from ._diagnostics.advice import Assumptions
+from ._diagnostics.assumptions import cross_lags, diagnose
 from ._diagnostics.choice import resolve
 from ._diagnostics.floors import items_with_tails
-from ._diagnostics.untested import Untested, warn_of_small_groups
+from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import PATH, Scorer, stream
 from ._engine.pvalues import Ranked
 from ._inference.effects import Effects, measure_effects, need_imputations, terms_of
+from ._inference.evidence import Evidence
 from ._inference.global_test import Outcome, Settings, rank
-from ._inference.network_graph import footing_of_network
+from ._inference.network_graph import evidence_of_network
 from ._inference.seed_error import seed_error
-from ._input.covariance import Covariance
-from ._input.data import Data
 from ._input.labels import Columns, read_nodes
+from ._input.origin import Finding
 from ._input.parameters import draw_seed
 from ._input.rows import Rows
 from ._input.steps import Steps
-from ._learned.own_rows import check_fitted_statistic, warn_of_own_rows
+from ._learned.own_rows import check_fitted_statistic
 from ._learned.selection import Candidate
 from ._preparation.conditional_variance import n_sweeps_for
+from ._preparation.imputation import Imputation
 from ._preparation.imputation.separation import separated_columns
-from ._preparation.pipeline import (
-    Posed,
-    before_imputation,
-    fit_steps,
-    pose,
-    prepare,
-    refuse,
-)
-from ._result.all_rows import AllRows
-from ._result.kept import Kept
-from ._result.prose import too_good
-from ._result.record import MANY_COPIES, Record
+from ._preparation.pipeline import Posed, before_imputation, fit_steps, pose, refuse
+from ._result.record import MANY_COPIES, NetworkResult, Record, kept
 from ._support.limits import MAX_DENSE_COLUMNS
-from ._support.messages import warn
+from ._support.messages import listing
 from ._support.storage import Deferred
 from ._support.threads import one_blas_thread
 from ._support.types import Floats, Integers
-from .exceptions import AssumptionWarning, SelectionWarning
 from .statistics import FSum
 from .statistics._base import Statistic
 
 # Takes the prepared data and the seed. Gives the graphs to test.
-Source: TypeAlias = Callable[[Data, int], Iterable[Candidate]]
+Source: TypeAlias = Callable[[Rows, int], Iterable[Candidate]]
 
 
 @dataclass(frozen=True)
@@ -69,55 +59,56 @@ class Plan:
             refuse(self.steps, "other statistics", repr(self.statistic._name))
 
 
-def run_tests(plan: Plan, data: Data, source: Source) -> Iterator[Record]:
+def run_tests(plan: Plan, rows: Rows, source: Source) -> Iterator[Record]:
     """Test each graph of the source in turn, for as long as the caller asks."""
     statistic = plan.statistic
-    statistic._check_width(data.size)
-    data, steps = resolve(data, plan.steps)
+    statistic._check_width(rows.size)
+    rows, steps = resolve(rows, plan.steps)
     plan = replace(plan, steps=steps)
-    if isinstance(data, Covariance) and statistic._needs_rows():
+    if rows.from_covariance and statistic._needs_rows():
         raise ValueError(
             f"The statistic {statistic._name!r} needs the rows, which "
             'fit_covariance does not have. Call fit, or use one such as "f_sum".'
         )
     for estimator in statistic._frozen_parts():
-        check_fitted_statistic(estimator, data)
-    nodes = read_nodes(plan.nodes, data)
-    if len(nodes) < data.size:
-        refuse(plan.steps, "nodes")
-    checks = None
-    if isinstance(data, Rows):
-        data = replace(data, keep_rows=statistic._needs_rows())
-        if plan.steps.members:  # what is put off for the summary reads them again
-            data = data.owned()
-        # The checks would slow a small test down, and only a report may want them.
-        checks = Deferred(partial(_diagnose, plan, data.excerpt(), len(data.places)))
-    data, effects = _prepare(data, plan.steps)
-    yield from _test_each(plan, data, source, nodes, checks, effects)
+        rows = rows.noting(*check_fitted_statistic(estimator, rows))
+    nodes = read_nodes(plan.nodes, rows)
+    if len(nodes) < rows.size:
+        refuse(steps, "nodes")
+    rows = replace(rows, keep_rows=statistic._needs_rows())
+    excerpt = rows.excerpt() if rows.groups else None
+    prepared, effects = _prepare(rows, steps)
+    for record in run_each(plan, prepared, source, nodes, effects):
+        if excerpt is not None:
+            # The checks would slow a small test down, and only a summary may want
+            # them. Those of all the rows are worth it only if the verdict is in doubt.
+            whole = (rows, record.evidence) if record.doubt else None
+            checks = Deferred(partial(_diagnose, plan, excerpt, whole))
+            record = replace(record, checks=checks)
+        yield record
 
 
 @one_blas_thread()
-def _prepare(data: Data, steps: Steps) -> tuple[Data, Effects | Deferred | None]:
+def _prepare(rows: Rows, steps: Steps) -> tuple[Rows, Effects | Deferred | None]:
     """Take the steps that need no graph, and keep the effects that those take out."""
-    if isinstance(data, Covariance):
-        return prepare(data, steps), None
-    rows, effects = fit_steps(data, steps), None
-    if terms_of(rows).n_terms and not need_imputations(rows):
+    # What is put off for the summary reads prepared rows again.
+    rows = fit_steps(rows.owned() if rows.groups and steps.members else rows, steps)
+    effects = None
+    if rows.groups and terms_of(rows).n_terms and not need_imputations(rows):
         # Without steps, the rows are the user's own, and are not kept.
         later = Deferred(partial(measure_effects, rows))
         effects = later if steps.members else later.result()
     return before_imputation(rows), effects
 
 
-def _test_each(
-    plan: Plan, data: Data, source: Source, nodes: Integers, checks: Any, effects: Any
+def run_each(
+    plan: Plan, rows: Rows, source: Source, nodes: Integers, effects: Any
 ) -> Iterator[Record]:
-    statistic, settings, kept = plan.statistic, plan.settings, None
-    for found in source(data, settings.seed):
-        if found.is_mistaken:
-            warn_of_own_rows(
-                len(nodes) < data.size and not statistic._grows_with_misfit()
-            )
+    """Do as `run_tests`, on prepared rows and without their checks."""
+    statistic, settings, sample = plan.statistic, plan.settings, None
+    # A learner does not use the statistic, so it has not seen these steps.
+    own_steps = statistic._steps()
+    for found in source(rows, settings.seed):
         if (step := found.selection.n_steps - 1) > 0:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)
@@ -131,25 +122,23 @@ def _test_each(
         )
         tested, problem, _ = posed
         outcome = run_test(problem, statistic, tested, settings)
-        # A learner does not use the statistic, so it has not seen these steps.
-        own_steps = statistic._steps()
-        kept = kept or Kept.of(data, data.steps.including(*own_steps), effects)
+        sample = sample or kept(rows, rows.steps.including(*own_steps))
+        imputation = tested.steps.find(Imputation)
         yield Record(
-            columns=data.without_data(),
-            problem=problem,
-            selection=found.selection,
+            sample=sample,
+            steps=tested.steps.including(*own_steps),
+            noted=tested.findings[len(rows.findings) :],
+            effects=effects,
             settings=settings,
             outcome=outcome,
+            seed_error=_seed_error(posed, statistic, settings, outcome),
+            has_settled=imputation is None or imputation.has_settled,
+            problem=problem,
+            selection=found.selection,
+            untested=Untested.of(problem, tested),
             statistic_name=statistic._name,
             robust=statistic._is_robust(),
-            has_confounds=isinstance(data, Rows) and data.table.confounds is not None,
-            from_covariance=data.origin.from_covariance,
-            steps=tested.steps.including(*own_steps),
-            untested=Untested.of(problem, tested),
-            kept=kept,
-            checks=checks,
             grows_with_misfit=statistic._grows_with_misfit(),
-            seed_error=_seed_error(posed, statistic, settings, outcome),
         )
 
 
@@ -158,33 +147,6 @@ def _chain(problem: Problem, settings: Settings) -> Chain:
     if problem.inflation is None:
         return Chain(problem, settings.n_sweeps)
     return Chain(problem, n_sweeps_for(problem, settings.n_sweeps))
-
-
-def _seed_error(
-    posed: Posed, statistic: Statistic, settings: Settings, outcome: Outcome
-) -> Deferred | None:
-    """Put the measuring off, since only a summary needs it."""
-    problem, columns, replicate = (
-        posed.problem,
-        posed.data.without_data(),
-        posed.replicate,
-    )
-    # Free rotations forget nearly all of their parent, which few copies cannot show.
-    is_free = problem.event is None and problem.scatters[0].missing is None
-    is_rough = len(outcome.null_distribution) < MANY_COPIES
-    if is_free and is_rough and not posed.data.steps.is_imputed:
-        return None
-    if statistic._holds_gil():
-        statistic = FSum()  # A user's function is not called again.
-    if not problem.testable.size or problem.graph.size > MAX_DENSE_COLUMNS:
-        return None
-
-    def repeat(number: int) -> tuple[Chain, Scorer]:
-        own = replicate(number)
-        return _chain(own, settings), statistic._scorer(own, columns)
-
-    weights = statistic._weights_of_parts(problem)
-    return Deferred(partial(seed_error, repeat, weights, settings.seed))
 
 
 @one_blas_thread()
@@ -207,64 +169,72 @@ def run_test(
     return outcome if problem.testable.size else replace(outcome, pvalue=1.0)
 
 
-def run_again(plan: Plan, before: Record, data: Data, source: Source) -> Record:
-    """Test another graph on the prepared data that a fitted test has kept."""
-    checks = before.diagnosis and replace(before.diagnosis, companions={})
-    (record,) = _test_each(
-        plan, data, source, before.problem.nodes, checks, before.kept.effects
+def _seed_error(
+    posed: Posed, statistic: Statistic, settings: Settings, outcome: Outcome
+) -> Deferred | None:
+    """Put the measuring off, since only a summary needs it."""
+    tested, problem, replicate = posed
+    columns = tested.schema()
+    # Free rotations forget nearly all of their parent, which few copies cannot show.
+    is_free = problem.event is None and problem.scatters[0].missing is None
+    is_rough = len(outcome.null_distribution) < MANY_COPIES
+    if is_free and is_rough and not tested.steps.is_imputed:
+        return None
+    if statistic._holds_gil():
+        statistic = FSum()  # A user's function is not called again.
+    if not problem.testable.size or problem.graph.size > MAX_DENSE_COLUMNS:
+        return None
+
+    def repeat(number: int) -> tuple[Chain, Scorer]:
+        own = replicate(number)
+        return _chain(own, settings), statistic._scorer(own, columns)
+
+    weights = statistic._weights_of_parts(problem)
+    return Deferred(partial(seed_error, repeat, weights, settings.seed))
+
+
+def _diagnose(
+    plan: Plan, excerpt: Rows, whole: tuple[Rows, Evidence] | None
+) -> Assumptions:
+    found = diagnose(
+        excerpt,
+        plan.steps.including(*plan.statistic._steps()),
+        takes_factors=plan.nodes is None,
+        more=(cross_lags(*whole), items_with_tails(whole[1])) if whole else (),
     )
-    record.warn_if_untestable()
-    untested = replace(record.untested, n_missing=data.origin.n_missing)
-    return replace(record, has_confounds=before.has_confounds, untested=untested)
-
-
-def _diagnose(plan: Plan, excerpt: Rows, n_rows: int) -> Diagnosis:
-    found = diagnose(excerpt, n_rows, plan.steps.including(*plan.statistic._steps()))
     other = {} if plan.statistic._takes_prepared_rows() else {"statistic": "f_sum"}
-    found = replace(found, companions=other)
-    return found if plan.nodes is None else found.without_factors()
+    return replace(found, companions=other)
 
 
-def with_advice(record: Record, data: Data, lead: str) -> Record:
-    """After a rejection, finish the checks, and warn if the rows may be to blame."""
-    if not isinstance(data, Rows) or record.diagnosis is None:
-        return record
-    checks = with_relations(record.diagnosis, data, record.steps)
-    checks = with_cross_lags(checks, data, record.evidence)
-    if items := items_with_tails(record.evidence):
-        checks = replace(checks, findings=(*checks.findings, items))
-    if advice := checks.advice(data):
-        warn(f"{lead} {in_words(advice)}", AssumptionWarning)
-    return replace(record, checks=checks)
-
-
-def run_one_test(plan: Plan, data: Data, source: Source) -> Record:
-    """Test the source's only graph, and warn of what may have misled the test."""
-    (record,) = run_tests(plan, data, source)
-    record.warn_if_untestable()
-    if record.rejects:
-        lead = "The test rejects, but the graph may not be to blame."
-        return with_advice(record, data, lead)
-    if record.fits_too_well:
-        warn(too_good(record), SelectionWarning)
-    return record
-
-
-def run_without_test(rows: Rows, steps: Steps, level: float) -> AllRows:
+def run_without_test(rows: Rows, steps: Steps, level: float) -> NetworkResult:
     """Prepare and check the rows for their network, with no graph to test."""
-    chosen, steps = resolve(rows, steps)
-    assert isinstance(chosen, Rows)
-    diagnosis = diagnose(chosen.excerpt(), len(chosen.places), steps)
-    diagnosis = with_relations(diagnosis, chosen, steps)
-    data, effects = _prepare(chosen.owned() if steps.members else chosen, steps)
-    assert isinstance(data, Rows)
-    data.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
-    warn_of_small_groups(data)
-    kept, columns = Kept.of(data, data.steps, effects), data.without_data()
-    no_edges = np.zeros((data.size, data.size), dtype=bool)
-    footing = footing_of_network(kept.data(columns), no_edges, None)
-    has_confounds = data.table.confounds is not None
+    rows, steps = resolve(rows, steps)
+    checks = diagnose(rows.excerpt(), steps)
+    rows, effects = _prepare(rows, steps)
+    rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
+    left = {group.label for group in rows.groups}
+    if lost := [label for label in rows.group_labels if label not in left]:
+        text = (
+            f"These groups have too few rows, and are left out: {listing(lost)}. Merge "
+            "them with others, or drop them."
+        )
+        rows = rows.noting(Finding("untested", text=text))
+    sample = for_any_graph = kept(rows, rows.steps)
+    for step in rows.steps:
+        for_any_graph = step.for_other_graphs(for_any_graph)
+    no_edges = np.zeros((rows.size, rows.size), dtype=bool)
+    evidence, pvalue = evidence_of_network(for_any_graph, no_edges, None)
     separated: tuple[int, ...] = ()
-    if (graph := footing.evidence.graph).n_non_edges:
-        separated = tuple(np.flatnonzero(separated_columns(data, graph)).tolist())
-    return AllRows(columns, kept, footing, diagnosis, level, has_confounds, separated)
+    if evidence.graph.n_non_edges:
+        is_separated = separated_columns(rows, evidence.graph)
+        separated = tuple(np.flatnonzero(is_separated).tolist())
+    return NetworkResult(
+        sample=sample,
+        steps=sample.steps,
+        checks=checks,
+        effects=effects,
+        evidence=evidence,
+        pvalue=pvalue,
+        level=level,
+        separated=separated,
+    )

@@ -5,32 +5,27 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
-from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
-
-from ._flow import Plan, run_one_test
-from ._inference.global_test import Settings
+from ._diagnostics.checks import warn_of
+from ._flow import Plan, run_tests
 from ._input import parameters
 from ._input.covariance import read_covariance
 from ._input.data import Data
+from ._input.estimator import fit_method
 from ._input.graph import to_networkx
+from ._input.reader import read_sample
 from ._input.row_model import AUTO
 from ._learned.learners import is_search
+from ._learned.own_columns import scope_of
 from ._learned.selection import fitted_graph, select_graph
-from ._migration.formats import upgrade_test
-from ._preparation.pipeline import read_steps, steps_for
-from ._reading import read_in_roles, read_screened
+from ._preparation.pipeline import read_steps, reading_for, steps_for
 from ._result import prose
+from ._result.estimator import MonteCarloTest
 from ._result.record import Record
-from ._result.shown import ShowsResult
-from ._support.estimators import all_or_nothing
-from ._support.storage import Storable
 from ._support.types import DataLike, GraphLike, RandomState
 from .statistics._omnibus import Omnibus, read_statistic
 
 
-class GoFTest(ShowsResult, Storable, BaseEstimator):
+class GoFTest(MonteCarloTest):
     """Exact test that rows come from a Gaussian graphical model with a given graph.
 
     The test makes copies of the data that are exchangeable with it if the graph is
@@ -135,9 +130,9 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         them are ``pvalue``, ``exact``, the p-values of omnibus's ``components``, and
         ``selection``, which is "fixed" for a fixed graph.
     n_features_in_ : int
-        The number of columns.
+        The number of columns that are nodes.
     feature_names_in_ : ndarray of shape (n_features,)
-        The column names, where they are all strings.
+        Their names, where they are all strings.
 
     See Also
     --------
@@ -174,7 +169,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
     # With metadata routing, Pipeline.score always sends sample_weight=None, and fails
     # unless its last step has heard of that name.
     __metadata_request__score: ClassVar = {"sample_weight": None}
-    _stored: ClassVar = {"_record": Record}
+    _stored: ClassVar = {"_result": Record}
+    _own_lines = prose.lines
 
     def __init__(
         self,
@@ -217,7 +213,7 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         self.lags = lags
         self.n_factors = n_factors
 
-    @all_or_nothing
+    @fit_method
     def fit(
         self,
         X: DataLike,
@@ -231,7 +227,9 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             The data, which may have missing values. Do not impute them. A column may
-            be an ordered categorical, or a dichotomy as text or categories.
+            be an ordered categorical, or a dichotomy as text or categories. The others
+            get :ref:`their roles <roles>`, but under "gaussian" all numbers that vary
+            are nodes.
         y : None
             Ignored.
         confounds : array-like, Series or DataFrame, default=None
@@ -246,15 +244,9 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         self : object
             The fitted test.
         """
-        plan = self._plan()
-        return self._fit(
-            plan,
-            read_screened(
-                X, y, self, confounds=confounds, groups=groups, allow_nan=True
-            ),
-        )
+        return self._fit_rows(X, y, confounds, groups)
 
-    @all_or_nothing
+    @fit_method
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "GoFTest":
         """Test the graph where only a covariance or correlation matrix is at hand.
 
@@ -302,10 +294,8 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
         float
             The p-value, with ``graph_`` as a fixed graph.
         """
-        check_is_fitted(self)
-        plan, record = self._plan(), self._record
-        roles = record.kept.origin.roles
-        if confounds is None and record.needs_confounds:
+        record, plan = self._fitted, self._plan()
+        if confounds is None and record.sample.needs_confounds:
             raise ValueError(
                 "The test was fitted with confounds, so score needs them too. Pass "
                 "confounds= for the new rows."
@@ -315,69 +305,39 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
                 "The test was fitted with groups, so score needs them too. Pass "
                 "groups= for the new rows, even if they all have one label."
             )
-        table = read_in_roles(
-            X, y, self, roles, confounds, fitted=record.columns, groups=groups
+        rows = read_sample(
+            X,
+            y,
+            self,
+            confounds=confounds,
+            groups=groups,
+            fitted=record.sample,
+            is_series=plan.steps.is_serial,
         )
         if plan.steps.distribution == AUTO:  # the fit has chosen
             model = replace(plan.steps.model, distribution=self.distribution_)
-            plan, table = (
-                replace(plan, steps=steps_for(model)),
-                table.with_dichotomies(),
-            )
-        nodes = table.at(record.problem.nodes)
+            plan, rows = replace(plan, steps=steps_for(model)), rows.with_dichotomies()
+        if plan.nodes is not None:
+            plan = replace(plan, nodes=rows.at(record.problem.nodes))
         source = partial(
             fitted_graph, record.problem.graph, record.selection, self.graph
         )
-        return run_one_test(replace(plan, nodes=nodes), table, source).outcome.pvalue
-
-    @property
-    def distribution_(self) -> str:
-        check_is_fitted(self)
-        return self._record.steps.distribution
-
-    @property
-    def results_(self) -> dict[str, Any]:
-        check_is_fitted(self)
-        return self._record.results()
-
-    def summary(self) -> str:
-        """Describe the result.
-
-        Returns
-        -------
-        str
-            A few lines of plain text: the verdict, the p-value with its Monte Carlo
-            error, what was tested, and whether the test is exact.
-        """
-        check_is_fitted(self)
-        return prose.summary(self._record)
+        (scored,) = run_tests(plan, rows, source)
+        warn_of(scored.to_warn_of(), rows)
+        return scored.outcome.pvalue
 
     def _plan(self) -> Plan:
         statistic = read_statistic(self.statistic)
         selections = ("auto", "conditional", "split", "none")
         parameters.check_choice(self.selection, "selection", selections)
         parameters.check_number(self.test_size, "test_size", 0, 1)
-        alternative = parameters.check_choice(
-            self.alternative, "alternative", ("greater", "less", "two-sided")
-        )
-        if self.stop_after is not None:
-            parameters.check_count(self.stop_after, "stop_after")
-            if alternative == "two-sided" or isinstance(statistic, Omnibus):
-                raise ValueError(
-                    "stop_after does not apply to a two-sided test or to omnibus, "
-                    "which need all the copies. Leave stop_after=None."
-                )
-        settings = Settings(
-            **parameters.read_copies(self.n_copies),
-            seed=parameters.draw_seed(self.random_state),
-            level=parameters.check_number(self.level, "level", 0, 1),
-            n_sweeps=parameters.check_count(self.n_sweeps, "n_sweeps"),
-            alternative=alternative,
-            ties=parameters.check_choice(self.ties, "ties", ("conservative", "random")),
-            stop_after=self.stop_after,
-            n_jobs=parameters.check_n_jobs(self.n_jobs),
-            verbose=bool(self.verbose),
-        )
+        settings = self._settings()
+        needs_all = self.alternative == "two-sided" or isinstance(statistic, Omnibus)
+        if needs_all and self.stop_after is not None:
+            raise ValueError(
+                "stop_after does not apply to a two-sided test or to omnibus, which "
+                "need all the copies. Leave stop_after=None."
+            )
         if settings.is_auto and self.stop_after is not None:
             raise ValueError(
                 'n_copies="auto" has its own rule for stopping. Leave stop_after=None.'
@@ -390,6 +350,21 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
             )
         return Plan(statistic, settings, read_steps(self), self.nodes)
 
+    def _fit_rows(
+        self, X: DataLike, y: None, confounds: DataLike, groups: DataLike
+    ) -> "GoFTest":
+        plan = self._plan()
+        rows = read_sample(
+            X,
+            y,
+            self,
+            confounds=confounds,
+            groups=groups,
+            scope=scope_of(self.graph, self.nodes),
+            **reading_for(plan.steps),
+        )
+        return self._fit(plan, rows)
+
     def _fit(self, plan: Plan, data: Data) -> "GoFTest":
         source = partial(
             select_graph,
@@ -398,30 +373,14 @@ class GoFTest(ShowsResult, Storable, BaseEstimator):
             self.test_size,
             allows_for_search=plan.statistic._allows_for_search(),
         )
-        return self._keep(run_one_test(plan, data, source))
+        return self._keep(*run_tests(plan, data, source))
 
     def _keep(self, record: Record) -> "GoFTest":
         graph, method = record.problem.graph, record.selection.method
-        self._record = record
-        self.pvalue_ = record.outcome.pvalue
-        self.statistic_ = record.outcome.statistic
-        self.null_distribution_ = record.outcome.null_distribution
-        self.graph_, self.adjacency_ = (
-            to_networkx(graph, record.columns),
-            graph.to_sparse(),
-        )
+        self.graph_ = to_networkx(graph, record.sample)
+        self.adjacency_ = graph.to_sparse()
         if record.selection.trace is not None:
             record.selection.trace.mark(self.graph_, self.adjacency_)
         self.selection_ = "none" if method == "fixed" else method
         self.estimator_ = record.selection.estimator
-        return self
-
-    _upgrade = staticmethod(upgrade_test)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
-    def _lines(self) -> dict[str, str]:
-        return prose.lines(self._record)
+        return super()._keep(record)

@@ -3,30 +3,21 @@
 from typing import Any, ClassVar
 
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from ._comparison import prose
-from ._comparison.reading import Study, read_matrices, read_study
+from ._comparison.reading import read_matrices, read_study
 from ._comparison.record import Comparison
 from ._comparison.run import compare
-from ._diagnostics.advice import in_words
-from ._inference.global_test import Settings
-from ._input import parameters
-from ._input.steps import Steps
-from ._learned.selection import choose_method
-from ._migration.formats import upgrade_comparison
+from ._diagnostics.checks import warn_of
+from ._input.estimator import fit_method
+from ._input.origin import Finding
 from ._preparation.pipeline import read_steps, refuse
-from ._result.shown import ShowsResult, as_text
-from ._support.estimators import all_or_nothing
-from ._support.messages import warn
-from ._support.storage import Storable
+from ._result.estimator import MonteCarloTest
 from ._support.types import DataLike, GraphLike, RandomState
-from .exceptions import AssumptionWarning
 
 
-class NetworkComparison(ShowsResult, Storable, BaseEstimator):
+class NetworkComparison(MonteCarloTest):
     """Test whether two or more samples have the same partial correlations.
 
     Their means and scales may differ. The test permutes the samples' labels, and works
@@ -91,9 +82,9 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     results_ : dict
         The result as plain values, for ``json.dumps``.
     n_features_in_ : int
-        The number of columns.
+        The number of columns that are nodes.
     feature_names_in_ : ndarray of shape (n_features,)
-        The column names, where they are all strings.
+        Their names, where they are all strings.
 
     See Also
     --------
@@ -114,9 +105,9 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
     0       0       1
     """
 
-    _stored: ClassVar = {"_comparison": Comparison}
+    _stored: ClassVar = {"_result": Comparison}
     _lazy: ClassVar = ("pairs_", "nodes_", "strength_")
-    _upgrade = staticmethod(upgrade_comparison)
+    _own_lines = prose.lines
 
     def __init__(
         self,
@@ -141,7 +132,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    @all_or_nothing
+    @fit_method
     def fit(
         self,
         X: DataLike,
@@ -154,7 +145,8 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            The rows of all the samples, which may have missing values.
+            The rows of all the samples, which may have missing values. The columns get
+            their roles as in :meth:`GoFTest.fit`.
         y : array-like of shape (n_samples,)
             Each row's sample.
         confounds : array-like, Series or DataFrame, default=None
@@ -170,11 +162,10 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
             The fitted test.
         """
         steps, settings = read_steps(self), self._settings()
-        return self._fit(
-            read_study(X, y, confounds, groups, steps, self), steps, settings
-        )
+        study = read_study(X, y, confounds, groups, steps, self)
+        return self._keep(compare(study, self.graph, steps, settings))
 
-    @all_or_nothing
+    @fit_method
     def fit_covariance(self, covariances: Any, n_samples: Any) -> "NetworkComparison":
         """Compare independent Gaussian samples of which only matrices are at hand.
 
@@ -194,7 +185,7 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         steps, settings = read_steps(self), self._settings()
         refuse(steps, "covariance")
         study = read_matrices(covariances, n_samples, settings.seed, self)
-        return self._fit(study, steps, settings)
+        return self._keep(compare(study, self.graph, steps, settings))
 
     @property
     def pairs_(self) -> pd.DataFrame:
@@ -213,56 +204,12 @@ class NetworkComparison(ShowsResult, Storable, BaseEstimator):
         return self._checked().strengths()
 
     def _checked(self) -> Comparison:
-        check_is_fitted(self)
-        if advice := self._comparison.advice:
-            warn(f"Look at the rows first. {in_words(advice)}", AssumptionWarning)
-        return self._comparison
-
-    @property
-    def distribution_(self) -> str:
-        check_is_fitted(self)
-        return self._comparison.steps.distribution
-
-    @property
-    def results_(self) -> dict[str, Any]:
-        check_is_fitted(self)
-        return self._comparison.results()
-
-    def summary(self) -> str:
-        """Describe the result.
-
-        Returns
-        -------
-        str
-            A few lines of plain text: the verdict, the p-value, what was permuted, and
-            whether the test is exact.
-        """
-        check_is_fitted(self)
-        return as_text(self._lines())
-
-    def _lines(self) -> dict[str, str]:
-        return prose.lines(self._comparison)
-
-    def _settings(self) -> Settings:
-        choose_method(self.graph, "none")
-        return Settings(
-            **parameters.read_copies(self.n_copies),
-            seed=parameters.draw_seed(self.random_state),
-            level=parameters.check_number(self.level, "level", 0, 1),
-            n_jobs=parameters.check_n_jobs(self.n_jobs),
-            verbose=bool(self.verbose),
-        )
-
-    def _fit(
-        self, study: Study, steps: Steps, settings: Settings
-    ) -> "NetworkComparison":
-        self._comparison = compare(study, self.graph, steps, settings)
-        outcome = self._comparison.outcome
-        self.pvalue_, self.statistic_ = outcome.pvalue, outcome.statistic
-        self.null_distribution_ = outcome.null_distribution
-        return self
+        if advice := self._fitted.advice:
+            lead = Finding("assumption", text="Look at the rows first.")
+            warn_of([lead, *advice], self._result.sample, depth=1)
+        return self._result
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.target_tags.required = True
+        tags.target_tags.required = True
         return tags

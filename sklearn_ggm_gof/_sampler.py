@@ -1,47 +1,49 @@
 """The sampler of exchangeable copies, as a transformer."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._diagnostics.untested import Untested, warn_if_untestable
+from ._diagnostics.checks import warn_of
+from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import score_copies
 from ._engine.rows import copies_as_rows
 from ._input.edges import looks_like_pairs
+from ._input.estimator import Estimator, fit_method
+from ._input.frames import as_table
 from ._input.graph import graph_columns, read_graph, to_networkx
-from ._input.labels import Columns, read_nodes
+from ._input.labels import read_nodes
+from ._input.origin import Finding
 from ._input.parameters import check_count, check_n_jobs, draw_seed
 from ._input.problem import check_residuals
-from ._input.rows import Rows
-from ._learned.own_rows import warn_if_learned_here
-from ._reading import read_screened
-from ._support.estimators import all_or_nothing
+from ._input.reader import read_sample
+from ._input.schema import Schema
+from ._learned.own_columns import scope_of
+from ._learned.own_rows import is_learned_here, own_rows_finding
 from ._support.limits import require_memory
-from ._support.messages import warn
-from ._support.storage import Storable
 from ._support.types import DataLike, Floats, GraphLike, RandomState
-from .exceptions import InputWarning
 
 
-class ExchangeableSampler(
-    Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator
-):
+class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Draw copies of the data that are exchangeable with it if a graph is right.
 
     Each copy has the data's column means, column variances, and covariances on the
     edges. With missing values, that holds once each is filled with its column's
     mean. The copies of one call are exchangeable with the data and with each other.
-    Copies from separate calls must not be pooled.
+    Copies from separate calls must not be pooled. Columns that are :ref:`no nodes
+    <roles>` pass through unchanged, and text among them gives arrays of objects.
 
     Read more in :doc:`/method`.
 
@@ -91,8 +93,6 @@ class ExchangeableSampler(
     (array([-0.01,  0.15]), array([-0.01,  0.12]))
     """
 
-    _stored: ClassVar = {"_columns": Columns}
-
     def __init__(
         self,
         graph: GraphLike = None,
@@ -108,7 +108,7 @@ class ExchangeableSampler(
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    @all_or_nothing
+    @fit_method
     def fit(self, X: DataLike, y: None = None) -> "ExchangeableSampler":
         """Match the graph to the columns of the data, or take the graph itself.
 
@@ -127,32 +127,31 @@ class ExchangeableSampler(
         """
         check_count(self.n_sweeps, "n_sweeps")
         check_n_jobs(self.n_jobs)
-        columns = graph_columns(X)
-        self._fitted_on_graph = columns is not None
-        if columns is None:
-            if self.graph is None and looks_like_pairs(X):
-                warn(
-                    "X looks like a list of pairs, but fit takes it as data. Pass such "
-                    "a graph to the constructor: ExchangeableSampler(pairs).fit(X).",
-                    InputWarning,
-                )
-            table = read_screened(X, y, self, allow_nan=True)
-            columns, graph = table.without_data(), self.graph
-        elif self.graph is not None:
+        graph, nodes = self.graph, graph_columns(X)
+        self._fitted_on_graph = nodes is not None
+        if nodes is None:
+            rows = read_sample(X, y, scope=scope_of(graph), keep="varying numbers")
+            self._columns = rows.schema()
+            read_nodes(self.nodes, rows)
+            validate_data(self, as_table(X), skip_check_array=True)
+        elif graph is not None:
             raise ValueError(
                 "There is a graph in the constructor, and fit got one too. Pass the "
                 "data to fit, or leave graph=None."
             )
         else:
-            graph = X
-            self._adopt_names(columns)
-        read, _, notes = read_graph(graph, columns)
-        for note in notes:
-            warn(note, InputWarning)
-        if not self._fitted_on_graph:
-            read_nodes(self.nodes, columns)
-        self._columns = columns
-        self.graph_ = to_networkx(read, columns)
+            graph, self._columns = X, Schema(nodes.labels, nodes.named)
+            header = pd.DataFrame(columns=list(nodes.labels), index=[0])
+            validate_data(self, header, skip_check_array=True)
+        if graph is None and looks_like_pairs(X):
+            text = (
+                "X looks like a list of pairs, but fit takes it as data. Pass such a "
+                "graph to the constructor: ExchangeableSampler(pairs).fit(X)."
+            )
+            self._note(Finding("input", text=text))
+        read, _, notes = read_graph(graph, self._columns)
+        self._note(*notes)
+        self.graph_ = to_networkx(read, self._columns)
         self.adjacency_ = read.to_sparse()
         return self
 
@@ -182,17 +181,17 @@ class ExchangeableSampler(
         ndarray of shape (M, n_samples, n_features)
             The copies.
         """
-        rows = self._read(X, confounds=confounds, groups=groups)
-        shape = (check_count(M, "M"), rows.table.n_given, rows.size)
+        copies = self._copies(X, M, self.n_jobs, confounds=confounds, groups=groups)
         require_memory(
-            shape[0] * shape[1] * shape[2],
+            M * math.prod(np.shape(as_table(X))),
             f"Holding {M} copies",
             "Use iter_samples, which gives the same copies one at a time.",
         )
-        copies = np.empty(shape)
-        for number, copy in enumerate(self._copies(rows, M, self.n_jobs)):
-            copies[number] = copy
-        return copies
+        first = next(copies)
+        held = np.empty((M, *first.shape), first.dtype)
+        for number, copy in enumerate(chain([first], copies)):
+            held[number] = copy
+        return held
 
     def iter_samples(
         self,
@@ -221,13 +220,9 @@ class ExchangeableSampler(
             The copies.
         """
         # Workers would run ahead of a slow reader, and fill the memory.
-        return self._copies(
-            self._read(X, confounds=confounds, groups=groups),
-            check_count(M, "M"),
-            n_jobs=1,
-        )
+        return self._copies(X, M, n_jobs=1, confounds=confounds, groups=groups)
 
-    def transform(self, X: DataLike) -> Floats:
+    def transform(self, X: DataLike) -> DataLike:
         """Draw one copy of X.
 
         Parameters
@@ -238,7 +233,7 @@ class ExchangeableSampler(
         Returns
         -------
         ndarray of shape (n_samples, n_features)
-            The copy.
+            The copy. It is a DataFrame if a frame's text or dates pass through.
         """
         if hasattr(X, "__len__") and not sparse.issparse(X) and len(X) == 1:
             raise ValueError(
@@ -246,53 +241,58 @@ class ExchangeableSampler(
                 "is no step of a model that is to predict. To test a graph use "
                 "GoFTest, and to draw copies call sample on all the rows."
             )
-        table = self._read(X)
+        copy = next(self._copies(X, 1, n_jobs=1))
         if self._fitted_on_graph:
             # set_output labels the result with the names that are known to the sampler.
-            self._adopt_names(table)
-        return next(self._copies(table, 1, n_jobs=1))
+            validate_data(self, as_table(X), skip_check_array=True)
+        if copy.dtype != object or not isinstance(table := as_table(X), pd.DataFrame):
+            return copy
+        # An array of objects would hide from later steps which columns are numbers.
+        typed = pd.DataFrame(copy, table.index, table.columns).infer_objects()
+        return typed.astype(table.dtypes[typed.dtypes.map(lambda own: own.kind != "f")])
 
-    def _adopt_names(self, columns: Columns) -> None:
-        header = pd.DataFrame(columns=list(columns.labels), index=[0])
-        validate_data(self, header, skip_check_array=True)
-
-    def _read(self, X: DataLike, **beside: DataLike) -> Rows:
+    def _copies(
+        self, X: DataLike, count: int, n_jobs: int | None, **beside: DataLike
+    ) -> Iterator[Any]:
         check_is_fitted(self, "graph_")
+        count, table = check_count(count, "M"), as_table(X, self)
+        graph, columns = self.adjacency_, self._columns
         if self._fitted_on_graph:
-            return read_screened(X, allow_nan=True, **beside)
-        return read_screened(
-            X, None, self, fitted=self._columns, allow_nan=True, **beside
-        )
-
-    def _copies(self, rows: Rows, count: int, n_jobs: int | None) -> Iterator[Floats]:
-        if not self._fitted_on_graph:
-            graph, columns = self.adjacency_, self._columns
+            graph = self.graph_ if columns.named else graph
+            scope = scope_of(graph)
+            rows = columns = read_sample(
+                X, scope=scope, keep="varying numbers", **beside
+            )
         else:
-            graph = self.graph_ if self._columns.named else self.adjacency_
-            columns = rows
-        rows = replace(rows, keep_rows=True)
-        problem = Problem(
-            rows.scatters,
-            read_graph(graph, columns)[0],
-            read_nodes(self.nodes, columns),
-        )
+            validate_data(self, table, reset=False, skip_check_array=True)
+            rows = read_sample(X, fitted=columns, **beside)
+        rows, nodes = replace(rows, keep_rows=True), read_nodes(self.nodes, columns)
+        problem = Problem(rows.scatters, read_graph(graph, columns).graph, nodes)
         check_residuals(problem, columns)
-        warn_if_untestable(problem, columns, Untested.of(problem, rows), rows.steps)
-        warn_if_learned_here(self.graph, rows, len(problem.nodes) < rows.size)
+        found = [*rows.findings, *Untested.of(problem, rows).findings(problem, columns)]
+        if is_learned_here(self.graph, rows):
+            found.append(own_rows_finding(len(nodes) < rows.size))
+        warn_of(found, rows, depth=1)
         shown, places = rows.for_user
         batches = score_copies(
             Chain(problem, check_count(self.n_sweeps, "n_sweeps")),
-            partial(copies_as_rows, problem.scatters, places, shown.values),
+            partial(copies_as_rows, problem.scatters, places, shown.table.values),
             count,
             draw_seed(self.random_state),
             n_jobs=n_jobs,
         )
-        restore = rows.table.restore_empty_rows
-        return (copy for batch in batches for copy in restore(batch))
+        copies = (copy for batch in batches for copy in rows.restore_empty_rows(batch))
+        if not rows.left_out:
+            return copies
+        frame = pd.DataFrame(table)
+        is_node = ~frame.columns.isin(rows.left_out)
+        others = frame.loc[:, ~is_node].to_numpy()
+        others = others if others.dtype.kind in "fiu" else others.astype(object)
+        order = np.argsort(np.argsort(~is_node, kind="stable"))
+        return (np.hstack([copy, others])[:, order] for copy in copies)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         # A copy couples the rows, so it depends on their order and on which are there.
         tags.non_deterministic = True
-        tags.input_tags.allow_nan = True
         return tags

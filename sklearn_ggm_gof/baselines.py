@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ._diagnostics.untested import Untested, warn_if_untestable
+from ._diagnostics.checks import warn_of
+from ._diagnostics.untested import Untested
 from ._engine.forms import Problem
 from ._engine.kernels.regression import NEGLIGIBLE
 from ._engine.lasso import fit_on_graph
@@ -16,8 +17,8 @@ from ._engine.workspace import Workspace
 from ._inference.global_test import Settings
 from ._inference.local_tests import enough_copies, node_tests
 from ._input.parameters import draw_seed
-from ._learned.own_rows import warn_if_learned_here
-from ._reading import read_problem
+from ._input.reader import read_problem
+from ._learned.own_rows import is_learned_here, own_rows_finding
 from ._support.limits import require_dense
 from ._support.types import DataLike, Floats, GraphLike, RandomState
 from .statistics._partial import correlation_pvalues
@@ -91,8 +92,10 @@ def _read(
     table, problem = read_problem(
         X, graph, check_width=check_width, n_samples=n_samples
     )
-    warn_if_untestable(problem, table, Untested(), table.steps)
-    warn_if_learned_here(graph, table)
+    found = [*table.findings, *Untested().findings(problem, table)]
+    if is_learned_here(graph, table):
+        found.append(own_rows_finding())
+    warn_of(found, table, depth=1)
     return problem
 
 

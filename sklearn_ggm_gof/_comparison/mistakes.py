@@ -10,12 +10,11 @@ from sklearn.decomposition import PCA
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
-from .._input.observations import is_symmetric
+from .._input.matrices import is_symmetric
+from .._input.origin import Finding
 from .._input.rows import Rows
-from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats, Integers, Mask
-from ..exceptions import InputWarning
 
 STACK = (
     'Stack the samples, as in X = pd.concat({"a": first, "b": second}), and call '
@@ -25,7 +24,7 @@ SUFFIXES = (
     "If the columns' names have a suffix for the wave, take it off, or reshape the "
     "table with pd.wide_to_long, and call fit(X, wave, groups=person)."
 )
-# The check of the labels only warns. It reads so many rows, and fits weights if there
+# The check of the labels changes no result. It reads so many rows, and fits weights if there
 # are so many for each column.
 _SCREENED_ROWS, _ROWS_PER_COLUMN = 2000, 10
 # A cut is named if Gaussian samples would put so many rows on its wrong side, where it
@@ -69,29 +68,25 @@ def refuse_stacked_matrices(values: Floats) -> None:
 
 
 @one_blas_thread()
-def warn_of_computed_labels(rows: Rows, sample: Integers) -> None:
-    """Warn if a sample is cut out of the others by a sum of the columns."""
+def computed_labels(rows: Rows, sample: Integers) -> Finding:
+    """Flag it if a sample is cut out of the others by a sum of the columns."""
     step = -(-len(sample) // _SCREENED_ROWS)
     values = rows.table.values[::step].astype(np.float64)
     is_complete = ~np.isnan(values).any(axis=1)
     values, sample = values[is_complete], sample[::step][is_complete]
-    if len(labels := np.unique(sample)) < 2:
-        return
+    if len(labels := np.unique(sample)) < 2 or not np.ptp(values, axis=0).any():
+        return Finding("input", flagged=False)
     values = values[:, np.ptp(values, axis=0) > 0]
-    if not values.size:
-        return
     values = (values - values[0]) / np.ptp(values)
     values -= values.mean(axis=0)
-    for label in labels[: 1 if len(labels) == 2 else 5]:
-        chosen = sample == label
-        if any(_is_cut(own, chosen) for own in _scores(values, chosen)):
-            warn(
-                "y seems to be computed from the columns, as by a cutoff on one "
-                "or on a total. Such a selection alone makes the networks differ. "
-                "Label the samples by something that X does not hold.",
-                InputWarning,
-            )
-            return
+    masks = (sample == label for label in labels[: 1 if len(labels) == 2 else 5])
+    is_cut = any(_is_cut(own, mask) for mask in masks for own in _scores(values, mask))
+    text = (
+        "y seems to be computed from the columns, as by a cutoff on one or on a total. "
+        "Such a selection alone makes the networks differ. Label the samples by "
+        "something that X does not hold."
+    )
+    return Finding("input", flagged=is_cut, text=text)
 
 
 def _scores(values: Floats, chosen: Mask) -> Iterator[Floats]:

@@ -14,9 +14,8 @@ from .._learned.selection import select_graph
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import finish_jointly
-from .._support.messages import only_warnings_of, quote
+from .._support.messages import quote
 from .._support.types import Floats, GraphLike
-from ..exceptions import InputWarning
 from .reading import Study
 
 # The gap between the samples' fractions of observed information that draws a warning.
@@ -24,23 +23,23 @@ from .reading import Study
 _MAX_UNEVEN = 0.1
 
 
-def unlabelled(rows: Rows) -> Rows:
-    """Return the standardised rows, in an order that hides their labels."""
-    table = rows.for_learner()
-    order = stream(FIXED_SEED, SPLIT).permutation(len(table.values))
-    return Rows.of(table.showing(order, table.values[order]))
+def sparse_graph(given: GraphLike, rows: Rows) -> tuple[Graph, tuple[Finding, ...]]:
+    """Return the user's graph, or a learner's, or else that of the stepwise search.
 
-
-def sparse_graph(given: GraphLike, rows: Rows) -> Graph:
-    """Return the user's graph, or a learner's, or else that of the stepwise search."""
-    pooled = unlabelled(rows)
+    Any notes on its reading follow.
+    """
+    # The standardised rows come in an order that hides their labels.
+    stacked = rows.for_learner()
+    order = stream(FIXED_SEED, SPLIT).permutation(stacked.n_rows)
+    pooled = stacked.showing(order, stacked.table.values[order])
     if given is None:
         no_edges = np.zeros((rows.size, rows.size), dtype=bool)
-        return search_graph(pooled, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR)[0]
+        found = search_graph(pooled, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR)
+        return found[0], ()
     # It is no harm that a graph stems from these rows, so long as it has not seen y.
-    with only_warnings_of(InputWarning):
-        (found,) = select_graph(given, "none", 0.5, pooled, FIXED_SEED)
-    return found.graph
+    pooled = replace(pooled, offered=rows.offered)
+    (learned,) = select_graph(given, "none", 0.5, pooled, FIXED_SEED)
+    return learned.graph, tuple(x for x in learned.data.findings if x.check == "graph")
 
 
 def has_many_rows(rows: Rows) -> bool:
@@ -60,7 +59,7 @@ def uneven_information(study: Study) -> Finding:
     """Flag short samples of which one has more imputed under the graph than another."""
     rows = study.rows
     if study.by_subject or has_many_rows(rows):
-        return Finding("uneven information", 0.0, False)
+        return Finding("assumption", flagged=False)
     observed = []
     for group in rows.groups:
         lost = (
@@ -68,13 +67,12 @@ def uneven_information(study: Study) -> Finding:
         )
         observed.append(np.mean(~np.isnan(group.values) * (1 - lost)))
     gap, worst = float(np.ptp(observed)), rows.groups[np.argmin(observed)].label
-    advice = (
+    text = (
         f"The sample {quote(worst)} has more missing or tied values than another. "
         "With so many columns they are imputed under a sparse graph, which alone can "
         "make it differ. Compare fewer columns, with over three rows in all for each."
     )
-    is_uneven = gap > _MAX_UNEVEN
-    return Finding("uneven information", gap, is_uneven, advice=advice * is_uneven)
+    return Finding("assumption", gap, gap > _MAX_UNEVEN, text=text)
 
 
 def standardised(rows: Rows) -> Floats:

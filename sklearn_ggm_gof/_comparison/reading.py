@@ -7,42 +7,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.advice import Diagnosis
-from .._diagnostics.screening import screen
+from .._diagnostics.checks import screen
 from .._engine.forms import Scatter
 from .._engine.loop import DESIGN, stream
-from .._input.confounds import encode_groups, find_gaps, names_of_confounds
-from .._input.covariance import Covariance, read_covariance
-from .._input.duplicates import check_distinct_pairwise
+from .._input.confounds import beside_rows, encode_groups, find_gaps
+from .._input.covariance import read_covariance
 from .._input.frames import to_pandas
-from .._input.groups import groups_of
+from .._input.groups import Group
 from .._input.labels import Columns, locate
-from .._input.observations import check_rows
-from .._input.origin import Origin
-from .._input.rows import Rows
+from .._input.origin import DOUBT, Finding
+from .._input.reader import read_sample
+from .._input.rows import Rows, is_usable
 from .._input.steps import Steps
-from .._input.table import Table, read_table
+from .._learned.own_columns import scope_of
+from .._preparation.pipeline import reading_for
 from .._support.limits import require_dense, require_memory
-from .._support.messages import counted, listing, quote, warn
+from .._support.messages import counted, listing, quote
 from .._support.types import DataLike, Floats, Integers, Mask
-from ..exceptions import InputWarning, UntestableWarning
 from .mistakes import (
     SUFFIXES,
     check_call,
+    computed_labels,
     refuse_stacked_matrices,
-    warn_of_computed_labels,
 )
 
 # With so many rows in a sample, a subject has means and scales of its own. They then
 # cost a twentieth of its degrees of freedom at most.
 _ROWS_OF_A_SUBJECT = 20
-_SCREENED = (
-    "no-answer code",
-    "filled values",
-    "nominal columns",
-    "rare values",
-    "uneven holes",
-)
 
 
 @dataclass(frozen=True)
@@ -75,11 +66,11 @@ class Study:
         left = {group.label for group in rows.groups}
         lost = [group.label for group in self.rows.groups if group.label not in left]
         if lost and self.by_subject:
-            warn(
+            text = (
                 "These subjects have too few rows or a column that does not vary, and "
-                f"are left out: {listing(lost)}.",
-                UntestableWarning,
+                f"are left out: {listing(lost)}."
             )
+            rows = rows.noting(Finding("untested", text=text))
         kept = self.sample[rows.places if rows.groups else slice(0)]
         for k in np.setdiff1d(np.arange(len(self.labels)), kept):
             raise ValueError(
@@ -100,58 +91,57 @@ def read_study(
     estimator: Any,
 ) -> Study:
     check_call(X, y)
-    table = read_table(X, estimator, confounds=confounds, allow_nan=True)
-    require_dense(table.size, "NetworkComparison")
-    check_rows(table)
-    refuse_stacked_matrices(table.values)
-    frame = to_pandas(X)
-    beside = (
-        table.n_given,
-        frame.index if isinstance(frame, pd.DataFrame) else None,
-        table.kept,
+    rows = read_sample(
+        X,
+        None,
+        estimator,
+        confounds=confounds,
+        groups=groups,
+        samples=y,
+        scope=scope_of(estimator.graph),
+        **reading_for(steps),
     )
-    sample, labels = encode_groups(y, *beside, name="y")
+    require_dense(rows.size, "NetworkComparison")
+    refuse_stacked_matrices(rows.table.values)
+    rows, count = rows.owned(), rows.n_given
+    sample, labels = encode_groups(beside_rows(y, "y", count, None), rows.kept, "y")
     if sample is None:
         raise ValueError(
             f"y has only one class, {listing(labels)}, so there is nothing to compare. "
             "It must label two or more samples."
         )
     labels = tuple(x.item() if isinstance(x, np.generic) else x for x in labels)
-    subject, names = encode_groups(groups, *beside)
-    if groups is not None and subject is None:
-        raise ValueError(
-            "groups has only one label, which leaves nothing to permute. To compare "
-            "the rows of one subject, leave groups out."
-        )
-    kept = slice(None) if table.kept is None else table.kept
-    in_series = ~find_gaps(subject, table.n_given, table.kept)[kept]
-    codes, cells, by_subject = sample, labels, False
-    if subject is not None:
+    kept, subject, by_subject = rows.given_places, None, False
+    codes, cells = sample, labels
+    if groups is not None:
+        given = beside_rows(groups, "groups", count, None)
+        subject, names = encode_groups(given, rows.kept)
+        if subject is None:
+            raise ValueError(
+                "groups has only one label, which leaves nothing to permute. To compare "
+                "the rows of one subject, leave groups out."
+            )
         both = np.where(
             (sample < 0) | (subject < 0), -1, subject * len(labels) + sample
         )
         found, counts = np.unique(both[kept], return_counts=True)
-        if by_subject := bool(
-            steps.is_serial or np.median(counts) >= _ROWS_OF_A_SUBJECT
-        ):
+        by_subject = bool(steps.is_serial or np.median(counts) >= _ROWS_OF_A_SUBJECT)
+        if by_subject:
             codes = pd.Index(found).get_indexer(both)
             cells = tuple(
                 (names[k // len(labels)], labels[k % len(labels)]) for k in found
             )
-        subject = subject[kept]
-    follows = ~find_gaps(codes, table.n_given, table.kept)[kept]
-    table = replace(table, group_codes=codes[kept], group_labels=cells, follows=follows)
-    rows = Rows(
-        table.labels,
-        table.named,
-        table,
-        tuple(groups_of(table)),
-        Origin(confound_names=names_of_confounds(confounds)),
+    table = replace(rows.table, follows=~find_gaps(codes, count, rows.kept)[kept])
+    study = Study(
+        replace(rows, table=table).grouped(codes[kept], cells),
+        labels,
+        sample[kept],
+        None if subject is None else subject[kept],
+        by_subject,
+        _order_of(labels, y),
+        ~find_gaps(subject, count, rows.kept)[kept],
     )
-    order = _order_of(labels, y)
-    return _usable(
-        Study(rows.owned(), labels, sample[kept], subject, by_subject, order, in_series)
-    )
+    return _usable(study)
 
 
 def _order_of(labels: tuple[Any, ...], y: DataLike) -> Integers:
@@ -169,7 +159,7 @@ def _order_of(labels: tuple[Any, ...], y: DataLike) -> Integers:
 def _usable(study: Study) -> Study:
     """Keep the groups that can be compared, and screen them."""
     rows = study.rows
-    groups = [group for group in rows.groups if group.is_usable()]
+    groups = [group for group in rows.groups if is_usable(group)]
     for group in groups if not study.by_subject else ():
         if group.empty.any():
             raise ValueError(
@@ -179,19 +169,16 @@ def _usable(study: Study) -> Study:
             )
     whole = tuple(group for group in groups if not group.empty.any())
     study = study.with_rows(replace(rows, groups=whole))
-    if rows.table.has_missing:
-        check_distinct_pairwise(rows.table)
-    for advice in Diagnosis(screen(study.rows)).advice(rows):
-        if advice.cause in _SCREENED:
-            warn(advice.sentence, InputWarning)
-        elif advice.cause == "dependent groups" and study.subject is None:
-            warn(
-                "The samples' matching rows are alike, as the same people's would be. "
-                "If so, say who is who with groups, or real differences get missed.",
-                InputWarning,
-            )
-    warn_of_computed_labels(rows, study.sample)
-    return study
+    found = {own.check: own for own in screen(study.rows)}
+    alike = found.pop("dependent groups")
+    if study.subject is None:
+        text = (
+            "The samples' matching rows are alike, as the same people's would be. If "
+            "so, say who is who with groups, or real differences get missed."
+        )
+        found[alike.check] = replace(alike, text=text, severity=DOUBT)
+    labelled = computed_labels(rows, study.sample)
+    return replace(study, rows=study.rows.noting(*found.values(), labelled))
 
 
 def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -> Study:
@@ -206,7 +193,7 @@ def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -
             "covariances must be a dict or a list of two or more matrices."
         )
     counts = _counts(n_samples, list(covariances))
-    parts: list[Covariance] = []
+    parts: list[Rows] = []
     for (label, matrix), count in zip(covariances.items(), counts):
         try:
             parts.append(read_covariance(matrix, count, None if parts else estimator))
@@ -218,13 +205,12 @@ def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -
         4 * sum(counts) * first.size, "Comparing these matrices", "Use fewer columns."
     )
     values = np.vstack([_rows_like(part.scatter, rng) for part in parts])
-    X = pd.DataFrame(values, columns=list(first.labels)) if first.named else values
     sample, labels = np.arange(len(parts)).repeat(counts), tuple(covariances)
-    table: Table = replace(read_table(X), group_codes=sample, group_labels=labels)
-    rows = Rows(table.labels, table.named, table, tuple(groups_of(table)), first.origin)
-    usable = replace(rows, groups=tuple(g for g in rows.groups if g.is_usable()))
-    order = np.arange(len(labels))
-    study = Study(rows, labels, sample, None, False, order, table.follows)
+    container = "pandas" if first.named else "array"
+    rows = Rows.of(Group.of(values, first), container=container, from_covariance=True)
+    rows, order = rows.grouped(sample, labels), np.arange(len(labels))
+    study = Study(rows, labels, sample, None, False, order, rows.table.follows)
+    usable = replace(rows, groups=tuple(filter(is_usable, rows.groups)))
     return study.with_rows(usable)
 
 
@@ -242,7 +228,7 @@ def _counts(n_samples: Any, labels: list[Hashable]) -> list[Any]:
     )
 
 
-def _in_order(part: Covariance, first: Columns) -> Covariance:
+def _in_order(part: Rows, first: Columns) -> Rows:
     if part.size != first.size or part.named != first.named:
         raise ValueError(
             "Its columns are not those of the first. Label all alike, or none."
@@ -255,7 +241,7 @@ def _in_order(part: Covariance, first: Columns) -> Covariance:
             "alike, with no suffix for the wave, as by set_axis on both axes."
         ) from None
     scatter = replace(part.scatter, root=part.scatter.root[order])
-    return replace(part, labels=first.labels, scatters=(scatter,))
+    return replace(part, labels=first.labels, reduced=(scatter,))
 
 
 def _rows_like(scatter: Scatter, rng: np.random.Generator) -> Floats:

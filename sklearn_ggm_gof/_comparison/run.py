@@ -6,24 +6,21 @@ from functools import partial
 import numpy as np
 from scipy import optimize
 
-from .._diagnostics.advice import Diagnosis, in_words
+from .._diagnostics.advice import Assumptions
 from .._diagnostics.assumptions import diagnose
 from .._diagnostics.choice import resolve
 from .._engine.forms import Graph
 from .._inference.all_rows import is_long_enough
 from .._inference.global_test import Settings, rank
 from .._inference.seed_error import seed_error
-from .._input.confounds import confound_basis
 from .._input.origin import Finding
 from .._input.rows import Rows
 from .._input.steps import Steps
 from .._preparation.imputation import Imputed
 from .._preparation.pipeline import fit_steps
-from .._support.messages import warn
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike, Integers
-from ..exceptions import AssumptionWarning, UntestableWarning
 from .differences import Differences, differences_of
 from .influence import Influence
 from .permutations import Permutations, block_length
@@ -51,18 +48,20 @@ def compare(
     study: Study, given: GraphLike, steps: Steps, settings: Settings
 ) -> Comparison:
     chosen, steps = resolve(study.rows, steps)
-    assert isinstance(chosen, Rows)
     study = replace(study, rows=chosen)
     (read, study), seed = _prepared(study, steps), settings.seed
     rows, design = study.rows, Permutations(study)
+    noted: tuple[Finding, ...] = ()
     if design.n_splits * settings.level < 1:
-        warn(
+        text = (
             f"The subjects can be dealt out in only {design.n_splits} ways, too few to "
-            f"reject at level {settings.level:g}. Use more subjects.",
-            UntestableWarning,
+            f"reject at level {settings.level:g}. Use more subjects."
         )
+        noted = (Finding("untested", text=text),)
     is_free = given is None and has_many_rows(rows)
-    graph = Graph.complete(rows.size) if is_free else sparse_graph(given, rows)
+    graph, notes = (
+        (Graph.complete(rows.size), ()) if is_free else sparse_graph(given, rows)
+    )
     edges = None if given is None else graph.to_mask()
 
     def scorer(table: Rows) -> Scores:
@@ -88,33 +87,24 @@ def compare(
         of_rows = Influence(standardised(table), np.arange(len(rows.places)), graph)
     # The pairs and the checks would slow a test down, and not everyone wants them.
     pairs = partial(_differences, study, None if is_free else graph, of_rows, settings)
-    uneven = uneven_information(study)
-    checks = partial(_diagnose, read.excerpt(), len(read.places), steps, uneven)
-    comparison = Comparison(
-        rows.without_data(),
-        study.shown(study.labels),
-        study.shown(np.bincount(study.sample[rows.places]).tolist()),
-        ()
-        if study.subject is None
-        else study.shown(np.bincount(design.labels).tolist()),
-        len(np.unique(design.strata[design.is_paired])),
-        study.by_subject,
-        rows.table.confounds is not None,
-        rows.origin.from_covariance,
-        int(np.isnan(rows.table.values).sum()),
-        rows.steps,
-        settings,
-        outcome,
-        Deferred(pairs),
-        None if rows.origin.from_covariance else Deferred(checks),
-        error,
-        chosen.origin,
-        Deferred(partial(GlobalStrength.tested, design, scores, settings)),
+    checks = partial(_diagnose, read.excerpt(), steps, uneven_information(study))
+    counts = () if study.subject is None else np.bincount(design.labels).tolist()
+    return Comparison(
+        sample=table.schema(),
+        steps=rows.steps,
+        noted=noted + notes,
+        checks=None if rows.from_covariance else Deferred(checks),
+        settings=settings,
+        outcome=outcome,
+        seed_error=error,
+        labels=study.shown(study.labels),
+        n_rows=study.shown(np.bincount(study.sample[rows.places]).tolist()),
+        n_subjects=counts and study.shown(counts),
+        n_paired=len(np.unique(design.strata[design.is_paired])),
+        by_subject=study.by_subject,
+        pairs=Deferred(pairs),
+        strength=Deferred(partial(GlobalStrength.tested, design, scores, settings)),
     )
-    if comparison.rejects and not comparison.is_exact and comparison.advice:
-        lead = "The samples differ, but their networks may not be to blame."
-        warn(f"{lead} {in_words(comparison.advice)}", AssumptionWarning)
-    return comparison
 
 
 def _prepared(study: Study, steps: Steps) -> tuple[Rows, Study]:
@@ -191,13 +181,12 @@ def _inflation(study: Study, table: Rows, design: Permutations) -> Floats | None
         return None
     rows, inflation = study.rows, []
     for g, group in enumerate(rows.groups):
-        n_rows, n_used = confound_basis(group.confounds, len(group.values)).shape
         own = rows.steps.group_inflation(group) + np.mean(
             table.steps.added_inflation(g)
         )
         if rows.steps.is_serial:
             own *= beyond_blocks(group, block_length(rows))
-        inflation.append(n_rows / (n_rows - n_used) * own)
+        inflation.append(len(group.values) / group.dof * own)
     # The mean of rows that belong together may use up a whole subject.
     counts = np.bincount(design.labels)
     least = 1.0 if study.subject is None else counts / np.maximum(counts - 1, 1)
@@ -216,15 +205,15 @@ def _differences(
     )
     if all(map(is_long_enough, parts)):
         graph = Graph.complete(rows.size)
-    graph = graph or sparse_graph(None, rows)
+    graph = graph or sparse_graph(None, rows)[0]
     return differences_of(study, graph, influence, settings.level).in_order(study.order)
 
 
-def _diagnose(excerpt: Rows, n_rows: int, steps: Steps, uneven: Finding) -> Diagnosis:
+def _diagnose(excerpt: Rows, steps: Steps, uneven: Finding) -> Assumptions:
     """Keep the checks that a parameter mends, and those that no permutation bears."""
-    found = diagnose(excerpt, n_rows, steps).without_factors()
-    helped = {advice.cause for advice in found.advice(excerpt) if advice.parameters}
-    helped |= {"singular covariance", "repeated rows", "two values"}
+    found = diagnose(excerpt, steps, takes_factors=False, more=[uneven])
+    helped = {own.check for own in found.advice(excerpt.size) if own.parameters}
+    helped |= {"singular covariance", "two values"}
     helped |= set() if steps.is_serial else {"autocorrelation"}
-    kept = (f for f in found.findings if f.check in helped or f.advice or not f.flagged)
-    return replace(found, findings=(*kept, uneven))
+    kept = (f for f in found.findings if f.check in helped or f.text or not f.flagged)
+    return replace(found, findings=tuple(kept))

@@ -9,10 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._input.groups import Group, groups_of
+from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
-from .._input.rows import Rows
-from .._preparation.dates import dates_of
+from .._input.rows import Rows, is_usable
 from .._support.types import Floats, Integers
 from .reading import Study
 
@@ -28,7 +27,7 @@ def take_turns(study: Study) -> bool:
     is_turn = (np.diff(subject[order]) == 0) & (np.diff(cells[order]) != 0)
     if is_turn.sum() <= len(np.unique(cells)) - len(np.unique(subject)):
         return False
-    if (dates := dates_of(table.index)) is not None:
+    if (dates := study.rows.dates) is not None and not dates.hasnans:
         return not pd.MultiIndex.from_arrays([subject, dates]).has_duplicates
     # Simultaneous series can be interleaved too. Their rows follow their own sample's.
     rows, own_last = np.zeros(table.values.shape), np.full(len(cells), -1)
@@ -48,22 +47,18 @@ def take_turns(study: Study) -> bool:
 
 def whole_series(study: Study) -> Rows:
     """Return each subject's rows as one group, whose confounds include the sample."""
-    table = replace(study.rows.table, follows=study.follows)
-    labels = tuple(range(study.series.max() + 1))
+    rows, labels = study.rows, tuple(range(study.series.max() + 1))
     dummies = np.eye(len(study.labels))[study.sample, 1:]
-    known = [] if table.confounds is None else [table.confounds]
-    whole = replace(
-        table,
-        confounds=np.hstack([*known, dummies]),
-        group_codes=study.series,
-        group_labels=labels,
-    )
-    return replace(study.rows, groups=tuple(groups_of(whole)))
+    known = [] if rows.table.confounds is None else [rows.table.confounds]
+    confounds = np.hstack([*known, dummies])
+    table = replace(rows.table, follows=study.follows, confounds=confounds)
+    whole = replace(rows, table=table).grouped(study.series, labels)
+    return replace(rows, groups=whole.groups)
 
 
 def parted(rows: Rows) -> Rows:
     """Undo `whole_series`, after any steps."""
-    codes, labels = rows.table.group_codes, rows.table.group_labels
+    codes, labels = rows.group_codes, rows.group_labels
     assert codes is not None
     parts = {
         code: group.take(np.flatnonzero(codes[group.places] == code))
@@ -71,7 +66,7 @@ def parted(rows: Rows) -> Rows:
         for code in np.unique(codes[group.places]).tolist()
     }
     groups = (replace(parts[code], label=labels[code]) for code in sorted(parts))
-    return replace(rows, groups=tuple(g for g in groups if g.is_usable()))
+    return replace(rows, groups=tuple(filter(is_usable, groups)))
 
 
 def beyond_blocks(group: Group, length: int) -> float:

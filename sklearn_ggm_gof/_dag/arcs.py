@@ -13,8 +13,10 @@ import pandas as pd
 
 from .._input.edges import as_edges, locate_edges, named_ends
 from .._input.frames import to_pandas
+from .._input.graph import as_findings
 from .._input.labels import Columns, columns_of, spelling
 from .._input.matrices import marks_ends, read_entries, with_row_labels
+from .._input.origin import Finding
 from .._support.messages import listing, quote
 from .._support.types import GraphLike, Integers
 
@@ -59,10 +61,21 @@ class Dag:
         return graph
 
 
+def dag_scope(
+    graph: GraphLike, latent: Any, _: pd.DataFrame, columns: Columns
+) -> tuple[Columns, list[Hashable]]:
+    """The reader keeps the columns that have an arc."""
+    ends = np.unique(read_dag(graph, latent, columns)[0].arcs)
+    return columns, columns.at(ends[ends < columns.size])
+
+
 def read_dag(
     graph: GraphLike, latent: Any, columns: Columns
-) -> tuple[Dag, tuple[str, ...]]:
+) -> tuple[Dag, tuple[Finding, ...]]:
     """Return the DAG, and notes that tell the user of other likely readings."""
+    if columns.offered is not None:
+        whole, findings = read_dag(graph, latent, columns.offered)
+        return _among(whole, columns), findings
     hidden, graph = _read_latent(latent, columns), to_pandas(graph)
     everything = Columns((*columns.labels, *hidden), columns.named)
     nodes, arcs = _nodes_and_arcs(graph, everything)
@@ -87,7 +100,22 @@ def read_dag(
         if len(cycle) == 2:
             error += f" If the two stand for one edge without a direction: {_NO_ARC}"
         raise ValueError(" ".join([error, *notes]))
-    return dag, tuple(notes)
+    return dag, as_findings(notes)
+
+
+def _among(whole: Dag, columns: Columns) -> Dag:
+    """Return the DAG without the columns that the reading of X has left out."""
+    at = whole.columns.positions_of(columns)
+    kept = np.append(at, np.arange(whole.columns.size, whole.nodes.size))
+    if (lost := np.setdiff1d(whole.arcs, kept)).size:
+        raise ValueError(
+            f"{whole.columns.subject(lost)} in the DAG, but cannot be a node. A node "
+            "must vary, and hold numbers or a few labels that many rows share. Convert "
+            "dates to numbers and merge rare labels, or take it out of the DAG."
+        )
+    unnamed = tuple(np.flatnonzero(np.isin(at, whole.unnamed)).tolist())
+    arcs = np.searchsorted(kept, whole.arcs)
+    return Dag(columns.without_data(), whole.latent, arcs, unnamed)
 
 
 def _read_latent(latent: Any, columns: Columns) -> tuple[Hashable, ...]:

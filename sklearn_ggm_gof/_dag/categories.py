@@ -1,18 +1,36 @@
 """What a categorical column changes: it has no Gaussian error, and no linear mean."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._engine.forms import DirectedGraph
-from .._input.confounds import are_measured, confound_basis
+from .._input.confounds import are_measured
 from .._input.data import Data
 from .._input.residuals import filled_rows, unit_columns
 from .._input.rows import Rows
+from .._input.variables import Variables
 from .._support.types import Floats, Mask
+
+
+def as_contrasts(rows: Rows, variables: Variables) -> Rows:
+    """Make each variable's dummies orthogonal, so that all its levels count alike."""
+    if not (nominal := np.flatnonzero(variables.widths > 1)).size:
+        return rows
+    values = rows.table.values.astype(np.float64)
+    for own in map(variables.of_variables, nominal):
+        cells = np.ix_(~np.isnan(values[:, own[0]]), own)
+        centred = values[cells] - values[cells].mean(axis=0)
+        root = np.linalg.cholesky(centred.T @ centred / len(centred))
+        values[cells] = centred @ np.linalg.inv(root).T
+    table = rows.table.with_values(values)
+    n_missing = int(np.isnan(values[:, variables.firsts]).sum())
+    return replace(rows, table=table, groups=(table,), n_missing=n_missing)
 
 
 def categorical_columns(data: Data) -> Mask:
     """Mark the columns that are categories, with no latent value behind them."""
-    if not isinstance(data, Rows):
+    if not data.groups:
         return np.zeros(data.size, dtype=bool)
     table, values = data.table, data.table.values
     if data.steps.distribution == "copula":
@@ -23,9 +41,9 @@ def categorical_columns(data: Data) -> Mask:
 
 def count_confounds(data: Data) -> int:
     """Count a category once and a measurement twice, as `are_curved` needs it."""
-    if not isinstance(data, Rows) or (confounds := data.table.confounds) is None:
+    if not data.groups or (confounds := data.table.confounds) is None:
         return 0
-    return len(data.table.confound_terms) + int(are_measured(confounds).any())
+    return len(data.confounds) + int(are_measured(confounds).any())
 
 
 def are_curved(
@@ -58,16 +76,15 @@ def inflation_of_categories(
     two rare levels would otherwise be significant. Other pairs get 0.
     """
     inflation, columns = np.zeros((data.size,) * 2), np.flatnonzero(is_categorical)
-    if not isinstance(data, Rows) or len(columns) < 2:
+    if not data.groups or len(columns) < 2:
         return inflation
     (group,) = data.groups
     values = (filled_rows(group) - group.low) / group.spread
-    basis = confound_basis(group.confounds, len(values))
     for k, node in enumerate(columns.tolist()):
         near = graph.neighbours(node)
         rows = ~np.isnan(group.values[:, [node, *near]]).any(axis=1)
         design, own = (
-            np.hstack([basis, values[:, near]])[rows],
+            np.hstack([group.basis, values[:, near]])[rows],
             values[rows][:, columns],
         )
         if len(design) > design.shape[1]:
@@ -80,7 +97,7 @@ def inflation_of_categories(
 def excess_kurtoses(data: Data, is_categorical: Mask) -> Floats:
     """Return that of each category with a rare level, and 0 for the other columns."""
     found = np.zeros(data.size)
-    if isinstance(data, Rows):
+    if data.groups:
         values = data.table.values[:, is_categorical].astype(np.float64)
         squares = (values - np.nanmean(values, axis=0)) ** 2
         ratios = np.nanmean(squares**2, axis=0) / np.nanmean(squares, axis=0) ** 2

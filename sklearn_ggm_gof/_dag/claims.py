@@ -9,10 +9,10 @@ import numpy as np
 from .._engine.forms import DirectedGraph
 from .._engine.regressions import invert
 from .._input.data import Data
+from .._input.variables import Variables
 from .._support.types import Floats, Integers, Mask
 from .arcs import Dag
 from .categories import are_curved, count_confounds
-from .variables import Variables
 
 # Shares of variance that agree to so many digits are equal but for round-off.
 _DIGITS = 8

@@ -1,5 +1,6 @@
 """What a fitted test of a DAG keeps, and the tables that follow from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._diagnostics.untested import name_pairs
 from .._engine.pvalues import holm
-from .._inference.global_test import Outcome, Settings
 from .._input.labels import Columns
-from .._input.origin import Origin
+from .._input.origin import Finding
+from .._result.result import TestResult
+from .._support.messages import counted
 from .._support.storage import Deferred, resolved
 from .._support.types import Integers, Mask
 from .arcs import Dag
@@ -18,16 +21,8 @@ from .claims import Claims
 from .tables import Measured
 
 
-@dataclass(frozen=True)
-class Cautions:
-    """What may have got a true DAG rejected, and a distribution that allows for it."""
-
-    text: str = ""
-    distribution: str = ""
-
-
-@dataclass(frozen=True)
-class DagRecord:
+@dataclass(frozen=True, kw_only=True)
+class DagRecord(TestResult):
     """A finished test. Once its deferred parts are worked out, it keeps no rows.
 
     The ``claims`` are those that the rows could test, and the others are
@@ -38,26 +33,52 @@ class DagRecord:
     nominal: tuple[int, ...]
     claims: Claims
     untestable: Mask
-    settings: Settings
-    outcome: Outcome
-    origin: Origin
-    distribution: str
     n_rows: int
     rows: str
     is_imputed: bool
-    has_settled: bool
-    has_confounds: bool
     of_claims: Measured | Deferred
     of_paths: Measured | Deferred
-    checks: Cautions | Deferred
 
     @property
-    def rejects(self) -> bool:
-        return self.outcome.pvalue <= self.settings.level
+    def doubt(self) -> str:
+        return "The test rejects, but the DAG may not be to blame." * self.rejects
 
-    @property
-    def cautions(self) -> Cautions:
-        return resolved(self.checks)
+    def own_findings(self) -> Iterator[Finding]:
+        sentences = []
+        if (curved := self._left_out(self.claims.curved)).size:
+            sentences.append(
+                f"The pairs {name_pairs(curved, self.dag.columns)} are not tested: they "
+                "are categorical and share a measured cause, for which a linear test "
+                "would reject too often. Check such a pair with a logistic regression."
+            )
+        if count := len(self._left_out(self.untestable)):
+            sentences.append(
+                f"The rows leave {counted(count, 'pair')} untested: too few have both "
+                "columns and their parents, or the parents determine a binary column. "
+                "Use more rows, or fewer columns."
+            )
+        if not (sentences or self.n_claims or self.n_lost):
+            sentences.append(
+                "The DAG is complete: every pair has an arc, so it claims nothing."
+            )
+        if not self.n_claims:
+            sentences.insert(0, "Nothing can be tested, and p = 1.")
+        yield from (Finding("untested", text=text) for text in sentences)
+        if blamed := self.blamed_columns():
+            text = (
+                f"{self.dag.columns.subject(blamed)} not in the DAG, and so claimed to "
+                "be independent of all others, which fails. If the DAG is not about "
+                "such a column, drop it from X."
+            )
+            yield Finding("input", text=text)
+
+    def blamed_columns(self) -> list[int]:
+        """Return those that the graph does not name, if they have failed a claim."""
+        if not (self.rejects and self.dag.unnamed):
+            return []
+        failed = self.claims_table.query("failed")
+        ends = {*failed["source"], *failed["target"]}
+        return [j for j in self.dag.unnamed if self.dag.columns.labels[j] in ends]
 
     @property
     def n_claims(self) -> int:
@@ -71,7 +92,7 @@ class DagRecord:
         n_claimed = count_pairs(claims.tested | claims.curved | self.untestable)
         return size * (size - 1) // 2 - n_arcs - n_claimed
 
-    def left_out(self, claims: Mask) -> Integers:
+    def _left_out(self, claims: Mask) -> Integers:
         """Return the pairs of these claims that no other claim tests."""
         tested = self.claims.tested | self.claims.tested.T
         return np.argwhere(np.triu((claims | claims.T) & ~tested))
@@ -97,22 +118,13 @@ class DagRecord:
         return _table(found, self.dag.nodes, "coefficient").iloc[order]
 
     def results(self) -> dict[str, Any]:
-        return {
-            "pvalue": float(self.outcome.pvalue),
-            "rejected": bool(self.rejects),
-            "level": self.settings.level,
-            "exact": False,
-            "statistic": self.outcome.statistic,
-            "components": dict(self.outcome.components),
-            "n_copies": len(self.outcome.null_distribution),
+        return super().results() | {
             "n_samples": self.n_rows,
             "n_features": self.dag.columns.size,
             "n_arcs": len(self.dag.arcs),
             "n_latent": len(self.dag.latent),
             "n_claims": self.n_claims,
             "n_lost": self.n_lost,
-            "n_missing": self.origin.n_missing,
-            "distribution": self.distribution,
         }
 
 

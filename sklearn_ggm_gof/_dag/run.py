@@ -5,31 +5,38 @@ from functools import partial
 
 import numpy as np
 
+from .._diagnostics.advice import Assumptions
+from .._diagnostics.assumptions import diagnose
 from .._diagnostics.choice import resolve
 from .._engine.forms import Problem
 from .._inference.evidence import Evidence
 from .._inference.global_test import Settings
 from .._input.data import Data
+from .._input.row_model import AUTO
 from .._input.rows import Rows
 from .._input.steps import Steps
+from .._input.variables import Variables
 from .._preparation.copula import ranked_if_rough
 from .._preparation.imputation import Imputation
 from .._preparation.imputation.result import is_seen
-from .._preparation.pipeline import before_imputation, fit_steps, pose, prepare
+from .._preparation.pipeline import before_imputation, fit_steps, pose
 from .._preparation.tails import scaled_by_errors
+from .._result.result import assumed
 from .._support.limits import require_dense
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import Mask
 from .arcs import Dag
-from .categories import categorical_columns, excess_kurtoses, inflation_of_categories
-from .checks import check_rows
+from .categories import (
+    as_contrasts,
+    categorical_columns,
+    excess_kurtoses,
+    inflation_of_categories,
+)
 from .claims import find_claims
-from .prose import describe_rows
-from .record import Cautions, DagRecord
+from .record import DagRecord
 from .tables import measure_claims, measure_paths
 from .terms import rank_claims
-from .variables import Variables
 
 
 @one_blas_thread()
@@ -37,19 +44,16 @@ def run_dag_test(
     dag: Dag, data: Data, variables: Variables, steps: Steps, settings: Settings
 ) -> DagRecord:
     require_dense(data.size, "DAGTest")
-    data, steps = resolve(data, steps)
-    origin, checks, has_confounds = data.origin, Deferred(Cautions), False
-    if isinstance(data, Rows):
-        is_missing = np.isnan(data.table.values[:, variables.firsts])
-        origin = replace(origin, n_missing=int(is_missing.sum()))
-        checks = Deferred(partial(check_rows, data.excerpt(), len(data.places), steps))
-        has_confounds = data.table.confounds is not None
-    data = fit_steps(data, steps) if isinstance(data, Rows) else prepare(data, steps)
+    data, steps = resolve(as_contrasts(data, variables), steps)
+    checks = (
+        Deferred(partial(_diagnose, data.excerpt(), steps)) if data.groups else None
+    )
+    data = fit_steps(data, steps)
     is_categorical = categorical_columns(data)
     kurtoses = excess_kurtoses(data, is_categorical)
     claims = find_claims(dag, variables, is_categorical[variables.firsts], data)
     graph, owners = claims.on_columns(variables), variables.owners
-    if isinstance(data, Rows):
+    if data.groups:
         data = scaled_by_errors(ranked_if_rough(data, graph.parents), graph.parents)
         data = before_imputation(data)
     data, problem, _ = pose(data, graph, np.arange(data.size), None, settings.seed)
@@ -71,19 +75,19 @@ def run_dag_test(
     )
     imputation, level = data.steps.find(Imputation), settings.level
     return DagRecord(
+        sample=data.schema(),
+        # Any imputation holds the rows.
+        steps=Steps(steps.model),
+        has_settled=imputation is None or imputation.has_settled,
         dag=dag,
         nominal=tuple(np.flatnonzero(variables.widths > 1).tolist()),
         claims=usable,
         untestable=claims.tested & ~usable.tested,
         settings=settings,
         outcome=outcome,
-        origin=origin,
-        distribution=steps.distribution,
         n_rows=data.scatter.n_rows,
-        rows=describe_rows(data, origin, has_confounds),
+        rows=assumed(data, data.steps),
         is_imputed=imputation is not None,
-        has_settled=imputation is None or imputation.has_settled,
-        has_confounds=has_confounds,
         of_claims=Deferred(
             partial(measure_claims, evidence, inflation, usable, variables, level)
         ),
@@ -99,4 +103,13 @@ def _testable_pairs(problem: Problem, data: Data) -> Mask:
     found = np.tile((problem.residual_dof > 1)[:, None], data.size)
     if problem.unseen is not None:
         found &= ~problem.unseen[0]
-    return found & is_seen(data.groups[0]) if isinstance(data, Rows) else found
+    return found & is_seen(data.groups[0]) if data.groups else found
+
+
+def _diagnose(excerpt: Rows, steps: Steps) -> Assumptions:
+    """Check the rows, for a test that has no series or factors."""
+    found = diagnose(excerpt, steps, in_time=False, takes_factors=False)
+    findings = tuple(own for own in found.findings if own.check != "two values")
+    # Unlike "copula", it does not take a column of two numbers for a latent value.
+    companions = {} if found.is_chosen else {"distribution": AUTO}
+    return replace(found, findings=findings, companions=companions)

@@ -11,10 +11,10 @@ from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.regressions import complete_columns, invert
 from .._inference.evidence import Evidence
 from .._inference.pairs import Pairs
+from .._input.variables import Variables
 from .._support.types import Floats, Integers
 from .arcs import Dag
 from .claims import Claims, observed_parents
-from .variables import Variables
 
 
 @dataclass(frozen=True)

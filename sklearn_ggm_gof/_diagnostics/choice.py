@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._input.covariance import Covariance
 from .._input.data import Data
 from .._input.residuals import unit_columns
 from .._input.row_model import AUTO
@@ -21,10 +20,8 @@ from .._input.steps import Steps
 from .._preparation.copula import tied_columns
 from .._preparation.pipeline import fit_steps, steps_for
 from .._support.limits import MAX_DENSE_COLUMNS
-from .._support.messages import only_warnings_of
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
-from ..exceptions import SelectionWarning
 from .departures import autocorrelation
 from .left_in_time import persistence
 from .residuals import Residuals, given_dichotomies
@@ -47,13 +44,13 @@ def resolve(data: Data, steps: Steps) -> tuple[Data, Steps]:
     """Return the data with the reason for any choice, and the steps that it needs."""
     if steps.distribution != AUTO:
         return data, steps
-    if isinstance(data, Covariance):
+    if data.from_covariance:
         name, reason = "gaussian", "a matrix shows nothing of the rows"
     else:
         data = data.with_dichotomies()
         name, reason = _choose(data, steps)
-    data = replace(data, origin=replace(data.origin, choice=reason))
-    return data, steps_for(replace(steps.model, distribution=name))
+    model = replace(steps.model, distribution=name)
+    return replace(data, choice=reason), steps_for(model)
 
 
 def _choose(rows: Rows, steps: Steps) -> tuple[str, str]:
@@ -100,7 +97,7 @@ def _choose(rows: Rows, steps: Steps) -> tuple[str, str]:
 def _innovations(rows: Rows, steps: Steps) -> Rows:
     """Take out what a series has from its past, which would hide or feign a shape."""
     if steps.is_serial:
-        with suppress(ValueError), only_warnings_of(SelectionWarning):
+        with suppress(ValueError):
             return fit_steps(rows, steps_for(replace(steps.model, n_factors=0)))
     return rows
 

@@ -10,7 +10,7 @@ from scipy import special
 from .._engine.factors import ridged
 from .._engine.lasso import fit_on_graph
 from .._inference.evidence import Evidence
-from .._input.origin import Finding, Origin
+from .._input.origin import Finding
 from .._input.row_model import RowModel
 from .._input.rows import Rows
 from .._preparation.imputation import FIXED_SEED, Imputation, Imputed
@@ -38,9 +38,7 @@ def floors_with_tails(rows: Rows) -> Finding:
     part = group.with_values(
         group.values[:, some], labels=tuple(some), label=None, dichotomies=()
     )
-    scored = fit_steps(
-        Rows.restored((part,), Origin(), rows.steps), steps_for(RowModel("copula"))
-    )
+    scored = fit_steps(Rows.of(part), steps_for(RowModel("copula")))
     imputed = Imputed(scored, np.zeros((count, count), bool), FIXED_SEED, np.inf)
     if (tails := measure(next(imputed.draws())).get("joint tails")) is None:
         return Finding("floors with tails", 0.0, False)
@@ -82,9 +80,9 @@ def items_with_tails(tested: Evidence) -> Finding | None:
     share = score**2 / max(np.sum(z**2 - 1) / 2, score**2, 1e-300)
     if score < _MIN_SCORE or share < _MIN_SHARE:
         return None
-    advice = (
+    text = (
         "The misfit follows the items' thresholds: some rows give the rarer answer "
         "more often in all of them. Heavy tails do that, and so does a common cause. "
         "Compare the result with that of n_factors=1."
     )
-    return Finding("items with tails", float(share), True, advice=advice)
+    return Finding("assumption", float(share), text=text)

@@ -17,7 +17,7 @@ from .._input.residuals import unit_residuals_of
 from .._input.rows import Rows
 from .._preparation import band_pass
 from .._preparation.autoregression import filter_of, reflections_of
-from .._preparation.dates import dates_of, grid_steps, has_dates
+from .._preparation.dates import grid_steps, has_dates
 from .._preparation.lags import rows_with_lags
 from .._support.messages import quote
 from .._support.types import Floats, Integers
@@ -66,7 +66,7 @@ def left_in_time(rows: Rows) -> Finding:
         return Finding(CHECK, 0.0, False)
     pattern, group = max(found, key=lambda both: both[0].rarity)
     share = pattern.score / len(group.values)
-    return Finding(CHECK, share, True, advice=_advice(pattern, group, rows))
+    return Finding(CHECK, share, True, text=_advice(pattern, group, rows))
 
 
 def persistence(rows: Rows, coefficient: float) -> Finding:
@@ -92,10 +92,10 @@ def _advice(pattern: _Pattern, group: Group, rows: Rows) -> str:
             "categorical confound."
         )
     place = group.places[int(pattern.where)]
-    dates = dates_of(rows.table.index)
-    date = "" if dates is None else f", on {dates[place]:%Y-%m-%d}"
+    dates = rows.dates
+    date = "" if dates is None or dates.hasnans else f", on {dates[place]:%Y-%m-%d}"
     return (
-        f"{series} jumps near row {_given(rows)[place]} of X{date}. {harm} If it was "
+        f"{series} jumps near row {rows.given_places[place]} of X{date}. {harm} If it was "
         "joined from several runs, pass each row's run as groups. Otherwise test its "
         "differences."
     )
@@ -108,19 +108,13 @@ def _period(found: float) -> float:
     return float(multiples[is_whole][0].round()) if is_whole.any() else found
 
 
-def _given(rows: Rows) -> Integers:
-    """Return each row's position in the input, which may have had empty ones."""
-    kept = rows.table.kept
-    return np.arange(len(rows.table.values)) if kept is None else np.flatnonzero(kept)
-
-
 def _times(rows: Rows, group: Group) -> Integers:
     if has_dates(rows):
-        dates: Any = dates_of(rows.table.index)
+        dates: Any = rows.dates
         # A long pause would only make the transform long.
         steps = np.minimum(grid_steps(dates[group.places]), len(group.places))
         return np.append(0, steps.cumsum())
-    given = _given(rows)[group.places]
+    given = rows.given_places[group.places]
     return (given - given[0]) // np.gcd.reduce(np.diff(given), initial=0).clip(1)
 
 

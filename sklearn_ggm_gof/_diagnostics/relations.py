@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.origin import Finding
-from .._input.residuals import unit_columns
+from .._input.residuals import has_constant_sums, unit_columns
 from .._input.rows import Rows
 from .._support.types import Floats, Integers
 
@@ -23,6 +23,19 @@ _SPARE_ROWS = 10
 _MAX_ROUNDED, _ROUNDING_MARGIN = 0.01, 1.25
 
 
+def repeated_rows(rows: Rows) -> Finding:
+    share = repeated_share(rows.table.values)
+    return Finding("repeated rows", share, share > MAX_REPEATS)
+
+
+def singular_covariance(excerpt: Rows) -> Finding:
+    """Look for a constant sum, or a column that was computed from others."""
+    values = np.vstack([group.values for group in excerpt.groups])
+    if has_constant_sums(values):
+        return Finding("singular covariance", 1.0)
+    return computed_columns(values) or Finding("singular covariance", flagged=False)
+
+
 def repeated_share(values: Floats) -> float:
     """Return the share that comes again, of the leading rows that stand alone.
 
@@ -34,6 +47,8 @@ def repeated_share(values: Floats) -> float:
     n_levels = (np.diff(np.sort(head, axis=0), axis=0) > 0).sum(axis=0)
     order = np.argsort(-n_levels, kind="stable")
     suspects = pd.Index(values[:, order[0]]).isin(head[:, order[0]])
+    if suspects.sum() == n_levels.max() + 1:  # no value of that column comes again
+        return 0.0
     rows = pd.DataFrame(values[np.flatnonzero(suspects)[: 20 * _LEADING_ROWS]])
     keys = pd.util.hash_pandas_object(rows, index=False)
     is_first = ~keys.duplicated()
@@ -58,7 +73,8 @@ def computed_columns(values: Floats) -> Finding | None:
     varying = np.flatnonzero(np.fmax.reduce(values) > np.fmin.reduce(values))
     rows = values[:, varying].astype(np.float64)
     rows = rows[~np.isnan(rows).any(axis=1)]
-    if len(np.unique(rows, axis=0)) < len(varying) + _SPARE_ROWS:
+    n_distinct = pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).nunique()
+    if n_distinct < len(varying) + _SPARE_ROWS:
         return None
     varies = np.ptp(rows, axis=0) > 0
     rows, varying = rows[:, varies], varying[varies]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._input.confounds import confound_basis
 from .._input.residuals import unit_columns, unit_residuals_of, with_dichotomies
 from .._input.rows import Rows
 from .._support.types import Floats, Integers, Mask
@@ -34,7 +33,7 @@ class Residuals:
     @classmethod
     def of(cls, data: Rows) -> "Residuals | None":
         """Return None if the rows are too few to check."""
-        bases = [confound_basis(g.confounds, len(g.values)) for g in data.groups]
+        bases = [g.basis for g in data.groups]
         # Sums over the rows are far faster if each column is contiguous.
         residuals = np.asfortranarray(
             np.vstack(
@@ -108,8 +107,7 @@ def _dof(bases: list[Floats]) -> int:
 
 def given_dichotomies(rows: Rows) -> Rows:
     """Move them to the confounds. They are not Gaussian, but shift the others."""
-    kinds = rows.table.kinds
-    if not (columns := (*kinds.dichotomies, *kinds.two_valued)):
+    if not (columns := (*rows.table.dichotomies, *rows.two_valued)):
         return rows
     is_moved = np.isin(np.arange(rows.size), columns)
     groups = (

@@ -1,6 +1,6 @@
 """Find what makes a test wrong whatever its parameters, in the rows as they are read.
 
-The checks only warn. Their thresholds are held to ``python -m
+The checks change no result. Their thresholds are held to ``python -m
 benchmarks.false_alarms``, in which each flags fewer than 1 in 100 clean tables.
 """
 
@@ -15,10 +15,8 @@ from .._input.origin import Finding
 from .._input.residuals import filled_rows, unit_columns, unit_residuals_of
 from .._input.rows import Rows
 from .._input.table import Block
-from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from .departures import N_WORST
-from .rare_values import rare_values
 from .stand_ins import filled_values, no_answer_code
 
 # A file keeps only a few digits, and a true cause leaves far more unexplained.
@@ -40,30 +38,49 @@ _MIN_MATCHES, _CRITICAL_SCORE, _MIN_CORRELATION, _N_LAGS = 20, 4, 0.15, 4
 _SPARE_ROWS = 10
 
 
-def screen(rows: Rows) -> tuple[Finding, ...]:
-    """Run the checks that apply to these rows."""
-    table = rows.table
+def codes_for_no_answer(rows: Rows) -> Finding:
+    return no_answer_code(rows.table)
+
+
+def filled_cells(rows: Rows) -> Finding:
     # Each group may have been filled with its own means.
-    blocks: list[Block] = [table, *rows.groups[:2]] if rows.is_grouped else [table]
-    filled = max(map(filled_values, blocks), key=lambda found: len(found.worst))
-    findings = [no_answer_code(table), filled]
-    if nominal := table.kinds.nominal:
-        findings.append(Finding("nominal columns", len(nominal), True, nominal))
-    if (rare := rare_values(table)).flagged:
-        findings.append(rare)
-    if rows.has_missing:
-        findings.append(_dependent_missingness(rows.excerpt()))
-    if table.confounds is not None:
-        computed = any(map(_has_computed_confound, blocks[:2]))
-        findings.append(Finding("computed confounds", float(computed), computed))
-    if len(rows.groups) > 1:
-        findings.append(_dependent_groups(rows))
-    return tuple(findings)
+    blocks = [rows.table, *rows.groups[: 2 * rows.is_grouped]]
+    return max(map(filled_values, blocks), key=lambda found: len(found.worst))
 
 
-@one_blas_thread()
-def _dependent_missingness(rows: Rows) -> Finding:
+def computed_confounds(rows: Rows) -> Finding | None:
+    if not rows.needs_confounds:
+        return None
+    blocks = [rows.table, *rows.groups[: rows.is_grouped]]
+    is_computed = any(map(_has_computed_confound, blocks))
+    return Finding("computed confounds", float(is_computed), is_computed)
+
+
+def rescaled_covariance(rows: Rows) -> Finding | None:
+    """Flag a square table that a scale and a shift for each column make symmetric."""
+    values, size = rows.table.values, min(rows.size, 8)
+    if len(values) != rows.size or rows.table.has_missing:
+        return None
+    if size >= 4 and (values.argmax(axis=0) == np.arange(len(values))).all():
+        return Finding("rescaled covariance", 1.0)
+    corner = values[:size, :size].astype(np.float64)
+    if size < 6 or len(np.unique(corner)) < size * size / 2:
+        return None
+    # One common shift and no scale always do, so look for a second solution.
+    i, j = np.triu_indices(size, 1)
+    corner, unit = corner - corner.mean(axis=0), np.eye(size)
+    corner /= np.maximum(np.abs(corner).max(axis=0), 1e-300)
+    scales = corner[i, j, None] * unit[j] - corner[j, i, None] * unit[i]
+    system = np.hstack([scales, unit[j] - unit[i]])
+    is_rescaled = np.linalg.svd(system, compute_uv=False)[-2] < 1e-6
+    return Finding("rescaled covariance", 1.0) if is_rescaled else None
+
+
+def uneven_holes(rows: Rows) -> Finding | None:
     """Compare the other columns' ranks between the rows with a value and without."""
+    if not rows.has_missing:
+        return None
+    rows = rows.excerpt()
     absent = np.vstack([np.isnan(group.values) & ~group.empty for group in rows.groups])
     counts = absent.sum(axis=0)
     incomplete = np.argsort(-counts)[
@@ -97,7 +114,6 @@ def _dependent_missingness(rows: Rows) -> Finding:
     )
 
 
-@one_blas_thread()
 def _has_computed_confound(block: Block) -> bool:
     """Say whether a confound is a component of the columns, or a sum of them."""
     assert block.confounds is not None
@@ -133,9 +149,10 @@ def _centred(columns: Floats) -> Floats:
     return unit_columns(shifted - shifted.mean(axis=0))
 
 
-@one_blas_thread()
-def _dependent_groups(rows: Rows) -> Finding:
+def dependent_groups(rows: Rows) -> Finding | None:
     """Correlate the rows of successive groups that match by label or by position."""
+    if len(rows.groups) < 2:
+        return None
     groups = [
         g.take(np.arange(len(g.values))[:_SCREENED_ROWS])
         for g in rows.groups[:_SCREENED_GROUPS]
@@ -143,7 +160,7 @@ def _dependent_groups(rows: Rows) -> Finding:
     residuals = [unit_residuals_of(group) for group in groups]
     products, total = [np.zeros(0)], 1e-300
     for (a, x), (b, y) in pairwise(zip(groups, residuals)):
-        here, there = _matches(rows.table.index, a, b)
+        here, there = _matches(rows.index, a, b)
         # Differences remove a trend or an order that the groups share, and most of
         # the autocorrelation.
         x, y = np.diff(x[here], axis=0), np.diff(y[there], axis=0)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._engine.forms import Graph
-from .._input.covariance import Covariance
 from .._input.data import Data
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import impute_to_publish
@@ -25,8 +24,6 @@ _MIN_SHARE_LEFT = 2 / 3
 @one_blas_thread()
 def evidence_under(data: Data, graph: Graph, max_error: float) -> Evidence:
     """A graph or a network to publish should not depend on the seed of a test."""
-    if isinstance(data, Covariance):
-        return Evidence(data.scatters, graph)
     if data.needs_imputation or data.has_missing:
         imputed = impute_to_publish(data, graph, max_error)
         count = _N_SANDWICHES if max_error <= ERROR_TO_PUBLISH else 1
@@ -38,7 +35,7 @@ def evidence_under(data: Data, graph: Graph, max_error: float) -> Evidence:
 
 def is_long_enough(data: Data) -> bool:
     """Say whether to condition on all columns leaves enough of the information."""
-    if isinstance(data, Covariance):
+    if not data.groups:
         dof = np.array([scatter.dof for scatter in data.scatters], dtype=np.float64)
     else:
         counts = [np.isfinite(group.values).sum(axis=0) for group in data.groups]

@@ -113,7 +113,7 @@ def _of_dummies(*parts: Any, confidence: float) -> dict[str, Any]:
 def terms_of(rows: Rows) -> Terms:
     lagged = rows.groups[0].lagged
     lags = 0 if lagged is None else lagged.shape[1] // rows.size
-    return Terms(tuple(own[1] for own in rows.origin.confounds), lags, rows.size)
+    return Terms(tuple(own[1] for own in rows.confounds), lags, rows.size)
 
 
 def need_imputations(rows: Rows) -> bool:

@@ -29,7 +29,7 @@ from .._support.progress import progress_bar
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from .._support.workers import run_tasks
-from ..exceptions import AssumptionWarning, UntestableWarning
+from ..exceptions import UntestableWarning
 from .global_test import Settings
 
 # The fewest data sets by default, as in a test of the whole graph.
@@ -158,7 +158,6 @@ def node_tests_by_imputation(
     """
     imputation = imputation_in(steps)
     if not imputation.can_be_local(steps):
-        warn(imputation.whole_graph_warning, AssumptionWarning)
         is_left = is_projected(problem)
         return node_tests(
             imputation.unprojected(problem) if is_left else problem, settings

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,36 +24,23 @@ from .search import DEFAULT_FDR, search_graph
 LEVEL, _N_COPIES = 0.05, 99
 
 
-class Searched(NamedTuple):
-    """A graph, and the threshold that no other pair's score exceeds."""
-
-    graph: Graph
-    threshold: float
-
-
-class Footing(NamedTuple):
-    """The evidence of all the rows, and the p-value of any graph that it rests on."""
-
-    evidence: Evidence
-    pvalue: float | None = None
-
-
 @one_blas_thread()
-def footing_of_network(data: Data, keep: Mask, searched: Searched | None) -> Footing:
+def evidence_of_network(
+    data: Data, keep: Mask, searched: tuple[Graph, float] | None
+) -> tuple[Evidence, float | None]:
     """Take the complete graph if the rows allow that, and otherwise search for one.
 
     Under a graph that lacks much, marginal correlations would pass for partial ones.
-    The search keeps some edges, unless it has been made already.
+    The search keeps some edges, unless it has been made already, with a threshold. The
+    p-value is that of its graph.
     """
     if is_long_enough(data) and not data.steps.need_whole_graph:
-        return Footing(
-            evidence_under(data, Graph.complete(data.size), ERROR_TO_PUBLISH)
-        )
+        return evidence_under(data, Graph.complete(data.size), ERROR_TO_PUBLISH), None
     graph, threshold = searched or search_graph(
         data, Graph.from_mask(keep), keep, DEFAULT_FDR
     )
     evidence = evidence_under(data, graph, ERROR_TO_PUBLISH)
-    return Footing(evidence, _pvalue(evidence, threshold))
+    return evidence, _pvalue(evidence, threshold)
 
 
 def _pvalue(evidence: Evidence, threshold: float) -> float:

@@ -8,7 +8,6 @@ from sklearn.exceptions import ConvergenceWarning
 from .._engine.forms import Graph, Scatter
 from .._engine.stepwise import Search
 from .._input.data import Data
-from .._input.rows import Rows
 from .._preparation.imputation import has_room_for_factors
 from .._support.messages import warn
 from .._support.types import Mask
@@ -64,7 +63,6 @@ def first_graph(data: Data, graph: Graph, keep: Mask, fdr: float) -> Graph:
         return gaussian_search(scatters, start, keep & keeps, fdr)
 
     for step in reversed(data.steps):
-        assert isinstance(data, Rows)
         if (found := step.start_of_search(data, graph, search)) is not None:
             return found
     return graph

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from .._support.messages import quote
 from .._support.types import DataLike, Floats, Integers, Mask
 from .frames import check_header, to_pandas
-from .labels import spelling, warn_of_slips
+from .labels import spelling
 
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
 _TIMES = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "period"}
@@ -63,19 +63,14 @@ def _is_reordered(index: pd.Index, of_rows: pd.Index) -> bool:
 
 
 def encode_groups(
-    groups: DataLike,
-    n_rows: int,
-    index: pd.Index | None,
-    kept: Mask | None,
-    name: str = "groups",
+    frame: pd.DataFrame | None, kept: Mask | None, name: str = "groups"
 ) -> tuple[Integers | None, tuple[Hashable, ...]]:
     """Number the groups as they come, and return their labels too.
 
     An empty row needs no label, and gets -1 if no other row has its own.
     """
-    if groups is None:
+    if frame is None:
         return None, ()
-    frame = beside_rows(groups, name, n_rows, index)
     if frame.shape[1] != 1:
         raise ValueError(
             f"{name} has {frame.shape[1]} columns, but takes one label for each row. "
@@ -90,7 +85,6 @@ def encode_groups(
             f"{name} has {(codes < 0).sum()} missing labels. Label those rows, or drop "
             f"them from both X and {name}."
         )
-    warn_of_slips(labels, name)
     if kept is not None:
         codes = labels.get_indexer(column)
     return (codes.astype(np.int64) if len(labels) > 1 else None), tuple(labels)
@@ -108,61 +102,46 @@ def find_gaps(codes: Integers | None, n_rows: int, kept: Mask | None) -> Mask:
 
 
 def encode_confounds(
-    confounds: DataLike, n_rows: int, index: pd.Index | None, kept: Mask | None
+    columns: list[pd.Series],
 ) -> tuple[Floats | None, tuple[Confound, ...]]:
-    """Return the confounds of the kept rows as numbers, with dummies for labels.
+    """Return the confounds as numbers, with dummies for labels, and what each one is.
 
-    What each one is follows. Two labels become 0 and 1, in their order.
+    To have no label is one more level, so that no row is lost. Two labels become 0 and
+    1, in their own order.
     """
-    if confounds is None:
-        return None, ()
-    frame = beside_rows(confounds, "confounds", n_rows, index)
-    frame = frame if kept is None else frame[kept]
-    parts = [_encode(column, quote(label)) for label, column in frame.items()]
-    terms = tuple(
-        (f"confound {name}" if isinstance(name, Integral) else name, own[0].size, one)
-        for name, (own, one) in zip(frame.columns, parts)
-    )
-    return np.column_stack([own for own, _ in parts]) if parts else None, terms
-
-
-def names_of_confounds(confounds: DataLike) -> tuple[str, ...]:
-    """Return the names of confounds that were read before, if all have one."""
-    names = list(getattr(confounds, "columns", [getattr(confounds, "name", None)]))
-    return tuple(names) if all(isinstance(x, str) and x for x in names) else ()
-
-
-def _encode(column: pd.Series, name: str) -> tuple[Floats, str]:
-    kind, one = pd.api.types.infer_dtype(column), ""
-    if kind in _TIMES:
-        raise ValueError(
-            f"Confound {name} holds times, such as {quote(column.iloc[0])}. Convert it "
-            'to numbers for a trend, or with astype("category") for batches.'
-        )
-    if kind in _NUMERIC:
-        numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
-        n_missing = int((~np.isfinite(numbers)).sum())
-    else:
-        codes, levels = pd.factorize(column)
-        n_missing = int((codes < 0).sum())
-        warn_of_slips(levels, f"Confound {name}")
-        if len(levels) == len(column):
+    parts, terms = [], []
+    for column in columns:
+        name, kind, one = quote(column.name), pd.api.types.infer_dtype(column), ""
+        if kind in _TIMES:
             raise ValueError(
-                f"Confound {name} puts each row in a group of its own, such as "
-                f"{quote(levels[0])}, which leaves nothing to test. Convert it to "
-                "numbers, or drop it."
+                f"Confound {name} holds times, such as {quote(column.iloc[0])}. Convert "
+                'it to numbers for a trend, or with astype("category") for batches.'
             )
-        numbers = (codes[:, None] == np.arange(len(levels))).astype(np.float64)
-        if len(levels) == 2:
-            is_listed = isinstance(levels, pd.CategoricalIndex)
-            last = int(np.argmax(levels.codes if is_listed else [*map(str, levels)]))
-            numbers, one = numbers[:, last], quote(levels[last])
-    if n_missing:
-        raise ValueError(
-            f"Confound {name} has {n_missing} missing (NaN) or infinite values. Drop "
-            "those rows from both X and confounds."
-        )
-    return numbers, one
+        if kind in _NUMERIC and not (kind == "boolean" and column.hasnans):
+            numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+            if n_missing := int((~np.isfinite(numbers)).sum()):
+                raise ValueError(
+                    f"Confound {name} has {n_missing} missing (NaN) or infinite "
+                    "values. Drop those rows from both X and confounds, or cut it into "
+                    "categories."
+                )
+        else:
+            codes, levels = pd.factorize(column, use_na_sentinel=False)
+            if len(levels) == len(column):
+                raise ValueError(
+                    f"Confound {name} puts each row in a group of its own, such as "
+                    f"{quote(levels[0])}, which leaves nothing to test. Convert it to "
+                    "numbers, or drop it."
+                )
+            numbers = (codes[:, None] == np.arange(len(levels))).astype(np.float64)
+            if len(levels) == 2:
+                is_listed = isinstance(levels, pd.CategoricalIndex)
+                last = np.argmax(levels.codes if is_listed else [*map(str, levels)])
+                numbers, one = numbers[:, last], quote(levels[last])
+        parts.append(numbers)
+        label = f"confound {name}" if isinstance(column.name, Integral) else column.name
+        terms.append((label, numbers[0].size, one))
+    return np.column_stack(parts) if parts else None, tuple(terms)
 
 
 def confound_basis(confounds: Floats | None, n_rows: int) -> Floats:

@@ -1,8 +1,6 @@
 """Read a covariance matrix that stands in for the rows."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,33 +13,17 @@ from .._support.threads import one_blas_thread
 from .._support.types import DataLike
 from .duplicates import check_distinct
 from .frames import check_header, to_pandas
-from .labels import Columns, columns_of
+from .labels import columns_of
 from .matrices import read_matrix, with_row_labels
-from .origin import Origin
 from .parameters import check_count
+from .rows import Rows
 from .scatter import correlation_root
-from .steps import Steps
-
-
-@dataclass(frozen=True)
-class Covariance(Columns):
-    """Data of which only each group's covariance is known."""
-
-    scatters: tuple[Scatter, ...]
-    origin: Origin
-
-    steps: ClassVar = Steps()
-    needs_imputation: ClassVar = False
-
-    @cached_property
-    def scatter(self) -> Scatter:
-        return Scatter.pool(self.scatters)
 
 
 @one_blas_thread()
 def read_covariance(
     covariance: DataLike, n_samples: int, estimator: Any = None
-) -> Covariance:
+) -> Rows:
     """Return a scatter that has this covariance with the divisor n."""
     n_samples = check_count(n_samples, "n_samples", 2)
     covariance = to_pandas(covariance)
@@ -109,5 +91,4 @@ def read_covariance(
     root = correlation_root(eigenvalues, eigenvectors)
     check_distinct(root, n_samples - 1, columns)
     scatter = Scatter(root, n_samples - 1, n_samples, np.zeros_like(std), std)
-    origin = Origin(from_covariance=True)
-    return Covariance(columns.labels, columns.named, (scatter,), origin)
+    return Rows(columns.labels, columns.named, reduced=(scatter,), from_covariance=True)

@@ -8,7 +8,7 @@ from sklearn.model_selection import PredefinedSplit, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._support.types import Integers
-from .table import Table
+from .rows import Rows
 
 
 def _is_explicit(cv: Any) -> bool:
@@ -28,24 +28,24 @@ def needs_rows_as_given(cv: Any) -> bool:
 
 
 def folds_of(
-    cv: Any, table: Table, places: Integers
+    cv: Any, rows: Rows, codes: Integers | None = None, y: Any = None
 ) -> list[tuple[Integers, Integers]]:
-    """Return each fold's two parts, as positions among the table's rows at ``places``.
+    """Return each fold's two parts, as positions among some rows of a table.
 
-    Explicit folds count the rows as they were given, the empty ones too.
+    The ``codes`` are the groups of all its rows. Explicit folds count the rows as they were given, the empty ones too.
     """
+    places = rows.places
     if not _is_explicit(cv):
-        codes = table.group_codes
         groups = codes[places] if codes is not None and takes_groups(cv) else None
-        return list(check_cv(cv).split(places, groups=groups))
-    given = places if table.kept is None else np.flatnonzero(table.kept)[places]
-    position = np.full(table.n_given, -1)
+        return list(check_cv(cv).split(places, y, groups))
+    given = rows.given_places[places]
+    position = np.full(rows.n_given, -1)
     position[given] = np.arange(len(given))
     try:
         parts = [(position[a], position[b]) for a, b in check_cv(cv).split()]
     except IndexError:
         raise ValueError(
-            f"cv has folds for other rows than the {table.n_given} of X. Make them "
+            f"cv has folds for other rows than the {rows.n_given} of X. Make them "
             "from X, or pass a number or a splitter."
         ) from None
     folds = [(a[a >= 0], b[b >= 0]) for a, b in parts]

@@ -1,15 +1,15 @@
 """Turn the columns of any data frame into numbers."""
 
 import re
-from collections.abc import Hashable
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import check_array
 
 from .._support.messages import listing, quote
-from .._support.types import Floats
+from .._support.types import DataLike
 
 
 def is_polars(data: Any) -> bool:
@@ -17,21 +17,49 @@ def is_polars(data: Any) -> bool:
 
 
 def to_pandas(data: Any) -> Any:
-    """Convert a Polars frame or series, without Arrow. Return all else as it is."""
-    if not is_polars(data):
-        return data
+    """Give a frame or series of Polars or Arrow its NumPy form. Leave all else."""
     if type(data).__name__ == "LazyFrame":
         raise ValueError("A LazyFrame holds no values yet. Pass frame.collect().")
-    if not hasattr(data, "columns"):
+    if is_polars(data) and hasattr(data, "columns"):
+        return pd.DataFrame({name: to_pandas(data[name]) for name in data.columns})
+    if is_polars(data):
         return pd.Series(_from_polars(data), name=data.name)
-    return pd.DataFrame({name: _from_polars(data[name]) for name in data.columns})
+    if isinstance(data, pd.DataFrame) and any(map(_is_arrow, set(data.dtypes))):
+        return pd.concat([to_pandas(column) for _, column in data.items()], axis=1)
+    if isinstance(data, pd.Series) and _is_arrow(data.dtype):
+        values = data.array.__arrow_array__().to_pandas()
+        return values.set_axis(data.index).rename(data.name)
+    return data
+
+
+def _is_arrow(dtype: Any) -> bool:
+    return isinstance(dtype, pd.ArrowDtype)
 
 
 def _from_polars(series: Any) -> Any:
-    values, kind = series.to_numpy(), type(series.dtype).__name__
+    """Convert without Arrow, which Polars does not need."""
+    kind = type(series.dtype).__name__
+    values = series.to_list() if series.dtype.is_nested() else series.to_numpy()
     if kind == "Enum":
         return pd.Categorical(values, series.dtype.categories.to_list(), ordered=True)
     return pd.Categorical(values) if kind == "Categorical" else values
+
+
+def as_table(X: DataLike, estimator: Any = None) -> Any:
+    """Return a frame whose columns can be told apart, or a matrix of any dtype."""
+    if isinstance(X, list | tuple) and X and all(np.ndim(part) == 2 for part in X):
+        raise ValueError(
+            f"X is a list of {len(X)} tables. Stack them with np.vstack or pd.concat, "
+            "and say which rows belong together with groups."
+        )
+    if isinstance(X := to_pandas(X), pd.DataFrame):
+        check_names(X, "X")
+        return X
+    if isinstance(X, np.ma.MaskedArray):
+        return np.ma.filled(X.astype(np.float64), np.nan)
+    return check_array(
+        X, dtype=None, ensure_all_finite=False, estimator=estimator, input_name="X"
+    )
 
 
 def check_header(frame: pd.DataFrame, what: str) -> None:
@@ -45,13 +73,13 @@ def check_header(frame: pd.DataFrame, what: str) -> None:
 
 def check_names(frame: pd.DataFrame, what: str) -> None:
     """Refuse repeated names, and a file read with the wrong header or separator."""
-    check_header(frame, what)
-    if frame.shape[1] == 1 and re.search(r"[;\t]", str(frame.columns[0])):
+    if frame.shape[1] == 1 and re.match(r"(?!sep=).*[;\t]", str(frame.columns[0])):
         raise ValueError(
             f"{what} has the single column {quote(frame.columns[0]):.60}, so its file "
             'has another separator. Read it with sep=";" or sep="\\t", and with '
             'decimal="," if it has decimal commas.'
         )
+    check_header(frame, what)
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise ValueError(
@@ -81,45 +109,3 @@ def _has_title(frame: pd.DataFrame) -> bool:
 
 def _is_word(value: Any) -> bool:
     return isinstance(value, str) and not re.fullmatch(r"[-+\d\s.,eE]*", value)
-
-
-def frame_to_numbers(frame: pd.DataFrame, what: str) -> Floats:
-    """Return the frame as floats, with NaN for what is missing."""
-    if all(isinstance(t, np.dtype) and t.kind in "fiub" for t in set(frame.dtypes)):
-        return frame.to_numpy(dtype=np.float64)
-    numbers = np.empty(frame.shape)
-    for position, (label, column) in enumerate(frame.items()):
-        numbers[:, position] = _column_to_numbers(column, label, what)
-    return numbers
-
-
-def _column_to_numbers(column: pd.Series, label: Hashable, what: str) -> Floats:
-    if column.dtype.kind in "fiub":
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    numbers = np.full(len(column), np.nan)
-    for row, (value, missing) in enumerate(zip(column, column.isna())):
-        if missing or (isinstance(value, str) and not value.strip()):
-            continue
-        try:
-            numbers[row] = float(value)
-        except (TypeError, ValueError) as error:
-            start = f"Column {quote(label)} of {what} is not numeric: "
-            start += f"it holds {quote(value)}."
-            if isinstance(value, dict | list | set | tuple):
-                raise TypeError(f"{start} The {error}.") from None
-            raise ValueError(f"{start} {_way_out(value)}") from None
-    return numbers
-
-
-def _way_out(value: Any) -> str:
-    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]*,[\d,.eE+-]+\s*", value):
-        return (
-            'If that is a decimal comma, read the file with decimal=",". If it marks '
-            'thousands, use thousands=",".'
-        )
-    return (
-        "If that marks a missing value, read the file with na_values. If the values "
-        "have an order, make the column an ordered categorical. If it has three or "
-        "more that have none, such as sites, pass it as confounds= or groups=. Row "
-        "labels and dates belong in the index."
-    )

@@ -1,5 +1,6 @@
 """Read an undirected graph in any form, and give it back with the columns' labels."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -9,11 +10,12 @@ from scipy import sparse
 
 from .._engine.forms import Graph
 from .._support.messages import listing
-from .._support.types import Floats, GraphLike
+from .._support.types import Floats, GraphLike, Integers
 from .edges import as_edges, locate_edges
 from .frames import to_pandas
 from .labels import Columns, columns_of, spelling
 from .matrices import marks_ends, read_entries, read_matrix, with_row_labels
+from .origin import Finding
 
 _WAYS_TO_SYMMETRY = (
     "Keep a pair if both directions have it (and: A & A.T) or if either does "
@@ -26,17 +28,32 @@ _ARCS_AS_EDGES = (
 
 
 class GraphReading(NamedTuple):
-    """A graph in column order, and how many columns it does not name.
+    """A graph in column order, and the columns that it does not name.
 
     Each of the ``notes`` tells the user of another likely reading.
     """
 
     graph: Graph
-    n_unnamed: int
-    notes: tuple[str, ...]
+    unnamed: Integers
+    notes: tuple[Finding, ...]
 
 
 def read_graph(graph: GraphLike, columns: Columns) -> GraphReading:
+    """Read it without any of its nodes that the reading of X has left out."""
+    if graph is None or columns.offered is None:
+        return _read_whole(graph, columns)
+    # A matrix may be about the nodes alone.
+    has_their_shape = getattr(graph, "shape", None) == (columns.size, columns.size)
+    if has_their_shape and as_edges(to_pandas(graph), columns) is None:
+        return _read_whole(graph, columns.without_data())
+    whole, unnamed, notes = _read_whole(graph, columns.offered)
+    at = columns.offered.positions_of(columns)
+    sources, targets = whole.to_sparse()[at][:, at].nonzero()
+    part = Graph.from_pairs(sources, targets, columns.size)
+    return GraphReading(part, np.flatnonzero(np.isin(at, unnamed)), notes)
+
+
+def _read_whole(graph: GraphLike, columns: Columns) -> GraphReading:
     graph = nx.empty_graph(columns.labels) if graph is None else to_pandas(graph)
     if isinstance(graph, nx.Graph):
         if graph.is_directed():
@@ -65,7 +82,12 @@ def read_graph(graph: GraphLike, columns: Columns) -> GraphReading:
             "not, add the pair (0, 0), which is no edge."
         )
     read = Graph.from_pairs(pairs[:, 0], pairs[:, 1], columns.size)
-    return GraphReading(read, columns.size - len(used), tuple(notes))
+    unnamed = np.setdiff1d(np.arange(columns.size), list(used))
+    return GraphReading(read, unnamed, as_findings(notes))
+
+
+def as_findings(notes: Iterable[str]) -> tuple[Finding, ...]:
+    return tuple(Finding("graph", text=note) for note in notes)
 
 
 def _from_matrix(matrix: Any, columns: Columns) -> GraphReading:
@@ -99,7 +121,7 @@ def _from_matrix(matrix: Any, columns: Columns) -> GraphReading:
             f"({columns.quote([i[lone], j[lone]])}) but not its reverse. "
             + _WAYS_TO_SYMMETRY
         )
-    return GraphReading(graph, 0, notes)
+    return GraphReading(graph, np.arange(0), as_findings(notes))
 
 
 def _note_noise(sizes: Floats) -> tuple[str, ...]:

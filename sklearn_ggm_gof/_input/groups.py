@@ -1,33 +1,55 @@
-"""One group's rows, and how a table falls into its groups."""
+"""Rows that share all their parameters."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._support.types import Floats, Integers
+from .._support.types import Floats, Integers, Mask
 from .confounds import confound_basis
-from .duplicates import check_distinct
-from .observations import constant_columns
-from .scatter import make_scatter
-from .table import Block, Table
+from .labels import Columns
 
-# In a smaller group, a column may well be a copy of another by chance.
-_FEW_ROWS = 10
 # Beyond its regressors, a group needs two rows for a correlation, and one to test it.
 MIN_SPARE_ROWS = 3
+_BLOCK_NUMBERS = 2**16
 
 
-@dataclass(frozen=True)
-class Group(Block):
-    """Rows that share all their parameters, with their ``places`` in the table.
+@dataclass(frozen=True, kw_only=True)
+class Group(Columns):
+    """Numbers in any dtype, which may be the user's own memory: never write.
 
-    The last confounds may be lagged values, which ``lagged`` has with any NaN.
+    A missing value is NaN, and so are ``low`` and ``high`` in an empty column.
+    ``places`` are the rows' positions in the table. ``follows`` marks those that come
+    right after an earlier one, with no gap. The last confounds may be lagged values,
+    which ``lagged`` has with any NaN. The ``dichotomies`` are columns with no latent
+    value behind them.
     """
 
-    label: Hashable
+    values: NDArray[Any]
+    low: Floats
+    high: Floats
+    has_missing: bool
     places: Integers
+    follows: Mask
+    label: Hashable = None
+    confounds: Floats | None = None
     lagged: Floats | None = None
+    dichotomies: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, values: NDArray[Any], columns: Columns, **fields: Any) -> "Group":
+        """Return successive rows, unless the ``fields`` say otherwise."""
+        rows: Any = {
+            "places": np.arange(len(values)),
+            "follows": np.ones(len(values), bool),
+        }
+        return cls(columns.labels, columns.named, **_described(values), **rows | fields)
+
+    def with_values(self, values: NDArray[Any], **changes: Any) -> "Group":
+        return replace(self, **_described(values), **changes)
 
     def take(self, rows: Integers) -> "Group":
         """Return some rows, in which a column that is constant counts as empty."""
@@ -38,13 +60,41 @@ class Group(Block):
             places=self.places[rows],
             lagged=None if self.lagged is None else self.lagged[rows],
         )
-        constant = constant_columns(part)
-        if not constant.size:
+        if not part.is_constant.any():
             return part
         # A constant may hide a latent value, so nothing may be conditioned on it.
         values = part.values.astype(np.float64)
-        values[:, constant] = np.nan
+        values[:, part.is_constant] = np.nan
         return part.with_values(values)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """Orthonormal columns that span the intercept and the confounds."""
+        return confound_basis(self.confounds, len(self.values))
+
+    @property
+    def dof(self) -> int:
+        return len(self.values) - self.basis.shape[1]
+
+    @property
+    def empty(self) -> Mask:
+        return np.isnan(self.low)
+
+    @property
+    def is_constant(self) -> Mask:
+        """Marks the columns that do not vary, among them the empty ones."""
+        # Round-off alone can spread a constant over a few neighbouring floats.
+        size = np.maximum(np.abs(self.low), np.abs(self.high))
+        return ~(self.high / 2 - self.low / 2 > 2 * np.spacing(size))
+
+    @property
+    def spread(self) -> Floats:
+        """Each column's range, or 1 if it has none."""
+        return np.where(self.high > self.low, self.high - self.low, 1.0)
+
+    @property
+    def is_dichotomy(self) -> Mask:
+        return np.isin(np.arange(self.size), self.dichotomies)
 
     @property
     def lacks_lagged_values(self) -> bool:
@@ -52,30 +102,21 @@ class Group(Block):
         missing = np.isnan(np.empty((0, 0)) if self.lagged is None else self.lagged)
         return bool((missing.any(axis=0) & ~missing.all(axis=0)).any())
 
-    def is_usable(self) -> bool:
-        """Say whether it has enough rows to be reduced to a scatter."""
-        n_rows = len(self.values)
-        if n_rows < 3 or (~self.empty).sum() < 2:
-            return False
-        dof = n_rows - confound_basis(self.confounds, n_rows).shape[1]
-        if 2 <= dof < _FEW_ROWS:
-            try:
-                check_distinct(make_scatter(self).root, dof, self)
-            except ValueError:
-                return False
-        return dof >= 2
+
+def row_blocks(values: NDArray[Any]) -> Iterator[slice]:
+    """Cut the rows into blocks, so that a memory map is never copied whole."""
+    step = max(_BLOCK_NUMBERS // values.shape[1], 256)
+    return (slice(first, first + step) for first in range(0, len(values), step))
 
 
-def groups_of(table: Table) -> list[Group]:
-    whole = Group(
-        **table.fields_of_block(), label=None, places=np.arange(len(table.values))
-    )
-    if table.group_codes is None:
-        return [whole]
-    order = np.argsort(table.group_codes, kind="stable")
-    parts = np.split(order, np.flatnonzero(np.diff(table.group_codes[order])) + 1)
-    return [
-        # Among interleaved groups, a row follows one that is not next to it.
-        replace(whole.take(rows), label=label, follows=table.follows[rows])
-        for label, rows in zip(table.group_labels, parts)
-    ]
+def _described(values: NDArray[Any]) -> dict[str, Any]:
+    """Return the fields of a group that follow from its values."""
+    low, high = np.full((2, values.shape[1]), np.nan)
+    has_missing = False
+    for rows in row_blocks(values):
+        least, greatest = values[rows].min(axis=0), values[rows].max(axis=0)
+        if np.isnan(least).any():
+            has_missing = True
+            least, greatest = np.fmin.reduce(values[rows]), np.fmax.reduce(values[rows])
+        low, high = np.fmin(low, least), np.fmax(high, greatest)
+    return {"values": values, "low": low, "high": high, "has_missing": has_missing}

@@ -4,25 +4,29 @@ import difflib
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._support.messages import listing, quote, shorten, warn
+from .._support.messages import listing, quote, shorten
 from .._support.types import Integers
-from ..exceptions import InputWarning
+from .origin import Finding
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The columns' labels. Where the data is not ``named``, they are positions."""
+    """The columns' labels. Where the data is not ``named``, they are positions.
+
+    If the user's graph is about further columns that are no nodes, ``offered`` has all.
+    """
 
     labels: tuple[Hashable, ...]
     named: bool
+    offered: "Columns | None" = field(default=None, kw_only=True)
 
     @property
     def size(self) -> int:
@@ -34,6 +38,10 @@ class Columns:
 
     def at(self, positions: Iterable[int]) -> list[Hashable]:
         return [self.labels[position] for position in positions]
+
+    def positions_of(self, some: "Columns") -> Integers:
+        position = {label: j for j, label in enumerate(self.labels)}
+        return np.array([position[label] for label in some.labels], dtype=np.int64)
 
     def quote(self, positions: Iterable[int]) -> str:
         return listing(self.at(positions))
@@ -64,7 +72,7 @@ def spelling(label: Any) -> Hashable:
     return label.strip().casefold() if isinstance(label, str) else label
 
 
-def warn_of_slips(labels: Iterable[Hashable], name: str) -> None:
+def find_slips(labels: Iterable[Hashable], name: str) -> Iterator[Finding]:
     """Name labels that are blank, or that only case, spaces or Unicode tell apart."""
     alike = defaultdict(list)
     for label in filter(lambda label: isinstance(label, str), labels):
@@ -72,17 +80,17 @@ def warn_of_slips(labels: Iterable[Hashable], name: str) -> None:
             "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
         ].append(label)
     if blank := alike.pop("", None):
-        warn(
-            f"{name} has the blank label {listing(blank)}, which counts as any other. "
+        yield Finding(
+            "labels",
+            text=f"{name} has the blank label {listing(blank)}, which counts as any other. "
             "If it means that the label is missing, drop those rows.",
-            InputWarning,
         )
     if twins := [own for own in alike.values() if len(own) > 1]:
         named = shorten(" and ".join(ascii(str(x)) for x in own) for own in twins)
-        warn(
-            f"{name} has labels that differ only in case, spaces or Unicode form, and "
+        yield Finding(
+            "labels",
+            text=f"{name} has labels that differ only in case, spaces or Unicode form, and "
             f"they count as different: {named}. If they are one, spell them alike.",
-            InputWarning,
         )
 
 
@@ -174,6 +182,8 @@ def read_nodes(nodes: Any, columns: Columns) -> Integers:
             "nodes must list names or positions. For a boolean mask, pass "
             "np.flatnonzero(mask)."
         )
+    if columns.offered:  # positions count the columns that are no nodes too
+        listed = columns.offered.at(locate(listed, columns.offered, "nodes"))
     positions = locate(listed, columns, "nodes")
     if isinstance(nodes, set | frozenset):
         positions.sort()  # a set's own order changes from one process to the next

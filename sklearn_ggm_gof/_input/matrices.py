@@ -8,7 +8,8 @@ from scipy import sparse
 
 from .._support.messages import listing
 from .._support.types import Floats
-from .frames import check_names, frame_to_numbers, to_pandas
+from .column_types import numbers_of
+from .frames import check_names, to_pandas
 from .labels import Columns, locate, spelling
 from .parameters import check_number
 
@@ -37,6 +38,9 @@ def _check_shape(shape: tuple[int, ...], columns: Columns, what: str) -> None:
 def read_matrix(matrix: Any, columns: Columns, what: str) -> Floats:
     """Return a dense matrix in the order of the columns, matching any labels."""
     matrix = to_pandas(matrix)
+    if columns.offered and np.shape(matrix)[:1] == (columns.offered.size,):
+        pairs = np.ix_(*[columns.offered.positions_of(columns)] * 2)
+        return read_matrix(matrix, columns.offered, what)[pairs]
     if not isinstance(matrix, pd.DataFrame):
         try:
             dense = matrix.toarray() if sparse.issparse(matrix) else matrix
@@ -64,7 +68,8 @@ def read_matrix(matrix: Any, columns: Columns, what: str) -> Floats:
                 "column one row and one column."
             )
         orders.append(np.argsort(positions))
-    return np.ascontiguousarray(frame_to_numbers(frame, what)[np.ix_(*orders)])
+    values = np.column_stack([numbers_of(own, [], what) for _, own in frame.items()])
+    return np.ascontiguousarray(values[np.ix_(*orders)])
 
 
 def read_entries(matrix: Any, columns: Columns) -> sparse.coo_array:
@@ -125,3 +130,13 @@ def read_penalty(alpha: Any, columns: Columns) -> Floats:
         value = check_number(alpha, "alpha", 0, np.inf, "both")
         alpha = np.full((columns.size, columns.size), value)
     return read_pair_values(alpha, columns, "alpha", symmetric=True, finite=False)
+
+
+def is_symmetric(values: Floats) -> bool:
+    roots = np.sqrt(np.abs(np.nan_to_num(values.diagonal().astype(np.float64))))
+    # NumPy 1 cannot take a NaN together with an array of tolerances.
+    values = np.nan_to_num(values * 1.0)
+    return all(
+        np.allclose(row, column, 1e-6, 1e-9 * root * roots)
+        for row, column, root in zip(values, values.T, roots)
+    )

@@ -1,5 +1,7 @@
 """Check the estimators' scalar parameters."""
 
+from collections.abc import Callable
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -51,10 +53,10 @@ def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
     return value
 
 
-def check_n_jobs(n_jobs: Any) -> int | None:
+def check_n_jobs(n_jobs: Any, name: str = "n_jobs") -> int | None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(
-            "n_jobs must be None, a number of workers, or -1 for all cores, got "
+            f"{name} must be None, a number of workers, or -1 for all cores, got "
             f"{n_jobs!r}."
         )
     return None if n_jobs is None else int(n_jobs)
@@ -82,3 +84,17 @@ def read_alphas(alphas: Any) -> Floats:
             f"{alphas!r}."
         )
     return np.unique([check_number(a, "alphas", 0, np.inf) for a in alphas])[::-1]
+
+
+# The parameters of a Monte Carlo test, each with its check.
+OF_A_TEST: dict[str, Callable[[Any, str], Any]] = {
+    "level": partial(check_number, low=0, high=1),
+    "n_sweeps": check_count,
+    "alternative": partial(check_choice, choices=("greater", "less", "two-sided")),
+    "ties": partial(check_choice, choices=("conservative", "random")),
+    "stop_after": lambda value, name: (
+        None if value is None else check_count(value, name)
+    ),
+    "n_jobs": check_n_jobs,
+    "verbose": lambda value, _: bool(value),
+}

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._support.types import Floats
-from .confounds import confound_basis
 from .table import Block, row_blocks
 
 
@@ -14,7 +13,7 @@ def residual_rows(table: Block) -> Floats:
 
     Each column is fitted on its own cells, and a missing value becomes 0.
     """
-    basis = confound_basis(table.confounds, len(table.values))
+    basis = table.basis
     rows = np.subtract(table.values, table.low, dtype=np.float64)
     if not table.has_missing:
         fit = basis.T @ rows

@@ -1,141 +1,150 @@
-"""The rows on their way to a test: in their groups, and changed by any steps."""
+"""The data on its way to a test: its groups of rows, or only their scatters."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+import sys
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from .._engine.forms import Scatter
 from .._support.messages import quote
-from .._support.types import Floats, Integers
+from .._support.types import DataLike, Floats, Integers, Mask
 from .duplicates import check_distinct
-from .groups import Group, groups_of
-from .labels import Columns
-from .origin import Origin
+from .groups import Group
+from .origin import Finding
 from .residuals import filled_rows, residual_rows
 from .scatter import check_memory, make_scatter
+from .schema import Schema
 from .steps import Step, Steps
-from .table import Table
+from .variables import Variables
 
 # The checks of the rows read about this many numbers, in so many stretches.
 _N_CHECKED = 100_000
 _N_STRETCHES = 4
 # That is at least so many rows in all, and of each group that is read.
 _MIN_CHECKED_ROWS, _CHECKED_IN_GROUP = 500, 100
+# In a smaller group, a column may well be a copy of another by chance.
+_FEW_ROWS = 10
 PANEL = (
     "Of a panel with a few waves, test one wave given the one before, with the people "
     "in the same order: fit(X[wave == 2], confounds=X[wave == 1].to_numpy())."
 )
 
 
-@dataclass(frozen=True)
-class Rows(Columns):
-    """The usable groups of a ``table``, which itself stays as it was read.
+@dataclass(frozen=True, kw_only=True)
+class Rows(Schema):
+    """The usable ``groups``, as the ``steps`` have left them.
 
-    With ``keep_rows``, the scatters can be turned back into rows.
+    Where there are no rows, the groups are ``reduced`` to their scatters. With
+    ``keep_rows``, the scatters can be turned back into rows.
     """
 
-    table: Table
-    groups: tuple[Group, ...]
-    origin: Origin = field(default_factory=Origin)
+    groups: tuple[Group, ...] = ()
+    reduced: tuple[Scatter, ...] = ()
     steps: Steps = field(default_factory=Steps)
     keep_rows: bool = False
+    # The labels of all groups, also of those that are too small. One group has none.
+    group_labels: tuple[Hashable, ...] = ()
+    # The columns of two numbers that are likely to be dichotomies.
+    two_valued: tuple[int, ...] = ()
+    # Some correlations of the table, by which a fitted test knows it again.
+    fingerprint: Floats | None = None
+
+    # A fitted test keeps none of the rest. The ``table`` has all the rows as they were
+    # read, and the next two have an entry for each. ``kept`` marks those rows in the
+    # input, if it had others.
+    table: Group = None  # type: ignore[assignment]
+    group_codes: Integers | None = None
+    dates: pd.DatetimeIndex | None = None
+    kept: Mask | None = None
+    given_index: pd.Index | None = None
+    variables: Variables | None = None
 
     @classmethod
-    def of(cls, table: Table) -> "Rows":
-        rows = cls(table.labels, table.named, table, ()).with_groups(groups_of(table))
-        if (constant := np.flatnonzero(rows.empty)).size:
-            raise ValueError(
-                f"{table.subject(constant)} constant or empty within each group, so "
-                "there is no dependence to test. Drop such columns from X and from the "
-                "graph."
-            )
-        return rows
+    def of(cls, *groups: Group, **known: Any) -> "Rows":
+        """Return the sample of some groups. One without a label is its table too."""
+        if (first := groups[0]).label is None:
+            known["table"] = first
+        else:
+            known["group_labels"] = tuple(group.label for group in groups)
+        return cls(first.labels, first.named, groups=groups, **known)
 
-    @classmethod
-    def restored(
-        cls, groups: tuple[Group, ...], origin: Origin, steps: Steps
-    ) -> "Rows":
-        """Return rows that a fitted test has kept, in a table of their own."""
-        first, labels = groups[0], tuple(group.label for group in groups)
-        codes = np.arange(len(groups)).repeat([len(group.values) for group in groups])
-        confounds = [g.confounds for g in groups if g.confounds is not None]
-        stacked = first.with_values(
-            np.vstack([group.values for group in groups]),
-            confounds=np.vstack(confounds) if confounds else None,
-            follows=np.concatenate([group.follows for group in groups]),
-        )
-        table = Table(
-            **stacked.fields_of_block(),
-            container="pandas" if first.named else "array",
-            index=None,
-            kept=None,
-            group_codes=None if labels == (None,) else codes,
-            group_labels=labels,
-        )
-        placed = (
-            replace(group, places=np.flatnonzero(codes == k))
-            for k, group in enumerate(groups)
-        )
-        return cls(table.labels, table.named, table, tuple(placed), origin, steps)
+    def schema(self) -> Schema:
+        return Schema(**{own.name: getattr(self, own.name) for own in fields(Schema)})
 
-    def with_groups(self, groups: Iterable[Group]) -> "Rows":
-        """Return other rows of the same table, without any group that is too small."""
-        usable = tuple(g for g in groups if not self.is_grouped or g.is_usable())
-        if not usable:
-            raise ValueError(
-                f"Each of the {len(self.table.group_labels)} groups is too small to "
-                "test. groups takes a label that many rows share. Pass a number such "
-                "as age, or labels that only shift the means, as confounds. " + PANEL
-            )
-        return replace(self, groups=usable)
+    def noting(self, *findings: Finding) -> "Rows":
+        return replace(self, findings=self.findings + findings) if findings else self
 
     def with_step(self, step: Step) -> "Rows":
         return replace(self, steps=self.steps.including(step))
 
+    def grouped(self, codes: Integers | None, labels: tuple[Hashable, ...]) -> "Rows":
+        """Cut the table into groups. The codes are positions in the labels."""
+        if codes is None:
+            return replace(
+                self, groups=(self.table,), group_codes=None, group_labels=()
+            )
+        order = np.argsort(codes, kind="stable")
+        parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+        groups = tuple(
+            # Among interleaved groups, a row follows one that is not next to it.
+            replace(
+                self.table.take(rows), label=label, follows=self.table.follows[rows]
+            )
+            for label, rows in zip(labels, parts)
+        )
+        return replace(self, groups=groups, group_codes=codes, group_labels=labels)
+
+    def with_groups(self, groups: Iterable[Group]) -> "Rows":
+        """Return other rows of the same table, without any group that is too small."""
+        usable = tuple(g for g in groups if not self.is_grouped or is_usable(g))
+        if not usable:
+            raise ValueError(
+                f"Each of the {len(self.group_labels)} groups is too small to test. "
+                "groups takes a label that many rows share. Pass a number such as age, "
+                "or labels that only shift the means, as confounds. " + PANEL
+            )
+        return replace(self, groups=usable)
+
     def with_dichotomies(self) -> "Rows":
         """Take columns of two numbers for dichotomies too, unless they are items."""
-        table, kinds = self.table, self.table.kinds
-        if not kinds.two_valued:
+        if not self.two_valued:
             return self
-        both = tuple(sorted({*kinds.dichotomies, *kinds.two_valued}))
-        codings = kinds.codings + tuple(
+        table = self.table
+        both = tuple(sorted({*table.dichotomies, *self.two_valued}))
+        codings = tuple(
             f"{self.quote([j])} is {table.low[j]:.4g} or {table.high[j]:.4g}"
-            for j in kinds.two_valued
+            for j in self.two_valued
         )
-        kinds = replace(kinds, dichotomies=both, two_valued=(), codings=codings)
         return replace(
             self,
-            table=replace(table, dichotomies=both, kinds=kinds),
+            table=replace(table, dichotomies=both),
             groups=tuple(replace(group, dichotomies=both) for group in self.groups),
-            origin=replace(self.origin, codings=codings),
+            two_valued=(),
+            codings=self.codings + codings,
         )
 
     def each(self, function: Callable[[Group], Any]) -> list[Any]:
         """Apply a function to each group, and name the group in any error."""
         results = []
         for group in self.groups:
-            with self._blaming(group):
+            try:
                 results.append(function(group))
+            except ValueError as error:
+                if not self.is_grouped:
+                    raise
+                raise ValueError(
+                    f"In group {quote(group.label)}: {error} Or drop that group."
+                ) from None
         return results
-
-    @contextmanager
-    def _blaming(self, group: Group) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            if not self.is_grouped:
-                raise
-            raise ValueError(
-                f"In group {quote(group.label)}: {error} Or drop that group."
-            ) from None
 
     @property
     def is_grouped(self) -> bool:
-        return self.table.group_codes is not None
+        return bool(self.group_labels)
 
     @property
     def has_missing(self) -> bool:
@@ -150,6 +159,28 @@ class Rows(Columns):
     def places(self) -> Integers:
         """The rows' places in the table, one group after the other."""
         return np.concatenate([group.places for group in self.groups])
+
+    @property
+    def n_rows(self) -> int:
+        counts = [len(group.values) for group in self.groups]
+        return sum(counts or [scatter.n_rows for scatter in self.reduced])
+
+    @property
+    def given_places(self) -> Integers:
+        """The position in the input of each row of the table."""
+        return self.table.places if self.kept is None else np.flatnonzero(self.kept)
+
+    @property
+    def index(self) -> pd.Index | None:
+        """The labels of the table's rows, if the user's had any."""
+        if self.given_index is None or self.kept is None:
+            return self.given_index
+        return self.given_index[self.kept]
+
+    @property
+    def n_given(self) -> int:
+        """The number of rows in the input."""
+        return len(self.table.values if self.kept is None else self.kept)
 
     @property
     def needs_imputation(self) -> bool:
@@ -168,10 +199,12 @@ class Rows(Columns):
 
     @property
     def has_lags(self) -> bool:
-        return self.groups[0].lagged is not None
+        return any(group.lagged is not None for group in self.groups)
 
     @cached_property
     def scatters(self) -> tuple[Scatter, ...]:
+        if not self.groups:
+            return self.reduced
         check_memory(self.groups, self.keep_rows)
 
         def reduce(group: Group) -> Scatter:
@@ -191,7 +224,31 @@ class Rows(Columns):
             check_distinct(pooled.root, pooled.dof, self)
         return pooled
 
-    def for_learner(self, keep_missing: bool = False) -> Table:
+    def showing(self, places: Integers, values: NDArray[Any]) -> "Rows":
+        """Return a bare sample of other values, under the labels of some rows."""
+        index = None if self.index is None else self.index[places]
+        table = Group.of(values, self, dichotomies=self.groups[0].dichotomies)
+        return Rows.of(table, container=self.container, given_index=index)
+
+    def wrap(self, values: NDArray[Any]) -> DataLike:
+        """Return a fresh copy of rows like the table's, in the user's container."""
+        values = np.array(values, dtype=np.float64, order="C")
+        if self.container == "pandas":
+            return pd.DataFrame(values, index=self.index, columns=list(self.labels))
+        if self.container == "polars":
+            schema = list(self.labels)
+            return sys.modules["polars"].DataFrame(values, schema=schema, orient="row")
+        return values
+
+    def restore_empty_rows(self, values: Floats) -> Floats:
+        """Put the input's empty rows back, along the last axis but one."""
+        if self.kept is None:
+            return values
+        full = np.full((*values.shape[:-2], len(self.kept), values.shape[-1]), np.nan)
+        full[..., self.kept, :] = values
+        return full
+
+    def for_learner(self, keep_missing: bool = False) -> "Rows":
         """Return the rows stacked, with no confounds, groups or missing values.
 
         That is their residuals on the confounds, centred and scaled within each group.
@@ -210,20 +267,19 @@ class Rows(Columns):
 
         first, *others = self.each(convert)
         values = np.vstack([first, *others]) if others else first
-        return self.table.showing(self.places, values)
+        return self.showing(self.places, values)
 
     @cached_property
-    def for_user(self) -> tuple[Table, list[Integers]]:
+    def for_user(self) -> tuple["Rows", list[Integers]]:
         """The rows in the user's order, and each group's places among them."""
-        table, places = self.table, np.sort(self.places)
-        codes = table.group_codes
+        codes, places = self.group_codes, np.sort(self.places)
         if codes is not None and np.isin(codes, codes[places]).sum() == len(places):
             places = np.arange(len(codes))  # groups that are too small stay as they are
-        values = table.values[places].astype(np.float64)
+        values = self.table.values[places].astype(np.float64)
         spots = [np.searchsorted(places, group.places) for group in self.groups]
         for group, own in zip(self.groups, spots):
             values[own] = np.where(group.empty, values[own], group.values)
-        return table.showing(places, values), spots
+        return self.showing(places, values), spots
 
     def n_checked(self, n_numbers: int = _N_CHECKED) -> int:
         """Count the rows that checks may read, with time for so many numbers."""
@@ -234,12 +290,8 @@ class Rows(Columns):
         counts = [len(group.values) for group in self.groups]
         share, groups = self.n_checked(n_numbers) / sum(counts), []
         # Rather than a few rows of each group, take many rows of fewer.
-        step = max(
-            int(
-                min(_CHECKED_IN_GROUP, np.median(counts)) / (share * np.median(counts))
-            ),
-            1,
-        )
+        typical = np.median(counts)
+        step = max(int(min(_CHECKED_IN_GROUP, typical) / (share * typical)), 1)
         for group, count in list(zip(self.groups, counts))[::step]:
             length = min(int(share * step * count / _N_STRETCHES) + 1, count)
             starts = np.linspace(0, count - length, _N_STRETCHES).astype(np.int64)
@@ -252,11 +304,18 @@ class Rows(Columns):
 
     def owned(self) -> "Rows":
         """Return rows that share no memory with the user's, to outlive a fit."""
-        values = self.table.values.copy()
-        groups = (
-            replace(g, values=values) if g.values is self.table.values else g
-            for g in self.groups
-        )
-        return replace(
-            self, table=replace(self.table, values=values), groups=(*groups,)
-        )
+        table = replace(self.table, values=self.table.values.copy())
+        groups = (table if g.values is self.table.values else g for g in self.groups)
+        return replace(self, table=table, groups=(*groups,))
+
+
+def is_usable(group: Group) -> bool:
+    """Say whether a group has enough rows to be reduced to a scatter."""
+    if len(group.values) < 3 or (~group.empty).sum() < 2:
+        return False
+    if 2 <= group.dof < _FEW_ROWS:
+        try:
+            check_distinct(make_scatter(group).root, group.dof, group)
+        except ValueError:
+            return False
+    return group.dof >= 2

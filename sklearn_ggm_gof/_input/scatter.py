@@ -12,7 +12,6 @@ from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.limits import require_memory
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
-from .confounds import confound_basis
 from .residuals import residual_rows
 from .table import Block, row_blocks
 
@@ -40,7 +39,7 @@ def make_scatter(table: Block, keep_rows: bool = False) -> Scatter:
     huge = np.flatnonzero(np.maximum(-table.low, table.high) > 1e300)
     if huge.size:
         raise ValueError(f"{table.subject(huge)} too large to compute with. Rescale.")
-    basis = confound_basis(table.confounds, n_rows)
+    basis = table.basis
     dof = n_rows - basis.shape[1]
     if dof < 1:
         raise ValueError(

@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._support.types import Floats
-from .covariance import Covariance
 from .data import Data
-from .rows import Rows
 from .table import row_blocks
 
 _N_ROWS = 32
@@ -31,7 +29,7 @@ class Trace:
     def of(cls, data: Data, learning: Data | None = None) -> "Trace":
         """Trace the data, and within it the rows that a graph was learned on."""
         hashes, rows = np.empty(0, dtype=np.uint64), learning or data
-        if isinstance(rows, Rows):
+        if rows.table is not None:
             places = rows.places
             some = rows.table.values[places[:: -(-len(places) // 200)], :4]
             # A value that repeats, such as a level, a zero or NaN, comes again in
@@ -52,7 +50,7 @@ class Trace:
         # Columns that share no rows have the correlation 0 in any table.
         if np.allclose(found, self.correlations, 0, 1e-9) and abs(found).max() > 1e-9:
             return True
-        if isinstance(data, Covariance):
+        if data.table is None:
             return False
         values, known = data.table.values, np.unique(self.hashes)
         met = [np.isin(known, _hash(values[rows])) for rows in row_blocks(values)]
@@ -80,9 +78,9 @@ def _hash(rows: Floats) -> NDArray[np.uint64]:
 
 
 def fingerprint(data: Data) -> Floats:
-    if data.origin.fingerprint is not None:
-        return data.origin.fingerprint
-    if isinstance(data, Covariance):
+    if data.fingerprint is not None:
+        return data.fingerprint
+    if data.from_covariance:
         return data.scatter.root[1:3] @ data.scatter.root[0]
     table = data.table
     columns = np.subtract(table.values[:, :3], table.low[:3], dtype=np.float64)

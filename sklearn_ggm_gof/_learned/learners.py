@@ -13,16 +13,14 @@ from sklearn.covariance import GraphicalLasso, GraphicalLassoCV
 from sklearn.impute import SimpleImputer
 
 from .._engine.conditioning import LassoView
-from .._engine.forms import Graph, Scatter
-from .._input.graph import read_graph
+from .._engine.forms import Scatter
+from .._input.graph import GraphReading, read_graph
 from .._input.labels import Columns, locate
 from .._input.matrices import read_penalty
-from .._support.messages import warn
 from .._support.types import Floats, Integers
 from .._support.wrappers import chosen_steps, is_frozen, is_tuned, searched_steps
 from ..covariance import WeightedGraphicalLasso
 from ..covariance._cross_validated import WeightedGraphicalLassoCV
-from ..exceptions import InputWarning
 from ..preprocessing import NormalScores, PowerLogTransformer, ShiftedBoxCox
 
 # Matched by exact type, since a subclass may do anything to the data.
@@ -98,7 +96,7 @@ def has_graph(estimator: Any) -> bool:
     return getattr(chosen_steps(estimator)[-1], "precision_", None) is not None
 
 
-def learned_graph(estimator: Any, columns: Columns) -> Graph:
+def learned_graph(estimator: Any, columns: Columns) -> GraphReading:
     """Return the graph of a fitted estimator, in the order of the columns."""
     last = chosen_steps(estimator)[-1]
     if not has_graph(estimator):
@@ -118,10 +116,7 @@ def learned_graph(estimator: Any, columns: Columns) -> Graph:
     if labels != columns.labels:
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
         matrix = pd.DataFrame(dense, index=list(labels), columns=list(labels))
-    graph, _, notes = read_graph(matrix, columns)
-    for note in notes:
-        warn(note, InputWarning)
-    return graph
+    return read_graph(matrix, columns.without_data())
 
 
 def column_order(estimator: Any, columns: Columns) -> Integers:

@@ -1,7 +1,7 @@
 """Which columns of a table a graph or a fitted learner is about."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,113 +9,64 @@ import pandas as pd
 
 from .._input.edges import as_edges
 from .._input.frames import to_pandas
-from .._input.graph import read_graph, to_networkx
-from .._input.labels import Columns, columns_of, locate
-from .._input.matrices import read_matrix, with_row_labels
-from .._input.trace import Trace
-from .._support.messages import listing, warn
+from .._input.graph import read_graph
+from .._input.labels import Columns, locate
+from .._input.matrices import with_row_labels
+from .._input.reader import Scope
+from .._support.messages import listing
 from .._support.types import GraphLike
 from .._support.wrappers import chosen_steps, is_frozen
-from ..exceptions import InputWarning
 from .learners import check_learner, has_graph, labels_seen
 
 
-@dataclass(frozen=True)
-class OwnColumns:
-    """The columns that are ``offered`` as nodes, if not all, and the ``needed`` ones.
-
-    To leave out a needed column would change what the graph claims of the others.
-    """
-
-    graph: GraphLike
-    offered: tuple[Hashable, ...] | None = None
-    needed: frozenset[Hashable] = frozenset()
-
-    @classmethod
-    def of(cls, graph: GraphLike, frame: pd.DataFrame | None) -> "OwnColumns":
-        check_learner(graph)
-        if frame is None or graph is None:
-            return cls(graph)
-        if _is_learner(graph):
-            if not (is_frozen(graph) and has_graph(graph)):
-                return cls(graph)
-            if hasattr(chosen_steps(graph)[0], "feature_names_in_"):
-                seen = _of_model(labels_seen(graph, columns_of(frame)), frame)
-            else:
-                seen = _by_count(len(chosen_steps(graph)[-1].precision_), frame)
-            return cls(graph, seen, frozenset(seen or ()))
-        offered: Any = tuple(frame.columns)
-        if _is_matrix(graph := to_pandas(graph), columns_of(frame)):
-            labelled = with_row_labels(graph) if hasattr(graph, "columns") else None
-            if labelled is not None:
-                offered = _matched(tuple(labelled.columns), frame)
-            elif np.ndim(graph) == 2:
-                offered = _by_count(np.shape(graph)[0], frame)
-        if offered is None:
-            return cls(graph)
-        degree = read_graph(graph, _columns(offered)).graph.degree
-        needed = frozenset(label for label, d in zip(offered, degree) if d)
-        return cls(graph, offered, needed)
-
-    def graph_on(self, nodes: Columns) -> GraphLike:
-        """Return the graph without the columns that are no nodes."""
-        graph, kept = self.graph, list(nodes.labels)
-        if self.offered is None or _is_learner(graph):
-            return graph
-        if len(kept) == len(self.offered):
-            return graph
-        columns = _columns(self.offered)
-        if _is_matrix(graph, columns) and Trace.left_on(graph) is None:
-            # Its values tell whether it was learned on these rows.
-            at = locate(kept, columns, "X")
-            matrix = read_matrix(graph, columns, "The graph")[np.ix_(at, at)]
-            return pd.DataFrame(matrix, kept, kept)
-        whole, _, notes = read_graph(graph, columns)
-        for note in notes:
-            warn(note, InputWarning)
-        part = to_networkx(whole, columns).subgraph(kept).copy()
-        if not _is_matrix(graph, columns):  # the summary counts what it does not name
-            named = self.needed | set(getattr(graph, "nodes", ()))
-            part.remove_nodes_from([label for label in kept if label not in named])
-        if trace := Trace.left_on(graph):
-            trace.mark(part, whole.to_sparse())
-        return part
+def scope_of(graph: GraphLike, nodes: Any = None) -> Scope:
+    """The reader keeps the columns that have an edge, and any chosen ``nodes``."""
+    check_learner(graph)
+    return partial(_scope, to_pandas(graph), nodes)
 
 
-def _is_learner(graph: GraphLike) -> bool:
-    return hasattr(graph, "fit") and not isinstance(graph, pd.DataFrame)
+def _scope(
+    graph: GraphLike, nodes: Any, frame: pd.DataFrame, columns: Columns
+) -> tuple[Columns, Collection[Hashable]]:
+    chosen = list(nodes) if isinstance(nodes, list | tuple | set) else []
+    needed = [label for label in columns.labels if label in chosen]
+    if hasattr(graph, "fit") and not isinstance(graph, pd.DataFrame):
+        if not (is_frozen(graph) and has_graph(graph)):
+            return columns, needed
+        steps = chosen_steps(graph)
+        if not hasattr(steps[0], "feature_names_in_") or not columns.named:
+            offered = _by_count(len(steps[-1].precision_), frame, columns)
+            return offered, offered.labels
+        names = labels_seen(graph, columns)
+        try:
+            offered = _by_name(names, columns)
+        except ValueError:
+            raise ValueError(
+                "The fitted model's graph has columns that X lacks: "
+                f"{listing(name for name in names if name not in frame)}. Pass the "
+                "table that its last step saw, or the unfitted model."
+            ) from None
+        return offered, offered.labels
+    if graph is None:
+        return columns, needed
+    if not hasattr(graph, "adj") and as_edges(graph, columns) is None:
+        labelled = with_row_labels(graph) if hasattr(graph, "columns") else None
+        if labelled is not None and columns.named:
+            columns = _by_name(tuple(labelled.columns), columns)
+        elif np.ndim(graph) == 2:
+            columns = _by_count(np.shape(graph)[0], frame, columns)
+    has_edge = read_graph(graph, columns).graph.degree > 0
+    return columns, {*needed, *columns.at(np.flatnonzero(has_edge))}
 
 
-def _is_matrix(graph: GraphLike, columns: Columns) -> bool:
-    return not hasattr(graph, "adj") and as_edges(graph, columns) is None
+def _by_name(names: tuple[Hashable, ...], columns: Columns) -> Columns:
+    places = np.unique(locate(names, columns, "the graph"))
+    return Columns(tuple(columns.at(places)), True)
 
 
-def _columns(labels: tuple[Hashable, ...]) -> Columns:
-    return Columns(labels, labels != tuple(range(len(labels))))
-
-
-def _matched(names: tuple[Hashable, ...], frame: pd.DataFrame) -> Any:
-    """Return the columns of these names. An array has them all, in their order."""
-    if isinstance(frame.columns, pd.RangeIndex):
-        return _by_count(len(names), frame)
-    places = np.unique(locate(names, columns_of(frame), "the graph"))
-    return tuple(frame.columns[places])
-
-
-def _of_model(names: tuple[Hashable, ...], frame: pd.DataFrame) -> Any:
-    try:
-        return _matched(names, frame)
-    except ValueError:
-        raise ValueError(
-            "The fitted model's graph has columns that X lacks: "
-            f"{listing(name for name in names if name not in frame)}. Pass the table "
-            "that its last step saw, or the unfitted model."
-        ) from None
-
-
-def _by_count(count: int, frame: pd.DataFrame) -> Any:
+def _by_count(count: int, frame: pd.DataFrame, columns: Columns) -> Columns:
     """Guess the columns of a graph without names: all, or else the numbers."""
-    for part in frame, frame.select_dtypes("number"):
-        if part.shape[1] == count:
-            return tuple(part.columns)
-    return None
+    if count == columns.size:
+        return columns
+    numbers = tuple(frame.select_dtypes("number"))
+    return Columns(numbers, True) if len(numbers) == count else columns

@@ -12,18 +12,18 @@ from scipy import linalg, special
 from sklearn.covariance import GraphicalLassoCV
 
 from .._engine.forms import Scatter
-from .._input.data import Data, read_rows
+from .._input.data import Data
 from .._input.groups import MIN_SPARE_ROWS
 from .._input.labels import Columns
 from .._input.matrices import read_matrix
+from .._input.origin import Finding
+from .._input.reader import read_table
 from .._input.rows import Rows
 from .._input.trace import Trace
-from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
 from .._support.wrappers import chosen_steps
 from ..covariance._known_graph import KnownGraphCovariance
-from ..exceptions import SelectionWarning
 from .learners import (
     column_order,
     has_graph,
@@ -101,7 +101,7 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
         return None
     if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
         return True
-    if isinstance(data, Rows):
+    if data.groups:
         data = _as_last_step_saw(estimator, as_read(data))
     scatter = data.scatter
     simple = estimator if is_lasso(estimator) else last
@@ -119,15 +119,14 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
 
 def as_read(rows: Rows) -> Rows:
     """Return the rows as a learner outside the test would have seen them."""
-    table = rows.table
-    if not (rows.steps.members or rows.is_grouped) and table.confounds is None:
+    if not (rows.steps.members or rows.is_grouped or rows.has_confounds):
         return rows
-    return Rows.of(replace(table, confounds=None, group_codes=None))
+    return rows.showing(rows.table.places, rows.table.values)
 
 
 def complete_rows(data: Data) -> list[Rows]:
     """Return the table as ``dropna`` leaves it, if that is another and usable one."""
-    if not isinstance(data, Rows) or not (raw := as_read(data)).has_missing:
+    if not data.groups or not (raw := as_read(data)).has_missing:
         return []
     complete = np.flatnonzero(~np.isnan(raw.table.values).any(axis=1))
     if len(complete) < MIN_SPARE_ROWS:
@@ -138,18 +137,18 @@ def complete_rows(data: Data) -> list[Rows]:
 
 def as_lasso_saw(estimator: Any, data: Data, *, by_user: bool) -> Data:
     """Apply the steps in front of a lasso, which the user or the test has fitted."""
-    if is_lasso(estimator) or not isinstance(data, Rows):
+    if is_lasso(estimator) or not data.groups:
         return data
     *transformers, _ = chosen_steps(estimator)
-    table, order = data.for_learner(keep_missing=by_user), column_order(estimator, data)
-    X: Any = table.values[:, np.argsort(order)]
+    rows, order = data.for_learner(keep_missing=by_user), column_order(estimator, data)
+    X: Any = rows.table.values[:, np.argsort(order)]
     for step in transformers:
         names = getattr(step, "feature_names_in_", None)
         X = np.asarray(
             step.transform(X if names is None else pd.DataFrame(X, None, names))
         )
-    seen = Rows.of(table.with_values(X[:, order]))
-    return seen.with_groups([replace(seen.groups[0], places=data.places)])
+    seen = rows.table.with_values(X[:, order], places=data.places)
+    return replace(Rows.of(seen), table=data.table)
 
 
 def _as_last_step_saw(estimator: Any, rows: Rows) -> Rows:
@@ -157,12 +156,12 @@ def _as_last_step_saw(estimator: Any, rows: Rows) -> Rows:
     if is_lasso(estimator) or not transformers:
         return rows
     try:
-        X = rows.table.wrap(rows.table.values)
+        X = rows.wrap(rows.table.values)
         if rows.named and hasattr(transformers[0], "feature_names_in_"):
             X = X[list(transformers[0].feature_names_in_)]
         for step in transformers:
             X = step.transform(X)
-        return read_rows(X, allow_nan=True)
+        return read_table(X, keep="everything")
     except (KeyError, ValueError):  # these are not the columns that it was fitted on
         return rows
 
@@ -192,8 +191,8 @@ def _crowd(values: Floats, noise: Floats) -> bool:
 
 def _as_precision(matrix: Any, data: Columns) -> tuple[Floats, Floats] | None:
     """Return a covariance and its inverse, if a graph is that or its correlations."""
-    shape = getattr(matrix, "shape", None)
-    if shape != (data.size, data.size) or data.size > _MAX_INVERTED_COLUMNS:
+    size = (data.offered or data).size
+    if getattr(matrix, "shape", None) != (size, size) or size > _MAX_INVERTED_COLUMNS:
         return None
     try:
         precision = read_matrix(matrix, data, "The graph")
@@ -219,30 +218,21 @@ def is_learned_here(graph: GraphLike, data: Data) -> bool:
     precision = _as_precision(graph, data)
     if precision is None:
         return False
-    views = (
-        [data, as_read(data), *complete_rows(data)]
-        if isinstance(data, Rows)
-        else [data]
-    )
+    views = [data, as_read(data), *complete_rows(data)] if data.groups else [data]
     return any(_has_one_penalty(*precision, view.scatter) for view in views)
 
 
-def warn_if_learned_here(graph: GraphLike, data: Data, of_nodes: bool = False) -> None:
-    if is_learned_here(graph, data):
-        warn_of_own_rows(of_nodes)
-
-
-def warn_of_own_rows(of_nodes: bool = False) -> None:
+def own_rows_finding(of_nodes: bool = False) -> Finding:
     """``of_nodes`` marks a user's own statistic, on copies of only some columns."""
     lead = "The graph was learned on these rows, but is tested as a fixed one"
     text = (
         f"{lead}, so the p-value is too large. Test it on new rows, or pass the "
         "unfitted estimator, as in GoFTest(GraphicalLassoCV()).fit(X)."
     )
-    warn(f"{lead}. {OWN_STATISTIC}" if of_nodes else text, SelectionWarning)
+    return Finding("selection", text=f"{lead}. {OWN_STATISTIC}" if of_nodes else text)
 
 
-def check_fitted_statistic(estimator: Any, data: Data) -> None:
+def check_fitted_statistic(estimator: Any, data: Data) -> list[Finding]:
     """Refuse a statistic that was fitted to the data, and so is not to its copies."""
     same = was_fitted_on(estimator, data)
     way_out = "Pass the unfitted estimator, which is then fitted to each data set."
@@ -251,9 +241,8 @@ def check_fitted_statistic(estimator: Any, data: Data) -> None:
             "The statistic is frozen, and was fitted on these rows. It favours them "
             f"over their copies, which gets a true graph rejected. {way_out}"
         )
-    if same is None:
-        warn(
-            "The statistic is frozen. If it was fitted on these rows, it favours them "
-            f"over their copies, which gets a true graph rejected. {way_out}",
-            SelectionWarning,
-        )
+    text = (
+        "The statistic is frozen. If it was fitted on these rows, it favours them over "
+        f"their copies, which gets a true graph rejected. {way_out}"
+    )
+    return [Finding("selection", text=text)] if same is None else []

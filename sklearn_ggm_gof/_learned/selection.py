@@ -14,22 +14,19 @@ from sklearn.preprocessing import StandardScaler
 from .._engine.conditioning import select
 from .._engine.forms import Graph
 from .._inference.search import DEFAULT_FDR, first_graph
-from .._input.covariance import Covariance
-from .._input.data import Data, n_rows_of
+from .._input.data import Data
 from .._input.graph import read_graph
 from .._input.labels import Columns
-from .._input.rows import Rows
+from .._input.origin import NOTE, Finding
 from .._input.stand_in import labelled, stand_in
 from .._input.trace import Trace
 from .._preparation.constraints import Constraints
 from .._preparation.imputation import without_factors
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
-from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
 from .._support.wrappers import chosen_steps, is_frozen, is_tuned, steps
-from ..exceptions import InputWarning, SelectionWarning
 from . import learners
 from .own_rows import (
     as_lasso_saw,
@@ -63,20 +60,18 @@ class Selection:
     has_learned_start: bool = False
     # Whether the lasso saw other values than the test, so that :eq:`slope` links them.
     is_carried: bool = False
+    # Whether the graph was given as a fixed one, but was learned on this data.
+    is_mistaken: bool = False
 
 
 class Candidate(NamedTuple):
-    """A graph, with the data to test it on, and what the test is conditional on.
-
-    ``is_mistaken`` marks one that was given as fixed, but was learned on this data.
-    """
+    """A graph, with the data to test it on, and what the test is conditional on."""
 
     graph: Graph
     selection: Selection
     data: Data
     event: Constraints | None = None
     search_threshold: float | None = None
-    is_mistaken: bool = False
 
 
 def can_condition(learner: Any) -> bool:
@@ -127,35 +122,31 @@ def select_graph(
     """
     method = choose_method(graph, selection)
     if method == "fixed":
-        fixed, n_unnamed, notes = read_graph(graph, data)
-        for note in notes:
-            warn(note, InputWarning)
-        yield _as_fixed(fixed, is_learned_here(graph, data), data, None, n_unnamed)
+        fixed, unnamed, notes = read_graph(graph, data)
+        is_learned = is_learned_here(graph, data)
+        yield _as_fixed(fixed, is_learned, data.noting(*notes), None, len(unnamed))
         return
     require_dense(data.size, "A learned graph")
     learning = testing = data
     if method == "conditional" and not learners.is_search(graph):
         learning = as_learners_see(data)
-    if isinstance(data, Rows) and method == "split":
+    if data.groups and method == "split":
         learning, testing = split_rows(data, test_size, seed)
     if isinstance(graph, FrozenEstimator):
         estimator = graph
     else:
         estimator = fit_learner(graph, method, learning)
-    learned, event, search_threshold = (
-        learners.learned_graph(estimator, data),
-        None,
-        None,
-    )
+    learned, _, notes = learners.learned_graph(estimator, data)
+    event = search_threshold = None
     if method == "frozen":
         if (seen := _fitted_on(estimator, data, allows_for_search)) is None:
-            yield _frozen(learned, estimator, selection, data)
+            yield _frozen(learned, estimator, selection, data.noting(*notes))
             return
         learning = seen
         method = "none" if selection == "none" else "conditional"
     else:
         if learners.has_graph(graph):
-            _warn_if_changed(graph, learned, data)
+            notes += (_change_by_refit(graph, learned, data),)
         if method == "conditional" and not learners.is_search(graph):
             learning = as_lasso_saw(estimator, learning, by_user=False)
     last = chosen_steps(estimator)[-1]
@@ -166,11 +157,11 @@ def select_graph(
     chosen = Selection(
         method,
         estimator,
-        n_learning_rows=n_rows_of(learning),
+        n_learning_rows=learning.n_rows,
         trace=Trace.of(data, learning),
         is_carried=event is not None and event.seen is not None,
     )
-    yield Candidate(learned, chosen, testing, event, search_threshold)
+    yield Candidate(learned, chosen, testing.noting(*notes), event, search_threshold)
 
 
 def _fitted_on(estimator: Any, data: Data, allows_for_search: bool) -> Data | None:
@@ -194,9 +185,7 @@ def _forms(data: Data) -> Iterator[Data]:
     if not data.steps.need_whole_graph:
         yield data
     # A filter, lagged values and factors all mix what the raw columns had apart.
-    if isinstance(data, Rows) and not (
-        data.steps.is_serial or data.steps.need_whole_graph
-    ):
+    if data.groups and not (data.steps.is_serial or data.steps.need_whole_graph):
         if (raw := as_read(data)) is not data:
             yield raw
         yield from complete_rows(data)
@@ -204,7 +193,7 @@ def _forms(data: Data) -> Iterator[Data]:
 
 def _mean(data: Data) -> Floats:
     """Return the means of the rows that a learner sees."""
-    confounded = isinstance(data, Rows) and data.groups[0].confounds is not None
+    confounded = any(group.confounds is not None for group in data.groups)
     return np.zeros(data.size) if confounded else data.scatter.mean
 
 
@@ -226,8 +215,8 @@ def _as_fixed(
     """Describe a graph that is tested as it is, though it may stem from this data."""
     if not learned:
         return Candidate(graph, Selection("fixed", estimator, n_unnamed), data)
-    selection = Selection("none", estimator, n_unnamed, n_rows_of(data), Trace.of(data))
-    return Candidate(graph, selection, data, is_mistaken=True)
+    selection = Selection("none", estimator, n_unnamed, data.n_rows, Trace.of(data))
+    return Candidate(graph, replace(selection, is_mistaken=True), data)
 
 
 def _frozen(graph: Graph, estimator: Any, selection: str, data: Data) -> Candidate:
@@ -238,7 +227,8 @@ def _frozen(graph: Graph, estimator: Any, selection: str, data: Data) -> Candida
             'selection="auto" to test its graph as a fixed one.'
         )
     found = _as_fixed(graph, is_learned_here(estimator, data), data, estimator)
-    return found._replace(is_mistaken=False) if selection == "none" else found
+    is_mistaken = found.selection.is_mistaken and selection != "none"
+    return found._replace(selection=replace(found.selection, is_mistaken=is_mistaken))
 
 
 @one_blas_thread()
@@ -255,9 +245,7 @@ def _condition(estimator: Any, seen: Data, data: Data) -> tuple[Graph, Constrain
 @one_blas_thread()
 def as_learners_see(data: Data) -> Data:
     """Take any latent confounds out. That needs a graph, which a search gives."""
-    if isinstance(data, Covariance) or not data.steps.need_whole_graph:
-        return data
-    if data.steps.is_imputed:
+    if data.steps.is_imputed or not data.steps.need_whole_graph:
         return data
     no_edges = np.zeros((data.size, data.size), dtype=bool)
     graph = first_graph(data, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR)
@@ -266,19 +254,19 @@ def as_learners_see(data: Data) -> Data:
 
 def fit_learner(learner: Any, method: str, data: Data) -> Any:
     """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
-    if learners.is_search(learner) and (isinstance(data, Rows) or method != "split"):
+    if learners.is_search(learner) and (data.groups or method != "split"):
         return clone(learner)._fit_prepared(data)
     data = as_learners_see(data)
     precomputed = getattr(steps(learner)[-1], "covariance", None) == "precomputed"
     needs_rows = not learners.is_lasso(learner) or method == "split"
     needs_rows |= learners.is_cross_validated(learner) and method != "frozen"
-    if isinstance(data, Rows):
+    if data.groups:
         if precomputed:
             raise ValueError(
                 'The lasso has covariance="precomputed", but fit takes rows. Remove '
                 "that setting, or call fit_covariance."
             )
-        if needs_rows or data.table.values.size <= _MANY_NUMBERS:
+        if needs_rows or data.n_rows * data.size <= _MANY_NUMBERS:
             return fit_to_rows(clone(learner), data)
     elif needs_rows and method != "frozen":
         raise ValueError(
@@ -295,15 +283,14 @@ def fit_learner(learner: Any, method: str, data: Data) -> Any:
     return fit_estimator(clone(learner), X)
 
 
-def _warn_if_changed(fitted: Any, refitted: Graph, columns: Columns) -> None:
+def _change_by_refit(fitted: Any, refitted: Graph, columns: Columns) -> Finding:
     try:
-        before = learners.learned_graph(fitted, columns)
-        same = np.array_equal(before.to_mask(), refitted.to_mask())
+        before = learners.learned_graph(fitted, columns).graph
+        is_same = np.array_equal(before.to_mask(), refitted.to_mask())
     except ValueError:  # it was fitted on other columns
-        same = False
-    if not same:
-        warn(
-            "The estimator was already fitted, and refitting it has changed its graph. "
-            "To test the graph that it had, wrap it in sklearn.frozen.FrozenEstimator.",
-            SelectionWarning,
-        )
+        is_same = False
+    text = (
+        "The estimator was already fitted, and refitting it has changed its graph. To "
+        "test the graph that it had, wrap it in sklearn.frozen.FrozenEstimator."
+    )
+    return Finding("selection", flagged=not is_same, text=text, severity=NOTE)

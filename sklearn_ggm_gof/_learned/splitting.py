@@ -1,7 +1,6 @@
 """Split the rows, and hand a learner its part."""
 
 import math
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +8,10 @@ import numpy as np
 
 from .._engine.loop import SPLIT, stream
 from .._input.folds import folds_of, needs_rows_as_given
+from .._input.origin import Finding
 from .._input.rows import Rows
 from .._support.fitting import fit_estimator
-from .._support.messages import only_warnings_of, warn
 from .._support.wrappers import steps
-from ..exceptions import SelectionWarning, UntestableWarning
 
 
 def split_rows(rows: Rows, test_size: float, seed: int) -> tuple[Rows, Rows]:
@@ -31,38 +29,32 @@ def split_rows(rows: Rows, test_size: float, seed: int) -> tuple[Rows, Rows]:
             f"test_size={test_size} splits the {n_learn + n_test} rows into {n_learn} "
             f"to learn on and {n_test} to test on, and each part needs at least 2."
         )
-    return _varied(rows.with_groups(learning), rng), rows.with_groups(testing)
-
-
-def _varied(rows: Rows, rng: np.random.Generator) -> Rows:
-    """Put noise into a column that does not vary here, as learners refuse such."""
-    if not (empty := rows.empty).any():
-        return rows
-    warn(
+    learned, tested = rows.with_groups(learning), rows.with_groups(testing)
+    if not (empty := learned.empty).any():
+        return learned, tested
+    text = (
         f"{rows.subject(np.flatnonzero(empty))} constant or empty in the rows that the "
-        "split learns on, so the learner cannot find its edges.",
-        UntestableWarning,
+        "split learns on, so the learner cannot find its edges."
     )
+    # Learners refuse a column that does not vary, so it gets noise.
     groups = (
         group.with_values(
             np.where(empty, rng.standard_normal(group.values.shape), group.values)
         )
-        for group in rows.groups
+        for group in learned.groups
     )
-    return replace(rows, groups=tuple(groups))
+    note = Finding("untested", text=text)
+    return replace(learned, groups=tuple(groups)), tested.noting(note)
 
 
 def fit_to_rows(learner: Any, rows: Rows) -> Any:
     """Fit a learner, whose folds may be those of the rows as the user gave them."""
-    table, last = rows.for_learner(), steps(learner)[-1]
-    cv = getattr(last, "cv", None)
-    # A learner of ours would advise the very row model that has prepared these rows.
-    is_prepared = rows.steps.is_approximate
-    with only_warnings_of(SelectionWarning) if is_prepared else nullcontext():
-        if not needs_rows_as_given(cv):
-            return fit_estimator(learner, table.wrap(table.values))
-        last.cv = folds_of(cv, rows.table, rows.places)
-        try:
-            return fit_estimator(learner, table.wrap(table.values))
-        finally:
-            last.cv = cv
+    shown, last = rows.for_learner(), steps(learner)[-1]
+    X, cv = shown.wrap(shown.table.values), getattr(last, "cv", None)
+    if not needs_rows_as_given(cv):
+        return fit_estimator(learner, X)
+    last.cv = folds_of(cv, rows, rows.group_codes)
+    try:
+        return fit_estimator(learner, X)
+    finally:
+        last.cv = cv

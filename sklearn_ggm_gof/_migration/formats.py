@@ -1,69 +1,16 @@
-"""Bring an estimator's stored state from an earlier format to the present one."""
+"""Bring an estimator's stored state from an earlier format to the present one.
+
+All of it is plain data, before and after. No other module knows the earlier formats.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from .._input.row_model import RowModel
-from .steps import Plain, split_comparison, split_record
+from .results import Plain, to_format_8
+from .steps import split_comparison, split_record
 
-
-def upgrade_test(state: Plain, version: int) -> None:
-    if (record := state.get("_record")) is None:
-        return
-    if version < 2:
-        _from_format_1(record)
-    if version < 3:
-        _from_format_2(record)
-    if version < 5:
-        _rename(record)
-        split_record(record)
-
-
-def upgrade_selector(state: Plain, version: int) -> None:
-    upgrade_test(state, version)
-    if "alpha_" in state and "distribution_" not in state:
-        model = state.get("_record", {}).get("steps", {}).get("model", {})
-        state["distribution_"] = model.get("distribution", "gaussian")
-    if "_record" in state and "_fitted_with" not in state:  # as in format 2
-        record = state["_record"]
-        had = {
-            "confounds": record["has_confounds"],
-            "groups": len(record["problem"]["scatters"]) > 1,
-            str(RowModel(**record["steps"]["model"])): True,
-        }
-        state["_fitted_with"] = tuple(k for k, did in had.items() if k and did)
-
-
-def upgrade_comparison(state: Plain, version: int) -> None:
-    if version < 5 and "_comparison" in state:
-        _rename(state["_comparison"])
-        split_comparison(state["_comparison"])
-
-
-def _from_format_1(plain: Plain) -> None:
-    sample = plain["problem"].pop("sample")
-    plain["problem"]["samples"] = (sample,)
-    if plain["selection"]["method"] in ("conditional", "none"):
-        plain["selection"]["trace"] = {
-            "correlations": sample["factor"][1:3] @ sample["factor"][0],
-            "hashes": np.empty(0, dtype=np.uint64),
-        }
-
-
-def _from_format_2(plain: Plain) -> None:
-    problem, rows = plain["problem"], plain.setdefault("rows", {})
-    rows["inflation"], rows["ranked"] = (
-        problem.get("inflation"),
-        bool(rows.get("n_tied")),
-    )
-    # Rows have means, even if only of the size of round-off.
-    rows["from_covariance"] = not any(s["mean"].any() for s in problem["samples"])
-    if plain.get("checks") and "model" in rows:
-        plain["checks"]["model"] = rows["model"]
-
-
-# The names of format 4, and the present ones.
+# The names of format 4, and those of format 5.
 _FIELDS = {
     "samples": "scatters",
     "factor": "root",
@@ -77,6 +24,46 @@ _FIELDS = {
     "reach": "critical",
 }
 _REMEDIES = {"lags": "lags", "band": "band-pass", "depth": "log-ratios"}
+
+
+def migrate(state: Plain, version: int) -> None:
+    record = state.get("_record")
+    if record and version < 2:
+        sample = record["problem"].pop("sample")
+        record["problem"]["samples"] = (sample,)
+        if record["selection"]["method"] in ("conditional", "none"):
+            record["selection"]["trace"] = {
+                "correlations": sample["factor"][1:3] @ sample["factor"][0],
+                "hashes": np.empty(0, dtype=np.uint64),
+            }
+    if record and version < 3:
+        problem, rows = record["problem"], record.setdefault("rows", {})
+        rows |= {
+            "inflation": problem.get("inflation"),
+            "ranked": bool(rows.get("n_tied")),
+        }
+        # Rows have means, even if only of the size of round-off.
+        rows["from_covariance"] = not any(s["mean"].any() for s in problem["samples"])
+        if record.get("checks") and "model" in rows:
+            record["checks"]["model"] = rows["model"]
+    for name, split in ("_record", split_record), ("_comparison", split_comparison):
+        if version < 5 and name in state:
+            _rename(state[name])
+            split(state[name])
+    if "pvalues_" in state and "alpha_" in state:  # the lasso's path
+        model = record["steps"]["model"] if record else {}
+        state.setdefault("distribution_", model.get("distribution", "gaussian"))
+        had = {
+            "confounds": record and record["has_confounds"],
+            "groups": record and len(record["problem"]["scatters"]) > 1,
+            ", ".join(
+                f"{k}={v!r}" for k, v in model.items() if v and v != "gaussian"
+            ): True,
+        }
+        state.setdefault(
+            "_fitted_with", tuple(k for k, did in had.items() if k and did)
+        )
+    to_format_8(state)
 
 
 def _rename(plain: Any) -> None:

@@ -1,10 +1,6 @@
 """Turn the one bag of facts that formats 2 to 4 kept on the rows into their steps."""
 
-from typing import Any, TypeAlias
-
-from .partial import EarlierImputation, ImputationWithoutRows, OnlyTestedRows
-
-Plain: TypeAlias = dict[str, Any]
+from .results import Plain, among
 
 _UNTESTED = "n_missing", "small_groups", "lacking", "unseen_pairs"
 _ORIGIN = "from_covariance", "findings", "n_missing", "fingerprint"
@@ -14,22 +10,18 @@ def split_record(record: Plain) -> None:
     facts, is_robust = record.pop("rows"), record["robust"]
     record["steps"] = _steps(facts, is_robust)
     record["from_covariance"] = facts.get("from_covariance", False)
-    record["untested"] = _among(facts, _UNTESTED)
+    record["untested"] = among(facts, *_UNTESTED)
     if kept := record.get("kept"):
         facts = kept.pop("facts")
     else:
         kept = record["kept"] = _kept_by_problem(record)
-    kept |= {"origin": _among(facts, _ORIGIN), "steps": _steps(facts, is_robust)}
+    kept |= {"origin": among(facts, *_ORIGIN), "steps": _steps(facts, is_robust)}
 
 
 def split_comparison(comparison: Plain) -> None:
     facts = comparison.pop("rows")
     comparison["steps"] = _steps(facts, is_robust=False)
-    comparison |= _among(facts, ("from_covariance", "n_missing"))
-
-
-def _among(facts: Plain, names: tuple[str, ...]) -> Plain:
-    return {name: facts[name] for name in names if name in facts}
+    comparison |= among(facts, "from_covariance", "n_missing")
 
 
 def _kept_by_problem(record: Plain) -> Plain:
@@ -37,7 +29,7 @@ def _kept_by_problem(record: Plain) -> Plain:
     scatters = record["problem"]["scatters"]
     is_partial = record["selection"]["method"] == "split" or record["steps"]["members"]
     if is_partial or any(scatter.get("missing") is not None for scatter in scatters):
-        return {"kind": OnlyTestedRows.kind}
+        return {"kind": "tested rows"}
     return {"scatters": scatters}
 
 
@@ -45,7 +37,10 @@ def _steps(facts: Plain, is_robust: bool) -> Plain:
     model, steps = facts.get("model", {}), {}
     distribution = model.get("distribution", "gaussian")
     if model.get("time_series") or model.get("lags"):
-        steps["time order"] = _among(facts, ("is_filtered",))
+        steps["time order"] = among(
+            facts,
+            "is_filtered",
+        )
     if facts.get("was_closed"):
         steps["log-ratios"] = {}
     if distribution == "copula":
@@ -61,10 +56,7 @@ def _steps(facts: Plain, is_robust: bool) -> Plain:
     if distribution != "gaussian":
         steps["heavy tails"] = {"power": facts.get("scaling", 0.0)}
     if facts.get("reliability") is not None:
-        kind = (
-            EarlierImputation if facts.get("undrawn") else ImputationWithoutRows
-        ).kind
-        steps[kind] = {
+        steps["imputation"] = {
             "incomplete": facts.get("undrawn", ()),
             "observed_information": facts["reliability"],
             "loadings": facts.get("loadings"),

@@ -34,7 +34,6 @@ class Constraints:
         """Describe the event of a lasso that has ``seen`` a form of prepared data."""
         if seen is prepared and not prepared.needs_imputation:
             return cls(event)
-        assert isinstance(seen, Rows)
         return cls(event, seen.scatter.correlation, seen)
 
     def on(self, tested: Data, graph: Graph) -> SelectionEvent:
@@ -43,7 +42,6 @@ class Constraints:
             return self.event
         slack = self.event.slack(self.correlation)
         if self.seen is not None:
-            assert isinstance(tested, Rows)
             slack /= np.maximum(slopes(self.seen, tested, graph), _MIN_SLOPE)
         return SelectionEvent(*(tested.scatter.correlation + slack))
 

@@ -12,6 +12,7 @@ from scipy import special
 
 from .._input.confounds import confound_basis
 from .._input.groups import Group
+from .._input.origin import Finding
 from .._input.residuals import (
     filled_rows,
     unit_columns,
@@ -20,9 +21,8 @@ from .._input.residuals import (
 )
 from .._input.rows import Rows
 from .._input.steps import Description, Latent, Step
-from .._support.messages import counted, warn
+from .._support.messages import counted
 from .._support.types import Floats, Integers, Mask
-from ..exceptions import AssumptionWarning, InputWarning
 
 # The bias, in standard errors, up to which scores may stand for the latent values. It
 # is set by ``python -m benchmarks.mixed rough_scores``, in the unit of _BIAS_UNIT.
@@ -41,12 +41,6 @@ _MAX_TIE_LOSS = 0.2
 _N_ITERATIONS, _N_BINS, _N_POINTS, _MIN_NOISE = 10, 80, 60, 0.02
 # A normal has under 3e-7 of its mass beyond so many deviations.
 _NORMAL_RANGE = 5
-TWO_VALUED = (
-    "A copula takes the two values of {columns} as a cut through a latent Gaussian "
-    "value. Of a true dichotomy, such as sex or a treatment, that gives false edges: "
-    'convert it with astype("category"). If it is such a cut, make it an ordered '
-    "categorical."
-)
 
 
 @dataclass(frozen=True)
@@ -61,8 +55,8 @@ class Copula(Step):
     n_tied: int = 0
 
     def fit(self, rows: Rows) -> Rows:
-        if binary := rows.table.kinds.two_valued:
-            warn(TWO_VALUED.format(columns=rows.quote(binary)), InputWarning)
+        if binary := rows.two_valued:
+            rows = rows.noting(Finding("two values", len(binary), True, binary))
         n_tied = int(tied_columns(rows).sum())
         scored = rows.with_groups(rows.each(_scored))
         is_ordinal = n_tied > 0 or bias_of_scores(scored) > _MAX_BIAS
@@ -84,12 +78,12 @@ class Copula(Step):
 
 def keep_scores(rows: Rows, reason: str, way_out: str) -> Rows:
     """Let untied scores stand for latent values that should be imputed, and say so."""
-    warn(
+    text = (
         "The columns depend so strongly on each other, or on the confounds, that "
         f"their normal scores are too rough for these few rows, and {reason}. A true "
-        f"graph may be rejected too often. {way_out}",
-        AssumptionWarning,
+        f"graph may be rejected too often. {way_out}"
     )
+    rows = rows.noting(Finding("assumption", text=text))
     return rows.with_step(Copula(is_ordinal=False))
 
 

@@ -1,17 +1,14 @@
-"""Read the order and the gaps of a series from the dates in its index."""
+"""Read the order and the gaps of a series from its dates."""
 
-import re
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._input.groups import Group
+from .._input.origin import Finding
 from .._input.rows import Rows
-from .._support.messages import warn
 from .._support.types import Integers, Mask
-from ..exceptions import InputWarning
 
 # Steps within this ratio of each other are one step, as half months are. From the
 # second ratio on, a step has skipped one.
@@ -24,61 +21,27 @@ _MIN_SHORTEST, _MAX_BETWEEN = 0.2, 0.05
 _MAX_HOLIDAYS = 0.08
 
 
-def dates_of(index: pd.Index | None) -> pd.DatetimeIndex | None:
-    """Return the dates in any level of an index, if no row lacks one."""
-    return next((dates for dates in _levels_of_dates(index) if not dates.hasnans), None)
-
-
-def _levels_of_dates(index: pd.Index | None) -> Iterator[pd.DatetimeIndex]:
-    for level in range(0 if index is None else index.nlevels):
-        assert index is not None
-        labels = index.get_level_values(level)
-        if isinstance(labels, pd.PeriodIndex):
-            labels = labels.to_timestamp()
-        elif isinstance(labels, pd.TimedeltaIndex):
-            labels = pd.Timestamp(0) + labels
-        elif labels.dtype.kind == "O" and re.match(r"\d{4}-\d\d-\d\d", str(labels[0])):
-            # Date objects, or dates that a file was read without parsing.
-            text = labels.astype(str)
-            labels = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
-        if isinstance(labels, pd.DatetimeIndex):
-            yield labels
-
-
 def has_dates(rows: Rows) -> bool:
-    """Say whether the index gives each row of a group a time of its own."""
-    if (dates := dates_of(rows.table.index)) is None:
+    """Say whether each row of a group has a time of its own."""
+    if (dates := rows.dates) is None or dates.hasnans:
         return False
     return not any(dates[group.places].has_duplicates for group in rows.groups)
 
 
 def by_dates(rows: Rows) -> tuple[Rows, int]:
     """Sort each group by any dates, and mark where they skip. Count those gaps too."""
-    if not any(True for _ in _levels_of_dates(rows.table.index)):
+    if (dates := rows.dates) is None:
         return rows, 0
-    if (dates := dates_of(rows.table.index)) is None or not has_dates(rows):
-        warn(
-            "The index has missing or repeated dates, so the rows are taken in their "
+    if not has_dates(rows):
+        text = (
+            "The rows have missing or repeated dates, so they are taken in their "
             "own order. If they are several series, pass each row's series as groups. "
-            "Otherwise check that they are in time order, as after X.sort_index().",
-            InputWarning,
+            "Otherwise check that they are in time order, as after X.sort_index()."
         )
-        return rows, 0
+        return rows.noting(Finding("input", text=text)), 0
     groups = tuple(_in_order(group, dates[group.places]) for group in rows.groups)
     n_gaps = sum(int(np.sum(~group.follows[1:])) for group in groups)
     return replace(rows, groups=groups), n_gaps
-
-
-def warn_of_dates(index: pd.Index | None) -> None:
-    """Warn where the rows have to stay as they are, although their dates disagree."""
-    if (dates := dates_of(index)) is None or dates.has_duplicates:
-        return
-    if not dates.is_monotonic_increasing or skips(dates).any():
-        warn(
-            "The dates in the index skip or run backward, but the rows are taken as "
-            "successive. Call X.sort_index(), and then asfreq for any gaps.",
-            InputWarning,
-        )
 
 
 def _in_order(group: Group, dates: pd.DatetimeIndex) -> Group:

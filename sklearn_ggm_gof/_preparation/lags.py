@@ -9,13 +9,13 @@ from .._engine.forms import Graph
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.confounds import confound_basis
 from .._input.groups import MIN_SPARE_ROWS, Group
+from .._input.origin import Finding
 from .._input.residuals import residual_rows, unit_columns, unit_residuals_of
 from .._input.row_model import RowModel
 from .._input.rows import PANEL, Rows
 from .._input.steps import Description, Findings, Measure, Searcher, Step
-from .._support.messages import counted, warn
+from .._support.messages import counted
 from .._support.types import Integers
-from ..exceptions import AssumptionWarning
 from .time_order import checks_after, is_filtered, tails_among
 
 # The grid, the iterations and the step of the finite difference for
@@ -44,12 +44,12 @@ class Lags(Step):
     def fit(self, rows: Rows) -> Rows:
         """Drop the rows that follow a gap, and the groups that then keep too few."""
         if is_filtered(rows):
-            warn(
+            text = (
                 "The series seems to be band-passed or smoothed, so hardly anything is "
                 "new in a row, and lags gets a true graph rejected. Use "
-                "time_series=True.",
-                AssumptionWarning,
+                "time_series=True."
             )
+            rows = rows.noting(Finding("assumption", text=text))
         groups = [g for g in rows.groups if spare_rows(g, self.order) >= MIN_SPARE_ROWS]
         if not groups:
             raise ValueError(self._too_short(rows))

@@ -1,15 +1,15 @@
 """The one way from rows to a problem: the steps, their order and their conflicts."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.forms import Graph, Problem
-from .._input.covariance import Covariance
 from .._input.data import Data
 from .._input.groups import Group
+from .._input.origin import Finding
 from .._input.parameters import check_choice, check_count
 from .._input.problem import check_residuals
 from .._input.row_model import AUTO, RowModel
@@ -25,7 +25,7 @@ from .factors import Factors
 from .imputation import (
     Imputation,
     Imputed,
-    claims_to_assume,
+    can_impute_locally,
     impute_for_test,
 )
 from .lags import Lags
@@ -78,18 +78,26 @@ def distributions() -> tuple[str, ...]:
 
 def read_steps(estimator: Any) -> Steps:
     """Check an estimator's parameters, and return the steps that they call for."""
-    if not isinstance(estimator.time_series, bool | np.bool_):
+    given = asdict(RowModel()) | vars(estimator)
+    if not isinstance(given["time_series"], bool | np.bool_):
         raise ValueError(
-            f"time_series must be True or False, got {estimator.time_series!r}."
+            f"time_series must be True or False, got {given['time_series']!r}."
         )
     return steps_for(
         RowModel(
-            check_choice(estimator.distribution, "distribution", distributions()),
-            bool(estimator.time_series),
-            check_count(estimator.lags, "lags", 0),
-            check_count(getattr(estimator, "n_factors", 0), "n_factors", 0),
+            check_choice(given["distribution"], "distribution", distributions()),
+            bool(given["time_series"]),
+            check_count(given["lags"], "lags", 0),
+            check_count(given["n_factors"], "n_factors", 0),
         )
     )
+
+
+def reading_for(steps: Steps) -> dict[str, Any]:
+    """Return what these steps ask of the reader. The exact test takes all numbers."""
+    is_exact = steps.distribution == "gaussian"
+    keep = "varying numbers" if is_exact else "measurements"
+    return {"keep": keep, "is_series": steps.is_serial}
 
 
 def steps_for(model: RowModel) -> Steps:
@@ -113,9 +121,6 @@ def refuse(steps: Steps, use: str, subject: str = "") -> None:
 @one_blas_thread()
 def prepare(data: Data, steps: Steps) -> Data:
     """Take all the steps that need no graph."""
-    if isinstance(data, Covariance):
-        refuse(steps, "covariance")
-        return data
     return before_imputation(fit_steps(data, steps), jointly=False)
 
 
@@ -123,6 +128,8 @@ def fit_steps(rows: Rows, steps: Steps) -> Rows:
     """Transform the rows as far as that leaves their correlations unbiased."""
     if not steps.members:
         return rows
+    if not rows.groups:
+        refuse(steps, "covariance")
     require_dense(rows.size, str(steps.model))
     rows = replace(rows, steps=Steps(steps.model))
     for step in steps:
@@ -163,17 +170,22 @@ def pose(
         bounds = None if event is None else event.on(data, graph)
         problem = Problem(data.scatters, graph, nodes, bounds, None, search_threshold)
         check_residuals(problem, data)
-        if isinstance(data, Covariance) or not data.steps.is_approximate:
+        if not data.steps.is_approximate:
             return data, problem
         rows, problem = studentise(data, problem, seed, draws)
         for step in rows.steps:
             problem = step.pose(problem, rows)
         return rows, problem
 
-    if isinstance(data, Covariance) or not data.needs_imputation:
+    if not data.needs_imputation:
         data, problem = finish(data)
         return Posed(data, problem, lambda number: problem)
-    imputed = impute_for_test(data, graph, claims_to_assume(data, graph, nodes), seed)
+    # A non-edge that is not tested may be false, so it is best not assumed.
+    claims = graph.claims(nodes)
+    if len(nodes) < graph.size and not can_impute_locally(data.groups, data.steps):
+        claims = graph.non_edges()
+        data = data.noting(Finding("assumption", text=Imputation.whole_graph_warning))
+    imputed = impute_for_test(data, graph, claims, seed)
     return Posed(
         *finish(imputed.mean, imputed.draws()),
         lambda number: finish(imputed.replicate(number))[1],
@@ -199,6 +211,6 @@ def finish_alone(rows: Rows, group: Group) -> Rows:
     allow for heavy tails.
     """
     own = before_imputation(replace(rows, groups=(group,)), jointly=False)
-    if own.origin.from_covariance or own.steps.find(HeavyTails):
+    if own.from_covariance or own.steps.find(HeavyTails):
         return own
     return own.with_step(HeavyTails())

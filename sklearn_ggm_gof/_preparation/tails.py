@@ -13,14 +13,12 @@ from scipy import optimize, special
 from .._engine.forms import Scatter
 from .._input.confounds import confound_basis
 from .._input.groups import Group
-from .._input.origin import TAIL_CHECKS
+from .._input.origin import TAIL_CHECKS, Finding
 from .._input.residuals import unit_columns
 from .._input.row_model import RowModel
 from .._input.rows import Rows
 from .._input.steps import Basis, Description, Step, Steps
-from .._support.messages import warn
 from .._support.types import Floats, Integers, Mask
-from ..exceptions import AssumptionWarning
 from .band_pass import BandPass
 from .copula import Copula, lost_to_ties
 from .dag_errors import errors_of
@@ -110,12 +108,12 @@ def scale_rows(rows: Rows, power: float | None = None) -> Rows:
         return rows.with_groups(groups).with_step(HeavyTails(float(mean), parents))
     # A filter spreads a spike over several rows. Scaling would hide their likeness.
     if mean > _SPIKY:
-        warn(
+        text = (
             "The series is filtered, and has spikes that the filter has spread over "
             "several rows. The test can then reject about twice as often as its level. "
-            "Use the unfiltered series, and pass slow drifts as confounds.",
-            AssumptionWarning,
+            "Use the unfiltered series, and pass slow drifts as confounds."
         )
+        rows = rows.noting(Finding("assumption", text=text))
     return rows
 
 

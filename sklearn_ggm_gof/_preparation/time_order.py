@@ -7,18 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from .._input.origin import TAIL_CHECKS
+from .._input.origin import TAIL_CHECKS, Finding
 from .._input.residuals import filled_rows
 from .._input.row_model import RowModel
 from .._input.rows import Rows
 from .._input.steps import Description, Findings, Measure, Step
 from .._input.table import Block
-from .._support.messages import counted, only_warnings_of, warn
-from ..exceptions import InputWarning, SelectionWarning
+from .._support.messages import counted
 from .band_pass import MAX_STOPBAND_SHARE, median_stopband_share
 from .dates import by_dates, has_dates
 
-# The check for sorting only warns. It reads about 500 rows, and needs 20, of which a
+# The check for sorting changes no result. It reads about 500 rows, and needs 20, of which a
 # random order is monotone once in 10^18 times.
 _SORTING_ROWS, _MIN_SORTING_ROWS = 500, 20
 # The rank correlations with time that count as sorted: that of a column, up to ties,
@@ -45,7 +44,7 @@ class TimeOrder(Step):
     def fit(self, rows: Rows) -> Rows:
         rows, n_gaps = by_dates(rows)
         if not has_dates(rows):
-            warn_if_sorted(rows.groups)
+            rows = rows.noting(sorted_series(rows.groups))
         share = median_stopband_share(rows)
         return rows.with_step(TimeOrder(share > MAX_STOPBAND_SHARE, n_gaps))
 
@@ -61,7 +60,7 @@ def is_filtered(rows: Rows) -> bool:
 
 def checks_after(step: Step, rows: Rows, measure: Measure) -> Findings:
     """Check the rows that a step leaves, if it leaves enough of them."""
-    with suppress(ValueError), only_warnings_of(SelectionWarning):
+    with suppress(ValueError):
         return measure(step.fit(rows))
     return {}
 
@@ -71,15 +70,15 @@ def tails_among(findings: Findings) -> Findings:
     return {name: findings[name] for name in TAIL_CHECKS if name in findings}
 
 
-def warn_if_sorted(groups: Sequence[Block]) -> None:
-    """Warn if in most groups, a column or the rows' total only rises or only falls."""
-    if np.mean([_is_sorted(group) for group in groups]) > 0.5:
-        warn(
-            "The rows seem to be sorted by a column or by their total. Whitening rows "
-            "that are not in time order gets a true graph rejected. If they are in "
-            "time order, take their differences, or pass the trend as confounds.",
-            InputWarning,
-        )
+def sorted_series(groups: Sequence[Block]) -> Finding:
+    """Flag it if in most groups, a column or the rows' total only rises or only falls."""
+    text = (
+        "The rows seem to be sorted by a column or by their total. Whitening rows that "
+        "are not in time order gets a true graph rejected. If they are in time order, "
+        "take their differences, or pass the trend as confounds."
+    )
+    share = float(np.mean([_is_sorted(group) for group in groups]))
+    return Finding("input", share, share > 0.5, text=text)
 
 
 def _is_sorted(group: Block) -> bool:

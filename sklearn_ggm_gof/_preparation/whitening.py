@@ -4,18 +4,18 @@ One filter leaves the graph as it is if the columns share a spectrum. Where they
 significantly, it is weakened, and a sandwich variance allows for what it leaves.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, signal, special
 
 from .._input.groups import Group
+from .._input.origin import Finding
 from .._input.row_model import RowModel
 from .._input.rows import PANEL, Rows
 from .._input.steps import Basis, Description, Findings, Measure, Step, Steps, cleared
-from .._support.messages import warn
 from .._support.types import Floats
-from ..exceptions import AssumptionWarning
 from . import band_pass
 from .autoregression import ROWS_PER_ORDER, filter_of, reflections_of, spaced
 from .band_pass import BandPass, can_cut, cut_band
@@ -55,14 +55,15 @@ class Whitening(Step):
         Of a series that was band-passed or smoothed, only the band is kept.
         """
         if rows.is_grouped and max(len(g.values) for g in rows.groups) < ROWS_PER_ORDER:
-            warn(f"The groups are too short to whiten. {PANEL}", AssumptionWarning)
+            text = f"The groups are too short to whiten. {PANEL}"
+            rows = rows.noting(Finding("assumption", text=text))
         if rows.steps.latent.is_ordinal:
             rows = keep_scores(
                 rows,
                 "the latent values of a series cannot be imputed",
                 'If the columns are not skewed, use distribution="heavy-tailed".',
             )
-        to_cut = {group.label for group in _groups_to_cut(rows)}
+        rows, to_cut = _groups_to_cut(rows)
         groups, orders = zip(
             *rows.each(
                 lambda g: (cut_band(g), 0) if g.label in to_cut else _whitened(g)
@@ -95,8 +96,8 @@ class Whitening(Step):
         return findings
 
 
-def _groups_to_cut(rows: Rows) -> list[Group]:
-    """Return the filtered groups whose band can be cut out, and warn of the others."""
+def _groups_to_cut(rows: Rows) -> tuple[Rows, set[Hashable]]:
+    """Name the filtered groups whose band can be cut out, and note the others."""
     is_raised = is_filtered(rows) or rows.steps.find(Copula) is not None
     floor = _RAISED_STOPBAND if is_raised else band_pass.STOPBAND
     filtered = [
@@ -106,20 +107,20 @@ def _groups_to_cut(rows: Rows) -> list[Group]:
     ]
     to_cut = list(filter(can_cut, filtered))
     if len(to_cut) < len(filtered):
-        warn(
+        text = (
             "The series seems to be band-passed or smoothed, and has missing values or "
             "many gaps. The test then rejects true graphs far too often. Use the "
-            "unfiltered series, and pass slow drifts as confounds.",
-            AssumptionWarning,
+            "unfiltered series, and pass slow drifts as confounds."
         )
+        rows = rows.noting(Finding("assumption", text=text))
     elif any(map(band_pass.has_unfiltered_confounds, filtered)):
-        warn(
+        text = (
             "The series seems to be band-passed or smoothed, but a confound is not, so "
             "a part of its effect stays in the series. That can get a true graph "
-            "rejected. Pass the confounds through the same filter.",
-            AssumptionWarning,
+            "rejected. Pass the confounds through the same filter."
         )
-    return to_cut
+        rows = rows.noting(Finding("assumption", text=text))
+    return rows, {group.label for group in to_cut}
 
 
 def _whitened(group: Group) -> tuple[Group, int]:

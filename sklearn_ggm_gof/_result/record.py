@@ -1,72 +1,149 @@
-"""What a fitted test keeps."""
+"""What a test of an undirected graph keeps, and what its network is made from."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
+import numpy as np
 
-from .._diagnostics.advice import Advice, Diagnosis
-from .._diagnostics.untested import Untested, warn_if_untestable
+from .._diagnostics.untested import Untested
 from .._engine.forms import Problem
 from .._engine.pvalues import sides
+from .._inference.effects import Effects
 from .._inference.evidence import Evidence
-from .._inference.global_test import Outcome, Settings
-from .._inference.network_graph import Searched
-from .._inference.seed_error import SeedError
-from .._input.labels import Columns
+from .._inference.network_graph import evidence_of_network
+from .._input.origin import DOUBT, PRESSING, Finding
+from .._input.rows import Rows
 from .._input.steps import Steps
+from .._input.trace import fingerprint
 from .._learned.learners import is_cross_validated
+from .._learned.own_rows import OWN_STATISTIC, own_rows_finding
 from .._learned.selection import Selection
-from .._preparation.imputation import Imputation
 from .._support import wrappers
-from .._support.storage import Deferred, resolved
-from ..statistics._names import NAMES
-from .all_rows import AllRows
-from .kept import Kept
+from .._support.storage import Deferred
+from .result import Result, TestResult
 
 # With this many copies, a true graph beats them all once in 200 times.
 MANY_COPIES = 199
 
 
-@dataclass(frozen=True)
-class Record:
+def kept(rows: Rows, steps: Steps) -> Rows:
+    """Return the rows where another graph needs them, and else only their scatters."""
+    parts: dict[str, Any] = {"groups": ()}
+    if rows.groups and (steps.members or rows.has_missing):
+        # The user may change X later.
+        parts["groups"] = tuple(
+            replace(group, values=group.values.astype(np.float64))
+            if rows.table and np.may_share_memory(group.values, rows.table.values)
+            else group
+            for group in rows.groups
+        )
+    else:
+        parts["reduced"] = rows.scatters
+    return Rows(
+        **vars(rows.schema()),
+        **parts,
+        steps=steps,
+        group_labels=rows.group_labels,
+        fingerprint=fingerprint(rows),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class WithRows(Result):
+    """It keeps all the prepared data, also what a split has learned on.
+
+    The ``effects`` are those of the confounds and lagged values, which that hides.
+    """
+
+    sample: Rows
+    effects: Effects | Deferred | None = None
+
+    def rows(self) -> Rows:
+        """Return the data, ready for any graph."""
+        self.require("rows")
+        rows = self.sample
+        for step in rows.steps:
+            rows = step.for_other_graphs(rows)
+        return rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkResult(WithRows):
+    """The evidence of all the rows, whether or not a graph was tested."""
+
+    evidence: Evidence
+    # The p-value of any graph that the evidence rests on.
+    pvalue: float | None
+    # The false discovery rate.
+    level: float
+    # The binary columns that their neighbours separate.
+    separated: tuple[int, ...]
+
+    @property
+    def n_rows(self) -> int:
+        return sum(scatter.n_rows for scatter in self.evidence.scatters)
+
+    @property
+    def rests_on_graph(self) -> bool:
+        return self.evidence.graph.n_non_edges > 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record(WithRows, TestResult):
     """A finished test, with all that is needed to run its chain again."""
 
-    columns: Columns
+    sample: Rows
     problem: Problem
     selection: Selection
-    settings: Settings
-    outcome: Outcome
+    untested: Untested
     statistic_name: str
     # Whether the statistic sums the robust terms, which the tables then list too.
     robust: bool
-    has_confounds: bool
-    from_covariance: bool
-    steps: Steps
-    untested: Untested
-    kept: Kept
-    checks: Diagnosis | Deferred | None = None
     grows_with_misfit: bool = False
-    seed_error: SeedError | Deferred | None = None
 
     @property
-    def rejects(self) -> bool:
-        return self.outcome.pvalue <= self.settings.level
+    def doubt(self) -> str:
+        if self.selection.n_steps > 1 or (self.selection.n_steps and self.rejects):
+            return "The chosen graph may have needless edges."
+        return "The test rejects, but the graph may not be to blame." * self.rejects
+
+    def own_findings(self) -> Iterator[Finding]:
+        problem, selection = self.problem, self.selection
+        yield from self.noted
+        # A path may well end in the complete graph.
+        if problem.graph.n_non_edges or not selection.n_steps:
+            yield from self.untested.findings(problem, self.sample)
+        for caveat in filter(None, (step.caveat(problem) for step in self.steps)):
+            yield Finding("untested", text=caveat, severity=DOUBT)
+        severity = DOUBT if self.rejects and not self.may_test_features else PRESSING
+        if selection.is_mistaken:
+            yield replace(own_rows_finding(self.may_test_features), severity=severity)
+        elif self.may_test_features:
+            yield Finding("remark", text=OWN_STATISTIC, severity=severity)
+        elif self.is_flattered and problem.testable.size:
+            text = (
+                "Edges were learned on these rows, and the test could not allow for "
+                "that. So its p-value is too large, and only a rejection counts."
+            )
+            yield Finding("remark", text=text, severity=severity)
+        if self.beats_all_copies:
+            text = "X fits the graph better than every one of its copies does. " + (
+                "That is no sign of a good fit: the conditioning may hide the misfit. "
+                'Test again with selection="split".'
+                if selection.method == "conditional"
+                else "Most likely the graph was learned on these rows, and then the "
+                "p-value is far too large. Pass the estimator, as in "
+                "GoFTest(GraphicalLassoCV()), or test on new rows."
+            )
+            is_sure = len(self.outcome.null_distribution) >= MANY_COPIES
+            check = "selection" if is_sure and not selection.n_steps else "remark"
+            yield Finding(check, text=text, severity=PRESSING)
 
     @property
-    def diagnosis(self) -> Diagnosis | None:
-        return resolved(self.checks)
-
-    @property
-    def advice(self) -> list[Advice]:
-        return self.diagnosis.advice(self.columns) if self.diagnosis else []
-
-    @property
-    def needs_confounds(self) -> bool:
-        """Whether the user passed any, so that another call has to."""
-        roles = self.kept.origin.roles
-        return roles.has_confounds if roles else self.has_confounds
+    def is_local(self) -> bool:
+        return len(self.problem.nodes) < self.sample.size
 
     @property
     def is_reused(self) -> bool:
@@ -74,13 +151,15 @@ class Record:
         return self.selection.method in ("conditional", "none")
 
     @property
+    def is_flattered(self) -> bool:
+        """Whether the test has not allowed for that."""
+        return self.selection.method == "none" or self.selection.has_learned_start
+
+    @property
     def may_test_features(self) -> bool:
         """Whether a user's statistic saw copies of some nodes, on a learned graph."""
-        is_local = len(self.problem.nodes) < self.columns.size
         is_learned = self.selection.method != "fixed"
-        # Formats 1 and 2 did not store whether the statistic grows with the misfit.
-        is_ours = self.grows_with_misfit or self.statistic_name in (*NAMES, "omnibus")
-        return is_local and is_learned and not is_ours
+        return self.is_local and is_learned and not self.grows_with_misfit
 
     @property
     def is_exact(self) -> bool:
@@ -92,13 +171,7 @@ class Record:
 
     @property
     def has_gaussian_rows(self) -> bool:
-        return not (self.steps.is_approximate or self.kept.origin.codings)
-
-    @property
-    def has_settled(self) -> bool:
-        """Whether any imputations have mixed well enough to trust their mean."""
-        imputation = self.steps.find(Imputation)
-        return imputation is None or imputation.has_settled
+        return not (self.steps.is_approximate or self.sample.codings)
 
     @property
     def beats_all_copies(self) -> bool:
@@ -114,51 +187,38 @@ class Record:
             and (sides(outcome.statistic, outcome.null_distribution) > 0).all()
         )
 
-    @property
-    def fits_too_well(self) -> bool:
-        """Whether that is beyond chance."""
-        count = len(self.outcome.null_distribution)
-        return count >= MANY_COPIES and self.beats_all_copies
-
     @cached_property
     def evidence(self) -> Evidence:
-        problem = self.problem
-        return Evidence(problem.scatters, problem.graph, self.steps)
+        return Evidence(self.problem.scatters, self.problem.graph, self.steps)
 
     @cached_property
-    def all_rows(self) -> AllRows:
-        """Any search on them keeps the edges that the user gave."""
-        graph, threshold = self.problem.graph, self.problem.search_threshold
-        is_given = self.selection.method == "fixed" or self.selection.estimator is None
-        is_given &= not self.selection.n_steps
-        searched = None if threshold is None else Searched(graph, threshold)
-        keep = graph.to_mask() & is_given
-        return AllRows(
-            self.columns,
-            self.kept,
-            self.kept.footing(self.columns, self.evidence, keep, searched),
-            self.diagnosis,
-            self.settings.level,
-            self.has_confounds,
-            self.untested.separated,
+    def network(self) -> NetworkResult:
+        """Any search on all the rows keeps the edges that the user gave."""
+        graph, selection = self.problem.graph, self.selection
+        is_given = selection.method == "fixed" or selection.estimator is None
+        keep = graph.to_mask() & (is_given and not selection.n_steps)
+        evidence, pvalue = self.evidence, None
+        if "rows" not in self.lacks:
+            threshold = self.problem.search_threshold
+            searched = None if threshold is None else (graph, threshold)
+            evidence, pvalue = evidence_of_network(self.rows(), keep, searched)
+        return NetworkResult(
+            sample=self.sample,
+            steps=self.sample.steps,
+            checks=self.checks,
+            lacks=self.lacks,
+            effects=self.effects,
+            evidence=evidence,
+            pvalue=pvalue,
+            level=self.settings.level,
+            separated=self.untested.separated,
         )
 
-    def warn_if_untestable(self) -> None:
-        warn_if_untestable(self.problem, self.columns, self.untested, self.steps)
-
     def results(self) -> dict[str, Any]:
-        problem, outcome = self.problem, self.outcome
-        return {
-            "pvalue": float(outcome.pvalue),
-            "rejected": bool(self.rejects),
-            "level": self.settings.level,
-            "exact": self.is_exact,
-            "statistic": outcome.statistic,
+        problem = self.problem
+        return super().results() | {
             "statistic_name": self.statistic_name,
-            "components": dict(outcome.components),
-            "n_copies": len(outcome.null_distribution),
             "n_samples": problem.scatter.n_rows,
-            "n_features": problem.graph.size,
             "n_edges": problem.graph.n_edges,
             "n_groups": len(problem.scatters),
             "n_missing": self.untested.n_missing,
@@ -168,28 +228,13 @@ class Record:
 
 
 def record_of(test: Any) -> Record:
-    """Return the record of a fitted test or selector, also in a pipeline or search."""
+    """Return the record of a fitted test of a graph, also in a pipeline or a search."""
     last = wrappers.chosen_steps(test)[-1]
-    if "_comparison" in getattr(last, "_stored", ()):
-        raise ValueError(
-            "This takes a test of one graph. Of a NetworkComparison, read pairs_ or "
-            "call inspection.report."
-        )
-    if "_result" in getattr(last, "_stored", ()):
-        raise ValueError(
-            "This takes a test of an undirected graph. Of a DAGTest, read claims_ and "
-            "paths_, or call inspection.report."
-        )
-    if "_record" not in getattr(last, "_stored", ()):
+    if getattr(last, "_stored", {}).get("_result") is not Record:
         raise ValueError(
             "Expected a fitted GoFTest or GraphicalLassoGoF, or a pipeline that ends "
             f"in one, got {type(last).__name__}. To test a learner's graph, pass it "
-            "to check_graph or GoFTest."
+            "to check_graph or GoFTest. Of a NetworkComparison read pairs_, and of a "
+            "DAGTest claims_ and paths_, or call inspection.report."
         )
-    check_is_fitted(last)
-    if not hasattr(last, "_record"):
-        raise ValueError(
-            "This GraphicalLassoGoF was stored by release 0.1, which did not keep its "
-            "last test. Fit it again."
-        )
-    return last._record
+    return last._fitted

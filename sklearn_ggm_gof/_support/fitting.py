@@ -1,5 +1,7 @@
 """Fit a user's estimator, and explain the failure that users meet most."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -9,13 +11,23 @@ from sklearn.preprocessing import StandardScaler
 from .types import DataLike
 from .wrappers import searched_steps
 
-# Whether the package is fitting an estimator to rows that it has screened and filled.
+# Whether the package itself is fitting an estimator, to rows that it has read or drawn.
 is_nested: ContextVar[bool] = ContextVar("is_nested", default=False)
 
 
+@contextmanager
+def nested() -> Iterator[None]:
+    """Have our estimators take the rows as they are, and not screen them."""
+    token = is_nested.set(True)
+    try:
+        yield
+    finally:
+        is_nested.reset(token)
+
+
+@nested()
 def fit_estimator(estimator: Any, X: DataLike) -> Any:
     """Return the fitted estimator."""
-    token = is_nested.set(True)
     try:
         estimator.fit(X, None)  # a FrozenEstimator has no default for y
     except FloatingPointError as error:
@@ -35,6 +47,4 @@ def fit_estimator(estimator: Any, X: DataLike) -> Any:
             "WeightedGraphicalLassoCV of this package, whose solver copes with such "
             "data."
         ) from error
-    finally:
-        is_nested.reset(token)
     return estimator

@@ -6,9 +6,11 @@ from dataclasses import fields, is_dataclass
 from types import SimpleNamespace
 from typing import Any, ClassVar, get_args, get_origin, get_type_hints
 
+from .._migration.formats import migrate
+
 # Raise it when an earlier release would misread a pickle. If a stored field changes its
 # name or meaning, extend ``_migration`` too.
-FORMAT = 7
+FORMAT = 8
 
 
 class Storable:
@@ -35,16 +37,12 @@ class Storable:
         for name, parameter in inspect.signature(ours).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
-        for name in self._stored.keys() & state:
-            state[name] = _to_plain(state[name])
-        self._upgrade(state, version)
+        if version < FORMAT:
+            state = {name: _from_format_1(value) for name, value in state.items()}
+            migrate(state, version)
         for name in self._stored.keys() & state:
             state[name] = _from_plain(self._stored[name], state[name])
         vars(self).update(state)
-
-    @staticmethod
-    def _upgrade(state: dict[str, Any], version: int) -> None:
-        """Bring the plain state from an earlier format to the present one."""
 
 
 class Variant:
@@ -82,10 +80,14 @@ def _is_ours(item: Any) -> bool:
     return item.__module__.startswith("sklearn_ggm_gof.")
 
 
+def _from_format_1(value: Any) -> Any:
+    if isinstance(value, OldObject):
+        return {name: _from_format_1(item) for name, item in vars(value).items()}
+    return value
+
+
 def _to_plain(value: Any) -> Any:
     value = resolved(value)
-    if isinstance(value, OldObject):
-        return {name: _to_plain(item) for name, item in vars(value).items()}
     if is_dataclass(value) and _is_ours(value):
         plain = {f.name: _to_plain(getattr(value, f.name)) for f in fields(value)}
         return plain | {"kind": value.kind} if isinstance(value, Variant) else plain

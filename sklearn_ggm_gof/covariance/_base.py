@@ -1,24 +1,21 @@
 """What the package's covariance estimators share."""
 
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.covariance import EmpiricalCovariance
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.forms import Graph
 from .._engine.lasso import LassoFit, fit_on_graph
 from .._input.covariance import read_covariance
 from .._input.data import Data
-from .._input.labels import Columns
+from .._input.estimator import Estimator
+from .._input.origin import Finding
+from .._input.reader import read_sample, read_table
 from .._input.rows import Rows
-from .._input.table import Table, check_same_columns, read_table
-from .._reading import read_screened
 from .._support.limits import require_dense
-from .._support.messages import warn
-from .._support.storage import Storable
 from .._support.types import DataLike, Floats
 from ..exceptions import InputWarning
 from ._incomplete import fit_incomplete, observed_distances
@@ -26,35 +23,34 @@ from ._incomplete import fit_incomplete, observed_distances
 
 def prepared_for(data: Data) -> tuple[str, ...]:
     """List what makes the covariance of this data differ from that of the rows."""
-    if not isinstance(data, Rows):
-        return ("groups",) if len(data.scatters) > 1 else ()
     has = {
-        "confounds": data.table.confounds is not None,
+        "confounds": data.has_confounds,
         "groups": data.is_grouped,
         str(data.steps.model): data.steps.is_approximate,
     }
     return tuple(name for name, is_so in has.items() if is_so)
 
 
-class SparseCovariance(Storable, EmpiricalCovariance):
+class SparseCovariance(Estimator, EmpiricalCovariance):
     """A covariance with a sparse inverse."""
 
     # The inherited methods read these two.
     store_precision = True
     assume_centered = False
-    _stored: ClassVar[dict[str, type]] = {"_columns": Columns}
+    _takes_missing: ClassVar = False
     # What the rows came with, or were prepared for, such as "confounds".
     _fitted_with: tuple[str, ...] = ()
 
     def _read(self, X: DataLike, y: None, **options: Any) -> Rows:
-        rows = read_screened(X, y, self, **options)
+        missing = "keep" if self._takes_missing else "refuse"
+        rows = read_sample(X, y, self, keep="numbers", missing=missing, **options)
         require_dense(rows.size, type(self).__name__)
-        self._columns, self._fitted_with = rows.without_data(), prepared_for(rows)
+        self._columns, self._fitted_with = rows.schema(), prepared_for(rows)
         return rows
 
     def _read_covariance(self, covariance: DataLike, n_samples: int) -> Data:
         data = read_covariance(covariance, n_samples, self)
-        self._columns, self._fitted_with = data.without_data(), ()
+        self._columns, self._fitted_with = data.schema(), ()
         return data
 
     def score(self, X_test: DataLike, y: None = None) -> float:
@@ -89,10 +85,10 @@ class SparseCovariance(Storable, EmpiricalCovariance):
         ndarray of shape (n_samples,)
             Each row's distance, in the columns that it has.
         """
-        table, distances, _ = self._measure(X)
-        return table.restore_empty_rows(distances[:, None])[:, 0]
+        rows, distances, _ = self._measure(X)
+        return rows.restore_empty_rows(distances[:, None])[:, 0]
 
-    def _measure(self, X: DataLike) -> tuple[Table, Floats, Floats]:
+    def _measure(self, X: DataLike) -> tuple[Rows, Floats, Floats]:
         check_is_fitted(self, "precision_")
         if self._fitted_with:
             message = (
@@ -103,21 +99,19 @@ class SparseCovariance(Storable, EmpiricalCovariance):
             # Only confounds leave the rows' units, so that a user can prepare more.
             if self._fitted_with != ("confounds",):
                 raise ValueError(message)
-            warn(message, InputWarning)
-        allow_nan = get_tags(self).input_tags.allow_nan
-        table = read_table(X, self, reset=False, min_rows=1, allow_nan=allow_nan)
-        check_same_columns(getattr(self, "_columns", table), table)
-        return table, *observed_distances(
-            table.values - self.location_, self.precision_
-        )
+            warnings.warn(message, InputWarning, stacklevel=3)
+        missing: Any = "keep" if self._takes_missing else "refuse"
+        rows = read_table(X, self, fitted=self._columns, missing=missing, min_rows=1)
+        centred = rows.table.values - self.location_
+        return rows, *observed_distances(centred, self.precision_)
 
     def _fit_on_graph(self, data: Data, graph: Graph) -> None:
         """Store the maximum likelihood fit, or raise NoEstimateError."""
-        if isinstance(data, Rows) and data.has_missing:
-            rows = data.for_learner(keep_missing=True).values
+        if data.has_missing:
+            rows = data.for_learner(keep_missing=True).table.values
             mean, std, fit = fit_incomplete(rows, graph.non_edges())
             self._store(fit, mean, std)
-            if data.table.confounds is not None and not data.is_grouped:
+            if data.has_confounds and not data.is_grouped:
                 self.location_ = np.nanmean(data.groups[0].values, axis=0)
         else:
             fit = fit_on_graph(data.scatter.correlation, graph.non_edges())
@@ -126,12 +120,12 @@ class SparseCovariance(Storable, EmpiricalCovariance):
     def _store(self, fit: LassoFit, mean: Floats, std: Floats) -> None:
         """Set the attributes from a fit to the correlations, in the data's units."""
         if not fit.converged:
-            warn(
+            text = (
                 f"The solver did not converge in {fit.n_passes} passes. The data is "
                 "close to singular for this graph or penalty, and the estimate may "
-                "not exist. Use more rows, fewer edges, or a larger penalty.",
-                ConvergenceWarning,
+                "not exist. Use more rows, fewer edges, or a larger penalty."
             )
+            self._note(Finding("convergence", text=text))
         units = np.outer(std, std)
         self.location_ = mean
         self.covariance_ = fit.covariance * units

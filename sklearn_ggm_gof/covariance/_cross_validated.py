@@ -1,6 +1,5 @@
 """The graphical lasso, with its penalty chosen by cross-validation."""
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -9,12 +8,12 @@ import pandas as pd
 
 from .._engine.cross_validation import Fold, PenaltySearch
 from .._engine.lasso import fit_lasso
-from .._input.confounds import encode_groups
+from .._input.confounds import beside_rows, encode_groups
+from .._input.estimator import fit_method
 from .._input.folds import folds_of, takes_groups
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
 from .._input.parameters import check_count, check_n_jobs, read_alphas
-from .._support.estimators import all_or_nothing
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats
 from ._base import SparseCovariance
@@ -93,7 +92,7 @@ class WeightedGraphicalLassoCV(SparseCovariance):
         self.cv = cv
         self.n_jobs = n_jobs
 
-    @all_or_nothing
+    @fit_method
     @one_blas_thread()
     def fit(
         self, X: DataLike, y: None = None, groups: DataLike = None
@@ -115,18 +114,14 @@ class WeightedGraphicalLassoCV(SparseCovariance):
             The fitted estimator.
         """
         data = self._read(X, y)
-        scatter, weights, table = data.scatter, self._weights(data), data.table
-        rows = (table.values - scatter.mean) / scatter.std
-        if takes_groups(self.cv):
+        scatter, weights, codes = data.scatter, self._weights(data), None
+        rows = data.for_learner().table.values
+        rows = (rows - rows.mean(axis=0)) / scatter.std
+        if takes_groups(self.cv) and groups is not None:
             index = X.index if isinstance(X, pd.DataFrame) else None
-            codes, _ = encode_groups(groups, table.n_given, index, table.kept)
-            table = replace(
-                table,
-                group_codes=codes
-                if codes is None or table.kept is None
-                else codes[table.kept],
-            )
-        splits = folds_of(self.cv, table, data.places)
+            labels = beside_rows(groups, "groups", data.n_given, index)
+            codes, _ = encode_groups(labels.iloc[data.given_places], None)
+        splits = folds_of(self.cv, data, codes)
         folds = [Fold.of(rows[train], rows[test]) for train, test in splits]
         search = PenaltySearch(folds, weights, check_n_jobs(self.n_jobs))
         search.descend(self._grid(scatter.correlation, weights), _PATIENCE)

@@ -1,10 +1,8 @@
 """The maximum likelihood covariance on a given graph."""
 
+from .._input.estimator import fit_method
 from .._input.graph import read_graph
-from .._support.estimators import all_or_nothing
-from .._support.messages import warn
 from .._support.types import DataLike, GraphLike
-from ..exceptions import InputWarning
 from ._base import SparseCovariance
 
 
@@ -53,7 +51,7 @@ class KnownGraphCovariance(SparseCovariance):
     def __init__(self, graph: GraphLike = None) -> None:
         self.graph = graph
 
-    @all_or_nothing
+    @fit_method
     def fit(self, X: DataLike, y: None = None) -> "KnownGraphCovariance":
         """Fit the model.
 
@@ -76,7 +74,6 @@ class KnownGraphCovariance(SparseCovariance):
         """
         table = self._read(X, y)
         graph, _, notes = read_graph(self.graph, table)
-        for note in notes:
-            warn(note, InputWarning)
+        self._note(*notes)
         self._fit_on_graph(table, graph)
         return self

@@ -1,8 +1,8 @@
 """The graphical lasso with a penalty for each pair."""
 
 from .._engine.lasso import fit_lasso
+from .._input.estimator import fit_method
 from .._input.matrices import read_penalty
-from .._support.estimators import all_or_nothing
 from .._support.types import DataLike
 from ._base import SparseCovariance
 
@@ -57,7 +57,7 @@ default=0.01
     def __init__(self, alpha: DataLike = 0.01) -> None:
         self.alpha = alpha
 
-    @all_or_nothing
+    @fit_method
     def fit(self, X: DataLike, y: None = None) -> "WeightedGraphicalLasso":
         """Fit the model.
 

@@ -3,34 +3,32 @@
 from functools import partial
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import validate_data
 
 from .._input import parameters
+from .._input.estimator import fit_method
+from .._input.frames import as_table
 from .._input.graph import to_networkx
-from .._result.shown import ShowsResult, as_text
-from .._support.estimators import all_or_nothing
-from .._support.storage import Deferred, Storable
+from .._input.labels import columns_of
+from .._result.estimator import Summarised
+from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, GraphLike, Mask, RandomState
 from .._support.wrappers import steps
-from . import _prose
 from ._controls import Controls
 from ._distilled import Distilled
-from ._features import read_features, repeats_in, symptoms_of
+from ._features import read_features, symptoms_of
 from ._graph import find_graph
-from ._groups import read_feature_groups
+from ._groups import FeatureGroups, read_labels
 from ._holdout import Holdout, check_predictor, read_splits
-from ._record import Record
-from ._response import read_response
+from ._record import Record, lines
 from ._run import Method, run_tests
 
 
-class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
+class SelectConditional(SelectorMixin, Summarised):
     """Select the features that y depends on, given all the others.
 
     :class:`~sklearn.feature_selection.SelectFdr` tests each feature alone, and so keeps
@@ -90,7 +88,8 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
         other features that the model of y has taken in, so it can differ from that of
         least squares. Several features or classes have none.
     graph_ : networkx.Graph
-        The graph that the tests relied on, labelled by column.
+        The graph that the tests relied on, labelled by column. A nominal one has a node
+        for each dummy.
     graph_test_ : GoFTest or None
         The fitted test of that graph, or None if it is complete.
     n_features_in_ : int
@@ -123,7 +122,8 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
     ['sex', 'bmi', 'bp', 's5']
     """
 
-    _stored: ClassVar = {"_selection": Record}
+    _stored: ClassVar = {"_result": Record}
+    _own_lines = lines
 
     def __init__(
         self,
@@ -148,7 +148,7 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    @all_or_nothing
+    @fit_method
     @one_blas_thread()
     def fit(
         self, X: DataLike, y: DataLike, confounds: DataLike = None
@@ -158,8 +158,9 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Independent rows, without missing values. A column may be an ordered
-            categorical, or a dichotomy as text or categories.
+            Independent rows. Those with missing values are dropped, if they are fewer
+            than half. A nominal column is tested and kept as a whole. Columns that are
+            :ref:`set aside <roles>`, such as identifiers and constants, have p = 1.
         y : array-like of shape (n_samples,)
             A measurement, or the labels of classes.
         confounds : array-like, Series or DataFrame, default=None
@@ -176,65 +177,50 @@ class SelectConditional(ShowsResult, Storable, SelectorMixin, BaseEstimator):
         n_jobs = parameters.check_n_jobs(self.n_jobs)
         seed, estimator = parameters.draw_seed(self.random_state), self.estimator
         check_predictor(estimator)
-        rows = read_features(X, self, confounds)
-        response = read_response(y, rows.table, estimator)
-        groups = read_feature_groups(self.feature_groups, rows)
+        features = columns_of(table := as_table(X, self))
+        labels, notes = read_labels(self.feature_groups, features)
+        rows, response = read_features(X, y, confounds, labels, self)
+        validate_data(self, table, skip_check_array=True)
+        groups = FeatureGroups.of(labels, rows, features)
         method: Method = Distilled()
         if estimator is not None:
-            splits = read_splits(self.cv, estimator, X, response, seed)
-            method = Holdout(estimator, rows.table, response, splits, n_copies, seed)
-        tested = rows.groups[0].take(np.arange(len(rows.places))[method.tested])
+            splits = read_splits(self.cv, estimator, rows, response, seed)
+            method = Holdout(estimator, rows, response, splits, n_copies, seed)
+        tested = rows.table.take(rows.places[method.tested])
         graph, test = find_graph(
             self.graph, rows, len(tested.values), n_jobs=n_jobs, random_state=seed
         )
         controls = Controls(tested, response.take(method.tested), graph)
-        self._selection = record = Record(
-            columns=rows.without_data(),
+        members = groups.columns_in(rows)
+        tests = run_tests(controls, method, members, n_jobs, self.verbose)
+        of_graph = test._result.noted if test else ()
+        self._result = Record(
+            sample=rows.schema(),
+            noted=(*notes, *(f for f in of_graph if f.check == "graph")),
+            features=features,
             groups=groups,
-            tests=run_tests(controls, method, groups.members, n_jobs, self.verbose),
+            tests=tests,
             fdr=fdr,
             n_tested_rows=len(tested.values),
             class_sizes=response.class_sizes,
-            has_confounds=rows.table.confounds is not None,
             model="" if estimator is None else type(steps(estimator)[-1]).__name__,
             n_splits=method.n_splits,
             n_copies=n_copies,
             has_users_graph=self.graph is not None,
-            repeated_share=repeats_in(rows, response),
-            symptoms=Deferred(partial(symptoms_of, rows.excerpt(), len(rows.places))),
+            graph_results=test.results_ if test else None,
+            symptoms=Deferred(partial(symptoms_of, rows.excerpt())),
         )
-        self.pvalues_ = record.tests.pvalues[groups.codes]
-        self.scores_ = record.tests.scores[groups.codes]
+        self.pvalues_ = groups.by_feature(tests.pvalues, 1.0)
+        self.scores_ = groups.by_feature(tests.scores, 0.0)
         self.graph_, self.graph_test_ = to_networkx(graph, rows), test
-        _prose.warn_of(record, test)
         return self
 
     @property
     def results_(self) -> pd.DataFrame:
-        check_is_fitted(self)
-        return self._selection.table()
-
-    def summary(self) -> str:
-        """Describe the selection.
-
-        Returns
-        -------
-        str
-            A few lines of plain text: what was selected, or whether the rows are too
-            few, how the graph fared in its test, and whether the p-values are exact.
-        """
-        check_is_fitted(self)
-        return as_text(self._lines())
+        return self._fitted.table()
 
     def _get_support_mask(self) -> Mask:
-        check_is_fitted(self)
-        return self._selection.selected[self._selection.groups.codes]
-
-    def _lines(self) -> dict[str, str]:
-        return _prose.lines(self._selection, self.graph_test_)
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "pvalues_")
+        return self._fitted.groups.by_feature(self._result.selected, False)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

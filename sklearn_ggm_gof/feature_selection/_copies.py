@@ -9,9 +9,10 @@ from .._engine.forms import Graph, Problem
 from .._engine.loop import score_copies
 from .._engine.rows import copies_as_rows
 from .._engine.workspace import Batch
+from .._input.groups import Group
+from .._input.labels import columns_of
 from .._input.residuals import unit_columns
 from .._input.scatter import make_scatter
-from .._input.table import Block
 from .._support.types import Floats
 from ._spans import Span, orthonormal
 
@@ -27,17 +28,9 @@ def copies_of(
     centred = values - values.mean(axis=0)
     white = given.directions(unit_columns(centred))
     (n_rows, size), basis = white.shape, given.basis()
-    block = Block(
-        labels=tuple(range(size)),
-        named=False,
-        values=white,
-        low=white.min(axis=0),
-        high=white.max(axis=0),
-        has_missing=False,
-        # A constant that varies by round-off would be taken for a confound.
-        confounds=orthonormal(basis - basis.mean(axis=0)),
-        follows=np.ones(n_rows, dtype=bool),
-    )
+    # A constant that varies by round-off would be taken for a confound.
+    confounds = orthonormal(basis - basis.mean(axis=0))
+    block = Group.of(white, columns_of(white), confounds=confounds)
     scatters, loadings = (make_scatter(block, keep_rows=True),), white.T @ centred
     problem = Problem(scatters, Graph.complete(size), np.arange(size, dtype=np.int64))
 

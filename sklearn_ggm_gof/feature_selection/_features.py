@@ -1,101 +1,80 @@
-"""Read the features, and check their rows."""
+"""Read the features and y, and check their rows."""
 
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from .._diagnostics.advice import Diagnosis, symptoms
 from .._diagnostics.assumptions import diagnose
-from .._diagnostics.relations import repeated_share
-from .._input.data import read_rows
-from .._input.kinds import encode_categories
-from .._input.labels import columns_of
+from .._diagnostics.checks import symptoms
+from .._diagnostics.relations import MAX_REPEATS, repeated_share
+from .._input.labels import Columns
+from .._input.origin import Finding
+from .._input.reader import read_sample
 from .._input.residuals import unit_residuals_of
 from .._input.rows import Rows
 from .._input.steps import Steps
-from .._input.table import Table
-from .._reading import as_frame
-from .._support.messages import warn
+from .._learned.own_columns import scope_of
 from .._support.types import DataLike
-from ..exceptions import InputWarning
-from ._response import Response
+from .._support.wrappers import frozen_if_fitted
+from ._response import Response, read_response
 
 _OF_SHAPE = {"column tails", "joint tails", "skewness", "few values"}
-# What a pipeline can do about two of the input layer's errors.
-_HINTS = {
-    "constant or empty": "In a pipeline, put VarianceThreshold() in front.",
-    "are one variable": 'Of a two-level column, OneHotEncoder(drop="if_binary") makes '
-    "only one dummy.",
-}
-# This only decides a warning. In so many Gaussian rows, no value has such a share.
+# This changes no result. In so many Gaussian rows, no value has such a share.
 _WILD_SHARE, _MIN_ROWS = 0.9, 30
 
 
-def read_features(X: DataLike, estimator: Any, confounds: DataLike) -> Rows:
-    _refuse_nominal(X)
-    try:
-        rows = read_rows(
-            X, None, estimator, confounds=confounds, allow_nan=True, min_columns=1
-        )
-        _refuse_missing(rows.table)
-        rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
-    except ValueError as error:
-        if hint := next(
-            (text for key, text in _HINTS.items() if key in str(error)), ""
-        ):
-            raise ValueError(f"{error} {hint}") from None
-        raise
-    _warn_of_wild_values(rows.table)
-    return rows
+def read_features(
+    X: DataLike,
+    y: DataLike,
+    confounds: DataLike,
+    labels: dict[Hashable, Any] | None,
+    selector: Any,
+) -> tuple[Rows, Response]:
+    """A column that shares its label with others stays, even if they determine it."""
+    sizes = Counter((labels or {}).values())
+    grouped = [name for name, label in (labels or {}).items() if sizes[label] > 1]
+
+    def scope(frame: pd.DataFrame, columns: Columns) -> tuple[Columns, set[Hashable]]:
+        offered, needed = scope_of(frozen_if_fitted(selector.graph))(frame, columns)
+        return offered, {*needed, *grouped}
+
+    rows = read_sample(
+        X,
+        confounds=confounds,
+        scope=scope,
+        nominal="dummies",
+        missing="drop",
+        min_columns=1,
+    )
+    rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
+    response, slips = read_response(y, rows, selector.estimator)
+    findings = [*rows.findings, *slips, _wild_values(rows)]
+    # Rows with the same features but another y are replicates, and do no harm.
+    if repeated_share(np.hstack([response.columns, rows.table.values])) <= MAX_REPEATS:
+        findings = [own for own in findings if own.check != "repeated rows"]
+    return replace(rows, findings=tuple(findings)), response
 
 
-def _refuse_nominal(X: DataLike) -> None:
-    frame = as_frame(X)
-    if frame is not None and (nominal := encode_categories(frame, {})[1].nominal):
-        raise ValueError(
-            f"{columns_of(frame).subject(nominal)} nominal, with three or more labels. "
-            "Turn such a column into dummies, and give those one label in "
-            "feature_groups. If its labels have an order, make it an ordered "
-            "categorical. If it names the rows, or marks missing numbers with text, "
-            "drop or mend it."
-        )
-
-
-def _refuse_missing(table: Table) -> None:
-    if table.has_missing or table.kept is not None:
-        missing = np.isnan(table.restore_empty_rows(table.values))
-        columns = table.quote(np.flatnonzero(missing.any(axis=0)))
-        raise ValueError(
-            f"X has missing values (NaN) in {missing.any(axis=1).sum()} of its "
-            f"{len(missing)} rows, in {columns}, and SelectConditional takes none. "
-            "Drop those rows from X and y, or those columns. If you impute them "
-            "instead, a proxy of an imputed feature can be selected."
-        )
-
-
-def _warn_of_wild_values(table: Table) -> None:
-    if len(table.values) < _MIN_ROWS:
-        return
+def _wild_values(rows: Rows) -> Finding:
+    table = rows.table
     shares = np.abs(unit_residuals_of(table)).max(axis=0) ** 2
     suspects = np.flatnonzero(shares > _WILD_SHARE).tolist()
     # In a column of nearly all zeros, one value is bound to stand out.
-    if wild := [j for j in suspects if stats.iqr(1.0 * table.values[:, j]) > 0]:
-        warn(
-            f"One value holds over {_WILD_SHARE:.0%} of the variance of "
-            f"{table.quote(wild)}, and can hide that feature's effect. If it is a slip "
-            "or a code for no answer, drop its row. If not, take logarithms.",
-            InputWarning,
-        )
+    wild = [j for j in suspects if stats.iqr(1.0 * table.values[:, j]) > 0]
+    text = (
+        f"One value holds over {_WILD_SHARE:.0%} of the variance of "
+        f"{table.quote(wild)}, and can hide that feature's effect. If it is a slip or "
+        "a code for no answer, drop its row. If not, take logarithms."
+    )
+    return Finding("input", flagged=bool(wild) and rows.n_rows >= _MIN_ROWS, text=text)
 
 
-def repeats_in(rows: Rows, response: Response) -> float:
-    """Return the share of the rows that repeat another, y and all."""
-    return repeated_share(np.hstack([response.columns, rows.table.values]))
-
-
-def symptoms_of(excerpt: Rows, n_rows: int) -> str:
+def symptoms_of(excerpt: Rows) -> str:
     """Say how the features are not Gaussian, if they clearly are not."""
-    found = diagnose(excerpt, n_rows, Steps()).findings
-    of_shape = Diagnosis(tuple(f for f in found if f.check in _OF_SHAPE))
-    return symptoms(of_shape.advice(excerpt))
+    found = diagnose(excerpt, Steps()).findings
+    return symptoms(own for own in found if own.check in _OF_SHAPE)

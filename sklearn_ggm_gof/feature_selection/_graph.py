@@ -1,20 +1,20 @@
 """Get the graph of the features, and test it."""
 
-import warnings
+from dataclasses import replace
 from typing import Any
 
-from sklearn.exceptions import ConvergenceWarning
+import numpy as np
 
 from .._check_graph import recommended_selection
 from .._engine.forms import Graph
 from .._gof_test import GoFTest
+from .._input.graph import read_graph
 from .._input.labels import name_columns
 from .._input.rows import Rows
+from .._input.variables import Variables
 from .._support.limits import MAX_DENSE_COLUMNS
-from .._support.messages import only_warnings_of
 from .._support.types import GraphLike
 from .._support.wrappers import frozen_if_fitted
-from ..exceptions import InputWarning
 from ..model_selection import StepwiseGraph
 
 # The complete graph is always right, and with so many rows for each column it costs at
@@ -37,14 +37,17 @@ def find_graph(
                 "that does not look at y, such as VarianceThreshold."
             )
         given = StepwiseGraph()
-    given = frozen_if_fitted(given)
+    given, variables = frozen_if_fitted(given), rows.variables or Variables.of(rows)
+    if not hasattr(given, "get_params") and rows.size > variables.columns.size:
+        # The dummies of a nominal column share its edges, and are joined to each other.
+        joined = read_graph(given, variables.columns).graph.to_mask()
+        given = variables.spread(joined | np.eye(len(joined), dtype=bool))
+    elif rows.size == variables.columns.size:
+        rows = replace(rows, offered=variables.columns.offered)
     statistic = "omnibus" if rows.size <= MAX_DENSE_COLUMNS else "f_sum"
     selection = recommended_selection(given, statistic)
     test = GoFTest(given, statistic, n_copies="auto", selection=selection, **params)
     name_columns(test, rows)
-    # The advice of this test names parameters that the selector does not have, and a
-    # learner's covariance is not used.
-    with only_warnings_of(InputWarning), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The solver did not", ConvergenceWarning)
-        graph = test._fit(test._plan(), rows)._record.problem.graph
+    # Its findings name parameters that the selector does not have, so it does not warn.
+    graph = test._fit(test._plan(), rows)._result.problem.graph
     return graph, test if graph.n_non_edges else None

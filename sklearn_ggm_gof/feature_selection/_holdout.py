@@ -22,9 +22,10 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from .._engine.kernels.lanes import WIDTH
 from .._engine.loop import REPEATS, SPLIT, stream
 from .._engine.pvalues import sides, stopping_point
+from .._input.folds import folds_of
 from .._input.parameters import check_count, draw_seed
 from .._input.residuals import unit_columns
-from .._input.table import Table
+from .._input.rows import Rows
 from .._support.types import DataLike, Floats, Integers, Places
 from .._support.wrappers import is_frozen
 from ._controls import Residuals
@@ -59,7 +60,7 @@ def check_predictor(estimator: Any) -> None:
 
 
 def read_splits(
-    cv: Any, estimator: Any, X: DataLike, response: Response, seed: int
+    cv: Any, estimator: Any, rows: Rows, response: Response, seed: int
 ) -> list[tuple[Integers, Integers]]:
     """Return the training and the test rows. A number of folds shuffles them."""
     if isinstance(cv, int | np.integer | float | str):
@@ -77,9 +78,9 @@ def read_splits(
             "A class of y has only one row, so an estimator cannot both learn it and "
             "be tested on it. Drop that row, or merge the class with another."
         )
-    places = np.arange(len(response.values))
-    splits = [(places[a], places[b]) for a, b in splitter.split(X, response.values)]
-    if not splits or any(np.isin(test, train).any() for train, test in splits):
+    # Explicit splits count the rows as they were given, the dropped ones too.
+    splits = folds_of(cv, rows, y=response.values)
+    if any(np.isin(test, train).any() for train, test in splits):
         raise ValueError(
             "cv must give at least one split, and no test row may be among its "
             "training rows. A generator is used up by one fit, so pass a list."
@@ -95,7 +96,7 @@ class Holdout:
     def __init__(
         self,
         estimator: Any,
-        table: Table,
+        rows: Rows,
         response: Response,
         splits: Sequence[tuple[Integers, Integers]],
         n_copies: int,
@@ -103,7 +104,11 @@ class Holdout:
     ) -> None:
         self.tested: Places = np.unique(np.concatenate([test for _, test in splits]))
         self.n_splits, self._n_copies, self._seed = len(splits), n_copies, seed
-        self._table = table.showing(self.tested, table.values[self.tested] * 1.0)
+        table = rows.table
+        self._shown = rows.showing(
+            rows.places[self.tested], table.values[self.tested] * 1.0
+        )
+        self._table = self._shown.table
         self._response = response.take(self.tested)
         self._folds = [
             (
@@ -206,7 +211,7 @@ class Holdout:
         return (outputs @ (1.0 * is_class))[:, -self._response.columns.shape[1] :]
 
     def _wrap(self, values: Floats) -> DataLike:
-        return replace(self._table, index=None).wrap(values)
+        return replace(self._shown, given_index=None).wrap(values)
 
 
 def _in_stages(batches: Iterator[Floats]) -> Iterator[Floats]:

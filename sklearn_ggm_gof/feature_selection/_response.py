@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._input.confounds import beside_rows, confound_basis
-from .._input.labels import warn_of_slips
-from .._input.table import Table
+from .._input.confounds import beside_rows
+from .._input.labels import find_slips
+from .._input.origin import Finding
+from .._input.rows import Rows
 from .._support.messages import listing, quote
 from .._support.types import DataLike, Floats, Places
 
@@ -41,8 +42,11 @@ class Response:
         return replace(self, values=self.values[places], columns=self.columns[places])
 
 
-def read_response(y: DataLike, table: Table, estimator: Any) -> Response:
-    column = _one_column(y, table)
+def read_response(
+    y: DataLike, rows: Rows, estimator: Any
+) -> tuple[Response, list[Finding]]:
+    """Return y for the rows that were kept, and any labels that may be slips."""
+    column = _one_column(y, rows)
     codes, levels = pd.factorize(column, sort=True)
     is_number = pd.api.types.is_numeric_dtype(column)
     if n_missing := int(np.sum((codes < 0) | column.isin([np.inf, -np.inf]))):
@@ -57,7 +61,6 @@ def read_response(y: DataLike, table: Table, estimator: Any) -> Response:
             "Pass rows in which y varies."
         )
     if _has_classes(column, len(levels), estimator):
-        warn_of_slips(levels, "y")
         _refuse_stray_text(levels)
         if len(levels) > max(len(column) / 2, 2):
             raise ValueError(
@@ -80,24 +83,30 @@ def read_response(y: DataLike, table: Table, estimator: Any) -> Response:
             f"y holds labels, such as {listing(levels[:3])}, but the estimator is no "
             "classifier. Pass a classifier or None, or convert y to numbers."
         )
-    _check_unexplained(response.columns, table)
-    return response
+    centred = response.columns - response.columns.mean(axis=0)
+    left = centred - rows.table.basis @ (rows.table.basis.T @ centred)
+    if np.sum(left**2) <= NEGLIGIBLE * np.sum(centred**2):
+        raise ValueError(
+            "The confounds explain all of y, which leaves nothing for a feature. Drop "
+            "from confounds what was computed from y."
+        )
+    return response, list(find_slips(response.classes, "y"))
 
 
-def _one_column(y: DataLike, table: Table) -> pd.Series:
+def _one_column(y: DataLike, rows: Rows) -> pd.Series:
     if y is None:
         raise ValueError(
             "SelectConditional requires y to be passed, but the target y is None."
         )
     if hasattr(y, "__array__") and not hasattr(y, "shape"):
         y = np.asarray(y)
-    frame = beside_rows(y, "y", len(table.values), table.index)
+    frame = beside_rows(y, "y", rows.n_given, rows.given_index)
     if frame.shape[1] != 1:
         raise ValueError(
             f"y has {frame.shape[1]} columns, but takes one value or label for each "
             "row. Select for each column in turn, or turn indicators into labels."
         )
-    column = frame.iloc[:, 0].infer_objects()
+    column = frame.iloc[rows.given_places, 0].infer_objects()
     if column.dtype.kind in "cmM":
         raise ValueError(
             f"y holds values such as {quote(column.iloc[0])}, which are neither real "
@@ -127,16 +136,3 @@ def _has_classes(column: pd.Series, n_levels: int, estimator: Any) -> bool:
     if column.dtype.kind in "iu":
         return n_levels <= min(_MAX_INTEGER_CLASSES, len(column) / 2)
     return column.dtype.kind != "f" and not _is_ordered(column)
-
-
-def _check_unexplained(columns: Floats, table: Table) -> None:
-    if table.confounds is None:
-        return
-    centred = columns - columns.mean(axis=0)
-    basis = confound_basis(table.confounds, len(columns))
-    left = centred - basis @ (basis.T @ centred)
-    if np.sum(left**2) <= NEGLIGIBLE * np.sum(centred**2):
-        raise ValueError(
-            "The confounds explain all of y, which leaves nothing for a feature. Drop "
-            "from confounds what was computed from y."
-        )

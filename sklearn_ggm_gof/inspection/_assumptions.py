@@ -1,13 +1,19 @@
 """A report on whether rows look like independent Gaussian draws."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.assumptions import diagnose, with_relations
+from .._diagnostics.assumptions import diagnose
+from .._diagnostics.checks import CHECKS, warn_of, word
+from .._diagnostics.departures import looks_like_series
 from .._diagnostics.left_in_time import CHECK
+from .._diagnostics.relations import find_relations
 from .._diagnostics.residuals import MIN_ROWS
+from .._input.reader import read_sample
 from .._input.steps import Steps
-from .._reading import read_screened
+from .._support.messages import as_call
 from .._support.types import DataLike
 
 
@@ -50,8 +56,8 @@ def check_assumptions(
 
     Notes
     -----
-    All values are near 0 for Gaussian rows. The checks after "filled values" are made
-    only where they apply.
+    All values are near 0 for Gaussian rows. Those from "uneven holes" on are made only
+    where they apply.
 
     ==================== ===============================================================
     column tails         The columns' mean excess kurtosis
@@ -65,11 +71,10 @@ def check_assumptions(
     emptied band         The share of the frequencies that a filter has removed
     no-answer code       A value such as 99 or -999 that stands apart from the others
     filled values        The share of a column that holds just its mean or its median
+    rare values          The skewness of a pair of rare dichotomies
     uneven holes         The gap between rows with a missing value and without, in SDs
     computed confounds   1 if a confound is a component or a sum of the columns
     dependent groups     The correlation between the groups' matching rows
-    nominal columns      The number of categoricals of three or more unordered codes
-    rare values          The skewness of a pair of rare dichotomies
     two values           The number of columns that may be dichotomies, for a copula
     binary items         The share of the columns that are dichotomies, if most are
     floors with tails    The joint tails of the latent values behind floors
@@ -93,38 +98,41 @@ def check_assumptions(
         raise ValueError(
             f"time_series must be True, False or None, got {time_series!r}."
         )
-    rows = read_screened(
-        X, confounds=confounds, groups=groups, allow_nan=True, min_rows=MIN_ROWS
+    rows = read_sample(
+        X, confounds=confounds, groups=groups, keep="varying numbers", min_rows=MIN_ROWS
     )
-    in_time = None if time_series is None else bool(time_series)
-    excerpt = rows.excerpt()
-    diagnosis = diagnose(excerpt, len(rows.places), Steps(), in_time)
-    is_alike = "autocorrelation" in diagnosis.flagged and not diagnosis.is_in_time
-    if is_alike and diagnosis.may_be_series:
-        as_series = diagnose(excerpt, len(rows.places), Steps(), True)
+    in_time, excerpt = (
+        None if time_series is None else bool(time_series),
+        rows.excerpt(),
+    )
+    checks = diagnose(excerpt, Steps(), in_time=in_time)
+    is_alike = "autocorrelation" in checks.flagged and not checks.is_in_time
+    if is_alike and looks_like_series(excerpt):
+        as_series = diagnose(excerpt, Steps(), in_time=True)
         # Blocks of a sorted table show as jumps or cycles.
-        diagnosis = diagnosis if CHECK in as_series.flagged else as_series
-    if not diagnosis.has_enough_rows:
+        checks = checks if CHECK in as_series.flagged else as_series
+    if not checks.has_enough_rows:
         raise ValueError(
             f"The confounds and groups leave fewer than {MIN_ROWS} free rows, which is "
             "too few to check."
         )
-    diagnosis = with_relations(diagnosis, rows, Steps(), ranks=True)
-    remedies = {advice.cause: str(advice) for advice in diagnosis.advice(rows)}
-    report = pd.DataFrame.from_dict(
-        {
-            f.check: (
-                f.value,
-                f.flagged,
-                ", ".join(map(str, rows.at(f.worst))),
-                remedies.get(f.check, ""),
-            )
-            for f in diagnosis.findings
-        },
-        orient="index",
-        columns=["value", "flagged", "columns", "remedy"],
-    ).rename_axis("check")
-    advised = diagnosis.advised(rows)
+    warn_of(rows.findings, rows)
+    found = {own.check: own for own in checks.findings}
+    found |= {own.check: own for own in rows.findings if CHECKS[own.check].run}
+    # Only all the rows show a lack of ranks.
+    for own in find_relations(rows, found["repeated rows"].value):
+        found[own.check] = found[own.check] if found[own.check].flagged else own
+    checks = replace(checks, findings=tuple(found.values()))
+    report = pd.DataFrame(
+        [(own.value, own.flagged, "", "") for own in found.values()],
+        pd.Index(found, name="check"),
+        ["value", "flagged", "columns", "remedy"],
+    )
+    for own in checks.advice(rows.size):
+        remedy = f"{word(own, rows).text} {as_call(own.parameters)}".strip()
+        names = ", ".join(map(str, rows.at(own.worst)))
+        report.loc[own.check, ["columns", "remedy"]] = names, remedy
+    advised = checks.advised(rows.size)
     always = {"distribution": advised.distribution, "time_series": advised.time_series}
     report.attrs["parameters"] = always | advised.parameters
     return report

@@ -11,49 +11,37 @@ from .._comparison import prose
 from .._comparison.record import Comparison
 from .._engine.pvalues import benjamini_hochberg
 from .._input.labels import Columns
-from .._support.messages import as_call, counted, joined, listing, quote, shorten
-from .._support.storage import resolved
+from .._result.blocks import names, small_pvalues, table
+from .._result.result import methods
+from .._support.messages import counted, joined, listing, quote, shorten
 from .._support.types import Integers, Mask
 from .._support.version import __version__
-from . import _cautions
 from ._drawing import MAX_DRAWN_NODES, Drawing, Edges
 from ._layout import lay_out
-from ._network_summary import METHODS, N_LISTED, as_table, small_pvalue
-from ._page import FIRST, Report, picture_of
+from ._page import METHODS, Report, page_of, picture_of
 from ._style import YELLOW, literal
 
 _MAX_PANELS = 9
 _MAX_MARKS = 12
 
 
-def comparison_report(record: Comparison) -> Report:
-    lines, pairs = prose.lines(record), record.table()
-    verdict = lines.pop("Verdict")
+def comparison_report(record: Comparison, lines: dict[str, str]) -> Report:
+    pairs = record.table()
     lines.pop("Cause", None)
-    found = _cautions.of_rows(resolved(record.checks), record.columns, record.origin)
-    cautions = [caution.text for caution in found]
-    cautions += [
-        f"Test again with {as_call(a.parameters)}."
-        for a in record.advice
-        if a.parameters
-    ][:1]
     sections = {
-        FIRST: cautions,
         "Whether they differ": _whether(record, pairs),
         "In which pairs, and by how much": _which(record, pairs),
         "What could have been missed": _missed(record, pairs),
         "The nodes and the global strength": _nodes(record) + _strength(record),
         METHODS: [_methods(record)],
-        "The test": [as_table(lines)],
     }
-    sections = {heading: blocks for heading, blocks in sections.items() if blocks}
     n_panels = min(len(record.labels), _MAX_PANELS)
     across = 2 if n_panels in (2, 4) else 3
     size = 4.8 * across, 5.2 * math.ceil(n_panels / across)
     picture = picture_of(
         size, lambda figure: _draw(figure, record, pairs, n_panels, across)
     )
-    return Report(_cautions.title(verdict, bool(cautions)), sections, picture)
+    return page_of(record, lines, sections, picture)
 
 
 def _whether(record: Comparison, pairs: pd.DataFrame) -> list[Any]:
@@ -85,40 +73,43 @@ def _which(record: Comparison, pairs: pd.DataFrame) -> list[Any]:
             " With so few rows, each pair is taken given its ends' neighbours in one "
             "graph, and a pair can stand in for another that this graph lacks."
         )
-    return [text, _table(record, shown.head(N_LISTED))]
-
-
-def _table(record: Comparison, pairs: pd.DataFrame) -> list[list[str]]:
     found, confidence = record.differences, 100 * (1 - record.settings.level)
-    table = [["pair", f"difference ({confidence:g}% interval)", "adjusted p", "from"]]
-    # The other columns are named after the samples, which may be anything.
-    pairs = pairs[["source", "target", "difference", "low", "high", "adjusted_pvalue"]]
-    for place, row in zip(pairs.index, pairs.itertuples()):
-        ends = [
+
+    def change(place: int) -> str:
+        ends = (
             f"{np.tanh(found.z[k, place]):.2f} in {quote(record.labels[k])}"
             for k in (found.first[place], found.second[place])
-        ]
-        difference = f"{row.difference:+.2f} ({row.low:.2f} to {row.high:.2f})"
-        pvalue = small_pvalue(row.adjusted_pvalue)
-        change = (", up to " if row.difference > 0 else ", down to ").join(ends)
-        table.append([f"{row.source}, {row.target}", difference, pvalue, change])
-    return table
+        )
+        return (", up to " if shown.at[place, "difference"] > 0 else ", down to ").join(
+            ends
+        )
+
+    limits = (shown[name] for name in ("difference", "low", "high"))
+    columns = {
+        "pair": names(shown),
+        f"difference ({confidence:g}% interval)": map(
+            "{:+.2f} ({:.2f} to {:.2f})".format, *limits
+        ),
+        "adjusted p": small_pvalues(shown["adjusted_pvalue"]),
+        "from": map(change, shown.index),
+    }
+    return [text, table(columns)]
 
 
 def _nodes(record: Comparison) -> list[Any]:
     nodes = record.nodes()
-    if not (record.rejects and (names := nodes.index[nodes["differs"]].tolist())):
+    if not (record.rejects and (labels := nodes.index[nodes["differs"]].tolist())):
         return []
-    return [f"The links of {listing(names)} differ, the surest first."]
+    return [f"The links of {listing(labels)} differ, the surest first."]
 
 
 def _strength(record: Comparison) -> list[Any]:
-    if record.strength is None or not (table := record.strengths())["strength"].any():
+    if record.strength is None or not (sums := record.strengths())["strength"].any():
         return []
     values = shorten(
-        f"{x:.2f} in sample {quote(label)}" for label, x in table["strength"].items()
+        f"{x:.2f} in sample {quote(label)}" for label, x in sums["strength"].items()
     )
-    pvalue = table["pvalue"].iloc[0]
+    pvalue = sums["pvalue"].iloc[0]
     verdict = (
         "differs"
         if pvalue <= record.settings.level
@@ -132,15 +123,14 @@ def _strength(record: Comparison) -> list[Any]:
 
 
 def _methods(record: Comparison) -> str:
-    steps, count = record.steps, len(record.outcome.null_distribution)
+    count = len(record.outcome.null_distribution)
     sizes = joined(
         f"{quote(x)} (n = {n:,})" for x, n in zip(record.labels, record.n_rows)
     )
     sentences = [
-        f"We compared the partial correlations of {record.columns.size} variables "
+        f"We compared the partial correlations of {record.sample.size} variables "
         f"between the samples {sizes}, with sklearn-ggm-gof {__version__}.",
-        *[f"The confounds{_named(record)} were regressed out."] * record.has_confounds,
-        *steps.words("methods"),
+        *methods(record.sample, record.steps),
         f"{'An exact' if record.is_exact else 'An approximate'} test permuted "
         f"{prose.units(record)} {count} times, and "
         f"{'rejected' if record.rejects else 'did not reject'} equal networks "
@@ -150,11 +140,6 @@ def _methods(record: Comparison) -> str:
         "family-wise error rate (Holm, 1979).",
     ]
     return " ".join(sentences)
-
-
-def _named(record: Comparison) -> str:
-    names = record.origin.confound_names
-    return f" ({joined(names)})" if names else ""
 
 
 def _missed(record: Comparison, pairs: pd.DataFrame) -> list[Any]:
@@ -204,7 +189,7 @@ def _draw(
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
-    size, differs = record.columns.size, pairs["differs"].to_numpy()
+    size, differs = record.sample.size, pairs["differs"].to_numpy()
     nodes, ends = _shown_nodes(size, pairs), np.column_stack(np.triu_indices(size, 1))
     drawn = (_present(record) | differs) & np.isin(ends, nodes).all(axis=1)
     label = f"differs ({differs.sum()})"
@@ -213,7 +198,7 @@ def _draw(
         differs = pairs["pvalue"].rank(method="first").to_numpy() <= _MAX_MARKS
     ends, differs = np.searchsorted(nodes, ends[drawn]), differs[drawn]
     weights = np.nan_to_num(np.tanh(record.differences.z[:, drawn]))
-    columns = Columns(tuple(record.columns.at(nodes)), True)
+    columns = Columns(tuple(record.sample.at(nodes)), True)
     points = lay_out(len(nodes), ends, np.abs(weights).mean(axis=0))
     mark = Line2D([], [], color=YELLOW, lw=7, label=label)
     for k, name in enumerate(literal(record.labels[:count])):

@@ -4,50 +4,32 @@ from typing import Any
 
 import pandas as pd
 
-from .._dag import prose
 from .._dag.record import DagRecord
+from .._result.blocks import N_LISTED, first, names, small_pvalues, table, with_limits
 from .._support.messages import counted, quote, shorten
-from . import _cautions
 from ._dag_drawing import dag_picture
-from ._network_summary import N_LISTED, as_table, first, small_pvalue
-from ._page import FIRST, Report
+from ._page import Report, page_of
+from ._refit import Refit
 
 _MAX_PATHS = 30
 
 
-def dag_report(record: DagRecord, prefix: str) -> Report:
-    """``prefix`` is that of the test's parameters, if it is in a pipeline."""
-    lines, claims, paths = (
-        prose.lines(record),
-        record.claims_table,
-        record.paths_table(),
-    )
-    failed, cautions = claims[claims["failed"]], _unsafe(record)
+def dag_report(record: DagRecord, lines: dict[str, str], refit: Refit) -> Report:
+    claims, paths = record.claims_table, record.paths_table()
+    failed = claims[claims["failed"]]
     paths["has_sign"] = ~paths["source"].isin(record.dag.columns.at(record.nominal))
-    title = _cautions.title(lines.pop("Verdict"), bool(cautions))
+    del lines["Meaning"]
     sections = {
-        FIRST: cautions,
         "What the data says": _finding(record, claims, failed),
-        "What it cannot say": _limits(record),
-        "What to do next": _next_step(record, failed, prefix),
-        "The paths": _paths(record, paths),
-        "The test": [
-            as_table(
-                {k: v for k, v in lines.items() if k not in ("Meaning", "Untested")}
-            )
+        "What it cannot say": [
+            _limits(record),
+            *filter(None, [lines.pop("Untested", "")]),
         ],
+        "What to do next": _next_step(record, failed, refit),
+        "The paths": _paths(record, paths),
     }
     picture = dag_picture(record.dag.labelled(), paths, failed, record.settings.level)
-    return Report(
-        title, {k: blocks for k, blocks in sections.items() if blocks}, picture
-    )
-
-
-def _unsafe(record: DagRecord) -> list[str]:
-    """Faults of the rows get a true DAG rejected, so only a rejection is in doubt."""
-    if not record.rejects:
-        return []
-    return [*filter(None, [prose.unnamed_to_blame(record), record.cautions.text])]
+    return page_of(record, lines, sections, picture)
 
 
 def _finding(
@@ -55,42 +37,32 @@ def _finding(
 ) -> list[Any]:
     if claims.empty:
         return ["No claim of the DAG could be tested."]
-    pvalue, count = (
-        f"p = {record.outcome.pvalue:.3g}",
-        counted(len(claims), "independence"),
-    )
     shown = claims.head(3) if failed.empty else failed
-    if not record.rejects:
-        text = f"The DAG claims {count}. The data does not contradict it ({pvalue})."
-    else:
-        text = f"The DAG claims {count}. The data contradicts it ({pvalue})."
+    verdict = "contradicts" if record.rejects else "does not contradict"
+    text = (
+        f"The DAG claims {counted(len(claims), 'independence')}. The data {verdict} it "
+        f"(p = {record.outcome.pvalue:.3g})."
+    )
     if failed.empty:
         text += " No claim fails on its own, and the table has the closest."
     elif record.rejects:
         text += f" The test singles out {len(failed)}.{first(failed, 'worst')}"
     else:
         text += " So take those that fail on their own as mere leads."
-    table = [
-        [
-            "claim about",
-            "given",
-            f"partial correlation ({_interval(record)})",
-            "adjusted p",
-        ]
-    ]
-    table += [
-        [
-            f"{row.source}, {row.target}",
-            shorten([*map(str, row.given), *["confounds"] * record.has_confounds], 4)
-            or "nothing",
-            _with_limits(row.partial_correlation, row),
-            small_pvalue(row.adjusted_pvalue),
-        ]
-        for row in shown.head(N_LISTED).itertuples()
-    ]
+    confounds = ["confounds"] * record.sample.has_confounds
+    limits = (shown[name] for name in ("partial_correlation", "low", "high"))
+    columns = {
+        "claim about": names(shown),
+        "given": (
+            shorten([*map(str, own), *confounds], 4) or "nothing"
+            for own in shown["given"]
+        ),
+        f"partial correlation ({_interval(record)})": with_limits(*limits),
+        "adjusted p": small_pvalues(shown["adjusted_pvalue"]),
+    }
     if shown.head(N_LISTED)["low"].isna().any():
         text += " A nominal column's correlation has no sign and no interval."
-    return [text, table, *_reach(record, claims)]
+    return [text, table(columns), *_reach(record, claims)]
 
 
 def _reach(record: DagRecord, claims: pd.DataFrame) -> list[str]:
@@ -105,7 +77,7 @@ def _reach(record: DagRecord, claims: pd.DataFrame) -> list[str]:
     ]
 
 
-def _limits(record: DagRecord) -> list[str]:
+def _limits(record: DagRecord) -> str:
     text = (
         "The test cannot tell this DAG from one that claims the same independences, a "
         "Markov equivalent one."
@@ -121,28 +93,24 @@ def _limits(record: DagRecord) -> list[str]:
     if covered:
         which = "any one of " * (len(covered) > 1) + shorten(sorted(covered), 3)
         text += f" To reverse {which} gives such a DAG."
-    text += (
-        " Nor can it tell an arc from a hidden common cause, or see a curved effect."
+    return (
+        f"{text} Nor can it tell an arc from a hidden common cause, or see a curved "
+        "effect. So a large p-value does not prove a cause."
     )
-    text += " So a large p-value does not prove a cause."
-    return [text, *prose.untested(record)]
 
 
-def _next_step(record: DagRecord, failed: pd.DataFrame, prefix: str) -> list[Any]:
+def _next_step(record: DagRecord, failed: pd.DataFrame, refit: Refit) -> list[Any]:
     if not record.rejects:
         return []
-    call = f"fit(X{f', {prefix}confounds=confounds' * record.has_confounds})"
-    if blamed := prose.blamed_columns(record):
-        labels = record.dag.columns.at(blamed)
-        if record.dag.columns.named and isinstance(labels[0], str):
-            lines = f"X = X.drop(columns={labels!r})", f"test.{call}"
-            return ["Leave out what the DAG is not about, or give it its arcs.", lines]
-    if name := record.cautions.distribution:
-        line = f'test.set_params({prefix}distribution="{name}").{call}'
-        return [
-            "Allow for the distribution, and see whether the verdict stands.",
-            (line,),
-        ]
+    blamed = record.dag.columns.at(record.blamed_columns())
+    # The columns after a dropped one would change their positions.
+    is_named = all(isinstance(label, str) for label in blamed)
+    if blamed and is_named and not record.sample.from_covariance:
+        text = "Leave out what the DAG is not about, or give it its arcs."
+        return [text, refit.lines({}, *refit.without(blamed))]
+    if changes := next((own.parameters for own in record.advice if own.parameters), {}):
+        text = "Allow for the distribution, and see whether the verdict stands."
+        return [text, refit.lines(changes)]
     if failed.empty:
         return [
             "No single arc mends it. Look for a cause that many columns share, and add "
@@ -171,27 +139,19 @@ def _paths(record: DagRecord, paths: pd.DataFrame) -> list[Any]:
         text += " That of a nominal cause has no sign."
     observed = paths[["source", "target"]].isin(record.dag.columns.labels).all(axis=1)
     if len(lacking := paths[observed & paths["coefficient"].isna()]):
-        arcs = shorten(map("{} -> {}".format, lacking["source"], lacking["target"]))
+        arcs = shorten(names(lacking, " -> "))
         text += (
             f" There is no coefficient for {arcs}. That happens where a latent node "
             "confounds the arc, its target is nominal, or complete rows are too few."
         )
-    table = [["arc", f"standardised coefficient ({_interval(record)})", "p"]]
-    table += [
-        [
-            f"{row.source} -> {row.target}",
-            _with_limits(row.coefficient, row),
-            small_pvalue(row.pvalue),
-        ]
-        for row in known.itertuples()
-    ]
-    return [text, table] if len(known) else [text]
+    limits = (known[name] for name in ("coefficient", "low", "high"))
+    columns = {
+        "arc": names(known, " -> "),
+        f"standardised coefficient ({_interval(record)})": with_limits(*limits),
+        "p": small_pvalues(known["pvalue"]),
+    }
+    return [text, table(columns, _MAX_PATHS)] if len(known) else [text]
 
 
 def _interval(record: DagRecord) -> str:
     return f"{100 * (1 - record.settings.level):g}% interval"
-
-
-def _with_limits(value: float, row: Any) -> str:
-    limits = f" ({row.low:.2f} to {row.high:.2f})" * bool(pd.notna(row.low))
-    return f"{value:.2f}{limits}".replace("-0.00", "0.00")

@@ -10,12 +10,11 @@ from .._engine.chains import Chain
 from .._engine.pooling import pair_terms
 from .._engine.terms import row_totals
 from .._engine.workspace import Workspace
+from .._input.origin import PRESSING, Finding
 from .._result import prose
 from .._result.record import Record
-from .._result.size import size_of, why_unlimited
-from .._support.messages import counted, listing, only_warnings_of
-from ..exceptions import InputWarning
-from ._cautions import Caution
+from .._result.size import size_of
+from .._support.messages import counted, listing
 from ._network_summary import DEFAULT_NEGLIGIBLE
 
 # A higher bound on a correlation says nothing.
@@ -49,9 +48,12 @@ class Decision:
     """The graph lacks ``n_strong`` pairs that are significant and not negligible."""
 
     record: Record
-    cautions: list[Caution]
     size: Size
     n_strong: int
+
+    @property
+    def cautions(self) -> list[Finding]:
+        return [own for own in self.record.findings if own.severity]
 
     @property
     def standing(self) -> Standing:
@@ -70,7 +72,7 @@ class Decision:
         if self.standing is Standing.UNTESTED:
             return [_why_untested(self.record)]
         text = self._use()
-        if any(caution.pressing for caution in self.cautions):
+        if any(own.severity == PRESSING for own in self.cautions):
             text = "Base no decision on these numbers before the above is settled."
         elif self.cautions:
             text = f"Subject to the above, {text[0].lower()}{text[1:]}"
@@ -128,7 +130,7 @@ def _why_untested(record: Record) -> str:
 def _found(record: Record) -> str:
     pvalue, subject = record.outcome.pvalue, prose.subject(record)
     how = "exact for independent Gaussian rows" if record.is_exact else "approximate"
-    if record.from_covariance:
+    if record.sample.from_covariance:
         how += ", if the matrix is Pearson's and not rank, polychoric or pairwise"
     how = f"p = {pvalue:.3g}, {how}"
     if not record.rejects:
@@ -139,7 +141,7 @@ def _found(record: Record) -> str:
 def _scope(record: Record) -> str:
     """Say what the verdict is about, where that may be less or more than expected."""
     problem, selection = record.problem, record.selection
-    if len(problem.nodes) < problem.graph.size:
+    if record.is_local:
         return (
             " That claim is independence of the other columns, given the neighbours. "
             "This page says nothing of the rest of the graph."
@@ -150,7 +152,8 @@ def _scope(record: Record) -> str:
             "and so claims that each of those is independent of all others. If you do "
             "not claim that, leave them out of X."
         )
-    if record.untested.is_partial or len(problem.movable) < len(problem.nodes):
+    is_partial = record.untested.separated or record.untested.unseen_pairs is not None
+    if is_partial or len(problem.movable) < len(problem.nodes):
         return " Some of its claims could not be tested, as the end of this page says."
     n_pairs = problem.graph.n_edges + problem.graph.n_non_edges
     if 2 * problem.graph.n_non_edges < n_pairs:
@@ -162,13 +165,9 @@ def _scope(record: Record) -> str:
 
 
 def _given(record: Record) -> str:
-    roles = record.kept.origin.roles
-    if not (roles and roles.moved):
+    if not (moved := record.sample.moved):
         return ""
-    text = (
-        f" All this holds given {listing(dict(roles.moved))}, of which it tests no "
-        "claim."
-    )
+    text = f" All this holds given {listing(moved)}, of which it tests no claim."
     if record.rejects:
         text += (
             " If that is an effect of the other columns and no cause, it links them "
@@ -186,15 +185,14 @@ def _cause(record: Record) -> str:
         return text
     terms = pair_terms(problem, Chain(problem, 1).observed(Workspace()))
     sums = row_totals(terms, problem.graph.size)[0, problem.nodes, 0]
-    return f"{text}: {record.columns.quote([problem.nodes[sums.argmax()]])}"
+    return f"{text}: {record.sample.quote([problem.nodes[sums.argmax()]])}"
 
 
 def measure_size(record: Record) -> Size:
     if record.selection.method == "none" or not record.problem.testable.size:
         return Size(0.0, np.inf, "The size of its misfit cannot be measured.")
     try:
-        with only_warnings_of(InputWarning):
-            estimate, low, high, largest = size_of(record, 0.9)
+        (estimate, low, high, largest), findings = size_of(record, 0.9)
     except ValueError as error:
         return Size(0.0, np.inf, f"The size of its misfit cannot be measured. {error}")
     is_flattered = record.beats_all_copies or record.selection.has_learned_start
@@ -212,7 +210,5 @@ def measure_size(record: Record) -> Size:
     elif low > 0:
         text += f" (at least {least:.3f}, with 95% confidence)"
     text += f". By the RMSEA convention, under {_CLOSE} is close and over {_POOR} poor."
-    if largest == 1 <= high:
-        why = why_unlimited(record, low) or "Some pairs cannot be measured at all."
-        text += f" {why}"
+    text += "".join(f" {own.text}" for own in findings if own.check == "untested")
     return Size(low, np.inf if is_flattered else high, text)

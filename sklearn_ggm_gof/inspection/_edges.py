@@ -102,7 +102,7 @@ def edge_table(
     unseen = np.ones(graph.n_non_edges * record.is_reused)
     adjusted = _CORRECTIONS[correction](np.concatenate([found.pvalues, unseen]))
     table = pair_table(
-        record.columns, sources, targets, found, adjusted[: graph.n_edges]
+        record.sample, sources, targets, found, adjusted[: graph.n_edges]
     )
     table = table.assign(**group_columns(record.evidence, record.settings.level, found))
     return table.sort_values("pvalue", kind="stable", ignore_index=True)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.effects import Effects, impute_effects, need_imputations, terms_of
+from .._inference.effects import Effects, impute_effects, terms_of
 from .._inference.statuses import STATUSES, statuses
 from .._input.confounds import Confound
-from .._input.rows import Rows
-from .._result.all_rows import AllRows
+from .._result.record import NetworkResult
+from .._result.result import lack_of
 from .._support.messages import listing, quote, shorten
 from .._support.storage import resolved
 from ._edges import group_columns
@@ -17,22 +17,18 @@ from ._edges import group_columns
 _COLUMNS = (
     "source lag target partial_correlation low high pvalue adjusted_pvalue status"
 )
-_NOT_KEPT = "This test was stored by an earlier release, which did not keep them."
 
 
 def effects_table(
-    rows: AllRows, negligible: float, confidence: float
+    rows: NetworkResult, negligible: float, confidence: float
 ) -> tuple[pd.DataFrame, list[Any], list[str]] | str:
     """Return the table, its sources without a sign and notes, or why there is none."""
-    kept, labels = rows.kept, rows.columns.labels
-    confounds, effects = kept.origin.confounds, resolved(kept.effects)
-    if rows.has_confounds and not confounds:
-        return _NOT_KEPT
-    data = None if kept.shortfall else kept.data(rows.columns)
-    if effects is None and isinstance(data, Rows) and terms_of(data).n_terms:
-        if not need_imputations(data):
-            return _NOT_KEPT
-        effects = impute_effects(data, rows.evidence.graph)
+    if "effects" in rows.lacks:
+        return lack_of("effects")
+    labels, confounds = rows.sample.labels, rows.sample.confounds
+    effects = resolved(rows.effects)
+    if effects is None and rows.sample.groups and terms_of(rows.sample).n_terms:
+        effects = impute_effects(rows.rows(), rows.evidence.graph)
     if effects is None:
         return pd.DataFrame(columns=_COLUMNS.split()), [], []
     n_lags = (effects.r.shape[1] - len(confounds)) // len(labels)
@@ -100,10 +96,10 @@ def _notes(
     return notes
 
 
-def loadings_table(rows: AllRows) -> pd.DataFrame:
+def loadings_table(rows: NetworkResult) -> pd.DataFrame:
     steps = rows.evidence.steps
     each = [own for step in steps if (own := step.loadings_in(steps)) is not None]
-    values = np.hstack([np.empty((rows.columns.size, 0)), *each])
-    index = pd.Index(rows.columns.labels, name="node", tupleize_cols=False)
+    values = np.hstack([np.empty((rows.sample.size, 0)), *each])
+    index = pd.Index(rows.sample.labels, name="node", tupleize_cols=False)
     names = [f"factor_{k + 1}" for k in range(values.shape[1])]
     return pd.DataFrame(values, index, names)

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._result.blocks import N_LISTED, first, names, small_pvalues, table, with_limits
 from .._support.messages import counted
 from .._support.storage import resolved
-from ._cautions import UNEXPLAINED
 from ._estimates import Estimates
-from ._network_summary import METHODS, N_LISTED, SHOWN, with_intervals
-from ._page import FIRST
+from ._network_summary import SHOWN, UNEXPLAINED
+from ._page import FIRST, METHODS
 
 # Nodes can be ranked if the typical one's range leaves out this share of the ranks.
 _MIN_EXCLUDED = 0.5
@@ -56,10 +56,9 @@ def _weights(pairs: pd.DataFrame) -> list[Any]:
         f" Do not claim the {len(others)} that the data does not show: many such are "
         "noise." + " These are the strongest of them." * (len(others) > N_LISTED)
     )
-    others = others.iloc[np.argsort(-others["regularized"].abs().to_numpy())[:N_LISTED]]
-    rows = zip(others["source"], others["target"], others["regularized"])
-    cells = [[f"{a}, {b}", f"{round(weight, 2) + 0:.2f}"] for a, b, weight in rows]
-    return [text, [["pair", "regularized weight"], *cells]]
+    others = others.iloc[np.argsort(-others["regularized"].abs().to_numpy())]
+    weights = (f"{round(weight, 2) + 0:.2f}" for weight in others["regularized"])
+    return [text, table({"pair": names(others), "regularized weight": weights})]
 
 
 def _nodes(nodes: pd.DataFrame, why_no_limits: str) -> list[Any]:
@@ -78,24 +77,12 @@ def _nodes(nodes: pd.DataFrame, why_no_limits: str) -> list[Any]:
         elif width == 1:
             text = "The rows are enough to rank most nodes by strength."
     text += " These have the highest estimates." * (size > N_LISTED)
-
-    def cell(row: pd.Series, name: str, digits: int = 2) -> str:
-        ends = (round(row[name + end], digits) + 0 for end in ("", "_low", "_high"))
-        form = "{0} ({1} to {2})" if has_limits else "{0}"
-        return form.format(*(f"{x:.{digits}f}" for x in ends))
-
-    top = nodes.sort_values("rank", kind="stable").head(N_LISTED)
-    cells = [
-        [
-            str(label),
-            cell(row, "strength"),
-            cell(row, "rank", 0),
-            cell(row, "predictability"),
-        ]
-        for label, row in top.iterrows()
-    ]
-    table = [["node", "strength", "rank", "predictability"], *cells]
-    return [text, table if has_limits else [row[:2] + row[3:] for row in table]]
+    top = nodes.sort_values("rank", kind="stable")
+    columns: dict[str, Any] = {"node": map(str, top.index)}
+    for name in ("strength", *["rank"] * has_limits, "predictability"):
+        ends = (top[name + end] for end in ("", "_low", "_high"))
+        columns[name] = with_limits(*ends, digits=0 if name == "rank" else 2)
+    return [text, table(columns)]
 
 
 def _effects(effects: pd.DataFrame, notes: list[str]) -> list[Any]:
@@ -106,13 +93,15 @@ def _effects(effects: pd.DataFrame, notes: list[str]) -> list[Any]:
     start = f"Of the {counted(len(effects), 'effect')} of the {of},"
     if (present := effects[effects["status"] == "present"]).empty:
         return [" ".join([f"{start} none is significant.", *notes])]
-    table = with_intervals(present, 0.95)
-    table[0][:2] = "effect", "partial correlation (with interval)"
-    for cells, row in zip(table[1:], present.itertuples()):
-        cells[0] = f"{row.source}{f' (lag {row.lag})' * (row.lag > 0)} → {row.target}"
+    arrows = zip(present["source"], present["lag"], present["target"])
+    limits = (present[name] for name in ("partial_correlation", "low", "high"))
+    columns = {
+        "effect": (f"{a}{f' (lag {lag})' * (lag > 0)} → {b}" for a, lag, b in arrows),
+        "partial correlation (with interval)": with_limits(*limits),
+        "adjusted p": small_pvalues(present["adjusted_pvalue"]),
+    }
     text = f"{start} {len(present)} {'is' if len(present) == 1 else 'are'} present."
-    strongest = ["These are the strongest."] * (len(present) > N_LISTED)
-    return [" ".join([text, *notes, *strongest]), table]
+    return [" ".join([text, *notes]) + first(present, "strongest"), table(columns)]
 
 
 def _methods(nodes: pd.DataFrame, has_effects: bool) -> str:

@@ -13,7 +13,7 @@ from .._inference.pairs import Pooled
 from .._inference.regularized import partial_correlations, regularized_precision
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import imputation_in
-from .._result.all_rows import AllRows
+from .._result.record import NetworkResult
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
@@ -48,7 +48,9 @@ class Estimates:
     loadings: Any
 
     @classmethod
-    def of(cls, rows: AllRows, negligible: float, confidence: float) -> "Estimates":
+    def of(
+        cls, rows: NetworkResult, negligible: float, confidence: float
+    ) -> "Estimates":
         precision = Deferred(partial(_precision, rows))
         return cls(
             precision,
@@ -59,8 +61,8 @@ class Estimates:
 
 
 @one_blas_thread()
-def _precision(rows: AllRows) -> Floats:
-    evidence, size = rows.evidence, rows.columns.size
+def _precision(rows: NetworkResult) -> Floats:
+    evidence, size = rows.evidence, rows.sample.size
     dofs = np.array([scatter.dof for scatter in evidence.scatters])
     correlations = evidence.correlations()
     # A group says nothing of a column that it lacks.
@@ -76,7 +78,7 @@ def _precision(rows: AllRows) -> Floats:
         ends = np.array(np.triu_indices(size, 1))[:, :: size**2 // (2 * _N_PAIRS) + 1]
         pairs = evidence.between(*ends, both=True)
         inflation = float(np.median(pairs.inflation / pairs.information))
-    if evidence.steps.latent.n_tied and not rows.kept.shortfall:
+    if evidence.steps.latent.n_tied and "rows" not in rows.lacks:
         # Ties hide more of a partial correlation than of a plain one, where fewer rows
         # would hide as much of both. The lasso shrinks the first by bounding the
         # second.
@@ -94,7 +96,7 @@ def _nearest_correlation(matrix: Floats) -> Floats:
 
 @one_blas_thread()
 def _centrality(
-    rows: AllRows, fit: Deferred, confidence: float
+    rows: NetworkResult, fit: Deferred, confidence: float
 ) -> tuple[pd.DataFrame, str]:
     precision = fit.result()
     weights = partial_correlations(precision)
@@ -120,13 +122,15 @@ def _centrality(
         table |= {name: values, f"{name}_low": low, f"{name}_high": high}
     table["community"] = community
     table["bridge_strength"] = np.sum(sizes * (community != community[:, None]), axis=1)
-    index = pd.Index(rows.columns.labels, name="node", tupleize_cols=False)
+    index = pd.Index(rows.sample.labels, name="node", tupleize_cols=False)
     return pd.DataFrame(table, index), why
 
 
-def _limits(rows: AllRows, confidence: float) -> tuple[Floats, dict[str, Any]] | str:
+def _limits(
+    rows: NetworkResult, confidence: float
+) -> tuple[Floats, dict[str, Any]] | str:
     """Return the predictability and all limits, or else why there are none."""
-    evidence, size = rows.evidence, rows.columns.size
+    evidence, size = rows.evidence, rows.sample.size
     if evidence.steps.need_whole_graph:
         return (
             "With latent factors, the nodes have no intervals and cannot be ranked. "

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from .._diagnostics.checks import warn_of
 from .._engine.forms import SelectionEvent
-from .._flow import run_again
+from .._flow import run_each
 from .._gof_test import GoFTest
 from .._input.data import Data
 from .._input.graph import to_networkx
@@ -65,7 +66,7 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
     record, last = record_of(test), chosen_steps(test)[-1]
     if not isinstance(prune, bool | np.bool_):
         raise ValueError(f"prune must be True or False, got {prune!r}.")
-    graph = to_networkx(record.problem.graph, record.columns)
+    graph = to_networkx(record.problem.graph, record.sample)
     search = StepwiseGraph(
         graph, fdr=record.settings.level, keep=None if prune else graph
     )
@@ -74,15 +75,20 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
         for name, value in last.get_params(deep=False).items()
         if name in GoFTest().get_params() and name != "graph"
     }
-    data = record.kept.data(record.columns)
+    data = record.rows()
     mended = GoFTest(**given | asdict(data.steps.model))
     mended.set_params(graph=search, selection="conditional")
     if not read_statistic(mended.statistic)._allows_for_search():
         mended.statistic, mended.alternative = "f_sum", "greater"
-    name_columns(mended, record.columns)
+    name_columns(mended, record.sample)
     source = partial(_searched, search, record)
-    mended._keep(run_again(mended._plan(), record, data, source))
-    if data.origin.choice:  # so that a new fit reads the columns alike
+    (found,) = run_each(
+        mended._plan(), data, source, record.problem.nodes, record.effects
+    )
+    checks = record.assumptions and replace(record.assumptions, companions={})
+    mended._keep(replace(found, checks=checks, lacks=record.lacks))
+    warn_of((own for own in found.own_findings() if own.check != "selection"), data)
+    if data.choice:  # so that a new fit reads the columns alike
         mended.distribution = AUTO
     return mended
 

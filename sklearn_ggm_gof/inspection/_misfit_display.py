@@ -116,7 +116,7 @@ class MisfitDisplay:
         record = record_of(test)
         judged, is_edge = judged_pairs(record)
         return cls(
-            graph=to_networkx(record.problem.graph, record.columns),
+            graph=to_networkx(record.problem.graph, record.sample),
             nodes=local_tests(test, n_copies=n_copies),
             pairs=missing_edges(test, top=_MAX_PAIRS, n_copies=n_copies),
             level=record.settings.level,

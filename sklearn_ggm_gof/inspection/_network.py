@@ -1,32 +1,31 @@
 """Measure every pair of a table, or of a test's rows, and give it a status."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._diagnostics.checks import warn_of
 from .._flow import run_without_test
 from .._inference.search import DEFAULT_FDR
 from .._inference.statuses import STATUSES, multiple_to_settle, statuses
+from .._input.origin import Finding
 from .._input.parameters import check_number
+from .._input.reader import read_sample
 from .._input.row_model import AUTO, RowModel
-from .._preparation.pipeline import read_steps
-from .._reading import read_as_loaded
-from .._result.all_rows import AllRows
-from .._result.record import Record, record_of
+from .._preparation.pipeline import read_steps, reading_for
+from .._result.record import NetworkResult, Record, record_of
 from .._support.limits import require_dense, require_memory
-from .._support.messages import listing, warn
+from .._support.messages import listing
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Mask
 from .._support.wrappers import chosen_steps
-from ..exceptions import AssumptionWarning, UntestableWarning
 from ._edges import edge_table, ends_of, group_columns, pair_table
 from ._estimates import Estimates
 from ._network_result import Network
-from ._network_summary import DEFAULT_NEGLIGIBLE, describe
-from ._page import FIRST
+from ._network_summary import DEFAULT_NEGLIGIBLE, describe, doubts_of_pairs
 
 
 def network(
@@ -95,24 +94,27 @@ def network(
     if hasattr(type(test), "get_params"):
         given = {"confounds": confounds, "groups": groups, **row_params}
         record = _record_of(test, given)
-        _require_room(record.columns.size, len(record.problem.scatters))
-        rows = record.all_rows
+        _require_room(record.sample.size, len(record.problem.scatters))
+        rows = record.network
     else:
         record, rows = None, _read(test, confounds, groups, row_params)
     pairs, multiple = measure_pairs(rows, negligible, confidence)
+    rows = replace(rows, noted=tuple(doubts_of_pairs(rows, pairs)))
     sections = describe(rows, record, pairs, negligible, confidence, multiple)
-    result = Network(list(rows.columns.labels), pairs, sections)
+    result = Network(list(rows.sample.labels), pairs, sections)
     result._estimates = Estimates.of(rows, negligible, confidence)
-    if cautions := sections.get(FIRST):
-        warn(" ".join(cautions), AssumptionWarning)
+    # A test has told how its table was read, and a mere note on the rows can wait.
+    found = [own for own in rows.findings if own.severity]
+    found += [] if record else [*rows.sample.findings]
     if n_unmeasured := pairs["partial_correlation"].isna().sum():
-        warn(
-            f"{n_unmeasured} of the {len(pairs)} pairs cannot be measured, and "
-            "are undecided: too few rows have them and the columns that they are "
+        text = (
+            f"{n_unmeasured} of the {len(pairs)} pairs cannot be measured, and are "
+            "undecided: too few rows have them and the columns that they are "
             "conditioned on, or a column is a sum of others. Drop such columns and "
-            "nearly empty ones, or use a sparser graph.",
-            UntestableWarning,
+            "nearly empty ones, or use a sparser graph."
         )
+        found.append(Finding("untested", text=text))
+    warn_of(found, rows.sample)
     return result
 
 
@@ -134,12 +136,12 @@ def _record_of(test: Any, given: dict[str, Any]) -> Record:
 @one_blas_thread()
 def _read(
     X: DataLike, confounds: DataLike, groups: DataLike, row_params: dict[str, Any]
-) -> AllRows:
+) -> NetworkResult:
     known = asdict(RowModel(AUTO))
     for name in row_params.keys() - known:
         raise ValueError(f"network takes no {name}. Its options are {listing(known)}.")
     steps = read_steps(SimpleNamespace(**known | row_params))
-    rows = read_as_loaded(X, confounds, groups, steps.is_serial)
+    rows = read_sample(X, confounds=confounds, groups=groups, **reading_for(steps))
     _require_room(rows.size, len(rows.groups))
     return run_without_test(rows, steps, DEFAULT_FDR)
 
@@ -152,7 +154,7 @@ def _require_room(size: int, n_groups: int) -> None:
 def has_network(record: Record) -> bool:
     """Say whether the columns and the groups are few enough for one."""
     try:
-        _require_room(record.columns.size, len(record.problem.scatters))
+        _require_room(record.sample.size, len(record.problem.scatters))
     except ValueError:
         return False
     return True
@@ -160,10 +162,12 @@ def has_network(record: Record) -> bool:
 
 @one_blas_thread()
 def measure_pairs(
-    rows: AllRows, negligible: float = DEFAULT_NEGLIGIBLE, confidence: float = 0.95
+    rows: NetworkResult,
+    negligible: float = DEFAULT_NEGLIGIBLE,
+    confidence: float = 0.95,
 ) -> tuple[pd.DataFrame, float | None]:
     """Return their table, and how many times the rows would settle most of them."""
-    sources, targets = np.triu_indices(rows.columns.size, 1)
+    sources, targets = np.triu_indices(rows.sample.size, 1)
     found = rows.evidence.between(sources, targets, both=True).pooled(confidence)
     adjusted, status = statuses(found, rows.level, negligible)
     multiple = multiple_to_settle(found, status, rows.level, negligible)
@@ -173,7 +177,7 @@ def measure_pairs(
     order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
     for column in sources, targets, adjusted, rank, *found:
         column[:] = column[order]
-    pairs = pair_table(rows.columns, sources, targets, found, adjusted)
+    pairs = pair_table(rows.sample, sources, targets, found, adjusted)
     pairs["status"] = np.array(STATUSES, dtype=object)[rank]
     for name, column in group_columns(rows.evidence, rows.level, found).items():
         pairs[name] = column
@@ -190,7 +194,7 @@ def judged_pairs(record: Record) -> tuple[pd.DataFrame, Mask]:
         is_present = pairs["adjusted_pvalue"] <= record.settings.level
         pairs["status"] = np.where(is_present, "present", "undecided")
         return pairs, np.ones(len(pairs), dtype=bool)
-    pairs = measure_pairs(record.all_rows)[0]
+    pairs = measure_pairs(record.network)[0]
     return pairs, record.problem.graph.to_mask()[
-        tuple(ends_of(pairs, record.columns.labels).T)
+        tuple(ends_of(pairs, record.sample.labels).T)
     ]

@@ -177,13 +177,13 @@ class Network(Storable):
 
     def _part(self, field: str) -> Any:
         if self._estimates is None:
-            found = "This Network was stored by release 0.3, or was built by hand."
-        elif not isinstance(found := resolved(getattr(self._estimates, field)), str):
-            return found
-        name = "regularized weights" if field == "precision" else field
-        raise ValueError(
-            f"{found} For the {name}, it needs a new fit: call network(X)."
-        )
+            raise ValueError(
+                "This Network was built by hand, or stored by release 0.3, so it has no "
+                "estimates. Fit it again: call network(X)."
+            )
+        if isinstance(found := resolved(getattr(self._estimates, field)), str):
+            raise ValueError(found)
+        return found
 
     def _square(self, matrix: Any) -> pd.DataFrame:
         return pd.DataFrame(matrix, pd.Index(self.nodes), pd.Index(self.nodes))

@@ -1,26 +1,32 @@
 """Say in words what a network holds, and how it was found."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._input.roles import with_reasons
-from .._result import prose
-from .._result.all_rows import AllRows
-from .._result.record import Record
-from .._support.messages import as_call, counted, joined
+from .._diagnostics.checks import CAUTION
+from .._inference.network_graph import LEVEL
+from .._input.origin import Finding
+from .._result.blocks import as_table, first, names, small_pvalues, table, with_limits
+from .._result.record import NetworkResult, Record
+from .._result.result import lack_of, methods
+from .._support.messages import counted, joined, listing
 from .._support.version import __version__
-from . import _cautions
-from ._page import FIRST
+from ._page import FIRST, METHODS, checks_line
 
 DEFAULT_NEGLIGIBLE = 0.1
-N_LISTED = 8
-SHOWN, METHODS = "What the data shows", "For a paper's methods"
+SHOWN = "What the data shows"
+UNEXPLAINED = "those leave other dependence unexplained"
+# A partial correlation beyond this leaves its ends 2% of their variance.
+_DETERMINED = 0.99
+# The share of the rows below which a column is named as mostly missing.
+_FEW_VALUES = 0.25
 
 
 def describe(
-    rows: AllRows,
+    rows: NetworkResult,
     record: Record | None,
     pairs: pd.DataFrame,
     negligible: float,
@@ -33,34 +39,58 @@ def describe(
         n_rows = float(f"{multiple * rows.n_rows:.2g}")
         text += f" About {n_rows:,.0f} rows in all would settle most of the "
         text += "undecided pairs."
-    doubts, choices = _doubts(rows), prose.choices(rows.kept.origin, rows.kept.steps)
-    if record is None:
-        choices |= _cautions.checks_line(rows.diagnosis, bool(doubts))
+    read = rows.lines({"Columns": ""}) | ({} if record else checks_line(rows))
+    read.pop(CAUTION, None)
     present = pairs[pairs["status"] == "present"]
     sections: dict[str, list[Any]] = {
-        FIRST: [*doubts, *_cautions.of_pairs(rows, pairs)],
+        FIRST: [own.text for own in rows.findings if own.severity],
         SHOWN: [
             text + first(present, "strongest"),
             *[with_intervals(present, confidence)] * bool(len(present)),
         ],
         "Differences": differences(pairs),
-        "How the table was read": [as_table(choices)] if choices else [],
+        "How the table was read": [as_table(read)] if read else [],
         METHODS: [_methods(rows, record, negligible)],
     }
     return {heading: blocks for heading, blocks in sections.items() if blocks}
 
 
-def as_table(lines: dict[str, str]) -> list[list[str]]:
-    return [["", ""], *map(list, lines.items())]
-
-
-def _doubts(rows: AllRows) -> list[str]:
-    found = _cautions.of_rows(rows.diagnosis, rows.columns, rows.kept.origin)
-    advice = rows.diagnosis.advice(rows.columns) if rows.diagnosis else []
-    calls = [
-        f"Run it again with {as_call(a.parameters)}." for a in advice if a.parameters
-    ]
-    return [caution.text for caution in found] + calls[:1]
+def doubts_of_pairs(rows: NetworkResult, pairs: pd.DataFrame) -> Iterator[Finding]:
+    """Give the reasons to doubt the network, beyond those of the rows."""
+    texts, sample, present = [], rows.sample, pairs[pairs["status"] == "present"]
+    why = "latent factors" if rows.evidence.steps.need_whole_graph else "so few rows"
+    if rows.pvalue is not None and rows.pvalue <= LEVEL:
+        texts.append(
+            f"With {why}, no pair can be shown, though {UNEXPLAINED}. So the columns "
+            "have links that are too weak to be found one by one."
+            if present.empty
+            else f"With {why}, each pair is taken given only the columns that are most "
+            f"strongly linked to it, and {UNEXPLAINED}. So a present pair may stand in "
+            "for weak edges or a hidden cause, and its partial correlation may be too "
+            "large."
+        )
+    if rows.separated:
+        texts.append(
+            f"{sample.subject(rows.separated)} all but determined by other columns, "
+            "which blurs the weights of those. Drop such columns."
+        )
+    tied = present[present["partial_correlation"].abs() > _DETERMINED]
+    if labels := list(dict.fromkeys(tied[["source", "target"]].stack())):
+        texts.append(
+            f"The columns {listing(labels)} all but determine each other, as a ratio and "
+            "its parts do. That hides or feigns their links to the others. Drop one "
+            "of them."
+        )
+    n_seen = sum(np.isfinite(group.values).sum(axis=0) for group in sample.groups)
+    sparse = np.flatnonzero(n_seen < _FEW_VALUES * rows.n_rows)
+    if sample.groups and sparse.size and not rows.rests_on_graph:
+        texts.append(
+            f"{sample.subject(sparse)} missing in most rows. Each pair is taken given "
+            "such a column too, which leaves many undecided. Drop it, unless you need it."
+        )
+    if "rows" in rows.lacks:
+        texts.append(f"The network rests on the tested graph. {lack_of('rows')}")
+    return (Finding("assumption", text=text) for text in texts)
 
 
 def counts(pairs: pd.DataFrame, negligible: float) -> str:
@@ -80,30 +110,16 @@ def counts(pairs: pd.DataFrame, negligible: float) -> str:
     return f"Of {counted(len(pairs), 'pair')}, {joined(parts)}."
 
 
-def small_pvalue(pvalue: float) -> str:
-    return f"{pvalue:.2g}" if pvalue >= 1e-6 else "below 1e-06"
-
-
-def listed(pairs: pd.DataFrame, heading: str, values: Iterable[str]) -> list[Any]:
+def with_intervals(pairs: pd.DataFrame, confidence: float) -> list[list[str]]:
     """Return a table of the first few pairs."""
-    rows = zip(pairs["source"], pairs["target"], values, pairs["adjusted_pvalue"])
-    cells = [
-        [f"{a}, {b}", value, small_pvalue(p)]
-        for _, (a, b, value, p) in zip(range(N_LISTED), rows)
-    ]
-    return [["pair", heading, "adjusted p"], *cells]
-
-
-def with_intervals(pairs: pd.DataFrame, confidence: float) -> list[Any]:
-    limits = pairs[["partial_correlation", "low", "high"]].to_numpy().round(2) + 0.0
-    values = ("{:.2f} ({:.2f} to {:.2f})".format(*row) for row in limits)
-    return listed(
-        pairs, f"partial correlation ({100 * confidence:g}% interval)", values
+    values = with_limits(pairs["partial_correlation"], pairs["low"], pairs["high"])
+    return table(
+        {
+            "pair": names(pairs),
+            f"partial correlation ({100 * confidence:g}% interval)": values,
+            "adjusted p": small_pvalues(pairs["adjusted_pvalue"]),
+        }
     )
-
-
-def first(pairs: pd.DataFrame, which: str) -> str:
-    return f" These are the {which}." if len(pairs) > N_LISTED else ""
 
 
 def differences(pairs: pd.DataFrame) -> list[Any]:
@@ -114,39 +130,22 @@ def differences(pairs: pd.DataFrame) -> list[Any]:
     return [
         f"The strength of {counted(len(pairs), 'pair')} differs between the groups, so "
         "a mean over the groups does not describe it.",
-        [row[:2] for row in listed(pairs, "partial correlations", values)],
+        table({"pair": names(pairs), "partial correlations": values}),
     ]
 
 
-def _methods(rows: AllRows, record: Record | None, negligible: float) -> str:
-    evidence, origin = rows.evidence, rows.kept.origin
-    given = "all other variables"
+def _methods(rows: NetworkResult, record: Record | None, negligible: float) -> str:
+    evidence, given = rows.evidence, "all other variables"
     if rows.rests_on_graph:
         graph = counted(evidence.graph.n_edges, "edge")
         given = f"the neighbours of its two ends in a graph of {graph}"
-        if rows.footing.pvalue is not None:
-            given += ", which a stepwise search found"
+        given += ", which a stepwise search found" * (rows.pvalue is not None)
     sentences = [
-        f"We estimated a Gaussian graphical model of {rows.columns.size} variables "
+        f"We estimated a Gaussian graphical model of {rows.sample.size} variables "
         f"from {rows.n_rows:,} usable observations, with sklearn-ggm-gof "
         f"{__version__}. Each pair's partial correlation was taken given {given}.",
+        *methods(rows.sample, evidence.steps),
     ]
-    if not evidence.steps.words("distribution"):
-        sentences.append("The rows were taken to be Gaussian.")
-    if origin.roles and origin.roles.set_aside:
-        sentences.append(f"We left out {with_reasons(origin.roles.set_aside)}.")
-    if origin.choice:
-        sentences.append(
-            "The package chose the distribution, by its default checks of ties, "
-            "skewness and tails."
-        )
-    if rows.has_confounds:
-        names = origin.confound_names
-        named = f" ({joined(names)})" if names else ""
-        sentences.append(f"The confounds{named} were regressed out.")
-    sentences += evidence.steps.words("methods")
-    if codings := origin.codings:
-        sentences.append(f"Dichotomies entered as they are: {joined(codings)}.")
     if len(evidence.scatters) > 1:
         sentences.append(
             f"The correlations were estimated in each of {len(evidence.scatters)} "
@@ -159,21 +158,17 @@ def _methods(rows: AllRows, record: Record | None, negligible: float) -> str:
         "significantly from zero, and otherwise negligible if an equivalence test put "
         f"its absolute value below {negligible:g}."
     )
-    return " ".join([*sentences, *(_test_of_fit(record) if record else [])])
-
-
-def _test_of_fit(record: Record) -> list[str]:
-    """Word the user's test, unless its p-value means nothing."""
-    selection, problem = record.selection, record.problem
-    is_flattered = selection.method == "none" or selection.has_learned_start
-    if is_flattered or selection.n_steps or not problem.testable.size:
-        return []
-    origin = "given" if selection.method == "fixed" else "learned"
-    graph = f"a {origin} graph of {counted(problem.graph.n_edges, 'edge')}"
-    if len(problem.nodes) < problem.graph.size:
-        graph = f"the claims of {counted(len(problem.nodes), 'node')} in {graph}"
-    return [
-        f"{'An exact' if record.is_exact else 'An approximate'} test of fit "
-        f"{'rejected' if record.rejects else 'did not reject'} {graph} "
-        f"(p = {record.outcome.pvalue:.3g}; Lin et al., 2025)."
-    ]
+    # The user's test is told too, unless its p-value means nothing.
+    is_told = record and not (record.is_flattered or record.selection.n_steps)
+    if record and is_told and record.problem.testable.size:
+        origin = "given" if record.selection.method == "fixed" else "learned"
+        graph = f"a {origin} graph of {counted(record.problem.graph.n_edges, 'edge')}"
+        if record.is_local:
+            nodes = counted(len(record.problem.nodes), "node")
+            graph = f"the claims of {nodes} in {graph}"
+        sentences.append(
+            f"{'An exact' if record.is_exact else 'An approximate'} test of fit "
+            f"{'rejected' if record.rejects else 'did not reject'} {graph} "
+            f"(p = {record.outcome.pvalue:.3g}; Lin et al., 2025)."
+        )
+    return " ".join(sentences)

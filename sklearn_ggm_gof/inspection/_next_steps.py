@@ -2,11 +2,14 @@
 
 from typing import Any, TypeAlias
 
+from .._diagnostics.checks import CHECKS
 from .._diagnostics.missing_factors import n_missing_factors
+from .._input.origin import PRESSING
 from .._learned.learners import scale_ratio
 from .._learned.penalty import lower_penalty, penalty_of
 from .._learned.selection import as_learners_see
 from .._result.record import Record
+from .._result.result import lack_of
 from .._support.messages import as_call
 from .._support.types import Integers
 from .._support.wrappers import is_frozen
@@ -36,11 +39,11 @@ _SCALE_RATIO = 10
 def next_step(test: Any, decision: Decision, strong: Integers) -> Step:
     """Return the first that applies. The ``strong`` pairs belong in any graph."""
     record = decision.record
-    refit = Refit(test, record)
+    refit = Refit(test)
     if step := _for_the_rows(refit, record) or _for_the_learning(refit, record):
         return step
-    if pressing := [caution for caution in decision.cautions if caution.pressing]:
-        remedies = (caution.text for caution in pressing if caution.is_remedy)
+    if pressing := [own for own in decision.cautions if own.severity == PRESSING]:
+        remedies = (own.text for own in pressing if CHECKS[own.check].symptom)
         return [next(remedies, "Do what the top of this page says, and test again.")]
     if not has_network(record):
         text = "There is too much data for a network. List the suspect pairs."
@@ -62,10 +65,10 @@ def _for_the_rows(refit: Refit, record: Record) -> Step:
         sentences.append(f"Test again with {as_call(changes)}.")
     elif before:
         sentences.append("Mark the dichotomies as such, and test again.")
-    roles = record.kept.origin.roles
+    has_unfit = any(own.check == "no measurements" for own in record.findings)
     # A lasso that the user has fitted has mixed what these keep apart.
     is_mixed = changes.keys() & {"time_series", "lags", "n_factors"}
-    if refit.unfrozen and (is_mixed or (roles and roles.unfit)):
+    if refit.unfrozen and (is_mixed or has_unfit):
         sentences.append("Let the test fit the learner, to the rows that it tests.")
         changes = refit.unfrozen | changes
     if (ratio := scale_ratio(record.selection.estimator)) >= _SCALE_RATIO:
@@ -73,7 +76,7 @@ def _for_the_rows(refit: Refit, record: Record) -> Step:
             f"The columns' standard deviations differ by a factor of {ratio:,.0f}, so "
             "its one penalty leaves the narrow columns without edges."
         )
-        if record.from_covariance:
+        if record.sample.from_covariance:
             return [f"Pass the lasso the correlations. {why}"]
         if record.problem.graph.n_non_edges:
             sentences.insert(0, f"Put a StandardScaler in front of the lasso. {why}")
@@ -85,11 +88,11 @@ def _for_the_rows(refit: Refit, record: Record) -> Step:
 
 def _conversion(refit: Refit, record: Record) -> tuple[str, ...]:
     """Return the lines that make dichotomies of two-valued columns, for a copula."""
-    finding = record.diagnosis and record.diagnosis.flagged.get("two values")
+    finding = record.assumptions and record.assumptions.flagged.get("two values")
     # The steps of a pipeline would make numbers of them again.
-    if not finding or refit.is_pipeline:
+    if not finding or refit.prefix:
         return ()
-    names, container = record.columns.at(finding.worst), record.kept.origin.container
+    names, container = record.sample.at(finding.worst), record.sample.container
     if container == "polars":
         cast = f"pl.col({names!r}).cast(pl.String).cast(pl.Categorical)"
         return "import polars as pl", f"X = X.with_columns({cast})"
@@ -101,7 +104,7 @@ def _conversion(refit: Refit, record: Record) -> tuple[str, ...]:
 
 def _for_the_learning(refit: Refit, record: Record) -> Step:
     """Get a p-value that allows for the learning."""
-    graph, is_matrix = getattr(refit.last, "graph", None), record.from_covariance
+    graph, is_matrix = getattr(refit.last, "graph", None), record.sample.from_covariance
     can_relearn = hasattr(graph, "get_params") and not is_frozen(graph)
     if not record.problem.testable.size:
         return []
@@ -122,9 +125,9 @@ def _for_the_learning(refit: Refit, record: Record) -> Step:
 
 def _for_the_lasso(refit: Refit, record: Record, strong: Integers) -> Step:
     now = penalty_of(record.selection.estimator)
-    if now is None or record.selection.method == "fixed" or record.kept.shortfall:
+    if now is None or record.selection.method == "fixed" or "rows" in record.lacks:
         return []
-    scatter = as_learners_see(record.kept.data(record.columns)).scatter
+    scatter = as_learners_see(record.rows()).scatter
     if (penalty := lower_penalty(now, scatter, strong)) is not None:
         lasso = Code.of(
             f"make_pipeline(StandardScaler(), WeightedGraphicalLasso({penalty}))",
@@ -148,8 +151,7 @@ def _for_the_lasso(refit: Refit, record: Record, strong: Integers) -> Step:
 def _for_factors(refit: Refit, record: Record) -> Step:
     """Advise latent factors, if a rejection looks like some."""
     problem, fitted = record.problem, record.steps.latent.n_factors
-    is_local = len(problem.nodes) < problem.graph.size
-    if record.diagnosis is None or not record.rejects or is_local:
+    if (checks := record.assumptions) is None or not record.rejects or record.is_local:
         return []
     if not (more := n_missing_factors(problem, fitted)):
         return []
@@ -158,15 +160,15 @@ def _for_factors(refit: Refit, record: Record) -> Step:
         "edges do. If you know the causes, such as batches, pass them as confounds. "
         "Otherwise test the graph that remains given the factors."
     )
-    changes: Any = {"n_factors": fitted + more} | record.diagnosis.companions
+    changes: Any = {"n_factors": fitted + more} | checks.companions
     return [text, refit.lines(refit.unfrozen | changes)]
 
 
 def _for_the_graph(refit: Refit, record: Record) -> Step:
     if record.problem.search_threshold is not None:
         return []
-    if record.kept.shortfall:
-        return [record.kept.shortfall, refit.lines({})]
+    if "rows" in record.lacks:
+        return [lack_of("rows"), refit.lines({})]
     text = "Let a stepwise search add edges, and test again. Then read its report."
     if penalty_of(record.selection.estimator) and record.selection.method != "fixed":
         text = f"Another penalty would not give a sparse graph that fits. {text}"

@@ -3,31 +3,16 @@
 import base64
 import io
 import os
-import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._result.shown import escaped
-from .._support.messages import printable
+from .._diagnostics.checks import CAUTION
+from .._result.blocks import as_html, as_table, as_text, escaped, styled
+from .._result.result import Result
 
 # The heading of whatever makes a page's numbers unsafe.
-FIRST = "Read this first"
-# The colours are the surroundings' own, so the page suits light and dark themes.
-_STYLE = """
-.ggm-report {max-width: 50em; line-height: 1.45; font-family: system-ui, sans-serif}
-.ggm-report h2 {font-size: 1.45em; margin: 0.4em 0}
-.ggm-report h3 {font-size: 1.1em; margin: 1.3em 0 0.3em}
-.ggm-report p {margin: 0.4em 0}
-.ggm-report div, .ggm-report pre {overflow-x: auto}
-.ggm-report pre {background: #8882; padding: 0.5em 0.8em; border-radius: 6px}
-.ggm-report table {border-collapse: collapse; margin: 0.4em 0; color: inherit}
-.ggm-report th, .ggm-report td {text-align: left; vertical-align: top;
-  padding: 0.2em 1.2em 0.2em 0; border-bottom: 1px solid #8885}
-.ggm-report .ggm-figures td + td {white-space: nowrap}
-.ggm-report .ggm-figures td:first-child {overflow-wrap: anywhere; min-width: 12em}
-.ggm-report img {max-width: 100%; max-height: 44em; margin-top: 1em; border-radius: 6px}
-"""
+FIRST, METHODS = "Read this first", "For a paper's methods"
 
 
 class Report:
@@ -79,26 +64,52 @@ class Report:
 
     def _repr_html_(self) -> str:
         parts = [
-            f"<h3>{escaped(heading)}</h3>" + "".join(map(_as_html, blocks))
+            f"<h3>{escaped(heading)}</h3>" + "".join(map(as_html, blocks))
             for heading, blocks in self.sections.items()
         ]
         if self.picture is not None:
             source = f"data:image/png;base64,{base64.b64encode(self.picture).decode()}"
             place = 3 + (FIRST in self.sections)
             parts.insert(place, f'<img src="{source}" alt="A picture of the pairs">')
-        # The last two classes keep MathJax from reading a $ in a column name.
-        return (
-            f"<style>{_STYLE}</style>"
-            '<div class="ggm-report tex2jax_ignore mathjax_ignore">'
-            f"<h2>{escaped(self.title)}</h2>{''.join(parts)}</div>"
-        )
+        return styled(f"<h2>{escaped(self.title)}</h2>{''.join(parts)}")
 
     def __repr__(self) -> str:
         parts = [f"{self.title}\n{'=' * len(self.title)}"]
         for heading, blocks in self.sections.items():
-            text = "\n".join(map(_as_text, blocks))
+            text = "\n".join(map(as_text, blocks))
             parts.append(f"{heading}\n{'-' * len(heading)}\n{text}")
         return "\n\n".join(parts)
+
+
+def page_of(
+    result: Result,
+    lines: dict[str, str],
+    sections: dict[str, list[Any]],
+    picture: bytes | None,
+) -> Report:
+    """Frame a test's own sections: the cautions first, and its summary last."""
+    cautions = [own.text for own in result.findings if own.severity]
+    verdict = lines["Verdict"]
+    if cautions and not verdict.startswith("nothing") and ", but" not in verdict:
+        verdict = f"{verdict.partition(', which')[0]}, but the result may be unsafe"
+    steps = sections.get("What to do next", ())
+    rest = {k: text for k, text in lines.items() if k not in ("Verdict", CAUTION)}
+    sections = {
+        FIRST: [text for text in cautions if text not in steps],
+        **sections,
+        "The test": [as_table(rest | checks_line(result))],
+    }
+    sections = {heading: blocks for heading, blocks in sections.items() if blocks}
+    return Report(verdict[0].upper() + verdict[1:], sections, picture)
+
+
+def checks_line(result: Result) -> dict[str, str]:
+    """Say what the checks of the rows came to, if no finding has."""
+    if not (result.assumptions and result.assumptions.has_enough_rows):
+        return {"Checks": "the rows were too few to check, or were not at hand"}
+    if result.advice or any(own.severity for own in result.findings):
+        return {}
+    return {"Checks": "the rows agree with what was assumed of them"}
 
 
 class Text(str):
@@ -120,37 +131,6 @@ class Text(str):
 
     def _repr_html_(self) -> str:
         return self._html
-
-
-def _as_html(block: Any) -> str:
-    if isinstance(block, tuple):
-        return f"<pre>{chr(10).join(map(escaped, block))}</pre>"
-    if isinstance(block, str):
-        return f"<p>{escaped(block)}</p>"
-    rows = (
-        "".join(f"<{tag}>{escaped(cell)}</{tag}>" for cell in row)
-        for tag, row in zip(["th"] + ["td"] * len(block), block)
-        if any(row)
-    )
-    kind = ' class="ggm-figures"' * any(block[0])
-    return f"<div><table{kind}><tr>{'</tr><tr>'.join(rows)}</tr></table></div>"
-
-
-def _as_text(block: Any) -> str:
-    if isinstance(block, tuple):
-        return "\n".join(f"    {line}" for line in block)
-    if isinstance(block, str):
-        return textwrap.fill(printable(block), 88, break_on_hyphens=False)
-    block = [list(map(printable, row)) for row in block]
-    widths = [max(map(len, column)) + 2 for column in zip(*block)]
-    lines = ("  " + "".join(map(str.ljust, row, widths)) for row in block if any(row))
-    if any(block[0]):  # a row of figures stays on one line, however long its names
-        return "\n".join(line.rstrip() for line in lines)
-    indent = " " * min(2 + sum(widths[:-1]), 40)
-    return "\n".join(
-        textwrap.fill(x, 88, subsequent_indent=indent, break_on_hyphens=False)
-        for x in lines
-    )
 
 
 def picture_of(inches: tuple[float, float], draw: Callable[[Any], Any]) -> bytes | None:

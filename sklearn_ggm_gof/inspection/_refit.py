@@ -1,15 +1,15 @@
 """Write the lines that run the user's test again, with some changes."""
 
+from collections.abc import Hashable
 from typing import Any
 
 from sklearn import get_config
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from .._check_graph import RECOMMENDED, recommended_selection
-from .._gof_test import GoFTest
-from .._input.roles import NOT_OFFERED
-from .._result.record import Record
+from .._input.schema import NOT_OFFERED
+from .._learned.learners import is_lasso
+from .._learned.selection import can_condition
 from .._support.messages import as_call
 from .._support.wrappers import prefix_of_last
 
@@ -32,64 +32,48 @@ class Code(str):
 class Refit:
     """The user's ``test``, which may be a pipeline or a search around the ``last``."""
 
-    def __init__(self, test: Any, record: Record) -> None:
-        self.record, self.name, self.prefix = record, "test", ""
+    def __init__(self, test: Any) -> None:
+        self.name = "test"
         if hasattr(test, "best_estimator_"):
             self.name, test = "test.best_estimator_", test.best_estimator_
-        self.path, self.is_pipeline = self.name, isinstance(test, Pipeline)
-        self.prefix = prefix_of_last(test)
+        self.path, self.prefix = self.name, prefix_of_last(test)
         while isinstance(test, Pipeline):
             self.path, test = f"{self.path}[-1]", test[-1]
-        self.last = test
+        self.last, self.sample = test, test._result.sample
 
     @property
-    def unfrozen(self) -> dict[str, Code]:
-        """The change that lets the test fit a frozen learner itself, if it has one."""
-        if not isinstance(getattr(self.last, "graph", None), FrozenEstimator):
+    def unfrozen(self) -> dict[str, Any]:
+        """The changes that let the test fit a frozen learner itself, if it has one."""
+        if not isinstance(graph := getattr(self.last, "graph", None), FrozenEstimator):
             return {}
         code = f"clone({self.path}.graph.estimator)"
-        return {"graph": Code.of(code, "from sklearn import clone")}
+        changes: Any = {"graph": Code.of(code, "from sklearn import clone")}
+        # "auto" would split the rows for such a learner, once it is not frozen.
+        is_split = can_condition(graph) and not is_lasso(graph)
+        if is_split and self.last.selection_ == "conditional":
+            changes["selection"] = "conditional"
+        return changes
+
+    def without(self, labels: list[Hashable]) -> tuple[str, ...]:
+        """Return the lines that drop some columns, and keep the others' labels."""
+        if self.sample.container == "polars":
+            return (f"X = X.drop({labels!r})",)
+        if self.sample.container == "pandas":
+            return (f"X = X.drop(columns={labels!r})",)
+        return "import pandas as pd", f"X = pd.DataFrame(X).drop(columns={labels!r})"
 
     def lines(self, changes: dict[str, Any], *before: str) -> tuple[str, ...]:
         imports = [x for own in changes.values() for x in getattr(own, "imports", ())]
-        given = ["confounds"] if self.record.needs_confounds else []
-        if len(self.record.problem.scatters) > 1:
-            given.append("groups")
-        if roles := self.record.kept.origin.roles:
-            if "graph" in changes and (others := roles.among(NOT_OFFERED)):
-                # A new learner would take them for nodes.
-                is_polars = self.record.kept.origin.container == "polars"
-                before = (
-                    *before,
-                    f"X = X.drop({'columns=' * (not is_polars)}{others!r})",
-                )
-            imports.append("from sklearn_ggm_gof import check_graph")
-            call = self._first_call(changes, given)
-        else:
-            call = self._fit(changes, given)
-        return (*sorted(imports), *before, call)
-
-    def _fit(self, changes: dict[str, Any], given: list[str]) -> str:
+        if "graph" in changes and (others := self.sample.among(NOT_OFFERED)):
+            before += self.without(others)  # a new learner would take them for nodes
         named = as_call({self.prefix + name: value for name, value in changes.items()})
-        start = "" if self.name == "test" else "test = "
-        start += f"{self.name}.set_params({named})" if named else self.name
-        if self.record.from_covariance:
-            return f"{start}.fit_covariance(covariance, n_samples)"
+        call = "" if self.name == "test" else "test = "
+        call += f"{self.name}.set_params({named})" if named else self.name
+        given = ["confounds"] * self.sample.needs_confounds
+        given += ["groups"] * (self.last.results_.get("n_groups", 1) > 1)
         prefix = "" if get_config()["enable_metadata_routing"] else self.prefix
-        return f"{start}.fit(X{''.join(f', {prefix}{name}={name}' for name in given)})"
-
-    def _first_call(self, changes: dict[str, Any], given: list[str]) -> str:
-        """Repeat just what the user added to the recommended settings."""
-        test = self.last
-        usual = GoFTest().get_params() | RECOMMENDED
-        usual["selection"] = recommended_selection(test.graph, test.statistic)
-        own: dict[str, Any] = {name: Code(name) for name in given}
-        for name, value in test.get_params(deep=False).items():
-            if not isinstance(value, str | int | float | None):
-                own[name] = Code(f"test.{name}")
-            elif value != usual[name]:
-                own[name] = value
-        own |= changes
-        graph = own.pop("graph", None)
-        arguments = filter(None, [repr(graph), "X", as_call(own)])
-        return f"test = check_graph({', '.join(arguments)})"
+        if self.sample.from_covariance:
+            call += ".fit_covariance(covariance, n_samples)"
+        else:
+            call += f".fit(X{''.join(f', {prefix}{name}={name}' for name in given)})"
+        return (*sorted(imports), *before, call)

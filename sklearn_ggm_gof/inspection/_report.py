@@ -1,20 +1,22 @@
 """Put all that is known of a fitted test on one page."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
 from .._dag_test import DAGTest
 from .._engine.pvalues import benjamini_hochberg
+from .._input.origin import Finding
 from .._network_comparison import NetworkComparison
-from .._result import prose
+from .._result.blocks import first
+from .._result.monte_carlo import SHAKY
 from .._result.record import Record, record_of
+from .._result.result import UNSETTLED
 from .._support.messages import as_call, counted, joined
 from .._support.types import Mask
-from .._support.wrappers import chosen_steps, prefix_of_last
-from . import _cautions
+from .._support.wrappers import chosen_steps
 from ._comparison_report import comparison_report
 from ._dag_report import dag_report
 from ._decision import Decision, measure_size
@@ -24,14 +26,14 @@ from ._network_display import NetworkDisplay
 from ._network_result import Network
 from ._network_summary import (
     DEFAULT_NEGLIGIBLE,
-    as_table,
     counts,
     differences,
-    first,
+    doubts_of_pairs,
     with_intervals,
 )
 from ._next_steps import next_step
-from ._page import FIRST, Report, picture_of
+from ._page import Report, page_of, picture_of
+from ._refit import Refit
 
 
 def report(test: Any) -> Report:
@@ -69,46 +71,58 @@ def report(test: Any) -> Report:
     >>> report(test).title
     'The graph is rejected at level 0.05'
     """
-    if isinstance(last := chosen_steps(test)[-1], NetworkComparison):
-        check_is_fitted(last)
-        return comparison_report(last._comparison)
+    last = chosen_steps(test)[-1]
+    if isinstance(last, NetworkComparison):
+        return comparison_report(last._fitted, last._lines())
     if isinstance(last, DAGTest):
-        check_is_fitted(last)
-        return dag_report(last._result, prefix_of_last(test))
+        return dag_report(last._fitted, last._lines(), Refit(test))
     record = record_of(test)
+    lines = last._lines()
     size = measure_size(record)  # before the pairs take up their memory
-    lines, (pairs, is_edge) = prose.lines(record), judged_pairs(record)
-    chosen = record.columns.at(record.problem.nodes)
+    pairs, is_edge = judged_pairs(record)
+    chosen = record.sample.at(record.problem.nodes)
     is_chosen = pairs["source"].isin(chosen) | pairs["target"].isin(chosen)
     pairs, is_edge = pairs[is_chosen], is_edge[is_chosen]
     is_present = pairs["status"] == "present"
     is_strong = is_present & (pairs["partial_correlation"].abs() >= DEFAULT_NEGLIGIBLE)
-    cautions = _cautions.of_test(record)
+    record = replace(record, noted=record.noted + _chances(record, lines))
     is_lacking = _is_lacking(pairs, is_edge, record.settings.level)
-    decision = Decision(record, cautions, size, int((is_strong & is_lacking).sum()))
-    strong = ends_of(pairs[is_strong], record.columns.labels)
-    doubts = _cautions.of_pairs(record.all_rows, pairs) if has_network(record) else []
-    title = _cautions.title(lines.pop("Verdict"), bool(cautions))
-    step = next_step(test, decision, strong)
+    decision = Decision(record, size, int((is_strong & is_lacking).sum()))
+    strong = ends_of(pairs[is_strong], record.sample.labels)
+    overview = []
+    if has_network(record):
+        overview = [own.text for own in doubts_of_pairs(record.network, pairs)]
+        overview.append(counts(pairs, DEFAULT_NEGLIGIBLE))
     sections = {
-        FIRST: [caution.text for caution in cautions if caution.text not in step],
         "Can it be used?": decision.paragraphs(),
-        "What to do next": step,
+        "What to do next": next_step(test, decision, strong),
         "The pairs": [
-            *doubts,
-            *([counts(pairs, DEFAULT_NEGLIGIBLE)] if has_network(record) else []),
+            *overview,
             *_lacking(record, pairs[is_present & ~is_edge], bool(is_lacking.any())),
             *_supported(pairs[is_edge]),
             *_unsupported(pairs[is_edge]),
         ],
-        **_of_steps(record),
-        "Differences": _differences(record, pairs),
-        "The test": [
-            as_table(lines | _cautions.checks_line(record.diagnosis, bool(cautions)))
-        ],
     }
-    sections = {heading: blocks for heading, blocks in sections.items() if blocks}
-    return Report(title, sections, _picture(record, pairs))
+    for step in record.steps:
+        sections |= step.report(record.problem, record.steps)
+    sections["Differences"] = _differences(record, pairs)
+    return page_of(record, lines, sections, _picture(record, pairs))
+
+
+def _chances(record: Record, lines: dict[str, str]) -> tuple[Finding, ...]:
+    """Repeat as cautions what the summary says beside its p-value."""
+    n_copies = record.settings.n_copies
+    texts = {
+        f"{UNSETTLED}.": not record.has_settled,
+        f"{SHAKY}, as the imputations or the copies vary much between seeds.": (
+            record.has_settled and SHAKY in lines["p-value"]
+        ),
+        f"With n_copies={n_copies}, no graph can be rejected.": (
+            1 / (n_copies + 1) > record.settings.level
+        ),
+    }
+    is_tested = bool(record.problem.testable.size)
+    return tuple(Finding("remark", text=x) for x in texts if texts[x] and is_tested)
 
 
 def _is_lacking(pairs: pd.DataFrame, is_edge: Mask, level: float) -> Mask:
@@ -165,7 +179,7 @@ def _unsupported(edges: pd.DataFrame) -> list[Any]:
 def _differences(record: Record, pairs: pd.DataFrame) -> list[Any]:
     if not (blocks := differences(pairs)):
         return []
-    call = ["confounds=confounds"] if record.has_confounds else []
+    call = ["confounds=confounds"] if record.sample.needs_confounds else []
     known, given = NetworkComparison().get_params(), record.steps.model.parameters
     parameters = {name: value for name, value in given.items() if name in known}
     blocks[0] += (
@@ -175,13 +189,6 @@ def _differences(record: Record, pairs: pd.DataFrame) -> list[Any]:
     return blocks
 
 
-def _of_steps(record: Record) -> dict[str, list[Any]]:
-    sections: dict[str, list[Any]] = {}
-    for step in record.steps:
-        sections |= step.report(record.problem, record.steps)
-    return sections
-
-
 def _picture(record: Record, pairs: pd.DataFrame) -> bytes | None:
-    display = NetworkDisplay(network=Network(list(record.columns.labels), pairs, {}))
+    display = NetworkDisplay(network=Network(list(record.sample.labels), pairs, {}))
     return picture_of((6.4, 6), lambda figure: display.plot(figure.subplots()))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._diagnostics.checks import warn_of
 from .._input.parameters import check_number
 from .._result.record import record_of
 from .._result.size import size_of
@@ -78,4 +79,7 @@ def misfit_size(test: Any, *, confidence: float = 0.9) -> MisfitSize:
     0.07
     """
     confidence = check_number(confidence, "confidence", 0, 1)
-    return MisfitSize(*size_of(record_of(test), confidence), confidence)
+    record = record_of(test)
+    sizes, findings = size_of(record, confidence)
+    warn_of(findings, record.sample)
+    return MisfitSize(*[*sizes, confidence])

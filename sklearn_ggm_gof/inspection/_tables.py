@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.untested import name_separated
 from .._engine.chains import Chain
 from .._engine.loop import score_copies
 from .._engine.pooling import largest_term, pair_terms
@@ -15,10 +14,11 @@ from .._engine.pvalues import MAX_TOLERANCE, holm
 from .._engine.workspace import Workspace
 from .._inference.local_tests import enough_copies, node_tests, node_tests_by_imputation
 from .._input.parameters import check_count
+from .._preparation.imputation import imputation_in
 from .._result.record import record_of
 from .._support.messages import warn
 from .._support.types import Floats, Integers
-from ..exceptions import UntestableWarning
+from ..exceptions import AssumptionWarning, UntestableWarning
 from ._edges import group_columns
 
 _STOP_AFTER = 20
@@ -75,9 +75,12 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     stop_after = _STOP_AFTER if n_copies is None else None
     settings = replace(record.settings, n_copies=count, stop_after=stop_after)
     if record.untested.separated:
-        untested = name_separated(record.untested, record.columns)
+        untested = record.untested.name_separated(record.sample)
         warn(f"{untested}. These nodes get p = 1.", UntestableWarning)
     if record.steps.is_imputed:
+        imputation = imputation_in(record.steps)
+        if not imputation.can_be_local(record.steps):
+            warn(imputation.whole_graph_warning, AssumptionWarning)
         statistics, pvalues = node_tests_by_imputation(problem, settings, record.steps)
     else:
         statistics, pvalues = node_tests(problem, settings, robust=record.robust)
@@ -90,7 +93,7 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
             "pvalue": pvalues[nodes],
             "adjusted_pvalue": adjusted[nodes],
         },
-        index=pd.Index(record.columns.at(nodes), name="node", tupleize_cols=False),
+        index=pd.Index(record.sample.at(nodes), name="node", tupleize_cols=False),
     )
 
 
@@ -157,8 +160,8 @@ def missing_edges(
     found = record.evidence.between(sources, targets).pooled()
     return pd.DataFrame(
         {
-            "source": record.columns.at(sources),
-            "target": record.columns.at(targets),
+            "source": record.sample.at(sources),
+            "target": record.sample.at(targets),
             "partial_correlation": found.correlations,
             "statistic": statistics,
             "adjusted_pvalue": (count + 1 - n_smaller) / (count + 1),

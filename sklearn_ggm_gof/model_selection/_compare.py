@@ -1,19 +1,25 @@
 """Judge graphs and learners on the same held-out rows."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._diagnostics.checks import warn_of
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
-from .._flow import run_tests, with_advice
+from .._flow import run_tests
 from .._gof_test import GoFTest
 from .._input.data import Data
+from .._input.labels import Columns
+from .._input.origin import Finding
+from .._input.reader import read_sample
 from .._input.rows import Rows
 from .._learned.learners import learned_graph
+from .._learned.own_columns import scope_of
 from .._learned.selection import (
     Candidate,
     Selection,
@@ -22,8 +28,7 @@ from .._learned.selection import (
     select_graph,
 )
 from .._learned.splitting import split_rows
-from .._reading import read_screened
-from .._result.record import Record
+from .._preparation.pipeline import reading_for
 from .._result.size import size_of
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
@@ -88,17 +93,31 @@ def compare_graphs(
         )
     test = GoFTest().set_params(**test_params)
     plan, source = test._plan(), _HeldOut(candidates, test.test_size)
-    rows = read_screened(X, confounds=confounds, groups=groups, allow_nan=True)
+    rows = read_sample(
+        X,
+        confounds=confounds,
+        groups=groups,
+        scope=source.scope,
+        **reading_for(plan.steps),
+    )
     require_dense(rows.size, "compare_graphs")
-    table, rejected = [], None
+    table, found, advice = [], list(rows.findings), list[Finding]()
     for record in run_tests(plan, rows, source):
-        if (graph := record.problem.graph).n_non_edges:
-            record.warn_if_untestable()
-        rejected = record if record.rejects else rejected
+        graph, size = record.problem.graph, [0.0] * 4
+        if graph.n_non_edges:
+            found += [*record.sample.findings, *record.own_findings()]
+            try:
+                size, notes = size_of(record, 0.9)
+                found += notes
+            except ValueError:  # a finding says why
+                size = [np.nan] * 4
+        advice = record.advice if record.rejects else advice
         fit = source.log_likelihood(graph)
-        table.append([graph.n_edges, record.outcome.pvalue, *_size(record), fit])
-    if rejected is not None:
-        with_advice(rejected, rows, "The graphs may not be to blame for their misfit.")
+        table.append([graph.n_edges, record.outcome.pvalue, *size, fit])
+    if advice:
+        text = "The graphs may not be to blame for their misfit."
+        found += [Finding("assumption", text=text), *advice]
+    warn_of(found, rows)
     columns = [
         "n_edges",
         "pvalue",
@@ -117,14 +136,21 @@ class _HeldOut:
     def __init__(self, candidates: Mapping[Any, Any], test_size: float) -> None:
         self.candidates, self.test_size = candidates, test_size
 
+    def scope(self, frame: pd.DataFrame, columns: Columns) -> tuple[Columns, set[Any]]:
+        """Keep the columns that any candidate needs."""
+        offered, needed = [], set[Any]()
+        for name, candidate in self.candidates.items():
+            with _blaming(name):
+                own, more = scope_of(candidate)(frame, columns)
+            offered.append(own)
+            needed.update(more)
+        return min(offered, key=lambda own: own.size), needed
+
     def __call__(self, data: Data, seed: int) -> Iterator[Candidate]:
-        assert isinstance(data, Rows)
         self.learning, self.testing = split_rows(data, self.test_size, seed)
         for name, candidate in self.candidates.items():
-            try:
+            with _blaming(name):
                 found = self._graph_of(candidate, data, seed)
-            except ValueError as error:
-                raise ValueError(f"For the candidate {name!r}: {error}") from error
             yield found
 
     def _graph_of(self, candidate: Any, data: Rows, seed: int) -> Candidate:
@@ -132,22 +158,21 @@ class _HeldOut:
             # On all the rows, a graph that was learned on them is recognised.
             (found,) = select_graph(candidate, "auto", self.test_size, data, seed)
             if found.event is not None and found.event.seen is not None:
-                selection = replace(found.selection, method="none")
-                found = found._replace(
-                    selection=selection, event=None, is_mistaken=True
-                )
+                selection = replace(found.selection, method="none", is_mistaken=True)
+                found = found._replace(selection=selection, event=None)
             if found.event is not None:
                 raise ValueError(
                     "It is frozen, and has seen the held-out rows. Unfreeze it."
                 )
-            return found._replace(data=self.testing)
+            return found._replace(data=self.testing.noting(*found.data.findings))
         fitted = fit_learner(candidate, "split", self.learning)
-        return Candidate(learned_graph(fitted, data), Selection("split"), self.testing)
+        graph, _, notes = learned_graph(fitted, data)
+        return Candidate(graph, Selection("split"), self.testing.noting(*notes))
 
     @one_blas_thread()
     def log_likelihood(self, graph: Graph) -> float:
         learning, testing = (
-            part.for_learner(keep_missing=True).values
+            part.for_learner(keep_missing=True).table.values
             for part in (self.learning, self.testing)
         )
         try:
@@ -162,10 +187,9 @@ class _HeldOut:
         return float(scores.mean()) if fit.converged else np.nan
 
 
-def _size(record: Record) -> tuple[float, ...]:
-    if record.problem.graph.n_non_edges == 0:
-        return (0.0,) * 4
+@contextmanager
+def _blaming(name: Any) -> Iterator[None]:
     try:
-        return size_of(record, 0.9, explain=False)
-    except ValueError:  # a warning has said why
-        return (np.nan,) * 4
+        yield
+    except ValueError as error:
+        raise ValueError(f"For the candidate {name!r}: {error}") from error

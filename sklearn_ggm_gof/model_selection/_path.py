@@ -7,32 +7,28 @@ from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils import Tags
 
 from .._engine.conditioning import lasso_path
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
-from .._flow import Plan, run_tests, with_advice
-from .._inference.global_test import Settings
+from .._flow import Plan, run_tests
 from .._input import parameters
 from .._input.data import Data
+from .._input.estimator import fit_method
 from .._input.graph import to_networkx
-from .._input.rows import Rows
+from .._input.origin import NOTE, Finding
 from .._input.trace import Trace
 from .._learned.selection import Candidate, Selection, as_learners_see
-from .._migration.formats import upgrade_selector
 from .._preparation.constraints import Constraints
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import read_steps
 from .._result import prose
-from .._result.record import Record, record_of
-from .._support.estimators import all_or_nothing
-from .._support.messages import warn
+from .._result.estimator import Summarised
+from .._result.record import Record
 from .._support.progress import progress_bar
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats, RandomState
 from ..covariance._base import SparseCovariance
-from ..exceptions import SelectionWarning
 from ..statistics._omnibus import Omnibus, read_statistic
 
 
@@ -53,7 +49,7 @@ class _Path:
             yield Candidate(graph, selection, data, Constraints.of(event, seen, data))
 
 
-class GraphicalLassoGoF(SparseCovariance):
+class GraphicalLassoGoF(Summarised, SparseCovariance):
     """The sparsest graph on the lasso path that the test does not reject.
 
     It walks down a grid of penalties on the correlation scale. At each step it
@@ -131,7 +127,9 @@ class GraphicalLassoGoF(SparseCovariance):
     [(0, 1), (1, 2), (2, 3), (3, 4)]
     """
 
-    _stored: ClassVar = SparseCovariance._stored | {"_record": Record}
+    _stored: ClassVar = SparseCovariance._stored | {"_result": Record}
+    _takes_missing: ClassVar = True
+    _own_lines = prose.lines
 
     def __init__(
         self,
@@ -160,7 +158,7 @@ class GraphicalLassoGoF(SparseCovariance):
         self.lags = lags
         self.n_factors = n_factors
 
-    @all_or_nothing
+    @fit_method
     def fit(
         self,
         X: DataLike,
@@ -186,10 +184,12 @@ class GraphicalLassoGoF(SparseCovariance):
             The fitted estimator.
         """
         plan = self._plan()
-        table = self._read(X, y, confounds=confounds, groups=groups, allow_nan=True)
+        table = self._read(
+            X, y, confounds=confounds, groups=groups, is_series=plan.steps.is_serial
+        )
         return self._fit(plan, table)
 
-    @all_or_nothing
+    @fit_method
     def fit_covariance(
         self, covariance: DataLike, n_samples: int
     ) -> "GraphicalLassoGoF":
@@ -210,19 +210,9 @@ class GraphicalLassoGoF(SparseCovariance):
         plan = self._plan()
         return self._fit(plan, self._read_covariance(covariance, n_samples))
 
-    def summary(self) -> str:
-        """Describe the test of the chosen graph.
-
-        Returns
-        -------
-        str
-            A few lines of plain text, as from :meth:`.GoFTest.summary`.
-        """
-        return prose.summary(record_of(self))
-
     @property
     def _trace(self) -> Trace | None:
-        return self._record.selection.trace
+        return self._result.selection.trace
 
     @one_blas_thread()
     def _fit(self, plan: Plan, data: Data) -> "GraphicalLassoGoF":
@@ -235,20 +225,16 @@ class GraphicalLassoGoF(SparseCovariance):
                 if not record.rejects:
                     break
         graph = record.problem.graph
+        n_before = len(self._columns.findings)
         if record.rejects:
-            warn(
+            text = (
                 "Every graph on the grid was rejected, so the densest is returned. Add "
-                "smaller alphas, or see inspection.check_assumptions(X).",
-                SelectionWarning,
+                "smaller alphas, or see inspection.check_assumptions(X)."
             )
-        if pvalues[0] <= plan.settings.level:
-            record = with_advice(
-                record, data, "The chosen graph may have needless edges."
-            )
-        if graph.n_non_edges:
-            record.warn_if_untestable()
+            self._note(Finding("selection", text=text))
         self._refit(path, graph)
-        self._record, self._level = record, plan.settings.level
+        noted = record.noted + self._columns.findings[n_before:]
+        self._result, self._level = replace(record, noted=noted), plan.settings.level
         self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
         Trace.of(data).mark(self.graph_, self.adjacency_)
         if record.steps.is_approximate:
@@ -260,24 +246,17 @@ class GraphicalLassoGoF(SparseCovariance):
 
     def _refit(self, path: _Path, graph: Graph) -> None:
         data = path.data
-        if isinstance(data, Rows) and data.steps.have_latent_values:
+        if data.steps.have_latent_values:
             data = Imputed(data, graph.non_edges(), FIXED_SEED).mean
         try:
             self._fit_on_graph(data, graph)
         except NoEstimateError:
-            warn(
+            text = (
                 "The chosen graph is too dense for a maximum likelihood fit to exist, "
-                "so covariance_ and precision_ are the lasso's at alpha_.",
-                SelectionWarning,
+                "so covariance_ and precision_ are the lasso's at alpha_."
             )
+            self._note(Finding("selection", text=text, severity=NOTE))
             self._store(path.last_fit, path.scatter.mean, path.scatter.std)
-
-    _upgrade = staticmethod(upgrade_selector)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
     def _grid(self) -> Floats:
         if isinstance(self.alphas, Integral):
@@ -287,20 +266,18 @@ class GraphicalLassoGoF(SparseCovariance):
         return parameters.read_alphas(self.alphas)
 
     def _plan(self) -> Plan:
-        level = parameters.check_number(self.level, "level", 0, 1)
         n_copies = parameters.check_count(self.n_copies, "n_copies")
+        settings = replace(self._settings(), verbose=False)
+        level = settings.level
         if 1 / (n_copies + 1) > level:
             raise ValueError(
                 f"With n_copies={n_copies} no graph is rejected at level={level:g}. "
                 f"Use at least {int(np.ceil(1 / level)) - 1} copies."
             )
-        seed = parameters.draw_seed(self.random_state)
-        n_jobs = parameters.check_n_jobs(self.n_jobs)
         statistic = read_statistic(self.statistic)
         # Most graphs on the path are wrong beyond doubt. Half of the level is spent on
         # rejecting those early. Omnibus has no value until all its copies are in.
         n_early = math.ceil(2 / level) - 1
         if isinstance(statistic, Omnibus) or n_copies < 2 * n_early:
             n_early = 0
-        settings = Settings(n_copies, seed, level, n_jobs=n_jobs, n_early=n_early)
-        return Plan(statistic, settings, read_steps(self))
+        return Plan(statistic, replace(settings, n_early=n_early), read_steps(self))

@@ -11,13 +11,16 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._flow import run_one_test
+from .._diagnostics.checks import warn_of
+from .._flow import run_tests
 from .._gof_test import GoFTest
+from .._input.reader import read_sample
 from .._learned.learners import learned_graph
+from .._learned.own_columns import scope_of
 from .._learned.selection import Selection, fitted_graph
-from .._reading import read_screened
+from .._preparation.pipeline import reading_for
 from .._support.types import DataLike
-from .._support.wrappers import chosen_steps
+from .._support.wrappers import chosen_steps, frozen_if_fitted
 
 _ABOUT_LEARNING = {"graph", "selection", "test_size"}
 
@@ -42,20 +45,31 @@ class GoFScorer:
             if len(estimator) > 1:
                 X = _keep_labels(estimator[:-1], X)
             estimator = getattr(estimator[-1], "best_estimator_", estimator[-1])
-        fitted_with = getattr(chosen_steps(estimator)[-1], "_fitted_with", ())
-        for name, given in ("confounds", confounds), ("groups", groups):
-            if given is None and name in fitted_with:
+        last, plan = chosen_steps(estimator)[-1], clone(self._test)._plan()
+        # One of ours that has left columns out reads new rows as it read its own.
+        schema = getattr(last, "_columns", None)
+        rows = read_sample(
+            X,
+            confounds=confounds,
+            groups=groups,
+            fitted=schema if getattr(schema, "left_out", None) else None,
+            scope=scope_of(frozen_if_fitted(estimator)),
+            **reading_for(plan.steps),
+        )
+        has = {"confounds": rows.has_confounds, "groups": groups is not None}
+        for name in getattr(last, "_fitted_with", ()):
+            if not has.get(name, True):
                 raise ValueError(
                     f"The estimator was fitted with {name}, so the scorer needs them "
                     f"too. Call it with {name}=, or let a search pass them on: set "
                     "sklearn.set_config(enable_metadata_routing=True), and call the "
                     f"estimator's set_fit_request({name}=True)."
                 )
-        table = read_screened(X, confounds=confounds, groups=groups, allow_nan=True)
-        graph = learned_graph(estimator, table)
-        selection = Selection("fixed", estimator)
-        source = partial(fitted_graph, graph, selection, None)
-        return run_one_test(clone(self._test)._plan(), table, source).outcome.pvalue
+        graph, _, notes = learned_graph(estimator, rows)
+        source = partial(fitted_graph, graph, Selection("fixed", estimator), None)
+        (record,) = run_tests(plan, rows.noting(*notes), source)
+        warn_of(record.to_warn_of(), rows)
+        return record.outcome.pvalue
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner=type(self).__name__)

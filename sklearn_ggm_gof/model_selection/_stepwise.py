@@ -3,27 +3,24 @@
 from typing import ClassVar
 
 import numpy as np
-from sklearn.utils import Tags
 
-from .._diagnostics.advice import Diagnosis, in_words
-from .._diagnostics.assumptions import relations_in
+from .._diagnostics.advice import Assumptions
+from .._diagnostics.relations import singular_covariance
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError, fit_on_graph
 from .._inference.search import search_graph
 from .._input.data import Data
+from .._input.estimator import fit_method
 from .._input.graph import read_graph, to_networkx
 from .._input.labels import name_columns
+from .._input.origin import Finding
 from .._input.parameters import check_number
-from .._input.rows import Rows
 from .._input.trace import Trace, fingerprint
 from .._learned.selection import select_graph
 from .._preparation.imputation import without_factors
-from .._support.estimators import all_or_nothing
-from .._support.messages import only_warnings_of, warn
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, GraphLike
 from ..covariance._base import SparseCovariance, prepared_for
-from ..exceptions import InputWarning, SelectionWarning
 
 
 class StepwiseGraph(SparseCovariance):
@@ -88,6 +85,7 @@ class StepwiseGraph(SparseCovariance):
     """
 
     _stored: ClassVar = SparseCovariance._stored | {"_trace": Trace}
+    _takes_missing: ClassVar = True
 
     def __init__(
         self, graph: GraphLike = None, *, fdr: float = 0.05, keep: GraphLike = None
@@ -96,7 +94,7 @@ class StepwiseGraph(SparseCovariance):
         self.fdr = fdr
         self.keep = keep
 
-    @all_or_nothing
+    @fit_method
     def fit(
         self, X: DataLike, y: None = None, confounds: DataLike = None
     ) -> "StepwiseGraph":
@@ -117,13 +115,13 @@ class StepwiseGraph(SparseCovariance):
         self : object
             The fitted estimator.
         """
-        rows = self._read(X, y, confounds=confounds, allow_nan=True)
-        found = Diagnosis(tuple(relations_in(rows.excerpt()).values()))
-        if advice := found.advice(rows):
-            warn(f"The graph may have false edges. {in_words(advice)}", InputWarning)
+        rows = self._read(X, y, confounds=confounds)
+        self._note(
+            *Assumptions((singular_covariance(rows.excerpt()),)).advice(rows.size)
+        )
         return self._fit(rows)
 
-    @all_or_nothing
+    @fit_method
     def fit_covariance(self, covariance: DataLike, n_samples: int) -> "StepwiseGraph":
         """Search where only a covariance or correlation matrix is at hand.
 
@@ -144,7 +142,7 @@ class StepwiseGraph(SparseCovariance):
     def _fit_prepared(self, data: Data) -> "StepwiseGraph":
         """Search in the rows of a test, as that has prepared them."""
         name_columns(self, data)
-        self._columns, self._fitted_with = data.without_data(), prepared_for(data)
+        self._columns, self._fitted_with = data.schema(), prepared_for(data)
         return self._fit(data)
 
     def _has_searched(self, data: Data) -> bool:
@@ -159,22 +157,22 @@ class StepwiseGraph(SparseCovariance):
     def _fit(self, data: Data) -> "StepwiseGraph":
         fdr = check_number(self.fdr, "fdr", 0, 1)
         kept, _, notes = read_graph(self.keep, data)
-        for note in notes:
-            warn(note, InputWarning)
         # No p-value comes of it, so it does not matter which rows shaped the start.
-        with only_warnings_of(InputWarning):
-            (found,) = select_graph(self.graph, "none", 0.5, data, 0)
+        (found,) = select_graph(self.graph, "none", 0.5, data, 0)
+        self._note(
+            *notes, *(own for own in found.data.findings if own.check == "graph")
+        )
         graph, self._threshold = search_graph(data, found.graph, kept.to_mask(), fdr)
-        rest = without_factors(data, graph) if isinstance(data, Rows) else data
+        rest = without_factors(data, graph)
         start, joined, scatter = found.graph.to_mask(), graph.to_mask(), rest.scatter
         try:
             self._fit_on_graph(rest, graph)
         except NoEstimateError:
-            warn(
+            text = (
                 "No maximum likelihood fit exists on this graph, so covariance_ and "
-                "precision_ are fitted to correlations that were shrunk by 1%.",
-                SelectionWarning,
+                "precision_ are fitted to correlations that were shrunk by 1%."
             )
+            self._note(Finding("selection", text=text))
             shrunk = 0.99 * scatter.correlation + 0.01 * np.eye(data.size)
             self._store(
                 fit_on_graph(shrunk, graph.non_edges()), scatter.mean, scatter.std
@@ -187,8 +185,3 @@ class StepwiseGraph(SparseCovariance):
         self._trace = Trace.of(data)
         self._trace.mark(self.graph_, self.adjacency_)
         return self
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags

@@ -1,30 +1,26 @@
 """What the transformers share: reading the input, and keeping its shape."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._input.data import read_rows
-from .._input.labels import Columns
-from .._input.table import Table, check_same_columns, read_table
-from .._support.estimators import all_or_nothing
-from .._support.storage import Storable
+from .._input.estimator import Estimator, fit_method
+from .._input.reader import read_sample, read_table
+from .._input.rows import Rows
 from .._support.types import DataLike, Floats
 
 Self = TypeVar("Self", bound="Transformer")
 
 
-class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
+class Transformer(OneToOneFeatureMixin, TransformerMixin, Estimator, ABC):
     """A transformer that gives one column for each column, and one row for each row."""
 
-    _min_rows = 2
-    _stored: ClassVar = {"_columns": Columns}
+    _min_rows, _is_serial = 2, False
 
-    @all_or_nothing
+    @fit_method
     def fit(self: Self, X: DataLike, y: None = None) -> Self:
         """Learn the transformation.
 
@@ -40,17 +36,17 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         self : object
             The fitted transformer.
         """
-        table = read_rows(
+        rows = read_sample(
             X,
             None,
             self,
+            keep="everything",
+            is_series=self._is_serial,
             min_rows=self._min_rows,
             min_columns=1,
-            allow_nan=True,
-        ).table
-        self._check(table)
-        self._fit(np.asarray(table.values, dtype=np.float64))
-        self._columns = table.without_data()
+        )
+        self._columns = self._checked(rows).schema()
+        self._fit(np.asarray(rows.table.values, dtype=np.float64))
         return self
 
     def transform(self, X: DataLike) -> Floats:
@@ -67,18 +63,13 @@ class Transformer(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
             The transformed data.
         """
         check_is_fitted(self, "_columns")
-        table = read_table(X, self, reset=False, min_rows=1, allow_nan=True)
-        check_same_columns(self._columns, table)
-        values = np.asarray(table.values, dtype=np.float64)
-        return table.restore_empty_rows(self._transform(values))
+        rows = read_table(X, self, fitted=self._columns, min_rows=1)
+        values = np.asarray(rows.table.values, dtype=np.float64)
+        return rows.restore_empty_rows(self._transform(values))
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
-
-    def _check(self, table: Table) -> None:
-        """Warn of rows that this transformation would harm."""
+    def _checked(self, rows: Rows) -> Rows:
+        """Note what this transformation would harm."""
+        return rows
 
     @abstractmethod
     def _fit(self, X: Floats) -> None: ...

@@ -3,10 +3,11 @@
 import numpy as np
 from sklearn.utils import Tags
 
+from .._input.origin import Finding
 from .._input.parameters import check_number
-from .._input.table import Table
-from .._preparation.dates import warn_of_dates
-from .._preparation.time_order import warn_if_sorted
+from .._input.rows import Rows
+from .._preparation.dates import has_dates, skips
+from .._preparation.time_order import sorted_series
 from .._support.types import Floats
 from ._base import Transformer
 
@@ -47,12 +48,21 @@ class Prewhitener(Transformer):
     0.5
     """
 
+    _is_serial = True
+
     def __init__(self, coefficient: float | None = None) -> None:
         self.coefficient = coefficient
 
-    def _check(self, table: Table) -> None:
-        warn_if_sorted([table])
-        warn_of_dates(table.index)
+    def _checked(self, rows: Rows) -> Rows:
+        dates, is_odd = rows.dates, False
+        if dates is not None and has_dates(rows):
+            is_odd = not dates.is_monotonic_increasing or bool(skips(dates).any())
+        text = (
+            "The dates in the index skip or run backward, but the rows are taken as "
+            "successive. Call X.sort_index(), and then asfreq for any gaps."
+        )
+        order = Finding("input", flagged=is_odd, text=text)
+        return rows.noting(sorted_series(rows.groups), order)
 
     def _fit(self, X: Floats) -> None:
         self.mean_ = np.nanmean(X, axis=0)

@@ -16,12 +16,11 @@ from .._engine.loop import REPEATS, stream
 from .._gof_test import GoFTest
 from .._input.parameters import check_count, check_n_jobs, check_number, draw_seed
 from .._input.stand_in import labelled
-from .._support.messages import only_warnings_of
+from .._support.fitting import nested
 from .._support.progress import progress_bar
 from .._support.types import DataLike, GraphLike, RandomState
 from .._support.workers import run_tasks
 from .._support.wrappers import steps
-from ..exceptions import InputWarning
 from ._drawing import gaussian_rows, read_precision
 
 
@@ -150,7 +149,7 @@ def _repeat(
         X = gaussian_rows(precision, n_samples or 0, rng)
         X = labelled(X, columns)
     # Among many data sets, some always draw a warning that is meant for one.
-    with only_warnings_of(InputWarning):
+    with nested():
         return len(X), [_pvalue(test, X, graph, test_seed) for test in tests]
 
 

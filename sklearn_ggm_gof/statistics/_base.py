@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._diagnostics.checks import warn_of
 from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.lanes import WIDTH
@@ -17,9 +18,9 @@ from .._engine.pvalues import MAX_TOLERANCE, Ranked
 from .._engine.workspace import Batch, Workspace
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
+from .._input.reader import read_problem
 from .._input.steps import Step
 from .._preparation.robust import RobustVariance
-from .._reading import read_problem
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats, GraphLike, Integers
 
@@ -123,6 +124,7 @@ class BuiltIn(Statistic):
         table, problem = read_problem(
             X, graph, self._needs_rows(), self._check_width, allow_nan=True
         )
+        warn_of(table.findings, table)
         return float(score_observed(Chain(problem, 1), self._scorer(problem, table)))
 
 

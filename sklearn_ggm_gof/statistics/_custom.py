@@ -12,9 +12,9 @@ from .._engine.loop import Scorer
 from .._engine.rows import copies_as_rows
 from .._engine.workspace import Batch
 from .._input.labels import Columns
+from .._input.reader import read_table
 from .._input.residuals import filled_rows
 from .._input.rows import Rows
-from .._input.table import Table, read_table
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats, GraphLike, Integers
@@ -25,8 +25,8 @@ from ._results import as_numbers, wants_graph
 def log_likelihood(estimator: Any, X: DataLike) -> float:
     """Fit a clone to the mean-filled data, and score it on the same."""
     if np.isnan(np.asarray(X)).any():
-        table = read_table(X, allow_nan=True)
-        X = table.wrap(filled_rows(table))
+        rows = read_table(X, keep="everything")
+        X = rows.wrap(filled_rows(rows.table))
     return fit_estimator(clone(estimator), X).score(X)
 
 
@@ -67,15 +67,15 @@ class Custom(Statistic):
         return partial(self._score, problem, *data.for_user)
 
     def _score(
-        self, problem: Problem, table: Table, places: list[Integers], batch: Batch
+        self, problem: Problem, rows: Rows, places: list[Integers], batch: Batch
     ) -> Floats:
-        copies = copies_as_rows(problem.scatters, places, table.values, batch)
-        return np.array([self._call(rows, problem, table) for rows in copies])
+        copies = copies_as_rows(problem.scatters, places, rows.table.values, batch)
+        return np.array([self._call(copy, problem, rows) for copy in copies])
 
-    def _call(self, rows: Floats, problem: Problem, table: Table) -> float:
+    def _call(self, values: Floats, problem: Problem, rows: Rows) -> float:
         # Each call gets arguments of its own, which it may write into.
         extra = {"graph": problem.graph.to_mask()} if self._wants_graph else {}
-        result = self.function(table.wrap(rows), **extra)
+        result = self.function(rows.wrap(values), **extra)
         return float(as_numbers(result, self.name)[0])
 
     def _is_kept(self, values: Floats, problem: Problem, data: Columns) -> bool:
@@ -86,7 +86,8 @@ class Custom(Statistic):
         but only where its values are suspiciously close.
         """
         assert isinstance(data, Rows)
-        table = data.for_user[0]
+        rows = data.for_user[0]
+        table = rows.table
         if not np.isfinite(values).all():
             return False
         spread, sizes = np.ptp(values), np.maximum(-table.low, table.high)
@@ -104,7 +105,7 @@ class Custom(Statistic):
                 table.values + scale * step * rng.standard_normal(table.values.shape)
                 for _ in range(4)
             )
-            return max(abs(self._call(X, problem, table) - values[0]) for X in shaken)
+            return max(abs(self._call(X, problem, rows) - values[0]) for X in shaken)
 
         try:
             small = response(1)

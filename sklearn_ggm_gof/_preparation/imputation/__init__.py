@@ -2,12 +2,11 @@
 
 from .attenuation import Attenuation
 from .averaging import N_BATCHES
-from .result import MIN_SHARED_ROWS, Imputation, imputation_in
+from .result import MIN_SHARED_ROWS, Imputation, can_impute_locally, imputation_in
 from .single import SingleImputation, impute_for_test, impute_to_publish
 from .tables import (
     FIXED_SEED,
     Imputed,
-    claims_to_assume,
     has_room_for_factors,
     without_factors,
 )
@@ -20,7 +19,7 @@ __all__ = [
     "Imputation",
     "Imputed",
     "SingleImputation",
-    "claims_to_assume",
+    "can_impute_locally",
     "has_room_for_factors",
     "imputation_in",
     "impute_for_test",

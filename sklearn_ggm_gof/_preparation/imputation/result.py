@@ -9,7 +9,6 @@ import numpy as np
 from ..._engine.forms import Graph, Problem, Scatter, is_long
 from ..._engine.nuisance import share_left
 from ..._input.groups import Group
-from ..._input.origin import Origin
 from ..._input.rows import Rows
 from ..._input.steps import Basis, Description, Step, Steps
 from ..._support.types import Floats, Mask
@@ -100,11 +99,11 @@ class Imputation(Step):
         return replace(problem, inflation=problem.inflation * left)
 
     def can_be_local(self, steps: Steps) -> bool:
-        return can_impute_locally(self.incomplete, steps)
+        return bool(self.incomplete) and can_impute_locally(self.incomplete, steps)
 
     def incomplete_rows(self, steps: Steps) -> Rows:
         """Return the rows as they were before, to be imputed under other claims."""
-        return Rows.restored(self.incomplete, Origin(), steps.before(self))
+        return Rows.of(*self.incomplete, steps=steps.before(self))
 
     @property
     def absorbs_misfit(self) -> str:

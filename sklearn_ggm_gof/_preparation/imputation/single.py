@@ -1,15 +1,15 @@
 """Test one imputation where the rows are too few for the mean of many."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..._engine.forms import Graph
+from ..._engine.forms import Graph, Scatter
+from ..._input.origin import Finding
 from ..._input.rows import Rows
-from ..._support.messages import warn
 from ..._support.types import Floats, Mask
-from ...exceptions import AssumptionWarning
 from .conditional_mean import MeanTable
 from .result import Imputation, imputation_in
 from .separation import nodes_resting_on, separated_columns
@@ -38,6 +38,11 @@ class SingleImputation(Imputation):
 
     kind = "one imputation"
 
+    reason: str = "since the rows are too few for the mean of many imputations"
+
+    def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> None:
+        """Loadings that were drawn, and not fitted, take nothing from a pair."""
+
     def of_non_edges(self, observed: Floats, product: Floats) -> tuple[Any, Floats]:
         return 1.0, observed
 
@@ -45,7 +50,7 @@ class SingleImputation(Imputation):
         return attenuation * remaining
 
     def how_often(self) -> str:
-        return ", once, since the rows are too few for the mean of many imputations"
+        return f", once, {self.reason}"
 
 
 class ImputedForTest(Imputed):
@@ -125,30 +130,31 @@ def impute_for_test(rows: Rows, graph: Graph, claims: Mask, seed: int) -> Impute
     if (is_small or is_short) and not rows.steps.latent.n_factors:
         return ImputedOnce(rows, graph, claims, seed)
     if is_short:
-        warn(
+        text = (
             "The series is short for so many imputed lagged values. With n_factors "
-            "that can get a true graph rejected. Use fewer columns or lags.",
-            AssumptionWarning,
+            "that can get a true graph rejected. Use fewer columns or lags."
         )
+        rows = rows.noting(Finding("assumption", text=text))
     elif is_small:
-        warn(
+        text = (
             "The groups are small, and their ranked columns are strongly correlated. "
             "With n_factors that can get a true graph rejected. If the groups differ "
-            "only in their means, pass their labels as confounds in place of groups.",
-            AssumptionWarning,
+            "only in their means, pass their labels as confounds in place of groups."
         )
+        rows = rows.noting(Finding("assumption", text=text))
     imputed = ImputedForTest(rows, graph, claims, seed)
     step = imputation_in(imputed.mean.steps)
     observed = step.observed_information.copy()
     observed[list(step.separated)] = 1.0
-    if not step.has_settled and imputed.has_terms:
-        _warn_of_noise(rows, observed)
+    is_noisy = not step.has_settled and imputed.has_terms
     if imputed.variance > _ERRATIC**2 and not rows.steps.latent.n_factors:
-        return ImputedOnce(rows, graph, claims, seed)
+        imputed = ImputedOnce(rows, graph, claims, seed)
+    if is_noisy:
+        imputed.mean = imputed.mean.noting(_noise(rows, observed))
     return imputed
 
 
-def _warn_of_noise(rows: Rows, observed: Floats) -> None:
+def _noise(rows: Rows, observed: Floats) -> Finding:
     worst = np.flatnonzero(observed <= 1.5 * observed.min())
     if len(worst) == 1:
         cause = f"{rows.subject(worst)} all but determined by other columns"
@@ -158,8 +164,8 @@ def _warn_of_noise(rows: Rows, observed: Floats) -> None:
         cause += " and their lagged values" * rows.has_lags
         way_out = "Use fewer columns, or more rows" + " in each group" * rows.is_grouped
         way_out += "."
-    warn(
+    text = (
         f"{cause}, so the imputations do not settle. The p-value depends on "
-        f"random_state, and the test can lack power. {way_out}",
-        AssumptionWarning,
+        f"random_state, and the test can lack power. {way_out}"
     )
+    return Finding("assumption", text=text)

@@ -14,14 +14,13 @@ from ..._input.confounds import confound_basis
 from ..._input.data import Data
 from ..._input.groups import MIN_SPARE_ROWS, Group
 from ..._input.rows import Rows
-from ..._support.messages import counted, warn
-from ..._support.types import Floats, Integers, Mask
-from ...exceptions import AssumptionWarning
+from ..._support.messages import counted
+from ..._support.types import Floats, Mask
 from .averaging import N_BATCHES, Averages
 from .conditional_mean import MeanTable, mean_tables
 from .gibbs import GibbsSampler
 from .order import CanonicalOrder
-from .result import Imputation, can_impute_locally
+from .result import Imputation
 
 # The Monte Carlo error that a pair's score may have, in its standard errors. A sum of
 # squared scores then has √2 times as much, which is 0.14 of its own deviation.
@@ -132,14 +131,6 @@ class Imputed:
         for step in self._rows.steps:
             table = step.after_imputation(table, self._rows, self._jointly)
         return table
-
-
-def claims_to_assume(rows: Rows, graph: Graph, nodes: Integers) -> Mask:
-    """Return the non-edges to impute under. One that is not tested may be false."""
-    if len(nodes) < graph.size and not can_impute_locally(rows.groups, rows.steps):
-        warn(Imputation.whole_graph_warning, AssumptionWarning)
-        return graph.non_edges()
-    return graph.claims(nodes)
 
 
 def without_factors(rows: Rows, graph: Graph) -> Rows:

@@ -1,0 +1,264 @@
+"""The one table of checks, and how their findings reach the user."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from sklearn.exceptions import ConvergenceWarning
+
+from .._input.labels import Columns
+from .._input.origin import DOUBT, NOTE, PRESSING, Finding
+from .._input.rows import Rows
+from .._support.fitting import is_nested
+from .._support.messages import as_call, joined
+from .._support.threads import one_blas_thread
+from ..exceptions import (
+    AssumptionWarning,
+    InputWarning,
+    SelectionWarning,
+    UntestableWarning,
+)
+from . import screening
+from .rare_values import rare_values
+from .relations import repeated_rows
+
+# The heading of the findings that make a result unsafe.
+CAUTION = "Caution"
+
+
+class Check(NamedTuple):
+    """How a check's findings are told.
+
+    The ``sentence`` may name the finding's ``{columns}`` and ``{value}``. Without a
+    ``category`` there is no warning. A check with a function to ``run`` screens every
+    table as it is read. A ``symptom`` says what the rows are, and the ``heading`` is
+    that of a mere note in a summary.
+    """
+
+    category: type[Warning] | None
+    severity: int
+    sentence: str = ""
+    run: Callable[[Rows], Finding | None] | None = None
+    symptom: str = ""
+    heading: str = "Note"
+
+
+CHECKS = {
+    # The screening.
+    "no-answer code": Check(
+        InputWarning,
+        PRESSING,
+        "The value {value:g} stands apart in {columns}, like a code for no answer. If "
+        "it is one, replace it by NaN.",
+        screening.codes_for_no_answer,
+    ),
+    "filled values": Check(
+        InputWarning,
+        PRESSING,
+        "Many cells of {columns} hold just the mean or the median, as an imputer leaves "
+        "them. Such imputation gives false findings. Leave missing values as NaN.",
+        screening.filled_cells,
+    ),
+    "repeated rows": Check(
+        InputWarning,
+        PRESSING,
+        "About {value:.0%} of the rows are repeated, which gives false findings. Use "
+        "X.drop_duplicates(). Do not resample, repeat rows by their weights, or add "
+        "rows that were computed from others. In place of stacked imputations, pass "
+        "the one table with its missing values.",
+        repeated_rows,
+    ),
+    "rare values": Check(
+        InputWarning,
+        PRESSING,
+        "One of the two values of {columns} is so rare that it would seldom meet that "
+        "of another such column. A single row can then make a false edge between them, "
+        "and get a true graph rejected. Pass the named columns as confounds=, or drop "
+        "them.",
+        rare_values,
+    ),
+    "uneven holes": Check(
+        InputWarning,
+        DOUBT,
+        "Whether {columns} has a value depends significantly on the other columns' "
+        "values, which can get a true graph rejected. If the missing values lie below "
+        'a detection limit, fill in that limit and use distribution="copula". Otherwise '
+        "no call helps.",
+        screening.uneven_holes,
+    ),
+    "computed confounds": Check(
+        InputWarning,
+        PRESSING,
+        "A confound was computed from X, as a component, a mean or a total is. Removing "
+        "it ties the columns together, and gets a true graph rejected. Leave such "
+        "confounds out. If the estimator has n_factors, set that to their number.",
+        screening.computed_confounds,
+    ),
+    "dependent groups": Check(
+        InputWarning,
+        PRESSING,
+        "The groups are not independent: their matching rows correlate by {value:.2f}, "
+        "as the same people's would. That can get a true graph rejected. Test one group "
+        "at a time.",
+        screening.dependent_groups,
+    ),
+    "rescaled covariance": Check(
+        InputWarning,
+        PRESSING,
+        "X is square, and looks like a covariance or correlation matrix whose columns "
+        "were rescaled. If so, it is no table of rows: leave out the scaler, and call "
+        "GoFTest.fit_covariance(covariance, n_samples).",
+        screening.rescaled_covariance,
+    ),
+    # What the reading finds.
+    "roles": Check(InputWarning, NOTE, heading="Columns"),
+    "enums": Check(
+        InputWarning,
+        NOTE,
+        "The levels of a Polars Enum are taken as ordered: {columns}. If they have no "
+        "order, as sites do, cast such a column to pl.Categorical.",
+        heading="Columns",
+    ),
+    "no measurements": Check(InputWarning, PRESSING),
+    "crowded labels": Check(InputWarning, DOUBT),
+    "incomplete rows": Check(
+        InputWarning, NOTE, "Rows with missing values were dropped: {value:g} of them."
+    ),
+    "labels": Check(InputWarning, DOUBT),
+    "graph": Check(InputWarning, NOTE),
+    "two values": Check(
+        InputWarning,
+        PRESSING,
+        "A copula takes the two values of {columns} as a cut through a latent Gaussian "
+        "value. Of a true dichotomy, such as sex or a treatment, that gives false "
+        'edges: convert it with astype("category"). If it is such a cut, make it an '
+        "ordered categorical.",
+    ),
+    # The rows against what was assumed of them. These take time, so they run only for
+    # a summary or after a rejection. `advice.Assumptions` adds the call that helps.
+    "column tails": Check(AssumptionWarning, DOUBT, symptom="heavy-tailed"),
+    "joint tails": Check(AssumptionWarning, DOUBT, symptom="heavy-tailed"),
+    "skewness": Check(AssumptionWarning, DOUBT, symptom="skewed"),
+    "few values": Check(AssumptionWarning, DOUBT, symptom="discrete"),
+    "autocorrelation": Check(AssumptionWarning, DOUBT, symptom="autocorrelated"),
+    "emptied band": Check(AssumptionWarning, DOUBT, symptom="band-passed or smoothed"),
+    "cross-lags": Check(
+        AssumptionWarning, DOUBT, symptom="driven by lagged values of other columns"
+    ),
+    "singular covariance": Check(
+        AssumptionWarning,
+        PRESSING,
+        "Leave out what was computed from other columns, most likely {columns}.",
+        symptom="tied by a linear relation",
+    ),
+    "sorted rows": Check(
+        AssumptionWarning,
+        NOTE,
+        "Successive rows are alike, as if they were sorted or in blocks. Sorting alone "
+        "does no harm. If a class, a batch or a drift shifts the values, pass it as "
+        "confounds. If the rows are times or places that depend on each other, the "
+        "p-values are too small.",
+    ),
+    "binary items": Check(
+        AssumptionWarning,
+        DOUBT,
+        "Most columns are dichotomies, which are taken as they are. If they are items "
+        'that cut latent traits, code them as 0 and 1, and use distribution="copula".',
+    ),
+    "floors with tails": Check(
+        AssumptionWarning,
+        DOUBT,
+        "Most columns have a floor or a ceiling, and the rows have heavy tails. "
+        "Together those look like a common cause, which can get a true graph rejected, "
+        "and gives false edges.",
+    ),
+    "persistence": Check(
+        AssumptionWarning,
+        PRESSING,
+        "The series is so persistent, like a random walk, that its ranks say little of "
+        "its margins, and a copula gets a true graph rejected. Test its differences, "
+        "after taking logarithms of any columns that grow by percentages.",
+    ),
+    "drift, cycle or jump": Check(AssumptionWarning, PRESSING),
+    # Whatever else an analysis meets. Such a finding brings its own text.
+    "input": Check(InputWarning, DOUBT),
+    "assumption": Check(AssumptionWarning, DOUBT),
+    "selection": Check(SelectionWarning, DOUBT),
+    "untested": Check(UntestableWarning, NOTE, heading="Untested"),
+    "convergence": Check(ConvergenceWarning, DOUBT),
+    "remark": Check(None, DOUBT),
+}
+
+
+@one_blas_thread()
+def screen(rows: Rows) -> list[Finding]:
+    """Run the checks that every table gets."""
+    found = (check.run(rows) for check in CHECKS.values() if check.run)
+    return list(filter(None, found))
+
+
+def word(finding: Finding, columns: Columns) -> Finding:
+    """Fill in its text and its severity, which is pressing if a call mends it."""
+    check, named = CHECKS[finding.check], columns.quote(finding.worst)
+    text = finding.text or check.sentence.format(value=finding.value, columns=named)
+    severity = check.severity if finding.severity is None else finding.severity
+    return replace(
+        finding, text=text, severity=PRESSING if finding.parameters else severity
+    )
+
+
+def symptoms(findings: Iterable[Finding]) -> str:
+    """Say what the rows are, as far as an adjective can."""
+    found = dict.fromkeys(CHECKS[f.check].symptom for f in findings if f.flagged)
+    return joined(filter(None, found))
+
+
+def in_words(findings: Iterable[Finding], columns: Columns) -> list[Finding]:
+    """Word the flagged findings, each once. All symptoms share a sentence."""
+    flagged = [word(finding, columns) for finding in findings if finding.flagged]
+    told = [finding for finding in flagged if not CHECKS[finding.check].symptom]
+    if ailments := [finding for finding in flagged if CHECKS[finding.check].symptom]:
+        worst = dict.fromkeys(j for own in ailments if not own.text for j in own.worst)
+        where = f", most of all in {columns.quote(list(worst)[:3])}" if worst else ""
+        text = (
+            f"The rows are {symptoms(ailments)}{where}. That can get a true graph "
+            "rejected, and make false edges look significant."
+        )
+        severity = max(own.severity or NOTE for own in ailments)
+        told += [Finding("assumption", text=text, severity=severity), *ailments]
+    for call in (own.parameters for own in flagged if own.parameters):
+        text = f"Test again with {as_call(call)}."
+        told.append(
+            Finding("assumption", text=text, severity=PRESSING, parameters=call)
+        )
+    return list({own.text: own for own in told if own.text}.values())
+
+
+def by_heading(findings: Iterable[Finding]) -> dict[str, str]:
+    """Return worded findings as the lines of a summary."""
+    return dict(
+        _joined_by(
+            lambda own: CAUTION if own.severity else CHECKS[own.check].heading, findings
+        )
+    )
+
+
+def warn_of(findings: Iterable[Finding], columns: Columns, depth: int = 0) -> None:
+    """Warn once in each category, at the caller of a public function.
+
+    That is so many calls above the caller of this one. An estimator that the
+    package fits itself tells only how it has read its graph.
+    """
+    heard = (own for own in findings if own.check == "graph" or not is_nested.get())
+    told = in_words(heard, columns)
+    for category, text in _joined_by(lambda own: CHECKS[own.check].category, told):
+        if category is not None:
+            warnings.warn(text, category, stacklevel=3 + depth)
+
+
+def _joined_by(key: Callable, findings: Iterable[Finding]) -> Iterator[tuple]:
+    texts: dict[object, list[str]] = {}
+    for finding in findings:
+        texts.setdefault(key(finding), []).append(finding.text)
+    return ((name, " ".join(own)) for name, own in texts.items())
