@@ -16,10 +16,11 @@ from .._result.result import methods
 from .._support.messages import counted, joined, listing, quote, shorten
 from .._support.types import Integers, Mask
 from .._support.version import __version__
-from ._drawing import MAX_DRAWN_NODES, Drawing, Edges
-from ._layout import lay_out
+from .._plot.edges import edge_table
+from .._plot.graph import draw_graph
+from .._plot.layout import lay_out
 from ._page import METHODS, Report, page_of, picture_of
-from ._style import YELLOW, literal
+from .._plot.style import MAX_DRAWN_NODES, YELLOW, literal
 
 _MAX_PANELS = 9
 _MAX_MARKS = 12
@@ -198,19 +199,17 @@ def _draw(
         differs = pairs["pvalue"].rank(method="first").to_numpy() <= _MAX_MARKS
     ends, differs = np.searchsorted(nodes, ends[drawn]), differs[drawn]
     weights = np.nan_to_num(np.tanh(record.differences.z[:, drawn]))
-    columns = Columns(tuple(record.sample.at(nodes)), True)
+    labels = record.sample.at(nodes)
     points = lay_out(len(nodes), ends, np.abs(weights).mean(axis=0))
-    mark = Line2D([], [], color=YELLOW, lw=7, label=label)
+    marks = [Line2D([], [], color=YELLOW, lw=7, label=label)] * bool(differs.any())
     for k, name in enumerate(literal(record.labels[:count])):
         ax = figure.add_subplot(math.ceil(count / across), across, k + 1)
         halos = list(points[ends[differs]])
         ax.add_collection(LineCollection(halos, colors=YELLOW, lw=13, zorder=0))
-        edges = Edges.of(ends, weights[k], np.full(len(ends), "present"))
-        drawing = Drawing(
-            ax, columns, edges, points, None, "auto", np.abs(weights).max(initial=0)
-        )
         ax.set_title(name, pad=28, fontweight="bold")
-        drawing.finish([mark] if differs.any() else [], np.empty(0, dtype=np.int64))
+        draw_graph(
+            ax, labels, edge_table(ends, weights[k]), points=points, handles=marks
+        )
     if count < len(record.labels) or len(nodes) < size:
         figure.suptitle(
             f"{count} of {len(record.labels)} samples, and the {len(nodes)} of {size} "

@@ -7,8 +7,8 @@ import pandas as pd
 from .._dag.record import DagRecord
 from .._result.blocks import N_LISTED, first, names, small_pvalues, table, with_limits
 from .._support.messages import counted, quote, shorten
-from ._dag_drawing import dag_picture
-from ._page import Report, page_of
+from .._plot.dag import around_failures, draw_dag
+from ._page import Report, page_of, picture_of
 from ._refit import Refit
 
 _MAX_PATHS = 30
@@ -28,7 +28,9 @@ def dag_report(record: DagRecord, lines: dict[str, str], refit: Refit) -> Report
         "What to do next": _next_step(record, failed, refit),
         "The paths": _paths(record, paths),
     }
-    picture = dag_picture(record.dag.labelled(), paths, failed, record.settings.level)
+    dag, level, picture = record.dag.labelled(), record.settings.level, None
+    if around_failures(dag, failed):
+        picture = picture_of((1, 1), lambda x: draw_dag(x, dag, paths, failed, level))
     return page_of(record, lines, sections, picture)
 
 

@@ -7,18 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._input.graph import to_networkx
-from .._input.labels import Columns
 from .._input.parameters import check_choice
+from .._plot.edges import edge_table
+from .._plot.graph import draw_graph
 from .._result.record import record_of
-from .._support.types import Integers
-from ._drawing import Drawing, Edges
+from ._drawing import read_groups, read_positions
 from ._edges import ends_of
-from ._layout import arcs
 from ._network import judged_pairs
-from ._style import YELLOW, ink
 from ._tables import local_tests, missing_edges
-
-_MAX_PAIRS = 200
 
 
 class MisfitDisplay:
@@ -118,7 +114,7 @@ class MisfitDisplay:
         return cls(
             graph=to_networkx(record.problem.graph, record.sample),
             nodes=local_tests(test, n_copies=n_copies),
-            pairs=missing_edges(test, top=_MAX_PAIRS, n_copies=n_copies),
+            pairs=missing_edges(test, top=200, n_copies=n_copies),
             level=record.settings.level,
             edges=judged[is_edge].reset_index(drop=True),
         ).plot(ax, pos=pos, kind=kind, node_groups=node_groups)
@@ -153,63 +149,36 @@ class MisfitDisplay:
             The display.
         """
         check_choice(kind, "kind", ("auto", "graph", "matrix"))
-        columns = Columns(tuple(self.graph), True)
-        suspects, failing = np.empty((0, 2), np.int64), np.empty(0, np.int64)
+        labels, suspects, failing = list(self.graph), None, None
         if self.pairs is not None:
             marked = self.pairs[self.pairs["adjusted_pvalue"] <= self.level]
-            suspects = ends_of(marked, columns.labels)
+            suspects = ends_of(marked, labels)
         if self.nodes is not None:
             marked = self.nodes[self.nodes["adjusted_pvalue"] <= self.level]
             worst = marked.sort_values("statistic", ascending=False).index
-            failing = np.array([columns.labels.index(x) for x in worst], dtype=np.int64)
-        drawing = Drawing(ax, columns, self._edges(columns), pos, node_groups, kind)
-        self.edges_, self.ax_, self.figure_ = (
-            drawing.edge_artist,
-            drawing.ax,
-            drawing.ax.figure,
-        )
-        self._mark(drawing, suspects, failing)
-        self.suspect_pairs_.set_label(f"suspect pair ({len(suspects)})")
-        self.failing_nodes_.set_label(f"failing node ({len(failing)})")
-        handles: list[Any] = [] if self.pairs is None else [self.suspect_pairs_]
-        if self.nodes is not None:
-            handles.append(self.failing_nodes_)
-        drawing.finish(handles, failing)
-        return self
-
-    def _edges(self, columns: Columns) -> Edges:
+            failing = np.array([labels.index(x) for x in worst], dtype=np.int64)
         if (table := self.edges) is None:
-            ends = ends_of(
-                pd.DataFrame(list(self.graph.edges()), columns=["source", "target"]),
-                columns.labels,
-            )
-            return Edges(ends, np.ones(len(ends)) / 4, np.full(len(ends), "edge"))
-        status = np.where(
-            table["adjusted_pvalue"] <= self.level,
-            "present",
-            table.get("status", "undecided"),
-        )
-        return Edges.of(
-            ends_of(table, columns.labels), table["partial_correlation"], status
-        )
-
-    def _mark(self, drawing: Drawing, suspects: Integers, failing: Integers) -> None:
-        from matplotlib.collections import LineCollection
-
-        ax, points, area = self.ax_, drawing.points, max(drawing.area, 25)
-        spots: Any
-        if points is None:
-            area, spots = min(area, 300), np.tile(drawing.places[failing], (2, 1))
-            self.suspect_pairs_ = ax.scatter(
-                *drawing.cells(suspects), s=area, color=ink(), marker="x", lw=1
-            )
+            table = pd.DataFrame(list(self.graph.edges()), columns=["source", "target"])
+            edges = edge_table(ends_of(table, labels), [0.25] * len(table), "edge")
         else:
-            curves, spots = arcs(suspects, points), points[failing].T
-            width = 1.5 if len(curves) < 20 else 0.6
-            self.suspect_pairs_ = ax.add_collection(
-                LineCollection(curves, colors=ink(), lw=width, linestyles="--")
+            weights = table["partial_correlation"]
+            kinds = np.select(
+                [weights.isna(), table["adjusted_pvalue"] <= self.level],
+                ["edge", "present"],
+                table.get("status", "undecided"),
             )
-        colours = list(drawing.colours[failing]) if drawing.groups else YELLOW
-        self.failing_nodes_ = ax.scatter(
-            *spots, s=area, c=colours, marker="s", ec=ink(), zorder=4
+            edges = edge_table(ends_of(table, labels), weights, kinds)
+        drawn = draw_graph(
+            ax,
+            labels,
+            edges,
+            kind=kind,
+            points=read_positions(pos, labels),
+            groups=read_groups(node_groups, labels),
+            suspects=suspects,
+            failing=failing,
+            name_all=False,
         )
+        self.edges_, self.ax_, self.figure_ = drawn.edges, drawn.ax, drawn.ax.figure
+        self.suspect_pairs_, self.failing_nodes_ = drawn.suspects, drawn.failing
+        return self

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.labels import Columns
 from .._input.parameters import check_choice
+from .._plot.edges import ENDS, edge_table
+from .._plot.graph import draw_graph
+from .._plot.style import MAX_DRAWN_NODES
 from .._support.messages import counted
-from ._arrows import effects_drawing
-from ._drawing import MAX_DRAWN_NODES, Drawing, signed_edges
+from ._drawing import read_groups, read_positions
 from ._edges import ends_of
 from ._network import network
 from ._network_result import Network
 
-# So many nodes can be drawn as a graph, with so many edges for each.
-_MAX_CONNECTED, _MAX_EDGES = 200, 2.5
+_FAINT = "present, only estimated"
 
 
 class NetworkDisplay:
@@ -77,8 +77,8 @@ class NetworkDisplay:
 
         Parameters
         ----------
-        test : GoFTest, GraphicalLassoGoF, Pipeline or table
-            Whatever :func:`network` takes.
+        test : GoFTest, GraphicalLassoGoF, Pipeline, table or Network
+            Whatever :func:`network` takes, or its result.
         pos : dict, DataFrame or array-like of shape (n_features, 2), default=None
             As in :meth:`plot`.
         node_groups : dict or Series, default=None
@@ -93,7 +93,7 @@ class NetworkDisplay:
         NetworkDisplay
             The display.
         """
-        return cls(network=network(test)).plot(
+        return cls(network=test if isinstance(test, Network) else network(test)).plot(
             ax, pos=pos, node_groups=node_groups, kind=kind
         )
 
@@ -128,72 +128,88 @@ class NetworkDisplay:
             The display.
         """
         check_choice(kind, "kind", ("auto", "graph", "matrix", "temporal"))
-        if kind == "temporal":
-            drawing: Drawing = effects_drawing(ax, self.network, pos, node_groups)
-        else:
-            drawing = self._of_pairs(ax, pos, node_groups, kind)
-        self.nodes_, self.labels_ = drawing.finish([], np.empty(0, dtype=np.int64))
-        self.edges_, self.regularized_ = drawing.edge_artist, drawing.faint_artist
-        self.ax_, self.figure_ = drawing.ax, drawing.ax.figure
-        points, labels = drawing.points, drawing.columns.labels
-        self.pos_ = None if points is None else dict(zip(labels, points))
+        table = _effects(self.network) if kind == "temporal" else _pairs(self.network)
+        # A confound is drawn as the column of its name, or else as one more node.
+        labels, note = list(dict.fromkeys([*self.network.nodes, *table["source"]])), ""
+        is_placed = pos is not None and len(pos) >= len(labels)
+        if (
+            kind in ("auto", "temporal")
+            and len(labels) > MAX_DRAWN_NODES
+            and not is_placed
+        ):
+            shown, table, kind = _connected(labels, table, kind)
+            if n_hidden := len(labels) - len(shown):
+                what = "effect" if kind == "temporal" else "pair"
+                note = (
+                    f"not drawn: {counted(n_hidden, 'column')} without a present {what}"
+                )
+                if isinstance(node_groups, Mapping | pd.Series):
+                    node_groups = {k: v for k, v in node_groups.items() if k in shown}
+            labels = shown
+        drawn = draw_graph(
+            ax,
+            labels,
+            edge_table(ends_of(table, labels), table["weight"], table["kind"]),
+            kind=kind,
+            points=read_positions(pos, labels),
+            groups=read_groups(node_groups, labels),
+            palest=0.65,  # or a weak present pair would pass for a mere estimate
+            note=note,
+        )
+        self.edges_, self.regularized_ = drawn.edges, drawn.faint
+        self.nodes_, self.labels_ = drawn.nodes, drawn.labels
+        self.ax_, self.figure_ = drawn.ax, drawn.ax.figure
+        self.pos_ = None if drawn.points is None else dict(zip(labels, drawn.points))
         return self
 
-    def _of_pairs(self, ax: Any, pos: Any, node_groups: Any, kind: str) -> Drawing:
-        pairs, columns = self.network.pairs, Columns(tuple(self.network.nodes), True)
-        present = pairs[pairs["status"] == "present"]
-        faint = pairs[:0].assign(regularized=0.0)
-        if "regularized" in pairs:
-            faint = pairs[(pairs["status"] != "present") & (pairs["regularized"] != 0)]
-        if (
-            kind == "auto"
-            and columns.size > MAX_DRAWN_NODES
-            and not _has_all(pos, columns)
-        ):
-            shown = _connected(present, faint, columns)
-            if len(shown) < columns.size:
-                node_groups = _among(node_groups, shown)
-                columns = Columns(tuple(shown), True)
-                present, faint = (
-                    own[own[["source", "target"]].isin(shown).all(axis=1)]
-                    for own in (present, faint)
-                )
-            is_sparse = len(present) <= _MAX_EDGES * len(shown)
-            kind = "graph" if is_sparse and len(shown) <= _MAX_CONNECTED else "auto"
-            if kind == "graph" and len(shown) > MAX_DRAWN_NODES:
-                # Across separate parts, the many weakest would only veil the picture.
-                faint = faint.loc[faint["regularized"].abs().nlargest(len(shown)).index]
-        drawing = Drawing(
-            ax,
-            columns,
-            signed_edges(present, "partial_correlation", columns),
-            pos,
-            node_groups,
-            kind,
-            faint=signed_edges(faint, "regularized", columns),
+
+def _pairs(network: Network) -> pd.DataFrame:
+    """Return the present pairs, and the others that have a regularized weight."""
+    pairs = network.pairs
+    is_present = pairs["status"] == "present"
+    weights = pairs["partial_correlation"].where(
+        is_present, pairs.get("regularized", 0)
+    )
+    return pairs.loc[weights != 0, ENDS].assign(
+        weight=weights[weights != 0],
+        kind=np.where(is_present[weights != 0], "present", _FAINT),
+    )
+
+
+def _effects(network: Network) -> pd.DataFrame:
+    if (effects := network.effects).empty:
+        raise ValueError(
+            'kind="temporal" draws the effects, and this network has none. Call '
+            "network with lags=1, or with the earlier wave as confounds."
         )
-        if (n_hidden := len(self.network.nodes) - columns.size) > 0:
-            hidden = counted(n_hidden, "column")
-            drawing.note = f"not drawn: {hidden} without a present pair"
-        return drawing
-
-
-def _has_all(pos: Any, columns: Columns) -> bool:
-    return pos is not None and len(pos) >= columns.size
+    is_nominal = effects["source"].isin(network._part("effects")[1])
+    kinds = np.select(
+        [effects["lag"] > 1, is_nominal & (effects["lag"] == 0)],
+        ["present, lag > 1", "no sign"],
+        "present",
+    )
+    table = effects.assign(weight=effects["partial_correlation"], kind=kinds)
+    return table[table["status"] == "present"]
 
 
 def _connected(
-    present: pd.DataFrame, faint: pd.DataFrame, columns: Columns
-) -> list[Any]:
-    """Return the present pairs' columns, or else those of the strongest estimates."""
-    if present.empty:
-        strongest = faint["regularized"].abs().nlargest(MAX_DRAWN_NODES // 2)
-        present = faint.loc[strongest.index]
-    places = np.unique(ends_of(present, columns.labels))
-    return columns.at(places) or list(columns.labels)
+    labels: list[Any], table: pd.DataFrame, kind: str
+) -> tuple[list[Any], pd.DataFrame, str]:
+    """Keep the columns of the present pairs, or else those of the strongest estimates.
 
-
-def _among(node_groups: Any, shown: list[Any]) -> Any:
-    if not isinstance(node_groups, Mapping | pd.Series):
-        return node_groups
-    return {label: own for label, own in node_groups.items() if label in shown}
+    Return them, their pairs, and the kind of picture that suits so many.
+    """
+    table = table.sort_values("weight", key=np.abs, ascending=False)
+    present = table[table["kind"] != _FAINT]
+    chosen = present if len(present) else table.head(MAX_DRAWN_NODES // 2)
+    shown = [labels[k] for k in np.unique(ends_of(chosen, labels))] or labels
+    table = table[(ends_of(table, shown) >= 0).all(axis=1)]
+    if (
+        kind == "auto"
+        and MAX_DRAWN_NODES < len(shown) <= 200
+        and len(present) <= 2.5 * len(shown)
+    ):
+        # Across separate parts, the many weakest estimates would only veil the graph.
+        faint = table[table["kind"] == _FAINT].head(len(shown))
+        return shown, pd.concat([present, faint]), "graph"
+    return shown, table, kind

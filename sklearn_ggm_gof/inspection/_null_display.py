@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._plot.style import SKY, VERMILION, get_axes, literal
 from .._result.record import record_of
 from .._support.types import Floats
-from ._style import SKY, VERMILION, get_axes, literal
 
 
 class NullDistributionDisplay:

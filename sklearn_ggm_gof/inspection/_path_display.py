@@ -4,10 +4,10 @@ from typing import Any
 
 from sklearn.utils.validation import check_is_fitted
 
+from .._plot.style import BLUE, GREY, VERMILION, get_axes
 from .._support.types import DataLike
 from .._support.wrappers import chosen_steps
 from ..model_selection import GraphicalLassoGoF
-from ._style import BLUE, GREY, VERMILION, get_axes
 
 
 class SelectionPathDisplay:

@@ -22,7 +22,7 @@ from sklearn_ggm_gof.exceptions import (
     InputWarning,
     UntestableWarning,
 )
-from sklearn_ggm_gof.inspection import _dag_drawing, network, report
+from sklearn_ggm_gof.inspection import network, report
 
 from .. import reference
 from ..support import follow, punch, quiet, words
@@ -272,9 +272,7 @@ def n_marked(picture):
 
 
 @quiet
-def test_the_picture_has_layers_and_marks_only_failed_claims():
-    places = _dag_drawing._layers(nx.DiGraph(ARCS))
-    assert [places[name][0] for name in NAMES] == [0, 0, 1, 2, 1]
+def test_the_picture_marks_only_failed_claims():
     assert n_marked(report(fitted()).picture) == 0
     assert n_marked(report(fitted(ARCS[1:])).picture) > 100
     table, dag = dags.large_case(200, 70)

@@ -9,7 +9,13 @@ from matplotlib.figure import Figure
 from sklearn.datasets import load_breast_cancer
 
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof.inspection import MisfitDisplay, NetworkDisplay, network
+from sklearn_ggm_gof.inspection import (
+    MisfitDisplay,
+    NetworkDisplay,
+    NullDistributionDisplay,
+    SelectionPathDisplay,
+    network,
+)
 
 from ..support import EDGES, NAMES, chain, draw, frame, quiet
 
@@ -111,3 +117,19 @@ def test_another_network_takes_the_same_places_and_an_empty_one_can_be_drawn():
     assert len(second.edges_.get_segments()) == 0
     assert np.allclose(first.nodes_.get_offsets(), second.nodes_.get_offsets())
     assert pickle.loads(pickle.dumps(first)).network.nodes == NAMES
+
+
+def test_a_network_is_drawn_in_the_place_of_a_test():
+    result = network(frame(300))
+    display = NetworkDisplay.from_estimator(result)
+    assert display.network is result
+    n_present = (result.pairs["status"] == "present").sum()
+    assert len(display.edges_.get_segments()) == n_present > 0
+
+
+@pytest.mark.parametrize(
+    "display", [MisfitDisplay, NullDistributionDisplay, SelectionPathDisplay]
+)
+def test_the_displays_of_a_test_refuse_a_network(display):
+    with pytest.raises(ValueError, match=r"fitted.*Network"):
+        display.from_estimator(network(frame(300)))

@@ -1,4 +1,4 @@
-"""What the displays share: colours, axes, and text that stays text."""
+"""What the pictures share: colours, axes, and text that stays text."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,6 +14,8 @@ YELLOW = "#F0E442"
 GREY = "#999999"
 # Tol's light palette, on which black text can be read.
 GROUP_COLOURS = ("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#BBCC33")
+# More nodes than this make a crowded picture.
+MAX_DRAWN_NODES = 60
 
 
 def get_axes(ax: Any, figsize: tuple[float, float] | None = None) -> Any:
@@ -27,13 +29,6 @@ def get_axes(ax: Any, figsize: tuple[float, float] | None = None) -> Any:
             "The displays need Matplotlib. Install it with: pip install matplotlib"
         ) from error
     return pyplot.subplots(figsize=figsize, layout="constrained")[1]
-
-
-def ink() -> Any:
-    """Return the colour that stands out from the background, in the present style."""
-    from matplotlib import rcParams
-
-    return rcParams["text.color"]
 
 
 def literal(labels: Sequence[Any], places: Iterable[int] | None = None) -> list[str]:
@@ -58,5 +53,4 @@ def literal(labels: Sequence[Any], places: Iterable[int] | None = None) -> list[
             'matplotlib.rcParams["font.family"], or rename the columns.',
             InputWarning,
         )
-    texts |= {k: f"#{k}" for k in foreign}
-    return [text.replace("$", r"\$") for text in texts.values()]
+    return [f"#{k}" if k in foreign else texts[k].replace("$", r"\$") for k in texts]
