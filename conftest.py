@@ -23,20 +23,27 @@ settings.register_profile(
 settings.register_profile("quick", settings.get_profile("seeded"), max_examples=8)
 settings.load_profile("seeded")
 
+# Imputations and the conditional chain amplify round-off, so on another processor they
+# run as with another seed. An example that shows their digits takes the option that
+# covers its spread over seeds, which has a standard deviation of up to 4%.
 ROUGHLY = doctest.register_optionflag("ROUGHLY")
+VERY_ROUGHLY = doctest.register_optionflag("VERY_ROUGHLY")
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?")
 check_exactly = doctest.OutputChecker.check_output
 
 
 def check_output(checker, want, got, flags):
-    """With ROUGHLY, a number may be off by 4% or by 2 in its last digit."""
-    if not flags & ROUGHLY:
+    """ROUGHLY allows a number 4% or 2 in its last digit, and VERY_ROUGHLY 15%."""
+    if not flags & (ROUGHLY | VERY_ROUGHLY):
         return check_exactly(checker, want, got, flags)
+    share, units = (0.04, 2.01) if flags & ROUGHLY else (0.15, 0)
     return check_exactly(
         checker, NUMBER.sub("#", want), NUMBER.sub("#", got), flags
     ) and all(
         float(found)
-        == pytest.approx(float(shown), 0.04, 2.01 / 10 ** len(shown.partition(".")[2]))
+        == pytest.approx(
+            float(shown), share, units / 10 ** len(shown.partition(".")[2])
+        )
         for shown, found in zip(NUMBER.findall(want), NUMBER.findall(got))
     )
 

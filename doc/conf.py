@@ -1,5 +1,6 @@
 """Sphinx settings."""
 
+import doctest
 import logging
 import pkgutil
 import sys
@@ -13,6 +14,10 @@ import sklearn_ggm_gof
 
 # The examples should not show how long this machine makes them wait.
 logging.getLogger("sklearn_ggm_gof").setLevel("ERROR")
+
+# The plot directive parses its examples, which may have the options of conftest.py.
+doctest.register_optionflag("ROUGHLY")
+doctest.register_optionflag("VERY_ROUGHLY")
 
 project = "sklearn-ggm-gof"
 author = "the sklearn-ggm-gof developers"

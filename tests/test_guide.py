@@ -142,14 +142,17 @@ def test_no_page_has_python_that_the_doctests_miss():
 
 
 @pytest.mark.parametrize(
-    ("got", "passes"),
+    ("option", "got", "passes"),
     [
-        ("a 104 0.07", True),
-        ("a 110 0.05", False),
-        ("a 100 0.08", False),
-        ("b 100 0.05", False),
+        ("ROUGHLY", "a 104 0.07", True),
+        ("ROUGHLY", "a 110 0.05", False),
+        ("ROUGHLY", "a 100 0.08", False),
+        ("ROUGHLY", "b 100 0.05", False),
+        ("VERY_ROUGHLY", "a 114 0.05", True),
+        ("VERY_ROUGHLY", "a 116 0.05", False),
+        ("VERY_ROUGHLY", "a 100 0.06", False),
     ],
 )
-def test_a_rough_doctest_still_notices_a_change(got, passes):
-    flag = doctest.OPTIONFLAGS_BY_NAME["ROUGHLY"]
+def test_a_rough_doctest_still_notices_a_change(option, got, passes):
+    flag = doctest.OPTIONFLAGS_BY_NAME[option]
     assert doctest.OutputChecker().check_output("a 100 0.05", got, flag) == passes
