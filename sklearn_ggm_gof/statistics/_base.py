@@ -39,7 +39,7 @@ class Statistic(BaseEstimator, ABC):
 
     def _holds_gil(self) -> bool:
         """Say whether workers should be processes rather than threads."""
-        return False
+        return self._is_foreign()
 
     def _is_robust(self) -> bool:
         return False
@@ -47,10 +47,6 @@ class Statistic(BaseEstimator, ABC):
     def _steps(self) -> tuple[Step, ...]:
         """Return the steps that give the pairs the variances which it allows for."""
         return (RobustVariance(),) if self._is_robust() else ()
-
-    def _is_studentised(self) -> bool:
-        """Say whether it allows for the tails and the autocorrelation of real rows."""
-        return False
 
     def _allows_for_search(self) -> bool:
         """Say whether it can do without the pairs that a search would have added."""
@@ -61,8 +57,9 @@ class Statistic(BaseEstimator, ABC):
         return False
 
     def _takes_prepared_rows(self) -> bool:
+        """Say whether it allows for the tails and the autocorrelation of real rows."""
         # What a user's own function makes of them is up to its author.
-        return self._is_studentised() or self._is_foreign()
+        return self._is_foreign()
 
     def _grows_with_misfit(self) -> bool:
         """Say whether a graph that was fitted to the data gives it a low value."""

@@ -15,7 +15,7 @@ from .._engine.pvalues import MAX_TOLERANCE
 from .._engine.workspace import Workspace
 from .._input.labels import Columns
 from .._input.stand_in import stand_in
-from .._support.types import Floats, Mask
+from .._support.types import Floats, Integers, Mask
 from .._support.wrappers import steps
 from ._base import BuiltIn, GroupScorer
 from ._custom import log_likelihood
@@ -62,9 +62,6 @@ class CovarianceStatistic(BuiltIn):
     def _name(self) -> str:  # type: ignore[override]
         return getattr(self.function, "__name__", type(self).__name__)
 
-    def _holds_gil(self) -> bool:
-        return True
-
     def _is_foreign(self) -> bool:
         return True
 
@@ -72,35 +69,33 @@ class CovarianceStatistic(BuiltIn):
         if not callable(self.function):
             raise ValueError(f"function must be callable, got {self.function!r}.")
         graph = problem.graph.to_mask() if wants_graph(self.function) else None
-        return partial(self._score, _Covariances(problem), graph)
+        units = np.outer(problem.scatter.std, problem.scatter.std)
+        kept = np.nonzero(~problem.graph.non_edges())
+        entries = (problem.scatter.correlation * units)[kept]
+        return partial(self._score, graph, units, kept, entries)
 
     def _score(
-        self, covariances: "_Covariances", graph: Mask | None, *batch: Any
+        self,
+        graph: Mask | None,
+        units: Floats,
+        kept: tuple[Integers, ...],
+        entries: Floats,
+        columns: Floats,
+        workspace: Workspace,
+        count: int,
     ) -> Floats:
-        stack = covariances(*batch)
-        values = []
-        for given in [stack] if self.vectorized else stack:
-            extra = {} if graph is None else {"graph": graph.copy()}
-            count = len(stack) if self.vectorized else 1
-            values.append(as_numbers(self.function(given, **extra), self._name, count))
-        return np.concatenate(values)
-
-
-class _Covariances:
-    """Turns a batch into a stack of covariance matrices, in the user's units."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.units = np.outer(problem.scatter.std, problem.scatter.std)
-        self.kept = np.nonzero(~problem.graph.non_edges())
-        self.values = (problem.scatter.correlation * self.units)[self.kept]
-
-    def __call__(self, columns: Floats, workspace: Workspace, count: int) -> Floats:
         gram = inner_products(columns, columns, workspace, "gram")
-        stack = np.multiply(gram.T[:count], self.units, order="C")
+        stack, values = np.multiply(gram.T[:count], units, order="C"), []
         # What the copies keep is then the same to the last bit, so that a statistic of
         # those entries alone does not rank round-off.
-        stack[:, self.kept[0], self.kept[1]] = self.values
-        return stack
+        stack[:, kept[0], kept[1]] = entries
+        for given in [stack] if self.vectorized else stack:
+            extra = {} if graph is None else {"graph": graph.copy()}
+            result = self.function(given, **extra)
+            values.append(
+                as_numbers(result, self._name, count if self.vectorized else 1)
+            )
+        return np.concatenate(values)
 
 
 class Likelihood(BuiltIn):

@@ -14,19 +14,10 @@ from ._partial import MRC, PRC, SRC, Union
 from ._regression import FMax, FSum
 from ._residual import ERC, ResidualSum, Robust
 
-_CLASSES: list[type[BuiltIn]] = [
-    FSum,
-    FMax,
-    SRC,
-    MRC,
-    PRC,
-    ERC,
-    GLR,
-    Union,
-    Robust,
-    ResidualSum,
-]
-NAMES = {cls._name: cls for cls in _CLASSES}
+NAMES: dict[str, type[BuiltIn]] = {
+    cls._name: cls
+    for cls in (FSum, FMax, SRC, MRC, PRC, ERC, GLR, Union, Robust, ResidualSum)
+}
 
 
 def read_single_statistic(statistic: Any) -> Statistic:

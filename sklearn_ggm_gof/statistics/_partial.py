@@ -1,8 +1,9 @@
 """Statistics made of the pairs' correlations given both ends' neighbours."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
 from scipy import special
@@ -17,7 +18,8 @@ from .._support.types import DataLike, Floats, Integers
 from ._base import BuiltIn, GroupScorer, large_terms, read_weights, symmetric_weights
 
 
-def _sum_and_maximum(
+def _summary(
+    of_both: Callable[[Floats], Floats],
     problem: Problem,
     dof: Integers,
     weights: Floats | None,
@@ -25,16 +27,13 @@ def _sum_and_maximum(
     workspace: Workspace,
     count: int,
 ) -> Floats:
+    """Return a function of the terms' sum and their maximum."""
     terms = squared_partial_correlations(problem, dof, columns, workspace)
     sums, maxima = row_totals([(0, terms)], len(terms), weights)[
         :, problem.nodes, :count
     ]
     # A pair stands in the rows of both its ends, so each chosen end counts half.
-    return np.array([sums.sum(axis=0) / 2, maxima.max(axis=0)])
-
-
-def _select(row: int, both: GroupScorer, *batch: Any) -> Floats:
-    return both(*batch)[row]
+    return of_both(np.array([sums.sum(axis=0) / 2, maxima.max(axis=0)]))
 
 
 class SRC(BuiltIn):
@@ -64,8 +63,7 @@ class SRC(BuiltIn):
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         weights = read_weights(self.weights, data)
-        both = partial(_sum_and_maximum, problem, pair_dof(problem), weights)
-        return partial(_select, 0, both)
+        return partial(_summary, itemgetter(0), problem, pair_dof(problem), weights)
 
 
 class MRC(BuiltIn):
@@ -84,8 +82,7 @@ class MRC(BuiltIn):
     _name = "mrc"
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
-        both = partial(_sum_and_maximum, problem, pair_dof(problem), None)
-        return partial(_select, 1, both)
+        return partial(_summary, itemgetter(1), problem, pair_dof(problem), None)
 
 
 class Union(BuiltIn):
@@ -108,12 +105,12 @@ class Union(BuiltIn):
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         dof = pair_dof(problem)
         n_pairs = np.count_nonzero(dof[problem.nodes]) / 2
-        both = partial(_sum_and_maximum, problem, dof, None)
-        return partial(self._score, both, n_pairs, problem.scatter.dof + 1)
+        larger = partial(self._larger, n_pairs, problem.scatter.dof + 1)
+        return partial(_summary, larger, problem, dof, None)
 
     @staticmethod
-    def _score(both: GroupScorer, n_pairs: float, n: int, *batch: Any) -> Floats:
-        total, largest = both(*batch)
+    def _larger(n_pairs: float, n: int, both: Floats) -> Floats:
+        total, largest = both
         if n_pairs == 0:
             return total
         q = (1 + math.sqrt(1 + 8 * n_pairs)) / 2
@@ -187,11 +184,10 @@ def normal_scores(squares: Floats, dof: Integers) -> Floats:
     pvalues = correlation_pvalues(squares, dof)
     scores = special.ndtri(pvalues / 2)
     far = pvalues < 1e-290
-    if far.any():
-        # The first terms of the incomplete beta function's series, as a logarithm.
-        a, square = dof[far] / 2, squares[far]
-        log_p = a * np.log1p(-square) - 0.5 * np.log(square)
-        log_p += np.log1p(-(1 - square) / (2 * (a + 1) * square))
-        log_p -= np.log(2 * a) + special.betaln(a, 0.5)
-        scores[far] = special.ndtri_exp(log_p)
+    # The first terms of the incomplete beta function's series, as a logarithm.
+    a, square = dof[far] / 2, squares[far]
+    log_p = a * np.log1p(-square) - 0.5 * np.log(square)
+    log_p += np.log1p(-(1 - square) / (2 * (a + 1) * square))
+    log_p -= np.log(2 * a) + special.betaln(a, 0.5)
+    scores[far] = special.ndtri_exp(log_p)
     return scores

@@ -18,7 +18,7 @@ class FStatistic(BuiltIn):
     def _check_width(self, n_columns: int) -> None:
         """Accept any width, since the pairs are visited in tiles."""
 
-    def _is_studentised(self) -> bool:
+    def _takes_prepared_rows(self) -> bool:
         return True
 
 
