@@ -4,7 +4,7 @@ They rest on the unpenalised partial correlations given all other columns, with 
 standard errors. A lasso's weights are biased by an amount that no one knows.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -28,59 +28,40 @@ def limits_of(
     confidence: float,
     is_imputed: bool,
 ) -> dict[str, Floats]:
-    """Return each measure's two limits, and the predictability itself as ``share``."""
-    strength, sums = Strengths.of(r, errors), influence_limits(r, errors, confidence)
-    shares = predictability(correlations, dof, errors, confidence, is_imputed)
+    """Return each measure's two limits, and the predictability itself as ``share``.
+
+    Both ``r`` and ``errors`` have a zero diagonal. The errors are those of Fisher's z.
+    """
+    tail = (1 - confidence) / 2
+    shares = _predictability(correlations, dof, errors, tail, is_imputed)
+    critical = -special.ndtri(tail)
+    margin = critical * _error_of_sums(r, errors, 1.0)
+    influence = r.sum(axis=1) + np.array([-margin, margin])
+
+    # :eq:`strength-limits` takes two estimates, one biased downward and one upward.
+    se = errors * (1 - r**2)
+    t, most = r / np.maximum(se, 1e-100), np.abs(r).sum(axis=1)
+    least = most - _BUMP * np.sum(se * np.exp(-(t**2) / 2), axis=1)
+    error = _error_of_sums(r, errors, special.erf(t / np.sqrt(2)))
+    low = least - critical * error
+    # If the bias has a wide range, both limits cannot be tight at once (Imbens and
+    # Manski, 2004).
+    spent = special.ndtr((low - most) / error)
+    high = most - special.ndtri(2 * tail - spent) * error
+    # No sum exceeds that of the absolute values, and it is far better known.
+    low = np.max([low, influence[0], -influence[1]], axis=0)
+
+    # A node ranks below those that are significantly stronger, and the strongest has 1.
+    # Most of the bias is common to all nodes, and so cancels in a difference.
+    middle = (least + most) / 2
+    is_above = (middle[:, None] - middle) / np.hypot(error[:, None], error) > critical
     return {
-        "strength": strength.limits(sums, confidence),
-        "expected_influence": sums,
+        "strength": np.array([low.clip(0), high]),
+        "expected_influence": influence,
         "predictability": shares[1:],
-        "rank": np.array(strength.rank_ranges(confidence)),
+        "rank": np.array([1 + is_above.sum(axis=0), len(r) - is_above.sum(axis=1)]),
         "share": shares[0],
     }
-
-
-def influence_limits(r: Floats, errors: Floats, confidence: float) -> Floats:
-    """Both matrices have a zero diagonal, and ``errors`` are those of Fisher's z."""
-    margin = -special.ndtri((1 - confidence) / 2) * _error_of_sums(r, errors, 1.0)
-    return r.sum(axis=1) + np.array([-margin, margin])
-
-
-class Strengths(NamedTuple):
-    """Two estimates, one biased downward and one upward, and their error."""
-
-    least: Floats
-    most: Floats
-    error: Floats
-
-    @classmethod
-    def of(cls, r: Floats, errors: Floats) -> "Strengths":
-        """Bound the bias of the absolute values, by :eq:`strength-limits`."""
-        se = errors * (1 - r**2)
-        t, most = r / np.maximum(se, 1e-100), np.abs(r).sum(axis=1)
-        least = most - _BUMP * np.sum(se * np.exp(-(t**2) / 2), axis=1)
-        return cls(least, most, _error_of_sums(r, errors, special.erf(t / np.sqrt(2))))
-
-    def limits(self, of_influence: Floats, confidence: float) -> Floats:
-        tail = (1 - confidence) / 2
-        low = self.least + special.ndtri(tail) * self.error
-        # If the bias has a wide range, both limits cannot be tight at once (Imbens and
-        # Manski, 2004).
-        spent = special.ndtr((low - self.most) / self.error)
-        high = self.most - special.ndtri(2 * tail - spent) * self.error
-        # No sum exceeds that of the absolute values, and it is far better known.
-        low = np.max([low, of_influence[0], -of_influence[1]], axis=0)
-        return np.array([low.clip(0), high])
-
-    def rank_ranges(self, confidence: float) -> tuple[Integers, Integers]:
-        """Count the nodes that are significantly higher and lower. The highest has 1.
-
-        Most of the bias is common to all nodes, and so cancels in a difference.
-        """
-        middle = (self.least + self.most) / 2
-        scores = (middle[:, None] - middle) / np.hypot(self.error[:, None], self.error)
-        is_above = scores > -special.ndtri((1 - confidence) / 2)
-        return 1 + is_above.sum(axis=0), len(middle) - is_above.sum(axis=1)
 
 
 def _error_of_sums(r: Floats, errors: Floats, signs: Floats | float) -> Floats:
@@ -101,14 +82,14 @@ def _error_of_sums(r: Floats, errors: Floats, signs: Floats | float) -> Floats:
     return np.sqrt(np.maximum(variance, _MIN_VARIANCE * alone.sum(axis=1)))
 
 
-def predictability(
-    correlations: Floats,
-    dof: Integers,
-    errors: Floats,
-    confidence: float,
-    is_imputed: bool,
+def _predictability(
+    correlations: Floats, dof: Integers, errors: Floats, tail: float, is_imputed: bool
 ) -> Floats:
-    """Return the groups' mean R² of each column on all others, and its two limits."""
+    """Return the groups' mean R² of each column on all others, and its two limits.
+
+    By :eq:`share-limits`, a regression leaves a share ``unexplained`` of what is worth
+    n rows. The variances of its slopes' partial correlations add up to ``overfit``.
+    """
     size = len(errors)
     left = np.array([1 / invert(own).diagonal() for own in correlations])
     inflation = (
@@ -117,37 +98,17 @@ def predictability(
     unexplained, n_slopes = np.average(left, 0, dof), len(dof) * (size - 1)
     # Each group has a fit of its own.
     overfit = (size - 1) * inflation * left.sum(axis=0) / dof.sum() / unexplained
-    worth = (dof.sum() + n_slopes) / inflation
-    if not is_imputed:
-        return _share_limits(unexplained, overfit, n_slopes, worth, confidence)
-    # The imputation's ridge takes back anything from none of the overfit to all of it.
-    half, whole, none = (
-        _share_limits(
-            unexplained / (1 + overfit) ** k, overfit, n_slopes, worth, confidence
-        )
-        for k in (0.5, 0, 1)
-    )
-    return np.array([half[0], whole[1], none[2]])
-
-
-def _share_limits(
-    unexplained: Floats,
-    overfit: Floats,
-    n_slopes: int,
-    n: Floats,
-    confidence: float,
-) -> Floats:
-    """Return an R² without its bias, and its two limits, by :eq:`share-limits`.
-
-    A regression on so many slopes leaves a share ``unexplained`` of what is worth n
-    rows. The variances of their partial correlations add up to ``overfit``.
-    """
+    n = (dof.sum() + n_slopes) / inflation
+    if is_imputed:
+        # The imputation's ridge takes back anything from none of the overfit to all of
+        # it. The estimate assumes half, and each limit the worst.
+        unexplained = unexplained / (1 + overfit) ** np.array([[0.5], [0], [1]])
     centre = np.log(np.maximum(unexplained, 1e-300) * (1 + overfit))
     by_chance = 2 * overfit**2 / (1 + overfit) / n_slopes
-    sides = special.ndtri((1 - confidence) / 2) * np.array([0, -1, 1])[:, None]
+    sides = special.ndtri(tail) * np.array([[0], [-1], [1]])
 
     def is_below(shares: Floats) -> Any:
         """Each limit is found with the variance that it would have."""
         return np.log1p(-shares) > centre + sides * np.sqrt(by_chance + 4 * shares / n)
 
-    return unit_root(is_below, (3, len(centre)))
+    return unit_root(is_below, (3, size))

@@ -130,10 +130,14 @@ class Misfit:
 
         scatters = tuple(map(_as_complete, problem.scatters))
         unconditional = Problem(scatters, problem.graph, problem.nodes)
+        # The groups are independent, so the copies of each add to the dof of v.
+        is_wide = problem.graph.size > _WIDE and problem.event is None
+        n_copies = _FEWER_COPIES if is_wide else _N_COPIES
+        n_copies = WIDTH * math.ceil(n_copies / len(scatters) / WIDTH)
         # A pair with few complete cases has a large weight, and so varies more.
-        v, dof = _null_variance(
-            unconditional, weights, settings, problem.event is not None
-        )
+        each = _null_values(unconditional, weights, settings, n_copies).var(0, ddof=1)
+        v, parts = each.sum(), (each + 1e-300) / (each + 1e-300).sum()
+        z = special.stdtrit((n_copies - 1) / (parts @ parts), (1 + confidence) / 2)
         # Noise alone has a gradient too, and a large one where the rows are few. The
         # copies have nothing else.
         chain, linear = Chain(unconditional, 2), self._linear(scatters, pairs.tested)
@@ -145,7 +149,6 @@ class Misfit:
             linear -= self._linear(copies, tested) / count
         # The least c is that of a noncentral chi-squared.
         c = max(2 * v / noise, linear / max(estimate, np.sqrt(v)))
-        z = special.stdtrit(dof, (1 + confidence) / 2)
         size = _interval(estimate, v, c, z)
         if problem.search_threshold is not None:
             # The search took the largest terms of the noise, in one direction among
@@ -153,9 +156,8 @@ class Misfit:
             taken = special.chdtrc(3, problem.search_threshold) / len(scatters)
             hidden = self._hidden_by_search(problem.search_threshold)
             v += np.sum((hidden + hidden.T) ** 2) / 2
-            high = _interval(estimate + hidden.sum(), v, c, z).high
-            size = _interval(estimate + taken * noise, v, c, z)
-            size = size._replace(high=max(size.high, high))
+            high = _interval(estimate + max(hidden.sum(), taken * noise), v, c, z).high
+            size = _interval(estimate + taken * noise, v, c, z)._replace(high=high)
         if problem.event is None:
             return size
 
@@ -240,22 +242,6 @@ def _as_complete(scatter: Scatter) -> Scatter:
     left, lengths, _ = np.linalg.svd(scatter.root, full_matrices=False)
     root = np.ascontiguousarray((left * lengths)[:, : scatter.dof])
     return replace(scatter, root=root, reflectors=None, missing=None)
-
-
-def _null_variance(
-    unconditional: Problem, weights: Floats, settings: Settings, is_divisor: bool
-) -> tuple[float, float]:
-    """Return the variance of the weighted sum of F in copies, and its dof."""
-    total = (
-        _FEWER_COPIES
-        if unconditional.graph.size > _WIDE and not is_divisor
-        else _N_COPIES
-    )
-    # The groups are independent, so the copies of each add to the dof.
-    count = WIDTH * math.ceil(total / len(unconditional.scatters) / WIDTH)
-    each = _null_values(unconditional, weights, settings, count).var(axis=0, ddof=1)
-    shares = (each + 1e-300) / (each + 1e-300).sum()
-    return each.sum(), (count - 1) / (shares @ shares)
 
 
 def _null_values(

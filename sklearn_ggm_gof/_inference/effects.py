@@ -60,7 +60,7 @@ class Effects:
         )
         found = pairs._replace(inflation=inflation).pooled(confidence)
         some = np.repeat(is_categorical, self.r.shape[2]) & dof.any(axis=0)
-        parts = (own[:, some] for own in (r, df, dof, pairs.inflation))
+        parts = r[:, some], df[:, some], dof[:, some], pairs.inflation[:, some]
         for name, values in _of_dummies(*parts, confidence=confidence).items():
             getattr(found, name)[some] = values
         return found
@@ -75,8 +75,9 @@ def _overdispersed(pairs: Pairs) -> Floats:
     return pairs.inflation * np.maximum(spread, 1)
 
 
-def _of_dummies(*parts: Any, confidence: float) -> dict[str, Any]:
-    r, df, dof, inflation = parts
+def _of_dummies(
+    r: Floats, df: Any, dof: Any, inflation: Floats, *, confidence: float
+) -> dict[str, Any]:
     free, slopes = np.maximum(dof, 1), np.maximum(df, 1)
     ratios = r**2 / (1 - r**2)
     # The groups' tests are independent, so their chi-squares add up.
@@ -156,13 +157,12 @@ def impute_effects(rows: Rows, graph: Graph) -> Effects:
         for g, fit in enumerate(last)
     )
     of_targets = _observed(whole, of_means, sum(fit.dof.max() for fit in last))
-    inflation = []
-    for g in range(len(means)):
+    inflation = [sums[g, "inflation"] for g in range(len(means))]
+    for g, own in enumerate(inflation):
         lengths = terms.totals(np.square(sums[g, "sources"]).sum(axis=0))
-        of_sources = _agreed(lengths, 1.0)
-        observed = np.outer(of_sources.clip(_MIN_INFORMATION, 1), of_targets)
-        added = (1 - observed) / _N_IMPUTATIONS
-        inflation.append(sums[g, "inflation"] * (1 / observed + added))
+        of_sources = _agreed(lengths, 1.0).clip(_MIN_INFORMATION, 1)
+        observed = np.outer(of_sources, of_targets)
+        own *= 1 / observed + (1 - observed) / _N_IMPUTATIONS
     typical = np.median([len(group.values) for group in groups])
     is_short = rows.has_lags and typical < _ROWS_PER_SLOPE * len(terms.owners)
     found = _collected(groups, means, inflation, terms, rows.steps)
@@ -223,24 +223,23 @@ def _collected(
             np.arctanh(r[:, lagged].clip(-1 + 1e-12, 1 - 1e-12)) - bias
         )
         factors[:, lagged] *= spread[:, None, None]
+    # In a series, the slow confounds have rough variances, or cannot be tested.
     is_slow, is_too_slow = np.zeros((2, terms.n_terms), bool)
     if terms.widths and (terms.lags or steps.is_serial):
-        is_slow, is_too_slow = _slow_confounds(fits, terms)
+        usable = [fit for fit in fits if fit.dof.any()] or fits
+        products = sum(np.sum(f.sources[1:] * f.sources[:-1], axis=0) for f in usable)
+        counts = np.sum([fit.df.any(axis=1) for fit in usable], axis=0)
+        is_slow = terms.totals(np.asarray(products)) > _SLOW * counts
+        is_slow[lagged] = False
+        slopes = np.mean([fit.df.max(axis=1) for fit in usable], axis=0)
+        n_slow, n_rows = (
+            slopes[is_slow].sum(),
+            np.mean([len(f.sources) for f in usable]),
+        )
+        # The mean over the groups of a single slope is tested against their own spread.
+        has_dummies = np.diff(terms.edges) > 1
+        gain = np.where(has_dummies, np.sqrt(slopes * len(usable)), 1 / len(usable))
+        is_too_slow = is_slow & (n_slow > 1) & (n_slow * gain > _MAX_SHIFT * n_rows)
         dof[:, is_too_slow] = 0
     is_rough = is_slow & (len(fits) > 1)
     return Effects(r * (dof > 0), df, dof, factors, is_rough, is_too_slow)
-
-
-def _slow_confounds(fits: list[Regression], terms: Terms) -> tuple[Mask, Mask]:
-    """Mark the slow confounds of some series, and those that cannot be tested."""
-    usable = [fit for fit in fits if fit.dof.any()] or fits
-    df = np.mean([fit.df.max(axis=1) for fit in usable], axis=0)
-    products = sum(np.sum(fit.sources[1:] * fit.sources[:-1], axis=0) for fit in usable)
-    counts = np.sum([fit.df.any(axis=1) for fit in usable], axis=0)
-    is_slow = terms.totals(np.asarray(products)) > _SLOW * counts
-    is_slow[len(terms.widths) :] = False
-    n_slow, n_rows = df[is_slow].sum(), np.mean([len(f.sources) for f in usable])
-    # The mean over the groups of a single slope is tested against their own spread.
-    has_dummies = np.diff(terms.edges) > 1
-    gain = np.where(has_dummies, np.sqrt(df * len(usable)), 1 / len(usable))
-    return is_slow, is_slow & (n_slow > 1) & (n_slow * gain > _MAX_SHIFT * n_rows)

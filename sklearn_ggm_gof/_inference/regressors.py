@@ -61,7 +61,6 @@ class Regression(NamedTuple):
 
 def regress(group: Group, terms: Terms, with_residuals: bool) -> Regression:
     """Take each column on the rows that have it."""
-    assert group.confounds is not None
     (n, size), count = group.values.shape, terms.n_terms
     found = Regression(
         np.zeros((count, size)),
@@ -71,9 +70,9 @@ def regress(group: Group, terms: Terms, with_residuals: bool) -> Regression:
         np.zeros((n * with_residuals, size)),
         np.zeros((n * with_residuals, terms.edges[-1])),
     )
-    is_whole = ~group.empty
-    if group.has_missing:
-        is_whole = ~np.isnan(group.values).any(axis=0)
+    is_whole = (
+        ~np.isnan(group.values).any(axis=0) if group.has_missing else ~group.empty
+    )
     for j in np.flatnonzero(~is_whole & ~group.empty):
         rows = np.flatnonzero(~np.isnan(group.values[:, j]))
         _fill(found, group, terms, rows, np.array([j]))

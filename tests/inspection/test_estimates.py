@@ -129,8 +129,9 @@ def test_the_intervals_cover(broken, monkeypatch):
         X = estimates.table(seed, "hubs", "Gaussian", 300)
         r = estimates.partials(np.linalg.inv(np.cov(X.T)))
         errors = (1 - np.eye(30)) / np.sqrt(270)
-        sums = centrality.influence_limits(r, errors, 0.95)
-        strengths.append(centrality.Strengths.of(r, errors).limits(sums, 0.95))
+        fits = np.corrcoef(X.T)[None], np.array([299])
+        limits = centrality.limits_of(r, errors, *fits, 0.95, is_imputed=False)
+        strengths.append(limits["strength"])
     low, high = np.swapaxes(strengths, 0, 1)
     true = estimates.true_centrality(estimates.truth("hubs"))["strength"]
     assert (np.mean((low <= true) & (true <= high)) > 0.9) != broken
