@@ -15,9 +15,10 @@ import numpy as np
 from .._engine.forms import Graph, Scatter
 from .._engine.regressions import correlations_between, correlations_given
 from .._input.steps import Steps
-from .._preparation.imputation import Attenuation, Imputation
+from .._preparation.imputation import Imputation, attenuation_of, unattenuated
+from .._preparation.tails import before_scaling
 from .._support.limits import require_dense, require_memory
-from .._support.types import Floats, Integers
+from .._support.types import Floats, Integers, Mask
 from .pairs import Pairs, pooled_score
 
 
@@ -102,16 +103,12 @@ class Evidence:
     ) -> Pairs:
         tested, dof = map(np.array, zip(*map(measure, self.scatters)))
         inflation, attenuation, is_seen = self._of(sources, targets)
-        unattenuated = self._unattenuated if np.any(attenuation < 1) else None
-        scatters, restored = unattenuated or self._restored, tested
+        anew = self._unattenuated if np.any(attenuation < 1) else ()
+        scatters, restored = anew or self._restored, tested
         if scatters is not self.scatters:
             restored = np.array([measure(scatter)[0] for scatter in scatters])
-        remaining = 1.0 if unattenuated else attenuation
-        information: Any = 1.0
-        if self._attenuation is not None:
-            information = self._attenuation.imputation.information(
-                attenuation, remaining
-            )
+        remaining, step = 1.0 if anew else attenuation, self.steps.find(Imputation)
+        information = step.information(attenuation, remaining) if step else 1.0
         *arrays, _ = np.broadcast_arrays(
             inflation, attenuation, remaining, information, tested
         )
@@ -124,7 +121,9 @@ class Evidence:
         )
         if self._attenuation is None:
             return inflation, 1.0, True
-        by_imputation, attenuation, is_seen = self._attenuation.of(sources, targets)
+        by_imputation, attenuation, is_seen = (
+            of_all[:, sources, targets] for of_all in self._attenuation
+        )
         return inflation * by_imputation, attenuation, is_seen
 
     @cached_property
@@ -135,22 +134,14 @@ class Evidence:
         return reduce(np.multiply, found) if found else None
 
     @cached_property
-    def _attenuation(self) -> Attenuation | None:
-        if (imputation := self.steps.find(Imputation)) is None:
-            return None
-        return Attenuation(imputation, self.steps, self.scatters, self.graph)
+    def _attenuation(self) -> tuple[Floats, Floats, Mask] | None:
+        step = self.steps.find(Imputation)
+        return attenuation_of(step, self.scatters, self.graph) if step else None
 
     @cached_property
     def _restored(self) -> Sequence[Scatter]:
-        return self._restore(self.scatters)
+        return before_scaling(self.scatters, self.steps)
 
     @cached_property
-    def _unattenuated(self) -> Sequence[Scatter] | None:
-        assert self._attenuation is not None
-        scatters = self._attenuation.unattenuated()
-        return scatters and self._restore(scatters)
-
-    def _restore(self, scatters: Sequence[Scatter]) -> Sequence[Scatter]:
-        for step in reversed(self.steps):
-            scatters = step.restore(scatters)
-        return scatters
+    def _unattenuated(self) -> Sequence[Scatter]:
+        return before_scaling(unattenuated(self.steps, self.scatters), self.steps)

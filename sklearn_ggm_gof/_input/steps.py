@@ -4,6 +4,7 @@ Each kind of data is one subclass of `Step` in ``_preparation``. The layers abov
 over the `Steps`, and do not ask which ones they hold.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -99,12 +100,6 @@ class Step(Variant):
         """
         return rows
 
-    def after_imputation(
-        self, rows: "Rows", incomplete: "Rows", jointly: bool
-    ) -> "Rows":
-        """Do as `before_imputation`, to the imputed rows."""
-        return rows
-
     @property
     def latent(self) -> Latent:
         return Latent()
@@ -124,10 +119,6 @@ class Step(Variant):
     def for_other_graphs(self, rows: "Rows") -> "Rows":
         """Return the kept rows, ready for a graph other than the tested one."""
         return rows
-
-    def marginal_precision(self, rows: "Rows", graph: Graph) -> Floats | None:
-        """Return the fitted precision of the rows, if it lacks the graph's zeros."""
-        return None
 
     # How it changes the variance of a pair's score.
 
@@ -149,20 +140,12 @@ class Step(Variant):
         """Return any inflation that it has measured, by group and ordered pair."""
         return None
 
-    # How to take its effect out of a correlation.
-
-    def restore(self, scatters: Sequence[Scatter]) -> Sequence[Scatter]:
-        """Return scatters with the correlations that the rows had before the step."""
-        return scatters
+    # What it has taken out of the rows.
 
     @property
     def absorbs_misfit(self) -> str:
         """The name of what it has imputed that can stand in for missing edges."""
         return ""
-
-    def loadings_in(self, steps: "Steps") -> Floats | None:
-        """Return the columns' standardised loadings on any latent confounds."""
-        return None
 
     # Its words, and the checks of what it leaves behind.
 
@@ -243,10 +226,7 @@ class Steps:
         return self.latent.n_factors > 0
 
     def group_inflation(self, group: Group) -> float:
-        inflation = 1.0
-        for step in self:
-            inflation *= step.group_inflation(group)
-        return inflation
+        return math.prod((step.group_inflation(group) for step in self), start=1.0)
 
     def added_inflation(self, number: int) -> Floats | float:
         return sum((step.added_inflation(number) for step in self), 0.0)

@@ -19,18 +19,14 @@ def spaced(values: Floats, group: Group) -> Floats:
 
 
 def reflections_of(group: Group, max_order: int) -> tuple[Floats, Floats]:
-    """Return the reflection coefficients of a group's residuals, and those."""
+    """Return Burg's (1968) reflection coefficients of a group's residuals, and those.
+
+    They follow :eq:`burg`, up to the best BIC. The sums run over all the columns, and
+    skip the missing values.
+    """
     rows = np.where(np.isnan(group.values), np.nan, residual_rows(group))
     rows = rows[:, ~group.empty]
     rows = spaced(rows / np.maximum(np.nanstd(rows, axis=0), 1e-300), group)
-    return _burg(rows, max_order), rows
-
-
-def _burg(rows: Floats, max_order: int) -> Floats:
-    """Return Burg's (1968) reflection coefficients, :eq:`burg`, up to the best BIC.
-
-    The sums run over all the columns, and skip the missing values.
-    """
     forward = backward = rows
     reflections, gains, n_cells = [], [0.0], np.isfinite(rows).sum()
     for _ in range(min(len(rows) // ROWS_PER_ORDER, max_order)):
@@ -43,7 +39,7 @@ def _burg(rows: Floats, max_order: int) -> Floats:
         forward, backward = forward - k * backward, backward - k * forward
         reflections.append(k)
         gains.append(gains[-1] - count * np.log1p(-(k**2)) - np.log(count))
-    return np.array(reflections[: np.argmax(gains)])
+    return np.array(reflections[: np.argmax(gains)]), rows
 
 
 def filter_of(reflections: Floats) -> Floats:

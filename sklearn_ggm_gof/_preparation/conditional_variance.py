@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special, stats
 
 from .._engine.chains import Chain
-from .._engine.forms import Problem, SelectionEvent
+from .._engine.forms import Problem
 from .._engine.loop import PILOT, stream
 from .._engine.terms import f_tiles
 from .._engine.workspace import Workspace
 from .._support.types import Floats, Mask
-from .sandwich import VANISHING, Sandwich, Sums
+from .sandwich import VANISHING, Sandwich
 
 # The exponent in :eq:`free-excess`. It has no derivation, and is set by
 # ``python -m benchmarks.real_tables real_learned``.
@@ -36,9 +36,11 @@ def conditional_inflation(sandwich: Sandwich, problem: Problem) -> Floats:
     assert event is not None
     inflation = sandwich.inflation.copy()
     slack = event.slack(scatter.correlation) * scatter.n_rows / n_rows
-    excess = math.prod(_free_excess(sums, sandwich.non_edges) for sums in sandwich.sums)
-    exponent = _EXCESS_EXPONENT * _constrained_share(event, scatter.dof)
-    excess = max(excess, 1.0) ** exponent
+    excess = math.prod(_free_excess(*own, sandwich.non_edges) for own in sandwich.sums)
+    # This is s of :eq:`free-excess`: what the event takes of a typical variance.
+    half_width = max(_half_width(problem), _MIN_HALF_WIDTH)
+    share = 1 - stats.truncnorm.var(-half_width, half_width)
+    excess = max(excess, 1.0) ** (_EXCESS_EXPONENT * share)
     for i, given in sandwich.givens.items():
         units = given.score_units(i, n_rows - len(given.regressors) - 1)
         scores = given.covariances(i) * units
@@ -72,17 +74,20 @@ def caps_for_pinned_terms(problem: Problem, seed: int) -> Iterator[Floats]:
         yield np.where(pinned > _PINNED**2 * scores.var(axis=2), ratios, np.inf)
 
 
+def _half_width(problem: Problem) -> float:
+    """Return the median half-width of the constraints, in standard errors."""
+    event = problem.event
+    if event is None or not np.isfinite(event.upper).any():
+        return np.inf
+    return float(np.median(event.reach(problem.scatter.dof)[np.isfinite(event.upper)]))
+
+
 def is_tight(problem: Problem) -> bool:
     """Say whether few columns have constraints within a standard error of the data.
 
     A p-value then rests on small differences, and more care for them costs little.
     """
-    event, is_small = problem.event, problem.graph.size <= _FEW_COLUMNS
-    if event is None or not is_small or not np.isfinite(event.upper).any():
-        return False
-    return bool(
-        np.median(event.reach(problem.scatter.dof)[np.isfinite(event.upper)]) < 1
-    )
+    return problem.graph.size <= _FEW_COLUMNS and _half_width(problem) < 1
 
 
 def n_sweeps_for(problem: Problem, asked: int) -> int:
@@ -106,23 +111,13 @@ def _truncated(inflation: Floats, scores: Floats, limits: Floats) -> Floats:
     return np.where(is_usable, ratios, np.maximum(inflation, 1))
 
 
-def _constrained_share(event: SelectionEvent, dof: int) -> float:
-    """Return s of :eq:`free-excess`: what the event takes of a typical variance."""
-    half_widths = event.reach(dof)[np.isfinite(event.upper)]
-    if not half_widths.size:
-        return 0.0
-    half_width = max(float(np.median(half_widths)), _MIN_HALF_WIDTH)
-    return float(1 - stats.truncnorm.var(-half_width, half_width))
-
-
-def _free_excess(sums: Sums, non_edges: Mask) -> float:
+def _free_excess(ratios: Floats, squares: Floats, non_edges: Mask) -> float:
     """Return V of :eq:`free-excess`: how much more the terms' free part varies.
 
     The event constrains correlations, and so mostly the directions in which the columns
     vary together. What it leaves free is close to the product of the two ends' own
     residuals, into which scaling the rows moves variance.
     """
-    ratios, squares = sums
     pairs = non_edges & np.isfinite(ratios + ratios.T)
     total = ratios[pairs].sum() / squares.shape[1]
     return (squares @ squares.T)[pairs].sum() / total if total > 0 else 1.0

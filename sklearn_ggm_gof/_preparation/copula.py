@@ -22,7 +22,7 @@ from .._input.residuals import (
 from .._input.rows import Rows
 from .._input.steps import Description, Latent, Step
 from .._support.messages import counted
-from .._support.types import Floats, Integers, Mask
+from .._support.types import Floats, Mask
 
 # The bias, in standard errors, up to which scores may stand for the latent values. It
 # is set by ``python -m benchmarks.mixed rough_scores``, in the unit of _BIAS_UNIT.
@@ -87,12 +87,6 @@ def keep_scores(rows: Rows, reason: str, way_out: str) -> Rows:
     return rows.with_step(Copula(is_ordinal=False))
 
 
-def _levels(column: Floats) -> tuple[Integers, Floats]:
-    """Return each cell's level, and the shares of the cells below each and in all."""
-    _, levels, counts = np.unique(column, return_inverse=True, return_counts=True)
-    return levels, np.concatenate([[0], np.cumsum(counts)]) / len(column)
-
-
 def lost_to_ties(rows: Rows) -> Floats:
     """Return the variance that each column's ties take from it, :eq:`tie-loss`."""
 
@@ -140,22 +134,16 @@ def bias_of_scores(scored: Rows, parents: Mask | None = None) -> float:
     squares = (columns.T @ columns) ** 2 * (1 - np.eye(size))
     # By chance alone, the largest of p squared correlations is about 2 log(p) / n.
     closest = np.maximum(squares.max(axis=0) - 2 * np.log(size) / len(columns), 0)
-    if parents is not None:
-        closest = np.maximum(closest, _explained(columns, parents))
+    dof = len(columns) - 1
+    for node, own in enumerate([] if parents is None else map(np.flatnonzero, parents)):
+        if 0 < len(own) < dof:
+            slopes = np.linalg.lstsq(columns[:, own], columns[:, node], rcond=None)[0]
+            left = np.sum((columns[:, node] - columns[:, own] @ slopes) ** 2)
+            # This is the adjusted R² on the parents.
+            closest[node] = max(closest[node], 1 - left * dof / (dof - len(own)))
     errors *= ~scored.groups[0].is_dichotomy
     biases = errors * (1 / np.maximum(unexplained * (1 - closest), 1e-6) - 1)
     return float(np.sqrt(np.mean(biases**2) * n_rows * size / _BIAS_UNIT))
-
-
-def _explained(columns: Floats, parents: Mask) -> Floats:
-    """Return each unit column's adjusted R² on its parents."""
-    shares = np.zeros(len(parents))
-    for node, own in enumerate(map(np.flatnonzero, parents)):
-        if 0 < len(own) < len(columns) - 1:
-            slopes = np.linalg.lstsq(columns[:, own], columns[:, node], rcond=None)[0]
-            left = np.sum((columns[:, node] - columns[:, own] @ slopes) ** 2)
-            shares[node] = 1 - left * (len(columns) - 1) / (len(columns) - 1 - len(own))
-    return shares
 
 
 def ranked_if_rough(rows: Rows, parents: Mask) -> Rows:
@@ -174,11 +162,13 @@ def _scored(group: Group) -> Group:
     causes = with_dichotomies(group, group.dichotomies)
     for j in np.flatnonzero(~group.empty & ~group.is_dichotomy):
         seen = ~np.isnan(group.values[:, j])
-        levels, shares = _levels(group.values[seen, j])
+        _, levels, counts = np.unique(
+            group.values[seen, j], return_inverse=True, return_counts=True
+        )
+        shares = np.append(0, np.cumsum(counts)) / len(levels)
         own = special.ndtri((shares[:-1] + shares[1:]) / 2)[levels]
         if causes is not None:
-            basis = confound_basis(causes[seen], len(levels))
-            own = _mixture_scores(own, basis)
+            own = _mixture_scores(own, confound_basis(causes[seen], len(levels)))
         scores[seen, j] = own
     return group.with_values(scores)
 

@@ -5,9 +5,8 @@ import numpy as np
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.regressions import invert
 from .._input.groups import Group
+from .._support.missing import by_missing_count
 from .._support.types import Floats, Integers, Mask
-
-_NUMBERS_AT_ONCE = 2**21
 
 
 def errors_of(
@@ -38,15 +37,9 @@ def errors_of(
 
 
 def _filled(rows: Floats, is_missing: Mask, precision: Floats) -> Floats:
-    """Solve for all rows that lack equally many values at once."""
-    filled, counts = rows.copy(), is_missing.sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
-        alike = np.flatnonzero(counts == count)
-        n_parts = 1 + len(alike) * count**2 // _NUMBERS_AT_ONCE
-        for some in np.array_split(alike, n_parts):
-            lacking = np.nonzero(is_missing[some])[1].reshape(-1, count)
-            pulls = np.take_along_axis(rows[some] @ precision, lacking, axis=1)
-            blocks = precision[lacking[:, :, None], lacking[:, None]]
-            means = -np.linalg.solve(blocks, pulls[..., None])[..., 0]
-            filled[some[:, None], lacking] = means
+    filled = rows.copy()
+    for some, lacking, pairs in by_missing_count(is_missing):
+        pulls = np.take_along_axis(rows[some[:, 0]] @ precision, lacking, axis=1)
+        means = -np.linalg.solve(precision[pairs], pulls[..., None])
+        filled[some, lacking] = means[..., 0]
     return filled

@@ -76,11 +76,9 @@ class Factors(Step):
             self._anneal(rows, no_edges, search, keeps=False).to_mask(),
             _strongest_pairs(rows.scatter),
         )
-        graphs = [found]
-        for other in (Graph.from_mask(own | graph.to_mask()) for own in others):
-            if other.n_non_edges > n_loadings(graph.size, self.count):
-                graphs.append(other)
-        return min(graphs, key=partial(self._bic, rows.scatters))
+        joined = (Graph.from_mask(own | graph.to_mask()) for own in others)
+        usable = (g for g in joined if g.n_non_edges > n_loadings(g.size, self.count))
+        return min([found, *usable], key=partial(self._bic, rows.scatters))
 
     def _bic(self, scatters: Sequence[Scatter], graph: Graph) -> float:
         """An edge costs a parameter in each group, and its choice among all pairs."""
@@ -115,27 +113,9 @@ class Factors(Step):
                 graph = found
         return graph
 
-    def marginal_precision(self, rows: Rows, graph: Graph) -> Floats:
-        scatter = rows.scatter
-        fit = fit_factors(scatter.root, scatter.dof, graph.non_edges(), self.count)
-        return invert(invert(fit.precision) + fit.loadings @ fit.loadings.T)
-
     @property
     def absorbs_misfit(self) -> str:
         return "latent factors"
-
-    def loadings_in(self, steps: Steps) -> Floats:
-        """Take the principal axes of what the factors give the columns in common."""
-        each = imputation_in(steps).loadings
-        assert each is not None
-        n_added = 0 if steps.find(LogRatios) is None else 1
-        left, lengths, _ = np.linalg.svd(each, full_matrices=False)
-        each = (left * lengths[:, None])[..., n_added:]
-        each /= np.sqrt(1 + np.square(each).sum(axis=2, keepdims=True))
-        stacked = np.hstack(list(each)) / len(each) ** 0.5
-        left, lengths, _ = np.linalg.svd(stacked, full_matrices=False)
-        loadings = (left * lengths)[:, : each.shape[2]]
-        return loadings * np.where(loadings.sum(axis=0) < 0, -1, 1)
 
     def describe(self) -> Description:
         factors = counted(self.count, "latent factor")
@@ -157,13 +137,13 @@ class Factors(Step):
         )
 
     def report(self, problem: Problem, steps: Steps) -> dict[str, list[Any]]:
-        assert problem.loadings is not None
-        n_added = 0 if steps.find(LogRatios) is None else 1
-        share = f"{_share_of_variance(problem.loadings, n_added):.0%}"
+        share = f"{np.square(_standardised_loadings(steps)).sum(axis=2).mean():.0%}"
         text = f"On average, the factors take {share} of a column's variance."
-        if n_added:
-            text = "The rows have a constant sum, so one factor stands for their lost "
-            text += "level."
+        if steps.find(LogRatios):
+            text = (
+                "The rows have a constant sum, so one factor stands for their lost "
+                "level."
+            )
             if self.count > 1:
                 text += f" The others take {share} of a column's variance."
         blocks = [f"{text} This page describes what they leave."]
@@ -188,6 +168,21 @@ class Factors(Step):
         return int(max(needed))
 
 
+def marginal_precision(scatter: Scatter, graph: Graph, n_factors: int) -> Floats:
+    """Return the fitted precision of the rows, which lacks the graph's zeros."""
+    fit = fit_factors(scatter.root, scatter.dof, graph.non_edges(), n_factors)
+    return invert(invert(fit.precision) + fit.loadings @ fit.loadings.T)
+
+
+def pooled_loadings(steps: Steps) -> Floats:
+    """Take the principal axes of what the factors give the columns in common."""
+    each = _standardised_loadings(steps)
+    stacked = np.hstack(list(each)) / len(each) ** 0.5
+    left, lengths, _ = np.linalg.svd(stacked, full_matrices=False)
+    loadings = (left * lengths)[:, : each.shape[2]]
+    return loadings * np.where(loadings.sum(axis=0) < 0, -1, 1)
+
+
 def _strongest_pairs(scatter: Scatter) -> Mask:
     """Mark the pairs that are among both ends' two largest partial correlations.
 
@@ -201,11 +196,13 @@ def _strongest_pairs(scatter: Scatter) -> Mask:
     return is_top & is_top.T
 
 
-def _share_of_variance(loadings: Floats, n_added: int) -> float:
-    """Return the factors' mean share of a column's variance.
+def _standardised_loadings(steps: Steps) -> Floats:
+    """Return each group's loadings on its principal axes, in the columns' deviations.
 
-    The largest ``n_added`` were added to the rows, and take nothing of theirs.
+    Of log-ratios, the largest factor was added to the rows, and is left out.
     """
+    loadings, n_added = imputation_in(steps).loadings, 1 if steps.find(LogRatios) else 0
+    assert loadings is not None
     left, lengths, _ = np.linalg.svd(loadings, full_matrices=False)
-    taken = np.square(left * lengths[:, None])[..., n_added:].sum(axis=2)
-    return float(np.mean(taken / (1 + taken)))
+    own = (left * lengths[:, None])[..., n_added:]
+    return own / np.sqrt(1 + np.square(own).sum(axis=2, keepdims=True))

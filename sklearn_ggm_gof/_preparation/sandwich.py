@@ -7,7 +7,6 @@ autocorrelation.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,13 +32,6 @@ _ROWS_IN_CACHE = 8192
 VANISHING = 1e-8
 
 
-class Sums(NamedTuple):
-    """The pairs' raw ratios of variances, and the nodes' squared residuals."""
-
-    ratios: Floats
-    squares: Floats
-
-
 class Sandwich:
     """One group's regressions, and the variance ``inflation`` of its ordered pairs.
 
@@ -47,40 +39,32 @@ class Sandwich:
     """
 
     def __init__(self, columns: Floats, graph: Graph, bases: Sequence[Basis]) -> None:
-        (size, self.n_rows), self.non_edges = columns.shape, graph.non_edges()
+        (size, n_rows), self.non_edges = columns.shape, graph.non_edges()
+        self.n_rows, self.inflation = n_rows, np.ones((size, size))
         self.givens: dict[int, Given] = {}
-        self.sums: list[Sums] = []
-        self.inflation = np.ones((size, size))
-        if graph.n_non_edges == 0 and size < self.n_rows - 1:
-            self._given_all_others(columns @ columns.T, bases)
+        # For each basis, the pairs' raw ratios and the nodes' squared residuals.
+        self.sums: list[tuple[Floats, Floats]] = []
+        correlation = columns @ columns.T
+        if graph.n_non_edges == 0 and size < n_rows - 1:
+            for k, basis in enumerate(bases):
+                ratios, r = _of_complete_graph(basis.columns, correlation)
+                own = _shrunk(ratios, r, ~np.eye(size, dtype=bool), n_rows - size)
+                self.inflation *= _rescale_excess(own, basis.visible_share)
+                if k > 0:
+                    # A correlation raises its own ratio in each basis, but counts once.
+                    self.inflation /= (1 + 2 * r**2) / (1 + r**2)
         else:
-            self._given_neighbours(columns @ columns.T, graph, bases)
+            r = np.zeros_like(correlation)
+            for i in np.flatnonzero(graph.degree < n_rows - 2).tolist():
+                given = self.givens[i] = Given.of(correlation, graph.neighbours(i))
+                r[i] = given.correlations(i)
+                r[i, given.regressors] = given.own_correlations(i)
+            for basis in bases:
+                self.sums.append(self._sums_of(basis.columns))
+                own = _shrunk(self.sums[-1][0], r, self.non_edges, n_rows)
+                self.inflation *= _rescale_excess(own, basis.visible_share)
 
-    def _given_all_others(self, correlation: Floats, bases: Sequence[Basis]) -> None:
-        size = len(correlation)
-        pairs, n_free = ~np.eye(size, dtype=bool), self.n_rows - size
-        for k, basis in enumerate(bases):
-            ratios, r = _of_complete_graph(basis.columns, correlation)
-            own = _shrunk(ratios, r, pairs, n_free)
-            self.inflation *= _rescale_excess(own, basis.visible_share)
-            if k > 0:
-                # A correlation raises its own ratio in each basis, but counts once.
-                self.inflation /= (1 + 2 * r**2) / (1 + r**2)
-
-    def _given_neighbours(
-        self, correlation: Floats, graph: Graph, bases: Sequence[Basis]
-    ) -> None:
-        r = np.zeros_like(correlation)
-        for i in np.flatnonzero(graph.degree < self.n_rows - 2).tolist():
-            given = self.givens[i] = Given.of(correlation, graph.neighbours(i))
-            r[i] = given.correlations(i)
-            r[i, given.regressors] = given.own_correlations(i)
-        for basis in bases:
-            self.sums.append(self._sums_of(basis.columns))
-            own = _shrunk(self.sums[-1].ratios, r, self.non_edges, self.n_rows)
-            self.inflation *= _rescale_excess(own, basis.visible_share)
-
-    def _sums_of(self, columns: Floats) -> Sums:
+    def _sums_of(self, columns: Floats) -> tuple[Floats, Floats]:
         ratios = np.full((len(columns),) * 2, np.nan)
         ratios[list(self.givens)], residuals = 0.0, np.zeros(columns.shape)
         for start in range(0, self.n_rows, _ROWS_IN_CACHE):
@@ -92,7 +76,7 @@ class Sandwich:
                     i, given, block, squares, self.n_rows
                 )
                 ratios[i] += self.n_rows * sums
-        return Sums(ratios, residuals)
+        return ratios, residuals
 
 
 def _rescale_excess(v: Floats, s: float) -> Floats:

@@ -42,21 +42,16 @@ def sandwich_of(group: Group, graph: Graph, steps: Steps) -> Sandwich:
     bases = filter(None, (step.variance_basis(columns, steps) for step in steps))
     sandwich = Sandwich(columns, graph, list(bases))
     if steps.latent.n_tied or group.dichotomies:
-        _floor_sparse_pairs(sandwich.inflation, columns)
+        # The sandwich of two rare values rests on the few rows that have both. If by
+        # chance there is none, it is far too small just when the score is at its
+        # lowest. So the pair gets at least the variance of independent columns.
+        skewness = np.abs(np.sum(columns**3, axis=1)) * sandwich.n_rows**0.5
+        is_sparse = (
+            np.outer(skewness, skewness) ** 2 / sandwich.n_rows > 1 / _FEW_COINCIDENCES
+        )
+        np.maximum(sandwich.inflation, 1, out=sandwich.inflation, where=is_sparse)
     sandwich.inflation *= steps.group_inflation(group)
     return sandwich
-
-
-def _floor_sparse_pairs(inflation: Floats, columns: Floats) -> None:
-    """Give a pair of rare values at least the variance of independent columns.
-
-    Its sandwich rests on the few rows that have both. If by chance there is none, it
-    is far too small just when the score is at its lowest.
-    """
-    n_rows = columns.shape[1]
-    skewness = np.abs(np.sum(columns**3, axis=1)) * n_rows**0.5
-    is_sparse = np.outer(skewness, skewness) ** 2 / n_rows > 1 / _FEW_COINCIDENCES
-    np.maximum(inflation, 1, out=inflation, where=is_sparse)
 
 
 def _sandwiches(rows: Rows, graph: Graph, draws: Iterable[Rows]) -> Iterator[Sandwich]:
@@ -64,23 +59,18 @@ def _sandwiches(rows: Rows, graph: Graph, draws: Iterable[Rows]) -> Iterator[San
 
     The edges take their variances from those, as :eq:`rubin` has it.
     """
-    of_edges = _within_imputations(draws, graph)
-    for g, group in enumerate(rows.groups):
-        is_needed = of_edges is None or graph.n_non_edges
-        sandwich = sandwich_of(group, graph, rows.steps if is_needed else Steps())
-        sandwich.inflation += rows.steps.added_inflation(g)
-        if of_edges is not None:
-            np.copyto(sandwich.inflation, of_edges[g], where=~sandwich.non_edges)
-        yield sandwich
-
-
-def _within_imputations(draws: Iterable[Rows], graph: Graph) -> Floats | None:
     total: Any = 0.0
     count = 0
     for count, draw in enumerate(draws, 1):  # noqa: B007
         steps = draw.steps.before(imputation_in(draw.steps))
         total += np.array([sandwich_of(g, graph, steps).inflation for g in draw.groups])
-    return total / count if count else None
+    for g, group in enumerate(rows.groups):
+        is_needed = not count or graph.n_non_edges
+        sandwich = sandwich_of(group, graph, rows.steps if is_needed else Steps())
+        sandwich.inflation += rows.steps.added_inflation(g)
+        if count:
+            np.copyto(sandwich.inflation, total[g] / count, where=~sandwich.non_edges)
+        yield sandwich
 
 
 def with_variances(rows: Rows, graph: Graph, draws: Iterable[Rows] = ()) -> Rows:
@@ -106,5 +96,6 @@ def studentise(
     if problem.event is not None:
         for own, caps in zip(divisors, caps_for_pinned_terms(problem, seed)):
             np.minimum(own, caps, out=own)
-    step = Studentisation(inflation)
-    return rows.with_step(step), replace(problem, inflation=divisors)
+    return rows.with_step(Studentisation(inflation)), replace(
+        problem, inflation=divisors
+    )

@@ -59,20 +59,15 @@ class HeavyTails(Step):
         return cls() if is_wanted else None
 
     def before_imputation(self, rows: Rows, jointly: bool) -> Rows:
-        return _scale_jointly(rows) if jointly else scale_rows(rows)
-
-    def after_imputation(self, rows: Rows, incomplete: Rows, jointly: bool) -> Rows:
-        if _waits_for_imputation(incomplete) and _has_tails(incomplete):
-            return self.before_imputation(rows, jointly)
-        return rows
+        if not jointly:
+            return scale_rows(rows)
+        # One power biases all groups alike, whatever their tails.
+        each = (scale_rows(replace(rows, groups=(group,))) for group in rows.groups)
+        fitted = (own.steps.find(HeavyTails) for own in each)
+        return scale_rows(rows, max(step.power for step in fitted if step))
 
     def variance_basis(self, columns: Floats, steps: Steps) -> Basis:
         return Basis(columns, _VISIBLE_AFTER_FILTER if steps.find(BandPass) else 1.0)
-
-    def restore(self, scatters: Sequence[Scatter]) -> Sequence[Scatter]:
-        if self.power == 0 or self.parents is not None:
-            return scatters
-        return [unscaled(scatter, self.power) for scatter in scatters]
 
     def describe(self) -> Description:
         return Description(
@@ -117,11 +112,12 @@ def scale_rows(rows: Rows, power: float | None = None) -> Rows:
     return rows
 
 
-def _scale_jointly(rows: Rows) -> Rows:
-    """Scale all groups by one power, which biases them alike whatever their tails."""
-    each = (scale_rows(replace(rows, groups=(group,))) for group in rows.groups)
-    fitted = (own.steps.find(HeavyTails) for own in each)
-    return scale_rows(rows, max(step.power for step in fitted if step))
+def scale_imputed(rows: Rows, incomplete: Rows, jointly: bool) -> Rows:
+    """Do any scaling that had to wait for the imputation of the ``incomplete`` rows."""
+    step = incomplete.steps.find(HeavyTails)
+    if step and _waits_for_imputation(incomplete) and _has_tails(incomplete):
+        return step.before_imputation(rows, jointly)
+    return rows
 
 
 def _waits_for_imputation(rows: Rows) -> bool:
@@ -139,6 +135,14 @@ def _has_tails(rows: Rows) -> bool:
     if not rows.steps.latent.n_tied:
         return True
     return rows.has_lags and lost_to_ties(rows).max() < _MAX_ROUNDING_LOSS
+
+
+def before_scaling(scatters: Sequence[Scatter], steps: Steps) -> Sequence[Scatter]:
+    """Return scatters with about the correlations that the unscaled rows had."""
+    step = steps.find(HeavyTails)
+    if step is None or step.power == 0 or step.parents is not None:
+        return scatters
+    return [unscaled(scatter, step.power) for scatter in scatters]
 
 
 def unscaled(scatter: Scatter, power: float) -> Scatter:
@@ -169,14 +173,13 @@ def _scaled(
         ~np.isnan(group.values) if group.has_missing else np.ones((1, size), bool)
     )
     spread, some = group.spread, slice(None, None, -(-n_rows // _ESTIMATION_ROWS))
-    centre = np.nan_to_num(group.low)
+    centre, missing = np.nan_to_num(group.low), np.nonzero(~observed)
     seen = ~np.isnan(group.values[some]).all(axis=0)
     median = np.nanmedian if group.has_missing else np.median
     centre[seen] = median(group.values[some][:, seen], axis=0)
     rows = np.subtract(group.values, centre, dtype=np.float64)
     rows /= spread
-    if group.has_missing:
-        rows[~observed] = 0.0
+    rows[missing] = 0.0
     basis = confound_basis(group.confounds, n_rows)
     counts = np.broadcast_to(np.maximum(observed.sum(axis=1), 1), n_rows)
     weights: Floats = np.ones(n_rows)
@@ -197,8 +200,7 @@ def _scaled(
     rows *= weights[:, None]
     rows *= spread
     rows += centre
-    if group.has_missing:
-        rows[~observed] = np.nan
+    rows[missing] = np.nan
     return group.with_values(rows), power
 
 

@@ -140,15 +140,14 @@ def _whitened(group: Group) -> tuple[Group, int]:
 
 def _even_filter(reflections: Floats, rows: Floats) -> Floats:
     """Return the strongest filter with one gain in all columns, or the identity."""
-    if reflections.size and _whitens_all(filter_of(reflections), rows):
+    if not reflections.size or _whitens_all(filter_of(reflections), rows):
         return filter_of(reflections)
-    if reflections.size:
-        power = np.abs(fft.rfft(np.nan_to_num(rows), axis=0)[1:]) ** 2 + 1e-300
-        spectra = power / power.sum(axis=0)
-        for strength in np.linspace(1, 0, _N_STRENGTHS, endpoint=False):
-            weights = filter_of(strength * reflections)
-            if _unevenness(spectra, weights, len(rows)) <= _MAX_UNEVENNESS:
-                return weights
+    power = np.abs(fft.rfft(np.nan_to_num(rows), axis=0)[1:]) ** 2 + 1e-300
+    spectra = power / power.sum(axis=0)
+    for strength in np.linspace(1, 0, _N_STRENGTHS, endpoint=False):
+        weights = filter_of(strength * reflections)
+        if _unevenness(spectra, weights, len(rows)) <= _MAX_UNEVENNESS:
+            return weights
     return np.ones(1)
 
 

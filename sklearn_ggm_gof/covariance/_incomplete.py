@@ -1,12 +1,10 @@
 """The maximum likelihood covariance on a graph, from incomplete rows, by EM."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from .._engine.lasso import LassoFit, fit_on_graph
-from .._support.types import Floats, Integers, Mask
+from .._support.missing import by_missing_count
+from .._support.types import Floats, Mask
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-6
@@ -31,7 +29,7 @@ def fit_incomplete(rows: Floats, non_edges: Mask) -> tuple[Floats, Floats, Lasso
         precision = fit.precision / np.outer(std, std)
         before, doubt = scatter, np.zeros_like(scatter)
         pull = np.where(missing, 0.0, filled - mean) @ precision
-        for which, places, pairs in _by_count(missing):
+        for which, places, pairs in by_missing_count(missing):
             spread = np.linalg.inv(precision[pairs])
             shift = np.einsum("tab,tb->ta", spread, pull[which, places])
             filled[which, places] = mean[places] - shift
@@ -45,7 +43,7 @@ def observed_distances(centred: Floats, precision: Floats) -> tuple[Floats, Floa
     pull = filled @ precision
     distances = np.einsum("ti,ti->t", pull, filled)
     volumes = np.full(len(filled), np.linalg.slogdet(precision)[1])
-    for which, places, pairs in _by_count(missing):
+    for which, places, pairs in by_missing_count(missing):
         own = pull[which, places][..., None]
         distances[which[:, 0]] -= (own * np.linalg.solve(precision[pairs], own)).sum(
             axis=(1, 2)
@@ -54,12 +52,3 @@ def observed_distances(centred: Floats, precision: Floats) -> tuple[Floats, Floa
     return distances, (
         volumes - distances - (~missing).sum(axis=1) * np.log(2 * np.pi)
     ) / 2
-
-
-def _by_count(missing: Mask) -> Iterator[tuple[Integers, Integers, Any]]:
-    """Yield rows that lack equally many cells, those cells, and their pairs."""
-    counts = missing.sum(axis=1)
-    for count in np.unique(counts[counts > 0]):
-        which = np.flatnonzero(counts == count)[:, None]
-        places = np.nonzero(missing[which[:, 0]])[1].reshape(-1, count)
-        yield which, places, (places[:, :, None], places[:, None])

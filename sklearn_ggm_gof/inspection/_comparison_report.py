@@ -10,17 +10,16 @@ from scipy import special
 from .._comparison import prose
 from .._comparison.record import Comparison
 from .._engine.pvalues import benjamini_hochberg
-from .._input.labels import Columns
+from .._plot.edges import edge_table
+from .._plot.graph import draw_graph
+from .._plot.layout import lay_out
+from .._plot.style import MAX_DRAWN_NODES, YELLOW, literal
 from .._result.blocks import names, small_pvalues, table
 from .._result.result import methods
 from .._support.messages import counted, joined, listing, quote, shorten
 from .._support.types import Integers, Mask
 from .._support.version import __version__
-from .._plot.edges import edge_table
-from .._plot.graph import draw_graph
-from .._plot.layout import lay_out
 from ._page import METHODS, Report, page_of, picture_of
-from .._plot.style import MAX_DRAWN_NODES, YELLOW, literal
 
 _MAX_PANELS = 9
 _MAX_MARKS = 12

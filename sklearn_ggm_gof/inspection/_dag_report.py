@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from .._dag.record import DagRecord
+from .._plot.dag import around_failures, draw_dag
 from .._result.blocks import N_LISTED, first, names, small_pvalues, table, with_limits
 from .._support.messages import counted, quote, shorten
-from .._plot.dag import around_failures, draw_dag
 from ._page import Report, page_of, picture_of
 from ._refit import Refit
 

@@ -8,6 +8,7 @@ import pandas as pd
 from .._inference.effects import Effects, impute_effects, terms_of
 from .._inference.statuses import STATUSES, statuses
 from .._input.confounds import Confound
+from .._preparation.factors import pooled_loadings
 from .._result.record import NetworkResult
 from .._result.result import lack_of
 from .._support.messages import listing, quote, shorten
@@ -97,9 +98,8 @@ def _notes(
 
 
 def loadings_table(rows: NetworkResult) -> pd.DataFrame:
-    steps = rows.evidence.steps
-    each = [own for step in steps if (own := step.loadings_in(steps)) is not None]
-    values = np.hstack([np.empty((rows.sample.size, 0)), *each])
+    steps, no_factors = rows.evidence.steps, np.empty((rows.sample.size, 0))
+    values = pooled_loadings(steps) if steps.latent.n_factors else no_factors
     index = pd.Index(rows.sample.labels, name="node", tupleize_cols=False)
     names = [f"factor_{k + 1}" for k in range(values.shape[1])]
     return pd.DataFrame(values, index, names)

@@ -28,6 +28,7 @@ from .._learned.selection import (
     select_graph,
 )
 from .._learned.splitting import split_rows
+from .._preparation.factors import marginal_precision
 from .._preparation.pipeline import reading_for
 from .._result.size import size_of
 from .._support.limits import require_dense
@@ -178,9 +179,8 @@ class _HeldOut:
         try:
             mean, std, fit = fit_incomplete(learning, graph.non_edges())
             precision = fit.precision
-            for step in self.learning.steps:
-                marginal = step.marginal_precision(self.learning, graph)
-                precision = precision if marginal is None else marginal
+            if n_factors := self.learning.steps.latent.n_factors:
+                precision = marginal_precision(self.learning.scatter, graph, n_factors)
         except NoEstimateError:
             return np.nan
         scores = observed_distances((testing - mean) / std, precision)[1]

@@ -9,9 +9,9 @@ from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._inference.all_rows import evidence_under, is_long_enough
 from sklearn_ggm_gof._input.steps import Latent
 from sklearn_ggm_gof._preparation.imputation import (
-    Attenuation,
     Imputation,
     Imputed,
+    attenuation_of,
     averaging,
     conditional_mean,
     gibbs,
@@ -25,7 +25,7 @@ from .test_preparation import group_of, normal, prepared
 
 pytestmark = quiet
 APART = ~np.eye(4, dtype=bool)
-NO_PRIOR = model.SlopePrior(np.zeros((0, 3)), 0.0)
+NO_PRIOR = np.zeros((0, 3)), 0.0
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_the_slopes_of_a_short_series_are_shrunk_by_their_spread(dof, is_shrunk)
     spread = model.spread_of_slopes([fitted])
     assert spread == pytest.approx((F - 1) / dof, rel=0.02)
     weight = dof * spread / (1 + dof * spread) if is_shrunk else 1
-    found = fitted._shrunk_slopes(model.SlopePrior(np.full((2, 2), 0.1), spread), noise)
+    found = fitted._shrunk_slopes((np.full((2, 2), 0.1), spread), noise)
     assert_allclose(
         found, 0.1 + weight * (slopes - 0.1) + weight**0.5 * noise, atol=2e-3
     )
@@ -176,8 +176,8 @@ def test_attenuation_and_variance_follow_from_the_observed_information():
     rows = prepared(normal(50, 3), "heavy-tailed")
     imputation = Imputation(rows.groups, np.array([0.9, 0.5, 0.8]), n_imputations=4)
     graph = Graph.from_mask(chain(3))
-    found = Attenuation(imputation, rows.steps, rows.scatters, graph)
-    inflation, attenuation, is_seen = found.of(0, np.array([1, 2]))
+    found = attenuation_of(imputation, rows.scatters, graph)
+    inflation, attenuation, is_seen = (of_all[:, 0, 1:] for of_all in found)
     assert_allclose(attenuation, [[1, 0.72**0.5]])
     assert_allclose(inflation, [[(1 + 0.55 / 4 / 1.55) / 0.45, 1]])
     assert is_seen.all()
@@ -189,10 +189,8 @@ def test_columns_that_are_seldom_seen_together_count_for_less():
     rows = prepared(X, "heavy-tailed")
     imputation = Imputation(rows.groups, np.array([0.55, 0.55, 1]))
     graph = Graph.from_mask(np.eye(3) < 0)
-    found = Attenuation(imputation, rows.steps, rows.scatters, graph)
-    assert_allclose(
-        found.of(0, np.array([1, 2]))[1], [[40 / 400 / 0.55, 0.55**0.5]], atol=0.005
-    )
+    attenuation = attenuation_of(imputation, rows.scatters, graph)[1][:, 0, 1:]
+    assert_allclose(attenuation, [[40 / 400 / 0.55, 0.55**0.5]], atol=0.005)
 
 
 def test_a_short_table_is_disattenuated_by_the_observed_information():
@@ -257,7 +255,7 @@ def test_the_scores_that_rubins_rule_reads_are_in_standard_errors():
     state = gibbs.State(group_of(X), Latent(), np.eye(3) < 0, np.random.default_rng(0))
     batches = averaging.Batches(state)
     batches.start()
-    batches.add(0, has_claims=False)
+    batches.add(0)
     assert_allclose(batches.moments[0, 0, :2], [0, -np.arctanh(r) * np.sqrt(37)])
 
 

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 from benchmarks.row_kinds import FILTERS, SEEN_AS, autoregression, butterworth
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine.forms import Graph
-from sklearn_ggm_gof._input.steps import Latent
+from sklearn_ggm_gof._input.steps import Latent, Steps
 from sklearn_ggm_gof._preparation import band_pass, factors, lags, time_order
-from sklearn_ggm_gof._preparation.imputation import gibbs
+from sklearn_ggm_gof._preparation.imputation import Imputation, gibbs
+from sklearn_ggm_gof._preparation.log_ratios import LogRatios
 from sklearn_ggm_gof._support import limits
 from sklearn_ggm_gof.inspection import edge_tests
 
@@ -86,8 +87,10 @@ def test_a_sweep_works_on_residuals_of_variance_one():
 
 def test_the_factors_share_of_the_variance_is_that_of_their_loadings():
     loadings = np.array([[[3.0, 1], [3, -1], [3, 0]]])
-    assert factors._share_of_variance(loadings, 0) == pytest.approx((20 / 11 + 0.9) / 3)
-    assert factors._share_of_variance(loadings, 1) == pytest.approx(1 / 3)
+    imputation = Imputation((), np.ones(3), loadings)
+    for added, share in ((), (20 / 11 + 0.9) / 3), ((LogRatios(),), 1 / 3):
+        found = factors._standardised_loadings(Steps(members=(*added, imputation)))
+        assert np.square(found).sum() / 3 == pytest.approx(share)
 
 
 def test_the_variances_of_many_groups_are_refused_before_they_fill_the_memory(

@@ -1,6 +1,6 @@
 """Impute missing values, the latent values behind ranks, and latent factors."""
 
-from .attenuation import Attenuation
+from .attenuation import attenuation_of, unattenuated
 from .averaging import N_BATCHES
 from .result import MIN_SHARED_ROWS, Imputation, can_impute_locally, imputation_in
 from .single import SingleImputation, impute_for_test, impute_to_publish
@@ -15,14 +15,15 @@ __all__ = [
     "FIXED_SEED",
     "MIN_SHARED_ROWS",
     "N_BATCHES",
-    "Attenuation",
     "Imputation",
     "Imputed",
     "SingleImputation",
+    "attenuation_of",
     "can_impute_locally",
     "has_room_for_factors",
     "imputation_in",
     "impute_for_test",
     "impute_to_publish",
+    "unattenuated",
     "without_factors",
 ]

@@ -23,7 +23,7 @@ class Batches:
 
     def __init__(self, state: State) -> None:
         self.state, size = state, state.group.size
-        self.origin = self.guess = self._table()
+        self.origin = self.guess = state.table()
         # Single precision does for the differences from the origin.
         self.tables = np.zeros((N_BATCHES, *self.origin.shape), np.float32)
         self.covariances = np.zeros((N_BATCHES, size, size))
@@ -32,21 +32,19 @@ class Batches:
         self.missing_information: list[Floats] = []
         self.loadings: list[Floats] = []
 
-    def _table(self) -> Floats:
-        return self.state.columns * self.state.units[:, None]
-
     def start(self) -> None:
-        self.state.innovations[:] = 0.0
-        self.total, self.weights = (
-            np.zeros(self.origin.shape),
-            self.state.residual_weights(),
-        )
+        state, size = self.state, self.state.group.size
+        state.innovations[:] = 0.0
+        self.total = np.zeros(self.origin.shape)
+        # These columns turn a row into its residuals on any latent confounds.
+        weights = np.vstack([np.eye(size), -state.model.slopes])
+        self.weights = weights * state.units[:size] / state.units[:, None]
 
-    def add(self, batch: int, has_claims: bool) -> None:
+    def add(self, batch: int) -> None:
         state = self.state
-        self.total += state.columns if state.is_ordinal else self._table()
+        self.total += state.columns if state.is_ordinal else state.table()
         self.covariances[batch] += state.given * np.outer(*[state.deviations] * 2)
-        if not has_claims:
+        if not state.has_claims:
             inverse = invert(state.given)
             units = np.where(state.group.empty, 0, inverse.diagonal() ** -0.5)
             r = np.clip(inverse * units * units[:, None], -1 + 1e-12, 1 - 1e-12)
@@ -64,8 +62,9 @@ class Batches:
         self.guess = (self.total - innovations) / length
         self.tables[batch] += length * (self.guess - self.origin)
         self.missing_information.append(state.missing_information)
-        if state.first_factor < len(self.origin):
-            self.loadings.append(state.loadings())
+        # The slopes on any factors, in units of the residuals.
+        model = state.model
+        self.loadings.append((model.slopes[model.n_lagged :] / model.units).T)
 
 
 class Averages:
@@ -83,27 +82,16 @@ class Averages:
 
     def extend(self, length: int) -> None:
         """Add so many successive imputations to each batch."""
-        has_claims = bool(self.sampler.claims.any())
         for batch in range(N_BATCHES):
             for own in self.groups:
                 own.start()
             for number in range(length):
                 self.sampler.sweep(is_measured=number == 0)
                 for own in self.groups:
-                    own.add(batch, has_claims)
+                    own.add(batch)
             for own in self.groups:
                 own.stop(batch, length)
         self.length += length
-
-    def weights(self, replicate: int | None = None) -> Floats:
-        """Return the batches' weights in the mean, or in one of its replicates.
-
-        The replicates vary as the means of other chains would, by :eq:`replicates`.
-        """
-        weights = np.full(N_BATCHES, 1 / N_BATCHES)
-        if replicate is not None:
-            weights += (np.eye(N_BATCHES)[replicate] - weights) / np.sqrt(N_BATCHES)
-        return weights / self.length
 
     def observed_information(self) -> Floats:
         """Return the fraction of each column's residual, as a mean over the groups."""

@@ -37,25 +37,22 @@ class MeanTable:
         self.varies = np.flatnonzero(~state.group.empty)
         own = np.ix_(self.varies, self.varies)
         self.units = np.sqrt(mean.diagonal()[self.varies])
-        self.basis = confound_basis(self.group.confounds, len(self.group.values))
+        basis = confound_basis(self.group.confounds, len(self.group.values))
         n_factors = len(state.columns) - state.first_factor
-        left = max(len(self.basis) - self.basis.shape[1] - n_factors, 1)
-        self.dof = left / max(1 - _lost_to_lags(state, self.basis), _MIN_FRACTION)
-        self.residuals = self._off_confounds(self.group.values[:, self.varies])
+        left = max(len(basis) - basis.shape[1] - n_factors, 1)
+        self.dof = left / max(1 - _lost_to_lags(state, basis), _MIN_FRACTION)
+        values = self.group.values[:, self.varies]
+        self.residuals = (values - basis @ (basis.T @ values)) / self.units
         within = mean[own] / self.units / self.units[:, None]
         within -= self.residuals.T @ self.residuals / self.dof
         # With Σ⁻¹ = L L', the eigenvalues of I - L' C L are the observed fractions.
         self.precision = precision[own]
         root = np.linalg.cholesky(self.precision)
         lost, directions = linalg.eigh(root.T @ within @ root)
-        self.fractions = np.maximum(1 - lost, _MIN_FRACTION)
-        self.shortfall = self.fractions - (1 - lost)
-        self.to_directions = root @ directions
+        fractions = np.maximum(1 - lost, _MIN_FRACTION)
+        self.shortfall = fractions - (1 - lost)
         self.back = linalg.solve_triangular(root.T, directions).T
-        self.map = self.to_directions / np.sqrt(self.fractions) @ self.back
-
-    def _off_confounds(self, values: Floats) -> Floats:
-        return (values - self.basis @ (self.basis.T @ values)) / self.units
+        self.map = root @ directions / np.sqrt(fractions) @ self.back
 
     def mapped(self, rng: np.random.Generator) -> Group:
         """Return the table to test. It keeps the means and the confounds' effects."""
@@ -112,7 +109,14 @@ def _lost_to_lags(state: State, basis: Floats) -> float:
 
 
 def mean_tables(averages: Averages, replicate: int | None = None) -> list[MeanTable]:
-    weights = averages.weights(replicate)
+    """Return each group's mean of the batches, or one of that mean's replicates.
+
+    The replicates vary as the means of other chains would, by :eq:`replicates`.
+    """
+    weights = np.full(N_BATCHES, 1 / N_BATCHES)
+    if replicate is not None:
+        weights += (np.eye(N_BATCHES)[replicate] - weights) / np.sqrt(N_BATCHES)
+    weights /= averages.length
     means = np.array(
         [np.tensordot(weights, own.covariances, 1) for own in averages.groups]
     )

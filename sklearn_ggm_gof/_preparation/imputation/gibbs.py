@@ -25,7 +25,6 @@ from ..._support.types import Floats, Mask
 from .model import (
     MIN_VARIANCE,
     ImputationModel,
-    SlopePrior,
     mean_slopes,
     shrunk_correlations,
     spread_of_slopes,
@@ -69,7 +68,10 @@ class GibbsSampler:
     def burn_in(self) -> int:
         """Sweep until the start is forgotten, and return how often that was."""
         log_n = np.log(sum(len(state.group.values) for state in self.states))
-        longest, count = _longest_burn_in(self.latent, log_n), 0
+        # The start is forgotten at a steady rate, and longer tables notice less of it.
+        untied = _RANKED_SWEEPS if self.latent.is_ordinal else _MISSING_SWEEPS
+        longest = (_TIED_SWEEPS if self.latent.n_tied else untied) * log_n
+        longest, count = max(longest, _FACTOR_SWEEPS * (self.latent.n_factors > 0)), 0
         while count < min(longest, max(map(State.burn_in, self.states)) * log_n):
             self.sweep(is_measured=count % _MEASURE_EVERY == 0)
             count += 1
@@ -78,9 +80,7 @@ class GibbsSampler:
     def sweep(self, is_measured: bool) -> None:
         """If it ``is_measured``, the states renew their missing information."""
         shrunk = self.shrunk(np.array([state.given for state in self.states]))
-        prior = SlopePrior(
-            mean_slopes([state.model for state in self.states]), self.spread
-        )
+        prior = mean_slopes([state.model for state in self.states]), self.spread
         for state, correlation, dof in zip(self.states, *shrunk):
             precision = state.model.precision(correlation, dof, prior, self.rng)
             state.sweep(precision, self.rng, is_measured)
@@ -92,25 +92,6 @@ class GibbsSampler:
         return shrunk_correlations(
             correlations, dofs, self.seen, variances, self.claims, self.alike
         )
-
-
-def _longest_burn_in(latent: Latent, log_n: float) -> float:
-    """The start is forgotten at a steady rate, and longer tables notice less of it."""
-    if latent.n_tied:
-        n_sweeps = _TIED_SWEEPS * log_n
-    else:
-        n_sweeps = (_RANKED_SWEEPS if latent.is_ordinal else _MISSING_SWEEPS) * log_n
-    return max(n_sweeps, _FACTOR_SWEEPS) if latent.n_factors else n_sweeps
-
-
-def _first_factors(
-    group: Group, claims: Mask, count: int, rng: np.random.Generator
-) -> Floats:
-    """Draw a group's factors under their maximum likelihood fit."""
-    columns, dof = unit_residuals_of(group).T, len(group.values) - 1
-    weights, deviations = fit_factors(columns, dof, claims, count).posterior()
-    means = weights @ columns * np.sqrt(dof)
-    return means + deviations[:, None] * rng.standard_normal(means.shape)
 
 
 class State:
@@ -127,9 +108,13 @@ class State:
             # score alone would leave a part of its effect in the later rows.
             self.known = self.known[:, : -group.lagged.shape[1]]
             values = np.vstack([values, group.lagged.T])
-        self.first_factor = len(values)
+        self.first_factor, self.has_claims = len(values), bool(claims.any())
         if n_factors:
-            values = np.vstack([values, _first_factors(group, claims, n_factors, rng)])
+            # The factors are first drawn under their maximum likelihood fit.
+            columns, dof = unit_residuals_of(group).T, len(group.values) - 1
+            weights, spread = fit_factors(columns, dof, claims, n_factors).posterior()
+            noise = spread[:, None] * rng.standard_normal((len(weights), dof + 1))
+            values = np.vstack([values, weights @ columns * np.sqrt(dof) + noise])
         self.empty = empty = ~(np.fmax.reduce(values, 1) > np.fmin.reduce(values, 1))
         self.model = ImputationModel(claims, empty, n_factors)
         self.basis = confound_basis(self.known, len(group.values))
@@ -241,28 +226,24 @@ class State:
         if factors.size:
             factors[:] = self._new_factors(precision, rng)
         if before is not None:
-            before -= self.columns
-            self.missing_information = self._missing_information(before, precision)
+            # This is the share of each column's residual variance that is imputed. The
+            # difference of two imputations has twice the variance of one.
+            change, size = (
+                np.subtract(before, self.columns, out=before),
+                self.group.size,
+            )
+            missing = change[:size].var(axis=1) / self.variances[:size] / 2
+            if len(change) > size:
+                effects = precision[:size, size:] @ change[size:]
+                of_confounds = effects.var(axis=1) * self.variances[:size]
+                missing += (1 - np.minimum(missing, 1)) * of_confounds / 2
+            self.missing_information = missing
         if factors.size:
             # Any basis of the factors will do, and they must not drift into one.
             factors -= factors @ self.basis @ self.basis.T
             left, _, right = np.linalg.svd(factors, full_matrices=False)
             factors[:] = left @ right * np.sqrt(self.dof)
         self._standardise()
-
-    def _missing_information(self, change: Floats, precision: Floats) -> Floats:
-        """Return the share of each column's residual variance that is imputed.
-
-        The difference of two imputations has twice the variance of one.
-        """
-        size = self.group.size
-        variances = self.variances[:size]
-        missing = change[:size].var(axis=1) / variances / 2
-        if len(change) > size:
-            effects = precision[:size, size:] @ change[size:]
-            of_confounds = effects.var(axis=1) * variances
-            missing += (1 - np.minimum(missing, 1)) * of_confounds / 2
-        return missing
 
     def _new_factors(self, precision: Floats, rng: np.random.Generator) -> Floats:
         own, rest = slice(self.first_factor, None), slice(self.first_factor)
@@ -271,16 +252,9 @@ class State:
         noise = np.linalg.cholesky(precision[own, own]) @ noise
         return self.means[own] + np.linalg.solve(precision[own, own], noise - pull)
 
-    def loadings(self) -> Floats:
-        """Return the slopes on the factors, in units of the residuals."""
-        slopes = self.model.slopes[self.first_factor - self.group.size :]
-        return (slopes / self.model.units).T
-
-    def residual_weights(self) -> Floats:
-        """Return the columns that turn a row into its residuals on latent confounds."""
-        size = self.group.size
-        weights = np.vstack([np.eye(size), -self.model.slopes])
-        return weights * self.units[:size] / self.units[:, None]
+    def table(self) -> Floats:
+        """Return the columns in their own units."""
+        return self.columns * self.units[:, None]
 
     def as_group(self, columns: Floats) -> Group:
         """Return the group with such values, and such lagged ones as its confounds."""
@@ -296,7 +270,7 @@ class State:
 
     def completed(self) -> Group:
         """Return the present imputation, with any factors among its confounds."""
-        group = self.as_group(self.columns * self.units[:, None])
+        group = self.as_group(self.table())
         if not (factors := self.columns[self.first_factor :].T).size:
             return group
         known = [] if group.confounds is None else [group.confounds]

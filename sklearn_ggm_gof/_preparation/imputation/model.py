@@ -1,6 +1,6 @@
 """The Gaussian model under which a sweep imputes."""
 
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from scipy import stats
@@ -25,11 +25,8 @@ _SLOW_PASSES = 20
 _PRIOR_ROWS_PER_COLUMN = 0.25
 
 
-class SlopePrior(NamedTuple):
-    """The groups' mean slopes on the lagged values, and the variance around those."""
-
-    centre: Floats
-    variance: float
+# The groups' mean slopes on the lagged values, and the variance around those.
+SlopePrior: TypeAlias = tuple[Floats, float]
 
 
 class ImputationModel:
@@ -41,6 +38,7 @@ class ImputationModel:
     def __init__(self, claims: Mask, empty: Mask, n_factors: int) -> None:
         self.n_lagged = len(empty) - len(claims) - n_factors
         self.size, self.loose = len(claims), empty | empty[:, None]
+        self.has_slope = ~self.loose[self.size :, : self.size][: self.n_lagged]
         self.n_confounds = int(np.sum(~empty[self.size :]))
         self.fit: _Fit | _DirectedFit = (
             _Fit(_without(claims, empty[: self.size]))
@@ -95,8 +93,7 @@ class ImputationModel:
         noise = np.linalg.cholesky(self.inverse) @ noise
         noise = np.linalg.solve(np.linalg.cholesky(own).T, noise.T).T
         slopes = self.slopes + noise
-        if self.n_lagged:
-            slopes[: self.n_lagged] = self._shrunk_slopes(prior, noise[: self.n_lagged])
+        slopes[: self.n_lagged] = self._shrunk_slopes(prior, noise[: self.n_lagged])
         self.slopes = np.where(self.loose[size:, :size], 0.0, slopes)
         weights = np.vstack([np.eye(size), -self.slopes])
         joint = weights @ own @ weights.T
@@ -113,12 +110,9 @@ class ImputationModel:
         """
         if self.dof >= _ROWS_PER_SLOPE * self.n_lagged:
             return self.slopes[: self.n_lagged] + noise
-        weight = 1 - 1 / (1 + self.dof * prior.variance)
-        return prior.centre + weight * self.gaps(prior.centre) + np.sqrt(weight) * noise
-
-    @property
-    def has_slope(self) -> Mask:
-        return ~self.loose[self.size :, : self.size][: self.n_lagged]
+        centre, variance = prior
+        weight = 1 - 1 / (1 + self.dof * variance)
+        return centre + weight * self.gaps(centre) + np.sqrt(weight) * noise
 
     def gaps(self, centre: Floats) -> Floats:
         return self.has_slope * (self.slopes[: self.n_lagged] - centre)

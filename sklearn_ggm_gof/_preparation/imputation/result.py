@@ -68,13 +68,9 @@ class Imputation(Step):
         unseen |= nodes_resting_on(separated, problem.graph)[:, None] | separated
         return replace(problem, unseen=unseen) if unseen.any() else problem
 
-    def of_non_edges(self, observed: Floats, product: Floats) -> tuple[Any, Floats]:
-        """Return their inflation beyond the sandwich, and :eq:`attenuation`.
-
-        A pair has the fraction ``observed``, and its two columns' have that
-        ``product``.
-        """
-        return 1.0, observed / np.sqrt(product)
+    def attenuation(self, observed: Floats) -> Floats:
+        """Return :eq:`attenuation` of non-edges with the fractions ``observed``."""
+        return observed / np.sqrt(np.outer(*[self.observed_information] * 2))
 
     def information(self, attenuation: Floats, remaining: Any) -> Floats:
         """Return what a pair's variance is divided by, once it is disattenuated."""
@@ -114,15 +110,12 @@ class Imputation(Step):
         """End the summary's sentence on what was imputed."""
         return f", and the mean of {self.n_imputations} imputations was tested"
 
-    @property
-    def _unobserved(self) -> str:
-        has_missing = any(group.has_missing for group in self.incomplete)
-        return "Missing and other unobserved" if has_missing else "Latent"
-
     def describe(self) -> Description:
+        has_missing = any(group.has_missing for group in self.incomplete)
         return Description(
-            methods=f"{self._unobserved} values were imputed {self.n_imputations} "
-            "times, and the standard errors allow for that."
+            methods=f"{'Missing and other unobserved' if has_missing else 'Latent'} "
+            f"values were imputed {self.n_imputations} times, and the standard errors "
+            "allow for that."
         )
 
 

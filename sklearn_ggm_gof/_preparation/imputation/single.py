@@ -43,8 +43,8 @@ class SingleImputation(Imputation):
     def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> None:
         """Loadings that were drawn, and not fitted, take nothing from a pair."""
 
-    def of_non_edges(self, observed: Floats, product: Floats) -> tuple[Any, Floats]:
-        return 1.0, observed
+    def attenuation(self, observed: Floats) -> Floats:
+        return observed
 
     def information(self, attenuation: Floats, remaining: Any) -> Floats:
         return attenuation * remaining

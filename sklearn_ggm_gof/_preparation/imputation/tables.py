@@ -16,6 +16,7 @@ from ..._input.groups import MIN_SPARE_ROWS, Group
 from ..._input.rows import Rows
 from ..._support.messages import counted
 from ..._support.types import Floats, Mask
+from ..tails import scale_imputed
 from .averaging import N_BATCHES, Averages
 from .conditional_mean import MeanTable, mean_tables
 from .gibbs import GibbsSampler
@@ -54,7 +55,15 @@ class Imputed:
         alike: bool = False,
         tested: Mask | None = None,
     ) -> None:
-        _require_identifiable(rows, claims)
+        n_claims = int(claims.sum()) // 2
+        if not has_room_for_factors(rows, n_claims):
+            most = sum(n_loadings(rows.size, k) < n_claims for k in range(1, rows.size))
+            raise ValueError(
+                f"The graph claims that {counted(n_claims, 'pair')} are independent, "
+                f"which leaves room for {counted(most, 'latent factor')}. With "
+                f"n_factors={rows.steps.latent.n_factors} any table would fit. Use "
+                "fewer factors, or a sparser graph."
+            )
         self._rows, self._seed, self._jointly = _with_spare_rows(rows), seed, jointly
         self._order = order = CanonicalOrder(self._rows.groups)
         options = tested, claims, ~np.eye(rows.size, dtype=bool)
@@ -76,10 +85,8 @@ class Imputed:
                 break
             averages.extend(needed - averages.length)
         observed = averages.observed_information()[np.argsort(order.columns)]
-        loadings = None
-        if rows.steps.latent.n_factors:
-            each = [np.mean(own.loadings, axis=0) for own in averages.groups]
-            loadings = order.by_column(np.array(each))
+        each = np.array([np.mean(own.loadings, axis=0) for own in averages.groups])
+        loadings = order.by_column(each) if rows.steps.latent.n_factors else None
         observed = np.clip(observed, _MIN_INFORMATION, 1)
         # The Monte Carlo variance of a pair's score, and that of the most imputations.
         self.variance = float(variance)
@@ -112,14 +119,11 @@ class Imputed:
             for _ in range(spacing):
                 sampler.sweep(is_measured=False)
             # With its first lagged values, a group gets the imputed ones back in order.
-            groups = (
-                replace(
-                    state.as_group(state.columns * state.units[:, None]),
-                    lagged=own.lagged,
-                )
-                for state, own in zip(sampler.states, self._order.sorted)
-            )
-            yield self._order.restored(list(groups))
+            groups = [
+                replace(state.as_group(state.table()), lagged=state.group.lagged)
+                for state in sampler.states
+            ]
+            yield self._order.restored(groups)
 
     def _mapped(self, tables: list[MeanTable], number: int) -> Rows:
         rng = stream(self._seed, LATENT, number)
@@ -127,10 +131,7 @@ class Imputed:
 
     def _finished(self, groups: list[Group]) -> Rows:
         table = replace(self._rows, groups=tuple(self._order.restored(groups)))
-        table = table.with_step(self._step)
-        for step in self._rows.steps:
-            table = step.after_imputation(table, self._rows, self._jointly)
-        return table
+        return scale_imputed(table.with_step(self._step), self._rows, self._jointly)
 
 
 def without_factors(rows: Rows, graph: Graph) -> Rows:
@@ -144,17 +145,6 @@ def has_room_for_factors(data: Data, n_claims: int) -> bool:
     """Say whether any factors have fewer parameters than a graph has claims."""
     count = data.steps.latent.n_factors
     return not count or (count < data.size and n_loadings(data.size, count) < n_claims)
-
-
-def _require_identifiable(rows: Rows, claims: Mask) -> None:
-    count, n_claims = rows.steps.latent.n_factors, int(claims.sum()) // 2
-    if not has_room_for_factors(rows, n_claims):
-        most = sum(n_loadings(rows.size, k) < n_claims for k in range(1, rows.size))
-        raise ValueError(
-            f"The graph claims that {counted(n_claims, 'pair')} are independent, which "
-            f"leaves room for {counted(most, 'latent factor')}. With n_factors={count} "
-            "any table would fit. Use fewer factors, or a sparser graph."
-        )
 
 
 def _with_spare_rows(rows: Rows) -> Rows:
