@@ -10,7 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._reading import read_screened
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import InputWarning, SelectionWarning
 
@@ -74,7 +74,7 @@ def traps(seed, kind):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         groups = np.arange(len(X)) // n
-        rows = read_screened(
+        rows = read_sample(
             X, confounds=np.vstack(causes), groups=groups, allow_nan=True
         )
     return {finding.check: finding.flagged for finding in rows.origin.findings}

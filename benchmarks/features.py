@@ -102,7 +102,7 @@ def means(rows):
 def _graph_of(name):
     X = load(name)
     test = SelectConditional(random_state=0).fit(X, X[:, 0]).graph_test_
-    return test._record.problem.graph, test
+    return test._result.problem.graph, test
 
 
 def _default(seed, name, kind):

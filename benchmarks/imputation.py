@@ -93,7 +93,7 @@ def of_separated_hub(seed, n_rows=50, noise_share=0.05):
         graph, "omnibus", n_copies=N_COPIES, distribution="copula", random_state=seed
     )
     found = {"true": test.fit(Z).pvalue_}
-    found["separated"] = bool(test._record.untested.separated)
+    found["separated"] = bool(test._result.untested.separated)
     graph.remove_edge(7, 8)
     return found | {"wrong": test.fit(Z).pvalue_}
 
@@ -142,7 +142,7 @@ def raw_lasso(options):
 def of_cell(seed, cell):
     test = cell.test(n_copies=N_COPIES, random_state=seed)
     test.set_params(statistic="omnibus").fit(**cell.table(seed))
-    return both(test) | {"single": bool(test._record.steps.find(SingleImputation))}
+    return both(test) | {"single": bool(test._result.steps.find(SingleImputation))}
 
 
 def of_mean(seed, cell):

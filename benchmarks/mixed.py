@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from sklearn_ggm_gof._engine import pooling
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._preparation import copula
 from sklearn_ggm_gof.exceptions import GoFWarning
 from sklearn_ggm_gof.inspection import edge_tests, misfit_size
@@ -153,7 +153,7 @@ def mixed_worst(options):
 def unimputed(seed, cell):
     table = cell.table(seed)
     with mock.patch.object(copula, "_MAX_BIAS", np.inf):
-        bias = copula.bias_of_scores(copula.Copula().fit(read_rows(**table)))
+        bias = copula.bias_of_scores(copula.Copula().fit(read_sample(**table)))
         return {"bias": bias, "type I error": verdict(seed, cell)["rejected"]}
 
 

@@ -158,7 +158,7 @@ def of_persistent_copula(seed, n_rows, coefficient):
     )
     X = signal.lfilter([1], [1, -coefficient], X, axis=0)[500:]
     test = GoFTest(graph, n_copies=19, lags=1, random_state=seed, **noise.COPULA).fit(X)
-    is_named = "persistence" in test._record.diagnosis.flagged
+    is_named = "persistence" in test._result.assumptions.flagged
     return {"type I error": test.pvalue_ <= LEVEL, "named": is_named}
 
 

@@ -25,7 +25,7 @@ def size_pvalues(seed, kind, n, p):
     test = GoFTest(precision != 0, "omnibus", n_copies=39, random_state=seed)
     test.set_params(**noise.KINDS[kind][2]).fit(X)
     # A component's p-value is that of its own test on the same copies.
-    f_sum = dict(test._record.outcome.components)["f_sum"]
+    f_sum = dict(test._result.outcome.components)["f_sum"]
     return {"f_sum": f_sum, "omnibus": test.pvalue_}
 
 
@@ -49,7 +49,7 @@ def learned_pvalues(seed, kind, n, p, alpha):
     test.set_params(**noise.KINDS[kind][2]).fit(X)
     if not test.adjacency_.diagonal(1).all():
         return {}
-    f_sum = dict(test._record.outcome.components)["f_sum"]
+    f_sum = dict(test._result.outcome.components)["f_sum"]
     return {"f_sum": f_sum, "omnibus": test.pvalue_}
 
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._diagnostics.assumptions import diagnose
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._input.steps import Steps
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.inspection import local_tests
@@ -92,7 +92,7 @@ def relative_speed(options):
             local_tests, fit(X, graph), n_copies=N_COPIES
         )
         jobs["check of assumptions"] = partial(
-            diagnose, read_rows(X).excerpt(), len(X), Steps()
+            diagnose, read_sample(X).excerpt(), len(X), Steps()
         )
         if name == "stocks":
             lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from ._diagnostics.checks import warn_of
 from ._gof_test import GoFTest
-from ._learned.learners import is_search
-from ._learned.selection import can_condition
+from ._inference.learners import is_search
+from ._inference.selection import can_condition
+from ._input.checks import warn_of
 from ._support.types import DataLike, GraphLike
 from ._support.wrappers import frozen_if_fitted, is_frozen
 from .statistics._omnibus import read_statistic

@@ -10,9 +10,9 @@ from ._dag.arcs import dag_scope, read_dag
 from ._dag.record import DagRecord
 from ._dag.run import run_dag_test
 from ._input.covariance import read_covariance
-from ._input.data import Data
 from ._input.estimator import fit_method
 from ._input.reader import read_sample
+from ._input.sample import Sample
 from ._input.variables import Variables
 from ._preparation.pipeline import read_steps, reading_for
 from ._result.estimator import MonteCarloTest
@@ -180,7 +180,7 @@ class DAGTest(MonteCarloTest):
     def paths_(self) -> pd.DataFrame:
         return self._fitted.paths_table().reset_index(drop=True)
 
-    def _fit(self, rows: Data) -> "DAGTest":
+    def _fit(self, rows: Sample) -> "DAGTest":
         steps, settings = read_steps(self), self._settings()
         variables = rows.variables or Variables.of(rows)
         dag, notes = read_dag(self.graph, self.latent, variables.columns)

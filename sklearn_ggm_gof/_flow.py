@@ -20,14 +20,14 @@ from ._inference.effects import Effects, measure_effects, need_imputations, term
 from ._inference.evidence import Evidence
 from ._inference.global_test import Outcome, Settings, rank
 from ._inference.network_graph import evidence_of_network
+from ._inference.own_rows import check_fitted_statistic
 from ._inference.seed_error import seed_error
+from ._inference.selection import Candidate
+from ._input.finding import Finding
 from ._input.labels import Columns, read_nodes
-from ._input.origin import Finding
 from ._input.parameters import draw_seed
-from ._input.rows import Rows
+from ._input.sample import Sample
 from ._input.steps import Steps
-from ._learned.own_rows import check_fitted_statistic
-from ._learned.selection import Candidate
 from ._preparation.conditional_variance import n_sweeps_for
 from ._preparation.imputation import Imputation
 from ._preparation.imputation.separation import separated_columns
@@ -42,7 +42,7 @@ from .statistics import FSum
 from .statistics._base import Statistic
 
 # Takes the prepared data and the seed. Gives the graphs to test.
-Source: TypeAlias = Callable[[Rows, int], Iterable[Candidate]]
+Source: TypeAlias = Callable[[Sample, int], Iterable[Candidate]]
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Plan:
             refuse(self.steps, "other statistics", repr(self.statistic._name))
 
 
-def run_tests(plan: Plan, rows: Rows, source: Source) -> Iterator[Record]:
+def run_tests(plan: Plan, rows: Sample, source: Source) -> Iterator[Record]:
     """Test each graph of the source in turn, for as long as the caller asks."""
     statistic = plan.statistic
     statistic._check_width(rows.size)
@@ -89,7 +89,7 @@ def run_tests(plan: Plan, rows: Rows, source: Source) -> Iterator[Record]:
 
 
 @one_blas_thread()
-def _prepare(rows: Rows, steps: Steps) -> tuple[Rows, Effects | Deferred | None]:
+def _prepare(rows: Sample, steps: Steps) -> tuple[Sample, Effects | Deferred | None]:
     """Take the steps that need no graph, and keep the effects that those take out."""
     # What is put off for the summary reads prepared rows again.
     rows = fit_steps(rows.owned() if rows.groups and steps.members else rows, steps)
@@ -102,7 +102,7 @@ def _prepare(rows: Rows, steps: Steps) -> tuple[Rows, Effects | Deferred | None]
 
 
 def run_each(
-    plan: Plan, rows: Rows, source: Source, nodes: Integers, effects: Any
+    plan: Plan, rows: Sample, source: Source, nodes: Integers, effects: Any
 ) -> Iterator[Record]:
     """Do as `run_tests`, on prepared rows and without their checks."""
     statistic, settings, sample = plan.statistic, plan.settings, None
@@ -194,7 +194,7 @@ def _seed_error(
 
 
 def _diagnose(
-    plan: Plan, excerpt: Rows, whole: tuple[Rows, Evidence] | None
+    plan: Plan, excerpt: Sample, whole: tuple[Sample, Evidence] | None
 ) -> Assumptions:
     found = diagnose(
         excerpt,
@@ -206,7 +206,7 @@ def _diagnose(
     return replace(found, companions=other)
 
 
-def run_without_test(rows: Rows, steps: Steps, level: float) -> NetworkResult:
+def run_without_test(rows: Sample, steps: Steps, level: float) -> NetworkResult:
     """Prepare and check the rows for their network, with no graph to test."""
     rows, steps = resolve(rows, steps)
     checks = diagnose(rows.excerpt(), steps)

@@ -5,18 +5,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
-from ._diagnostics.checks import warn_of
 from ._flow import Plan, run_tests
+from ._inference.learners import is_search
+from ._inference.own_columns import scope_of
+from ._inference.selection import fitted_graph, select_graph
 from ._input import parameters
+from ._input.checks import warn_of
 from ._input.covariance import read_covariance
-from ._input.data import Data
 from ._input.estimator import fit_method
 from ._input.graph import to_networkx
 from ._input.reader import read_sample
 from ._input.row_model import AUTO
-from ._learned.learners import is_search
-from ._learned.own_columns import scope_of
-from ._learned.selection import fitted_graph, select_graph
+from ._input.sample import Sample
 from ._preparation.pipeline import read_steps, reading_for, steps_for
 from ._result import prose
 from ._result.estimator import MonteCarloTest
@@ -365,7 +365,7 @@ class GoFTest(MonteCarloTest):
         )
         return self._fit(plan, rows)
 
-    def _fit(self, plan: Plan, data: Data) -> "GoFTest":
+    def _fit(self, plan: Plan, data: Sample) -> "GoFTest":
         source = partial(
             select_graph,
             self.graph,

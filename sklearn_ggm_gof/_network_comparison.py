@@ -9,9 +9,9 @@ from ._comparison import prose
 from ._comparison.reading import read_matrices, read_study
 from ._comparison.record import Comparison
 from ._comparison.run import compare
-from ._diagnostics.checks import warn_of
+from ._input.checks import warn_of
 from ._input.estimator import fit_method
-from ._input.origin import Finding
+from ._input.finding import Finding
 from ._preparation.pipeline import read_steps, refuse
 from ._result.estimator import MonteCarloTest
 from ._support.types import DataLike, GraphLike, RandomState

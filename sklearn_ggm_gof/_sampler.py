@@ -14,24 +14,24 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._diagnostics.checks import warn_of
 from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import score_copies
 from ._engine.rows import copies_as_rows
+from ._inference.own_columns import scope_of
+from ._inference.own_rows import is_learned_here, own_rows_finding
+from ._input.checks import warn_of
 from ._input.edges import looks_like_pairs
 from ._input.estimator import Estimator, fit_method
+from ._input.finding import Finding
 from ._input.frames import as_table
 from ._input.graph import graph_columns, read_graph, to_networkx
 from ._input.labels import read_nodes
-from ._input.origin import Finding
 from ._input.parameters import check_count, check_n_jobs, draw_seed
 from ._input.problem import check_residuals
 from ._input.reader import read_sample
 from ._input.schema import Schema
-from ._learned.own_columns import scope_of
-from ._learned.own_rows import is_learned_here, own_rows_finding
 from ._support.limits import require_memory
 from ._support.types import DataLike, Floats, GraphLike, RandomState
 

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ._diagnostics.checks import warn_of
 from ._diagnostics.untested import Untested
 from ._engine.forms import Problem
 from ._engine.kernels.regression import NEGLIGIBLE
@@ -16,9 +15,10 @@ from ._engine.terms import f_tiles, pair_dof, row_totals, squared_partial_correl
 from ._engine.workspace import Workspace
 from ._inference.global_test import Settings
 from ._inference.local_tests import enough_copies, node_tests
+from ._inference.own_rows import is_learned_here, own_rows_finding
+from ._input.checks import warn_of
 from ._input.parameters import draw_seed
 from ._input.reader import read_problem
-from ._learned.own_rows import is_learned_here, own_rows_finding
 from ._support.limits import require_dense
 from ._support.types import DataLike, Floats, GraphLike, RandomState
 from .statistics._partial import correlation_pvalues

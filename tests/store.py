@@ -256,7 +256,7 @@ def describe(item):
     }
     if isinstance(item, GoFTest) and hasattr(item, "pvalue_"):
         # After an imputation, these follow the random stream if the rows were kept.
-        imputation = item._record.steps.find(Imputation)
+        imputation = item._result.steps.find(Imputation)
         if not (imputation and imputation.incomplete):
             nodes = inspection.local_tests(item, n_copies=1)
             facts["nodes"] = plain(nodes["statistic"].to_numpy())

@@ -9,7 +9,7 @@ from scipy import signal, special
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison
 from sklearn_ggm_gof._diagnostics import choice
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._input.row_model import RowModel
 from sklearn_ggm_gof._preparation.pipeline import steps_for
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
@@ -32,7 +32,7 @@ pytestmark = quiet
 
 
 def chosen(X, confounds=None, groups=None, **model):
-    rows = read_rows(X, confounds=confounds, groups=groups, allow_nan=True)
+    rows = read_sample(X, confounds=confounds, groups=groups)
     steps = choice.resolve(rows, steps_for(RowModel("auto", **model)))[1]
     return steps.model.distribution
 

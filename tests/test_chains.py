@@ -11,7 +11,7 @@ from sklearn_ggm_gof._engine.chains import Chain
 from sklearn_ggm_gof._engine.forms import SelectionEvent
 from sklearn_ggm_gof._engine.loop import score_copies
 from sklearn_ggm_gof._engine.sweeps import Sweeper
-from sklearn_ggm_gof._reading import read_problem
+from sklearn_ggm_gof._input.reader import read_problem
 
 from . import literal
 from .support import STATISTICS, chain, draw, is_uniform, quiet, same_distribution

@@ -19,7 +19,7 @@ from sklearn.preprocessing import FunctionTransformer, PowerTransformer, Standar
 from benchmarks import first_call
 from benchmarks.cells import Cell
 from sklearn_ggm_gof import GoFTest, check_graph
-from sklearn_ggm_gof._diagnostics import rare_values
+from sklearn_ggm_gof._input import rare_values
 from sklearn_ggm_gof._preparation import constraints, studentisation
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import InputWarning, SelectionWarning, UntestableWarning

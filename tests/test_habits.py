@@ -22,7 +22,7 @@ from sklearn_ggm_gof import (
 )
 from sklearn_ggm_gof._comparison import run
 from sklearn_ggm_gof._engine.kernels import compiler
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._preparation import band_pass
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import AssumptionWarning
@@ -133,7 +133,7 @@ def test_a_cache_that_was_cut_short_is_compiled_again(
 
 def test_a_long_band_keeps_its_order_where_integers_have_32_bits(monkeypatch):
     series = row_kinds.butterworth(3)(draw(chain(2), 100_000, 0))
-    (group,), arange = read_rows(series).groups, np.arange
+    (group,), arange = read_sample(series).groups, np.arange
     monkeypatch.setattr(np, "arange", lambda n, dtype=np.int32: arange(n, dtype=dtype))
     monkeypatch.setattr(band_pass, "_spectrum", lambda x: np.ones(len(x)))
     assert (np.diff(band_pass.cut_band(group).places) > 0).all()

@@ -16,7 +16,7 @@ from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._engine.kernels.latent import draw_level, sweep_latent
 from sklearn_ggm_gof._engine.lasso import fit_on_graph
 from sklearn_ggm_gof._flow import run_test
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._input.row_model import RowModel
 from sklearn_ggm_gof._preparation import copula, pipeline, sandwich, tails
 from sklearn_ggm_gof._preparation.imputation import Imputed, gibbs, model
@@ -82,7 +82,7 @@ def test_a_long_table_is_swept_until_its_start_is_forgotten(cuts, broken, monkey
     truth = 0.85 ** np.abs(np.subtract.outer(range(4), range(4)))
     rng, claims = np.random.default_rng(0), truth < 0.8
     X = np.digitize(rng.multivariate_normal(np.zeros(4), truth, 20_000), cuts)
-    scores = copula.Copula().fit(read_rows(X))
+    scores = copula.Copula().fit(read_sample(X))
     sampler = gibbs.GibbsSampler(scores.groups, scores.steps.latent, claims, False, rng)
     sampler.burn_in()
     # That is about four standard errors, for binary columns.
@@ -102,7 +102,7 @@ def test_the_short_way_to_a_local_fit_gives_the_full_one():
 def test_small_groups_share_their_correlations_unless_they_differ():
     def first_pair(signs):
         X = np.vstack([draw(chain(2), 20, k, 0.7 * s) for k, s in enumerate(signs)])
-        rows, claims = read_rows(X, groups=np.arange(600) // 20), np.eye(2) < 0
+        rows, claims = read_sample(X, groups=np.arange(600) // 20), np.eye(2) < 0
         own, ones = np.array([s.correlation for s in rows.scatters]), np.ones((30, 2))
         shared = model.shrunk_correlations(
             own, np.full(30, 19.0), ones > 0, ones / 2, claims, alike=False
@@ -125,7 +125,9 @@ def test_the_limits_of_a_strong_misfit_hold_in_small_groups_of_ratings():
 @pytest.mark.slow
 def test_the_imputations_of_tiny_groups_do_not_drift():
     table = Cell(300, 6, "wheel", 0.85, "zero-inflated", groups=30).table(0)
-    rows = pipeline.prepare(read_rows(**table), pipeline.steps_for(RowModel("copula")))
+    rows = pipeline.prepare(
+        read_sample(**table), pipeline.steps_for(RowModel("copula"))
+    )
     imputed = Imputed(rows, ~chain(6) & ~np.eye(6, dtype=bool), 0)
     for group in next(imputed.draws()).groups:
         assert np.nanmax(np.abs(group.values)) < 10
@@ -236,7 +238,7 @@ def test_tiny_groups_do_not_add_up_the_error_of_studentising(monkeypatch):
     usual = [test.statistic_ - test.null_distribution_.mean() for test in tests]
     assert stats.ttest_1samp(usual, 0).pvalue > FALSE_ALARM
     monkeypatch.setattr(pooling, "_FEW_DOF", 0)
-    assert stats.ttest_1samp([excess(t._record) for t in tests], 0).pvalue < FALSE_ALARM
+    assert stats.ttest_1samp([excess(t._result) for t in tests], 0).pvalue < FALSE_ALARM
 
 
 @pytest.mark.slow

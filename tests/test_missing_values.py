@@ -82,7 +82,7 @@ def test_a_statistic_scores_the_mean_filled_table(name, n):
 def test_copies_have_the_law_of_the_literal_chain(n, on_scatter):
     X, rng = punch(draw(CYCLE, n, 0, 0.45), 0.1, 1), np.random.default_rng(0)
     tests = [GoFTest(CYCLE, n_copies=1, random_state=s).fit(X) for s in range(700)]
-    assert Chain(tests[0]._record.problem, 1).sweepers[0].on_scatter == on_scatter
+    assert Chain(tests[0]._result.problem, 1).sweepers[0].on_scatter == on_scatter
     theirs = (literal.filled(next(literal.copies(X, CYCLE, 1, rng))) for _ in tests)
     assert same_distribution(
         [test.null_distribution_[0] for test in tests],

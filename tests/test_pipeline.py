@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison
-from sklearn_ggm_gof._input.origin import Finding
+from sklearn_ggm_gof._input.finding import Finding
 from sklearn_ggm_gof._input.steps import Description, Step
 from sklearn_ggm_gof._preparation.pipeline import STEPS
 from sklearn_ggm_gof.exceptions import AssumptionWarning

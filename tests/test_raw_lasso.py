@@ -16,7 +16,7 @@ from benchmarks.cells import Cell
 from benchmarks.common import normal_scores
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.forms import Graph
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._preparation import constraints
 from sklearn_ggm_gof.exceptions import SelectionWarning
 from sklearn_ggm_gof.model_selection import compare_graphs
@@ -87,14 +87,14 @@ def test_the_slope_of_independent_columns_is_the_product_of_their_correlations()
     x = np.c_[z[:, 0] > 0, np.exp(z[:, 1] / 2), z[:, 2]]
     r = np.array([(2 / np.pi) ** 0.5, 0.5 / np.expm1(0.25) ** 0.5, 1])
     found = constraints.slopes(
-        read_rows(x), read_rows(z), Graph.from_mask(np.eye(3) < 0)
+        read_sample(x), read_sample(z), Graph.from_mask(np.eye(3) < 0)
     )
     assert_allclose(np.triu(found, 1), np.triu(np.outer(r, r), 1), atol=0.02)
 
 
 def test_the_distances_to_the_constraints_are_divided_by_the_slope(monkeypatch):
     def slack():
-        problem = GoFTest(model, n_copies=1, **noise.COPULA).fit(X)._record.problem
+        problem = GoFTest(model, n_copies=1, **noise.COPULA).fit(X)._result.problem
         return problem.event.slack(problem.scatter.correlation)[
             :, problem.graph.non_edges()
         ]

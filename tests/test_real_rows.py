@@ -13,6 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks import noise
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.kernels.latent import truncated_normal
+from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof._input.steps import Steps
 from sklearn_ggm_gof._preparation import (
     conditional_variance,
@@ -22,7 +23,6 @@ from sklearn_ggm_gof._preparation import (
 )
 from sklearn_ggm_gof._preparation.imputation import gibbs
 from sklearn_ggm_gof._preparation.tails import HeavyTails
-from sklearn_ggm_gof._reading import read_problem
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphicalLassoCV
 from sklearn_ggm_gof.exceptions import InputWarning
 from sklearn_ggm_gof.inspection import local_tests, missing_edges

@@ -307,7 +307,7 @@ def test_a_handful_of_tied_rows_gets_a_pvalue(n_rows):
 @quiet
 def test_a_mended_lasso_stays_conditional():
     test = GoFTest(WeightedGraphicalLassoCV(), n_copies=19, **COPULA).fit(RATINGS)
-    before, after = (own._record.problem for own in (test, mend(test)))
+    before, after = (own._result.problem for own in (test, mend(test)))
     free = after.graph.non_edges()
     slacks = (
         own.event.slack(own.scatter.correlation)[:, free] for own in (before, after)

@@ -20,7 +20,7 @@ from sklearn_ggm_gof._engine.conditioning import lasso_path
 from sklearn_ggm_gof._engine.forms import Problem
 from sklearn_ggm_gof._engine.kernels.billiard import bounce
 from sklearn_ggm_gof._engine.loop import score_copies
-from sklearn_ggm_gof._reading import read_problem
+from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import SelectionWarning
 from sklearn_ggm_gof.preprocessing import NormalScores
@@ -157,7 +157,7 @@ def test_split_rank_is_uniform():
 @quiet
 def test_uniformity_check_notices_a_split_that_leaks(monkeypatch):
     monkeypatch.setattr(
-        "sklearn_ggm_gof._learned.selection.split_rows",
+        "sklearn_ggm_gof._inference.selection.split_rows",
         lambda table, *_: (table, table),
     )
     assert not is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
@@ -232,7 +232,7 @@ def test_a_lasso_that_is_spared_long_rows_gives_the_same_fit(confounds, monkeypa
     X, lasso = frame(200) * 2 + 0.5, GraphicalLasso(0.5, assume_centered=True)
     test = GoFTest(lasso, n_copies=9, random_state=0)
     on_rows = clone(test).fit(X, confounds=confounds)
-    monkeypatch.setattr("sklearn_ggm_gof._learned.selection._MANY_NUMBERS", 0)
+    monkeypatch.setattr("sklearn_ggm_gof._inference.selection._MANY_NUMBERS", 0)
     test.fit(X, confounds=confounds)
     assert test.estimator_.precision_ == pytest.approx(on_rows.estimator_.precision_)
     assert test.summary() == on_rows.summary()
@@ -395,7 +395,7 @@ def test_long_chains_stay_in_a_tight_event_where_columns_are_nearly_collinear(n)
     rng = np.random.default_rng(0)
     X = rng.standard_normal((n, 10)).repeat(3, 1) + 0.01 * rng.standard_normal((n, 30))
     lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(0.1))
-    problem = GoFTest(lasso, n_copies=1).fit(X)._record.problem
+    problem = GoFTest(lasso, n_copies=1).fit(X)._result.problem
 
     copies = next(score_copies(Chain(problem, 30), correlations, 8, 0))
     kept = ~problem.graph.non_edges()
@@ -412,7 +412,7 @@ def test_the_check_of_mixing_notices_copies_that_remember_their_parent(
     if n_bounces:
         monkeypatch.setattr("sklearn_ggm_gof._engine.sweeps._N_BOUNCES", n_bounces)
     X = standardise(draw(chain(80), 100, 0, 0.3))
-    problem = GoFTest(WeightedGraphicalLasso(0.15), n_copies=1).fit(X)._record.problem
+    problem = GoFTest(WeightedGraphicalLasso(0.15), n_copies=1).fit(X)._result.problem
     copies = np.array(
         [next(score_copies(Chain(problem, 1), correlations, 8, s)) for s in range(4)]
     )[:, :, problem.graph.non_edges()]

@@ -14,7 +14,7 @@ from sklearn.base import clone
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.forms import Graph, SelectionEvent
-from sklearn_ggm_gof._reading import read_problem
+from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 from sklearn_ggm_gof.inspection import local_tests, missing_edges
 from sklearn_ggm_gof.preprocessing import NormalScores, Prewhitener

@@ -64,7 +64,7 @@ def assert_same(item, facts, is_old):
     if "pairs" in facts and "nodes" not in facts:
         # These are imputed anew, and so follow the random stream. They must lie within
         # a standard error of the stored ones.
-        imputation = item._record.steps.find(Imputation)
+        imputation = item._result.steps.find(Imputation)
         least = imputation.observed_information.min() ** 2 * item.results_["n_samples"]
         moves = np.abs(np.subtract(found["pairs"], facts["pairs"]))
         assert (moves <= least**-0.5).all()
@@ -113,7 +113,7 @@ def test_it_still_does_its_work(data, facts):
             assert mend(item).graph_.edges >= item.graph_.edges
         except ValueError as error:
             assert "Fit it again" in str(error)  # noqa: PT017
-            assert item._record.kept.shortfall
+            assert item._result.kept.shortfall
     if isinstance(item, ExchangeableSampler):
         assert item.sample(new, 2).shape == (2, 40, 5)
     if isinstance(item, GraphicalLassoGoF) and "alpha_" in facts:
@@ -169,8 +169,8 @@ def test_what_release_0_3_did_not_keep_asks_for_a_new_fit():
             getattr(result, name)
     assert result.to_networkx(signed=False).number_of_edges() == len(result._present)
     assert NetworkDisplay(network=result).plot(Figure().subplots()).labels_
-    fitted = [item for item in items if hasattr(item, "_record")]
-    test = next(item for item in fitted if item._record.has_confounds)
+    fitted = [item for item in items if hasattr(item, "_result")]
+    test = next(item for item in fitted if item._result.has_confounds)
     assert network(test).centrality["strength"].any()
     with pytest.raises(ValueError, match="needs a new fit"):
         network(test).effects  # noqa: B018

@@ -120,7 +120,7 @@ def test_the_advice_on_a_pattern_restores_the_level(make, text, beside):
         for k in range(30)
     ]
     assert holds_level([test.pvalue_ for test in tests], 0.065)
-    assert sum(CHECK in test._record.diagnosis.flagged for test in tests) <= 1
+    assert sum(CHECK in test._result.assumptions.flagged for test in tests) <= 1
 
 
 @quiet
@@ -132,7 +132,7 @@ def test_a_smooth_or_persistent_autoregression_is_whitened_and_draws_no_advice(r
     ]
     assert min(test.results_["n_samples"] for test in tests) > 580
     assert holds_level([test.pvalue_ for test in tests], 0.065)
-    assert sum(bool(test._record.advice) for test in tests) <= 1
+    assert sum(bool(test._result.advice) for test in tests) <= 1
 
 
 def test_a_copula_of_persistent_rows_is_told_to_take_differences():

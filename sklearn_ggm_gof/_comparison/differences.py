@@ -13,7 +13,7 @@ from scipy import special
 from .._engine.forms import Graph
 from .._inference.all_rows import ERROR_TO_PUBLISH, evidence_under
 from .._input.groups import Group
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._preparation.pipeline import finish_alone
 from .._support.types import Floats, Integers
 from .influence import Influence, adder
@@ -108,7 +108,7 @@ def differences_of(
 _Contrasts = Iterator[tuple[Floats, Floats]]
 
 
-def _own_fit(rows: Rows, group: Group, graph: Graph, max_error: float) -> Floats:
+def _own_fit(rows: Sample, group: Group, graph: Graph, max_error: float) -> Floats:
     """Return each pair's z, its error, and its degrees of freedom."""
     evidence = evidence_under(finish_alone(rows, group), graph, max_error)
     pairs = evidence.between(*np.triu_indices(graph.size, 1), both=True)

@@ -10,9 +10,9 @@ from sklearn.decomposition import PCA
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
+from .._input.finding import Finding
 from .._input.matrices import is_symmetric
-from .._input.origin import Finding
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats, Integers, Mask
 
@@ -68,7 +68,7 @@ def refuse_stacked_matrices(values: Floats) -> None:
 
 
 @one_blas_thread()
-def computed_labels(rows: Rows, sample: Integers) -> Finding:
+def computed_labels(rows: Sample, sample: Integers) -> Finding:
     """Flag it if a sample is cut out of the others by a sum of the columns."""
     step = -(-len(sample) // _SCREENED_ROWS)
     values = rows.table.values[::step].astype(np.float64)

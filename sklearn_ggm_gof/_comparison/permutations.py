@@ -8,7 +8,7 @@ from scipy import special
 
 from .._engine.kernels.lanes import WIDTH
 from .._engine.workspace import Batch, Workspace
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.messages import quote
 from .._support.types import Floats, Integers
 from .reading import Study
@@ -77,7 +77,7 @@ class Permutations:
         return [labels]
 
 
-def block_length(rows: Rows) -> int:
+def block_length(rows: Sample) -> int:
     shortest = min(len(group.values) for group in rows.groups)
     return math.ceil(_BLOCK_LENGTH * math.sqrt(shortest))
 

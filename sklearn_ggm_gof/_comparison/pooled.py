@@ -7,10 +7,10 @@ import numpy as np
 from .._engine.forms import Graph, is_long
 from .._engine.loop import SPLIT, stream
 from .._inference.search import DEFAULT_FDR, search_graph
-from .._input.origin import Finding
+from .._inference.selection import select_graph
+from .._input.finding import Finding
 from .._input.residuals import unit_residuals_of
-from .._input.rows import Rows
-from .._learned.selection import select_graph
+from .._input.sample import Sample
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import finish_jointly
@@ -23,7 +23,7 @@ from .reading import Study
 _MAX_UNEVEN = 0.1
 
 
-def sparse_graph(given: GraphLike, rows: Rows) -> tuple[Graph, tuple[Finding, ...]]:
+def sparse_graph(given: GraphLike, rows: Sample) -> tuple[Graph, tuple[Finding, ...]]:
     """Return the user's graph, or a learner's, or else that of the stepwise search.
 
     Any notes on its reading follow.
@@ -42,11 +42,11 @@ def sparse_graph(given: GraphLike, rows: Rows) -> tuple[Graph, tuple[Finding, ..
     return learned.graph, tuple(x for x in learned.data.findings if x.check == "graph")
 
 
-def has_many_rows(rows: Rows) -> bool:
+def has_many_rows(rows: Sample) -> bool:
     return is_long(len(rows.places) - len(rows.groups), rows.size)
 
 
-def finished(study: Study, graph: Graph, seed: int) -> Rows | Imputed:
+def finished(study: Study, graph: Graph, seed: int) -> Sample | Imputed:
     """Take the steps that have to treat all samples alike."""
     rows = study.rows
     # A graph that lacks something would bias the sample of which more is imputed.
@@ -75,6 +75,6 @@ def uneven_information(study: Study) -> Finding:
     return Finding("assumption", gap, gap > _MAX_UNEVEN, text=text)
 
 
-def standardised(rows: Rows) -> Floats:
+def standardised(rows: Sample) -> Floats:
     """Return the rows with unit columns in each group."""
     return np.vstack([unit_residuals_of(g) * len(g.values) ** 0.5 for g in rows.groups])

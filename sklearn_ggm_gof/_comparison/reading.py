@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.checks import screen
 from .._engine.forms import Scatter
 from .._engine.loop import DESIGN, stream
+from .._inference.own_columns import scope_of
+from .._input.checks import screen
 from .._input.confounds import beside_rows, encode_groups, find_gaps
 from .._input.covariance import read_covariance
+from .._input.finding import DOUBT, Finding
 from .._input.frames import to_pandas
 from .._input.groups import Group
 from .._input.labels import Columns, locate
-from .._input.origin import DOUBT, Finding
 from .._input.reader import read_sample
-from .._input.rows import Rows, is_usable
+from .._input.sample import Sample, is_usable
 from .._input.steps import Steps
-from .._learned.own_columns import scope_of
 from .._preparation.pipeline import reading_for
 from .._support.limits import require_dense, require_memory
 from .._support.messages import counted, listing, quote
@@ -46,7 +46,7 @@ class Study:
     earlier one of their subject.
     """
 
-    rows: Rows
+    rows: Sample
     labels: tuple[Hashable, ...]
     sample: Integers
     subject: Integers | None
@@ -61,7 +61,7 @@ class Study:
     def shown(self, by_sample: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(by_sample[k] for k in self.order)
 
-    def with_rows(self, rows: Rows) -> "Study":
+    def with_rows(self, rows: Sample) -> "Study":
         """Take other rows of the same table, and say which groups they have lost."""
         left = {group.label for group in rows.groups}
         lost = [group.label for group in self.rows.groups if group.label not in left]
@@ -98,7 +98,7 @@ def read_study(
         confounds=confounds,
         groups=groups,
         samples=y,
-        scope=scope_of(estimator.graph),
+        scope=scope_of(getattr(estimator, "graph", None)),
         **reading_for(steps),
     )
     require_dense(rows.size, "NetworkComparison")
@@ -193,7 +193,7 @@ def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -
             "covariances must be a dict or a list of two or more matrices."
         )
     counts = _counts(n_samples, list(covariances))
-    parts: list[Rows] = []
+    parts: list[Sample] = []
     for (label, matrix), count in zip(covariances.items(), counts):
         try:
             parts.append(read_covariance(matrix, count, None if parts else estimator))
@@ -207,7 +207,7 @@ def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -
     values = np.vstack([_rows_like(part.scatter, rng) for part in parts])
     sample, labels = np.arange(len(parts)).repeat(counts), tuple(covariances)
     container = "pandas" if first.named else "array"
-    rows = Rows.of(Group.of(values, first), container=container, from_covariance=True)
+    rows = Sample.of(Group.of(values, first), container=container, from_covariance=True)
     rows, order = rows.grouped(sample, labels), np.arange(len(labels))
     study = Study(rows, labels, sample, None, False, order, rows.table.follows)
     usable = replace(rows, groups=tuple(filter(is_usable, rows.groups)))
@@ -228,7 +228,7 @@ def _counts(n_samples: Any, labels: list[Hashable]) -> list[Any]:
     )
 
 
-def _in_order(part: Rows, first: Columns) -> Rows:
+def _in_order(part: Sample, first: Columns) -> Sample:
     if part.size != first.size or part.named != first.named:
         raise ValueError(
             "Its columns are not those of the first. Label all alike, or none."

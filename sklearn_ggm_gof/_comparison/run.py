@@ -13,8 +13,8 @@ from .._engine.forms import Graph
 from .._inference.all_rows import is_long_enough
 from .._inference.global_test import Settings, rank
 from .._inference.seed_error import seed_error
-from .._input.origin import Finding
-from .._input.rows import Rows
+from .._input.finding import Finding
+from .._input.sample import Sample
 from .._input.steps import Steps
 from .._preparation.imputation import Imputed
 from .._preparation.pipeline import fit_steps
@@ -64,7 +64,7 @@ def compare(
     )
     edges = None if given is None else graph.to_mask()
 
-    def scorer(table: Rows) -> Scores:
+    def scorer(table: Sample) -> Scores:
         if study.by_subject:
             influence = _of_subjects(standardised(table), design.unit_of, graph, design)
         else:
@@ -72,7 +72,7 @@ def compare(
         return Scores(influence, design, _inflation(study, table, design), edges)
 
     found = finished(study, graph, seed)
-    table = found if isinstance(found, Rows) else found.mean
+    table = found if isinstance(found, Sample) else found.mean
     scores = scorer(table)
     outcome = rank(design, scores, combined, settings)
     error = None
@@ -107,7 +107,7 @@ def compare(
     )
 
 
-def _prepared(study: Study, steps: Steps) -> tuple[Rows, Study]:
+def _prepared(study: Study, steps: Steps) -> tuple[Sample, Study]:
     """Return the rows to check, and the study after the steps that need no graph."""
     if steps.is_serial and take_turns(study):
         series = whole_series(study)
@@ -175,7 +175,7 @@ def _levelled(
     return found
 
 
-def _inflation(study: Study, table: Rows, design: Permutations) -> Floats | None:
+def _inflation(study: Study, table: Sample, design: Permutations) -> Floats | None:
     """Allow for the rows that a sample's means and slopes use up, and for imputing."""
     if study.by_subject:
         return None
@@ -209,7 +209,7 @@ def _differences(
     return differences_of(study, graph, influence, settings.level).in_order(study.order)
 
 
-def _diagnose(excerpt: Rows, steps: Steps, uneven: Finding) -> Assumptions:
+def _diagnose(excerpt: Sample, steps: Steps, uneven: Finding) -> Assumptions:
     """Keep the checks that a parameter mends, and those that no permutation bears."""
     found = diagnose(excerpt, steps, takes_factors=False, more=[uneven])
     helped = {own.check for own in found.advice(excerpt.size) if own.parameters}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
-from .._input.rows import Rows, is_usable
+from .._input.sample import Sample, is_usable
 from .._support.types import Floats, Integers
 from .reading import Study
 
@@ -45,7 +45,7 @@ def take_turns(study: Study) -> bool:
     return gain(last) >= gain(own_last[now])
 
 
-def whole_series(study: Study) -> Rows:
+def whole_series(study: Study) -> Sample:
     """Return each subject's rows as one group, whose confounds include the sample."""
     rows, labels = study.rows, tuple(range(study.series.max() + 1))
     dummies = np.eye(len(study.labels))[study.sample, 1:]
@@ -56,7 +56,7 @@ def whole_series(study: Study) -> Rows:
     return replace(rows, groups=whole.groups)
 
 
-def parted(rows: Rows) -> Rows:
+def parted(rows: Sample) -> Sample:
     """Undo `whole_series`, after any steps."""
     codes, labels = rows.group_codes, rows.group_labels
     assert codes is not None

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from .._input.edges import as_edges, locate_edges, named_ends
+from .._input.finding import Finding
 from .._input.frames import to_pandas
 from .._input.graph import as_findings
 from .._input.labels import Columns, columns_of, spelling
 from .._input.matrices import marks_ends, read_entries, with_row_labels
-from .._input.origin import Finding
 from .._support.messages import listing, quote
 from .._support.types import GraphLike, Integers
 

@@ -6,14 +6,13 @@ import numpy as np
 
 from .._engine.forms import DirectedGraph
 from .._input.confounds import are_measured
-from .._input.data import Data
 from .._input.residuals import filled_rows, unit_columns
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.variables import Variables
 from .._support.types import Floats, Mask
 
 
-def as_contrasts(rows: Rows, variables: Variables) -> Rows:
+def as_contrasts(rows: Sample, variables: Variables) -> Sample:
     """Make each variable's dummies orthogonal, so that all its levels count alike."""
     if not (nominal := np.flatnonzero(variables.widths > 1)).size:
         return rows
@@ -28,7 +27,7 @@ def as_contrasts(rows: Rows, variables: Variables) -> Rows:
     return replace(rows, table=table, groups=(table,), n_missing=n_missing)
 
 
-def categorical_columns(data: Data) -> Mask:
+def categorical_columns(data: Sample) -> Mask:
     """Mark the columns that are categories, with no latent value behind them."""
     if not data.groups:
         return np.zeros(data.size, dtype=bool)
@@ -39,7 +38,7 @@ def categorical_columns(data: Data) -> Mask:
     return table.is_dichotomy | is_end.all(axis=0)
 
 
-def count_confounds(data: Data) -> int:
+def count_confounds(data: Sample) -> int:
     """Count a category once and a measurement twice, as `are_curved` needs it."""
     if not data.groups or (confounds := data.table.confounds) is None:
         return 0
@@ -68,7 +67,7 @@ def are_curved(
 
 
 def inflation_of_categories(
-    data: Data, graph: DirectedGraph, is_categorical: Mask
+    data: Sample, graph: DirectedGraph, is_categorical: Mask
 ) -> Floats:
     """Return the sandwich variance of each pair of categories, if it is above 1.
 
@@ -94,7 +93,7 @@ def inflation_of_categories(
     return inflation
 
 
-def excess_kurtoses(data: Data, is_categorical: Mask) -> Floats:
+def excess_kurtoses(data: Sample, is_categorical: Mask) -> Floats:
     """Return that of each category with a rare level, and 0 for the other columns."""
     found = np.zeros(data.size)
     if data.groups:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._engine.forms import DirectedGraph
 from .._engine.regressions import invert
-from .._input.data import Data
+from .._input.sample import Sample
 from .._input.variables import Variables
 from .._support.types import Floats, Integers, Mask
 from .arcs import Dag
@@ -59,7 +59,7 @@ def directed_graph(given: Mask, tested: Mask, parents: Mask) -> DirectedGraph:
 
 
 def find_claims(
-    dag: Dag, variables: Variables, is_categorical: Mask, data: Data
+    dag: Dag, variables: Variables, is_categorical: Mask, data: Sample
 ) -> Claims:
     parents, size = observed_parents(dag), dag.columns.size
     order = _order(parents, variables, is_categorical, data.scatter.correlation)

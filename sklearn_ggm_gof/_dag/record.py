@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._diagnostics.untested import name_pairs
 from .._engine.pvalues import holm
+from .._input.finding import Finding
 from .._input.labels import Columns
-from .._input.origin import Finding
 from .._result.result import TestResult
 from .._support.messages import counted
 from .._support.storage import Deferred, resolved

@@ -11,9 +11,8 @@ from .._diagnostics.choice import resolve
 from .._engine.forms import Problem
 from .._inference.evidence import Evidence
 from .._inference.global_test import Settings
-from .._input.data import Data
 from .._input.row_model import AUTO
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Steps
 from .._input.variables import Variables
 from .._preparation.copula import ranked_if_rough
@@ -41,7 +40,7 @@ from .terms import rank_claims
 
 @one_blas_thread()
 def run_dag_test(
-    dag: Dag, data: Data, variables: Variables, steps: Steps, settings: Settings
+    dag: Dag, data: Sample, variables: Variables, steps: Steps, settings: Settings
 ) -> DagRecord:
     require_dense(data.size, "DAGTest")
     data, steps = resolve(as_contrasts(data, variables), steps)
@@ -98,7 +97,7 @@ def run_dag_test(
     )
 
 
-def _testable_pairs(problem: Problem, data: Data) -> Mask:
+def _testable_pairs(problem: Problem, data: Sample) -> Mask:
     """Mark the ordered pairs of columns that have a term."""
     found = np.tile((problem.residual_dof > 1)[:, None], data.size)
     if problem.unseen is not None:
@@ -106,7 +105,7 @@ def _testable_pairs(problem: Problem, data: Data) -> Mask:
     return found & is_seen(data.groups[0]) if data.groups else found
 
 
-def _diagnose(excerpt: Rows, steps: Steps) -> Assumptions:
+def _diagnose(excerpt: Sample, steps: Steps) -> Assumptions:
     """Check the rows, for a test that has no series or factors."""
     found = diagnose(excerpt, steps, in_time=False, takes_factors=False)
     findings = tuple(own for own in found.findings if own.check != "two values")

@@ -4,12 +4,12 @@ import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from .._input.origin import DOUBT, PRESSING, TAIL_CHECKS, Finding
+from .._input.checks import CHECKS
+from .._input.finding import DOUBT, PRESSING, TAIL_CHECKS, Finding
 from .._input.row_model import RowModel
-from .._input.rows import PANEL
+from .._input.sample import PANEL
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import as_call
-from .checks import CHECKS
 
 # Thinning should leave an autocorrelation of e^-3 = 0.05. These bounds on the
 # coefficient keep the step between 2 and 300 rows.

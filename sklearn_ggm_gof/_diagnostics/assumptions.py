@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._inference.evidence import Evidence
-from .._input.origin import TAIL_CHECKS, Finding
-from .._input.rows import Rows
+from .._input.finding import N_WORST, TAIL_CHECKS, Finding
+from .._input.relations import singular_covariance
+from .._input.sample import Sample
 from .._input.steps import Steps, cleared
 from .._preparation import band_pass
 from .._preparation.copula import tied_columns
@@ -19,10 +20,9 @@ from .._preparation.time_order import checks_after, tails_among
 from .._preparation.whitening import Whitening
 from .._support.threads import one_blas_thread
 from .advice import Assumptions
-from .departures import N_WORST, measure
+from .departures import measure
 from .floors import floors_with_tails
 from .left_in_time import CHECK, left_in_time, persistence
-from .relations import singular_covariance
 from .residuals import given_dichotomies
 
 # This only decides advice. Lags are named if they explain two thirds of the misfit.
@@ -31,7 +31,7 @@ _CROSS_LAG_RATIO = 3
 
 @one_blas_thread()
 def diagnose(
-    excerpt: Rows,
+    excerpt: Sample,
     steps: Steps,
     *,
     in_time: bool | None = None,
@@ -109,11 +109,11 @@ def diagnose(
     return replace(result, findings=tuple(findings))
 
 
-def _has_room_for_lags(rows: Rows, lags: int) -> bool:
+def _has_room_for_lags(rows: Sample, lags: int) -> bool:
     return max(spare_rows(group, lags) for group in rows.groups) >= rows.size
 
 
-def cross_lags(rows: Rows, tested: Evidence) -> Finding | None:
+def cross_lags(rows: Sample, tested: Evidence) -> Finding | None:
     """Flag a whitened series whose graph fits far better given the lagged values."""
     steps, graph = tested.steps, tested.graph
     if not steps.find(Whitening) or not _has_room_for_lags(rows, 1):
@@ -121,7 +121,7 @@ def cross_lags(rows: Rows, tested: Evidence) -> Finding | None:
     if steps.need_whole_graph or steps.find(band_pass.BandPass):
         return None
 
-    def excess(data: Evidence | Rows) -> float:
+    def excess(data: Evidence | Sample) -> float:
         """Return the non-edges' mean squared correlation, beyond that of noise."""
         pairs = Evidence(data.scatters, graph).of_nodes(np.arange(graph.size))
         counted = graph.non_edges() & (pairs.dof > 0)

@@ -12,10 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._input.data import Data
 from .._input.residuals import unit_columns
 from .._input.row_model import AUTO
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Steps
 from .._preparation.copula import tied_columns
 from .._preparation.pipeline import fit_steps, steps_for
@@ -40,7 +39,7 @@ _OUTLIER = 7
 
 
 @one_blas_thread()
-def resolve(data: Data, steps: Steps) -> tuple[Data, Steps]:
+def resolve(data: Sample, steps: Steps) -> tuple[Sample, Steps]:
     """Return the data with the reason for any choice, and the steps that it needs."""
     if steps.distribution != AUTO:
         return data, steps
@@ -53,7 +52,7 @@ def resolve(data: Data, steps: Steps) -> tuple[Data, Steps]:
     return replace(data, choice=reason), steps_for(model)
 
 
-def _choose(rows: Rows, steps: Steps) -> tuple[str, str]:
+def _choose(rows: Sample, steps: Steps) -> tuple[str, str]:
     if rows.size > MAX_DENSE_COLUMNS:
         return "gaussian", f"the others take at most {MAX_DENSE_COLUMNS} columns"
     is_long = len(rows.places) > rows.n_checked(_N_NUMBERS)
@@ -94,7 +93,7 @@ def _choose(rows: Rows, steps: Steps) -> tuple[str, str]:
     return "heavy-tailed", "some rows lie further out than Gaussian ones would"
 
 
-def _innovations(rows: Rows, steps: Steps) -> Rows:
+def _innovations(rows: Sample, steps: Steps) -> Sample:
     """Take out what a series has from its past, which would hide or feign a shape."""
     if steps.is_serial:
         with suppress(ValueError):
@@ -102,7 +101,7 @@ def _innovations(rows: Rows, steps: Steps) -> Rows:
     return rows
 
 
-def _is_persistent(rows: Rows) -> bool:
+def _is_persistent(rows: Sample) -> bool:
     found = Residuals.of(rows)
     coefficient = 0.0 if found is None else autocorrelation(found, rows).mean()
     return persistence(rows, float(coefficient)).flagged
@@ -144,7 +143,7 @@ def _normal_scores(found: Residuals) -> Floats:
     return unit_columns(scores.T)
 
 
-def _has_outlier(rows: Rows, excerpt: Rows) -> bool:
+def _has_outlier(rows: Sample, excerpt: Sample) -> bool:
     if rows.is_grouped or rows.table.confounds is not None:
         return False  # the range may be that of the shifts
     table, some = rows.table, excerpt.groups[0]

@@ -9,15 +9,13 @@ are held to ``python -m benchmarks.false_alarms``.
 import numpy as np
 from scipy import special, stats
 
-from .._input.origin import Finding
+from .._input.finding import N_WORST, Finding
 from .._input.residuals import unit_columns
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.types import Floats, Integers, Mask
 from .residuals import Residuals
 from .shape import joint_tails, median_gaps, tail_scores
 
-# The most columns that are named.
-N_WORST = 3
 # A normal score exceeds this once in 4,000 times. The checks share a budget of 1%.
 _CRITICAL = 3.5
 # The level at which one column alone is flagged, before Bonferroni's correction.
@@ -31,12 +29,9 @@ _MIN_SKEWNESS, _MIN_LONE_SKEWNESS = 0.15, 0.3
 _MIN_AUTOCORRELATION, _MIN_LONE_AUTOCORRELATION = 0.05, 0.3
 # The same for the variance of the rows' lengths, over that of Gaussian rows.
 _MIN_LENGTH_RATIO = 1.1
-# A series rises and falls, each in at least this share of its steps. With so many
-# levels, it seldom stays.
-_MIN_TURNS, _MANY_LEVELS = 0.05, 10
 
 
-def measure(data: Rows) -> dict[str, Finding]:
+def measure(data: Sample) -> dict[str, Finding]:
     """Check the tails, the skewness and the autocorrelation, given rows enough."""
     if (found := Residuals.of(data)) is None:
         return {}
@@ -101,11 +96,11 @@ def _skewness(found: Residuals, likeness: Floats) -> Finding:
     return Finding("skewness", float(effect), flagged, _worst(scores, found.varying))
 
 
-def _follows(data: Rows) -> list[Mask]:
+def _follows(data: Sample) -> list[Mask]:
     return [np.append(False, group.follows[1:]) for group in data.groups]
 
 
-def autocorrelation(found: Residuals, data: Rows) -> Floats:
+def autocorrelation(found: Residuals, data: Sample) -> Floats:
     """Return that of each column, at lag one."""
     residuals, follows = found.in_order, _follows(data)
     linked = np.concatenate(follows)[1:]
@@ -131,25 +126,6 @@ def _in_time(found: Residuals, lagged: Floats, linked: Mask) -> tuple[Finding, F
         Finding("autocorrelation", value, flagged and decays, worst),
         Finding("sorted rows", value * (not decays), not decays, worst),
     )
-
-
-def looks_like_series(rows: Rows) -> bool:
-    """Say whether most columns are autocorrelated, and none is sorted or in blocks."""
-    values = np.vstack([group.values for group in rows.groups])
-    ranks = np.nan_to_num(
-        stats.zscore(
-            stats.rankdata(values, axis=0, nan_policy="omit"), nan_policy="omit"
-        )
-    )
-    likeness = np.abs((ranks[1:] * ranks[:-1]).mean(axis=0))
-    steps = np.diff(values, axis=0)
-    stays, rises = (steps == 0).mean(axis=0), (steps > 0).mean(axis=0)
-    falls = (steps < 0).mean(axis=0)
-    is_sorted = np.minimum(rises, falls) < _MIN_TURNS
-    n_levels = (np.diff(np.sort(values, axis=0), axis=0) > 0).sum(axis=0)
-    is_blocked = (stays > 0.5) & (n_levels > _MANY_LEVELS)
-    is_general = np.quantile(likeness, 0.25) > 2 / np.sqrt(len(values))
-    return bool(is_general and not (is_sorted | is_blocked).any())
 
 
 def _decays(residuals: Floats, linked: Mask) -> bool:

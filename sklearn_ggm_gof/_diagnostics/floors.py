@@ -10,9 +10,9 @@ from scipy import special
 from .._engine.factors import ridged
 from .._engine.lasso import fit_on_graph
 from .._inference.evidence import Evidence
-from .._input.origin import Finding
+from .._input.finding import Finding
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._preparation.imputation import FIXED_SEED, Imputation, Imputed
 from .._preparation.pipeline import fit_steps, steps_for
 from .._support.types import Floats
@@ -27,7 +27,7 @@ _MAX_COLUMNS, _ROWS_PER_COLUMN = 30, 8
 _MIN_SCORE, _MIN_SHARE = 4, 0.1
 
 
-def floors_with_tails(rows: Rows) -> Finding:
+def floors_with_tails(rows: Sample) -> Finding:
     """Check the joint tails of the latent values, in the longest group."""
     group = max(rows.groups, key=lambda own: len(own.values))
     floored = np.flatnonzero([_has_floor(column) for column in group.values.T])
@@ -38,7 +38,7 @@ def floors_with_tails(rows: Rows) -> Finding:
     part = group.with_values(
         group.values[:, some], labels=tuple(some), label=None, dichotomies=()
     )
-    scored = fit_steps(Rows.of(part), steps_for(RowModel("copula")))
+    scored = fit_steps(Sample.of(part), steps_for(RowModel("copula")))
     imputed = Imputed(scored, np.zeros((count, count), bool), FIXED_SEED, np.inf)
     if (tails := measure(next(imputed.draws())).get("joint tails")) is None:
         return Finding("floors with tails", 0.0, False)

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import fft, linalg, ndimage, signal, special, stats
 
 from .._input.confounds import confound_basis
+from .._input.finding import Finding
 from .._input.groups import Group
-from .._input.origin import Finding
 from .._input.residuals import unit_residuals_of
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._preparation import band_pass
 from .._preparation.autoregression import filter_of, reflections_of
 from .._preparation.dates import grid_steps, has_dates
@@ -55,7 +55,7 @@ class _Pattern(NamedTuple):
     score: float
 
 
-def left_in_time(rows: Rows) -> Finding:
+def left_in_time(rows: Sample) -> Finding:
     groups = sorted(rows.groups, key=lambda group: -len(group.values))[:_N_GROUPS]
     found = [
         (pattern, group)
@@ -69,7 +69,7 @@ def left_in_time(rows: Rows) -> Finding:
     return Finding(CHECK, share, True, text=_advice(pattern, group, rows))
 
 
-def persistence(rows: Rows, coefficient: float) -> Finding:
+def persistence(rows: Sample, coefficient: float) -> Finding:
     """Flag a series that is worth too few rows to estimate its margins."""
     n = float(np.median([len(group.values) for group in rows.groups]))
     a = coefficient + (1 + 3 * coefficient) / n  # without its bias
@@ -77,7 +77,7 @@ def persistence(rows: Rows, coefficient: float) -> Finding:
     return Finding("persistence", coefficient, is_flagged)
 
 
-def _advice(pattern: _Pattern, group: Group, rows: Rows) -> str:
+def _advice(pattern: _Pattern, group: Group, rows: Sample) -> str:
     series = "The series" + f" of group {quote(group.label)}" * rows.is_grouped
     harm = "That acts as a common cause, and gives false edges."
     if pattern.kind == "drift":
@@ -108,7 +108,7 @@ def _period(found: float) -> float:
     return float(multiples[is_whole][0].round()) if is_whole.any() else found
 
 
-def _times(rows: Rows, group: Group) -> Integers:
+def _times(rows: Sample, group: Group) -> Integers:
     if has_dates(rows):
         dates: Any = rows.dates
         # A long pause would only make the transform long.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input.residuals import unit_columns, unit_residuals_of, with_dichotomies
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.types import Floats, Integers, Mask
 
 # The fewest rows that are checked, and the most columns whose correlations are read.
@@ -31,7 +31,7 @@ class Residuals:
     codes: Integers
 
     @classmethod
-    def of(cls, data: Rows) -> "Residuals | None":
+    def of(cls, data: Sample) -> "Residuals | None":
         """Return None if the rows are too few to check."""
         bases = [g.basis for g in data.groups]
         # Sums over the rows are far faster if each column is contiguous.
@@ -105,7 +105,7 @@ def _dof(bases: list[Floats]) -> int:
     return sum(len(basis) - basis.shape[1] for basis in bases)
 
 
-def given_dichotomies(rows: Rows) -> Rows:
+def given_dichotomies(rows: Sample) -> Sample:
     """Move them to the confounds. They are not Gaussian, but shift the others."""
     if not (columns := (*rows.table.dichotomies, *rows.two_valued)):
         return rows

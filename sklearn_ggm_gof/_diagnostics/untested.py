@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine.forms import Problem
+from .._input.finding import Finding
 from .._input.labels import Columns
-from .._input.origin import Finding
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._preparation.imputation import MIN_SHARED_ROWS, Imputation
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import listing, shorten
@@ -29,7 +29,7 @@ class Untested:
     separated: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, problem: Problem, rows: Rows) -> "Untested":
+    def of(cls, problem: Problem, rows: Sample) -> "Untested":
         small, n_missing = [], rows.n_missing
         if rows.groups and problem.testable.size:
             parts = zip(rows.groups, problem.by_group)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._engine.forms import Graph
-from .._input.data import Data
+from .._input.sample import Sample
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import impute_to_publish
 from .._preparation.studentisation import with_variances
@@ -22,7 +22,7 @@ _MIN_SHARE_LEFT = 2 / 3
 
 
 @one_blas_thread()
-def evidence_under(data: Data, graph: Graph, max_error: float) -> Evidence:
+def evidence_under(data: Sample, graph: Graph, max_error: float) -> Evidence:
     """A graph or a network to publish should not depend on the seed of a test."""
     if data.needs_imputation or data.has_missing:
         imputed = impute_to_publish(data, graph, max_error)
@@ -33,7 +33,7 @@ def evidence_under(data: Data, graph: Graph, max_error: float) -> Evidence:
     return Evidence(data.scatters, graph, data.steps)
 
 
-def is_long_enough(data: Data) -> bool:
+def is_long_enough(data: Sample) -> bool:
     """Say whether to condition on all columns leaves enough of the information."""
     if not data.groups:
         dof = np.array([scatter.dof for scatter in data.scatters], dtype=np.float64)

@@ -11,7 +11,7 @@ from scipy import linalg, special
 from .._engine.forms import Graph, is_long
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.groups import Group
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Steps
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._support.roots import unit_root
@@ -111,19 +111,19 @@ def _of_dummies(
     }
 
 
-def terms_of(rows: Rows) -> Terms:
+def terms_of(rows: Sample) -> Terms:
     lagged = rows.groups[0].lagged
     lags = 0 if lagged is None else lagged.shape[1] // rows.size
     return Terms(tuple(own[1] for own in rows.confounds), lags, rows.size)
 
 
-def need_imputations(rows: Rows) -> bool:
+def need_imputations(rows: Sample) -> bool:
     """Other missing values cost a column just the rows that lack it."""
     return rows.steps.latent.is_ordinal or (rows.has_lags and rows.lacks_values)
 
 
 @one_blas_thread()
-def measure_effects(rows: Rows) -> Effects:
+def measure_effects(rows: Sample) -> Effects:
     """The rows must not yet have been scaled, which takes the effects out."""
     terms = terms_of(rows)
     fits = [regress(group, terms, bool(rows.steps.members)) for group in rows.groups]
@@ -132,7 +132,7 @@ def measure_effects(rows: Rows) -> Effects:
 
 
 @one_blas_thread()
-def impute_effects(rows: Rows, graph: Graph) -> Effects:
+def impute_effects(rows: Sample, graph: Graph) -> Effects:
     """Average over imputations, and allow for what the rows do not show."""
     terms, imputed = (
         terms_of(rows),

@@ -11,7 +11,7 @@ from .._engine.pooling import pair_terms
 from .._engine.pvalues import Ranked
 from .._engine.terms import row_totals
 from .._engine.workspace import Batch
-from .._input.data import Data
+from .._input.sample import Sample
 from .._preparation.imputation import FIXED_SEED, Imputation
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Mask
@@ -26,7 +26,7 @@ LEVEL, _N_COPIES = 0.05, 99
 
 @one_blas_thread()
 def evidence_of_network(
-    data: Data, keep: Mask, searched: tuple[Graph, float] | None
+    data: Sample, keep: Mask, searched: tuple[Graph, float] | None
 ) -> tuple[Evidence, float | None]:
     """Take the complete graph if the rows allow that, and otherwise search for one.
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._engine.regressions import invert
-from .._input.groups import Group
+from .._input.groups import Group, row_blocks
 from .._input.residuals import unit_columns
-from .._input.table import row_blocks
 from .._support.types import Floats, Integers, Mask
 
 # A regressor of which the others leave less than this share cannot be told from them.

@@ -7,7 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.forms import Graph, Scatter
 from .._engine.stepwise import Search
-from .._input.data import Data
+from .._input.sample import Sample
 from .._preparation.imputation import has_room_for_factors
 from .._support.messages import warn
 from .._support.types import Mask
@@ -26,7 +26,7 @@ DEFAULT_FDR = 0.05
 
 
 def search_graph(
-    data: Data, start: Graph, keep: Mask, fdr: float
+    data: Sample, start: Graph, keep: Mask, fdr: float
 ) -> tuple[Graph, float]:
     """Return the graph, and the threshold that no other pair's score exceeds."""
     graph = first_graph(data, Graph.from_mask(start.to_mask() | keep), keep, fdr)
@@ -56,7 +56,7 @@ def search_graph(
     return graph, search.threshold(fdr)
 
 
-def first_graph(data: Data, graph: Graph, keep: Mask, fdr: float) -> Graph:
+def first_graph(data: Sample, graph: Graph, keep: Mask, fdr: float) -> Graph:
     """Return the graph to impute under at first. The latest step that has one wins."""
 
     def search(scatters: Sequence[Scatter], start: Graph, keeps: bool) -> Graph:

@@ -16,14 +16,14 @@ from .frames import check_header, to_pandas
 from .labels import columns_of
 from .matrices import read_matrix, with_row_labels
 from .parameters import check_count
-from .rows import Rows
+from .sample import Sample
 from .scatter import correlation_root
 
 
 @one_blas_thread()
 def read_covariance(
     covariance: DataLike, n_samples: int, estimator: Any = None
-) -> Rows:
+) -> Sample:
     """Return a scatter that has this covariance with the divisor n."""
     n_samples = check_count(n_samples, "n_samples", 2)
     covariance = to_pandas(covariance)
@@ -91,4 +91,6 @@ def read_covariance(
     root = correlation_root(eigenvalues, eigenvectors)
     check_distinct(root, n_samples - 1, columns)
     scatter = Scatter(root, n_samples - 1, n_samples, np.zeros_like(std), std)
-    return Rows(columns.labels, columns.named, reduced=(scatter,), from_covariance=True)
+    return Sample(
+        columns.labels, columns.named, reduced=(scatter,), from_covariance=True
+    )

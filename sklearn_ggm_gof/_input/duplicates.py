@@ -5,8 +5,8 @@ from scipy import stats
 
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.types import Floats
+from .groups import Group
 from .labels import Columns
-from .table import Block
 
 _ENOUGH_ROWS = 500
 _COLUMNS_AT_ONCE = 256
@@ -36,7 +36,7 @@ def check_distinct(root: Floats, dof: int, columns: Columns) -> None:
                 _refuse(columns, i, j)
 
 
-def check_distinct_pairwise(table: Block) -> None:
+def check_distinct_pairwise(table: Group) -> None:
     """Compare each incomplete column with the others, on the rows that they share.
 
     Some rows pick the suspects, and all of them decide.
@@ -56,7 +56,7 @@ def check_distinct_pairwise(table: Block) -> None:
                 _refuse(table, own[k], j)
 
 
-def _are_one(table: Block, pair: list[int]) -> bool:
+def _are_one(table: Group, pair: list[int]) -> bool:
     values = (table.values[:, pair] - table.low[pair]) / table.spread[pair]
     seen = ~np.isnan(values)
     shared = values[seen.all(axis=1)]

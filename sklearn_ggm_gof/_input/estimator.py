@@ -8,9 +8,9 @@ from typing import Any, ClassVar, TypeVar, cast
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from .._diagnostics.checks import warn_of
 from .._support.storage import Storable
-from .origin import Finding
+from .checks import warn_of
+from .finding import Finding
 from .schema import Schema
 
 Method = TypeVar("Method", bound=Callable[..., Any])

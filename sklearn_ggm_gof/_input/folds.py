@@ -8,7 +8,7 @@ from sklearn.model_selection import PredefinedSplit, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._support.types import Integers
-from .rows import Rows
+from .sample import Sample
 
 
 def _is_explicit(cv: Any) -> bool:
@@ -28,7 +28,7 @@ def needs_rows_as_given(cv: Any) -> bool:
 
 
 def folds_of(
-    cv: Any, rows: Rows, codes: Integers | None = None, y: Any = None
+    cv: Any, rows: Sample, codes: Integers | None = None, y: Any = None
 ) -> list[tuple[Integers, Integers]]:
     """Return each fold's two parts, as positions among some rows of a table.
 

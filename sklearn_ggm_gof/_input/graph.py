@@ -12,10 +12,10 @@ from .._engine.forms import Graph
 from .._support.messages import listing
 from .._support.types import Floats, GraphLike, Integers
 from .edges import as_edges, locate_edges
+from .finding import Finding
 from .frames import to_pandas
 from .labels import Columns, columns_of, spelling
 from .matrices import marks_ends, read_entries, read_matrix, with_row_labels
-from .origin import Finding
 
 _WAYS_TO_SYMMETRY = (
     "Keep a pair if both directions have it (and: A & A.T) or if either does "

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._support.messages import listing, quote, shorten
 from .._support.types import Integers
-from .origin import Finding
+from .finding import Finding
 
 
 @dataclass(frozen=True)

@@ -9,27 +9,27 @@ import pandas as pd
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._diagnostics.checks import screen
-from .._diagnostics.rare_values import rare_values
 from .._engine.forms import Problem
 from .._support.fitting import is_nested
 from .._support.messages import listing, quote, shorten
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, GraphLike, Integers, Mask
 from . import column_types as types
+from .checks import screen
 from .confounds import beside_rows, encode_confounds, encode_groups, find_gaps
 from .covariance import read_covariance
 from .dates import read_dates
 from .duplicates import check_distinct_pairwise
+from .finding import Finding
 from .frames import as_table, is_polars
 from .graph import read_graph, refuse_graph_as_y
 from .groups import Group, row_blocks
 from .labels import Columns, columns_of, find_slips
 from .matrices import is_symmetric
-from .origin import Finding
 from .problem import check_residuals
+from .rare_values import rare_values
 from .roles import determined_columns, spare_labels
-from .rows import Rows
+from .sample import Sample
 from .schema import CROWDED, DATES, NOMINAL, NOT_OFFERED, RARE, Schema, with_reasons
 from .variables import Variables
 
@@ -48,7 +48,7 @@ _ROWS_PER_LEVEL = 4
 
 def read_sample(
     X: DataLike, y: Any = None, estimator: Any = None, **options: Any
-) -> Rows:
+) -> Sample:
     """Read rows that are to be tested or learned on, and screen them.
 
     The options are those of `read_table`. ``y`` is ignored, unless it is a graph.
@@ -85,7 +85,7 @@ def read_problem(
     check_width: Callable[[int], None] | None = None,
     allow_nan: bool = False,
     n_samples: int | None = None,
-) -> tuple[Rows, Problem]:
+) -> tuple[Sample, Problem]:
     """Read the two arguments of a function that tests or scores a fixed graph."""
     if n_samples is None:
         rows = read_sample(X, keep="numbers", missing="keep" if allow_nan else "refuse")
@@ -116,7 +116,7 @@ def read_table(
     is_series: bool = False,
     min_rows: int = 2,
     min_columns: int = 2,
-) -> Rows:
+) -> Sample:
     """Read X, and record its nodes in the estimator, or read it as one was ``fitted``.
 
     ``keep`` says which columns are nodes whatever they hold. ``nominal`` and
@@ -184,7 +184,7 @@ class _Reader:
 
     def typed(
         self, scope: Scope | None, keep: Keep, as_dummies: bool, min_columns: int
-    ) -> Rows:
+    ) -> Sample:
         """Give each column its role: first by itself, and then among the others."""
         roles, unfit, frame = self.roles, dict[Hashable, str](), self.frame
         if keep != "everything":
@@ -275,7 +275,7 @@ class _Reader:
                 f"X has infinite values: {places}. Mend them, or set them to NaN."
             )
 
-    def sample(self, as_dummies: bool = False) -> Rows:
+    def sample(self, as_dummies: bool = False) -> Sample:
         """Return the rows, with the roles that the columns have by now."""
         frame, roles = self.frame, self.roles
         left_out = {label: roles[label] for label in frame if label in roles}
@@ -313,7 +313,7 @@ class _Reader:
             j for j, label in enumerate(table.labels) if label in dichotomies
         )
         table = replace(table, confounds=confounds, follows=follows, dichotomies=marked)
-        return Rows.of(
+        return Sample.of(
             table,
             container=self.container,
             left_out=left_out,
@@ -328,7 +328,7 @@ class _Reader:
             variables=variables,
         ).grouped(None if codes is None else codes[some], labels)
 
-    def _findings(self, rows: Rows, unfit: dict[Hashable, str]) -> list[Finding]:
+    def _findings(self, rows: Sample, unfit: dict[Hashable, str]) -> list[Finding]:
         """Say what was done with the columns, and which labels may be slips."""
         done = {
             "regressed out as confounds": {x: rows.left_out[x] for x in rows.moved},

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._support.types import Floats
-from .table import Block, row_blocks
+from .groups import Group, row_blocks
 
 
-def residual_rows(table: Block) -> Floats:
+def residual_rows(table: Group) -> Floats:
     """Return the rows less their fit on the intercept and the confounds.
 
     Each column is fitted on its own cells, and a missing value becomes 0.
@@ -33,7 +33,7 @@ def residual_rows(table: Block) -> Floats:
     return rows
 
 
-def filled_rows(table: Block) -> Floats:
+def filled_rows(table: Group) -> Floats:
     """Return the rows with each column's mean for its missing values."""
     if not table.has_missing:
         return table.values
@@ -47,7 +47,7 @@ def unit_columns(values: Floats) -> Floats:
     return values / np.maximum(np.linalg.norm(values, axis=0), 1e-300)
 
 
-def unit_residuals_of(table: Block) -> Floats:
+def unit_residuals_of(table: Group) -> Floats:
     return unit_columns(residual_rows(table) / table.spread)
 
 
@@ -60,7 +60,7 @@ def has_constant_sums(values: Floats) -> bool:
     return bool(values.sum(axis=1).std() < 1e-3 * np.sqrt(values.var(axis=0).sum()))
 
 
-def with_dichotomies(table: Block, columns: Sequence[int]) -> Floats | None:
+def with_dichotomies(table: Group, columns: Sequence[int]) -> Floats | None:
     """Return the confounds, with some two-valued columns beside them."""
     parts = [] if table.confounds is None else [table.confounds]
     if columns:

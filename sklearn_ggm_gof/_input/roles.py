@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.relations import computed_columns
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.messages import quote
 from .._support.types import Floats, Mask
+from .relations import computed_columns
 from .residuals import residual_rows
-from .rows import Rows
+from .sample import Sample
 from .schema import CROWDED
 
 # The dummies may use up this share of the rows. A regression on k of them takes n k²
@@ -43,7 +43,7 @@ def spare_labels(nominal: pd.DataFrame, given: list[pd.Series]) -> dict[Hashable
     return found
 
 
-def determined_columns(rows: Rows, is_needed: Mask) -> Iterator[tuple[int, str]]:
+def determined_columns(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
     """Yield the columns that others determine, for which no graph would be true.
 
     Of two twins, the needed one stays, or else the first.

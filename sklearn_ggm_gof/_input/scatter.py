@@ -12,8 +12,8 @@ from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.limits import require_memory
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
+from .groups import Group, row_blocks
 from .residuals import residual_rows
-from .table import Block, row_blocks
 
 # A unit root, the scaled columns' means, their residuals' lengths, the reflectors, and
 # the pattern of missing values.
@@ -22,7 +22,7 @@ _Reduced: TypeAlias = tuple[
 ]
 
 
-def _scaled(table: Block, rows: slice) -> Floats:
+def _scaled(table: Group, rows: slice) -> Floats:
     """Map the columns to [0, 1], where neither a mean nor a scale costs digits."""
     block = np.subtract(table.values[rows], table.low, dtype=np.float64)
     block /= table.spread
@@ -30,7 +30,7 @@ def _scaled(table: Block, rows: slice) -> Floats:
 
 
 @one_blas_thread()
-def make_scatter(table: Block, keep_rows: bool = False) -> Scatter:
+def make_scatter(table: Group, keep_rows: bool = False) -> Scatter:
     """Reduce a table to a root of its scatter matrix, with no intercept left.
 
     An empty column stays zero in the root.
@@ -55,7 +55,7 @@ def make_scatter(table: Block, keep_rows: bool = False) -> Scatter:
     return Scatter(root, dof, n_rows, mean, std, reflectors, missing)
 
 
-def _n_coordinates(table: Block, dof: int, keep_rows: bool) -> tuple[int, bool]:
+def _n_coordinates(table: Group, dof: int, keep_rows: bool) -> tuple[int, bool]:
     """Return the length of a column in the chain, and whether that is the scatter's."""
     n_partial = (
         int(np.isnan(table.values).any(axis=1).sum()) if table.has_missing else 0
@@ -65,7 +65,7 @@ def _n_coordinates(table: Block, dof: int, keep_rows: bool) -> tuple[int, bool]:
     return len(table.values), False
 
 
-def check_memory(tables: Sequence[Block], keep_rows: bool) -> None:
+def check_memory(tables: Sequence[Group], keep_rows: bool) -> None:
     """Refuse groups whose chains are too large together."""
     counts = [len(table.values) for table in tables]
     lengths = [_n_coordinates(t, n - 1, keep_rows)[0] for t, n in zip(tables, counts)]
@@ -77,7 +77,7 @@ def check_memory(tables: Sequence[Block], keep_rows: bool) -> None:
     )
 
 
-def _lengths(squares: Floats, explained: Floats, table: Block) -> Floats:
+def _lengths(squares: Floats, explained: Floats, table: Group) -> Floats:
     gone = np.flatnonzero(squares <= NEGLIGIBLE * explained)
     if gone.size:
         raise ValueError(
@@ -87,7 +87,7 @@ def _lengths(squares: Floats, explained: Floats, table: Block) -> Floats:
     return np.sqrt(squares)
 
 
-def _complete(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
+def _complete(table: Group, basis: Floats, on_scatter: bool) -> _Reduced:
     """Take the root of the scatter matrix, or keep the rows but for the basis."""
     if on_scatter:
         blocks, products = list(row_blocks(table.values)), np.zeros((table.size,) * 2)
@@ -114,7 +114,7 @@ def _complete(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
     return root, fit[0] / np.sqrt(len(basis)), lengths, reflectors, None
 
 
-def _incomplete(table: Block, basis: Floats, on_scatter: bool) -> _Reduced:
+def _incomplete(table: Group, basis: Floats, on_scatter: bool) -> _Reduced:
     """Keep the rows as they are, but on long data reduce the complete ones."""
     scaled = _scaled(table, slice(None))
     rows = residual_rows(table) / table.spread

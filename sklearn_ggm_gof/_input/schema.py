@@ -6,8 +6,8 @@ from typing import Any
 
 from .._support.messages import quote, shorten
 from .confounds import Confound
+from .finding import Finding
 from .labels import Columns
-from .origin import Finding
 
 # Why a column is no node. For the first two reasons it is a confound.
 NOMINAL, RARE = "unordered categories", "a value too rare to test"

@@ -9,21 +9,20 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 from .._engine.forms import Graph, Problem, Scatter
 from .._support.storage import Variant
 from .._support.types import Floats
+from .finding import Finding
 from .groups import Group
-from .origin import Finding
 from .row_model import RowModel
 
-if TYPE_CHECKING:
-    from .rows import Rows
-
+# A sample holds its steps, so this module cannot import its class.
+Sample: TypeAlias = Any
 Findings: TypeAlias = dict[str, Finding]
 # Checks some rows for tails, skewness and autocorrelation.
-Measure: TypeAlias = Callable[["Rows"], Findings]
+Measure: TypeAlias = Callable[[Sample], Findings]
 # Runs the stepwise search from a graph, taking some scatters as Gaussian. The last
 # argument says whether it keeps the edges that it has to.
 Searcher: TypeAlias = Callable[[Sequence[Scatter], Graph, bool], Graph]
@@ -89,11 +88,11 @@ class Step(Variant):
 
     # How it transforms the rows.
 
-    def fit(self, rows: "Rows") -> "Rows":
+    def fit(self, rows: Sample) -> Sample:
         """Transform the rows in a way that keeps their graph, and add the step."""
         return rows.with_step(self)
 
-    def before_imputation(self, rows: "Rows", jointly: bool) -> "Rows":
+    def before_imputation(self, rows: Sample, jointly: bool) -> Sample:
         """Transform the rows in a way that biases their correlations.
 
         Groups that are to be compared are treated ``jointly``, to bias them alike.
@@ -106,17 +105,17 @@ class Step(Variant):
 
     # What it needs once there is a graph.
 
-    def pose(self, problem: Problem, rows: "Rows") -> Problem:
+    def pose(self, problem: Problem, rows: Sample) -> Problem:
         """Change the studentised problem, before its copies are drawn."""
         return problem
 
     def start_of_search(
-        self, rows: "Rows", graph: Graph, search: Searcher
+        self, rows: Sample, graph: Graph, search: Searcher
     ) -> Graph | None:
         """Return a graph under which a search can first impute, if not this one."""
         return None
 
-    def for_other_graphs(self, rows: "Rows") -> "Rows":
+    def for_other_graphs(self, rows: Sample) -> Sample:
         """Return the kept rows, ready for a graph other than the tested one."""
         return rows
 
@@ -160,7 +159,7 @@ class Step(Variant):
         """Return any sections of its own for the report."""
         return {}
 
-    def review(self, findings: Findings, rows: "Rows", measure: Measure) -> Findings:
+    def review(self, findings: Findings, rows: Sample, measure: Measure) -> Findings:
         """Turn the checks of unprepared rows into those of what the step leaves."""
         return cleared(findings, *self.allowed_checks)
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._support.types import Floats
-from .data import Data
-from .table import row_blocks
+from .groups import row_blocks
+from .sample import Sample
 
 _N_ROWS = 32
 _MARK = "ggm_gof_rows"
@@ -26,7 +26,7 @@ class Trace:
     hashes: NDArray[np.uint64]
 
     @classmethod
-    def of(cls, data: Data, learning: Data | None = None) -> "Trace":
+    def of(cls, data: Sample, learning: Sample | None = None) -> "Trace":
         """Trace the data, and within it the rows that a graph was learned on."""
         hashes, rows = np.empty(0, dtype=np.uint64), learning or data
         if rows.table is not None:
@@ -42,7 +42,7 @@ class Trace:
                 hashes = _hash(some[lone][:: -(-int(lone.sum()) // _N_ROWS)])
         return cls(fingerprint(data), hashes)
 
-    def is_in(self, data: Data) -> bool:
+    def is_in(self, data: Sample) -> bool:
         """Say whether the data is the traced one, or shares rows with it."""
         found = fingerprint(data)
         if found.shape != self.correlations.shape:
@@ -77,7 +77,7 @@ def _hash(rows: Floats) -> NDArray[np.uint64]:
     return pd.util.hash_pandas_object(frame, index=False).to_numpy()
 
 
-def fingerprint(data: Data) -> Floats:
+def fingerprint(data: Sample) -> Floats:
     if data.fingerprint is not None:
         return data.fingerprint
     if data.from_covariance:

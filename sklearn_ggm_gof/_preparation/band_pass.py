@@ -11,7 +11,7 @@ from scipy import fft, ndimage, signal
 
 from .._input.groups import Group
 from .._input.residuals import filled_rows, unit_columns
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Description, Step
 from .._support.types import Floats, Integers
 from .autoregression import filter_of, reflections_of
@@ -73,7 +73,7 @@ def stopband_share(group: Group, floor: float) -> float:
     return float(np.mean(power < floor * np.quantile(power, _HIGH_QUANTILE)))
 
 
-def median_stopband_share(rows: Rows) -> float:
+def median_stopband_share(rows: Sample) -> float:
     return float(np.median([stopband_share(group, STOPBAND) for group in rows.groups]))
 
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._engine.forms import Graph, SelectionEvent
 from .._engine.regressions import invert
-from .._input.data import Data
 from .._input.residuals import unit_columns, unit_residuals_of
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.types import Floats, Integers
 
 # A pair whose slope is below this is as good as free, and one at 0 has no constraint.
@@ -27,16 +26,16 @@ class Constraints:
 
     event: SelectionEvent
     correlation: Floats | None = None
-    seen: Rows | None = None
+    seen: Sample | None = None
 
     @classmethod
-    def of(cls, event: SelectionEvent, seen: Data, prepared: Data) -> "Constraints":
+    def of(cls, event: SelectionEvent, seen: Sample, prepared: Sample) -> "Constraints":
         """Describe the event of a lasso that has ``seen`` a form of prepared data."""
         if seen is prepared and not prepared.needs_imputation:
             return cls(event)
         return cls(event, seen.scatter.correlation, seen)
 
-    def on(self, tested: Data, graph: Graph) -> SelectionEvent:
+    def on(self, tested: Sample, graph: Graph) -> SelectionEvent:
         """Return the bounds of :eq:`carried-event` on the tested correlations."""
         if self.correlation is None:
             return self.event
@@ -46,7 +45,7 @@ class Constraints:
         return SelectionEvent(*(tested.scatter.correlation + slack))
 
 
-def slopes(seen: Rows, tested: Rows, graph: Graph) -> Floats:
+def slopes(seen: Sample, tested: Sample, graph: Graph) -> Floats:
     """Return how each pair's seen correlation follows the tested one, :eq:`slope`.
 
     The copies keep the edges, so only the columns' residuals on the neighbours count.
@@ -64,7 +63,7 @@ def slopes(seen: Rows, tested: Rows, graph: Graph) -> Floats:
     return (both @ both.T + _NOTHING) / (squares @ squares.T + _NOTHING)
 
 
-def _stacked(rows: Rows, some: Integers) -> Floats:
+def _stacked(rows: Sample, some: Integers) -> Floats:
     """Return the unit columns of some rows, scaled as pooled correlations have them."""
     parts = [unit_residuals_of(g) * len(g.values) ** 0.5 for g in rows.groups]
     return np.ascontiguousarray(unit_columns(np.vstack(parts)[some]).T)

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import special
 
 from .._input.confounds import confound_basis
+from .._input.finding import Finding
 from .._input.groups import Group
-from .._input.origin import Finding
 from .._input.residuals import (
     filled_rows,
     unit_columns,
     unit_residuals_of,
     with_dichotomies,
 )
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Description, Latent, Step
 from .._support.messages import counted
 from .._support.types import Floats, Mask
@@ -54,7 +54,7 @@ class Copula(Step):
     is_ordinal: bool = False
     n_tied: int = 0
 
-    def fit(self, rows: Rows) -> Rows:
+    def fit(self, rows: Sample) -> Sample:
         if binary := rows.two_valued:
             rows = rows.noting(Finding("two values", len(binary), True, binary))
         n_tied = int(tied_columns(rows).sum())
@@ -76,7 +76,7 @@ class Copula(Step):
         )
 
 
-def keep_scores(rows: Rows, reason: str, way_out: str) -> Rows:
+def keep_scores(rows: Sample, reason: str, way_out: str) -> Sample:
     """Let untied scores stand for latent values that should be imputed, and say so."""
     text = (
         "The columns depend so strongly on each other, or on the confounds, that "
@@ -87,7 +87,7 @@ def keep_scores(rows: Rows, reason: str, way_out: str) -> Rows:
     return rows.with_step(Copula(is_ordinal=False))
 
 
-def lost_to_ties(rows: Rows) -> Floats:
+def lost_to_ties(rows: Sample) -> Floats:
     """Return the variance that each column's ties take from it, :eq:`tie-loss`."""
 
     def within_levels(shares: Floats) -> float:
@@ -107,12 +107,12 @@ def lost_to_ties(rows: Rows) -> Floats:
     return lost / len(rows.places)
 
 
-def tied_columns(rows: Rows, n_rows: int | None = None) -> Mask:
+def tied_columns(rows: Sample, n_rows: int | None = None) -> Mask:
     """Mark the columns whose ties matter in so many rows, by default in these."""
     return lost_to_ties(rows) > _MAX_TIE_LOSS / np.sqrt(n_rows or len(rows.places))
 
 
-def bias_of_scores(scored: Rows, parents: Mask | None = None) -> float:
+def bias_of_scores(scored: Sample, parents: Mask | None = None) -> float:
     """Estimate how far the scores' errors bias a graph, by :eq:`score-bias`.
 
     A score is the latent value plus a measurement error. That leaves a correlation
@@ -146,7 +146,7 @@ def bias_of_scores(scored: Rows, parents: Mask | None = None) -> float:
     return float(np.sqrt(np.mean(biases**2) * n_rows * size / _BIAS_UNIT))
 
 
-def ranked_if_rough(rows: Rows, parents: Mask) -> Rows:
+def ranked_if_rough(rows: Sample, parents: Mask) -> Sample:
     """Use only the scores' order, if a DAG leaves some nodes too little residual."""
     step = rows.steps.find(Copula)
     if step is None or step.is_ordinal or bias_of_scores(rows, parents) <= _MAX_BIAS:

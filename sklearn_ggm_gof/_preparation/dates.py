@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .._input.finding import Finding
 from .._input.groups import Group
-from .._input.origin import Finding
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.types import Integers, Mask
 
 # Steps within this ratio of each other are one step, as half months are. From the
@@ -21,14 +21,14 @@ _MIN_SHORTEST, _MAX_BETWEEN = 0.2, 0.05
 _MAX_HOLIDAYS = 0.08
 
 
-def has_dates(rows: Rows) -> bool:
+def has_dates(rows: Sample) -> bool:
     """Say whether each row of a group has a time of its own."""
     if (dates := rows.dates) is None or dates.hasnans:
         return False
     return not any(dates[group.places].has_duplicates for group in rows.groups)
 
 
-def by_dates(rows: Rows) -> tuple[Rows, int]:
+def by_dates(rows: Sample) -> tuple[Sample, int]:
     """Sort each group by any dates, and mark where they skip. Count those gaps too."""
     if (dates := rows.dates) is None:
         return rows, 0

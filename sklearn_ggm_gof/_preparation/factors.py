@@ -15,7 +15,7 @@ from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Description, Latent, Searcher, Step, Steps
 from .._support.messages import counted
 from .._support.threads import one_blas_thread
@@ -49,7 +49,7 @@ class Factors(Step):
     def latent(self) -> Latent:
         return Latent(n_factors=self.count)
 
-    def pose(self, problem: Problem, rows: Rows) -> Problem:
+    def pose(self, problem: Problem, rows: Sample) -> Problem:
         """Have the statistic project out the loadings, or else allow for them."""
         imputation = imputation_in(rows.steps)
         # A weak factor of one sign is fitted a little askew.
@@ -63,7 +63,7 @@ class Factors(Step):
         n_rows, n_used = confound_basis(group.confounds, len(group.values)).shape
         return max(n_rows - n_used, 1) / max(n_rows - n_used - self.count, 1)
 
-    def start_of_search(self, rows: Rows, graph: Graph, search: Searcher) -> Graph:
+    def start_of_search(self, rows: Sample, graph: Graph, search: Searcher) -> Graph:
         """Search from several starts, and take the best by the BIC.
 
         A factor can become a column that the graph cuts off, and stay there.
@@ -88,7 +88,9 @@ class Factors(Step):
             total += graph.n_edges * np.log(own.dof) - own.dof * fit.score
         return float(total)
 
-    def _anneal(self, rows: Rows, graph: Graph, search: Searcher, keeps: bool) -> Graph:
+    def _anneal(
+        self, rows: Sample, graph: Graph, search: Searcher, keeps: bool
+    ) -> Graph:
         """Fit the factors and search in their residuals, by turns.
 
         Under a poor graph the factors stand in for edges, and false edges then make up

@@ -8,11 +8,11 @@ import numpy as np
 from .._engine.forms import Graph
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.confounds import confound_basis
+from .._input.finding import Finding
 from .._input.groups import MIN_SPARE_ROWS, Group
-from .._input.origin import Finding
 from .._input.residuals import residual_rows, unit_columns, unit_residuals_of
 from .._input.row_model import RowModel
-from .._input.rows import PANEL, Rows
+from .._input.sample import PANEL, Sample
 from .._input.steps import Description, Findings, Measure, Searcher, Step
 from .._support.messages import counted
 from .._support.types import Integers
@@ -41,7 +41,7 @@ class Lags(Step):
     def requested(cls, model: RowModel) -> Step | None:
         return cls(model.lags) if model.lags else None
 
-    def fit(self, rows: Rows) -> Rows:
+    def fit(self, rows: Sample) -> Sample:
         """Drop the rows that follow a gap, and the groups that then keep too few."""
         if is_filtered(rows):
             text = (
@@ -57,7 +57,7 @@ class Lags(Step):
         fitted = replace(self, coefficient=_typical_coefficient(groups))
         return rows.with_groups(lagged).with_step(fitted)
 
-    def _too_short(self, rows: Rows) -> str:
+    def _too_short(self, rows: Sample) -> str:
         best = max(rows.groups, key=lambda group: spare_rows(group, self.order))
         count = len(rows_with_lags(best, self.order))
         needed = count - spare_rows(best, self.order) + MIN_SPARE_ROWS
@@ -71,7 +71,7 @@ class Lags(Step):
         )
 
     def start_of_search(
-        self, rows: Rows, graph: Graph, search: Searcher
+        self, rows: Sample, graph: Graph, search: Searcher
     ) -> Graph | None:
         # Under a graph that lacks much, imputed lagged values would stand in for edges.
         return search(rows.scatters, graph, True) if rows.needs_imputation else None
@@ -90,7 +90,7 @@ class Lags(Step):
             f"of order {self.order}.",
         )
 
-    def review(self, findings: Findings, rows: Rows, measure: Measure) -> Findings:
+    def review(self, findings: Findings, rows: Sample, measure: Measure) -> Findings:
         if not (innovations := checks_after(self, rows, measure)):
             return findings
         left = innovations["autocorrelation"]

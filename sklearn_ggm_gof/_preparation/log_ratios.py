@@ -12,7 +12,7 @@ import numpy as np
 from .._engine.loop import ROW_LEVELS, stream
 from .._input.residuals import has_constant_sums
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Findings, Measure, Step, cleared
 
 # The noise's standard deviation, in those of the columns. It biases the precision by
@@ -30,7 +30,7 @@ class LogRatios(Step):
     def requested(cls, model: RowModel) -> Step | None:
         return cls() if model.n_factors else None
 
-    def fit(self, rows: Rows) -> Rows:
+    def fit(self, rows: Sample) -> Sample:
         values = rows.table.values
         if not has_constant_sums(values):
             return rows
@@ -47,12 +47,12 @@ class LogRatios(Step):
         groups = (g.with_values(g.values + levels[g.places]) for g in rows.groups)
         return rows.with_groups(groups).with_step(self)
 
-    def review(self, findings: Findings, rows: Rows, measure: Measure) -> Findings:
+    def review(self, findings: Findings, rows: Sample, measure: Measure) -> Findings:
         if not are_log_ratios(rows):
             return findings
         return cleared(findings, "singular covariance")
 
 
-def are_log_ratios(rows: Rows) -> bool:
+def are_log_ratios(rows: Sample) -> bool:
     values = np.vstack([group.values for group in rows.groups])
     return has_constant_sums(values) and bool(np.nanmin(values) < 0)

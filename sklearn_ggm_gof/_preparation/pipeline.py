@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.forms import Graph, Problem
-from .._input.data import Data
+from .._input.finding import Finding
 from .._input.groups import Group
-from .._input.origin import Finding
 from .._input.parameters import check_choice, check_count
 from .._input.problem import check_residuals
 from .._input.row_model import AUTO, RowModel
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Step, Steps
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
@@ -119,12 +118,12 @@ def refuse(steps: Steps, use: str, subject: str = "") -> None:
 
 
 @one_blas_thread()
-def prepare(data: Data, steps: Steps) -> Data:
+def prepare(data: Sample, steps: Steps) -> Sample:
     """Take all the steps that need no graph."""
     return before_imputation(fit_steps(data, steps), jointly=False)
 
 
-def fit_steps(rows: Rows, steps: Steps) -> Rows:
+def fit_steps(rows: Sample, steps: Steps) -> Sample:
     """Transform the rows as far as that leaves their correlations unbiased."""
     if not steps.members:
         return rows
@@ -139,7 +138,7 @@ def fit_steps(rows: Rows, steps: Steps) -> Rows:
     return rows
 
 
-def before_imputation(rows: Rows, jointly: bool = False) -> Rows:
+def before_imputation(rows: Sample, jointly: bool = False) -> Sample:
     """Go on from `fit_steps`, with the transformations that bias correlations."""
     for step in rows.steps:
         rows = step.before_imputation(rows, jointly)
@@ -149,7 +148,7 @@ def before_imputation(rows: Rows, jointly: bool = False) -> Rows:
 class Posed(NamedTuple):
     """The data as it is tested, and its problem."""
 
-    data: Data
+    data: Sample
     problem: Problem
     # Gives the problem as other imputations would have made it.
     replicate: Callable[[int], Problem]
@@ -157,7 +156,7 @@ class Posed(NamedTuple):
 
 @one_blas_thread()
 def pose(
-    data: Data,
+    data: Sample,
     graph: Graph,
     nodes: Integers,
     event: Constraints | None,
@@ -166,7 +165,7 @@ def pose(
 ) -> Posed:
     """Take the steps that have to wait for the graph."""
 
-    def finish(data: Data, draws: Iterable[Rows] = ()) -> tuple[Data, Problem]:
+    def finish(data: Sample, draws: Iterable[Sample] = ()) -> tuple[Sample, Problem]:
         bounds = None if event is None else event.on(data, graph)
         problem = Problem(data.scatters, graph, nodes, bounds, None, search_threshold)
         check_residuals(problem, data)
@@ -192,7 +191,9 @@ def pose(
     )
 
 
-def finish_jointly(rows: Rows, claims: Mask, seed: int, alike: bool) -> Rows | Imputed:
+def finish_jointly(
+    rows: Sample, claims: Mask, seed: int, alike: bool
+) -> Sample | Imputed:
     """Go on from `fit_steps` so that all groups are biased alike, to compare them.
 
     An imputation assumes the ``claims``, and if the groups are ``alike`` that they have
@@ -204,7 +205,7 @@ def finish_jointly(rows: Rows, claims: Mask, seed: int, alike: bool) -> Rows | I
     return rows
 
 
-def finish_alone(rows: Rows, group: Group) -> Rows:
+def finish_alone(rows: Sample, group: Group) -> Sample:
     """Go on from `fit_steps` with one group, to estimate its own correlations.
 
     A permutation test does not assume Gaussian rows, so its standard errors always

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._engine.forms import Graph, Scatter
 from .._engine.rows import columns_as_rows
-from .._input.origin import TAIL_CHECKS
+from .._input.finding import TAIL_CHECKS
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Basis, Description, Step, Steps
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
@@ -33,7 +33,7 @@ class RobustVariance(Step):
         return np.array([Sandwich(own, graph, [Basis(own)]).inflation for own in each])
 
     @one_blas_thread()
-    def for_other_graphs(self, rows: Rows) -> Rows:
+    def for_other_graphs(self, rows: Sample) -> Sample:
         """A search or a network has no such statistic, so it takes the tails' step."""
         steps = Steps(RowModel(HeavyTails.distribution), (HeavyTails(),))
         return scale_rows(replace(rows, steps=steps))

@@ -9,7 +9,7 @@ import numpy as np
 from .._engine.forms import Graph, Problem, Scatter
 from .._input.groups import Group
 from .._input.residuals import unit_residuals_of
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Step, Steps
 from .._support.limits import require_memory
 from .._support.types import Floats
@@ -54,7 +54,9 @@ def sandwich_of(group: Group, graph: Graph, steps: Steps) -> Sandwich:
     return sandwich
 
 
-def _sandwiches(rows: Rows, graph: Graph, draws: Iterable[Rows]) -> Iterator[Sandwich]:
+def _sandwiches(
+    rows: Sample, graph: Graph, draws: Iterable[Sample]
+) -> Iterator[Sandwich]:
     """Yield each group's. Of imputed rows, the ``draws`` are single imputations.
 
     The edges take their variances from those, as :eq:`rubin` has it.
@@ -73,14 +75,14 @@ def _sandwiches(rows: Rows, graph: Graph, draws: Iterable[Rows]) -> Iterator[San
         yield sandwich
 
 
-def with_variances(rows: Rows, graph: Graph, draws: Iterable[Rows] = ()) -> Rows:
+def with_variances(rows: Sample, graph: Graph, draws: Iterable[Sample] = ()) -> Sample:
     each = _sandwiches(rows, graph, draws)
     return rows.with_step(Studentisation(np.array([own.inflation for own in each])))
 
 
 def studentise(
-    rows: Rows, problem: Problem, seed: int, draws: Iterable[Rows]
-) -> tuple[Rows, Problem]:
+    rows: Sample, problem: Problem, seed: int, draws: Iterable[Sample]
+) -> tuple[Sample, Problem]:
     """Do as `with_variances`, and give the problem the divisors of its terms."""
     require_memory(
         2 * len(rows.groups) * rows.size**2,

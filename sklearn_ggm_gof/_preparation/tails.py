@@ -12,11 +12,11 @@ from scipy import optimize, special
 
 from .._engine.forms import Scatter
 from .._input.confounds import confound_basis
+from .._input.finding import TAIL_CHECKS, Finding
 from .._input.groups import Group
-from .._input.origin import TAIL_CHECKS, Finding
 from .._input.residuals import unit_columns
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Basis, Description, Step, Steps
 from .._support.types import Floats, Integers, Mask
 from .band_pass import BandPass
@@ -58,7 +58,7 @@ class HeavyTails(Step):
         is_wanted = model.distribution in (cls.distribution, Copula.distribution)
         return cls() if is_wanted else None
 
-    def before_imputation(self, rows: Rows, jointly: bool) -> Rows:
+    def before_imputation(self, rows: Sample, jointly: bool) -> Sample:
         if not jointly:
             return scale_rows(rows)
         # One power biases all groups alike, whatever their tails.
@@ -78,7 +78,7 @@ class HeavyTails(Step):
         )
 
 
-def scaled_by_errors(rows: Rows, parents: Mask) -> Rows:
+def scaled_by_errors(rows: Sample, parents: Mask) -> Sample:
     """Have any scaling of the rows keep the claims of a DAG.
 
     The Euclidean length keeps the zeros of a precision, but ties together the causes of
@@ -89,7 +89,7 @@ def scaled_by_errors(rows: Rows, parents: Mask) -> Rows:
     return rows.with_step(HeavyTails(parents=parents))
 
 
-def scale_rows(rows: Rows, power: float | None = None) -> Rows:
+def scale_rows(rows: Sample, power: float | None = None) -> Sample:
     """Scale each group by :eq:`row-scaling`, unless it has to be imputed first.
 
     The ``power`` is by default each group's own.
@@ -112,7 +112,7 @@ def scale_rows(rows: Rows, power: float | None = None) -> Rows:
     return rows
 
 
-def scale_imputed(rows: Rows, incomplete: Rows, jointly: bool) -> Rows:
+def scale_imputed(rows: Sample, incomplete: Sample, jointly: bool) -> Sample:
     """Do any scaling that had to wait for the imputation of the ``incomplete`` rows."""
     step = incomplete.steps.find(HeavyTails)
     if step and _waits_for_imputation(incomplete) and _has_tails(incomplete):
@@ -120,14 +120,14 @@ def scale_imputed(rows: Rows, incomplete: Rows, jointly: bool) -> Rows:
     return rows
 
 
-def _waits_for_imputation(rows: Rows) -> bool:
+def _waits_for_imputation(rows: Sample) -> bool:
     if rows.steps.is_imputed:
         return False
     # Scaling regresses the lagged values out, so missing ones could not be imputed.
     return rows.steps.latent.is_ordinal or (rows.has_lags and rows.lacks_values)
 
 
-def _has_tails(rows: Rows) -> bool:
+def _has_tails(rows: Sample) -> bool:
     """Say whether imputed rows can have heavy tails. What is behind ties has none.
 
     Rounded values do, which matters where a row is also a regressor of the next one.

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from .._input.origin import TAIL_CHECKS, Finding
+from .._input.finding import TAIL_CHECKS, Finding
+from .._input.groups import Group
 from .._input.residuals import filled_rows
 from .._input.row_model import RowModel
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Description, Findings, Measure, Step
-from .._input.table import Block
 from .._support.messages import counted
 from .band_pass import MAX_STOPBAND_SHARE, median_stopband_share
 from .dates import by_dates, has_dates
@@ -41,7 +41,7 @@ class TimeOrder(Step):
     def requested(cls, model: RowModel) -> Step | None:
         return cls() if model.time_series or model.lags else None
 
-    def fit(self, rows: Rows) -> Rows:
+    def fit(self, rows: Sample) -> Sample:
         rows, n_gaps = by_dates(rows)
         if not has_dates(rows):
             rows = rows.noting(sorted_series(rows.groups))
@@ -53,12 +53,12 @@ class TimeOrder(Step):
         return Description(note=note if self.n_gaps else "")
 
 
-def is_filtered(rows: Rows) -> bool:
+def is_filtered(rows: Sample) -> bool:
     order = rows.steps.find(TimeOrder)
     return order is not None and order.is_filtered
 
 
-def checks_after(step: Step, rows: Rows, measure: Measure) -> Findings:
+def checks_after(step: Step, rows: Sample, measure: Measure) -> Findings:
     """Check the rows that a step leaves, if it leaves enough of them."""
     with suppress(ValueError):
         return measure(step.fit(rows))
@@ -70,7 +70,7 @@ def tails_among(findings: Findings) -> Findings:
     return {name: findings[name] for name in TAIL_CHECKS if name in findings}
 
 
-def sorted_series(groups: Sequence[Block]) -> Finding:
+def sorted_series(groups: Sequence[Group]) -> Finding:
     """Flag it if in most groups, a column or the rows' total only rises or only falls."""
     text = (
         "The rows seem to be sorted by a column or by their total. Whitening rows that "
@@ -81,7 +81,7 @@ def sorted_series(groups: Sequence[Block]) -> Finding:
     return Finding("input", share, share > 0.5, text=text)
 
 
-def _is_sorted(group: Block) -> bool:
+def _is_sorted(group: Group) -> bool:
     rows = filled_rows(group)[:: -(-len(group.values) // _SORTING_ROWS)]
     if len(rows) < _MIN_SORTING_ROWS:
         return False

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, signal, special
 
+from .._input.finding import Finding
 from .._input.groups import Group
-from .._input.origin import Finding
 from .._input.row_model import RowModel
-from .._input.rows import PANEL, Rows
+from .._input.sample import PANEL, Sample
 from .._input.steps import Basis, Description, Findings, Measure, Step, Steps, cleared
 from .._support.types import Floats
 from . import band_pass
@@ -49,7 +49,7 @@ class Whitening(Step):
     def requested(cls, model: RowModel) -> Step | None:
         return cls() if model.time_series else None
 
-    def fit(self, rows: Rows) -> Rows:
+    def fit(self, rows: Sample) -> Sample:
         """Filter the rows and the confounds, and drop the rows that the filter needs.
 
         Of a series that was band-passed or smoothed, only the band is kept.
@@ -86,7 +86,7 @@ class Whitening(Step):
             methods = f"The series were whitened by an autoregression{order}. {methods}"
         return Description(dependence="a time series (whitened)", methods=methods)
 
-    def review(self, findings: Findings, rows: Rows, measure: Measure) -> Findings:
+    def review(self, findings: Findings, rows: Sample, measure: Measure) -> Findings:
         if white := checks_after(self, rows, measure):
             left = white["autocorrelation"]
             left = replace(left, flagged=abs(left.value) > MAX_LEFT_OVER)
@@ -96,7 +96,7 @@ class Whitening(Step):
         return findings
 
 
-def _groups_to_cut(rows: Rows) -> tuple[Rows, set[Hashable]]:
+def _groups_to_cut(rows: Sample) -> tuple[Sample, set[Hashable]]:
     """Name the filtered groups whose band can be cut out, and note the others."""
     is_raised = is_filtered(rows) or rows.steps.find(Copula) is not None
     floor = _RAISED_STOPBAND if is_raised else band_pass.STOPBAND

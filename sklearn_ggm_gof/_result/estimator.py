@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._inference.global_test import Settings
 from .._input import parameters
 from .._input.estimator import Estimator
-from .._input.origin import Finding
+from .._input.finding import Finding
 from .._input.schema import Schema
 from .blocks import as_html, as_table, as_text, styled
 from .result import lack_of

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .._learned.learners import is_cross_validated
+from .._inference.learners import is_cross_validated
 from .._support.messages import counted
 from .record import Record
 from .result import assumed

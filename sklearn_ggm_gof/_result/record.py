@@ -12,14 +12,14 @@ from .._engine.forms import Problem
 from .._engine.pvalues import sides
 from .._inference.effects import Effects
 from .._inference.evidence import Evidence
+from .._inference.learners import is_cross_validated
 from .._inference.network_graph import evidence_of_network
-from .._input.origin import DOUBT, PRESSING, Finding
-from .._input.rows import Rows
+from .._inference.own_rows import OWN_STATISTIC, own_rows_finding
+from .._inference.selection import Selection
+from .._input.finding import DOUBT, PRESSING, Finding
+from .._input.sample import Sample
 from .._input.steps import Steps
 from .._input.trace import fingerprint
-from .._learned.learners import is_cross_validated
-from .._learned.own_rows import OWN_STATISTIC, own_rows_finding
-from .._learned.selection import Selection
 from .._support import wrappers
 from .._support.storage import Deferred
 from .result import Result, TestResult
@@ -28,7 +28,7 @@ from .result import Result, TestResult
 MANY_COPIES = 199
 
 
-def kept(rows: Rows, steps: Steps) -> Rows:
+def kept(rows: Sample, steps: Steps) -> Sample:
     """Return the rows where another graph needs them, and else only their scatters."""
     parts: dict[str, Any] = {"groups": ()}
     if rows.groups and (steps.members or rows.has_missing):
@@ -41,7 +41,7 @@ def kept(rows: Rows, steps: Steps) -> Rows:
         )
     else:
         parts["reduced"] = rows.scatters
-    return Rows(
+    return Sample(
         **vars(rows.schema()),
         **parts,
         steps=steps,
@@ -57,10 +57,10 @@ class WithRows(Result):
     The ``effects`` are those of the confounds and lagged values, which that hides.
     """
 
-    sample: Rows
+    sample: Sample
     effects: Effects | Deferred | None = None
 
-    def rows(self) -> Rows:
+    def rows(self) -> Sample:
         """Return the data, ready for any graph."""
         self.require("rows")
         rows = self.sample
@@ -94,7 +94,7 @@ class NetworkResult(WithRows):
 class Record(WithRows, TestResult):
     """A finished test, with all that is needed to run its chain again."""
 
-    sample: Rows
+    sample: Sample
     problem: Problem
     selection: Selection
     untested: Untested

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from .._diagnostics.advice import Assumptions
-from .._diagnostics.checks import by_heading, in_words
 from .._inference.global_test import Outcome, Settings
 from .._inference.seed_error import SeedError
-from .._input.origin import Finding
+from .._input.checks import by_heading, in_words
+from .._input.finding import Finding
 from .._input.schema import Schema, with_reasons
 from .._input.steps import Steps
 from .._preparation.imputation import Imputation

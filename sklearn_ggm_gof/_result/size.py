@@ -4,7 +4,7 @@ import numpy as np
 
 from .._diagnostics.untested import name_pairs
 from .._inference.effect_size import Misfit
-from .._input.origin import Finding
+from .._input.finding import Finding
 from .._support.messages import joined
 from .._support.threads import one_blas_thread
 from .record import Record

@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 from types import SimpleNamespace
 from typing import Any, ClassVar, get_args, get_origin, get_type_hints
 
-from .._migration.formats import migrate
+from .migration import migrate
 
 # Raise it when an earlier release would misread a pickle. If a stored field changes its
 # name or meaning, extend ``_migration`` too.

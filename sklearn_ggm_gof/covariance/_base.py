@@ -10,18 +10,17 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.forms import Graph
 from .._engine.lasso import LassoFit, fit_on_graph
 from .._input.covariance import read_covariance
-from .._input.data import Data
 from .._input.estimator import Estimator
-from .._input.origin import Finding
+from .._input.finding import Finding
 from .._input.reader import read_sample, read_table
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats
 from ..exceptions import InputWarning
 from ._incomplete import fit_incomplete, observed_distances
 
 
-def prepared_for(data: Data) -> tuple[str, ...]:
+def prepared_for(data: Sample) -> tuple[str, ...]:
     """List what makes the covariance of this data differ from that of the rows."""
     has = {
         "confounds": data.has_confounds,
@@ -41,14 +40,14 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
     # What the rows came with, or were prepared for, such as "confounds".
     _fitted_with: tuple[str, ...] = ()
 
-    def _read(self, X: DataLike, y: None, **options: Any) -> Rows:
+    def _read(self, X: DataLike, y: None, **options: Any) -> Sample:
         missing = "keep" if self._takes_missing else "refuse"
         rows = read_sample(X, y, self, keep="numbers", missing=missing, **options)
         require_dense(rows.size, type(self).__name__)
         self._columns, self._fitted_with = rows.schema(), prepared_for(rows)
         return rows
 
-    def _read_covariance(self, covariance: DataLike, n_samples: int) -> Data:
+    def _read_covariance(self, covariance: DataLike, n_samples: int) -> Sample:
         data = read_covariance(covariance, n_samples, self)
         self._columns, self._fitted_with = data.schema(), ()
         return data
@@ -88,7 +87,7 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
         rows, distances, _ = self._measure(X)
         return rows.restore_empty_rows(distances[:, None])[:, 0]
 
-    def _measure(self, X: DataLike) -> tuple[Rows, Floats, Floats]:
+    def _measure(self, X: DataLike) -> tuple[Sample, Floats, Floats]:
         check_is_fitted(self, "precision_")
         if self._fitted_with:
             message = (
@@ -105,7 +104,7 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
         centred = rows.table.values - self.location_
         return rows, *observed_distances(centred, self.precision_)
 
-    def _fit_on_graph(self, data: Data, graph: Graph) -> None:
+    def _fit_on_graph(self, data: Sample, graph: Graph) -> None:
         """Store the maximum likelihood fit, or raise NoEstimateError."""
         if data.has_missing:
             rows = data.for_learner(keep_missing=True).table.values

@@ -13,8 +13,8 @@ import numpy as np
 
 from .._engine.forms import Graph
 from .._input.confounds import are_measured, confound_basis
+from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
-from .._input.table import Block
 from .._support.types import Floats, Integers
 from ._curvature import entry_threshold, forward_selection, products, splines
 from ._lasso import logistic_lasso, quantile_penalty, scaled_lasso
@@ -48,7 +48,7 @@ class _Model(NamedTuple):
 class Controls:
     """The neighbourhoods, and a model of y on all features, or one for each class."""
 
-    def __init__(self, rows: Block, response: Response, graph: Graph) -> None:
+    def __init__(self, rows: Group, response: Response, graph: Graph) -> None:
         self._confounds = Span.of(confound_basis(rows.confounds, len(rows.values)))
         self._columns = np.asfortranarray(unit_residuals_of(rows))
         self._neighbourhoods = neighbourhoods(self._confounds, self._columns, graph)

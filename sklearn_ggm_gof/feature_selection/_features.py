@@ -10,15 +10,15 @@ import pandas as pd
 from scipy import stats
 
 from .._diagnostics.assumptions import diagnose
-from .._diagnostics.checks import symptoms
-from .._diagnostics.relations import MAX_REPEATS, repeated_share
+from .._inference.own_columns import scope_of
+from .._input.checks import symptoms
+from .._input.finding import Finding
 from .._input.labels import Columns
-from .._input.origin import Finding
 from .._input.reader import read_sample
+from .._input.relations import MAX_REPEATS, repeated_share
 from .._input.residuals import unit_residuals_of
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.steps import Steps
-from .._learned.own_columns import scope_of
 from .._support.types import DataLike
 from .._support.wrappers import frozen_if_fitted
 from ._response import Response, read_response
@@ -34,7 +34,7 @@ def read_features(
     confounds: DataLike,
     labels: dict[Hashable, Any] | None,
     selector: Any,
-) -> tuple[Rows, Response]:
+) -> tuple[Sample, Response]:
     """A column that shares its label with others stays, even if they determine it."""
     sizes = Counter((labels or {}).values())
     grouped = [name for name, label in (labels or {}).items() if sizes[label] > 1]
@@ -60,7 +60,7 @@ def read_features(
     return replace(rows, findings=tuple(findings)), response
 
 
-def _wild_values(rows: Rows) -> Finding:
+def _wild_values(rows: Sample) -> Finding:
     table = rows.table
     shares = np.abs(unit_residuals_of(table)).max(axis=0) ** 2
     suspects = np.flatnonzero(shares > _WILD_SHARE).tolist()
@@ -74,7 +74,7 @@ def _wild_values(rows: Rows) -> Finding:
     return Finding("input", flagged=bool(wild) and rows.n_rows >= _MIN_ROWS, text=text)
 
 
-def symptoms_of(excerpt: Rows) -> str:
+def symptoms_of(excerpt: Sample) -> str:
     """Say how the features are not Gaussian, if they clearly are not."""
     found = diagnose(excerpt, Steps()).findings
     return symptoms(own for own in found if own.check in _OF_SHAPE)

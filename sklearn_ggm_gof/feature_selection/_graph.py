@@ -10,7 +10,7 @@ from .._engine.forms import Graph
 from .._gof_test import GoFTest
 from .._input.graph import read_graph
 from .._input.labels import name_columns
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.variables import Variables
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.types import GraphLike
@@ -23,7 +23,7 @@ _ROWS_PER_COLUMN = 4
 
 
 def find_graph(
-    given: GraphLike, rows: Rows, n_tested: int, **params: Any
+    given: GraphLike, rows: Sample, n_tested: int, **params: Any
 ) -> tuple[Graph, GoFTest | None]:
     """Return the graph for tests on so many rows, and its test if it has claims."""
     if given is None:

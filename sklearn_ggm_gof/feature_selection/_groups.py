@@ -10,9 +10,9 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from .._input.finding import NOTE, Finding
 from .._input.labels import Columns, locate, spelling
-from .._input.origin import NOTE, Finding
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.variables import Variables
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import listing
@@ -37,7 +37,7 @@ class FeatureGroups:
 
     @classmethod
     def of(
-        cls, given: dict[Hashable, Any] | None, rows: Rows, features: Columns
+        cls, given: dict[Hashable, Any] | None, rows: Sample, features: Columns
     ) -> "FeatureGroups":
         """Take the labels of `read_labels`."""
         variables = rows.variables or Variables.of(rows)
@@ -58,7 +58,7 @@ class FeatureGroups:
         order = np.argsort(self.codes, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.codes + 1))[:-1])[1:]
 
-    def columns_in(self, rows: Rows) -> list[Integers]:
+    def columns_in(self, rows: Sample) -> list[Integers]:
         """Return each group's columns in the data, where a nominal one has several."""
         owners = (rows.variables or Variables.of(rows)).owners
         return FeatureGroups(self.codes[self.codes >= 0][owners]).members
@@ -108,7 +108,7 @@ def read_labels(
     }, notes
 
 
-def _clusters(rows: Rows) -> list[int]:
+def _clusters(rows: Sample) -> list[int]:
     """Join columns by average linkage, while they correlate strongly and stay few."""
     if rows.size > MAX_DENSE_COLUMNS:
         raise ValueError(

@@ -25,7 +25,7 @@ from .._engine.pvalues import sides, stopping_point
 from .._input.folds import folds_of
 from .._input.parameters import check_count, draw_seed
 from .._input.residuals import unit_columns
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.types import DataLike, Floats, Integers, Places
 from .._support.wrappers import is_frozen
 from ._controls import Residuals
@@ -60,7 +60,7 @@ def check_predictor(estimator: Any) -> None:
 
 
 def read_splits(
-    cv: Any, estimator: Any, rows: Rows, response: Response, seed: int
+    cv: Any, estimator: Any, rows: Sample, response: Response, seed: int
 ) -> list[tuple[Integers, Integers]]:
     """Return the training and the test rows. A number of folds shuffles them."""
     if isinstance(cv, int | np.integer | float | str):
@@ -96,7 +96,7 @@ class Holdout:
     def __init__(
         self,
         estimator: Any,
-        rows: Rows,
+        rows: Sample,
         response: Response,
         splits: Sequence[tuple[Integers, Integers]],
         n_copies: int,

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import special
 
 from .._engine.pvalues import benjamini_hochberg
+from .._input.finding import Finding
 from .._input.labels import Columns
-from .._input.origin import Finding
 from .._result.result import Result
 from .._support.messages import counted, quote, shorten
 from .._support.storage import resolved

@@ -11,9 +11,9 @@ from sklearn.base import is_classifier
 
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.confounds import beside_rows
+from .._input.finding import Finding
 from .._input.labels import find_slips
-from .._input.origin import Finding
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.messages import listing, quote
 from .._support.types import DataLike, Floats, Places
 
@@ -43,7 +43,7 @@ class Response:
 
 
 def read_response(
-    y: DataLike, rows: Rows, estimator: Any
+    y: DataLike, rows: Sample, estimator: Any
 ) -> tuple[Response, list[Finding]]:
     """Return y for the rows that were kept, and any labels that may be slips."""
     column = _one_column(y, rows)
@@ -93,7 +93,7 @@ def read_response(
     return response, list(find_slips(response.classes, "y"))
 
 
-def _one_column(y: DataLike, rows: Rows) -> pd.Series:
+def _one_column(y: DataLike, rows: Sample) -> pd.Series:
     if y is None:
         raise ValueError(
             "SelectConditional requires y to be passed, but the target y is None."

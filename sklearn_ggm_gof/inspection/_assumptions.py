@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostics.assumptions import diagnose
-from .._diagnostics.checks import CHECKS, warn_of, word
-from .._diagnostics.departures import looks_like_series
-from .._diagnostics.left_in_time import CHECK
-from .._diagnostics.relations import find_relations
 from .._diagnostics.residuals import MIN_ROWS
+from .._input.checks import CHECKS, warn_of, word
 from .._input.reader import read_sample
+from .._input.relations import find_relations
 from .._input.steps import Steps
 from .._support.messages import as_call
 from .._support.types import DataLike
@@ -40,8 +38,7 @@ def check_assumptions(
         As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`.
     time_series : bool, default=None
         Whether the rows are in time order. None takes them for a series if the index
-        has dates. Without those it guesses, from a likeness of successive rows that
-        fades with their distance, in most columns.
+        has dates.
 
     Returns
     -------
@@ -106,11 +103,6 @@ def check_assumptions(
         rows.excerpt(),
     )
     checks = diagnose(excerpt, Steps(), in_time=in_time)
-    is_alike = "autocorrelation" in checks.flagged and not checks.is_in_time
-    if is_alike and looks_like_series(excerpt):
-        as_series = diagnose(excerpt, Steps(), in_time=True)
-        # Blocks of a sorted table show as jumps or cycles.
-        checks = checks if CHECK in as_series.flagged else as_series
     if not checks.has_enough_rows:
         raise ValueError(
             f"The confounds and groups leave fewer than {MIN_ROWS} free rows, which is "

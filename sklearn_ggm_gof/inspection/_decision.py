@@ -10,7 +10,7 @@ from .._engine.chains import Chain
 from .._engine.pooling import pair_terms
 from .._engine.terms import row_totals
 from .._engine.workspace import Workspace
-from .._input.origin import PRESSING, Finding
+from .._input.finding import PRESSING, Finding
 from .._result import prose
 from .._result.record import Record
 from .._result.size import size_of

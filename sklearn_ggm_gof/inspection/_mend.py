@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._diagnostics.checks import warn_of
 from .._engine.forms import SelectionEvent
 from .._flow import run_each
 from .._gof_test import GoFTest
-from .._input.data import Data
+from .._inference.selection import Candidate, select_graph
+from .._input.checks import warn_of
 from .._input.graph import to_networkx
 from .._input.labels import name_columns
 from .._input.row_model import AUTO
-from .._learned.selection import Candidate, select_graph
+from .._input.sample import Sample
 from .._preparation.constraints import Constraints
 from .._result.record import Record, record_of
 from .._support.wrappers import chosen_steps
@@ -94,7 +94,7 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
 
 
 def _searched(
-    search: StepwiseGraph, before: Record, data: Data, seed: int
+    search: StepwiseGraph, before: Record, data: Sample, seed: int
 ) -> Iterator[Candidate]:
     """Yield the mended graph, allowing for a learner of the edges that it keeps."""
     (found,) = select_graph(search, "conditional", 0.5, data, seed)

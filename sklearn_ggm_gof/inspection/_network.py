@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.checks import warn_of
 from .._flow import run_without_test
 from .._inference.search import DEFAULT_FDR
 from .._inference.statuses import STATUSES, multiple_to_settle, statuses
-from .._input.origin import Finding
+from .._input.checks import warn_of
+from .._input.finding import Finding
 from .._input.parameters import check_number
 from .._input.reader import read_sample
 from .._input.row_model import AUTO, RowModel

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.checks import CAUTION
 from .._inference.network_graph import LEVEL
-from .._input.origin import Finding
+from .._input.checks import CAUTION
+from .._input.finding import Finding
 from .._result.blocks import as_table, first, names, small_pvalues, table, with_limits
 from .._result.record import NetworkResult, Record
 from .._result.result import lack_of, methods

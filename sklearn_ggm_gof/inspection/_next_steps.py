@@ -2,12 +2,12 @@
 
 from typing import Any, TypeAlias
 
-from .._diagnostics.checks import CHECKS
 from .._diagnostics.missing_factors import n_missing_factors
-from .._input.origin import PRESSING
-from .._learned.learners import scale_ratio
-from .._learned.penalty import lower_penalty, penalty_of
-from .._learned.selection import as_learners_see
+from .._inference.learners import scale_ratio
+from .._inference.penalty import lower_penalty, penalty_of
+from .._inference.selection import as_learners_see
+from .._input.checks import CHECKS
+from .._input.finding import PRESSING
 from .._result.record import Record
 from .._result.result import lack_of
 from .._support.messages import as_call

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._diagnostics.checks import CAUTION
+from .._input.checks import CAUTION
 from .._result.blocks import as_html, as_table, as_text, escaped, styled
 from .._result.result import Result
 

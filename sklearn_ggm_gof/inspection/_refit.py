@@ -7,9 +7,9 @@ from sklearn import get_config
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from .._inference.learners import is_lasso
+from .._inference.selection import can_condition
 from .._input.schema import NOT_OFFERED
-from .._learned.learners import is_lasso
-from .._learned.selection import can_condition
 from .._support.messages import as_call
 from .._support.wrappers import prefix_of_last
 

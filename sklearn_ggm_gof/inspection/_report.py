@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._dag_test import DAGTest
 from .._engine.pvalues import benjamini_hochberg
-from .._input.origin import Finding
+from .._input.finding import Finding
 from .._network_comparison import NetworkComparison
 from .._result.blocks import first
 from .._result.monte_carlo import SHAKY

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._diagnostics.checks import warn_of
+from .._input.checks import warn_of
 from .._input.parameters import check_number
 from .._result.record import record_of
 from .._result.size import size_of

@@ -8,26 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.checks import warn_of
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
 from .._flow import run_tests
 from .._gof_test import GoFTest
-from .._input.data import Data
-from .._input.labels import Columns
-from .._input.origin import Finding
-from .._input.reader import read_sample
-from .._input.rows import Rows
-from .._learned.learners import learned_graph
-from .._learned.own_columns import scope_of
-from .._learned.selection import (
+from .._inference.learners import learned_graph
+from .._inference.own_columns import scope_of
+from .._inference.selection import (
     Candidate,
     Selection,
     choose_method,
     fit_learner,
     select_graph,
 )
-from .._learned.splitting import split_rows
+from .._inference.splitting import split_rows
+from .._input.checks import warn_of
+from .._input.finding import Finding
+from .._input.labels import Columns
+from .._input.reader import read_sample
+from .._input.sample import Sample
 from .._preparation.factors import marginal_precision
 from .._preparation.pipeline import reading_for
 from .._result.size import size_of
@@ -147,14 +146,14 @@ class _HeldOut:
             needed.update(more)
         return min(offered, key=lambda own: own.size), needed
 
-    def __call__(self, data: Data, seed: int) -> Iterator[Candidate]:
+    def __call__(self, data: Sample, seed: int) -> Iterator[Candidate]:
         self.learning, self.testing = split_rows(data, self.test_size, seed)
         for name, candidate in self.candidates.items():
             with _blaming(name):
                 found = self._graph_of(candidate, data, seed)
             yield found
 
-    def _graph_of(self, candidate: Any, data: Rows, seed: int) -> Candidate:
+    def _graph_of(self, candidate: Any, data: Sample, seed: int) -> Candidate:
         if choose_method(candidate, "auto") in ("fixed", "frozen"):
             # On all the rows, a graph that was learned on them is recognised.
             (found,) = select_graph(candidate, "auto", self.test_size, data, seed)

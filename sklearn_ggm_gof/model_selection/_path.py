@@ -12,13 +12,13 @@ from .._engine.conditioning import lasso_path
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
 from .._flow import Plan, run_tests
+from .._inference.selection import Candidate, Selection, as_learners_see
 from .._input import parameters
-from .._input.data import Data
 from .._input.estimator import fit_method
+from .._input.finding import NOTE, Finding
 from .._input.graph import to_networkx
-from .._input.origin import NOTE, Finding
+from .._input.sample import Sample
 from .._input.trace import Trace
-from .._learned.selection import Candidate, Selection, as_learners_see
 from .._preparation.constraints import Constraints
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import read_steps
@@ -38,7 +38,7 @@ class _Path:
     def __init__(self, alphas: Floats) -> None:
         self.alphas = alphas
 
-    def __call__(self, data: Data, seed: int) -> Iterator[Candidate]:
+    def __call__(self, data: Sample, seed: int) -> Iterator[Candidate]:
         self.data, seen = data, as_learners_see(data)
         self.scatter = seen.scatter
         n_rows = self.scatter.n_rows
@@ -215,7 +215,7 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
         return self._result.selection.trace
 
     @one_blas_thread()
-    def _fit(self, plan: Plan, data: Data) -> "GraphicalLassoGoF":
+    def _fit(self, plan: Plan, data: Sample) -> "GraphicalLassoGoF":
         path, pvalues, self._n_edges = _Path(self._grid()), [], []
         with progress_bar(len(path.alphas), "penalties", self.verbose) as advance:
             for record in run_tests(plan, data, path):

@@ -11,13 +11,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._diagnostics.checks import warn_of
 from .._flow import run_tests
 from .._gof_test import GoFTest
+from .._inference.learners import learned_graph
+from .._inference.own_columns import scope_of
+from .._inference.selection import Selection, fitted_graph
+from .._input.checks import warn_of
 from .._input.reader import read_sample
-from .._learned.learners import learned_graph
-from .._learned.own_columns import scope_of
-from .._learned.selection import Selection, fitted_graph
 from .._preparation.pipeline import reading_for
 from .._support.types import DataLike
 from .._support.wrappers import chosen_steps, frozen_if_fitted

@@ -5,18 +5,18 @@ from typing import ClassVar
 import numpy as np
 
 from .._diagnostics.advice import Assumptions
-from .._diagnostics.relations import singular_covariance
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError, fit_on_graph
 from .._inference.search import search_graph
-from .._input.data import Data
+from .._inference.selection import select_graph
 from .._input.estimator import fit_method
+from .._input.finding import Finding
 from .._input.graph import read_graph, to_networkx
 from .._input.labels import name_columns
-from .._input.origin import Finding
 from .._input.parameters import check_number
+from .._input.relations import singular_covariance
+from .._input.sample import Sample
 from .._input.trace import Trace, fingerprint
-from .._learned.selection import select_graph
 from .._preparation.imputation import without_factors
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, GraphLike
@@ -139,13 +139,13 @@ class StepwiseGraph(SparseCovariance):
         """
         return self._fit(self._read_covariance(covariance, n_samples))
 
-    def _fit_prepared(self, data: Data) -> "StepwiseGraph":
+    def _fit_prepared(self, data: Sample) -> "StepwiseGraph":
         """Search in the rows of a test, as that has prepared them."""
         name_columns(self, data)
         self._columns, self._fitted_with = data.schema(), prepared_for(data)
         return self._fit(data)
 
-    def _has_searched(self, data: Data) -> bool:
+    def _has_searched(self, data: Sample) -> bool:
         """Say whether it was fitted to just this data, as a test would prepare it."""
         own, other = self._trace.correlations, fingerprint(data)
         is_same = own.shape == other.shape and np.allclose(own, other, 0, 1e-9)
@@ -154,7 +154,7 @@ class StepwiseGraph(SparseCovariance):
         return is_same and is_plain and not prepared_for(data)
 
     @one_blas_thread()
-    def _fit(self, data: Data) -> "StepwiseGraph":
+    def _fit(self, data: Sample) -> "StepwiseGraph":
         fdr = check_number(self.fdr, "fdr", 0, 1)
         kept, _, notes = read_graph(self.keep, data)
         # No p-value comes of it, so it does not matter which rows shaped the start.

@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._input.estimator import Estimator, fit_method
 from .._input.reader import read_sample, read_table
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.types import DataLike, Floats
 
 Self = TypeVar("Self", bound="Transformer")
@@ -67,7 +67,7 @@ class Transformer(OneToOneFeatureMixin, TransformerMixin, Estimator, ABC):
         values = np.asarray(rows.table.values, dtype=np.float64)
         return rows.restore_empty_rows(self._transform(values))
 
-    def _checked(self, rows: Rows) -> Rows:
+    def _checked(self, rows: Sample) -> Sample:
         """Note what this transformation would harm."""
         return rows
 

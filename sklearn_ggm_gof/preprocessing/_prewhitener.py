@@ -3,9 +3,9 @@
 import numpy as np
 from sklearn.utils import Tags
 
-from .._input.origin import Finding
+from .._input.finding import Finding
 from .._input.parameters import check_number
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._preparation.dates import has_dates, skips
 from .._preparation.time_order import sorted_series
 from .._support.types import Floats
@@ -53,7 +53,7 @@ class Prewhitener(Transformer):
     def __init__(self, coefficient: float | None = None) -> None:
         self.coefficient = coefficient
 
-    def _checked(self, rows: Rows) -> Rows:
+    def _checked(self, rows: Sample) -> Sample:
         dates, is_odd = rows.dates, False
         if dates is not None and has_dates(rows):
             is_odd = not dates.is_monotonic_increasing or bool(skips(dates).any())

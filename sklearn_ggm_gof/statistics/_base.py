@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._diagnostics.checks import warn_of
 from .._engine.chains import Chain
 from .._engine.forms import Problem
 from .._engine.kernels.lanes import WIDTH
@@ -16,6 +15,7 @@ from .._engine.kernels.reductions import exceedances
 from .._engine.loop import Scorer, score_observed
 from .._engine.pvalues import MAX_TOLERANCE, Ranked
 from .._engine.workspace import Batch, Workspace
+from .._input.checks import warn_of
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
 from .._input.reader import read_problem

@@ -14,7 +14,7 @@ from .._engine.workspace import Batch
 from .._input.labels import Columns
 from .._input.reader import read_table
 from .._input.residuals import filled_rows
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats, GraphLike, Integers
@@ -63,16 +63,16 @@ class Custom(Statistic):
             require_dense(n_columns, "A statistic with a parameter named graph")
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
-        assert isinstance(data, Rows)
+        assert isinstance(data, Sample)
         return partial(self._score, problem, *data.for_user)
 
     def _score(
-        self, problem: Problem, rows: Rows, places: list[Integers], batch: Batch
+        self, problem: Problem, rows: Sample, places: list[Integers], batch: Batch
     ) -> Floats:
         copies = copies_as_rows(problem.scatters, places, rows.table.values, batch)
         return np.array([self._call(copy, problem, rows) for copy in copies])
 
-    def _call(self, values: Floats, problem: Problem, rows: Rows) -> float:
+    def _call(self, values: Floats, problem: Problem, rows: Sample) -> float:
         # Each call gets arguments of its own, which it may write into.
         extra = {"graph": problem.graph.to_mask()} if self._wants_graph else {}
         result = self.function(rows.wrap(values), **extra)
@@ -85,7 +85,7 @@ class Custom(Statistic):
         of a centred column. So the function is also tried on slightly shaken data,
         but only where its values are suspiciously close.
         """
-        assert isinstance(data, Rows)
+        assert isinstance(data, Sample)
         rows = data.for_user[0]
         table = rows.table
         if not np.isfinite(values).all():

@@ -113,7 +113,7 @@ def test_subjects_with_many_rows_get_a_t_test_of_their_own_estimates(is_paired):
     r = -inverses[:, 0, 1] / np.sqrt(inverses[:, 0, 0] * inverses[:, 1, 1])
     z = np.split(np.arctanh(r) - r / (2 * 37), 2)
     t = (stats.ttest_rel if is_paired else stats.ttest_ind)(*z).statistic
-    pvalue = test._comparison.table()["pvalue"][0]
+    pvalue = test._result.table()["pvalue"][0]
     assert pvalue == pytest.approx(2 * stats.t.sf(abs(t), 5))
 
 
@@ -122,7 +122,7 @@ def test_rows_that_belong_together_get_the_variance_of_their_sums():
     X = draw(chain(P), N, 0)
     X = np.vstack([standardise(X[:30]), standardise(X[30:])])
     test = NetworkComparison(n_copies=1, random_state=0).fit(X, y, groups=family)
-    found = test._comparison.differences
+    found = test._result.differences
     each = influences(Influence(X, np.arange(N), Graph.complete(P)))[
         :, PAIRS[0], PAIRS[1]
     ]

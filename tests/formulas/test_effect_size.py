@@ -23,7 +23,7 @@ X = standardise(draw(chain(6), N, 0))
 
 
 def misfit_of(test):
-    return Misfit(test._record.problem, test._record.evidence)
+    return Misfit(test._result.problem, test._result.evidence)
 
 
 def test_the_limits_lie_so_many_deviations_from_the_estimate():
@@ -73,7 +73,7 @@ def test_a_search_can_hide_what_lies_near_its_threshold():
 
 def test_a_search_gets_back_the_tail_of_the_noise_that_it_has_cut_off():
     test = GoFTest(A, n_copies=1, random_state=0).fit(X)
-    record, m = test._record, (N - A.sum(axis=1) - 2)[:, None]
+    record, m = test._result, (N - A.sum(axis=1) - 2)[:, None]
     searched = Misfit(replace(record.problem, search_threshold=6.0), record.evidence)
     before, after = (
         each.squared_size(record.settings, 0.9) for each in (misfit_of(test), searched)
@@ -88,7 +88,7 @@ def test_a_search_gets_back_the_tail_of_the_noise_that_it_has_cut_off():
 
 def test_a_lasso_can_hide_what_lies_near_its_constraints():
     lasso = WeightedGraphicalLasso(0.15).fit(X)
-    problem = GoFTest(lasso, n_copies=1).fit(X)._record.problem
+    problem = GoFTest(lasso, n_copies=1).fit(X)._result.problem
     joined, free = problem.graph.to_mask(), problem.graph.non_edges()
     found = effect_size._hidden_by_selection(problem, 0.5 * free)
     for i, j in np.argwhere(free):

@@ -74,7 +74,7 @@ def test_a_difference_has_welchs_test_with_bonferronis_rule_and_zous_limits(coun
     X = draw(chain(4), len(y), 0)
     X[y == 1, 0] *= -1
     test = NetworkComparison(n_copies=1, random_state=0).fit(X, y)
-    found, table = test._comparison.differences, test._comparison.table()
+    found, table = test._result.differences, test._result.table()
     contrasts, dof = list(combinations(range(len(counts)), 2)), np.array(counts) - 4
     for k, (z, errors) in enumerate(zip(found.z.T, found.errors.T)):
         t = [abs(z[b] - z[a]) / np.hypot(errors[a], errors[b]) for a, b in contrasts]
@@ -99,7 +99,7 @@ def test_a_difference_has_welchs_test_with_bonferronis_rule_and_zous_limits(coun
 
 def test_each_sample_has_its_own_partial_correlations_without_fishers_bias():
     X, y = draw(chain(3), 120, 0), np.arange(120) < 20
-    found = NetworkComparison(n_copies=1).fit(X, y)._comparison.differences
+    found = NetworkComparison(n_copies=1).fit(X, y)._result.differences
     inverse = np.linalg.inv(np.cov(X[y].T))
     r = -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1])
     assert found.z[1, 0] == pytest.approx(np.arctanh(r) - r / (2 * 17))

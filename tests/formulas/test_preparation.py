@@ -7,7 +7,7 @@ from scipy import special, stats
 from scipy.signal import lfilter
 
 from benchmarks.row_kinds import FILTERS
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._input.row_model import RowModel
 from sklearn_ggm_gof._preparation import (
     autoregression,
@@ -33,11 +33,11 @@ def student(n, p, dof):
 
 
 def group_of(X, **beside):
-    return read_rows(X, allow_nan=True, **beside).groups[0]
+    return read_sample(X, **beside).groups[0]
 
 
 def prepared(X, *model, **beside):
-    return prepare(read_rows(X, allow_nan=True, **beside), steps_for(RowModel(*model)))
+    return prepare(read_sample(X, **beside), steps_for(RowModel(*model)))
 
 
 def test_normal_scores_are_the_quantiles_of_the_mid_ranks():
@@ -61,7 +61,7 @@ def test_ties_lose_the_variance_within_their_levels(cuts):
     latent = special.ndtri((np.arange(4000) + 0.5) / 4000)
     levels = np.digitize(latent, cuts)
     means = np.bincount(levels, latent) / np.bincount(levels)
-    rows = read_rows(np.column_stack([levels, latent]))
+    rows = read_sample(np.column_stack([levels, latent]))
     expected = np.var(latent - means[levels])
     assert_allclose(copula.lost_to_ties(rows), [expected, 0], atol=1e-3)
     enough = int((0.2 / expected) ** 2 * 1.1) + 1
@@ -69,7 +69,7 @@ def test_ties_lose_the_variance_within_their_levels(cuts):
 
 
 def test_fine_rounding_matters_only_in_long_tables():
-    rows = read_rows(np.round(4 * normal(3000, 2)))
+    rows = read_sample(np.round(4 * normal(3000, 2)))
     # Rounding to quarters loses 1 / 192, which is 0.2 / √n at about 1,500 rows.
     assert not copula.tied_columns(rows, 1000).any()
     assert copula.tied_columns(rows, 2500).all()
@@ -81,7 +81,7 @@ def test_the_bias_of_scores_follows_its_equation():
     squares = np.corrcoef(scores.T) ** 2 - np.eye(p)
     unexplained = 1 - np.maximum(squares.max(axis=0) - 2 * np.log(p) / n, 0)
     expected = 0.65 * n**-0.85 * np.sqrt(n / 10 * np.sum((1 / unexplained - 1) ** 2))
-    assert copula.bias_of_scores(read_rows(scores)) == pytest.approx(expected)
+    assert copula.bias_of_scores(read_sample(scores)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("weights", [[1], [1, -0.7], [1, -0.9, 0.4]])
@@ -151,14 +151,14 @@ def test_unscaling_inverts_the_map_of_the_eigenvalues():
     values, vectors = np.linalg.eigh(truth)
     scaled = vectors * np.sqrt(values / (1 + 2 * 0.8 * values / 6)) @ vectors.T
     white = np.linalg.qr(standardise(normal(20, 6)))[0]
-    scatter = read_rows(white @ scaled).scatter
+    scatter = read_sample(white @ scaled).scatter
     assert_allclose(tails.unscaled(scatter, 0.8).correlation, truth, atol=1e-9)
 
 
 @pytest.mark.parametrize("coefficient", [0.4, 0.7])
 def test_short_series_give_their_coefficient_without_its_bias(coefficient):
     X = lfilter([1], [1, -coefficient], normal(30 * 200, 3), axis=0)
-    rows = Lags().fit(read_rows(X, groups=np.arange(len(X)) // 30))
+    rows = Lags().fit(read_sample(X, groups=np.arange(len(X)) // 30))
     assert rows.steps.find(Lags).coefficient == pytest.approx(coefficient, abs=0.025)
 
 
@@ -186,7 +186,7 @@ def test_correlated_or_missing_columns_leave_gaussian_rows_unscaled():
 def test_confounds_and_small_groups_raise_the_bias_of_scores():
     site, groups = np.arange(400) % 2, np.arange(400) // 40
     X = normal(400, 5) + 2 * site[:, None]
-    found = copula.bias_of_scores(read_rows(X, confounds=site, groups=groups))
+    found = copula.bias_of_scores(read_sample(X, confounds=site, groups=groups))
     # The site explains half of each column, and 1 / 39 of the rest by chance.
     expected = 0.65 * 40**-0.85 * (2 * 39 / 38 - 1) * np.sqrt(400 * 5 / 10)
     assert found == pytest.approx(expected, rel=0.2)

@@ -14,7 +14,7 @@ from sklearn_ggm_gof._engine.pooling import pair_terms
 from sklearn_ggm_gof._engine.workspace import Workspace
 from sklearn_ggm_gof._inference.evidence import Evidence
 from sklearn_ggm_gof._inference.pairs import pooled_score
-from sklearn_ggm_gof._input.data import read_rows
+from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._input.steps import Steps
 from sklearn_ggm_gof._preparation.studentisation import Studentisation
 
@@ -30,7 +30,7 @@ FREE = GRAPH.non_edges()
 def setting(*counts):
     tables = [draw(chain(6), n, seed) for seed, n in enumerate(counts)]
     groups = np.arange(len(counts)).repeat(counts)
-    scatters = read_rows(np.vstack(tables), groups=groups).scatters
+    scatters = read_sample(np.vstack(tables), groups=groups).scatters
     F = np.array([literal.f_values(X, A) for X in tables])
     dof = np.reshape(counts, (-1, 1, 1)) - DEGREE - 2
     return Problem(scatters, GRAPH, np.arange(6)), F, dof

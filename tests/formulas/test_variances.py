@@ -10,10 +10,10 @@ from benchmarks import noise
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._engine.nuisance import Nuisance, share_left
+from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof._input.steps import Basis
 from sklearn_ggm_gof._preparation import conditional_variance
 from sklearn_ggm_gof._preparation.sandwich import Sandwich
-from sklearn_ggm_gof._reading import read_problem
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.inspection import network
 
@@ -68,7 +68,7 @@ def test_a_lassos_terms_are_mapped_within_their_constraints_and_divided():
     n, alpha = 300, 0.06
     X = standardise(noise.colour(student(n, 8, 5), np.eye(8) - 0.5 * chain(8)))
     lasso = WeightedGraphicalLasso(alpha).fit(X)
-    problem = GoFTest(lasso, n_copies=1).fit(X)._record.problem
+    problem = GoFTest(lasso, n_copies=1).fit(X)._result.problem
     A, columns = problem.graph.to_mask(), unit(X)
     sandwich = Sandwich(columns, problem.graph, [Basis(columns)])
     found = conditional_variance.conditional_inflation(sandwich, problem)

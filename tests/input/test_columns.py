@@ -13,7 +13,7 @@ from sklearn.impute import SimpleImputer
 from benchmarks import checks, more_rows
 from benchmarks.cells import Cell
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison
-from sklearn_ggm_gof._input.table import Block
+from sklearn_ggm_gof._input.groups import Group
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
 from sklearn_ggm_gof.inspection import check_assumptions, network, report
@@ -113,7 +113,7 @@ def test_the_level_holds_beside_a_dichotomy(margins):
 def test_the_check_notices_a_latent_value_behind_a_dichotomy(broken, monkeypatch):
     if broken:
         no_marks = property(lambda block: np.zeros(block.size, dtype=bool))
-        monkeypatch.setattr(Block, "is_dichotomy", no_marks)
+        monkeypatch.setattr(Group, "is_dichotomy", no_marks)
     tables = (by_sex(600, k).astype({"sex": "category"}) for k in range(10))
     found = [fitted(STAR, **COPULA).fit(X).pvalue_ for X in tables]
     assert holds_level(found, 0.065) != broken

@@ -15,9 +15,9 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._engine.regressions import Given, correlations_between
 from sklearn_ggm_gof._inference import evidence, statuses
+from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof._preparation import sandwich
 from sklearn_ggm_gof._preparation.imputation import averaging
-from sklearn_ggm_gof._reading import read_problem
 from sklearn_ggm_gof.exceptions import AssumptionWarning, UntestableWarning
 from sklearn_ggm_gof.inspection import MisfitDisplay, edge_tests, network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
@@ -252,7 +252,7 @@ def test_a_short_table_rests_on_a_search_whatever_was_tested():
 def test_the_search_keeps_the_edges_that_the_user_gave():
     X = draw(chain(40), 80, 0, 0.48)
     test = GoFTest([(0, 20)], n_copies=1).fit(X)
-    assert test._record.all_rows.evidence.graph.to_mask()[0, 20]
+    assert test._result.network.evidence.graph.to_mask()[0, 20]
 
 
 def test_a_searched_graph_that_does_not_fit_is_named_first():

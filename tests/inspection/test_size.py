@@ -10,7 +10,7 @@ from benchmarks import after_verdict, noise
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._inference import effect_size as procedure
 from sklearn_ggm_gof._inference.evidence import Evidence
-from sklearn_ggm_gof._reading import read_problem
+from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof.exceptions import UntestableWarning
 from sklearn_ggm_gof.inspection import misfit_size
 

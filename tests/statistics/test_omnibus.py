@@ -5,7 +5,7 @@ from scipy.stats import rankdata
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._engine.chains import Chain
 from sklearn_ggm_gof._engine.loop import score_observed
-from sklearn_ggm_gof._reading import read_problem
+from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof.statistics import Omnibus
 
 from .. import literal

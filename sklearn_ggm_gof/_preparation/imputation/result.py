@@ -9,7 +9,7 @@ import numpy as np
 from ..._engine.forms import Graph, Problem, Scatter, is_long
 from ..._engine.nuisance import share_left
 from ..._input.groups import Group
-from ..._input.rows import Rows
+from ..._input.sample import Sample
 from ..._input.steps import Basis, Description, Step, Steps
 from ..._support.types import Floats, Mask
 from .separation import nodes_resting_on
@@ -58,7 +58,7 @@ class Imputation(Step):
     def added_inflation(self, number: int) -> Floats | float:
         return 0.0 if self.noise is None else np.outer(*[self.noise[number]] * 2)
 
-    def pose(self, problem: Problem, rows: Rows) -> Problem:
+    def pose(self, problem: Problem, rows: Sample) -> Problem:
         """Leave out the terms of which the rows say nothing."""
         count = len(rows.groups) if rows.steps.latent.n_tied else 1
         if count > max(_SHIFTED * len(rows.places) ** 0.5, 1):
@@ -97,9 +97,9 @@ class Imputation(Step):
     def can_be_local(self, steps: Steps) -> bool:
         return bool(self.incomplete) and can_impute_locally(self.incomplete, steps)
 
-    def incomplete_rows(self, steps: Steps) -> Rows:
+    def incomplete_rows(self, steps: Steps) -> Sample:
         """Return the rows as they were before, to be imputed under other claims."""
-        return Rows.of(*self.incomplete, steps=steps.before(self))
+        return Sample.of(*self.incomplete, steps=steps.before(self))
 
     @property
     def absorbs_misfit(self) -> str:

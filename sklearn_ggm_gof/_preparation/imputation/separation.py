@@ -11,7 +11,7 @@ from scipy import special
 from ..._engine.forms import Graph
 from ..._input.confounds import confound_basis
 from ..._input.residuals import filled_rows
-from ..._input.rows import Rows
+from ..._input.sample import Sample
 from ..._support.types import Floats, Mask
 
 # Fisher scoring takes about five steps where a fit exists. Where none does, each step
@@ -21,7 +21,7 @@ _MAX_STEPS = 25
 _TOLERANCE = 0.01
 
 
-def separated_columns(rows: Rows, graph: Graph) -> Mask:
+def separated_columns(rows: Sample, graph: Graph) -> Mask:
     """Mark the binary columns that have fewer rows' worth of information than slopes.
 
     Two neighbours whose table has an empty cell are such too: their latent correlation

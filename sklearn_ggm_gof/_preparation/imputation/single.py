@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._engine.forms import Graph, Scatter
-from ..._input.origin import Finding
-from ..._input.rows import Rows
+from ..._input.finding import Finding
+from ..._input.sample import Sample
 from ..._support.types import Floats, Mask
 from .conditional_mean import MeanTable
 from .result import Imputation, imputation_in
@@ -57,7 +57,7 @@ class ImputedForTest(Imputed):
     """Notes the ``separated`` columns, whose terms need not settle."""
 
     def __init__(
-        self, rows: Rows, graph: Graph, claims: Mask, seed: int, **options: Any
+        self, rows: Sample, graph: Graph, claims: Mask, seed: int, **options: Any
     ) -> None:
         separated = separated_columns(rows, graph)
         self._separated = tuple(np.flatnonzero(separated).tolist())
@@ -77,19 +77,19 @@ class ImputedForTest(Imputed):
 class ImputedOnce(ImputedForTest):
     """Its ``mean`` is one imputation, and its replicates are further ones."""
 
-    def __init__(self, rows: Rows, graph: Graph, claims: Mask, seed: int) -> None:
+    def __init__(self, rows: Sample, graph: Graph, claims: Mask, seed: int) -> None:
         super().__init__(rows, graph, claims, seed, max_error=np.inf)
 
     def _new_step(self, observed: Floats, loadings: Any, noise: Floats) -> Imputation:
         return SingleImputation(self._rows.groups, observed, separated=self._separated)
 
-    def _mapped(self, tables: list[MeanTable], number: int) -> Rows:
+    def _mapped(self, tables: list[MeanTable], number: int) -> Sample:
         for _ in range(int(_SPACING * self._averages.n_imputations) if number else 0):
             self._averages.sampler.sweep(is_measured=False)
         return next(self.draws())
 
 
-def group_bias(rows: Rows) -> float:
+def group_bias(rows: Sample) -> float:
     """Return :eq:`group-bias`, which is 0 without groups or without ranks.
 
     The mean table's rows are taken as independent. Ranks tie them together, and in the
@@ -102,7 +102,7 @@ def group_bias(rows: Rows) -> float:
     return rows.size * shared / max(1 - shared, 1e-6) * count**1.5 / len(rows.places)
 
 
-def has_short_series(rows: Rows) -> bool:
+def has_short_series(rows: Sample) -> bool:
     """Say whether many rows lie in series that are short for their imputed lags.
 
     The slopes then nearly fit the rows, and the mean table, which is taken given the
@@ -119,13 +119,13 @@ def has_short_series(rows: Rows) -> bool:
     return sum(short) > _MAX_SHORT_SHARE * len(rows.places)
 
 
-def impute_to_publish(rows: Rows, graph: Graph, max_error: float) -> Imputed:
+def impute_to_publish(rows: Sample, graph: Graph, max_error: float) -> Imputed:
     if has_short_series(rows) and not rows.steps.latent.n_factors:
         return ImputedOnce(rows, graph, graph.non_edges(), FIXED_SEED)
     return Imputed(rows, graph.non_edges(), FIXED_SEED, max_error)
 
 
-def impute_for_test(rows: Rows, graph: Graph, claims: Mask, seed: int) -> Imputed:
+def impute_for_test(rows: Sample, graph: Graph, claims: Mask, seed: int) -> Imputed:
     is_small, is_short = group_bias(rows) > _MAX_GROUP_BIAS, has_short_series(rows)
     if (is_small or is_short) and not rows.steps.latent.n_factors:
         return ImputedOnce(rows, graph, claims, seed)
@@ -154,7 +154,7 @@ def impute_for_test(rows: Rows, graph: Graph, claims: Mask, seed: int) -> Impute
     return imputed
 
 
-def _noise(rows: Rows, observed: Floats) -> Finding:
+def _noise(rows: Sample, observed: Floats) -> Finding:
     worst = np.flatnonzero(observed <= 1.5 * observed.min())
     if len(worst) == 1:
         cause = f"{rows.subject(worst)} all but determined by other columns"

@@ -11,9 +11,8 @@ from ..._engine.factors import n_loadings
 from ..._engine.forms import Graph
 from ..._engine.loop import LATENT, stream
 from ..._input.confounds import confound_basis
-from ..._input.data import Data
 from ..._input.groups import MIN_SPARE_ROWS, Group
-from ..._input.rows import Rows
+from ..._input.sample import Sample
 from ..._support.messages import counted
 from ..._support.types import Floats, Mask
 from ..tails import scale_imputed
@@ -46,7 +45,7 @@ class Imputed:
 
     def __init__(
         self,
-        rows: Rows,
+        rows: Sample,
         claims: Mask,
         seed: int,
         max_error: float = _MAX_ERROR,
@@ -100,11 +99,11 @@ class Imputed:
         count = self._averages.n_imputations
         return Imputation(self._rows.groups, observed, loadings, count, noise)
 
-    def replicate(self, number: int) -> Rows:
+    def replicate(self, number: int) -> Sample:
         """Return a table that differs from the mean by its Monte Carlo error."""
         return self._mapped(mean_tables(self._averages, number), 1 + number)
 
-    def draws(self, count: int = 1) -> Iterator[Rows]:
+    def draws(self, count: int = 1) -> Iterator[Sample]:
         """Yield the last imputation and further ones, which are like complete rows."""
         sampler = self._averages.sampler
         for number in range(count):
@@ -125,29 +124,29 @@ class Imputed:
             ]
             yield self._order.restored(groups)
 
-    def _mapped(self, tables: list[MeanTable], number: int) -> Rows:
+    def _mapped(self, tables: list[MeanTable], number: int) -> Sample:
         rng = stream(self._seed, LATENT, number)
         return self._finished([table.mapped(rng) for table in tables])
 
-    def _finished(self, groups: list[Group]) -> Rows:
+    def _finished(self, groups: list[Group]) -> Sample:
         table = replace(self._rows, groups=tuple(self._order.restored(groups)))
         return scale_imputed(table.with_step(self._step), self._rows, self._jointly)
 
 
-def without_factors(rows: Rows, graph: Graph) -> Rows:
+def without_factors(rows: Sample, graph: Graph) -> Sample:
     """Take out any factors, as fitted under a graph and whatever the seed."""
     if not rows.steps.latent.n_factors:
         return rows
     return Imputed(rows, graph.non_edges(), FIXED_SEED).mean
 
 
-def has_room_for_factors(data: Data, n_claims: int) -> bool:
+def has_room_for_factors(data: Sample, n_claims: int) -> bool:
     """Say whether any factors have fewer parameters than a graph has claims."""
     count = data.steps.latent.n_factors
     return not count or (count < data.size and n_loadings(data.size, count) < n_claims)
 
 
-def _with_spare_rows(rows: Rows) -> Rows:
+def _with_spare_rows(rows: Sample) -> Sample:
     """Drop the groups whose rows the imputed confounds would use up."""
     n_factors = rows.steps.latent.n_factors
     if not (rows.has_lags or n_factors):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .._input.origin import Finding
-from .._input.rows import Rows
+from .finding import Finding
+from .sample import Sample
 
 # Two independent rare events coincide a Poisson number of times, whose skewness is one
 # over the root of its mean. This is that of the customary five expected cases.
 _MAX_SKEWNESS = 5**-0.5
 
 
-def rare_values(rows: Rows) -> Finding | None:
+def rare_values(rows: Sample) -> Finding | None:
     """Name all such columns but the one that may stay, the rarest first.
 
     The score of a pair has the skewness γ₁ γ₂ / √n. A rare column does no harm beside

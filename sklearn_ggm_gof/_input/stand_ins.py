@@ -6,11 +6,11 @@ benchmarks.checks``.
 
 import numpy as np
 
-from .._input.origin import Finding
-from .._input.residuals import unit_columns
-from .._input.table import Block, Table
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
+from .finding import Finding
+from .groups import Group
+from .residuals import unit_columns
 
 _LONG_CODES = [10**k - d for k in range(2, 10) for d in (1, 2, 3)]
 _LONG_CODES += [(10**k - 1) // 9 * d for k in range(2, 10) for d in (6, 7, 8)]
@@ -33,7 +33,7 @@ _MIN_FILLED, _MIN_FILLED_SHARE, _RIVAL_SHARE = 4, 0.02, 1 / 3
 _ROUNDING = 1e-5
 
 
-def no_answer_code(table: Table) -> Finding:
+def no_answer_code(table: Group) -> Finding:
     """Look for a value such as 99 or -999, far from all the others of its column."""
     found: dict[float, list[int]] = {}
     for ends in table.high, table.low:
@@ -66,7 +66,7 @@ def _is_code(column: Floats, end: float) -> bool:
 
 
 @one_blas_thread()
-def _minus_one_beside_codes(table: Table) -> list[int]:
+def _minus_one_beside_codes(table: Group) -> list[int]:
     """Return the columns of 0, 1, 2, ... if their -1 does not act as the lowest level.
 
     By the other columns, its rows should lie below those with a 0.
@@ -99,7 +99,7 @@ def _minus_one_beside_codes(table: Table) -> list[int]:
     return suspects.tolist() if sum(gaps) > _CRITICAL * len(gaps) ** 0.5 else []
 
 
-def filled_values(table: Block) -> Finding:
+def filled_values(table: Group) -> Finding:
     """Look for columns in which many cells hold just the mean or the median."""
     head = np.sort(table.values[:_FIRST_ROWS], axis=0)
     # A value with three cells, in a column that has more than two values.

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._engine.loop import SPLIT, stream
+from .._input.finding import Finding
 from .._input.folds import folds_of, needs_rows_as_given
-from .._input.origin import Finding
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._support.fitting import fit_estimator
 from .._support.wrappers import steps
 
 
-def split_rows(rows: Rows, test_size: float, seed: int) -> tuple[Rows, Rows]:
+def split_rows(rows: Sample, test_size: float, seed: int) -> tuple[Sample, Sample]:
     """Split each group at random, or a series into its earlier and its later part."""
     rng, learning, testing = stream(seed, SPLIT), [], []
     for group in rows.groups:
@@ -47,7 +47,7 @@ def split_rows(rows: Rows, test_size: float, seed: int) -> tuple[Rows, Rows]:
     return replace(learned, groups=tuple(groups)), tested.noting(note)
 
 
-def fit_to_rows(learner: Any, rows: Rows) -> Any:
+def fit_to_rows(learner: Any, rows: Sample) -> Any:
     """Fit a learner, whose folds may be those of the rows as the user gave them."""
     shown, last = rows.for_learner(), steps(learner)[-1]
     X, cv = shown.wrap(shown.table.values), getattr(last, "cv", None)

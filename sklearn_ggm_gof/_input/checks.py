@@ -7,9 +7,6 @@ from typing import NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._input.labels import Columns
-from .._input.origin import DOUBT, NOTE, PRESSING, Finding
-from .._input.rows import Rows
 from .._support.fitting import is_nested
 from .._support.messages import as_call, joined
 from .._support.threads import one_blas_thread
@@ -20,8 +17,11 @@ from ..exceptions import (
     UntestableWarning,
 )
 from . import screening
+from .finding import DOUBT, NOTE, PRESSING, Finding
+from .labels import Columns
 from .rare_values import rare_values
 from .relations import repeated_rows
+from .sample import Sample
 
 # The heading of the findings that make a result unsafe.
 CAUTION = "Caution"
@@ -39,7 +39,7 @@ class Check(NamedTuple):
     category: type[Warning] | None
     severity: int
     sentence: str = ""
-    run: Callable[[Rows], Finding | None] | None = None
+    run: Callable[[Sample], Finding | None] | None = None
     symptom: str = ""
     heading: str = "Note"
 
@@ -192,7 +192,7 @@ CHECKS = {
 
 
 @one_blas_thread()
-def screen(rows: Rows) -> list[Finding]:
+def screen(rows: Sample) -> list[Finding]:
     """Run the checks that every table gets."""
     found = (check.run(rows) for check in CHECKS.values() if check.run)
     return list(filter(None, found))

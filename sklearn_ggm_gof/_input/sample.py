@@ -14,8 +14,8 @@ from .._engine.forms import Scatter
 from .._support.messages import quote
 from .._support.types import DataLike, Floats, Integers, Mask
 from .duplicates import check_distinct
+from .finding import Finding
 from .groups import Group
-from .origin import Finding
 from .residuals import filled_rows, residual_rows
 from .scatter import check_memory, make_scatter
 from .schema import Schema
@@ -36,7 +36,7 @@ PANEL = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rows(Schema):
+class Sample(Schema):
     """The usable ``groups``, as the ``steps`` have left them.
 
     Where there are no rows, the groups are ``reduced`` to their scatters. With
@@ -65,7 +65,7 @@ class Rows(Schema):
     variables: Variables | None = None
 
     @classmethod
-    def of(cls, *groups: Group, **known: Any) -> "Rows":
+    def of(cls, *groups: Group, **known: Any) -> "Sample":
         """Return the sample of some groups. One without a label is its table too."""
         if (first := groups[0]).label is None:
             known["table"] = first
@@ -76,13 +76,13 @@ class Rows(Schema):
     def schema(self) -> Schema:
         return Schema(**{own.name: getattr(self, own.name) for own in fields(Schema)})
 
-    def noting(self, *findings: Finding) -> "Rows":
+    def noting(self, *findings: Finding) -> "Sample":
         return replace(self, findings=self.findings + findings) if findings else self
 
-    def with_step(self, step: Step) -> "Rows":
+    def with_step(self, step: Step) -> "Sample":
         return replace(self, steps=self.steps.including(step))
 
-    def grouped(self, codes: Integers | None, labels: tuple[Hashable, ...]) -> "Rows":
+    def grouped(self, codes: Integers | None, labels: tuple[Hashable, ...]) -> "Sample":
         """Cut the table into groups. The codes are positions in the labels."""
         if codes is None:
             return replace(
@@ -99,7 +99,7 @@ class Rows(Schema):
         )
         return replace(self, groups=groups, group_codes=codes, group_labels=labels)
 
-    def with_groups(self, groups: Iterable[Group]) -> "Rows":
+    def with_groups(self, groups: Iterable[Group]) -> "Sample":
         """Return other rows of the same table, without any group that is too small."""
         usable = tuple(g for g in groups if not self.is_grouped or is_usable(g))
         if not usable:
@@ -110,7 +110,7 @@ class Rows(Schema):
             )
         return replace(self, groups=usable)
 
-    def with_dichotomies(self) -> "Rows":
+    def with_dichotomies(self) -> "Sample":
         """Take columns of two numbers for dichotomies too, unless they are items."""
         if not self.two_valued:
             return self
@@ -224,11 +224,11 @@ class Rows(Schema):
             check_distinct(pooled.root, pooled.dof, self)
         return pooled
 
-    def showing(self, places: Integers, values: NDArray[Any]) -> "Rows":
+    def showing(self, places: Integers, values: NDArray[Any]) -> "Sample":
         """Return a bare sample of other values, under the labels of some rows."""
         index = None if self.index is None else self.index[places]
         table = Group.of(values, self, dichotomies=self.groups[0].dichotomies)
-        return Rows.of(table, container=self.container, given_index=index)
+        return Sample.of(table, container=self.container, given_index=index)
 
     def wrap(self, values: NDArray[Any]) -> DataLike:
         """Return a fresh copy of rows like the table's, in the user's container."""
@@ -248,7 +248,7 @@ class Rows(Schema):
         full[..., self.kept, :] = values
         return full
 
-    def for_learner(self, keep_missing: bool = False) -> "Rows":
+    def for_learner(self, keep_missing: bool = False) -> "Sample":
         """Return the rows stacked, with no confounds, groups or missing values.
 
         That is their residuals on the confounds, centred and scaled within each group.
@@ -270,7 +270,7 @@ class Rows(Schema):
         return self.showing(self.places, values)
 
     @cached_property
-    def for_user(self) -> tuple["Rows", list[Integers]]:
+    def for_user(self) -> tuple["Sample", list[Integers]]:
         """The rows in the user's order, and each group's places among them."""
         codes, places = self.group_codes, np.sort(self.places)
         if codes is not None and np.isin(codes, codes[places]).sum() == len(places):
@@ -285,7 +285,7 @@ class Rows(Schema):
         """Count the rows that checks may read, with time for so many numbers."""
         return max(n_numbers // self.size, _MIN_CHECKED_ROWS)
 
-    def excerpt(self, n_numbers: int = _N_CHECKED) -> "Rows":
+    def excerpt(self, n_numbers: int = _N_CHECKED) -> "Sample":
         """Return a copy of the rows that the checks read, from all over the table."""
         counts = [len(group.values) for group in self.groups]
         share, groups = self.n_checked(n_numbers) / sum(counts), []
@@ -302,7 +302,7 @@ class Rows(Schema):
             self, table=replace(self.table, values=hollow), groups=(*groups,)
         )
 
-    def owned(self) -> "Rows":
+    def owned(self) -> "Sample":
         """Return rows that share no memory with the user's, to outlive a fit."""
         table = replace(self.table, values=self.table.values.copy())
         groups = (table if g.values is self.table.values else g for g in self.groups)

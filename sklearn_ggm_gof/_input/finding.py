@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+# The most columns that a check names.
+N_WORST = 3
 TAIL_CHECKS = ("column tails", "joint tails")
 # A note leaves the result as safe as it was. A doubt may apply, and a pressing finding
 # surely does, or has to be settled before all else.

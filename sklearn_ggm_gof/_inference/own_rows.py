@@ -12,13 +12,12 @@ from scipy import linalg, special
 from sklearn.covariance import GraphicalLassoCV
 
 from .._engine.forms import Scatter
-from .._input.data import Data
+from .._input.finding import Finding
 from .._input.groups import MIN_SPARE_ROWS
 from .._input.labels import Columns
 from .._input.matrices import read_matrix
-from .._input.origin import Finding
 from .._input.reader import read_table
-from .._input.rows import Rows
+from .._input.sample import Sample
 from .._input.trace import Trace
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
@@ -94,7 +93,7 @@ def _has_moments(estimator: Any, scatter: Scatter, data: Columns) -> bool | None
     return any(np.allclose(mean / unit, ratio, 1e-6, 1e-6) for unit in units)
 
 
-def was_fitted_on(estimator: Any, data: Data) -> bool | None:
+def was_fitted_on(estimator: Any, data: Sample) -> bool | None:
     """Say whether an estimator was fitted on this data. None if nothing tells."""
     last = chosen_steps(estimator)[-1]
     if np.shape(getattr(last, "covariance_", ())) != (data.size, data.size):
@@ -117,14 +116,14 @@ def was_fitted_on(estimator: Any, data: Data) -> bool | None:
     return False if has_edges and not same else same
 
 
-def as_read(rows: Rows) -> Rows:
+def as_read(rows: Sample) -> Sample:
     """Return the rows as a learner outside the test would have seen them."""
     if not (rows.steps.members or rows.is_grouped or rows.has_confounds):
         return rows
     return rows.showing(rows.table.places, rows.table.values)
 
 
-def complete_rows(data: Data) -> list[Rows]:
+def complete_rows(data: Sample) -> list[Sample]:
     """Return the table as ``dropna`` leaves it, if that is another and usable one."""
     if not data.groups or not (raw := as_read(data)).has_missing:
         return []
@@ -135,7 +134,7 @@ def complete_rows(data: Data) -> list[Rows]:
     return [] if rows.empty.any() else [rows]
 
 
-def as_lasso_saw(estimator: Any, data: Data, *, by_user: bool) -> Data:
+def as_lasso_saw(estimator: Any, data: Sample, *, by_user: bool) -> Sample:
     """Apply the steps in front of a lasso, which the user or the test has fitted."""
     if is_lasso(estimator) or not data.groups:
         return data
@@ -148,10 +147,10 @@ def as_lasso_saw(estimator: Any, data: Data, *, by_user: bool) -> Data:
             step.transform(X if names is None else pd.DataFrame(X, None, names))
         )
     seen = rows.table.with_values(X[:, order], places=data.places)
-    return replace(Rows.of(seen), table=data.table)
+    return replace(Sample.of(seen), table=data.table)
 
 
-def _as_last_step_saw(estimator: Any, rows: Rows) -> Rows:
+def _as_last_step_saw(estimator: Any, rows: Sample) -> Sample:
     *transformers, _ = chosen_steps(estimator)
     if is_lasso(estimator) or not transformers:
         return rows
@@ -207,7 +206,7 @@ def _as_precision(matrix: Any, data: Columns) -> tuple[Floats, Floats] | None:
 
 
 @one_blas_thread()
-def is_learned_here(graph: GraphLike, data: Data) -> bool:
+def is_learned_here(graph: GraphLike, data: Sample) -> bool:
     """Say whether a graph or a fitted estimator evidently stems from this data."""
     if hasattr(graph, "get_params") and not isinstance(graph, type):
         is_given = isinstance(chosen_steps(graph)[-1], KnownGraphCovariance)
@@ -232,7 +231,7 @@ def own_rows_finding(of_nodes: bool = False) -> Finding:
     return Finding("selection", text=f"{lead}. {OWN_STATISTIC}" if of_nodes else text)
 
 
-def check_fitted_statistic(estimator: Any, data: Data) -> list[Finding]:
+def check_fitted_statistic(estimator: Any, data: Sample) -> list[Finding]:
     """Refuse a statistic that was fitted to the data, and so is not to its copies."""
     same = was_fitted_on(estimator, data)
     way_out = "Pass the unfitted estimator, which is then fitted to each data set."

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._input.origin import Finding
-from .._input.residuals import has_constant_sums, unit_columns
-from .._input.rows import Rows
 from .._support.types import Floats, Integers
+from .finding import Finding
+from .residuals import has_constant_sums, unit_columns
+from .sample import Sample
 
 # These only decide a warning. Up to this share of repeated rows is taken for chance or
 # a slip, among so many leading rows and columns.
@@ -23,12 +23,12 @@ _SPARE_ROWS = 10
 _MAX_ROUNDED, _ROUNDING_MARGIN = 0.01, 1.25
 
 
-def repeated_rows(rows: Rows) -> Finding:
+def repeated_rows(rows: Sample) -> Finding:
     share = repeated_share(rows.table.values)
     return Finding("repeated rows", share, share > MAX_REPEATS)
 
 
-def singular_covariance(excerpt: Rows) -> Finding:
+def singular_covariance(excerpt: Sample) -> Finding:
     """Look for a constant sum, or a column that was computed from others."""
     values = np.vstack([group.values for group in excerpt.groups])
     if has_constant_sums(values):
@@ -108,7 +108,7 @@ def _singular(weights: Floats, columns: Integers) -> Finding:
     return Finding("singular covariance", count, True, tuple(worst.tolist()))
 
 
-def find_relations(rows: Rows, repeats: float) -> list[Finding]:
+def find_relations(rows: Sample, repeats: float) -> list[Finding]:
     """Blame the ranks that the covariance lacks on the columns, or else on the rows."""
     scatter = rows.scatter
     wide = scatter.dof * (1 - repeats) <= rows.size

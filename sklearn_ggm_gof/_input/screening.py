@@ -10,13 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from .._input.groups import Group
-from .._input.origin import Finding
-from .._input.residuals import filled_rows, unit_columns, unit_residuals_of
-from .._input.rows import Rows
-from .._input.table import Block
 from .._support.types import Floats, Integers
-from .departures import N_WORST
+from .finding import N_WORST, Finding
+from .groups import Group
+from .residuals import filled_rows, unit_columns, unit_residuals_of
+from .sample import Sample
 from .stand_ins import filled_values, no_answer_code
 
 # A file keeps only a few digits, and a true cause leaves far more unexplained.
@@ -38,17 +36,17 @@ _MIN_MATCHES, _CRITICAL_SCORE, _MIN_CORRELATION, _N_LAGS = 20, 4, 0.15, 4
 _SPARE_ROWS = 10
 
 
-def codes_for_no_answer(rows: Rows) -> Finding:
+def codes_for_no_answer(rows: Sample) -> Finding:
     return no_answer_code(rows.table)
 
 
-def filled_cells(rows: Rows) -> Finding:
+def filled_cells(rows: Sample) -> Finding:
     # Each group may have been filled with its own means.
     blocks = [rows.table, *rows.groups[: 2 * rows.is_grouped]]
     return max(map(filled_values, blocks), key=lambda found: len(found.worst))
 
 
-def computed_confounds(rows: Rows) -> Finding | None:
+def computed_confounds(rows: Sample) -> Finding | None:
     if not rows.needs_confounds:
         return None
     blocks = [rows.table, *rows.groups[: rows.is_grouped]]
@@ -56,7 +54,7 @@ def computed_confounds(rows: Rows) -> Finding | None:
     return Finding("computed confounds", float(is_computed), is_computed)
 
 
-def rescaled_covariance(rows: Rows) -> Finding | None:
+def rescaled_covariance(rows: Sample) -> Finding | None:
     """Flag a square table that a scale and a shift for each column make symmetric."""
     values, size = rows.table.values, min(rows.size, 8)
     if len(values) != rows.size or rows.table.has_missing:
@@ -76,7 +74,7 @@ def rescaled_covariance(rows: Rows) -> Finding | None:
     return Finding("rescaled covariance", 1.0) if is_rescaled else None
 
 
-def uneven_holes(rows: Rows) -> Finding | None:
+def uneven_holes(rows: Sample) -> Finding | None:
     """Compare the other columns' ranks between the rows with a value and without."""
     if not rows.has_missing:
         return None
@@ -114,7 +112,7 @@ def uneven_holes(rows: Rows) -> Finding | None:
     )
 
 
-def _has_computed_confound(block: Block) -> bool:
+def _has_computed_confound(block: Group) -> bool:
     """Say whether a confound is a component of the columns, or a sum of them."""
     assert block.confounds is not None
     head = np.sort(block.confounds[:_SCREENED_ROWS], axis=0)
@@ -149,7 +147,7 @@ def _centred(columns: Floats) -> Floats:
     return unit_columns(shifted - shifted.mean(axis=0))
 
 
-def dependent_groups(rows: Rows) -> Finding | None:
+def dependent_groups(rows: Sample) -> Finding | None:
     """Correlate the rows of successive groups that match by label or by position."""
     if len(rows.groups) < 2:
         return None

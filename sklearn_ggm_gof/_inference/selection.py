@@ -13,11 +13,10 @@ from sklearn.preprocessing import StandardScaler
 
 from .._engine.conditioning import select
 from .._engine.forms import Graph
-from .._inference.search import DEFAULT_FDR, first_graph
-from .._input.data import Data
+from .._input.finding import NOTE, Finding
 from .._input.graph import read_graph
 from .._input.labels import Columns
-from .._input.origin import NOTE, Finding
+from .._input.sample import Sample
 from .._input.stand_in import labelled, stand_in
 from .._input.trace import Trace
 from .._preparation.constraints import Constraints
@@ -35,6 +34,7 @@ from .own_rows import (
     is_learned_here,
     solves_lasso,
 )
+from .search import DEFAULT_FDR, first_graph
 from .splitting import fit_to_rows, split_rows
 
 # Above this, a lasso with a fixed penalty is not handed a copy of the rows.
@@ -69,7 +69,7 @@ class Candidate(NamedTuple):
 
     graph: Graph
     selection: Selection
-    data: Data
+    data: Sample
     event: Constraints | None = None
     search_threshold: float | None = None
 
@@ -112,7 +112,7 @@ def select_graph(
     graph: GraphLike,
     selection: str,
     test_size: float,
-    data: Data,
+    data: Sample,
     seed: int,
     allows_for_search: bool = False,
 ) -> Iterator[Candidate]:
@@ -164,7 +164,7 @@ def select_graph(
     yield Candidate(learned, chosen, testing.noting(*notes), event, search_threshold)
 
 
-def _fitted_on(estimator: Any, data: Data, allows_for_search: bool) -> Data | None:
+def _fitted_on(estimator: Any, data: Sample, allows_for_search: bool) -> Sample | None:
     """Return the form of the data that a frozen learner saw, if a test can allow."""
     *before, last = chosen_steps(estimator)
     if learners.is_search(last) and allows_for_search:
@@ -180,7 +180,7 @@ def _fitted_on(estimator: Any, data: Data, allows_for_search: bool) -> Data | No
     return None
 
 
-def _forms(data: Data) -> Iterator[Data]:
+def _forms(data: Sample) -> Iterator[Sample]:
     """Yield the forms of the data to which a user may have fitted a lasso."""
     if not data.steps.need_whole_graph:
         yield data
@@ -191,14 +191,14 @@ def _forms(data: Data) -> Iterator[Data]:
         yield from complete_rows(data)
 
 
-def _mean(data: Data) -> Floats:
+def _mean(data: Sample) -> Floats:
     """Return the means of the rows that a learner sees."""
     confounded = any(group.confounds is not None for group in data.groups)
     return np.zeros(data.size) if confounded else data.scatter.mean
 
 
 def fitted_graph(
-    graph: Graph, selection: Selection, given: GraphLike, data: Data, seed: int
+    graph: Graph, selection: Selection, given: GraphLike, data: Sample, seed: int
 ) -> Iterator[Candidate]:
     """Yield a graph that was tested before, as a fixed one for new rows."""
     if selection.method == "fixed":
@@ -210,7 +210,7 @@ def fitted_graph(
 
 
 def _as_fixed(
-    graph: Graph, learned: bool, data: Data, estimator: Any, n_unnamed: int = 0
+    graph: Graph, learned: bool, data: Sample, estimator: Any, n_unnamed: int = 0
 ) -> Candidate:
     """Describe a graph that is tested as it is, though it may stem from this data."""
     if not learned:
@@ -219,7 +219,7 @@ def _as_fixed(
     return Candidate(graph, replace(selection, is_mistaken=True), data)
 
 
-def _frozen(graph: Graph, estimator: Any, selection: str, data: Data) -> Candidate:
+def _frozen(graph: Graph, estimator: Any, selection: str, data: Sample) -> Candidate:
     if selection == "conditional":
         raise ValueError(
             'selection="conditional" needs a lasso that was fitted on these rows, but '
@@ -232,7 +232,7 @@ def _frozen(graph: Graph, estimator: Any, selection: str, data: Data) -> Candida
 
 
 @one_blas_thread()
-def _condition(estimator: Any, seen: Data, data: Data) -> tuple[Graph, Constraints]:
+def _condition(estimator: Any, seen: Sample, data: Sample) -> tuple[Graph, Constraints]:
     view = learners.lasso_view(estimator, seen.scatter, _mean(seen), seen)
     if learners.is_cross_validated(estimator):
         # The grid starts at the largest covariance. If that penalty is picked, the
@@ -243,7 +243,7 @@ def _condition(estimator: Any, seen: Data, data: Data) -> tuple[Graph, Constrain
 
 
 @one_blas_thread()
-def as_learners_see(data: Data) -> Data:
+def as_learners_see(data: Sample) -> Sample:
     """Take any latent confounds out. That needs a graph, which a search gives."""
     if data.steps.is_imputed or not data.steps.need_whole_graph:
         return data
@@ -252,7 +252,7 @@ def as_learners_see(data: Data) -> Data:
     return without_factors(data, graph)
 
 
-def fit_learner(learner: Any, method: str, data: Data) -> Any:
+def fit_learner(learner: Any, method: str, data: Sample) -> Any:
     """Fit a clone to the rows, or to a stand-in if their covariance is enough."""
     if learners.is_search(learner) and (data.groups or method != "split"):
         return clone(learner)._fit_prepared(data)

@@ -1,3 +1,0 @@
-from .rows import Rows
-
-Data = Rows

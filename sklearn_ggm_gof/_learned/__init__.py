@@ -1,1 +1,0 @@
-"""A graph that an estimator gives: recognise the learner, then split or condition."""

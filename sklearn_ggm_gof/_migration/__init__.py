@@ -1,1 +1,0 @@
-"""Open what earlier releases have stored. No other package knows their formats."""
