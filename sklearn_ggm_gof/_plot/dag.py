@@ -56,7 +56,7 @@ def draw_dag(
         key=lambda points: np.max(np.ptp(points, axis=0) / [4, 3]),
     )
 
-    paths = paths[[a in pos and b in pos for a, b in paths[ENDS].to_numpy(object)]]
+    paths = paths[paths[ENDS].isin(list(pos)).all(axis=1)]
     kinds = np.select(
         [paths["coefficient"].isna(), paths["pvalue"] > level, ~paths["has_sign"]],
         ["not estimated", "not significant", "nominal cause"],

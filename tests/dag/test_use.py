@@ -281,6 +281,11 @@ def test_the_picture_marks_only_failed_claims():
     assert n_marked(report(fitted(dag, table)).picture) > 100
 
 
+@quiet
+def test_a_dag_without_arcs_is_drawn_with_its_failed_claims():
+    assert n_marked(report(fitted(nx.empty_graph(NAMES, nx.DiGraph))).picture) > 100
+
+
 def real(case):
     if reason := reference.why_missing(case):
         pytest.skip(reason)
