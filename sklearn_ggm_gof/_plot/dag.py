@@ -67,7 +67,7 @@ def draw_dag(
     ).assign(opacity=1, width=lambda arcs: 0.8 + 3 * arcs["strength"].clip(upper=1))
     marks = [sorted(places[node] for node in pair) for pair in pairs[:_MAX_MARKS]]
     ends = np.vstack([arcs[ENDS].to_numpy(), *marks])
-    bends, curves = route(points, halves + 0.12, ends, 0)
+    bends, curves = route(points, halves + 0.16, ends, 0)
 
     corners = np.vstack([*curves, points - halves * 1.3, points + halves * 1.3])
     (x, y), size = (corners.min(0) + corners.max(0)) / 2, np.ptp(corners, axis=0)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
@@ -20,7 +19,7 @@ from .edges import (
     sample,
 )
 from .labels import name_nodes
-from .layout import block_order, lay_out
+from .layout import block_order, circle, lay_out
 from .style import GROUP_COLOURS, MAX_DRAWN_NODES, YELLOW, get_axes, literal
 
 
@@ -78,7 +77,7 @@ def draw_graph(
         else:
             widths = (area**0.5 if is_large else 11) * np.maximum(strengths, 1 / 14)
         fading = np.interp(
-            strengths, [0, 0.7 * largest if is_matrix else 0.4], [palest, 1]
+            strengths, [0, 0.7 * largest if is_matrix else 0.25], [palest, 1]
         )
         opacities = np.where(edges["opacity"].isna(), fading, edges["opacity"])
         return edges.assign(width=widths, opacity=opacities)
@@ -103,7 +102,7 @@ def draw_graph(
         )
     elif kind == "temporal":
         if points is None:  # a circle leaves room for loops, and for arrows both ways
-            points = np.array([*nx.circular_layout(range(size)).values()])[:, ::-1]
+            points = circle(size)
         drawn.edges, lines = _draw_arrows(ax, points, edges, area)
     else:
         if points is None:
@@ -163,7 +162,7 @@ def draw_graph(
     if is_matrix:
         drawn.labels = _name_rows(ax, labels, places, worst)
         return drawn
-    ax.margins(0.04 if area > 200 and kind != "temporal" else 0.1)
+    ax.margins(0.05 if area > 200 else 0.12)
     ax.set_axis_off()
     named = worst[:10] if is_large and not name_all else range(size)
     names = dict(zip(named, literal(labels, named)))
@@ -249,12 +248,13 @@ def _draw_legends(
             handles=samples, title="partial correlation", **style, **place
         )
         ax.add_artist(legend).set_clip_on(False)
+    is_wide = any(len(entry.get_label()) > 20 for entry in entries)
     legend = ax.legend(
         handles=entries,
         title=note,
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
-        ncols=2 if len(entries) == 4 else 3,
+        ncols=2 if len(entries) <= 4 and is_wide else 3,
         **style,
     )
     for handle in legend.legend_handles:

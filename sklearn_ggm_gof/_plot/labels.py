@@ -84,7 +84,7 @@ def name_nodes(
         costs = (
             0.3 * np.arange(options.shape[1])
             + overlaps(options, nodes, boxes[:, None] + 0.7 * radius).sum(axis=2)
-            + 20 * (np.maximum(low - options, options - high) + boxes).clip(0).sum(2)
+            + 100 * (np.maximum(low - options, options - high) + boxes).clip(0).sum(2)
         )
         offsets = choose_spots(options, boxes[:, 0], costs, dots) - named
         if np.isfinite(offsets).all():

@@ -9,16 +9,28 @@ from .._support.types import Floats, Integers
 from .style import MAX_DRAWN_NODES
 
 
+def circle(size: int) -> Floats:
+    """Place the nodes clockwise, from the top."""
+    return np.array([*nx.circular_layout(range(size)).values()])[:, ::-1]
+
+
 def lay_out(size: int, ends: Integers, strengths: Floats) -> Floats:
     """Place strongly joined nodes close together, and spread all over a square."""
     graph = nx.empty_graph(size)
     lengths = 1 / (strengths / strengths.max(initial=1e-9) + 0.25)
     graph.add_weighted_edges_from(zip(*ends.T.tolist(), lengths))
+    if size <= MAX_DRAWN_NODES and max(degree for _, degree in graph.degree) <= 2:
+        # Chains go around a circle, each from one of its ends.
+        tips = sorted(graph, key=lambda node: graph.degree[node] != 1)
+        order = dict.fromkeys(
+            k for tip in tips for k in nx.dfs_preorder_nodes(graph, tip)
+        )
+        return circle(size)[np.argsort([*order])]
     distances = nx.floyd_warshall_numpy(graph)
     # Layouts by distance need every node to be reachable.
     distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() / 2 + 2
-    # A concave function of the distances curls a chain, which would lie on a line.
-    targets = {i: dict(enumerate(row)) for i, row in enumerate(distances**0.75)}
+    # A concave function of the distances curls a band, which would lie on a line.
+    targets = {i: dict(enumerate(row)) for i, row in enumerate(distances**0.9)}
     pos = nx.kamada_kawai_layout(graph, targets)
     is_scattered = size > MAX_DRAWN_NODES and not nx.is_connected(graph)
     if size < 500 and (len(ends) >= 1.5 * size or is_scattered):
@@ -30,7 +42,7 @@ def lay_out(size: int, ends: Integers, strengths: Floats) -> Floats:
         pos = nx.spring_layout(springs, pos=pos, iterations=200, seed=0)
     points = np.array([*pos.values()])
     # Push the nodes that would touch away from each other.
-    for _ in range(100 * (2 < size < 500)):
+    for _ in range(100 * (size < 500)):
         points = (points - points.min(axis=0)) / np.ptp(points, axis=0)
         steps = points[:, None] - points
         gaps = np.linalg.norm(steps, axis=2, keepdims=True) + 1e-9
@@ -41,18 +53,20 @@ def lay_out(size: int, ends: Integers, strengths: Floats) -> Floats:
 def layers(dag: nx.DiGraph) -> dict[Hashable, Floats]:
     """Put each generation in a column of a unit grid, so that few arcs cross."""
     columns = [sorted(nodes, key=str) for nodes in nx.topological_generations(dag)]
-    scale = (max(len(columns), *map(len, columns)) - 1) / 2
     # Sweeps to and fro sort each column by the mean place of its nodes' neighbours.
     for nodes in (columns + columns[::-1]) * 4:
-        pos = nx.multipartite_layout(dag, dict(enumerate(columns)), scale=scale)
+        pos = nx.multipartite_layout(dag, dict(enumerate(columns)))
         nodes.sort(
             key=lambda node, pos=pos: np.mean(  # type: ignore[misc]
                 [pos[other][1] for other in [*nx.all_neighbors(dag, node)] or [node]]
             ).round(9)
         )
+    extent = np.ptp([*pos.values()], axis=0).max() or 1
+    scale = (max(len(columns), *map(len, columns)) - 1) / extent
     # A zigzag keeps columns of one node off a line, along which arcs would overlap.
     return {
-        node: pos[node] + [0, (len(nodes) == 1 < len(columns) - 1) * (depth % 2 - 0.5)]
+        node: scale * pos[node]
+        + [0, (len(nodes) == 1 < len(columns) - 1) * (depth % 2 - 0.5)]
         for depth, nodes in enumerate(columns)
         for node in nodes
     }
