@@ -14,12 +14,13 @@ from sklearn.covariance import GraphicalLasso
 from benchmarks import noise
 from benchmarks.row_kinds import centred, with_factors
 from sklearn_ggm_gof import GoFTest
-from sklearn_ggm_gof._diagnostics.advice import SENTENCES
+from sklearn_ggm_gof._input.checks import CHECKS
 from sklearn_ggm_gof.exceptions import AssumptionWarning, GoFWarning
 from sklearn_ggm_gof.inspection import check_assumptions, report
 
 from .support import dated, holds_level, is_at_least, is_at_most, punch, quiet
 
+SENTENCES = {name: own.sentence for name, own in CHECKS.items() if own.sentence}
 PRECISION = noise.true_precision(10, 0)
 GRAPH = PRECISION != 0
 
@@ -89,13 +90,6 @@ def unfilled(data, _):
     return {"X": np.where(np.isclose(X, X.mean(axis=0)), np.nan, X)}
 
 
-def with_site(seed):
-    rng = np.random.default_rng(seed)
-    site = rng.integers(4, size=300)
-    X = pd.DataFrame(table("Gaussian", 300, seed) + rng.normal(size=(4, 10))[site])
-    return {"X": X.assign(site=pd.Categorical(site))}
-
-
 def random_walks(seed):
     X = np.exp(table("Gaussian", 1000, seed).cumsum(axis=0) / 8)
     return {"X": dated(X)}
@@ -145,11 +139,6 @@ FOLLOWED = [
         lambda d, _: {"X": np.where(d["X"] == -99, np.nan, d["X"])},
     ),
     ("filled values", mean_filled, unfilled),
-    (
-        "nominal columns",
-        with_site,
-        lambda d, _: {"X": d["X"].drop(columns="site"), "confounds": d["X"]["site"]},
-    ),
     ("persistence", random_walks, lambda d, _: {"X": np.log(d["X"]).diff()}),
     ("uneven holes", censored, lambda d, _: {"X": np.nan_to_num(d["X"], nan=0.6)}),
     (
@@ -165,6 +154,8 @@ def test_every_sentence_is_followed_or_says_that_no_call_helps():
     rest = SENTENCES.keys() - {cause for cause, *_ in FOLLOWED}
     rest -= {"two values", "binary items", "floors with tails"}  # in test_columns.py
     rest -= {"rare values"}  # in test_check_graph.py
+    rest -= {"enums", "incomplete rows"}  # in test_one_reader.py
+    rest -= {"rescaled covariance"}  # in test_data.py
     assert all("no call helps" in SENTENCES[cause].lower() for cause in rest)
 
 

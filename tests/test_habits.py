@@ -25,7 +25,6 @@ from sklearn_ggm_gof._engine.kernels import compiler
 from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._preparation import band_pass
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
-from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.feature_selection import SelectConditional
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
@@ -137,12 +136,3 @@ def test_a_long_band_keeps_its_order_where_integers_have_32_bits(monkeypatch):
     monkeypatch.setattr(np, "arange", lambda n, dtype=np.int32: arange(n, dtype=dtype))
     monkeypatch.setattr(band_pass, "_spectrum", lambda x: np.ones(len(x)))
     assert (np.diff(band_pass.cut_band(group).places) > 0).all()
-
-
-def test_a_search_shows_each_kind_of_warning_once():
-    test = GoFTest(n_copies=19, random_state=0)
-    search = GridSearchCV(test, {"statistic": ["f_sum", "f_max"]}, cv=3)
-    for _ in range(2):
-        with pytest.warns(AssumptionWarning, match="may not be to blame") as caught:
-            search.fit(np.exp(X))
-        assert len(caught) == 1

@@ -17,7 +17,6 @@ from joblib import parallel_config
 from numpy.testing import assert_array_equal
 from sklearn import config_context
 from sklearn.covariance import GraphicalLasso
-from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -99,7 +98,7 @@ def test_threads_leave_no_warning_filter_behind():
 
 def test_a_warning_points_at_the_users_line():
     with pytest.warns(UntestableWarning) as caught:
-        make_pipeline(StandardScaler(), GoFTest(np.ones((5, 5)))).fit(frame())
+        GoFTest(np.ones((5, 5))).fit(frame())
     assert [warning.filename for warning in caught] == [__file__]
 
 

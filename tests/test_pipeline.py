@@ -51,7 +51,7 @@ class CubedTwice(Step):
 
     def review(self, findings, rows, measure):
         is_odd = len(rows.places) % 2 == 1
-        odd = Finding("odd rows", 1.0 * is_odd, is_odd, advice="Drop the last row.")
+        odd = Finding("assumption", 1.0 * is_odd, is_odd, text="Drop the last row.")
         order = {"autocorrelation", "sorted rows"}
         kept = super().review(findings, rows, measure)
         return {k: f for k, f in kept.items() if k not in order} | {odd.check: odd}

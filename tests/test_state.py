@@ -76,7 +76,7 @@ class AnyCalls(RuleBasedStateMachine):
 
     @rule(X=tables)
     def failing_fit(self, X):
-        self.attempt("fit", "never", np.c_[X, np.ones(len(X))])
+        self.attempt("fit", "never", np.c_[X, np.full(len(X), np.inf)])
 
     @rule(X=tables)
     def fit_covariance(self, X):

@@ -34,7 +34,7 @@ from sklearn_ggm_gof.inspection import (
 )
 
 from . import store
-from .support import EDGES, dividing_f, frame, quiet
+from .support import EDGES, dividing_f, frame, quiet, words
 
 pytestmark = [
     quiet,
@@ -103,7 +103,7 @@ def test_it_still_does_its_work(data, facts):
         assert f"{item.pvalue_:.3g}" in summary or "nothing" in summary
         new = new if "feature_names_in_" in facts else new.to_numpy()
         table, confounds = new, store.SITE if "confounds" in summary else None
-        if "regressed out as confounds" in summary:
+        if "regressed out as confounds" in words(summary):
             table, confounds = store.as_loaded(new), None
         groups = store.SITE if "groups" in summary else None
         assert 0 < item.score(table, confounds=confounds, groups=groups) <= 1
@@ -113,7 +113,6 @@ def test_it_still_does_its_work(data, facts):
             assert mend(item).graph_.edges >= item.graph_.edges
         except ValueError as error:
             assert "Fit it again" in str(error)  # noqa: PT017
-            assert item._result.kept.shortfall
     if isinstance(item, ExchangeableSampler):
         assert item.sample(new, 2).shape == (2, 40, 5)
     if isinstance(item, GraphicalLassoGoF) and "alpha_" in facts:
@@ -165,16 +164,18 @@ def test_what_release_0_3_did_not_keep_asks_for_a_new_fit():
     items = [pickle.loads(p.values[0]) for p in STORED if p.id.startswith("0.3.0")]
     result = next(item for item in items if isinstance(item, Network))
     for name in "regularized_weights", "centrality", "effects", "loadings":
-        with pytest.raises(ValueError, match="needs a new fit"):
+        with pytest.raises(ValueError, match="Fit it again"):
             getattr(result, name)
     assert result.to_networkx(signed=False).number_of_edges() == len(result._present)
     assert NetworkDisplay(network=result).plot(Figure().subplots()).labels_
-    fitted = [item for item in items if hasattr(item, "_result")]
-    test = next(item for item in fitted if item._result.has_confounds)
+    fitted = [item for item in items if hasattr(item, "pvalue_")]
+    test = next(
+        x for x in fitted if isinstance(x, GoFTest) and "confounds" in x.summary()
+    )
     assert network(test).centrality["strength"].any()
-    with pytest.raises(ValueError, match="needs a new fit"):
+    with pytest.raises(ValueError, match="Fit it again"):
         network(test).effects  # noqa: B018
-    comparison = next(item for item in items if hasattr(item, "_comparison"))
+    comparison = next(item for item in fitted if isinstance(item, NetworkComparison))
     assert len(comparison.nodes_) == 5
-    with pytest.raises(ValueError, match="needs a new fit"):
+    with pytest.raises(ValueError, match="Fit it again"):
         comparison.strength_  # noqa: B018

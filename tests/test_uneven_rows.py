@@ -45,8 +45,10 @@ def test_interleaved_groups_are_as_stacked_ones(parameters):
         test.fit(X[mixed], groups=groups[mixed]).statistic_,
         test.pvalue_,
     ) == pytest.approx(stacked)
-    found = check_assumptions(X[mixed], groups=groups[mixed])
-    pd.testing.assert_frame_equal(found, check_assumptions(X, groups=groups))
+    found = check_assumptions(X[mixed], groups=groups[mixed], time_series=True)
+    pd.testing.assert_frame_equal(
+        found, check_assumptions(X, groups=groups, time_series=True)
+    )
     assert found.attrs["parameters"]["time_series"]
 
 

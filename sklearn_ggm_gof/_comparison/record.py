@@ -1,7 +1,7 @@
 """What a fitted comparison keeps, and its table of pairs."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,5 @@ class Comparison(TestResult):
         return super().results() | {
             "n_samples": dict(zip(map(str, self.labels), self.n_rows)),
             "n_paired": self.n_paired,
-            "time_series": self.steps.model.time_series,
-            "lags": self.steps.model.lags,
+            **{k: x for k, x in asdict(self.steps.model).items() if k != "n_factors"},
         }

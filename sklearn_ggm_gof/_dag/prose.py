@@ -13,16 +13,12 @@ def lines(record: DagRecord) -> dict[str, str]:
         graph += f", {counted(len(dag.latent), 'latent node')}"
     if dag.unnamed:
         graph += f"; not named, so without an arc: {dag.columns.quote(dag.unnamed)}"
-    lost = (
-        f"The latent nodes leave {counted(record.n_lost, 'pair')} without an arc "
-        "untested. What else they imply, as a factor model does, is not tested either."
-    )
     verdict = record.verdict("the DAG")
     return {
         "Verdict": verdict if record.n_claims else "nothing could be tested",
         "p-value": pvalue if record.n_claims else "1",
         "Claims": _claims(record),
-        "Untested": lost * bool(record.n_lost),
+        "Untested": "",
         "Graph": graph,
         "Rows": f"{record.n_rows} rows, with linear effects, {record.rows}",
         "Columns": "",

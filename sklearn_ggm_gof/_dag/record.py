@@ -63,6 +63,13 @@ class DagRecord(TestResult):
             )
         if not self.n_claims:
             sentences.insert(0, "Nothing can be tested, and p = 1.")
+        if self.n_lost:
+            text = (
+                f"The latent nodes leave {counted(self.n_lost, 'pair')} without an arc "
+                "untested. What else they imply, as a factor model does, is not tested "
+                "either."
+            )
+            yield Finding("unclaimed" if self.n_claims else "untested", text=text)
         yield from (Finding("untested", text=text) for text in sentences)
         if blamed := self.blamed_columns():
             text = (

@@ -186,6 +186,7 @@ CHECKS = {
     "assumption": Check(AssumptionWarning, DOUBT),
     "selection": Check(SelectionWarning, DOUBT),
     "untested": Check(UntestableWarning, NOTE, heading="Untested"),
+    "unclaimed": Check(None, NOTE, heading="Untested"),
     "convergence": Check(ConvergenceWarning, DOUBT),
     "remark": Check(None, DOUBT),
 }

@@ -57,7 +57,7 @@ def type_of_labels(column: pd.Series) -> str:
         return "lists or other containers"
     texts = [text for text in values.astype(str).unique() if text.strip()]
     if len(texts) < 2:
-        return _of_one_value(len(texts), (column.astype(str) != texts[:1]).any())
+        return _of_one_value(len(texts), column.nunique(dropna=False) > 1)
     if getattr(column.dtype, "ordered", False) or len(texts) == 2:
         return ""
     name, some = str(column.name), texts[:_N_READ]

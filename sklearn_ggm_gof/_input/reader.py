@@ -13,7 +13,7 @@ from .._engine.forms import Problem
 from .._support.fitting import is_nested
 from .._support.messages import listing, quote, shorten
 from .._support.threads import one_blas_thread
-from .._support.types import DataLike, GraphLike, Integers, Mask
+from .._support.types import DataLike, GraphLike, Mask
 from . import column_types as types
 from .checks import screen
 from .confounds import beside_rows, encode_confounds, encode_groups, find_gaps
@@ -56,12 +56,7 @@ def read_sample(
     rows = read_table(X, estimator, **options)
     table = rows.table
     refuse_graph_as_y(y, rows, rows.n_given)
-    if (constant := np.flatnonzero(table.is_constant | rows.empty)).size:
-        where = "" if table.is_constant.any() else " within each group"
-        raise ValueError(
-            f"{rows.subject(constant)} constant or empty{where}, so there is no "
-            "dependence to test. Drop such columns from X and from the graph."
-        )
+    _require_varying(rows, table.is_constant, "")
     if len(table.values) == rows.size and is_symmetric(table.values):
         raise ValueError(
             "X is square and symmetric, so it does not look like rows of data. For a "
@@ -75,7 +70,27 @@ def read_sample(
     if is_nested.get() or options.get("samples") is not None:
         return rows
     rows = rows.with_groups(rows.groups)
+    _require_varying(rows, rows.empty, " within each group")
     return rows.noting(*screen(rows))
+
+
+def _require_varying(columns: Columns, is_constant: Mask, where: str) -> None:
+    if is_constant.any():
+        raise ValueError(
+            f"{columns.subject(np.flatnonzero(is_constant))} constant or empty{where}, "
+            "so there is no dependence to test. Drop such columns from X and from the "
+            "graph."
+        )
+
+
+def require_complete(rows: Sample) -> None:
+    if rows.has_missing:
+        raise ValueError(
+            "X has missing values (NaN), which cannot be used here: "
+            f"{_by_column(np.isnan(rows.table.values), rows)}. GoFTest and "
+            "GraphicalLassoGoF take them as they are. Imputing them, or using pairwise "
+            "correlations, gives wrong p-values."
+        )
 
 
 def read_problem(
@@ -88,9 +103,11 @@ def read_problem(
 ) -> tuple[Sample, Problem]:
     """Read the two arguments of a function that tests or scores a fixed graph."""
     if n_samples is None:
-        rows = read_sample(X, keep="numbers", missing="keep" if allow_nan else "refuse")
+        rows = read_sample(X, keep="numbers")
     else:
         rows = read_covariance(X, n_samples)
+    if not allow_nan:
+        require_complete(rows)
     if check_width is not None:
         check_width(rows.size)
     fixed, _, notes = read_graph(graph, rows)
@@ -112,7 +129,7 @@ def read_table(
     scope: Scope | None = None,
     keep: Keep = "measurements",
     nominal: Literal["confounds", "dummies"] = "confounds",
-    missing: Literal["keep", "drop", "refuse"] = "keep",
+    missing: Literal["keep", "drop"] = "keep",
     is_series: bool = False,
     min_rows: int = 2,
     min_columns: int = 2,
@@ -270,7 +287,7 @@ class _Reader:
             values = values.astype(np.float64)  # LAPACK does not take the others
         self.table = Group.of(values, Columns(tuple(frame), self.columns.named))
         if np.isinf([self.table.low, self.table.high]).any():
-            places = _by_column(np.isinf(values).sum(axis=0), self.table)
+            places = _by_column(np.isinf(values), self.table)
             raise ValueError(
                 f"X has infinite values: {places}. Mend them, or set them to NaN."
             )
@@ -408,7 +425,7 @@ def _rows_to_keep(table: Group, missing: str, min_rows: int) -> Mask | None:
     if missing == "drop" and 2 * kept.sum() < len(kept):
         raise ValueError(
             f"Most rows of X have missing values (NaN): "
-            f"{_by_column(np.isnan(values).sum(axis=0), table)}. Only complete rows can "
+            f"{_by_column(np.isnan(values), table)}. Only complete rows can "
             "be used here, so drop the columns that lack many. If you impute them "
             "instead, a proxy of an imputed column can be taken for it."
         )
@@ -416,17 +433,11 @@ def _rows_to_keep(table: Group, missing: str, min_rows: int) -> Mask | None:
         raise ValueError(
             f"X has {kept.sum()} rows that are not empty (NaN), and needs {min_rows}."
         )
-    if missing == "refuse" and counts[kept].any():
-        raise ValueError(
-            "X has missing values (NaN), which cannot be used here: "
-            f"{_by_column(np.isnan(values[kept]).sum(axis=0), table)}. GoFTest and "
-            "GraphicalLassoGoF take them as they are. Imputing them, or using pairwise "
-            "correlations, gives wrong p-values."
-        )
     return None if kept.all() else kept
 
 
-def _by_column(counts: Integers, columns: Columns) -> str:
+def _by_column(cells: Mask, columns: Columns) -> str:
+    counts = cells.sum(axis=0)
     return shorten(
         f"{counts[j]} in column {columns.quote([j])}"
         for j in np.flatnonzero(counts).tolist()

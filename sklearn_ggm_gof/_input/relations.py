@@ -18,6 +18,8 @@ _MIN_ALONE, _MIN_ALONE_SHARE = 10, 0.1
 _CONTINUOUS, _MAX_CHANCE = 0.9, 0.4
 # So many rows to spare keep a relation between the columns from holding by chance.
 _SPARE_ROWS = 10
+# A value is huge at so many times the range of the middle 80%.
+_HUGE = 1000
 # A rounded column is taken as computed if at most this share of its variance is left,
 # with at most this multiple of the rounding's deviation.
 _MAX_ROUNDED, _ROUNDING_MARGIN = 0.01, 1.25
@@ -73,6 +75,11 @@ def computed_columns(values: Floats) -> Finding | None:
     varying = np.flatnonzero(np.fmax.reduce(values) > np.fmin.reduce(values))
     rows = values[:, varying].astype(np.float64)
     rows = rows[~np.isnan(rows).any(axis=1)]
+    # One huge row would make any columns collinear. A relation holds without it too.
+    if len(rows):
+        low, middle, high = np.quantile(rows, [0.1, 0.5, 0.9], axis=0)
+        is_huge = (np.abs(rows - middle) > _HUGE * (high - low)) & (high > low)
+        rows = rows[~is_huge.any(axis=1)]
     n_distinct = pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).nunique()
     if n_distinct < len(varying) + _SPARE_ROWS:
         return None

@@ -80,7 +80,7 @@ def _hash(rows: Floats) -> NDArray[np.uint64]:
 def fingerprint(data: Sample) -> Floats:
     if data.fingerprint is not None:
         return data.fingerprint
-    if data.from_covariance:
+    if data.table is None:
         return data.scatter.root[1:3] @ data.scatter.root[0]
     table = data.table
     columns = np.subtract(table.values[:, :3], table.low[:3], dtype=np.float64)

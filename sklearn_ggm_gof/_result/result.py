@@ -74,8 +74,7 @@ class Result:
         """Complete the lines of a summary, with any choice and with the findings."""
         chosen = f'distribution="{self.steps.distribution}", as {self.sample.choice}'
         lines = own | {"Chosen": chosen * bool(self.sample.choice)}
-        for heading, text in by_heading(self.findings).items():
-            lines[heading] = f"{lines.get(heading, '')} {text}".strip()
+        lines |= by_heading(self.findings)
         return {heading: text for heading, text in lines.items() if text}
 
 

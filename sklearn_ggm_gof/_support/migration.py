@@ -173,6 +173,8 @@ def to_format_8(state: Plain) -> None:
             result, "from_covariance", "n_missing"
         )
         result["sample"] = _schema(result, result["columns"], origin)
+        members = result["steps"]["members"]
+        result["steps"]["members"] = tuple(x for x in members if "incomplete" not in x)
         result["lacks"] = () if result.get("strength") else ("global strength",)
     elif result := state.get("_result"):
         _of_dag(result)
@@ -204,7 +206,7 @@ def _of_graph(record: Plain) -> None:
         "reduced": kept.get("scatters", ()),
         "steps": kept["steps"],
     }
-    for step in record["steps"]["members"]:
+    for step in record["steps"]["members"] + kept["steps"]["members"]:
         record["has_settled"] = step.get("has_settled", record.get("has_settled", True))
         if step["kind"] in ("imputation", "imputation without rows"):
             step |= _ONE_IMPUTATION

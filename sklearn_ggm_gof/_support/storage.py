@@ -38,7 +38,7 @@ class Storable:
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
         if version < FORMAT:
-            state = {name: _from_format_1(value) for name, value in state.items()}
+            state |= {k: _from_format_1(x) for k, x in state.items() if k[0] == "_"}
             migrate(state, version)
         for name in self._stored.keys() & state:
             state[name] = _from_plain(self._stored[name], state[name])
@@ -81,7 +81,7 @@ def _is_ours(item: Any) -> bool:
 
 
 def _from_format_1(value: Any) -> Any:
-    if isinstance(value, OldObject):
+    if isinstance(value, OldObject) or (is_dataclass(value) and _is_ours(value)):
         return {name: _from_format_1(item) for name, item in vars(value).items()}
     return value
 

@@ -12,7 +12,7 @@ from .._engine.lasso import LassoFit, fit_on_graph
 from .._input.covariance import read_covariance
 from .._input.estimator import Estimator
 from .._input.finding import Finding
-from .._input.reader import read_sample, read_table
+from .._input.reader import read_sample, read_table, require_complete
 from .._input.sample import Sample
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats
@@ -41,8 +41,9 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
     _fitted_with: tuple[str, ...] = ()
 
     def _read(self, X: DataLike, y: None, **options: Any) -> Sample:
-        missing = "keep" if self._takes_missing else "refuse"
-        rows = read_sample(X, y, self, keep="numbers", missing=missing, **options)
+        rows = read_sample(X, y, self, keep="numbers", **options)
+        if not self._takes_missing:
+            require_complete(rows)
         require_dense(rows.size, type(self).__name__)
         self._columns, self._fitted_with = rows.schema(), prepared_for(rows)
         return rows
@@ -99,8 +100,9 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
             if self._fitted_with != ("confounds",):
                 raise ValueError(message)
             warnings.warn(message, InputWarning, stacklevel=3)
-        missing: Any = "keep" if self._takes_missing else "refuse"
-        rows = read_table(X, self, fitted=self._columns, missing=missing, min_rows=1)
+        rows = read_table(X, self, fitted=self._columns, min_rows=1)
+        if not self._takes_missing:
+            require_complete(rows)
         centred = rows.table.values - self.location_
         return rows, *observed_distances(centred, self.precision_)
 

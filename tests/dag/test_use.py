@@ -190,9 +190,9 @@ def test_arcs_with_another_likely_reading_get_a_warning(graph, message):
 def test_what_it_does_not_serve_is_refused():
     with pytest.raises(ValueError, match="needs the rows"):
         DAGTest(ARCS, distribution="copula").fit_covariance(X.cov(), 200)
-    with pytest.raises(ValueError, match="200 labels in 200 rows"):
-        fitted(table=X.assign(id="id " + X.index.astype(str)))
-    with pytest.raises(ValueError, match="Of a DAGTest, read claims_"):
+    with pytest.raises(ValueError, match="'id' is in the DAG, but cannot be a node"):
+        fitted([*ARCS, ("id", "soil")], X.assign(id="id " + X.index.astype(str)))
+    with pytest.raises(ValueError, match="DAGTest claims_"):
         network(fitted())
     with pytest.raises(ValueError, match="use DAGTest"):
         GoFTest(nx.DiGraph(ARCS)).fit(X)

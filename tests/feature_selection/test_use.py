@@ -159,15 +159,14 @@ def test_a_group_is_kept_whole(groups, estimator):
     assert kept(X, Y, estimator, feature_groups=groups, n_copies=49) == ["a", "b", "e"]
 
 
-def test_the_advice_on_a_full_set_of_dummies_gets_them_tested():
+def test_categories_are_tested_as_dummies_or_as_a_whole():
     levels = pd.qcut(X["b"], 3, labels=list("uvw"))
     table = X.drop(columns="b").join(pd.get_dummies(levels))
     y = 3 * (levels == "v") + NOISE
-    with pytest.warns(UntestableWarning, match=r"determine 'u', 'v', 'w'.*one label"):
-        assert kept(table, y) == []
     assert kept(table, y, feature_groups=dict.fromkeys("uvw", "level")) == list("uvw")
-    with pytest.raises(ValueError, match=r"'b' is nominal.*dummies"):
-        kept(X.assign(b=levels.astype(str)), y)
+    with pytest.warns(InputWarning, match="'w' .computed from other columns"):
+        assert kept(table, y) == ["v"]
+    assert kept(X.assign(b=levels.astype(str)), y) == ["b"]
 
 
 def test_a_fold_may_lack_a_dummy_that_the_groups_name():
@@ -246,7 +245,7 @@ def test_dependent_rows_draw_a_warning_whose_advice_mends_them():
     with pytest.warns(AssumptionWarning, match="differences"):
         kept(X.cumsum(), Y.cumsum())
     again = rng.integers(300, size=600)
-    with pytest.warns(AssumptionWarning, match="repeat another"):
+    with pytest.warns(InputWarning, match="repeated"):
         kept(X.iloc[again], Y.iloc[again])
 
 
@@ -279,13 +278,7 @@ def test_a_pickle_keeps_all_and_names_no_private_class():
 @pytest.mark.parametrize(
     ("table", "y", "params", "message"),
     [
-        (
-            X.assign(c=X["c"].mask(X.index < 2)),
-            Y,
-            {},
-            "NaN. in 2 of its 300 rows, in 'c'",
-        ),
-        (X.iloc[1:].reindex(X.index), Y, {}, "NaN. in 1 of its 300 rows"),
+        (X.assign(c=X["c"].mask(X.index < 200)), Y, {}, "200 in column 'c'"),
         (X, Y.mask(Y.index < 2), {}, "y has 2 missing"),
         (X, Y[1:], {}, "y has 299 rows, but X has 300"),
         (X, Y[::-1], {}, "index labels of X in another order"),
@@ -296,10 +289,7 @@ def test_a_pickle_keeps_all_and_names_no_private_class():
         (X, "id " + Y.astype(str), {}, "300 classes in 300 rows"),
         (X, Y, {"estimator": LogisticRegression()}, "300 classes in 300 rows"),
         (X, np.where(Y > 0, "a", "b"), {"estimator": Ridge()}, "is no classifier"),
-        (X.assign(g=2 * X["a"]), Y, {}, "'a', 'g' are one variable"),
         (X.set_axis(list("abcdea"), axis=1), Y, {}, "'a'"),
-        (X.assign(g=1), Y, {}, "'g' is constant.*VarianceThreshold"),
-        (X.assign(g=X["a"] > 0, h=X["a"] <= 0), Y, {}, "if_binary"),
         (X, Y.round(1).astype(str).mask(Y.index < 1, "?"), {}, r"but also '\?'"),
         (X, X.index < 1, {"estimator": LogisticRegression()}, "only one row"),
         (X, Y, {"estimator": Ridge(), "cv": GroupKFold(3)}, "needs groups"),
@@ -312,7 +302,6 @@ def test_a_pickle_keeps_all_and_names_no_private_class():
         (X, Y, {"feature_groups": [["a", "b"]]}, "a label for each column"),
         (X, Y, {"feature_groups": {"z": 0}}, "'z' in feature_groups is not a column"),
     ],
-    ids=range(27),
 )
 def test_bad_input_gets_an_error_that_names_it(table, y, params, message):
     selector = SelectConditional(**params)

@@ -22,7 +22,6 @@ from sklearn_ggm_gof.feature_selection import (
 )
 from sklearn_ggm_gof.feature_selection._copies import copies_of
 from sklearn_ggm_gof.feature_selection._features import read_features
-from sklearn_ggm_gof.feature_selection._response import read_response
 
 from ..support import FALSE_ALARM, chain, draw, is_at_most, is_uniform, problems, quiet
 
@@ -31,8 +30,7 @@ HALVES = [np.split(np.arange(40), 2)]
 
 
 def controls_of(X, y, A, confounds=None):
-    rows = read_features(X, None, confounds)
-    response = read_response(y, rows.table, None)
+    rows, response = read_features(X, y, confounds, {}, SelectConditional())
     return _controls.Controls(rows.groups[0], response, Graph.from_mask(A))
 
 

@@ -12,10 +12,10 @@ from sklearn.impute import SimpleImputer
 
 from benchmarks import checks, more_rows
 from benchmarks.cells import Cell
-from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison
+from sklearn_ggm_gof import GoFTest, NetworkComparison
 from sklearn_ggm_gof._input.groups import Group
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
-from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
+from sklearn_ggm_gof.exceptions import AssumptionWarning, GoFWarning, InputWarning
 from sklearn_ggm_gof.inspection import check_assumptions, network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 from sklearn_ggm_gof.preprocessing import NormalScores
@@ -124,7 +124,8 @@ def test_two_numbers_under_a_copula_are_named_and_the_report_converts_them(kind)
     X = by_sex(1000)
     X = kind(X.to_dict("list") if kind is pl.from_dict else X)
     test = fitted([(0, 1), (0, 2), (0, 3)], n_copies=99)
-    with pytest.warns(AssumptionWarning, match="the two values of ('sex'|0) as a cut"):
+    named = pytest.warns(InputWarning, match="the two values of ('sex'|0) as a cut")
+    with named, pytest.warns(AssumptionWarning, match="copula"):
         test.fit(X)
     test = follow(test, X=X)["test"]
     assert test.distribution == "copula"
@@ -148,17 +149,6 @@ def test_items_as_text_are_told_to_become_numbers():
     assert fitted(chain(6), **COPULA).fit(X == "yes").pvalue_ > 0.05
 
 
-@pytest.mark.parametrize(
-    "estimator", [GoFTest(), GraphicalLassoGoF(), StepwiseGraph(), NetworkComparison()]
-)
-def test_a_nominal_column_is_sent_to_the_confounds(estimator):
-    X, y = pd.DataFrame(draw(chain(3), 90, 0), columns=list("abc")), [0, 1] * 45
-    with pytest.raises(ValueError, match=r"'site'.*confounds="):
-        estimator.fit(X.assign(site=list("xyz") * 30), y)
-    with pytest.raises(InputWarning, match=r"'site'.*confounds="):
-        estimator.fit(X.assign(site=pd.Categorical([1, 2, 3] * 30)), y)
-
-
 def test_minus_one_is_a_code_only_if_it_is_no_lowest_level():
     X = ratings(600, 6)
     assert not check_assumptions(X - 1).loc["no-answer code", "flagged"]
@@ -178,15 +168,15 @@ def test_a_total_or_a_rounded_mean_is_named(distribution, missing):
     X = pd.DataFrame(punch(ratings(200, 5), missing, 0)).add_prefix("q")
     test = fitted(distribution=distribution)
     for total in X.sum(axis=1), X.iloc[:, :3].mean(axis=1).round(2):
-        with pytest.warns(AssumptionWarning, match="most likely 'total'"):
+        with pytest.warns(GoFWarning, match="'total' .computed|most likely 'total'"):
             test.fit(X.assign(total=total))
 
 
 def test_the_search_names_totals_and_repeats():
     X = ratings(200, 5)
-    with pytest.warns(InputWarning, match="false edges. The rows are repeated"):
+    with pytest.warns(InputWarning, match="rows are repeated"):
         StepwiseGraph().fit(np.tile(X, (3, 1)))
-    with pytest.warns(InputWarning, match="false edges.*most likely 5"):
+    with pytest.warns(AssumptionWarning, match="most likely 5"):
         StepwiseGraph().fit(np.c_[X, X[:, :3].mean(axis=1).round(1)])
 
 

@@ -100,20 +100,27 @@ def spoiled(**columns):
     return frame().assign(**columns)
 
 
+@pytest.mark.parametrize("entry", ["statistic", "baseline", "path", "covariance"])
+@pytest.mark.parametrize("value", [np.nan, 0.1])
+def test_a_covariance_refuses_numbers_that_do_not_vary(entry, value):
+    with pytest.raises(ValueError, match="'dose' is constant or empty"):
+        ENTRY_POINTS[entry](spoiled(dose=value))
+
+
 @pytest.mark.parametrize("entry", ENTRY_POINTS)
 @pytest.mark.parametrize(
     ("X", "message"),
     [
-        (spoiled(dose=np.nan), "empty"),
         (
             spoiled(dose=lambda X: X.dose.mask(X.index < 1, np.inf)),
             "1 in column 'dose'",
         ),
-        (spoiled(dose="high"), "'dose'.*'high'"),
-        (spoiled(dose=pd.Timestamp("2020-01-02")), "'dose'.*2020-01-02"),
-        (spoiled(dose="1,5"), "'dose'.*'1,5'.*decimal"),
+        (spoiled(dose=lambda X: X.dose.astype(str).mask(X.dose > 1, "high")), "'high'"),
+        (
+            spoiled(dose=lambda X: X.dose.map("{:.2f}".format).str.replace(".", ",")),
+            "decimal",
+        ),
         (pd.DataFrame({"age;dose": [5, 25]}), "'age;dose'.*separator"),
-        (spoiled(dose=0.1), "'dose' is constant"),
         (spoiled(sleep=lambda X: 32 - 1.8 * X.age), "'age', 'sleep' are one variable"),
         (frame().rename(columns={"sleep": "age"}), "repeated column names: 'age'"),
     ],
@@ -153,7 +160,7 @@ def test_rows_that_sum_to_a_constant_are_tested(n, statistic):
 @quiet
 def test_a_row_counter_gets_a_warning():
     X = frame().rename_axis("Unnamed: 0").reset_index()
-    with pytest.warns(InputWarning, match="'Unnamed: 0' is only counting"):
+    with pytest.warns(InputWarning, match="no measurements.*'Unnamed: 0'"):
         GoFTest(EDGES, n_copies=9).fit(X)
 
 
@@ -208,7 +215,7 @@ SITE = pd.Series(["north", "south", "west"] * 10)
 def test_every_coding_of_confounds_gives_the_same_statistic(confounds):
     test = fitted(frame(), confounds=confounds)
     assert test.statistic_ == pytest.approx(fitted(frame(), confounds=SITE).statistic_)
-    assert "rank 2" in test.summary()
+    assert "rank 2" in " ".join(test.summary().split())
 
 
 def test_confounds_of_empty_rows_are_dropped():
@@ -221,7 +228,7 @@ def test_confounds_of_empty_rows_are_dropped():
     [
         (SITE[:20], "20 rows, but X has 30"),
         (SITE[::-1], "another order"),
-        (SITE.mask(SITE == "west"), "10 missing"),
+        (np.where(SITE == "west", np.nan, SITE.index), "10 missing"),
         (pd.date_range("2020", periods=30), "times"),
         (np.eye(30), "use up all 30 rows"),
         (frame()[["dose"]], "'dose' is wholly explained"),

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
-from sklearn_ggm_gof.exceptions import AssumptionWarning
+from sklearn_ggm_gof.exceptions import AssumptionWarning, GoFWarning
 from sklearn_ggm_gof.inspection import check_assumptions
 
 from ..support import chain, dated, draw, is_at_most, punch, quiet
@@ -76,7 +76,7 @@ def test_a_rejection_warns_with_the_remedy(X, remedy):
     ],
 )
 def test_a_rejection_names_the_cause(X, words):
-    with pytest.warns(AssumptionWarning, match=words):
+    with pytest.warns(GoFWarning, match=words):
         GoFTest(n_copies=19).fit(X)
 
 

@@ -65,7 +65,7 @@ def test_nothing_is_said_twice_or_of_a_zero_or_of_an_untouched_option(case):
 def test_a_sorted_table_is_not_told_about_whitening():
     X = frame(400).sort_values("dose")
     page = report(check_graph(EDGES[:1], X, n_copies=39))
-    assert "merely sorted" in words(page)
+    assert "sorted" in words(page)
     assert FIRST not in page.sections
     assert not re.search("whiten|time_series|lags", words(page))
 

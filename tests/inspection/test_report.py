@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof.covariance import KnownGraphCovariance
-from sklearn_ggm_gof.exceptions import AssumptionWarning
+from sklearn_ggm_gof.exceptions import InputWarning
 from sklearn_ggm_gof.inspection import (
     MisfitDisplay,
     NullDistributionDisplay,
@@ -78,7 +78,7 @@ def test_the_rows_are_checked_although_the_graph_is_accepted_and_pickled():
 @pytest.mark.parametrize("model", [GoFTest(), GraphicalLassoGoF(4)])
 def test_it_repeats_the_warning_of_a_fault_beyond_the_leading_rows(model):
     X = np.tile(frame(7000), (2, 1))
-    with pytest.warns(AssumptionWarning, match="repeated"):
+    with pytest.warns(InputWarning, match="repeated"):
         model.set_params(n_copies=19, random_state=0).fit(X)
     assert "drop_duplicates" in words(report(model))
 

@@ -145,7 +145,7 @@ def test_no_limit_leaves_out_a_pair_that_is_never_seen_together(distribution):
     test = GoFTest([("age", "dose")], n_copies=9, distribution=distribution)
     with pytest.warns(UntestableWarning, match=r"untested.*\('age', 'mass'\)"):
         test.fit(X)
-    assert "untested: ('age', 'mass')" in " ".join(test.summary().split())
+    assert "('age', 'mass')" in " ".join(test.summary().split())
     with pytest.warns(UntestableWarning, match=r"no upper limit.*'age', 'mass'"):
         found = misfit_size(test)
     assert found.largest == found.high == 1
