@@ -219,11 +219,9 @@ def run_without_test(rows: Sample, steps: Steps, level: float) -> NetworkResult:
             "them with others, or drop them."
         )
         rows = rows.noting(Finding("untested", text=text))
-    sample = for_any_graph = kept(rows, rows.steps)
-    for step in rows.steps:
-        for_any_graph = step.for_other_graphs(for_any_graph)
+    sample = kept(rows, rows.steps)
     no_edges = np.zeros((rows.size, rows.size), dtype=bool)
-    evidence, pvalue = evidence_of_network(for_any_graph, no_edges, None)
+    evidence, pvalue = evidence_of_network(sample, no_edges, None)
     separated: tuple[int, ...] = ()
     if evidence.graph.n_non_edges:
         is_separated = separated_columns(rows, evidence.graph)

@@ -255,7 +255,7 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         self, X: DataLike, count: int, n_jobs: int | None, **beside: DataLike
     ) -> Iterator[Any]:
         check_is_fitted(self, "graph_")
-        count, table = check_count(count, "M"), as_table(X, self)
+        count, table = check_count(count, "M"), as_table(X)
         graph, columns = self.adjacency_, self._columns
         if self._fitted_on_graph:
             graph = self.graph_ if columns.named else graph

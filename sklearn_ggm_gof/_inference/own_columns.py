@@ -12,7 +12,7 @@ from .._input.frames import to_pandas
 from .._input.graph import read_graph
 from .._input.labels import Columns, locate
 from .._input.matrices import with_row_labels
-from .._input.reader import Scope
+from .._input.roles import Scope
 from .._support.messages import listing
 from .._support.types import GraphLike
 from .._support.wrappers import chosen_steps, is_frozen

@@ -1,9 +1,10 @@
 """The one table of checks, and how their findings reach the user."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -111,19 +112,34 @@ CHECKS = {
         "GoFTest.fit_covariance(covariance, n_samples).",
         screening.rescaled_covariance,
     ),
-    # What the reading finds.
-    "roles": Check(InputWarning, NOTE, heading="Columns"),
+    # What the reading finds. It fills in each {} itself.
+    "roles": Check(
+        InputWarning,
+        NOTE,
+        "Not all columns are nodes of the graph; {}.",
+        heading="Columns",
+    ),
     "enums": Check(
         InputWarning,
         NOTE,
-        "The levels of a Polars Enum are taken as ordered: {columns}. If they have no "
+        "The levels of a Polars Enum are taken as ordered: {}. If they have no "
         "order, as sites do, cast such a column to pl.Categorical.",
         heading="Columns",
     ),
-    "no measurements": Check(InputWarning, PRESSING),
-    "crowded labels": Check(InputWarning, DOUBT),
+    "no measurements": Check(
+        InputWarning,
+        PRESSING,
+        "The graph has nodes that are no measurements, and can only mislead it: {}. "
+        "Drop such columns, or read the file with index_col=0.",
+    ),
+    "crowded labels": Check(
+        InputWarning,
+        DOUBT,
+        "Rows that share a label of {} may not be independent, which would make the "
+        "p-values too small. If so, pass that column as a categorical confound.",
+    ),
     "incomplete rows": Check(
-        InputWarning, NOTE, "Rows with missing values were dropped: {value:g} of them."
+        InputWarning, NOTE, "Rows with missing values were dropped: {} of them."
     ),
     "labels": Check(InputWarning, DOUBT),
     "graph": Check(InputWarning, NOTE),
@@ -236,13 +252,17 @@ def in_words(findings: Iterable[Finding], columns: Columns) -> list[Finding]:
     return list({own.text: own for own in told if own.text}.values())
 
 
-def by_heading(findings: Iterable[Finding]) -> dict[str, str]:
-    """Return worded findings as the lines of a summary."""
-    return dict(
-        _joined_by(
-            lambda own: CAUTION if own.severity else CHECKS[own.check].heading, findings
-        )
-    )
+def joined_by(key: Callable[[Finding], Any], findings: Iterable[Finding]) -> dict:
+    """Join the texts of the findings that share a key."""
+    texts = defaultdict(list)
+    for finding in findings:
+        texts[key(finding)].append(finding.text)
+    return {name: " ".join(own) for name, own in texts.items()}
+
+
+def heading_of(finding: Finding) -> str:
+    """Name the line of a summary that tells a worded finding."""
+    return CAUTION if finding.severity else CHECKS[finding.check].heading
 
 
 def warn_of(findings: Iterable[Finding], columns: Columns, depth: int = 0) -> None:
@@ -252,14 +272,7 @@ def warn_of(findings: Iterable[Finding], columns: Columns, depth: int = 0) -> No
     package fits itself tells only how it has read its graph.
     """
     heard = (own for own in findings if own.check == "graph" or not is_nested.get())
-    told = in_words(heard, columns)
-    for category, text in _joined_by(lambda own: CHECKS[own.check].category, told):
+    told = joined_by(lambda own: CHECKS[own.check].category, in_words(heard, columns))
+    for category, text in told.items():
         if category is not None:
             warnings.warn(text, category, stacklevel=3 + depth)
-
-
-def _joined_by(key: Callable, findings: Iterable[Finding]) -> Iterator[tuple]:
-    texts: dict[object, list[str]] = {}
-    for finding in findings:
-        texts.setdefault(key(finding), []).append(finding.text)
-    return ((name, " ".join(own)) for name, own in texts.items())

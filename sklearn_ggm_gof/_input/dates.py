@@ -1,17 +1,20 @@
 """Read the dates of the rows, from their index or from a column."""
 
+from collections.abc import Hashable
+
 import pandas as pd
 
 from .._support.messages import quote
 from .column_types import FIRST_DAY, are_dates
 
 
-def read_dates(dated: pd.DataFrame, is_series: bool) -> pd.DatetimeIndex | None:
-    """Return the finest dates of a frame's index, or of a series' columns of dates."""
-    levels = map(dated.index.get_level_values, range(dated.index.nlevels))
+def read_dates(
+    frame: pd.DataFrame, dated: list[Hashable], is_series: bool
+) -> pd.DatetimeIndex | None:
+    """Return the finest dates of a frame's index, or of a series' dated columns."""
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
     candidates = list(filter(are_dates, levels))
-    if is_series:
-        candidates += [pd.Index(column) for _, column in dated.items()]
+    candidates += [pd.Index(frame[label]) for label in dated if is_series]
     if not candidates:
         return None
     labels = max(candidates, key=pd.Index.nunique)

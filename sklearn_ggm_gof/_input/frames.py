@@ -45,7 +45,7 @@ def _from_polars(series: Any) -> Any:
     return pd.Categorical(values) if kind == "Categorical" else values
 
 
-def as_table(X: DataLike, estimator: Any = None) -> Any:
+def as_table(X: DataLike) -> Any:
     """Return a frame whose columns can be told apart, or a matrix of any dtype."""
     if isinstance(X, list | tuple) and X and all(np.ndim(part) == 2 for part in X):
         raise ValueError(
@@ -57,9 +57,7 @@ def as_table(X: DataLike, estimator: Any = None) -> Any:
         return X
     if isinstance(X, np.ma.MaskedArray):
         return np.ma.filled(X.astype(np.float64), np.nan)
-    return check_array(
-        X, dtype=None, ensure_all_finite=False, estimator=estimator, input_name="X"
-    )
+    return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
 
 
 def check_header(frame: pd.DataFrame, what: str) -> None:

@@ -105,7 +105,7 @@ class Group(Columns):
 
 def row_blocks(values: NDArray[Any]) -> Iterator[slice]:
     """Cut the rows into blocks, so that a memory map is never copied whole."""
-    step = max(_BLOCK_NUMBERS // values.shape[1], 256)
+    step = max(_BLOCK_NUMBERS // max(values.shape[1], 1), 256)
     return (slice(first, first + step) for first in range(0, len(values), step))
 
 

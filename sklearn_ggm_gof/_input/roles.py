@@ -1,7 +1,8 @@
-"""Find the columns that cannot be nodes because of the others."""
+"""Give each column its role: first by itself, and then among the others."""
 
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Iterator
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,26 @@ import pandas as pd
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.messages import quote
 from .._support.types import Floats, Mask
+from . import column_types as types
+from .labels import Columns
+from .rare_values import rare_values
 from .relations import computed_columns
 from .residuals import residual_rows
 from .sample import Sample
-from .schema import CROWDED
+from .schema import CROWDED, NOMINAL, NOT_OFFERED, RARE
+from .table import Table
+from .variables import Variables
 
+# Takes the table and its columns. Gives those that a graph is about, and those that it
+# needs: to leave one of them out would change what it claims of the others.
+Scope: TypeAlias = Callable[
+    [pd.DataFrame, Columns], tuple[Columns, Collection[Hashable]]
+]
+# Which columns are nodes whatever they hold.
+Keep: TypeAlias = Literal["measurements", "varying numbers", "numbers", "everything"]
+
+# As a node, a nominal column needs so many rows for each level, on average.
+_ROWS_PER_LEVEL = 4
 # The dummies may use up this share of the rows. A regression on k of them takes n k²
 # steps, which limits them too, though not to fewer than the last number.
 _MAX_SHARE, _MAX_WORK, _MIN_ROOM = 0.5, 1e8, 100
@@ -26,9 +42,57 @@ _MIN_SIDE = 5
 _MAX_COLUMNS, _MAX_NUMBERS, _FIRST_ROWS = 500, 1_000_000, 50
 
 
-def spare_labels(nominal: pd.DataFrame, given: list[pd.Series]) -> dict[Hashable, str]:
-    """Return the nominal columns that repeat ``given`` labels, or that find no room."""
-    known = {pd.factorize(column)[0].tobytes() for column in given}
+def assign_roles(
+    table: Table, scope: Scope | None, keep: Keep
+) -> tuple[Sample, dict[Hashable, str]]:
+    """Return the sample, and the nodes that stay although they are no measurements."""
+    roles, unfit, frame = table.roles, dict[Hashable, str](), table.frame
+    if keep != "everything":
+        typed = {x: types.type_of_labels(own) for x, own in table.texts.items()}
+        roles |= {label: why for label, why in typed.items() if why}
+    table.code({})
+    numbers = set(table.numbers.labels)
+    offered, named = scope(frame, table.columns) if scope else (table.columns, ())
+    needed = set(numbers if keep == "everything" else named)
+    if keep != "measurements":
+        needed |= numbers - set(table.levels)
+    for label, why in types.types_of_numbers(table.numbers).items():
+        may_stay = why not in types.ONE_VALUE or keep in ("numbers", "everything")
+        stays = why == types.COUNTER or (may_stay and label in needed)
+        (unfit if stays else roles)[label] = why
+    for label in numbers - set(offered.labels):
+        roles.setdefault(label, unfit.pop(label, NOT_OFFERED))
+    if nominal := [x for x in table.columns.labels if roles.get(x) == NOMINAL]:
+        roles |= _spare_labels(frame[nominal], table)
+
+    rows = table.sample()
+    # The tests of dummies allow for rare values.
+    worst = getattr(None if table.dummies else rare_values(rows), "worst", ())
+    if rare := [label for label in rows.at(worst) if label not in needed]:
+        roles |= dict.fromkeys(rare, RARE)
+        rows = table.sample()
+    is_needed = np.array([label in needed for label in rows.labels], dtype=bool)
+    found = () if is_needed.all() else _determined(rows, is_needed)
+    spare = {rows.labels[j]: why for j, why in found if not is_needed[j]}
+    if spare or (table.dummies and nominal):
+        roles |= spare
+        rows = table.sample(table.dummies)
+    whole = offered if rows.left_out else None
+    if not table.dummies:
+        return replace(rows, offered=whole), unfit
+    variables = rows.variables or Variables.of(rows)
+    columns = replace(variables.columns, offered=whole)
+    return replace(rows, variables=replace(variables, columns=columns)), unfit
+
+
+def _spare_labels(nominal: pd.DataFrame, table: Table) -> dict[Hashable, str]:
+    """Return the nominal columns that repeat given labels, or that find no room."""
+    known = {
+        pd.factorize(column)[0].tobytes()
+        for name, given in table.beside.items()
+        for _, column in given.items()
+        if name != "confounds" or column.dtype.kind == "O"
+    }
     n_rows, found = len(nominal), {}
     room = min(_MAX_SHARE * n_rows, max((_MAX_WORK / n_rows) ** 0.5, _MIN_ROOM))
     for label, count in (
@@ -36,14 +100,14 @@ def spare_labels(nominal: pd.DataFrame, given: list[pd.Series]) -> dict[Hashable
     ):
         if pd.factorize(nominal[label])[0].tobytes() in known:
             found[label] = "passed as confounds or groups"
-        elif count > room:
+        elif count > room or (table.dummies and _ROWS_PER_LEVEL * count > n_rows):
             found[label] = CROWDED
         else:
             room -= count - 1
     return found
 
 
-def determined_columns(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
+def _determined(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
     """Yield the columns that others determine, for which no graph would be true.
 
     Of two twins, the needed one stays, or else the first.

@@ -85,9 +85,7 @@ class Sample(Schema):
     def grouped(self, codes: Integers | None, labels: tuple[Hashable, ...]) -> "Sample":
         """Cut the table into groups. The codes are positions in the labels."""
         if codes is None:
-            return replace(
-                self, groups=(self.table,), group_codes=None, group_labels=()
-            )
+            return self
         order = np.argsort(codes, kind="stable")
         parts = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
         groups = tuple(

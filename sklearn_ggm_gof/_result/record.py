@@ -30,20 +30,19 @@ MANY_COPIES = 199
 
 def kept(rows: Sample, steps: Steps) -> Sample:
     """Return the rows where another graph needs them, and else only their scatters."""
-    parts: dict[str, Any] = {"groups": ()}
-    if rows.groups and (steps.members or rows.has_missing):
-        # The user may change X later.
-        parts["groups"] = tuple(
-            replace(group, values=group.values.astype(np.float64))
-            if rows.table and np.may_share_memory(group.values, rows.table.values)
-            else group
-            for group in rows.groups
-        )
-    else:
-        parts["reduced"] = rows.scatters
+    needs_rows = rows.steps.members or rows.has_missing
+    # The user may change X later.
+    groups = tuple(
+        replace(group, values=group.values.astype(np.float64))
+        if rows.table and np.may_share_memory(group.values, rows.table.values)
+        else group
+        for group in rows.groups
+        if needs_rows
+    )
     return Sample(
         **vars(rows.schema()),
-        **parts,
+        groups=groups,
+        reduced=() if groups else rows.scatters,
         steps=steps,
         group_labels=rows.group_labels,
         fingerprint=fingerprint(rows),
@@ -166,12 +165,8 @@ class Record(WithRows, TestResult):
         method, estimator = self.selection.method, self.selection.estimator
         tuned = method == "conditional" and is_cross_validated(estimator)
         searched = self.problem.search_threshold is not None
-        is_rough = searched or tuned or self.selection.is_carried
-        return self.has_gaussian_rows and not (is_rough or method == "none")
-
-    @property
-    def has_gaussian_rows(self) -> bool:
-        return not (self.steps.is_approximate or self.sample.codings)
+        is_rough = searched or tuned or self.selection.is_carried or method == "none"
+        return not (is_rough or self.steps.is_approximate or self.sample.codings)
 
     @property
     def beats_all_copies(self) -> bool:

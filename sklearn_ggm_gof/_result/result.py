@@ -8,7 +8,7 @@ from typing import Any
 from .._diagnostics.advice import Assumptions
 from .._inference.global_test import Outcome, Settings
 from .._inference.seed_error import SeedError
-from .._input.checks import by_heading, in_words
+from .._input.checks import heading_of, in_words, joined_by
 from .._input.finding import Finding
 from .._input.schema import Schema, with_reasons
 from .._input.steps import Steps
@@ -74,7 +74,7 @@ class Result:
         """Complete the lines of a summary, with any choice and with the findings."""
         chosen = f'distribution="{self.steps.distribution}", as {self.sample.choice}'
         lines = own | {"Chosen": chosen * bool(self.sample.choice)}
-        lines |= by_heading(self.findings)
+        lines |= joined_by(heading_of, self.findings)
         return {heading: text for heading, text in lines.items() if text}
 
 

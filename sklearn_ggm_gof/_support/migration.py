@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .messages import as_call
+
 Plain: TypeAlias = dict[str, Any]
 
 # The checks that had names of their own, and the text of one that had none.
@@ -25,7 +27,19 @@ _ROLES = {
     "unfit": "These nodes are no measurements",
 }
 _ONE_IMPUTATION = {"kind": "one imputation", "reason": "as before release 0.4"}
-_OUR_STATISTICS = "f_sum f_max src mrc prc erc glr union robust residual_sum omnibus"
+_OUR_STATISTICS = {
+    "f_sum",
+    "f_max",
+    "src",
+    "mrc",
+    "prc",
+    "erc",
+    "glr",
+    "union",
+    "robust",
+    "residual_sum",
+    "omnibus",
+}
 # The names of format 4, and those of format 5.
 _FIELDS = {
     "samples": "scatters",
@@ -40,8 +54,6 @@ _FIELDS = {
     "reach": "critical",
 }
 _REMEDIES = {"lags": "lags", "band": "band-pass", "depth": "log-ratios"}
-_UNTESTED = "n_missing", "small_groups", "lacking", "unseen_pairs"
-_ORIGIN = "from_covariance", "findings", "n_missing", "fingerprint"
 
 
 def migrate(state: Plain, version: int) -> None:
@@ -64,24 +76,21 @@ def migrate(state: Plain, version: int) -> None:
         rows["from_covariance"] = not any(s["mean"].any() for s in problem["samples"])
         if record.get("checks") and "model" in rows:
             record["checks"]["model"] = rows["model"]
-    for name, split in ("_record", split_record), ("_comparison", split_comparison):
-        if version < 5 and name in state:
-            _rename(state[name])
-            split(state[name])
+    if version < 5 and (old := record or state.get("_comparison")):
+        _to_format_5(old)
     if "pvalues_" in state and "alpha_" in state:  # the lasso's path
         model = record["steps"]["model"] if record else {}
         state.setdefault("distribution_", model.get("distribution", "gaussian"))
+        prepared = as_call({k: x for k, x in model.items() if x and x != "gaussian"})
         had = {
             "confounds": record and record["has_confounds"],
             "groups": record and len(record["problem"]["scatters"]) > 1,
-            ", ".join(
-                f"{k}={v!r}" for k, v in model.items() if v and v != "gaussian"
-            ): True,
+            prepared: True,
         }
         state.setdefault(
             "_fitted_with", tuple(k for k, did in had.items() if k and did)
         )
-    to_format_8(state)
+    _to_format_8(state)
 
 
 def _rename(plain: Any) -> None:
@@ -94,71 +103,68 @@ def _rename(plain: Any) -> None:
             _rename(part)
 
 
-def split_record(record: Plain) -> None:
-    facts, is_robust = record.pop("rows"), record["robust"]
+def _to_format_5(record: Plain) -> None:
+    """Turn the one bag of facts that earlier formats kept on the rows into steps."""
+    _rename(record)
+    facts, is_robust = record.pop("rows"), record.get("robust", False)
+    record |= _among(facts, "from_covariance", "n_missing")
     record["steps"] = _steps(facts, is_robust)
-    record["from_covariance"] = facts.get("from_covariance", False)
-    record["untested"] = among(facts, *_UNTESTED)
-    if kept := record.get("kept"):
-        facts = kept.pop("facts")
-    else:
-        kept = record["kept"] = _kept_by_problem(record)
-    kept |= {"origin": among(facts, *_ORIGIN), "steps": _steps(facts, is_robust)}
-
-
-def split_comparison(comparison: Plain) -> None:
-    facts = comparison.pop("rows")
-    comparison["steps"] = _steps(facts, is_robust=False)
-    comparison |= among(facts, "from_covariance", "n_missing")
-
-
-def _kept_by_problem(record: Plain) -> Plain:
-    """The tested scatters are all the data, if nothing was done to complete rows."""
+    if "problem" not in record:  # a comparison keeps no rows
+        return
+    record["untested"] = _among(
+        facts, "n_missing", "small_groups", "lacking", "unseen_pairs"
+    )
+    # The tested scatters are all the data, if nothing was done to complete rows.
     scatters = record["problem"]["scatters"]
     is_partial = record["selection"]["method"] == "split" or record["steps"]["members"]
-    if is_partial or any(scatter.get("missing") is not None for scatter in scatters):
-        return {"kind": "tested rows"}
-    return {"scatters": scatters}
+    is_partial = is_partial or any(own.get("missing") is not None for own in scatters)
+    default = {"kind": "tested rows"} if is_partial else {"scatters": scatters}
+    kept: Plain = record.get("kept") or default
+    record["kept"] = kept
+    facts = kept.pop("facts", facts)
+    kept["origin"] = _among(
+        facts, "from_covariance", "findings", "n_missing", "fingerprint"
+    )
+    kept["steps"] = _steps(facts, is_robust)
 
 
 def _steps(facts: Plain, is_robust: bool) -> Plain:
-    model, steps = facts.get("model", {}), {}
+    model = facts.get("model", {})
     distribution = model.get("distribution", "gaussian")
-    if model.get("time_series") or model.get("lags"):
-        steps["time order"] = among(
-            facts,
-            "is_filtered",
-        )
-    if facts.get("was_closed"):
-        steps["log-ratios"] = {}
-    if distribution == "copula":
-        steps["copula"] = {"is_ordinal": facts["ranked"], "n_tied": facts["n_tied"]}
-    if model.get("time_series"):
-        steps["whitening"] = {}
-    if facts.get("worth"):
-        steps["band-pass"] = dict(zip(("n_rows", "n_effective"), facts["worth"]))
-    if model.get("lags"):
-        steps["lags"] = {"order": model["lags"], "coefficient": facts["memory"]}
-    if model.get("n_factors"):
-        steps["factors"] = {"count": model["n_factors"]}
-    if distribution != "gaussian":
-        steps["heavy tails"] = {"power": facts.get("scaling", 0.0)}
-    if facts.get("reliability") is not None:
-        steps["imputation"] = {
-            "incomplete": facts.get("undrawn", ()),
-            "observed_information": facts["reliability"],
-            "loadings": facts.get("loadings"),
-            "n_imputations": facts.get("n_draws", 1),
-        }
-    if facts.get("inflation") is not None:
-        steps["studentisation"] = {"inflation": facts["inflation"]}
-    if is_robust:
-        steps["robust"] = {}
-    members = tuple(fields | {"kind": kind} for kind, fields in steps.items())
-    return {"model": model, "members": members}
+    lags, is_whitened = model.get("lags"), model.get("time_series")
+    imputation = {
+        "incomplete": facts.get("undrawn", ()),
+        "observed_information": facts.get("reliability"),
+        "loadings": facts.get("loadings"),
+        "n_imputations": facts.get("n_draws", 1),
+    }
+    ranks = {"is_ordinal": facts.get("ranked"), "n_tied": facts.get("n_tied")}
+    band = dict(zip(("n_rows", "n_effective"), facts.get("worth") or ()))
+    # Each step in its order: whether it was taken, and its fields.
+    steps = {
+        "time order": (is_whitened or lags, _among(facts, "is_filtered")),
+        "log-ratios": (facts.get("was_closed"), {}),
+        "copula": (distribution == "copula", ranks),
+        "whitening": (is_whitened, {}),
+        "band-pass": (band, band),
+        "lags": (lags, {"order": lags, "coefficient": facts.get("memory")}),
+        "factors": (model.get("n_factors"), {"count": model.get("n_factors")}),
+        "heavy tails": (
+            distribution != "gaussian",
+            {"power": facts.get("scaling", 0.0)},
+        ),
+        "imputation": (facts.get("reliability") is not None, imputation),
+        "studentisation": (
+            facts.get("inflation") is not None,
+            _among(facts, "inflation"),
+        ),
+        "robust": (is_robust, {}),
+    }
+    members = (own | {"kind": kind} for kind, (taken, own) in steps.items() if taken)
+    return {"model": model, "members": tuple(members)}
 
 
-def to_format_8(state: Plain) -> None:
+def _to_format_8(state: Plain) -> None:
     coded = state.pop("_levels", {})
     if "precision_" in state and "_columns" not in state:
         names = state.get("feature_names_in_", range(len(state["precision_"])))
@@ -169,12 +175,10 @@ def to_format_8(state: Plain) -> None:
     if result := state.pop("_record", None):
         _of_graph(result)
     elif result := state.pop("_comparison", None):
-        origin = result.get("origin", {}) | among(
+        origin = result.get("origin", {}) | _among(
             result, "from_covariance", "n_missing"
         )
         result["sample"] = _schema(result, result["columns"], origin)
-        members = result["steps"]["members"]
-        result["steps"]["members"] = tuple(x for x in members if "incomplete" not in x)
         result["lacks"] = () if result.get("strength") else ("global strength",)
     elif result := state.get("_result"):
         _of_dag(result)
@@ -198,7 +202,7 @@ def to_format_8(state: Plain) -> None:
 
 def _of_graph(record: Plain) -> None:
     kept = record["kept"]
-    origin = kept.get("origin", {}) | among(record, "from_covariance")
+    origin = kept.get("origin", {}) | _among(record, "from_covariance")
     groups = kept.get("groups", ())
     record["sample"] = _schema(record, record["columns"], origin) | {
         "groups": groups,
@@ -217,25 +221,23 @@ def _of_graph(record: Plain) -> None:
     }
     record["lacks"] = tuple(part for part, is_lacking in lacks.items() if is_lacking)
     record["effects"] = kept.get("effects")
-    is_ours = record["statistic_name"] in _OUR_STATISTICS.split()
-    record.setdefault("grows_with_misfit", is_ours)
+    record.setdefault("grows_with_misfit", record["statistic_name"] in _OUR_STATISTICS)
 
 
 def _of_dag(record: Plain) -> None:
     record["sample"] = _schema(record, record["dag"]["columns"], record["origin"])
-    record["steps"] = {"model": among(record, "distribution")}
+    record["steps"] = {"model": _among(record, "distribution")}
     record["rows"] = (
         record["rows"].partition(", ")[2].replace(", with linear effects", "")
     )
     text, name = record["checks"]["text"], record["checks"]["distribution"]
     found = {"check": "assumption", "flagged": bool(text), "advice": text}
-    found["parameters"] = {"distribution": name} if name else {}
-    record["checks"] = {"findings": (found,)}
+    call = {"distribution": name} if name else {}
+    record["checks"] = {"findings": (found | {"parameters": call},)}
 
 
 def _schema(record: Plain, columns: Plain, origin: Plain) -> Plain:
     roles = origin.get("roles") or {"moved": (), "set_aside": ()}
-    left_out = dict(roles["moved"] + roles["set_aside"])
     findings = list(map(_finding, origin.get("findings", ())))
     for name, done in _ROLES.items():
         if reasons := roles.get(name):
@@ -244,7 +246,7 @@ def _schema(record: Plain, columns: Plain, origin: Plain) -> Plain:
     return {
         **columns,
         **origin,
-        "left_out": left_out,
+        "left_out": dict(roles["moved"] + roles["set_aside"]),
         "findings": tuple(findings),
         "needs_confounds": roles.get("has_confounds", record["has_confounds"]),
     }
@@ -254,5 +256,5 @@ def _finding(plain: Plain) -> Plain:
     return plain | {"text": plain.get("advice", "")} | _CHECKS.get(plain["check"], {})
 
 
-def among(plain: Plain, *names: str) -> Plain:
+def _among(plain: Plain, *names: str) -> Plain:
     return {name: plain[name] for name in names if name in plain}

@@ -38,7 +38,8 @@ class Storable:
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
         if version < FORMAT:
-            state |= {k: _from_format_1(x) for k, x in state.items() if k[0] == "_"}
+            # The first formats pickled private objects.
+            state |= {name: _to_plain(x) for name, x in state.items() if name[0] == "_"}
             migrate(state, version)
         for name in self._stored.keys() & state:
             state[name] = _from_plain(self._stored[name], state[name])
@@ -80,14 +81,10 @@ def _is_ours(item: Any) -> bool:
     return item.__module__.startswith("sklearn_ggm_gof.")
 
 
-def _from_format_1(value: Any) -> Any:
-    if isinstance(value, OldObject) or (is_dataclass(value) and _is_ours(value)):
-        return {name: _from_format_1(item) for name, item in vars(value).items()}
-    return value
-
-
 def _to_plain(value: Any) -> Any:
     value = resolved(value)
+    if isinstance(value, OldObject):
+        return {name: _to_plain(item) for name, item in vars(value).items()}
     if is_dataclass(value) and _is_ours(value):
         plain = {f.name: _to_plain(getattr(value, f.name)) for f in fields(value)}
         return plain | {"kind": value.kind} if isinstance(value, Variant) else plain

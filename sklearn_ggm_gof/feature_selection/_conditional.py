@@ -177,7 +177,7 @@ class SelectConditional(SelectorMixin, Summarised):
         n_jobs = parameters.check_n_jobs(self.n_jobs)
         seed, estimator = parameters.draw_seed(self.random_state), self.estimator
         check_predictor(estimator)
-        features = columns_of(table := as_table(X, self))
+        features = columns_of(table := as_table(X))
         labels, notes = read_labels(self.feature_groups, features)
         rows, response = read_features(X, y, confounds, labels, self)
         validate_data(self, table, skip_check_array=True)
