@@ -32,10 +32,50 @@ _STYLE = """
 """
 
 
+def paragraph(*sentences: object) -> str:
+    """Join the sentences, leaving out each ``condition and text`` that is false."""
+    return " ".join(str(sentence) for sentence in sentences if sentence)
+
+
 def table(columns: dict[str, Iterable[str]], most: int = N_LISTED) -> list[list[str]]:
-    """Return the first rows of some columns of text, under their headings."""
-    rows = zip(range(most), *columns.values())
-    return [list(columns), *(cells for _, *cells in rows)]
+    """Return the first rows of some columns of text under their headings, if any."""
+    rows = [cells for _, *cells in zip(range(most), *columns.values())]
+    return [list(columns), *rows] if rows else []
+
+
+def correlation_table(
+    pairs: pd.DataFrame,
+    interval: str = "95% interval",
+    labels: dict[str, Iterable[str]] | None = None,
+) -> list[list[str]]:
+    """Tabulate the first pairs. Any ``labels`` are the columns that name them."""
+    return table(
+        {
+            **(labels or {"pair": names(pairs)}),
+            f"partial correlation ({interval})": with_limits(
+                pairs["partial_correlation"], pairs["low"], pairs["high"]
+            ),
+            "adjusted p": small_pvalues(pairs["adjusted_pvalue"]),
+        }
+    )
+
+
+def listed(
+    pairs: pd.DataFrame,
+    *lead: object,
+    which: str = "strongest",
+    columns: dict[str, Iterable[str]] | None = None,
+) -> list[Any]:
+    """Return some sentences and a table of the pairs, or nothing if there are none.
+
+    Without other ``columns``, it has their partial correlations.
+    """
+    if pairs.empty:
+        return []
+    return [
+        paragraph(*lead, first(pairs, which)),
+        table(columns) if columns else correlation_table(pairs),
+    ]
 
 
 def as_table(lines: dict[str, str]) -> list[list[str]]:
@@ -59,7 +99,7 @@ def small_pvalues(pvalues: Iterable[float]) -> Iterable[str]:
 
 
 def first(rows: pd.DataFrame, which: str) -> str:
-    return f" These are the {which}." if len(rows) > N_LISTED else ""
+    return f"These are the {which}." if len(rows) > N_LISTED else ""
 
 
 def escaped(text: str) -> str:
@@ -102,5 +142,10 @@ def as_text(block: Any) -> str:
 
 
 def _wrapped(text: str, start: str = "") -> str:
-    indents = {"initial_indent": start, "subsequent_indent": " " * len(start)}
-    return textwrap.fill(printable(text), 88, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    return textwrap.fill(
+        printable(text),
+        88,
+        initial_indent=start,
+        subsequent_indent=" " * len(start),
+        break_on_hyphens=False,
+    )

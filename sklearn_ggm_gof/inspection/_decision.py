@@ -1,214 +1,339 @@
-"""From the verdict and the effect size to whether the graph can be used."""
+"""Say whether the graph can be used, and give the one thing to do next.
 
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import NamedTuple
+A step is a paragraph, and any lines of code that keep the user's settings. It is empty
+if it does not apply.
+"""
+
+from typing import Any
 
 import numpy as np
 
+from .._diagnostics.missing_factors import n_missing_factors
 from .._engine.chains import Chain
 from .._engine.pooling import pair_terms
 from .._engine.terms import row_totals
 from .._engine.workspace import Workspace
-from .._input.finding import PRESSING, Finding
+from .._inference.learners import scale_ratio
+from .._inference.penalty import lower_penalty, penalty_of
+from .._inference.selection import as_learners_see
+from .._input.checks import CHECKS
+from .._input.finding import PRESSING
 from .._result import prose
+from .._result.blocks import paragraph
 from .._result.record import Record
+from .._result.result import lack_of
 from .._result.size import size_of
-from .._support.messages import counted, listing
+from .._support.messages import as_call, counted, listing
+from .._support.types import Integers
+from .._support.wrappers import is_frozen
+from ._network import has_network
 from ._network_summary import DEFAULT_NEGLIGIBLE
+from ._refit import Code, Refit
 
 # A higher bound on a correlation says nothing.
 _TELLING = 0.8
 # The customary limits of the RMSEA, which the effect size resembles.
 _CLOSE, _POOR = 0.05, 0.08
+# A penalty that suits the widest columns is then a hundred times too large for the
+# narrowest. It only decides advice.
+_SCALE_RATIO = 10
+
+# What a graph can be used for, by its grade.
+_USES = {
+    "untestable": "These rows cannot judge {subject}: it claims nothing that they are "
+    "enough to test.",
+    "complete": "The graph joins every pair, so it claims nothing that could be wrong.",
+    "all kept": "The learner kept every pair, and so left nothing to test. Do not read "
+    "its edges as findings: its graph says nothing of which ones are real. For a "
+    "sparser graph, raise its penalty.",
+    "close": "You can use {subject}: on average, what it leaves out is small.",
+    "unrefuted": "You can use {subject}, but only as a working model. Its misfit is "
+    "not significant, but the rows are too few to rule out one that would matter.",
+    "approximate": "You can use {subject} as an approximation. Its misfit is real, but "
+    "too small to matter for most uses.",
+    "incomplete": "Do not rely on what {subject} leaves out: it passes as a whole, but "
+    "{why}.",
+    "doubtful": "Do not rely on what {subject} leaves out: its misfit is real, and may "
+    "be large enough to matter.",
+    "wrong": "Do not use {subject} as it is. Its misfit matters: {why}.",
+}
+_MISFITS = ("incomplete", "doubtful", "wrong")
+
+_IMPORT = "from sklearn_ggm_gof.inspection import"
+_SCALER = (
+    "from sklearn.pipeline import make_pipeline",
+    "from sklearn.preprocessing import StandardScaler",
+)
+_EXPORT = (
+    "import networkx as nx",
+    f"{_IMPORT} network",
+    "result = network(test)",
+    'nx.write_graphml(result.to_networkx(signed=False), "network.graphml")',
+)
+# The step of some grades, where no other test would tell more.
+_LAST_STEPS = {
+    ("untestable", "complete", "all kept"): (
+        "To see which edges are real, read each pair's own test.",
+        (f"{_IMPORT} network", "result = network(test)"),
+    ),
+    ("close", "unrefuted"): (
+        "Keep the graph. The test says nothing of needless edges, so to claim that an "
+        "edge is real, use the network of the significant pairs.",
+        _EXPORT,
+    ),
+    ("approximate",): (
+        "Keep the graph, and give the size of its misfit wherever you show it.",
+        (f"{_IMPORT} misfit_size", "result = misfit_size(test)"),
+    ),
+    _MISFITS: (
+        "Describe the data by the network of its significant pairs, and claim no "
+        "sparse graph. The search has added all that these rows can single out. What "
+        "remains is many weak edges, or a cause that was not measured.",
+        _EXPORT,
+    ),
+}
 
 
-class Standing(Enum):
-    UNTESTED = auto()
-    # Not rejected, with or without evidence that it is close.
-    CLOSE = auto()
-    UNREFUTED = auto()
-    # Rejected, but close.
-    APPROXIMATE = auto()
-    # Its misfit may matter, or does.
-    DOUBTFUL = auto()
-    WRONG = auto()
-
-
-class Size(NamedTuple):
-    """The limits of the effect size, and its sentences."""
-
-    low: float
-    high: float
-    text: str
-
-
-@dataclass(frozen=True)
-class Decision:
-    """The graph lacks ``n_strong`` pairs that are significant and not negligible."""
-
-    record: Record
-    size: Size
-    n_strong: int
-
-    @property
-    def cautions(self) -> list[Finding]:
-        return [own for own in self.record.findings if own.severity]
-
-    @property
-    def standing(self) -> Standing:
-        is_close = self.size.high <= _CLOSE
-        if not self.record.problem.testable.size:
-            return Standing.UNTESTED
-        if not self.record.rejects:
-            if self.n_strong and self.record.problem.search_threshold is None:
-                return Standing.DOUBTFUL
-            return Standing.CLOSE if is_close else Standing.UNREFUTED
-        if self.n_strong or self.size.low > _CLOSE:
-            return Standing.WRONG
-        return Standing.APPROXIMATE if is_close else Standing.DOUBTFUL
-
-    def paragraphs(self) -> list[str]:
-        if self.standing is Standing.UNTESTED:
-            return [_why_untested(self.record)]
-        text = self._use()
-        if any(own.severity == PRESSING for own in self.cautions):
-            text = "Base no decision on these numbers before the above is settled."
-        elif self.cautions:
-            text = f"Subject to the above, {text[0].lower()}{text[1:]}"
-        return [
-            text,
-            f"{_found(self.record)}{_scope(self.record)}{_given(self.record)}",
-            self.size.text,
-        ]
-
-    def _use(self) -> str:
-        subject = prose.subject(self.record)
-        lacks = (
-            f"it lacks {counted(self.n_strong, 'significant pair')} with a partial "
-            f"correlation of {DEFAULT_NEGLIGIBLE:g} or more"
-        )
-        match self.standing:
-            case Standing.CLOSE:
-                return (
-                    f"You can use {subject}: on average, what it leaves out is small."
-                )
-            case Standing.UNREFUTED:
-                return (
-                    f"You can use {subject}, but only as a working model. Its misfit "
-                    "is not significant, but the rows are too few to rule out one that "
-                    "would matter."
-                )
-            case Standing.APPROXIMATE:
-                return (
-                    f"You can use {subject} as an approximation. Its misfit is real, "
-                    "but too small to matter for most uses."
-                )
-            case Standing.WRONG:
-                why = lacks if self.n_strong else "it leaves out too much dependence"
-                return f"Do not use {subject} as it is. Its misfit matters: {why}."
-        why = "its misfit is real, and may be large enough to matter"
-        why = why if self.record.rejects else f"it passes as a whole, but {lacks}"
-        return f"Do not rely on what {subject} leaves out: {why}."
-
-
-def _why_untested(record: Record) -> str:
-    if record.problem.graph.n_non_edges:
-        return (
-            f"These rows cannot judge {prose.subject(record)}: it claims nothing that "
-            "they are enough to test."
-        )
-    if record.selection.method == "fixed":
-        return "The graph joins every pair, so it claims nothing that could be wrong."
-    return (
-        "The learner kept every pair, and so left nothing to test. Do not read its "
-        "edges as findings: its graph says nothing of which ones are real. For a "
-        "sparser graph, raise its penalty."
+def measure_size(record: Record) -> tuple[float, float, str]:
+    """Return the limits of the effect size, and its paragraph."""
+    if record.selection.method == "none" or not record.problem.testable.size:
+        return 0.0, np.inf, "The size of its misfit cannot be measured."
+    try:
+        (estimate, low, high, largest), findings = size_of(record, 0.9)
+    except ValueError as error:
+        return 0.0, np.inf, f"The size of its misfit cannot be measured. {error}"
+    # The effect size is Cohen's f, and no typical pair is beyond the strongest.
+    sizes = np.array([estimate, low, high])
+    typical, least, most = np.minimum(sizes / np.hypot(1, sizes), largest)
+    if record.beats_all_copies or record.selection.has_learned_start:
+        high = np.inf
+    interval = f" (at least {least:.3f}, with 95% confidence)" if low > 0 else ""
+    if high < 1:
+        interval = f" (90% interval {least:.3f} to {most:.3f})"
+    if high < 1 and largest < _TELLING:
+        interval += f", and the strongest is at most {np.ceil(100 * largest) / 100:.2f}"
+    text = paragraph(
+        "Given a node's neighbours, the typical partial correlation that "
+        f"{prose.subject(record)} leaves out is {typical:.3f}{interval}.",
+        f"By the RMSEA convention, under {_CLOSE} is close and over {_POOR} poor.",
+        *(finding.text for finding in findings if finding.check == "untested"),
     )
+    return low, high, text
 
 
-def _found(record: Record) -> str:
-    pvalue, subject = record.outcome.pvalue, prose.subject(record)
+def grade_of(record: Record, low: float, high: float, n_strong: int) -> str:
+    """Grade the graph by its verdict, and by the limits of its effect size.
+
+    It lacks ``n_strong`` pairs that are significant and not negligible.
+    """
+    if not record.problem.graph.n_non_edges:
+        return "complete" if record.selection.method == "fixed" else "all kept"
+    if not record.problem.testable.size:
+        return "untestable"
+    if record.rejects and (n_strong or low > _CLOSE):
+        return "wrong"
+    if record.rejects:
+        return "approximate" if high <= _CLOSE else "doubtful"
+    if n_strong and record.problem.search_threshold is None:
+        return "incomplete"
+    return "close" if high <= _CLOSE else "unrefuted"
+
+
+def usability(record: Record, grade: str, n_strong: int, size: str) -> list[str]:
+    """Say whether the graph can be used, what the test found, and the ``size``."""
+    problem, subject, moved = record.problem, prose.subject(record), record.sample.moved
+    why = (
+        f"it lacks {counted(n_strong, 'significant pair')} with a partial correlation "
+        f"of {DEFAULT_NEGLIGIBLE:g} or more"
+        if n_strong
+        else "it leaves out too much dependence"
+    )
+    use = _USES[grade].format(subject=subject, why=why)
+    if not problem.testable.size:
+        return [use]
+    if any(finding.severity == PRESSING for finding in record.findings):
+        use = "Base no decision on these numbers before the above is settled."
+    elif any(finding.severity for finding in record.findings):
+        use = f"Subject to the above, {use[0].lower()}{use[1:]}"
+
     how = "exact for independent Gaussian rows" if record.is_exact else "approximate"
     if record.sample.from_covariance:
         how += ", if the matrix is Pearson's and not rank, polychoric or pairwise"
-    how = f"p = {pvalue:.3g}, {how}"
-    if not record.rejects:
-        return f"The test found no dependence that {subject} leaves out ({how})."
-    return f"The data has dependence that {subject} leaves out ({how}){_cause(record)}."
+    misfit = (
+        f"dependence that {subject} leaves out (p = {record.outcome.pvalue:.3g}, {how})"
+    )
+    name = prose.leading_cause(record) if record.rejects else ""
+    cause = f", mostly because {prose.CAUSES[name]}" if name else ""
+    if name == "hub":
+        terms = pair_terms(problem, Chain(problem, 1).observed(Workspace()))
+        sums = row_totals(terms, problem.graph.size)[0, problem.nodes, 0]
+        cause += f": {record.sample.quote([problem.nodes[sums.argmax()]])}"
+    found = paragraph(
+        f"The data has {misfit}{cause}."
+        if record.rejects
+        else f"The test found no {misfit}.",
+        _scope(record),
+        moved and f"All this holds given {listing(moved)}, of which it tests no claim.",
+        (moved and record.rejects)
+        and "If that is an effect of the other columns and no cause, it links them "
+        "falsely: leave it out of X.",
+    )
+    return [use, found, size]
 
 
 def _scope(record: Record) -> str:
     """Say what the verdict is about, where that may be less or more than expected."""
-    problem, selection = record.problem, record.selection
     if record.is_local:
         return (
-            " That claim is independence of the other columns, given the neighbours. "
+            "That claim is independence of the other columns, given the neighbours. "
             "This page says nothing of the rest of the graph."
         )
-    if selection.n_unnamed and problem.graph.n_edges and record.rejects:
-        return (
-            f" The graph does not name {counted(selection.n_unnamed, 'column')} of X, "
-            "and so claims that each of those is independent of all others. If you do "
-            "not claim that, leave them out of X."
-        )
-    is_partial = record.untested.separated or record.untested.unseen_pairs is not None
-    if is_partial or len(problem.movable) < len(problem.nodes):
-        return " Some of its claims could not be tested, as the end of this page says."
-    n_pairs = problem.graph.n_edges + problem.graph.n_non_edges
-    if 2 * problem.graph.n_non_edges < n_pairs:
-        return (
-            f" It leaves out only {problem.graph.n_non_edges} of the {n_pairs} pairs, "
-            "and the test is about those alone."
-        )
-    return ""
-
-
-def _given(record: Record) -> str:
-    if not (moved := record.sample.moved):
-        return ""
-    text = f" All this holds given {listing(moved)}, of which it tests no claim."
-    if record.rejects:
-        text += (
-            " If that is an effect of the other columns and no cause, it links them "
-        )
-        text += "falsely: leave it out of X."
-    return text
-
-
-def _cause(record: Record) -> str:
-    if not (name := prose.leading_cause(record)):
-        return ""
-    problem = record.problem
-    text = f", mostly because {prose.CAUSES[name]}"
-    if name != "hub":
-        return text
-    terms = pair_terms(problem, Chain(problem, 1).observed(Workspace()))
-    sums = row_totals(terms, problem.graph.size)[0, problem.nodes, 0]
-    return f"{text}: {record.sample.quote([problem.nodes[sums.argmax()]])}"
-
-
-def measure_size(record: Record) -> Size:
-    if record.selection.method == "none" or not record.problem.testable.size:
-        return Size(0.0, np.inf, "The size of its misfit cannot be measured.")
-    try:
-        (estimate, low, high, largest), findings = size_of(record, 0.9)
-    except ValueError as error:
-        return Size(0.0, np.inf, f"The size of its misfit cannot be measured. {error}")
-    is_flattered = record.beats_all_copies or record.selection.has_learned_start
-    # The effect size is Cohen's f, and no typical pair is beyond the strongest.
-    sizes = np.array([estimate, low, high])
-    typical, least, most = np.minimum(sizes / np.hypot(1, sizes), largest)
-    text = (
-        "Given a node's neighbours, the typical partial correlation that "
-        f"{prose.subject(record)} leaves out is {typical:.3f}"
+    problem, graph, untested = record.problem, record.problem.graph, record.untested
+    n_unnamed, n_pairs = record.selection.n_unnamed, graph.n_edges + graph.n_non_edges
+    is_partial = untested.separated or untested.unseen_pairs is not None
+    return paragraph(
+        (n_unnamed and graph.n_edges and record.rejects)
+        and f"The graph does not name {counted(n_unnamed, 'column')} of X, and so "
+        "claims that each of those is independent of all others. If you do not claim "
+        "that, leave them out of X.",
+        2 * graph.n_non_edges < n_pairs
+        and f"It leaves out only {graph.n_non_edges} of the {n_pairs} pairs, and the "
+        "test is about those alone.",
+        (is_partial or len(problem.movable) < len(problem.nodes))
+        and "Some of its claims could not be tested, as the end of this page says.",
     )
-    if high < 1 and not is_flattered:
-        text += f" (90% interval {least:.3f} to {most:.3f})"
-        if largest < _TELLING:
-            text += f", and the strongest is at most {np.ceil(100 * largest) / 100:.2f}"
-    elif low > 0:
-        text += f" (at least {least:.3f}, with 95% confidence)"
-    text += f". By the RMSEA convention, under {_CLOSE} is close and over {_POOR} poor."
-    text += "".join(f" {own.text}" for own in findings if own.check == "untested")
-    return Size(low, np.inf if is_flattered else high, text)
+
+
+def next_step(refit: Refit, record: Record, grade: str, strong: Integers) -> list[Any]:
+    """Return the first that applies. The ``strong`` pairs belong in any graph."""
+    if step := _for_the_rows(refit, record) or _for_the_learning(refit, record):
+        return step
+    if pressing := [own for own in record.findings if own.severity == PRESSING]:
+        remedies = (own.text for own in pressing if CHECKS[own.check].symptom)
+        return [next(remedies, "Do what the top of this page says, and test again.")]
+    if not has_network(record):
+        return [
+            "There is too much data for a network. List the suspect pairs.",
+            (f"{_IMPORT} missing_edges", "missing_edges(test)"),
+        ]
+    if grade in _MISFITS and (step := _for_the_misfit(refit, record, strong)):
+        return step
+    text, lines = next(last for grades, last in _LAST_STEPS.items() if grade in grades)
+    has_caution = any(finding.severity for finding in record.findings)
+    return [paragraph(text, has_caution and "State the caution above with it."), lines]
+
+
+def _for_the_rows(refit: Refit, record: Record) -> list[Any]:
+    """Scale the lasso's columns, and allow for all that the checks have found."""
+    ratio = scale_ratio(record.selection.estimator)
+    why = (
+        f"The columns' standard deviations differ by a factor of {ratio:,.0f}, so its "
+        "one penalty leaves the narrow columns without edges."
+    )
+    if ratio >= _SCALE_RATIO and record.sample.from_covariance:
+        return [f"Pass the lasso the correlations. {why}"]
+    lasso = Code(
+        "make_pipeline(StandardScaler(), GraphicalLassoCV())",
+        ("from sklearn.covariance import GraphicalLassoCV", *_SCALER),
+    )
+    needs_scaler = ratio >= _SCALE_RATIO and record.problem.graph.n_non_edges
+    changes = next((a.parameters for a in record.advice if a.parameters), {})
+    # A lasso that the user has fitted has mixed what these keep apart.
+    is_mixed = changes.keys() & {"time_series", "lags", "n_factors"} or any(
+        finding.check == "no measurements" for finding in record.findings
+    )
+    unfrozen = refit.unfrozen if is_mixed else {}
+    two_valued = record.assumptions and record.assumptions.flagged.get("two values")
+    conversion: tuple[str, ...] = ()
+    # The steps of a pipeline would make numbers of the dichotomies again.
+    if two_valued and not refit.prefix:
+        names = record.sample.at(two_valued.worst)
+        conversion = refit.edit(
+            f"astype({dict.fromkeys(names, 'category')!r})",
+            "import polars as pl",
+            f"X = X.with_columns(pl.col({names!r}).cast(pl.String)"
+            ".cast(pl.Categorical))",
+        )
+    text = paragraph(
+        needs_scaler and f"Put a StandardScaler in front of the lasso. {why}",
+        changes and f"Test again with {as_call(changes)}.",
+        (conversion and not changes)
+        and "Mark the dichotomies as such, and test again.",
+        unfrozen and "Let the test fit the learner, to the rows that it tests.",
+    )
+    changes = unfrozen | changes | ({"graph": lasso} if needs_scaler else {})
+    return [text, refit.lines(changes, *conversion)] if text else []
+
+
+def _for_the_learning(refit: Refit, record: Record) -> list[Any]:
+    """Get a p-value that allows for the learning."""
+    graph, is_matrix = getattr(refit.last, "graph", None), record.sample.from_covariance
+    can_relearn = hasattr(graph, "get_params") and not is_frozen(graph)
+    method = record.selection.method if record.problem.testable.size else None
+    if method == "none" and can_relearn:
+        return [
+            "Allow for the learning.",
+            refit.lines({"selection": "conditional" if is_matrix else "auto"}),
+        ]
+    if method == "none":
+        return [
+            "For a valid p-value, pass the unfitted learner, and let the test fit it.",
+            refit.lines(refit.unfrozen) if refit.unfrozen else (),
+        ]
+    is_hidden = method == "conditional" and record.beats_all_copies
+    if is_hidden and (can_relearn or refit.unfrozen) and not is_matrix:
+        return [
+            "Learn and test on different rows.",
+            refit.lines(refit.unfrozen | {"selection": "split"}),
+        ]
+    return []
+
+
+def _for_the_misfit(refit: Refit, record: Record, strong: Integers) -> list[Any]:
+    """Advise a lower penalty, or else latent factors, or else a search for edges."""
+    selection, checks = record.selection, record.assumptions
+    now = None if selection.method == "fixed" else penalty_of(selection.estimator)
+    if now is not None and "rows" not in record.lacks:
+        penalty = lower_penalty(now, as_learners_see(record.rows()).scatter, strong)
+        if penalty is not None:
+            lasso = Code(
+                f"make_pipeline(StandardScaler(), WeightedGraphicalLasso({penalty}))",
+                (
+                    "from sklearn_ggm_gof.covariance import WeightedGraphicalLasso",
+                    *_SCALER,
+                ),
+            )
+            return [
+                f"Lower the lasso's penalty, from {now:.2g} to about {penalty:g} for "
+                "standardised columns, so that it keeps more edges.",
+                refit.lines({"graph": lasso}),
+            ]
+        if refit.unfrozen and selection.is_carried:
+            return [
+                "Let the test fit the lasso. It then sees the rows as they are tested, "
+                "and not the raw columns.",
+                refit.lines(refit.unfrozen),
+            ]
+    if checks is not None and record.rejects and not record.is_local:
+        fitted = record.steps.latent.n_factors
+        if more := n_missing_factors(record.problem, fitted):
+            return [
+                "Many columns move together, and latent factors explain that better "
+                "than more edges do. If you know the causes, such as batches, pass "
+                "them as confounds. Otherwise test the graph that remains given the "
+                "factors.",
+                refit.lines(
+                    refit.unfrozen | {"n_factors": fitted + more} | checks.companions
+                ),
+            ]
+    if record.problem.search_threshold is not None:
+        return []
+    if "rows" in record.lacks:
+        return [lack_of("rows"), refit.lines({})]
+    return [
+        paragraph(
+            now and "Another penalty would not give a sparse graph that fits.",
+            "Let a stepwise search add edges, and test again. Then read its report.",
+        ),
+        (f"{_IMPORT} mend", "test = mend(test)"),
+    ]

@@ -103,8 +103,7 @@ def edge_table(
     adjusted = _CORRECTIONS[correction](np.concatenate([found.pvalues, unseen]))
     table = pair_table(
         record.sample, sources, targets, found, adjusted[: graph.n_edges]
-    )
-    table = table.assign(**group_columns(record.evidence, record.settings.level, found))
+    ).assign(**group_columns(record.evidence, record.settings.level, found))
     return table.sort_values("pvalue", kind="stable", ignore_index=True)
 
 

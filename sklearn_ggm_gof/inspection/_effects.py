@@ -9,6 +9,7 @@ from .._inference.effects import Effects, impute_effects, terms_of
 from .._inference.statuses import STATUSES, statuses
 from .._input.confounds import Confound
 from .._preparation.factors import pooled_loadings
+from .._result.blocks import paragraph
 from .._result.record import NetworkResult
 from .._result.result import lack_of
 from .._support.messages import listing, quote, shorten
@@ -49,52 +50,46 @@ def effects_table(
         adjusted,
         status.astype(object),
     )
-    table = pd.DataFrame(dict(zip(_COLUMNS.split(), columns)))
-    table = table.assign(**group_columns(rows.evidence, rows.level, found))
+    table = pd.DataFrame(
+        dict(zip(_COLUMNS.split(), columns))
+        | group_columns(rows.evidence, rows.level, found)
+    )
     rank = np.select([status == each for each in STATUSES], range(len(STATUSES)))
     order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
     table = table.iloc[order].reset_index(drop=True)
     unsigned = [name for name, width, _ in confounds if width > 1]
-    return table, unsigned, _notes(table, confounds, effects)
+    return table, unsigned, [_notes(table, confounds, effects)]
 
 
 def _notes(
     table: pd.DataFrame, confounds: tuple[Confound, ...], effects: Effects
-) -> list[str]:
-    notes = []
+) -> str:
     shown = set(table.loc[table["status"] == "present", "source"])
-    if ones := [f"{quote(x)} is 1 for {one}" for x, _, one in confounds if one]:
-        notes.append(f"As a source, {shorten(ones)}.")
-    if unsigned := [x for x, width, _ in confounds if width > 1 and x in shown]:
-        notes.append(
-            f"The effects of the categories of {listing(unsigned)} have no sign."
-        )
+    ones = [f"{quote(x)} is 1 for {one}" for x, _, one in confounds if one]
+    unsigned = [x for x, width, _ in confounds if width > 1 and x in shown]
     slow = [own[0] for own, is_so in zip(confounds, effects.is_too_slow) if is_so]
-    if slow:
-        notes.append(
-            f"The effects of {listing(slow)} are not tested, since series of this "
-            "length cannot tell such slow changes from their own drift. The other "
-            "results still allow for them."
-        )
     is_lost = table["partial_correlation"].isna().groupby(table["source"], sort=False)
-    if lost := [source for source, own in is_lost if own.all() and source not in slow]:
-        notes.append(
-            f"The effects of {listing(lost)} cannot be measured. Such a source is "
-            "constant in each group, or follows from the others, as an age does from a "
-            "year of birth. Drop what repeats another."
-        )
+    lost = [source for source, own in is_lost if own.all() and source not in slow]
     is_short = len(effects.is_rough) > len(confounds) and effects.is_rough[-1]
-    if is_short and len(effects.r) > 1:
-        notes.append(
-            "The series are short for their missing or tied values, so differences "
-            "between them were taken for noise, and only the mean effects were tested."
-        )
-    elif is_short:
-        notes.append(
-            "The series is short for its missing or tied values, so these effects may "
-            "be too large and their p-values too small. Use fewer columns or lags."
-        )
-    return notes
+    return paragraph(
+        ones and f"As a source, {shorten(ones)}.",
+        unsigned
+        and f"The effects of the categories of {listing(unsigned)} have no sign.",
+        slow
+        and f"The effects of {listing(slow)} are not tested, since series of this "
+        "length cannot tell such slow changes from their own drift. The other results "
+        "still allow for them.",
+        lost
+        and f"The effects of {listing(lost)} cannot be measured. Such a source is "
+        "constant in each group, or follows from the others, as an age does from a "
+        "year of birth. Drop what repeats another.",
+        (is_short and len(effects.r) > 1)
+        and "The series are short for their missing or tied values, so differences "
+        "between them were taken for noise, and only the mean effects were tested.",
+        (is_short and len(effects.r) <= 1)
+        and "The series is short for its missing or tied values, so these effects may "
+        "be too large and their p-values too small. Use fewer columns or lags.",
+    )
 
 
 def loadings_table(rows: NetworkResult) -> pd.DataFrame:

@@ -72,7 +72,10 @@ def _precision(rows: NetworkResult) -> Floats:
     np.fill_diagonal(pooled, 1.0)
     if not weights[dofs > 0].all():
         # Means over different groups need not be the correlations of any table.
-        pooled = _nearest_correlation(pooled)
+        values, vectors = np.linalg.eigh(pooled)
+        root = vectors * np.sqrt(values.clip(0))
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        pooled = root @ root.T
     inflation = 1.0
     if evidence.steps.members:
         ends = np.array(np.triu_indices(size, 1))[:, :: size**2 // (2 * _N_PAIRS) + 1]
@@ -85,13 +88,6 @@ def _precision(rows: NetworkResult) -> Floats:
         ranked = imputation_in(evidence.steps).incomplete_rows(evidence.steps)
         inflation = inflation**0.5 / float(np.median(1 - lost_to_ties(ranked)))
     return regularized_precision(pooled, dofs.sum() / inflation)
-
-
-def _nearest_correlation(matrix: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(matrix)
-    root = vectors * np.sqrt(values.clip(0))
-    root /= np.linalg.norm(root, axis=1, keepdims=True)
-    return root @ root.T
 
 
 @one_blas_thread()
@@ -109,10 +105,8 @@ def _centrality(
     }
     rank = pd.Series(strength).rank(ascending=False, method="min").to_numpy(np.int64)
     limits: Any = {name: np.full((2, len(rank)), np.nan) for name in (*found, "rank")}
-    why = ""
-    if isinstance(measured := _limits(rows, confidence), str):
-        why = measured
-    else:
+    measured = _limits(rows, confidence)
+    if not isinstance(measured, str):
         found["predictability"], limits = measured
     table: dict[str, Any] = {}
     for name, values in (found | {"rank": rank}).items():
@@ -120,10 +114,12 @@ def _centrality(
         # The lasso shrinks, so its estimate may lie outside what the rows allow.
         low, high = np.minimum(low, values), np.maximum(high, values)
         table |= {name: values, f"{name}_low": low, f"{name}_high": high}
-    table["community"] = community
-    table["bridge_strength"] = np.sum(sizes * (community != community[:, None]), axis=1)
+    table |= {
+        "community": community,
+        "bridge_strength": np.sum(sizes * (community != community[:, None]), axis=1),
+    }
     index = pd.Index(rows.sample.labels, name="node", tupleize_cols=False)
-    return pd.DataFrame(table, index), why
+    return pd.DataFrame(table, index), measured if isinstance(measured, str) else ""
 
 
 def _limits(

@@ -93,13 +93,24 @@ def network(
     confidence = check_number(confidence, "confidence", 0, 1)
     if hasattr(type(test), "get_params"):
         given = {"confounds": confounds, "groups": groups, **row_params}
-        record = _record_of(test, given)
+        if extra := [name for name, value in given.items() if value is not None]:
+            raise ValueError(
+                f"A fitted test has its own rows, so network takes no {extra[0]} with "
+                "it. Pass the table in its place."
+            )
+        last = chosen_steps(test)[-1]
+        if hasattr(last, "precision_") and not hasattr(last, "pvalues_"):
+            raise ValueError(
+                "A fitted learner does not keep its rows. Call network(X) for their "
+                "network, or check_graph(model, X) to test its graph."
+            )
+        record = record_of(test)
         _require_room(record.sample.size, len(record.problem.scatters))
         rows = record.network
     else:
         record, rows = None, _read(test, confounds, groups, row_params)
     pairs, multiple = measure_pairs(rows, negligible, confidence)
-    rows = replace(rows, noted=tuple(doubts_of_pairs(rows, pairs)))
+    rows = replace(rows, noted=doubts_of_pairs(rows, pairs))
     sections = describe(rows, record, pairs, negligible, confidence, multiple)
     result = Network(list(rows.sample.labels), pairs, sections)
     result._estimates = Estimates.of(rows, negligible, confidence)
@@ -118,28 +129,15 @@ def network(
     return result
 
 
-def _record_of(test: Any, given: dict[str, Any]) -> Record:
-    for name in (name for name, value in given.items() if value is not None):
-        raise ValueError(
-            f"A fitted test has its own rows, so network takes no {name} with it. Pass "
-            "the table in its place."
-        )
-    last = chosen_steps(test)[-1]
-    if hasattr(last, "precision_") and not hasattr(last, "pvalues_"):
-        raise ValueError(
-            "A fitted learner does not keep its rows. Call network(X) for their "
-            "network, or check_graph(model, X) to test its graph."
-        )
-    return record_of(test)
-
-
 @one_blas_thread()
 def _read(
     X: DataLike, confounds: DataLike, groups: DataLike, row_params: dict[str, Any]
 ) -> NetworkResult:
     known = asdict(RowModel(AUTO))
-    for name in row_params.keys() - known:
-        raise ValueError(f"network takes no {name}. Its options are {listing(known)}.")
+    if extra := [name for name in row_params if name not in known]:
+        raise ValueError(
+            f"network takes no {extra[0]}. Its options are {listing(known)}."
+        )
     steps = read_steps(SimpleNamespace(**known | row_params))
     rows = read_sample(X, confounds=confounds, groups=groups, **reading_for(steps))
     _require_room(rows.size, len(rows.groups))

@@ -137,11 +137,21 @@ class NetworkDisplay:
             and len(labels) > MAX_DRAWN_NODES
             and not is_placed
         ):
-            shown, table, kind = _connected(labels, table, kind)
-            if n_hidden := len(labels) - len(shown):
-                what = "effect" if kind == "temporal" else "pair"
+            # Keep the columns of the present pairs, or else of the strongest estimates.
+            table = table.sort_values("weight", key=np.abs, ascending=False)
+            present = table[table["kind"] != _FAINT]
+            chosen = present if len(present) else table.head(MAX_DRAWN_NODES // 2)
+            shown = [labels[k] for k in np.unique(ends_of(chosen, labels))] or labels
+            table = table[(ends_of(table, shown) >= 0).all(axis=1)]
+            is_sparse = len(present) <= 2.5 * len(shown)
+            if kind == "auto" and MAX_DRAWN_NODES < len(shown) <= 200 and is_sparse:
+                # Across separate parts, the many weakest estimates would only veil it.
+                faint = table[table["kind"] == _FAINT].head(len(shown))
+                table, kind = pd.concat([present, faint]), "graph"
+            if len(shown) < len(labels):
                 note = (
-                    f"not drawn: {counted(n_hidden, 'column')} without a present {what}"
+                    f"not drawn: {counted(len(labels) - len(shown), 'column')} without "
+                    f"a present {'effect' if kind == 'temporal' else 'pair'}"
                 )
                 if isinstance(node_groups, Mapping | pd.Series):
                     node_groups = {k: v for k, v in node_groups.items() if k in shown}
@@ -190,26 +200,3 @@ def _effects(network: Network) -> pd.DataFrame:
     )
     table = effects.assign(weight=effects["partial_correlation"], kind=kinds)
     return table[table["status"] == "present"]
-
-
-def _connected(
-    labels: list[Any], table: pd.DataFrame, kind: str
-) -> tuple[list[Any], pd.DataFrame, str]:
-    """Keep the columns of the present pairs, or else those of the strongest estimates.
-
-    Return them, their pairs, and the kind of picture that suits so many.
-    """
-    table = table.sort_values("weight", key=np.abs, ascending=False)
-    present = table[table["kind"] != _FAINT]
-    chosen = present if len(present) else table.head(MAX_DRAWN_NODES // 2)
-    shown = [labels[k] for k in np.unique(ends_of(chosen, labels))] or labels
-    table = table[(ends_of(table, shown) >= 0).all(axis=1)]
-    if (
-        kind == "auto"
-        and MAX_DRAWN_NODES < len(shown) <= 200
-        and len(present) <= 2.5 * len(shown)
-    ):
-        # Across separate parts, the many weakest estimates would only veil the graph.
-        faint = table[table["kind"] == _FAINT].head(len(shown))
-        return shown, pd.concat([present, faint]), "graph"
-    return shown, table, kind

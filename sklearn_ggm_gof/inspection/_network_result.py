@@ -1,5 +1,6 @@
 """A network: what the data shows, and our best estimate."""
 
+from itertools import repeat
 from typing import Any, ClassVar
 
 import networkx as nx
@@ -10,8 +11,8 @@ from .._inference.regularized import partial_correlations
 from .._support.messages import printable
 from .._support.storage import Storable, resolved
 from ._edges import ends_of
-from ._estimate_summary import with_estimates
 from ._estimates import Estimates
+from ._network_summary import with_estimates
 from ._page import Report, Text
 
 
@@ -69,7 +70,9 @@ class Network(Storable):
 
         A zero says that a pair was not shown, and is a poor estimate of it.
         """
-        present, matrix = self._present, np.zeros((len(self.nodes),) * 2)
+        # Reading ``pairs`` would work out the estimates, which takes time.
+        pairs, matrix = vars(self)["pairs"], np.zeros((len(self.nodes),) * 2)
+        present = pairs[pairs["status"] == "present"]
         i, j = ends_of(present, self.nodes).T
         matrix[i, j] = matrix[j, i] = present["partial_correlation"]
         return self._square(matrix)
@@ -139,26 +142,21 @@ class Network(Storable):
             out. A control character in a name is escaped, as those files cannot hold
             it.
         """
-        graph, column = (
-            nx.Graph(),
-            "regularized" if regularized else "partial_correlation",
-        )
+        graph, pairs = nx.Graph(), self.pairs
+        column = "regularized" if regularized else "partial_correlation"
         names = {x: printable(x) if isinstance(x, str) else x for x in self.nodes}
-        rows: list[Any] = [{}] * len(names)
-        if regularized or self._estimates is not None:
-            rows = self.centrality.to_dict("records")
+        has_rows = regularized or self._estimates is not None
+        rows: Any = self.centrality.to_dict("records") if has_rows else repeat({})
         for name, row in zip(names.values(), rows):
             text = printable(str(name))
             graph.add_node(name, name=text, label=text, **_known(row))
-        pairs = self.pairs
         is_edge = pairs[column] != 0 if regularized else pairs["status"] == "present"
         for row in pairs[is_edge].to_dict("records"):
             ends = [names[row.pop(end)] for end in ("source", "target")]
-            weight = row[column]
             graph.add_edge(
                 *ends,
-                weight=weight if signed else abs(weight),
-                sign=-1 if weight < 0 else 1,
+                weight=row[column] if signed else abs(row[column]),
+                sign=-1 if row[column] < 0 else 1,
                 **_known(row),
             )
         return graph
@@ -173,13 +171,16 @@ class Network(Storable):
             Then the best estimates, the central nodes, any effects, and a paragraph for
             a paper's methods.
         """
-        return Text.of(self._page())
+        page = self._page()
+        text: Any = Text(page)
+        text._repr_html_ = page._repr_html_
+        return text
 
     def _part(self, field: str) -> Any:
         if self._estimates is None:
             raise ValueError(
-                "This Network was built by hand, or stored by release 0.3, so it has no "
-                "estimates. Fit it again: call network(X)."
+                "This Network was built by hand, or stored by release 0.3, so it has "
+                "no estimates. Fit it again: call network(X)."
             )
         if isinstance(found := resolved(getattr(self._estimates, field)), str):
             raise ValueError(found)
@@ -187,11 +188,6 @@ class Network(Storable):
 
     def _square(self, matrix: Any) -> pd.DataFrame:
         return pd.DataFrame(matrix, pd.Index(self.nodes), pd.Index(self.nodes))
-
-    @property
-    def _present(self) -> pd.DataFrame:
-        pairs = vars(self)["pairs"]
-        return pairs[pairs["status"] == "present"]
 
     def _page(self) -> Report:
         sections = self.sections

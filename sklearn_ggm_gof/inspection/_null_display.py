@@ -107,12 +107,16 @@ class NullDistributionDisplay:
             ax.set_xscale("log")
         elif values.size and np.ptp(values) == 0:
             bins = values[0] + np.linspace(-0.5, 0.5, bins) * max(abs(values[0]), 1)
-        label = f"{len(self.null_distribution)} copies"
-        self.bars_ = ax.hist(values, bins=bins, color=SKY, label=label)[2]
-        label = f"observed (p = {self.pvalue:.3g})"
-        self.line_ = ax.axvline(self.statistic, color=VERMILION, lw=2, label=label)
-        ax.set(xlabel=literal([self.name])[0], ylabel="number of copies")
-        ax.margins(y=0.3)
+        _, _, self.bars_ = ax.hist(
+            values, bins=bins, color=SKY, label=f"{len(self.null_distribution)} copies"
+        )
+        self.line_ = ax.axvline(
+            self.statistic,
+            color=VERMILION,
+            lw=2,
+            label=f"observed (p = {self.pvalue:.3g})",
+        )
+        ax.set(xlabel=literal([self.name])[0], ylabel="number of copies", ymargin=0.3)
         ax.legend(loc="upper center", framealpha=1)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -11,8 +11,8 @@ from .._input.checks import CAUTION
 from .._result.blocks import as_html, as_table, as_text, escaped, styled
 from .._result.result import Result
 
-# The heading of whatever makes a page's numbers unsafe.
-FIRST, METHODS = "Read this first", "For a paper's methods"
+# The first is the heading of whatever makes a page's numbers unsafe.
+FIRST, NEXT, METHODS = "Read this first", "What to do next", "For a paper's methods"
 
 
 class Report:
@@ -92,15 +92,22 @@ def page_of(
     verdict = lines["Verdict"]
     if cautions and not verdict.startswith("nothing") and ", but" not in verdict:
         verdict = f"{verdict.partition(', which')[0]}, but the result may be unsafe"
-    steps = sections.get("What to do next", ())
     rest = {k: text for k, text in lines.items() if k not in ("Verdict", CAUTION)}
     sections = {
-        FIRST: [text for text in cautions if text not in steps],
+        FIRST: [text for text in cautions if text not in sections.get(NEXT, ())],
         **sections,
-        "The test": [as_table(rest | checks_line(result))],
+        "The test": [as_table(rest)],
     }
-    sections = {heading: blocks for heading, blocks in sections.items() if blocks}
-    return Report(verdict[0].upper() + verdict[1:], sections, picture)
+    return Report(verdict[0].upper() + verdict[1:], without_empty(sections), picture)
+
+
+def without_empty(sections: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """Drop the blocks that do not apply, and the sections that then have none."""
+    return {
+        heading: [block for block in blocks if block]
+        for heading, blocks in sections.items()
+        if any(blocks)
+    }
 
 
 def checks_line(result: Result) -> dict[str, str]:
@@ -113,15 +120,7 @@ def checks_line(result: Result) -> dict[str, str]:
 
 
 class Text(str):
-    """A page's text, which shows itself as the page."""
-
-    _html: str
-
-    @classmethod
-    def of(cls, page: Report) -> "Text":
-        text = cls(repr(page))
-        text._html = page._repr_html_()
-        return text
+    """A page's text, which shows itself without quotes and is pickled as a string."""
 
     def __repr__(self) -> str:
         return str(self)
@@ -129,17 +128,14 @@ class Text(str):
     def __reduce__(self) -> tuple[type, tuple[str]]:
         return str, (str(self),)
 
-    def _repr_html_(self) -> str:
-        return self._html
 
-
-def picture_of(inches: tuple[float, float], draw: Callable[[Any], Any]) -> bytes | None:
+def picture_of(draw: Callable[[Any], Any]) -> bytes | None:
     """Return what is drawn on a new figure as PNG, if Matplotlib is installed."""
     try:
         from matplotlib.figure import Figure
     except ImportError:
         return None
-    figure, image = Figure(inches, layout="constrained"), io.BytesIO()
+    figure, image = Figure((6.4, 6), layout="constrained"), io.BytesIO()
     draw(figure)
     figure.savefig(image, format="png", dpi=130)
     return image.getvalue()

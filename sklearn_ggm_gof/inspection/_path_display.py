@@ -110,8 +110,13 @@ class SelectionPathDisplay:
         level = ax.axhline(
             self.level, color=GREY, ls=":", label=f"level {self.level:g}"
         )
-        label = f"chosen: {self.alphas[-1]:.3g}"
-        chosen = ax.axvline(self.alphas[-1], color=GREY, lw=1, label=label, zorder=0)
+        chosen = ax.axvline(
+            self.alphas[-1],
+            color=GREY,
+            lw=1,
+            zorder=0,
+            label=f"chosen: {self.alphas[-1]:.3g}",
+        )
         ax.set(xscale="log", yscale="log", xlabel="penalty", ylabel="p-value")
         ax.set_ylim(top=1.2)
         ax.xaxis.set_inverted(True)
@@ -120,7 +125,9 @@ class SelectionPathDisplay:
         ax.set_xticks([], minor=True)
         twin.set_ylabel("number of edges")
         twin.yaxis.get_major_locator().set_params(integer=True)
-        handles = [self.pvalue_line_, self.edges_line_, level, chosen]
-        twin.legend(handles=handles, loc="upper left")
+        twin.legend(
+            handles=[self.pvalue_line_, self.edges_line_, level, chosen],
+            loc="upper left",
+        )
         self.ax_, self.edges_ax_, self.figure_ = ax, twin, ax.figure
         return self

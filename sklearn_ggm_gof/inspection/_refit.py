@@ -1,7 +1,7 @@
 """Write the lines that run the user's test again, with some changes."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn import get_config
 from sklearn.frozen import FrozenEstimator
@@ -14,19 +14,14 @@ from .._support.messages import as_call
 from .._support.wrappers import prefix_of_last
 
 
-class Code(str):
-    """A value that a call shows as it is, with the ``imports`` that it needs."""
+class Code(NamedTuple):
+    """A value that a call shows as its ``text``, with the ``imports`` that it needs."""
 
-    imports: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, text: str, *imports: str) -> "Code":
-        code = cls(text)
-        code.imports = imports
-        return code
+    text: str
+    imports: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return str(self)
+        return self.text
 
 
 class Refit:
@@ -47,33 +42,40 @@ class Refit:
         if not isinstance(graph := getattr(self.last, "graph", None), FrozenEstimator):
             return {}
         code = f"clone({self.path}.graph.estimator)"
-        changes: Any = {"graph": Code.of(code, "from sklearn import clone")}
+        changes: Any = {"graph": Code(code, ("from sklearn import clone",))}
         # "auto" would split the rows for such a learner, once it is not frozen.
         is_split = can_condition(graph) and not is_lasso(graph)
         if is_split and self.last.selection_ == "conditional":
             changes["selection"] = "conditional"
         return changes
 
+    def edit(self, in_pandas: str, *in_polars: str) -> tuple[str, ...]:
+        """Return the lines that change X, from a pandas method or Polars' lines."""
+        return {"pandas": (f"X = X.{in_pandas}",), "polars": in_polars}.get(
+            self.sample.container,
+            ("import pandas as pd", f"X = pd.DataFrame(X).{in_pandas}"),
+        )
+
     def without(self, labels: list[Hashable]) -> tuple[str, ...]:
         """Return the lines that drop some columns, and keep the others' labels."""
-        if self.sample.container == "polars":
-            return (f"X = X.drop({labels!r})",)
-        if self.sample.container == "pandas":
-            return (f"X = X.drop(columns={labels!r})",)
-        return "import pandas as pd", f"X = pd.DataFrame(X).drop(columns={labels!r})"
+        return self.edit(f"drop(columns={labels!r})", f"X = X.drop({labels!r})")
 
     def lines(self, changes: dict[str, Any], *before: str) -> tuple[str, ...]:
         imports = [x for own in changes.values() for x in getattr(own, "imports", ())]
         if "graph" in changes and (others := self.sample.among(NOT_OFFERED)):
             before += self.without(others)  # a new learner would take them for nodes
         named = as_call({self.prefix + name: value for name, value in changes.items()})
-        call = "" if self.name == "test" else "test = "
-        call += f"{self.name}.set_params({named})" if named else self.name
-        given = ["confounds"] * self.sample.needs_confounds
-        given += ["groups"] * (self.last.results_.get("n_groups", 1) > 1)
+        target = "" if self.name == "test" else "test = "
+        model = f"{self.name}.set_params({named})" if named else self.name
+        needs = {
+            "confounds": self.sample.needs_confounds,
+            "groups": self.last.results_.get("n_groups", 1) > 1,
+        }
         prefix = "" if get_config()["enable_metadata_routing"] else self.prefix
-        if self.sample.from_covariance:
-            call += ".fit_covariance(covariance, n_samples)"
-        else:
-            call += f".fit(X{''.join(f', {prefix}{name}={name}' for name in given)})"
-        return (*sorted(imports), *before, call)
+        given = "".join(f", {prefix}{name}={name}" for name in needs if needs[name])
+        fit = (
+            "fit_covariance(covariance, n_samples)"
+            if self.sample.from_covariance
+            else f"fit(X{given})"
+        )
+        return (*sorted(imports), *before, f"{target}{model}.{fit}")

@@ -1,25 +1,27 @@
 """Put all that is known of a fitted test on one page."""
 
+import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from sklearn.feature_selection import SelectorMixin
 
 from .._dag_test import DAGTest
 from .._engine.pvalues import benjamini_hochberg
 from .._input.finding import Finding
 from .._network_comparison import NetworkComparison
-from .._result.blocks import first
+from .._result.blocks import listed, small_pvalues, table
+from .._result.estimator import Summarised
 from .._result.monte_carlo import SHAKY
 from .._result.record import Record, record_of
 from .._result.result import UNSETTLED
-from .._support.messages import as_call, counted, joined
-from .._support.types import Mask
+from .._support.messages import as_call, counted, joined, listing
 from .._support.wrappers import chosen_steps
 from ._comparison_report import comparison_report
 from ._dag_report import dag_report
-from ._decision import Decision, measure_size
+from ._decision import grade_of, measure_size, next_step, usability
 from ._edges import ends_of
 from ._network import has_network, judged_pairs
 from ._network_display import NetworkDisplay
@@ -29,10 +31,8 @@ from ._network_summary import (
     counts,
     differences,
     doubts_of_pairs,
-    with_intervals,
 )
-from ._next_steps import next_step
-from ._page import Report, page_of, picture_of
+from ._page import NEXT, Report, checks_line, page_of, picture_of
 from ._refit import Refit
 
 
@@ -44,12 +44,14 @@ def report(test: Any) -> Report:
     a picture if Matplotlib is installed. Its partial correlations are those of
     :func:`network`. Of a :class:`~.NetworkComparison`, it says whether the samples
     differ, in which pairs, and what could have been missed. Of a :class:`~.DAGTest`, it
-    lists the failed claims and the paths, and draws the DAG in layers.
+    lists the failed claims and the paths, and draws the DAG in layers. Of a
+    :class:`~.SelectConditional`, it lists the selected features.
 
     Parameters
     ----------
-    test : GoFTest, GraphicalLassoGoF, NetworkComparison, DAGTest or Pipeline
-        A fitted test, also at the end of a pipeline or as the best of a search.
+    test : estimator
+        A fitted GoFTest, GraphicalLassoGoF, NetworkComparison, DAGTest or
+        SelectConditional, also at the end of a pipeline or as the best of a search.
 
     Returns
     -------
@@ -76,119 +78,106 @@ def report(test: Any) -> Report:
         return comparison_report(last._fitted, last._lines())
     if isinstance(last, DAGTest):
         return dag_report(last._fitted, last._lines(), Refit(test))
-    record = record_of(test)
-    lines = last._lines()
-    size = measure_size(record)  # before the pairs take up their memory
+    if isinstance(last, Summarised) and isinstance(last, SelectorMixin):
+        return _selection_report(last)
+    return _graph_report(record_of(test), last._lines(), Refit(test))
+
+
+def _selection_report(selector: Any) -> Report:
+    lines, tests = selector._lines(), selector.results_.dropna(axis=1, how="all")
+    chosen = tests[tests["selected"]].sort_values("pvalue", kind="stable")
+    # Only groups list their features. Several features or classes have no correlation.
+    optional: dict[str, Callable[[Any], str]] = {
+        "features": listing,
+        "partial_correlation": lambda r: "" if np.isnan(r) else f"{r:.2f}",
+    }
+    columns = {
+        tests.index.name: map(str, chosen.index),
+        **{
+            name.replace("_", " "): map(show, chosen[name])
+            for name, show in optional.items()
+            if name in chosen
+        },
+        "adjusted p": small_pvalues(chosen["adjusted_pvalue"]),
+    }
+    # The line starts with how many were selected, and at which rate.
+    lines["Verdict"] = "selected " + re.split("[:.] ", lines["Selected"])[0].lower()
+    blocks = [lines.pop("Selected"), table(columns, len(chosen))]
+    return page_of(selector._fitted, lines, {"What was selected": blocks}, None)
+
+
+def _graph_report(record: Record, lines: dict[str, str], refit: Refit) -> Report:
+    problem, settings, labels = record.problem, record.settings, record.sample.labels
+    low, high, size = measure_size(record)  # before the pairs take up their memory
+    # What the summary says beside its p-value is a caution here.
+    chances = (
+        not record.has_settled and f"{UNSETTLED}.",
+        (record.has_settled and SHAKY in lines["p-value"])
+        and f"{SHAKY}, as the imputations or the copies vary much between seeds.",
+        1 / (settings.n_copies + 1) > settings.level
+        and f"With n_copies={settings.n_copies}, no graph can be rejected.",
+    )
+    noted = [Finding("remark", text=x) for x in chances if x and problem.testable.size]
+
     pairs, is_edge = judged_pairs(record)
-    chosen = record.sample.at(record.problem.nodes)
+    chosen = record.sample.at(problem.nodes)
     is_chosen = pairs["source"].isin(chosen) | pairs["target"].isin(chosen)
     pairs, is_edge = pairs[is_chosen], is_edge[is_chosen]
     is_present = pairs["status"] == "present"
     is_strong = is_present & (pairs["partial_correlation"].abs() >= DEFAULT_NEGLIGIBLE)
-    record = replace(record, noted=record.noted + _chances(record, lines))
-    is_lacking = _is_lacking(pairs, is_edge, record.settings.level)
-    decision = Decision(record, size, int((is_strong & is_lacking).sum()))
-    strong = ends_of(pairs[is_strong], record.sample.labels)
-    overview = []
-    if has_network(record):
-        overview = [own.text for own in doubts_of_pairs(record.network, pairs)]
-        overview.append(counts(pairs, DEFAULT_NEGLIGIBLE))
+    lacking, supported = pairs[is_present & ~is_edge], pairs[is_present & is_edge]
+    weak = pairs[~is_present & is_edge].dropna(subset="partial_correlation")
+    kinds = joined(
+        counted(n, f"{kind} edge") for kind, n in weak["status"].value_counts().items()
+    )
+    # Among all pairs, every twenty true edges let about one false discovery in, and a
+    # true graph would seem to lack some. So the non-edges are adjusted on their own.
+    pvalues = pairs["pvalue"].fillna(1).to_numpy()[~is_edge]
+    is_significant = benjamini_hochberg(pvalues) <= settings.level
+    n_strong = int((is_strong[~is_edge] & is_significant).sum())
+
+    record = replace(record, noted=(*record.noted, *noted))
+    grade = grade_of(record, low, high, n_strong)
+    doubts = doubts_of_pairs(record.network, pairs) if has_network(record) else ()
+    was_searched = problem.search_threshold is not None
     sections = {
-        "Can it be used?": decision.paragraphs(),
-        "What to do next": next_step(test, decision, strong),
+        "Can it be used?": usability(record, grade, n_strong, size),
+        NEXT: next_step(refit, record, grade, ends_of(pairs[is_strong], labels)),
         "The pairs": [
-            *overview,
-            *_lacking(record, pairs[is_present & ~is_edge], bool(is_lacking.any())),
-            *_supported(pairs[is_edge]),
-            *_unsupported(pairs[is_edge]),
+            *(doubt.text for doubt in doubts),
+            has_network(record) and counts(pairs, DEFAULT_NEGLIGIBLE),
+            *listed(
+                lacking,
+                f"The graph lacks {counted(len(lacking), 'present pair')}.",
+                was_searched
+                and "The search, which conditions on fewer columns, saw no need.",
+                not (was_searched or is_significant.any())
+                and "That may be chance: none is significant among the non-edges "
+                "alone.",
+            ),
+            *listed(
+                supported,
+                f"The data supports {len(supported)} of the graph's "
+                f"{counted(is_edge.sum(), 'edge')}.",
+            ),
+            *listed(
+                weak.sort_values("partial_correlation", key=np.abs, kind="stable"),
+                f"Do not interpret the graph's {kinds}. Such an edge may be absent, or "
+                "only too weak to show.",
+                which="weakest",
+            ),
         ],
     }
     for step in record.steps:
-        sections |= step.report(record.problem, record.steps)
-    sections["Differences"] = _differences(record, pairs)
-    return page_of(record, lines, sections, _picture(record, pairs))
-
-
-def _chances(record: Record, lines: dict[str, str]) -> tuple[Finding, ...]:
-    """Repeat as cautions what the summary says beside its p-value."""
-    n_copies = record.settings.n_copies
-    texts = {
-        f"{UNSETTLED}.": not record.has_settled,
-        f"{SHAKY}, as the imputations or the copies vary much between seeds.": (
-            record.has_settled and SHAKY in lines["p-value"]
-        ),
-        f"With n_copies={n_copies}, no graph can be rejected.": (
-            1 / (n_copies + 1) > record.settings.level
-        ),
-    }
-    is_tested = bool(record.problem.testable.size)
-    return tuple(Finding("remark", text=x) for x in texts if texts[x] and is_tested)
-
-
-def _is_lacking(pairs: pd.DataFrame, is_edge: Mask, level: float) -> Mask:
-    """Mark the non-edges that are significant among the non-edges alone.
-
-    Among all pairs, every twenty true edges let about one false discovery in. A true
-    graph of many edges would so nearly always seem to lack some.
-    """
-    is_lacking = np.zeros(len(pairs), dtype=bool)
-    pvalues = pairs["pvalue"].fillna(1).to_numpy()[~is_edge]
-    is_lacking[~is_edge] = benjamini_hochberg(pvalues) <= level
-    return is_lacking
-
-
-def _lacking(record: Record, lacking: pd.DataFrame, is_significant: bool) -> list[Any]:
-    if lacking.empty:
-        return []
-    text = f"The graph lacks {counted(len(lacking), 'present pair')}."
-    if record.problem.search_threshold is not None:
-        text += " The search, which conditions on fewer columns, saw no need."
-    elif not is_significant:
-        text += " That may be chance: none is significant among the non-edges alone."
-    return [text + first(lacking, "strongest"), with_intervals(lacking, 0.95)]
-
-
-def _supported(edges: pd.DataFrame) -> list[Any]:
-    if (present := edges[edges["status"] == "present"]).empty:
-        return []
-    text = (
-        f"The data supports {len(present)} of the graph's "
-        f"{counted(len(edges), 'edge')}."
-    )
-    return [text + first(present, "strongest"), with_intervals(present, 0.95)]
-
-
-def _unsupported(edges: pd.DataFrame) -> list[Any]:
-    weak = edges[edges["status"] != "present"].dropna(subset="partial_correlation")
-    if weak.empty:
-        return []
-    numbers = weak["status"].value_counts()
-    kinds = joined(f"{count} {kind}" for kind, count in numbers.items())
-    which = f"{counted(len(weak), 'edge')} of the graph ({kinds})"
-    if len(numbers) == 1:
-        which = f"the graph's {counted(len(weak), f'{numbers.index[0]} edge')}"
-    text = (
-        f"Do not interpret {which}. Such an edge may be absent, or only too weak to "
-        "show."
-    )
-    text += first(weak, "weakest")
-    order = np.argsort(weak["partial_correlation"].abs().to_numpy(), kind="stable")
-    return [text, with_intervals(weak.iloc[order], 0.95)]
-
-
-def _differences(record: Record, pairs: pd.DataFrame) -> list[Any]:
-    if not (blocks := differences(pairs)):
-        return []
-    call = ["confounds=confounds"] if record.sample.needs_confounds else []
+        sections |= step.report(problem, record.steps)
     known, given = NetworkComparison().get_params(), record.steps.model.parameters
-    parameters = {name: value for name, value in given.items() if name in known}
-    blocks[0] += (
-        f" The test allows for that. NetworkComparison({as_call(parameters)})"
-        f".fit({', '.join(['X', 'groups', *call])}) tests and lists such differences."
+    options = as_call({name: value for name, value in given.items() if name in known})
+    confounds = ", confounds=confounds" if record.sample.needs_confounds else ""
+    sections["Differences"] = differences(
+        pairs,
+        f"The test allows for that. NetworkComparison({options}).fit(X, groups"
+        f"{confounds}) tests and lists such differences.",
     )
-    return blocks
-
-
-def _picture(record: Record, pairs: pd.DataFrame) -> bytes | None:
-    display = NetworkDisplay(network=Network(list(record.sample.labels), pairs, {}))
-    return picture_of((6.4, 6), lambda figure: display.plot(figure.subplots()))
+    display = NetworkDisplay(network=Network(list(labels), pairs, {}))
+    picture = picture_of(lambda figure: display.plot(figure.subplots()))
+    return page_of(record, lines | checks_line(record), sections, picture)

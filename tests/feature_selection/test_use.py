@@ -345,3 +345,21 @@ def test_a_users_test_of_features_on_a_learned_graph_is_called_too_small():
         ExchangeableSampler(lasso.graph_, nodes=["a"]).fit_transform(X)
     with pytest.warns(SelectionWarning, match="too large"):
         test.set_params(statistic="f_sum").fit(X)
+
+
+@quiet
+@pytest.mark.parametrize("feature_groups", [None, {"s1": "lipids", "s5": "lipids"}])
+def test_a_report_has_the_cautions_the_selection_and_the_summary(feature_groups):
+    X, y = load_diabetes(return_X_y=True, as_frame=True)
+    X.loc[0, "age"] = 100
+    selector = SelectConditional(fdr=0.05, feature_groups=feature_groups).fit(X, y)
+    page, chosen = report(selector), selector.results_.query("selected")
+    assert page.title.startswith(f"Selected {len(chosen)} of ")
+    assert list(page.sections) == ["Read this first", "What was selected", "The test"]
+    assert "'age'" in page.sections["Read this first"][0]
+    header, *rows = page.sections["What was selected"][1]
+    assert {row[0] for row in rows} == set(chosen.index)
+    assert ("features" in header) == bool(feature_groups)
+    assert "nan" not in str(rows)
+    noise = np.random.default_rng(0).normal(size=len(y))
+    assert report(selector.fit(X, noise)).title.startswith("Selected none of ")
