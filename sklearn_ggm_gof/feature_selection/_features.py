@@ -53,25 +53,25 @@ def read_features(
     )
     rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
     response, slips = read_response(y, rows, selector.estimator)
-    findings = [*rows.findings, *slips, _wild_values(rows)]
+    shares = np.abs(unit_residuals_of(rows.table)).max(axis=0) ** 2
+    # In a column of nearly all zeros, one value is bound to stand out.
+    wild = [
+        j
+        for j in np.flatnonzero(shares > _WILD_SHARE).tolist()
+        if stats.iqr(1.0 * rows.table.values[:, j]) > 0
+    ]
+    wild_values = Finding(
+        "input",
+        flagged=bool(wild) and rows.n_rows >= _MIN_ROWS,
+        text=f"One value holds over {_WILD_SHARE:.0%} of the variance of "
+        f"{rows.table.quote(wild)}, and can hide that feature's effect. If it is a "
+        "slip or a code for no answer, drop its row. If not, take logarithms.",
+    )
+    findings = [*rows.findings, *slips, wild_values]
     # Rows with the same features but another y are replicates, and do no harm.
     if repeated_share(np.hstack([response.columns, rows.table.values])) <= MAX_REPEATS:
         findings = [own for own in findings if own.check != "repeated rows"]
     return replace(rows, findings=tuple(findings)), response
-
-
-def _wild_values(rows: Sample) -> Finding:
-    table = rows.table
-    shares = np.abs(unit_residuals_of(table)).max(axis=0) ** 2
-    suspects = np.flatnonzero(shares > _WILD_SHARE).tolist()
-    # In a column of nearly all zeros, one value is bound to stand out.
-    wild = [j for j in suspects if stats.iqr(1.0 * table.values[:, j]) > 0]
-    text = (
-        f"One value holds over {_WILD_SHARE:.0%} of the variance of "
-        f"{table.quote(wild)}, and can hide that feature's effect. If it is a slip or "
-        "a code for no answer, drop its row. If not, take logarithms."
-    )
-    return Finding("input", flagged=bool(wild) and rows.n_rows >= _MIN_ROWS, text=text)
 
 
 def symptoms_of(excerpt: Sample) -> str:

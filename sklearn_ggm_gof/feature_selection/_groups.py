@@ -91,8 +91,9 @@ def read_labels(
         absent = [k for k in given if isinstance(k, str) and spelling(k) not in known]
         if 0 < len(absent) < len(given):
             text = (
-                f"feature_groups names {listing(absent)}, which X does not have. That is "
-                "no harm if these rows lack a rare level. Otherwise mend the spelling."
+                f"feature_groups names {listing(absent)}, which X does not have. That "
+                "is no harm if these rows lack a rare level. Otherwise mend the "
+                "spelling."
             )
             notes.append(Finding("input", text=text, severity=NOTE))
             given = {name: label for name, label in given.items() if name not in absent}

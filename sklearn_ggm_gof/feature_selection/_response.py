@@ -49,19 +49,32 @@ def read_response(
     column = _one_column(y, rows)
     codes, levels = pd.factorize(column, sort=True)
     is_number = pd.api.types.is_numeric_dtype(column)
+    kind, is_ordered = column.dtype.kind, getattr(column.dtype, "ordered", False)
     if n_missing := int(np.sum((codes < 0) | column.isin([np.inf, -np.inf]))):
         raise ValueError(
             f"y has {n_missing} missing (NaN) or infinite values. Drop those rows from "
             "both X and y."
         )
     if len(levels) == 1:
-        what = "is constant" if column.dtype.kind == "f" else "has only one class"
+        what = "is constant" if kind == "f" else "has only one class"
         raise ValueError(
             f"y {what}: every row has {quote(levels[0])}, so it depends on nothing. "
             "Pass rows in which y varies."
         )
-    if _has_classes(column, len(levels), estimator):
-        _refuse_stray_text(levels)
+    if estimator is not None:
+        has_classes = is_classifier(estimator)
+    elif kind in "iu":
+        has_classes = len(levels) <= np.clip(len(column) / 2, 2, _MAX_INTEGER_CLASSES)
+    else:
+        has_classes = len(levels) == 2 or not (kind == "f" or is_ordered)
+
+    if has_classes:
+        is_text = np.isnan(pd.to_numeric(levels.astype(str), errors="coerce"))
+        if is_text.any() and np.sum(~is_text) > _MAX_INTEGER_CLASSES:
+            raise ValueError(
+                f"y holds numbers, but also {listing(levels[is_text])}. If that marks "
+                "a missing value, drop those rows, and convert y with pd.to_numeric."
+            )
         if len(levels) > max(len(column) / 2, 2):
             raise ValueError(
                 f"y has {len(levels)} classes in {len(column)} rows, such as "
@@ -74,7 +87,7 @@ def read_response(
         labels = np.array(levels.tolist())
         labels = levels.astype(str).to_numpy(str) if labels.dtype == object else labels
         response = Response(labels[codes], columns, tuple(labels.tolist()))
-    elif is_number or _is_ordered(column):
+    elif is_number or is_ordered:
         values = np.asarray(column if is_number else codes, dtype=np.float64)
         columns = (values[:, None] - values.min()) / np.ptp(values)
         response = Response(values, columns, ())
@@ -83,6 +96,7 @@ def read_response(
             f"y holds labels, such as {listing(levels[:3])}, but the estimator is no "
             "classifier. Pass a classifier or None, or convert y to numbers."
         )
+
     centred = response.columns - response.columns.mean(axis=0)
     left = centred - rows.table.basis @ (rows.table.basis.T @ centred)
     if np.sum(left**2) <= NEGLIGIBLE * np.sum(centred**2):
@@ -113,26 +127,3 @@ def _one_column(y: DataLike, rows: Sample) -> pd.Series:
             "numbers nor labels. Convert them to numbers."
         )
     return column.astype(np.float64) if column.dtype.kind == "f" else column
-
-
-def _refuse_stray_text(levels: pd.Index) -> None:
-    is_text = np.isnan(pd.to_numeric(levels.astype(str), errors="coerce"))
-    if is_text.any() and np.sum(~is_text) > _MAX_INTEGER_CLASSES:
-        raise ValueError(
-            f"y holds numbers, but also {listing(levels[is_text])}. If that marks a "
-            "missing value, drop those rows, and convert y with pd.to_numeric."
-        )
-
-
-def _is_ordered(column: pd.Series) -> bool:
-    return bool(getattr(column.dtype, "ordered", False))
-
-
-def _has_classes(column: pd.Series, n_levels: int, estimator: Any) -> bool:
-    if estimator is not None:
-        return bool(is_classifier(estimator))
-    if n_levels == 2:
-        return True
-    if column.dtype.kind in "iu":
-        return n_levels <= min(_MAX_INTEGER_CLASSES, len(column) / 2)
-    return column.dtype.kind != "f" and not _is_ordered(column)
