@@ -112,7 +112,7 @@ def draw_dag(
             box = {"fc": "white", "ec": "none", "pad": 1}
             ax.annotate(f"{weight:.2f}", spot, fontsize=8, bbox=box, zorder=5, **font)
 
-    worst = f"worst {_MAX_MARKS} of " * (len(pairs) > _MAX_MARKS)
+    worst = f"worst {_MAX_MARKS} of " if len(pairs) > _MAX_MARKS else ""
     claims = LineCollection(
         list(curves[len(arcs) :]),
         colors="black",
@@ -123,8 +123,8 @@ def draw_dag(
     ax.add_collection(LineCollection(claims.get_segments(), colors=YELLOW, lw=6))
     ax.add_collection(claims)
     ax.legend(
-        handles=kind_samples(arcs) + [claims] * bool(marks),
-        title="Only the nodes around the failed claims" * (len(pos) < len(dag)),
+        handles=kind_samples(arcs) + ([claims] if marks else []),
+        title="Only the nodes around the failed claims" if len(pos) < len(dag) else "",
         loc="lower center",
         ncols=4,
         frameon=False,

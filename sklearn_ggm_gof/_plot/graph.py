@@ -149,7 +149,8 @@ def draw_graph(
     if suspects is not None:
         drawn.suspects.set_label(f"suspect pair ({len(pairs)})")
         entries.append(drawn.suspects)
-    entries += [drawn.failing] * (failing is not None)
+    if failing is not None:
+        entries.append(drawn.failing)
     entries += [
         ax.scatter([], [], s=80, c=colour, ec="0.25", label=name)
         for name, colour in zip(literal(groups.categories), palette)
