@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import grimp
+import networkx as nx
 import pytest
 
 import sklearn_ggm_gof
@@ -54,6 +56,20 @@ def broken_contracts(folder):
 @pytest.mark.slow
 def test_imports_run_one_way():
     assert not broken_contracts(PACKAGE.parent)
+
+
+def test_there_are_few_private_packages():
+    assert 0 < len(list(PACKAGE.glob("_*/__init__.py"))) <= 10
+
+
+@pytest.mark.slow
+def test_no_modules_import_each_other_even_for_types():
+    imports = grimp.build_graph(PACKAGE.name, cache_dir=None)
+    graph = nx.DiGraph(
+        {own: imports.find_modules_directly_imported_by(own) for own in imports.modules}
+    )
+    assert graph.number_of_edges() > len(graph)
+    assert next(nx.simple_cycles(graph), None) is None
 
 
 @pytest.mark.slow

@@ -41,9 +41,6 @@ def lines(record: Record) -> dict[str, str]:
         graph += f"; local test of {record.sample.quote(problem.nodes)}"
 
     rank = max(own.n_rows - 1 - own.dof for own in problem.scatters)
-    used = f"; the confounds have rank {rank}" * (
-        record.sample.has_confounds and not record.steps.words("given")
-    )
     groups = f" in {len(problem.scatters)} groups" * (len(problem.scatters) > 1)
     tested = replace(record.sample.schema(), n_missing=record.untested.n_missing)
     path = (
@@ -56,8 +53,7 @@ def lines(record: Record) -> dict[str, str]:
         "Statistic": statistic,
         "Graph": graph,
         "Rows": f"{problem.scatter.n_rows} rows{groups} tested, "
-        + assumed(tested, record.steps)
-        + used,
+        + assumed(tested, record.steps, rank=0 if record.steps.words("given") else rank),
         "Columns": "",
         "Chosen": "",
         "Selection": _selection(record),

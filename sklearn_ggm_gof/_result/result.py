@@ -133,11 +133,17 @@ def lack_of(part: str) -> str:
     )
 
 
-def assumed(sample: Schema, steps: Steps, dependence: str = "independent") -> str:
-    """Say what was assumed of the rows, and what was imputed."""
+def assumed(
+    sample: Schema, steps: Steps, dependence: str = "independent", rank: int = 0
+) -> str:
+    """Say what was assumed of the rows, and what was imputed.
+
+    The ``rank`` is that of the confounds, where it is known.
+    """
     kinds = steps.words("dependence") or [dependence]
-    kinds += steps.words("distribution") or ["Gaussian"]
-    given = ["the confounds"] * sample.has_confounds + steps.words("given")
+    kinds += steps.words("distribution")[:1] or ["Gaussian"]
+    confounds = f"confounds of rank {rank}" if rank else "the confounds"
+    given = [confounds] * sample.has_confounds + steps.words("given")
     parts = [f"assumed {' and '.join(filter(None, kinds))}", *steps.words("note")]
     if given:
         parts[0] += f", given {joined(given)}"
@@ -152,7 +158,7 @@ def assumed(sample: Schema, steps: Steps, dependence: str = "independent") -> st
         imputed.append("the missing values")
     if imputation := steps.find(Imputation):
         what = joined(imputed or ["gaps"])
-        parts.append(f"{what} were imputed under the graph{imputation.how_often()}")
+        parts.append(f"{what} were imputed{imputation.how_often()}")
     return "; ".join(parts)
 
 
