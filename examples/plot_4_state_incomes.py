@@ -37,7 +37,7 @@ borders = nx.Graph(
 # The rows are far from independent Gaussian draws: good years follow good years,
 # and the 1930s and 1940s swing much more than the rest.
 
-check_assumptions(growth)
+check_assumptions(growth, time_series=True)
 
 # %%
 # So a rejection alone says little. We allow for each fault and then for both, in all

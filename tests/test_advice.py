@@ -46,7 +46,7 @@ def by_diagnosis(seed):
 
 def tied_series(seed):
     X = lfilter([1], [1, -0.6], table("Gaussian", 400, seed), axis=0)
-    return {"X": noise.likert(X, np.random.default_rng(seed))}
+    return {"X": dated(noise.likert(X, np.random.default_rng(seed)))}
 
 
 def with_total(seed):
@@ -99,18 +99,22 @@ def kind(name, n=300):
     return lambda seed: {"X": table(name, n, seed)}
 
 
+def series(name, n=300):
+    return lambda seed: {"X": dated(table(name, n, seed))}
+
+
 # Each cause, a table that has it, and what its sentence tells the user to do.
 FOLLOWED = [
     ("joint tails", kind("t 3"), unchanged),
     ("skewness", lambda seed: {"X": np.exp(table("Gaussian", 300, seed))}, unchanged),
     ("few values", kind("Likert with missing values"), unchanged),
-    ("autocorrelation", kind("autocorrelated t"), unchanged),
+    ("autocorrelation", series("autocorrelated t"), unchanged),
     pytest.param(
-        *("autocorrelation", kind("real fMRI spectra", 250), unchanged),
+        *("autocorrelation", series("real fMRI spectra", 250), unchanged),
         marks=pytest.mark.skipif(not find_spec("nitime"), reason="needs nitime"),
     ),
     ("autocorrelation", tied_series, unchanged),
-    ("emptied band", kind("band-passed"), unchanged),
+    ("emptied band", series("band-passed"), unchanged),
     ("singular covariance", log_ratios, unchanged),
     (
         "sorted rows",
@@ -154,13 +158,14 @@ def test_every_sentence_is_followed_or_says_that_no_call_helps():
     rest = SENTENCES.keys() - {cause for cause, *_ in FOLLOWED}
     rest -= {"two values", "binary items", "floors with tails"}  # in test_columns.py
     rest -= {"rare values"}  # in test_check_graph.py
-    rest -= {"enums", "incomplete rows"}  # in test_one_reader.py
+    rest -= {"enums", "no measurements", "crowded labels"}  # in test_one_reader.py
+    rest -= {"roles", "incomplete rows"}  # these ask for nothing
     rest -= {"rescaled covariance"}  # in test_data.py
     assert all("no call helps" in SENTENCES[cause].lower() for cause in rest)
 
 
 @pytest.mark.slow
-@pytest.mark.thorough_but(17)
+@pytest.mark.thorough_but(16)
 @quiet
 @pytest.mark.parametrize(("cause", "make", "follow"), FOLLOWED)
 def test_the_named_call_runs_holds_its_size_and_draws_no_more(cause, make, follow):
@@ -216,13 +221,11 @@ def test_real_tables_that_are_no_series_get_a_call_that_draws_no_other(name):
 
 
 def test_the_user_may_say_whether_the_rows_are_in_time_order():
-    for X, guess in (
-        (in_batches(0)["X"], False),
-        (table("autocorrelated t", 300, 0), True),
-    ):
+    rows = table("autocorrelated t", 300, 0)
+    for X, has_dates in (rows, False), (dated(rows), True):
         for said in None, False, True:
             found = check_assumptions(X, time_series=said).attrs["parameters"]
-            assert found["time_series"] == (guess if said is None else said)
+            assert found["time_series"] == (has_dates if said is None else said)
     with pytest.raises(ValueError, match="True, False or None"):
         check_assumptions(X, time_series="yes")
 
@@ -248,6 +251,7 @@ def test_where_no_call_helps_it_says_so(X, cause):
     }
 
 
+@quiet
 def test_rows_that_are_computed_from_others_are_not_blamed_on_the_columns():
     X = np.random.default_rng(0).normal(size=(30, 80))
     for more in X[:1], X.mean(axis=0, where=np.arange(30)[:, None] < 5):

@@ -344,6 +344,28 @@ def test_the_advice_on_an_enum_makes_it_a_confound():
         assert list(check_graph(EDGES, table, n_copies=19).graph_) == NAMES
 
 
+def test_the_advice_on_row_numbers_gives_the_test_of_the_clean_table():
+    test, text = GoFTest(EDGES, **FEW), X.to_csv()
+    with pytest.warns(InputWarning, match="index_col=0"):
+        test.fit(pd.read_csv(io.StringIO(text)))
+    found = test.fit(pd.read_csv(io.StringIO(text), index_col=0)).statistic_
+    assert found == pytest.approx(test.fit(X).statistic_)
+
+
+@pytest.mark.slow
+def test_the_advice_on_crowded_labels_saves_a_true_graph():
+    person = pd.Series(np.arange(1500) // 5).map("person {}".format)
+    shifts = np.random.default_rng(0).normal(size=300).repeat(5)
+    table = frame(1500).add(shifts, axis=0).assign(person=person)
+    test = GoFTest(EDGES, **FEW)
+    with pytest.warns(GoFWarning) as caught:
+        assert test.fit(table).results_["rejected"]
+    assert "categorical confound" in " ".join(str(own.message) for own in caught)
+    with pytest.warns(InputWarning, match="passed as confounds"):
+        test.fit(table, confounds=person.astype("category"))
+    assert test.statistic_ < 2 * test.null_distribution_.max()
+
+
 def test_an_index_that_polars_output_has_lost_is_not_compared():
     table = X.iloc[SHUFFLED]
     y = table["dose"] + NOISE

@@ -16,6 +16,7 @@ HEAVY = GAUSSIAN / np.sqrt(np.random.default_rng(1).chisquare(4, (200, 1)))
 SLOW = lfilter([1], [1, -0.4], GAUSSIAN, axis=0)
 
 
+@quiet
 @pytest.mark.parametrize(
     ("X", "flagged"),
     [
