@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from .._input.checks import CHECKS
 from .._input.finding import DOUBT, PRESSING, TAIL_CHECKS, Finding
 from .._input.row_model import RowModel
@@ -11,11 +13,6 @@ from .._input.sample import PANEL
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import as_call
 
-# Thinning should leave an autocorrelation of e^-3 = 0.05. These bounds on the
-# coefficient keep the step between 2 and 300 rows.
-_LOG_THINNED, _COEFFICIENT_RANGE = -3, (0.1, 0.99)
-# To sort by one column seldom makes successive rows so alike, but trends do.
-_GENERAL = 0.5
 # So few rows in a group are the waves of a panel, and no series.
 _FEW_WAVES = 10
 _IN_TIME = "autocorrelation", "emptied band"
@@ -94,7 +91,9 @@ class Assumptions:
                 finding = replace(finding, text=text, parameters=call if helps else {})
             if finding.check == "autocorrelation" and self.is_in_time:
                 finding = replace(finding, severity=PRESSING)
-            if finding.check == "sorted rows" and abs(finding.value) >= _GENERAL:
+            # To sort by one column seldom makes successive rows so alike, but trends
+            # do.
+            if finding.check == "sorted rows" and abs(finding.value) >= 0.5:
                 finding = replace(finding, severity=DOUBT)
             found.append(finding)
         return found
@@ -102,7 +101,7 @@ class Assumptions:
     def _way_out(
         self, finding: Finding, size: int, advised: RowModel
     ) -> tuple[str, bool]:
-        """Return any other sentence than the check's own, and whether the call helps."""
+        """Return any sentence other than the check's, and whether the call helps."""
         cause, is_changed = finding.check, advised != self.model
         if cause == "floors with tails" and "factors" in self.remedies:
             return f"{CHECKS[cause].sentence} A factor stands for it.", True
@@ -155,10 +154,9 @@ class Assumptions:
             return "Use time_series only for rows in time order.", True
         if self.n_in_group:
             return f"The groups are too short for lags. {PANEL}", True
-        low, high = _COEFFICIENT_RANGE
-        step = math.ceil(
-            _LOG_THINNED / math.log(min(max(abs(finding.value), low), high))
-        )
+        # Thinning should leave an autocorrelation of e^-3 = 0.05. The bounds on the
+        # coefficient keep the step between 2 and 300 rows.
+        step = math.ceil(-3 / math.log(np.clip(abs(finding.value), 0.1, 0.99)))
         return (
             f"The rows are too few for lags, so thin the series to X[::{step}].",
             True,

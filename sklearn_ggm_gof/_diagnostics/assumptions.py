@@ -25,9 +25,6 @@ from .floors import floors_with_tails
 from .left_in_time import CHECK, left_in_time, persistence
 from .residuals import given_dichotomies
 
-# This only decides advice. Lags are named if they explain two thirds of the misfit.
-_CROSS_LAG_RATIO = 3
-
 
 @one_blas_thread()
 def diagnose(
@@ -43,9 +40,8 @@ def diagnose(
     ``in_time`` says whether the rows are in time order, if that is known. ``more``
     findings come from all the rows.
     """
-    is_series = steps.is_serial or in_time
-    if is_series is None and has_dates(excerpt):
-        is_series = True
+    # None stands for an order that is not known.
+    is_series = steps.is_serial or (in_time is None and has_dates(excerpt)) or in_time
     if is_series:
         excerpt = by_dates(excerpt)[0]
     rows, items = given_dichotomies(excerpt), excerpt.table.dichotomies
@@ -66,9 +62,8 @@ def diagnose(
     if is_autocorrelated and not steps.is_serial:
         found |= tails_among(checks_after(Whitening(), rows, measure))
     tied = np.flatnonzero(tied_columns(rows, len(rows.table.values))).tolist()
-    stopband = 0.0
-    if is_autocorrelated or steps.is_serial:
-        stopband = band_pass.median_stopband_share(rows)
+    is_serial = is_autocorrelated or steps.is_serial
+    stopband = band_pass.median_stopband_share(rows) if is_serial else 0.0
     structure = (
         singular_covariance(excerpt),
         Finding("few values", len(tied) / rows.size, bool(tied), tuple(tied[:N_WORST])),
@@ -97,16 +92,15 @@ def diagnose(
         n_in_group=int(np.median(lengths)) if len(lengths) > 1 else 0,
         is_chosen=bool(excerpt.choice),
     )
-    findings = list(result.findings)
     # Check for what a copula cannot take, where one is used or advised.
     if result.advised(rows.size).distribution == "copula":
         if is_series and coefficient:
-            findings.append(persistence(rows, coefficient))
+            others.append(persistence(rows, coefficient))
         if binary := rows.two_valued:
-            findings.append(Finding("two values", len(binary), True, binary))
+            others.append(Finding("two values", len(binary), True, binary))
         if not steps.need_whole_graph:
-            findings.append(floors_with_tails(rows))
-    return replace(result, findings=tuple(findings))
+            others.append(floors_with_tails(rows))
+    return replace(result, findings=(*found.values(), *others))
 
 
 def _has_room_for_lags(rows: Sample, lags: int) -> bool:
@@ -116,9 +110,8 @@ def _has_room_for_lags(rows: Sample, lags: int) -> bool:
 def cross_lags(rows: Sample, tested: Evidence) -> Finding | None:
     """Flag a whitened series whose graph fits far better given the lagged values."""
     steps, graph = tested.steps, tested.graph
-    if not steps.find(Whitening) or not _has_room_for_lags(rows, 1):
-        return None
-    if steps.need_whole_graph or steps.find(band_pass.BandPass):
+    is_whitened = steps.find(Whitening) and not steps.find(band_pass.BandPass)
+    if not is_whitened or steps.need_whole_graph or not _has_room_for_lags(rows, 1):
         return None
 
     def excess(data: Evidence | Sample) -> float:
@@ -130,6 +123,7 @@ def cross_lags(rows: Sample, tested: Evidence) -> Finding | None:
 
     lagged = prepare(rows, steps_for(replace(steps.model, time_series=False, lags=1)))
     before, after = excess(tested), excess(lagged)
-    if not before > _CROSS_LAG_RATIO * abs(after):
+    # Lags are advised if they explain two thirds of the misfit.
+    if not before > 3 * abs(after):
         return None
     return Finding("cross-lags", 1 - max(after, 0) / before)

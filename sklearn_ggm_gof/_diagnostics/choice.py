@@ -21,7 +21,6 @@ from .._preparation.pipeline import fit_steps, steps_for
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
-from .departures import autocorrelation
 from .left_in_time import persistence
 from .residuals import Residuals, given_dichotomies
 from .shape import joint_tails, median_gaps, skewness_scores, tail_scores
@@ -33,9 +32,6 @@ _JOINT_LEVEL, _COLUMN_LEVEL = 0.05, 0.005
 # Of a long table, the checks read so many numbers. A departure that they miss then
 # shifts a test of ten columns and a million rows by a tenth of its deviation.
 _N_NUMBERS = 40_000
-# A value elsewhere is an outlier from so many standard deviations on, which one
-# Gaussian table of a billion cells in 400 reaches.
-_OUTLIER = 7
 
 
 @one_blas_thread()
@@ -43,34 +39,57 @@ def resolve(data: Sample, steps: Steps) -> tuple[Sample, Steps]:
     """Return the data with the reason for any choice, and the steps that it needs."""
     if steps.distribution != AUTO:
         return data, steps
-    if data.from_covariance:
-        name, reason = "gaussian", "a matrix shows nothing of the rows"
-    else:
-        data = data.with_dichotomies()
-        name, reason = _choose(data, steps)
-    model = replace(steps.model, distribution=name)
-    return replace(data, choice=reason), steps_for(model)
+    data = data.with_dichotomies()
+    name, reason = _choose(data, steps)
+    return replace(data, choice=reason), steps_for(
+        replace(steps.model, distribution=name)
+    )
 
 
 def _choose(rows: Sample, steps: Steps) -> tuple[str, str]:
+    """Choose by the table's size, its ties and its range, or else by its shape."""
+    if rows.from_covariance:
+        return "gaussian", "a matrix shows nothing of the rows"
     if rows.size > MAX_DENSE_COLUMNS:
         return "gaussian", f"the others take at most {MAX_DENSE_COLUMNS} columns"
     is_long = len(rows.places) > rows.n_checked(_N_NUMBERS)
     excerpt = rows.excerpt(_N_NUMBERS) if is_long else rows
     if (tied := np.flatnonzero(tied_columns(excerpt, len(rows.places)))).size:
         return "copula", f"many values are tied in {rows.quote(tied)}"
-    found = Residuals.of(_innovations(given_dichotomies(excerpt), steps))
-    if found is None:
+    innovations = given_dichotomies(excerpt)
+    if steps.is_serial:
+        # What a series has from its past would hide or feign a shape.
+        with suppress(ValueError):
+            innovations = fit_steps(
+                innovations, steps_for(replace(steps.model, n_factors=0))
+            )
+    if (found := Residuals.of(innovations)) is None:
         return "gaussian", "there are too few rows or measurements to check"
-    tails, skewness = tail_scores(found), skewness_scores(found)
-    is_skewed = _in_squares(found, skewness, 6)
+    if choice := _by_shape(found, excerpt, steps.is_serial):
+        return choice
+    # With groups or confounds, the range may be that of their shifts.
+    if is_long and not rows.is_grouped and rows.table.confounds is None:
+        (some,), ends = excerpt.groups, np.array([rows.table.low, rows.table.high])
+        measured = ~(some.empty | some.is_dichotomy)
+        values = some.values[:, measured].astype(np.float64)
+        distances = np.abs(ends[:, measured] - np.nanmean(values, axis=0))
+        # One Gaussian table of a billion cells in 400 reaches 7 deviations.
+        if (distances > 7 * np.nanstd(values, axis=0)).any():
+            return "heavy-tailed", "a few values lie far out"
+    return "gaussian", "the rows show no significant skewness, tails or ties"
+
+
+def _by_shape(
+    found: Residuals, rows: Sample, is_serial: bool
+) -> tuple[str, str] | None:
+    """Choose by the skewness and the tails, unless they are those of Gaussian rows."""
+    tails, is_skewed = tail_scores(found), _in_squares(found, skewness_scores(found), 6)
     is_heavy, is_light = (_in_mean(found, sign * tails) for sign in (1, -1))
     is_uneven = _has_joint_tails(found, found.levelled)
     if not (is_skewed or is_heavy or is_light or is_uneven):
-        if is_long and _has_outlier(rows, excerpt):
-            return "heavy-tailed", "a few values lie far out"
-        return "gaussian", "the rows show no significant skewness, tails or ties"
-    if steps.is_serial and _is_persistent(excerpt):
+        return None
+    series = Residuals.of(rows) if is_serial else None
+    if series and persistence(rows, float(series.autocorrelation().mean())).flagged:
         return "heavy-tailed", "the series is too persistent for a copula"
 
     def such(scores: Floats) -> str:
@@ -87,33 +106,25 @@ def _choose(rows: Sample, steps: Steps) -> tuple[str, str]:
         return "copula", f"the data is skewed, {such(np.abs(gaps))}"
     if is_light:
         return "copula", f"the data has light tails, {such(-tails)}"
-    # If the margins alone make the tails, their normal scores have none.
-    if is_heavy and not _has_joint_tails(found, _normal_scores(found)):
-        return "copula", f"the columns have tails of their own, {such(tails)}"
+    if is_heavy:
+        # If the margins alone make the tails, their normal scores have none. Columns
+        # with as many values share those, which is faster than `rank_scores`.
+        order = np.argsort(np.where(found.observed, found.levelled, np.inf).T)
+        ranks, scores = np.arange(1, order.shape[1] + 1), np.empty(order.shape)
+        counts, count_of = np.unique(found.counts, return_inverse=True)
+        shares = np.where(ranks <= counts[:, None], ranks / (counts[:, None] + 1), 0.5)
+        np.put_along_axis(scores, order, special.ndtri(shares)[count_of], axis=1)
+        if not _has_joint_tails(found, unit_columns(scores.T)):
+            return "copula", f"the columns have tails of their own, {such(tails)}"
     return "heavy-tailed", "some rows lie further out than Gaussian ones would"
-
-
-def _innovations(rows: Sample, steps: Steps) -> Sample:
-    """Take out what a series has from its past, which would hide or feign a shape."""
-    if steps.is_serial:
-        with suppress(ValueError):
-            return fit_steps(rows, steps_for(replace(steps.model, n_factors=0)))
-    return rows
-
-
-def _is_persistent(rows: Sample) -> bool:
-    found = Residuals.of(rows)
-    coefficient = 0.0 if found is None else autocorrelation(found, rows).mean()
-    return persistence(rows, float(coefficient)).flagged
 
 
 def _in_mean(found: Residuals, scores: Floats) -> bool:
     """Say whether the mean of some scores, or the largest, is too high for chance."""
-    level, n = _COLUMN_LEVEL / 2, found.counts
+    pooled, lone = -special.ndtri(_COLUMN_LEVEL / 2 / np.array([1, len(scores)]))
     # In few rows, the largest score has a long tail.
-    lone = -special.ndtri(level / len(scores))
-    is_lone = scores > lone + lone**2 / np.sqrt(n)
-    return bool(found.pooled(scores, 4) > -special.ndtri(level) or is_lone.any())
+    is_lone = scores > lone + lone**2 / np.sqrt(found.counts)
+    return bool(found.pooled(scores, 4) > pooled or is_lone.any())
 
 
 def _in_squares(found: Residuals, scores: Floats, power: int) -> bool:
@@ -127,27 +138,8 @@ def _in_squares(found: Residuals, scores: Floats, power: int) -> bool:
 def _has_joint_tails(found: Residuals, rows: Floats) -> bool:
     # The tails of all columns count, but only so many can predict a missing value.
     some = slice(None) if found.observed.all() else found.some
-    parts = found.parts(np.any(found.observed[:, some], axis=1))
-    tails = joint_tails(rows[:, some], found.observed[:, some], parts)
-    dof = 2 / tails.error**2  # that of a chi-squared with the same error
-    return bool(special.chdtrc(dof, dof * tails.ratio) < _JOINT_LEVEL)
-
-
-def _normal_scores(found: Residuals) -> Floats:
-    order = np.argsort(np.where(found.observed, found.levelled, np.inf).T)
-    ranks = np.arange(1, order.shape[1] + 1)
-    counts, count_of = np.unique(found.counts, return_inverse=True)
-    shares = np.where(ranks <= counts[:, None], ranks / (counts[:, None] + 1), 0.5)
-    scores = np.empty(order.shape)
-    np.put_along_axis(scores, order, special.ndtri(shares)[count_of], axis=1)
-    return unit_columns(scores.T)
-
-
-def _has_outlier(rows: Sample, excerpt: Sample) -> bool:
-    if rows.is_grouped or rows.table.confounds is not None:
-        return False  # the range may be that of the shifts
-    table, some = rows.table, excerpt.groups[0]
-    measured = ~(some.empty | some.is_dichotomy)
-    values = some.values[:, measured].astype(np.float64)
-    ends = np.array([table.low, table.high])[:, measured] - np.nanmean(values, axis=0)
-    return bool((np.abs(ends) > _OUTLIER * np.nanstd(values, axis=0)).any())
+    ratio, error, _ = joint_tails(
+        found, rows, some, found.observed[:, some].any(axis=1)
+    )
+    dof = 2 / error**2  # that of a chi-squared with the same error
+    return bool(special.chdtrc(dof, dof * ratio) < _JOINT_LEVEL)

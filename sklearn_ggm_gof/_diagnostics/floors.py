@@ -15,42 +15,33 @@ from .._input.row_model import RowModel
 from .._input.sample import Sample
 from .._preparation.imputation import FIXED_SEED, Imputation, Imputed
 from .._preparation.pipeline import fit_steps, steps_for
-from .._support.types import Floats
 from .departures import measure
-
-# A floor holds at least this share of a column, and twice as much as any other value.
-_FLOOR_SHARE = 0.25
-# So many columns are imputed without a graph, and each takes so many rows.
-_MAX_COLUMNS, _ROWS_PER_COLUMN = 30, 8
-# The normal score of the thresholds' pattern, and the share of the misfit that it has
-# to explain.
-_MIN_SCORE, _MIN_SHARE = 4, 0.1
 
 
 def floors_with_tails(rows: Sample) -> Finding:
     """Check the joint tails of the latent values, in the longest group."""
-    group = max(rows.groups, key=lambda own: len(own.values))
-    floored = np.flatnonzero([_has_floor(column) for column in group.values.T])
-    count = min(len(floored), _MAX_COLUMNS, len(group.values) // _ROWS_PER_COLUMN)
-    if 2 * len(floored) < np.sum(~group.empty) or count < 3:
-        return Finding("floors with tails", 0.0, False)
-    some = floored[:count]
+    group, floored = max(rows.groups, key=lambda own: len(own.values)), []
+    for j, column in enumerate(group.values.T):
+        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+        # A floor holds a quarter of a column, and twice as much as any other value.
+        if len(counts) >= 3 and max(counts[0], counts[-1]) >= max(
+            0.25 * counts.sum(), 2 * np.sort(counts)[-2]
+        ):
+            floored.append(j)
+    # Up to 30 columns are imputed without a graph, and each takes eight rows.
+    some = floored[: min(30, len(group.values) // 8)]
+    unflagged = Finding("floors with tails", 0.0, False)
+    if 2 * len(floored) < np.sum(~group.empty) or len(some) < 3:
+        return unflagged
     part = group.with_values(
         group.values[:, some], labels=tuple(some), label=None, dichotomies=()
     )
     scored = fit_steps(Sample.of(part), steps_for(RowModel("copula")))
-    imputed = Imputed(scored, np.zeros((count, count), bool), FIXED_SEED, np.inf)
-    if (tails := measure(next(imputed.draws())).get("joint tails")) is None:
-        return Finding("floors with tails", 0.0, False)
+    imputed = Imputed(
+        scored, np.zeros((part.size, part.size), bool), FIXED_SEED, np.inf
+    )
+    tails = measure(next(imputed.draws())).get("joint tails", unflagged)
     return Finding("floors with tails", tails.value, tails.flagged)
-
-
-def _has_floor(column: Floats) -> bool:
-    counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
-    if len(counts) < 3:
-        return False
-    end = max(counts[0], counts[-1])
-    return bool(end >= max(_FLOOR_SHARE * counts.sum(), 2 * np.sort(counts)[-2]))
 
 
 def items_with_tails(tested: Evidence) -> Finding | None:
@@ -78,11 +69,13 @@ def items_with_tails(tested: Evidence) -> Finding | None:
     # Each pair is here twice.
     score = z @ pattern / max(float(np.linalg.norm(pattern)), 1e-300) / np.sqrt(2)
     share = score**2 / max(np.sum(z**2 - 1) / 2, score**2, 1e-300)
-    if score < _MIN_SCORE or share < _MIN_SHARE:
+    # The pattern must be significant, and explain a tenth of the misfit.
+    if score < 4 or share < 0.1:
         return None
-    text = (
-        "The misfit follows the items' thresholds: some rows give the rarer answer "
-        "more often in all of them. Heavy tails do that, and so does a common cause. "
-        "Compare the result with that of n_factors=1."
+    return Finding(
+        "assumption",
+        float(share),
+        text="The misfit follows the items' thresholds: some rows give the rarer "
+        "answer more often in all of them. Heavy tails do that, and so does a common "
+        "cause. Compare the result with that of n_factors=1.",
     )
-    return Finding("assumption", float(share), text=text)

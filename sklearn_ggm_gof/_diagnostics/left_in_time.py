@@ -5,10 +5,10 @@ by its Lagrange multiplier statistic. The check only gives advice. Its threshold
 held to ``python -m benchmarks.checks``.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import fft, linalg, ndimage, signal, special, stats
+from scipy import fft, linalg, ndimage, signal, special
 
 from .._input.confounds import confound_basis
 from .._input.finding import Finding
@@ -21,6 +21,7 @@ from .._preparation.dates import grid_steps, has_dates
 from .._preparation.lags import rows_with_lags
 from .._support.messages import quote
 from .._support.types import Floats, Integers
+from .residuals import rank_scores
 
 CHECK = "drift, cycle or jump"
 # So many groups are read, and so many blocks of columns in each. A block has so many
@@ -35,87 +36,67 @@ _MIN_SIDE, _MIN_CYCLES = 0.05, 4
 # A spectrum's own level is its median over so many half cycles: around a peak, and at
 # its low end.
 _WINDOW, _N_SLOW = 21, 14
-# Persistent series have larger scores (Dickey and Fuller, 1979). So a drift or a jump
-# must also beat so many simulated series, by this multiple.
-_N_SIMULATED, _MARGIN = 9, 1.4
 # Where a filter leaves under this share of a series to be new, a row with so many times
 # the median surprise breaks it.
 _SMOOTH, _BREAK, _SEAM_ORDER = 0.05, 25, 8
-# A copula is liberal from this autocorrelation on, unless n (1 - a) exceeds the second
-# number. ``python -m benchmarks.more_rows persistent_copulas`` has both sides.
-_PERSISTENT, _MIN_WORTH = 0.96, 60
 
-
-class _Pattern(NamedTuple):
-    """``rarity`` is minus the log of its p-value. ``where`` is a period or a row."""
-
-    rarity: float
-    kind: str
-    where: float
-    score: float
+# Minus the log of a pattern's p-value, its kind, its period or row, and its score.
+_Pattern = tuple[float, str, float, float]
 
 
 def left_in_time(rows: Sample) -> Finding:
-    groups = sorted(rows.groups, key=lambda group: -len(group.values))[:_N_GROUPS]
-    found = [
-        (pattern, group)
-        for group in groups
-        for pattern in _patterns(group, _times(rows, group))
-    ]
+    """Name the rarest pattern of the longest groups, and what to do about it."""
+    found = []
+    dates: Any = rows.dates
+    for group in sorted(rows.groups, key=lambda group: -len(group.values))[:_N_GROUPS]:
+        if has_dates(rows):
+            # A long pause would only make the transform long.
+            steps = np.minimum(grid_steps(dates[group.places]), len(group.places))
+        else:
+            steps = np.diff(rows.given_places[group.places])
+            steps //= np.gcd.reduce(steps, initial=0).clip(1)
+        found += [(*x, group) for x in _patterns(group, np.append(0, steps.cumsum()))]
     if not found:
         return Finding(CHECK, 0.0, False)
-    pattern, group = max(found, key=lambda both: both[0].rarity)
-    share = pattern.score / len(group.values)
-    return Finding(CHECK, share, True, text=_advice(pattern, group, rows))
+    _, kind, where, score, group = max(found, key=lambda pattern: pattern[0])
+    if kind == "drift":
+        what = "has a drift"
+        remedy = "Pass the time as a confound, as in confounds=np.arange(len(X))."
+    elif kind == "cycle":
+        # It may be a harmonic of a whole period, as 3.5 is of 7.
+        multiples = where * np.arange(1, 4)
+        whole = multiples.round()[
+            np.abs(multiples - multiples.round()) < 0.015 * multiples
+        ]
+        what = f"has a cycle of about {whole[0] if whole.size else where:.3g} rows"
+        remedy = (
+            "Pass each row's place in the period, such as its weekday or month, as a "
+            "categorical confound."
+        )
+    else:
+        place = group.places[int(where)]
+        date = "" if dates is None or dates.hasnans else f", on {dates[place]:%Y-%m-%d}"
+        what = f"jumps near row {rows.given_places[place]} of X{date}"
+        remedy = (
+            "If it was joined from several runs, pass each row's run as groups. "
+            "Otherwise test its differences."
+        )
+    whose = f" of group {quote(group.label)}" * rows.is_grouped
+    return Finding(
+        CHECK,
+        score / len(group.values),
+        text=f"The series{whose} {what}. That acts as a common cause, and gives false "
+        f"edges. {remedy}",
+    )
 
 
 def persistence(rows: Sample, coefficient: float) -> Finding:
     """Flag a series that is worth too few rows to estimate its margins."""
     n = float(np.median([len(group.values) for group in rows.groups]))
     a = coefficient + (1 + 3 * coefficient) / n  # without its bias
-    is_flagged = a > _PERSISTENT and n * (1 - a) < _MIN_WORTH
-    return Finding("persistence", coefficient, is_flagged)
-
-
-def _advice(pattern: _Pattern, group: Group, rows: Sample) -> str:
-    series = "The series" + f" of group {quote(group.label)}" * rows.is_grouped
-    harm = "That acts as a common cause, and gives false edges."
-    if pattern.kind == "drift":
-        return (
-            f"{series} has a drift. {harm} Pass the time as a confound, as in "
-            "confounds=np.arange(len(X))."
-        )
-    if pattern.kind == "cycle":
-        return (
-            f"{series} has a cycle of about {_period(pattern.where):.3g} rows. {harm} "
-            "Pass each row's place in the period, such as its weekday or month, as a "
-            "categorical confound."
-        )
-    place = group.places[int(pattern.where)]
-    dates = rows.dates
-    date = "" if dates is None or dates.hasnans else f", on {dates[place]:%Y-%m-%d}"
-    return (
-        f"{series} jumps near row {rows.given_places[place]} of X{date}. {harm} If it was "
-        "joined from several runs, pass each row's run as groups. Otherwise test its "
-        "differences."
-    )
-
-
-def _period(found: float) -> float:
-    """Return the whole period of which this may be a harmonic, as 3.5 is of 7."""
-    multiples = found * np.arange(1, 4)
-    is_whole = np.abs(multiples - multiples.round()) < 0.015 * multiples
-    return float(multiples[is_whole][0].round()) if is_whole.any() else found
-
-
-def _times(rows: Sample, group: Group) -> Integers:
-    if has_dates(rows):
-        dates: Any = rows.dates
-        # A long pause would only make the transform long.
-        steps = np.minimum(grid_steps(dates[group.places]), len(group.places))
-        return np.append(0, steps.cumsum())
-    given = rows.given_places[group.places]
-    return (given - given[0]) // np.gcd.reduce(np.diff(given), initial=0).clip(1)
+    # A copula is liberal from an autocorrelation of 0.96 on, unless n (1 - a) is large.
+    # ``python -m benchmarks.more_rows persistent_copulas`` has both sides.
+    return Finding("persistence", coefficient, a > 0.96 and n * (1 - a) < 60)
 
 
 def _patterns(group: Group, times: Integers) -> list[_Pattern]:
@@ -130,20 +111,30 @@ def _patterns(group: Group, times: Integers) -> list[_Pattern]:
     ):
         return []  # No short autoregression describes a filtered series.
     # Ranks keep a few far rows from deciding.
-    ranks = stats.rankdata(unit_residuals_of(group)[:, ~group.empty], axis=0)
-    columns = special.ndtri(ranks / (len(ranks) + 1))
+    columns = rank_scores(unit_residuals_of(group)[:, ~group.empty])
     width = min(_BLOCK, len(now) // _ROWS_PER_COLUMN)
     blocks = np.array_split(columns, -(-columns.shape[1] // width), axis=1)
     known = np.empty((len(times), 0)) if group.confounds is None else group.confounds
     found, least = [], np.log(_N_GROUPS * _N_BLOCKS / _LEVEL)
     for block in blocks[:: -(-len(blocks) // _N_BLOCKS)]:
-        best = max(_scan(block, known, now, times))
-        matters = best.rarity >= least and best.score >= _MIN_SHARE * len(now)
-        if matters and (
-            best.kind == "cycle"
-            or best.score > _MARGIN * _by_chance(block, known, now, times)
-        ):
-            found.append(best)
+        rarity, kind, where, score = max(_scan(block, known, now, times))
+        if rarity < least or score < _MIN_SHARE * len(now):
+            continue
+        by_chance = 0.0
+        if kind != "cycle":
+            # Persistent series have larger scores (Dickey and Fuller, 1979). So a drift
+            # or a jump must beat nine simulated ones by a margin. The estimate of their
+            # autoregressive coefficient is too low by (1 + 3a) / n.
+            a = np.corrcoef(block[now].ravel(), block[now - 1].ravel())[0, 1] + 4 / len(
+                now
+            )
+            noise = np.random.default_rng(0).standard_normal((9, *block.shape))
+            simulated = signal.lfilter([1], [1, -min(a, 1.0)], noise, axis=1)
+            by_chance = max(
+                x[-1] for y in simulated for x in _scan(y, known, now, times)[:2]
+            )
+        if score > 1.4 * by_chance:
+            found.append((rarity, kind, where, score))
     return found
 
 
@@ -152,8 +143,7 @@ def _scan(
 ) -> list[_Pattern]:
     """Return the drift, the best jump and the best cycle."""
     lagged = [own[now - k] for own in (known, columns) for k in range(1, _ORDER + 1)]
-    regressors = np.hstack([known[now], *lagged])
-    basis, t = confound_basis(regressors, len(now)), times[now]
+    basis, t = confound_basis(np.hstack([known[now], *lagged]), len(now)), times[now]
     left = linalg.orth(columns[now] - basis @ (basis.T @ columns[now]), 1e-6)
     n, size = left.shape
     left *= np.sqrt(max(n - basis.shape[1], 0))
@@ -163,12 +153,6 @@ def _scan(
         return np.square(np.abs(products)).sum(axis=-1) / np.maximum(
             free, 1e-6 * squares
         )
-
-    def pattern(
-        kind: str, where: float, score: float, dof: int, count: int
-    ) -> _Pattern:
-        pvalue = max(special.chdtrc(dof, score) * count, 1e-300)
-        return _Pattern(score / 1e6 - np.log(pvalue), kind, where, score)
 
     length = fft.next_fast_len(2 * int(t[-1] + 1))
     spread = np.zeros((length, size + basis.shape[1]))
@@ -190,21 +174,15 @@ def _scan(
     side = int(_MIN_SIDE * n) + 1
     steps = scores(*sums, np.arange(1.0, n + 1))[side:-side] / slow  # type: ignore[call-arg]
     row = now[side + int(steps.argmax()) + 1]
+    # Bonferroni's rule counts the places tried. The score breaks ties at the floor.
     return [
-        pattern("drift", 0, float(drift), size, 1),
-        pattern("jump", row, float(steps.max()), size, int(1 / _MIN_SIDE)),
-        pattern("cycle", period, float(power[k]), 2 * size, n),
+        (x / 1e6 - np.log(max(special.chdtrc(dof, x) * count, 1e-300)), kind, where, x)
+        for kind, where, x, dof, count in (
+            ("drift", 0, float(drift), size, 1),
+            ("jump", row, float(steps.max()), size, int(1 / _MIN_SIDE)),
+            ("cycle", period, float(power[k]), 2 * size, n),
+        )
     ]
-
-
-def _by_chance(columns: Floats, known: Floats, now: Integers, times: Integers) -> float:
-    """Return the largest score of a drift or a jump, in series as persistent."""
-    linked = np.column_stack([columns[now].ravel(), columns[now - 1].ravel()])
-    # The estimate of an autoregressive coefficient is too low by (1 + 3a) / n.
-    a = min(np.corrcoef(linked.T)[0, 1] + 4 / len(now), 1.0)
-    noise = np.random.default_rng(0).standard_normal((_N_SIMULATED, *columns.shape))
-    simulated = signal.lfilter([1], [1, -a], noise, axis=1)
-    return max(p.score for own in simulated for p in _scan(own, known, now, times)[:2])
 
 
 def _seam(group: Group) -> _Pattern | None:
@@ -222,4 +200,4 @@ def _seam(group: Group) -> _Pattern | None:
     typical, row = np.nanmedian(surprises), int(np.nanargmax(surprises))
     if typical > _SMOOTH or surprises[row] < _BREAK * typical:
         return None
-    return _Pattern(np.inf, "jump", row, float(surprises[row] / typical))
+    return np.inf, "jump", row, float(surprises[row] / typical)

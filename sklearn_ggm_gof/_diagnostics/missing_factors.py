@@ -10,9 +10,6 @@ from .._support.threads import one_blas_thread
 
 # These only decide advice, which names fewer factors than this, with so many rows each.
 _MAX_FACTORS, _ROWS_PER_FACTOR = 10, 10
-# A factor would become two columns that share more of their variance, and take their
-# edge from the network.
-_MAX_SHARED = 0.9
 
 
 @one_blas_thread()
@@ -24,7 +21,9 @@ def n_missing_factors(problem: Problem, n_fitted: int) -> int:
     most = sum(
         2 * n_loadings(graph.size, n_fitted + k) < graph.n_non_edges for k in counts
     )
-    if not most or np.square(np.triu(scatter.correlation, 1)).max() > _MAX_SHARED:
+    # A factor would become two columns that share over 90% of their variance, and take
+    # their edge from the network.
+    if not most or np.square(np.triu(scatter.correlation, 1)).max() > 0.9:
         return 0
     penalty = np.log(scatter.dof) / scatter.dof
     try:
@@ -40,6 +39,7 @@ def n_missing_factors(problem: Problem, n_fitted: int) -> int:
         return 0
     # An edge also costs its choice among all pairs.
     penalty += np.log(graph.n_non_edges) / scatter.dof
-    score = -on_mended.log_determinant
-    score -= graph.size + penalty * (mended.n_edges - graph.n_edges)
+    score = -on_mended.log_determinant - (
+        graph.size + penalty * (mended.n_edges - graph.n_edges)
+    )
     return count if fit.score > score else 0

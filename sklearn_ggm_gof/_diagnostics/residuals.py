@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special, stats
 
+from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of, with_dichotomies
 from .._input.sample import Sample
 from .._support.types import Floats, Integers, Mask
@@ -23,7 +25,7 @@ class Residuals:
     and ``observed`` and the group ``codes`` belong to it.
     """
 
-    bases: list[Floats]
+    groups: tuple[Group, ...]
     varying: Integers
     in_order: Floats
     levelled: Floats
@@ -33,7 +35,7 @@ class Residuals:
     @classmethod
     def of(cls, data: Sample) -> "Residuals | None":
         """Return None if the rows are too few to check."""
-        bases = [g.basis for g in data.groups]
+        bases = [group.basis for group in data.groups]
         # Sums over the rows are far faster if each column is contiguous.
         residuals = np.asfortranarray(
             np.vstack(
@@ -43,28 +45,49 @@ class Residuals:
         observed = np.asfortranarray(
             ~np.isnan(np.vstack([g.values for g in data.groups]))
         )
-        is_varying = residuals.any(axis=0) & (observed.sum(axis=0) >= MIN_ROWS)
-        varying = np.flatnonzero(is_varying)
-        if _dof(bases) + 1 < MIN_ROWS or varying.size == 0:
+        varying = np.flatnonzero(
+            residuals.any(axis=0) & (observed.sum(axis=0) >= MIN_ROWS)
+        )
+        if sum(group.dof for group in data.groups) + 1 < MIN_ROWS or varying.size == 0:
             return None
         residuals = unit_columns(residuals[:, varying])
         # Confounds leave some rows with less variance, which would look like tails.
         unexplained = 1 - np.concatenate([np.einsum("ij,ij->i", b, b) for b in bases])
-        is_free: Any = unexplained > 1e-6
-        is_free = slice(None) if is_free.all() else is_free
-        rows = unit_columns(residuals[is_free] / np.sqrt(unexplained[is_free, None]))
+        is_free: Any = slice(None) if unexplained.min() > 1e-6 else unexplained > 1e-6
         codes = np.arange(len(bases)).repeat([len(basis) for basis in bases])
-        observed = observed[is_free][:, varying]
-        return cls(bases, varying, residuals, rows, observed, codes[is_free])
+        levelled = unit_columns(
+            residuals[is_free] / np.sqrt(unexplained[is_free, None])
+        )
+        return cls(
+            data.groups,
+            varying,
+            residuals,
+            levelled,
+            observed[is_free][:, varying],
+            codes[is_free],
+        )
 
     @property
     def dof(self) -> int:
-        return _dof(self.bases)
+        return sum(group.dof for group in self.groups)
 
-    @property
-    def dof_of_rows(self) -> Integers:
-        """That of each levelled row's group."""
-        return np.array([_dof([basis]) for basis in self.bases])[self.codes]
+    @cached_property
+    def linked(self) -> Mask:
+        """Marks the rows ``in_order`` that the next one follows without a gap."""
+        return np.concatenate([np.append(g.follows[1:], False) for g in self.groups])[
+            :-1
+        ]
+
+    def autocorrelation(self) -> Floats:
+        """Return that of each column, at lag one."""
+        rows, linked = self.in_order, self.linked
+        # This is what regressing out takes away.
+        lost = sum(
+            np.vdot(g.basis[1:][g.follows[1:]], g.basis[:-1][g.follows[1:]])
+            for g in self.groups
+        )
+        lagged = np.einsum("ij,ij->j", rows[1:][linked], rows[:-1][linked])
+        return lagged + lost / self.dof
 
     @property
     def some(self) -> slice:
@@ -79,20 +102,6 @@ class Residuals:
     def counts(self) -> Integers:
         return self.observed.sum(axis=0)
 
-    def parts(self, is_used: Any) -> list[tuple[Mask, int]]:
-        """Mark the used rows of each group, with their degrees of freedom.
-
-        Groups have covariances of their own, whose mixture would look like tails. So
-        only those that are too small to check are pooled.
-        """
-        parts = [
-            (own := is_used & (self.codes == g), int(own.sum()) - basis.shape[1])
-            for g, basis in enumerate(self.bases)
-        ]
-        if np.median([dof for _, dof in parts]) + 1 < MIN_ROWS:
-            parts = [(is_used, self.dof - int(np.sum(~is_used)))]
-        return [part for part in parts if part[1] + 1 >= MIN_ROWS]
-
     def pooled(self, scores: Floats, power: int) -> float:
         """Standardise the mean of scores that correlate as a power of the columns."""
         size = len(self.correlation)
@@ -101,8 +110,9 @@ class Residuals:
         return float(scores.mean() / np.sqrt(shared + 1 / len(scores)))
 
 
-def _dof(bases: list[Floats]) -> int:
-    return sum(len(basis) - basis.shape[1] for basis in bases)
+def rank_scores(values: Floats) -> Floats:
+    """Return the normal scores of each column's ranks, which ties share."""
+    return special.ndtri(stats.rankdata(values, axis=0) / (len(values) + 1))
 
 
 def given_dichotomies(rows: Sample) -> Sample:

@@ -1,30 +1,13 @@
 """Score the tails and the skewness of residuals. Gaussian rows give normal scores."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._engine.regressions import invert
 from .._input.residuals import unit_columns
 from .._support.types import Floats, Mask
-from .residuals import Residuals
-
-# Bonett and Seier's (2002) statistic is 13.29 times a log ratio, with the mean 3 and
-# the standard deviation 3.54 / √(n + 2).
-_BS_SCALE, _BS_MEAN, _BS_DEVIATION = 13.29, 3, 3.54
-# The metric of the rows' lengths has at least this ridge.
-_MIN_RIDGE = 0.1
-# Missing values are predicted in so many rounds, of so many conjugate gradients each.
-# Given that ridge, more change a length by under a percent.
-_N_ROUNDS, _N_GRADIENTS = 2, 4
-
-
-class JointTails(NamedTuple):
-    """The variance of the rows' lengths over that of Gaussian rows, and its error."""
-
-    ratio: float = 1.0
-    error: float = 1.0
-    kurtosis: float = 0.0
+from .residuals import MIN_ROWS, Residuals
 
 
 def tail_scores(found: Residuals) -> Floats:
@@ -37,9 +20,11 @@ def tail_scores(found: Residuals) -> Floats:
     ratio = np.maximum(np.abs(found.levelled).sum(axis=0) / np.sqrt(n), 1e-3)
     # Residuals with d degrees of freedom lie on a sphere, which lowers that log ratio
     # by 1 / 4d. Many small groups would otherwise seem to have light tails.
-    bias = np.mean(1 / (4 * found.dof_of_rows)) * len(found.levelled) / n
-    logs = bias - np.log(ratio)
-    return np.sqrt(n + 2) * (_BS_SCALE * logs - _BS_MEAN) / _BS_DEVIATION
+    dof = np.array([group.dof for group in found.groups])[found.codes]
+    bias = np.mean(1 / (4 * dof)) * len(found.levelled) / n
+    # Their statistic is 13.29 times that log ratio, with the mean 3 and the standard
+    # deviation 3.54 / √(n + 2).
+    return np.sqrt(n + 2) * (13.29 * (bias - np.log(ratio)) - 3) / 3.54
 
 
 def skewness_scores(found: Residuals) -> Floats:
@@ -69,22 +54,32 @@ def median_gaps(found: Residuals) -> tuple[Floats, Floats]:
 
 
 def joint_tails(
-    rows: Floats, observed: Mask, parts: list[tuple[Mask, int]]
-) -> JointTails:
-    """Pool the parts, each of which marks some rows and has degrees of freedom."""
+    found: Residuals, rows: Floats, columns: slice, is_used: Any
+) -> tuple[float, float, float]:
+    """Return the variance of the rows' lengths over that of Gaussian rows.
+
+    Its error and the excess kurtosis follow. The ``rows`` stand for the levelled ones.
+    """
+    # Groups have covariances of their own, whose mixture would look like tails. So
+    # only those that are too small to check are pooled.
+    parts = [is_used & (found.codes == g) for g in range(len(found.groups))]
+    dofs = [
+        int(x.sum()) - group.basis.shape[1] for x, group in zip(parts, found.groups)
+    ]
+    if np.median(dofs) + 1 < MIN_ROWS:
+        parts, dofs = [is_used], [found.dof - int(np.sum(~is_used))]
     each = []
-    for is_own, dof in parts:
-        some: Any = slice(None) if is_own.all() else is_own
-        own, seen = rows[some], observed[some]
-        if not (varies := own.any(axis=0)).all():
-            own, seen = own[:, varies], seen[:, varies]
-        each.append(_lengths(unit_columns(own), seen, dof))
-    if not each:
-        return JointTails()
-    ratios, spreads, excess = np.transpose(each)
+    for is_own, dof in zip(parts, dofs):
+        if dof + 1 >= MIN_ROWS:
+            some: Any = slice(None) if is_own.all() else is_own
+            own, seen = rows[some, columns], found.observed[some, columns]
+            if not (varies := own.any(axis=0)).all():
+                own, seen = own[:, varies], seen[:, varies]
+            each.append(_lengths(unit_columns(own), seen, dof))
+    ratios, spreads, excess = np.transpose(each or [(1.0, 1.0, 0.0)])
     weights = spreads**-2
     ratio, kurtosis = np.array([ratios, excess]) @ weights / weights.sum()
-    return JointTails(ratio, weights.sum() ** -0.5, kurtosis)
+    return ratio, weights.sum() ** -0.5, kurtosis
 
 
 def _lengths(rows: Floats, observed: Mask, dof: int) -> tuple[float, float, float]:
@@ -93,7 +88,7 @@ def _lengths(rows: Floats, observed: Mask, dof: int) -> tuple[float, float, floa
     # any p. Given the scatter matrix, the variance of the rows' lengths is known
     # exactly.
     n, size = rows.shape
-    ridge = max(size / dof, _MIN_RIDGE)
+    ridge = max(size / dof, 0.1)
     if not (is_complete := observed.all()):
         rows = _completed(rows, observed, ridge)
     if size <= n:
@@ -120,19 +115,20 @@ def _lengths(rows: Floats, observed: Mask, dof: int) -> tuple[float, float, floa
     # A length is a quadratic form on a sphere, which has this kurtosis.
     kurtosis = 3 + 12 * np.sum(centred**4) / total**2
     kurtosis *= dof * (dof + 2) / (dof + 4) / (dof + 6)
-    spread = np.sqrt((kurtosis - 1) / dof)
     excess = 3 * (ratio - 1) * gaussian / (gaussian + lengths.mean() ** 2)
-    return ratio, spread, excess
+    return ratio, np.sqrt((kurtosis - 1) / dof), excess
 
 
 def _completed(rows: Floats, observed: Mask, ridge: float) -> Floats:
     """Fill in the missing values that make each row shortest: their predictions."""
     rows, missing = rows.copy(), ~observed
-    for _ in range(_N_ROUNDS):
+    # Each round takes four conjugate gradients. Given the ridge, more rounds or
+    # gradients change a length by under a percent.
+    for _ in range(2):
         metric = invert(rows.T @ rows + ridge * np.eye(rows.shape[1]))
         direction = descent = -(rows @ metric) * missing
         slope = np.square(descent).sum(axis=1, keepdims=True)
-        for _ in range(_N_GRADIENTS):
+        for _ in range(4):
             image = (direction @ metric) * missing
             step = slope / ((direction * image).sum(axis=1, keepdims=True) + 1e-300)
             rows += step * direction

@@ -9,7 +9,8 @@ from .._engine.forms import Problem
 from .._input.finding import Finding
 from .._input.labels import Columns
 from .._input.sample import Sample
-from .._preparation.imputation import MIN_SHARED_ROWS, Imputation
+from .._preparation.imputation import Imputation
+from .._preparation.imputation.result import is_seen
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.messages import listing, shorten
 from .._support.types import Integers
@@ -32,8 +33,11 @@ class Untested:
     def of(cls, problem: Problem, rows: Sample) -> "Untested":
         small, n_missing = [], rows.n_missing
         if rows.groups and problem.testable.size:
-            parts = zip(rows.groups, problem.by_group)
-            large = {group.label for group, part in parts if part.testable.size}
+            large = {
+                group.label
+                for group, part in zip(rows.groups, problem.by_group)
+                if part.testable.size
+            }
             small = [label for label in rows.group_labels if label not in large]
         if n_missing and rows.table is not None:
             n_missing = int(np.isnan(rows.table.values).sum(axis=1)[rows.places].sum())
@@ -44,46 +48,57 @@ class Untested:
         )
         imputation = rows.steps.find(Imputation)
         groups, unseen = imputation.incomplete if imputation else rows.groups, None
-        is_patchy = groups and all(group.has_missing for group in groups)
-        if is_patchy and rows.size <= MAX_DENSE_COLUMNS:
+        if (
+            groups
+            and all(g.has_missing for g in groups)
+            and rows.size <= MAX_DENSE_COLUMNS
+        ):
             # A column that no group has is named as such, not by each of its pairs.
             varies = np.any([~group.empty for group in groups], axis=0)
             is_unseen = problem.graph.claims(problem.nodes) & np.outer(varies, varies)
             for group in groups:
-                seen = (~np.isnan(group.values)).astype(np.float32)
-                is_unseen &= seen.T @ seen < MIN_SHARED_ROWS
+                is_unseen &= ~is_seen(group)
             unseen = np.argwhere(np.triu(is_unseen)) if is_unseen.any() else None
-        separated = imputation.separated if imputation else ()
-        return cls(n_missing, tuple(small), lacking, unseen, separated)
+        return cls(
+            n_missing,
+            tuple(small),
+            lacking,
+            unseen,
+            imputation.separated if imputation else (),
+        )
 
-    def findings(self, problem: Problem, columns: Columns) -> list[Finding]:
+    def findings(self, problem: Problem, columns: Columns) -> Iterator[Finding]:
         """Say so if nothing, or only a part of the graph, can be tested."""
-        return [Finding("untested", text=x) for x in self._sentences(problem, columns)]
-
-    def _sentences(self, problem: Problem, columns: Columns) -> Iterator[str]:
         graph, nodes = problem.graph, problem.nodes
         lacked = sorted({j for _, empty in self.lacking for j in empty})
         if self.small_groups:
-            yield (
-                "These groups have too few rows to test this graph: "
-                f"{listing(self.small_groups)}. Merge them with others, or drop them."
+            yield Finding(
+                "untested",
+                text="These groups have too few rows to test this graph: "
+                f"{listing(self.small_groups)}. Merge them with others, or drop them.",
             )
         if lacked:
             labels = [label for label, _ in self.lacking]
             whose = f" of group{'s' * (len(labels) > 1)} {listing(labels)}"
-            yield (
-                f"{columns.subject(lacked)} constant or empty in the rows that are "
-                f"tested{whose * (labels != [None])}. Such a column and its neighbours "
-                "are tested only where it varies."
+            yield Finding(
+                "untested",
+                text=f"{columns.subject(lacked)} constant or empty in the rows that "
+                f"are tested{whose * (labels != [None])}. Such a column and its "
+                "neighbours are tested only where it varies.",
             )
         if self.unseen_pairs is not None:
-            yield (
-                "These pairs are untested, as hardly a row has both columns: "
+            yield Finding(
+                "untested",
+                text="These pairs are untested, as hardly a row has both columns: "
                 f"{name_pairs(self.unseen_pairs, columns)}. They may depend on each "
-                "other in any way."
+                "other in any way.",
             )
         if self.separated and graph.n_non_edges:
-            yield f"{self.name_separated(columns)}. Drop it, or move it to confounds."
+            yield Finding(
+                "untested",
+                text=f"{self.name_separated(columns)}. Drop it, or move it to "
+                "confounds.",
+            )
 
         claiming = nodes[graph.degree[nodes] < graph.size - 1]
         stuck = np.setdiff1d(claiming, [*problem.movable, *lacked])
@@ -95,29 +110,35 @@ class Untested:
         )
         if stuck.size and graph.degree[stuck].min() < largest.dof:
             too_many = (
-                "a node moves only on the rows that have it and all its neighbours, and "
-                "the missing values leave too few"
+                "a node moves only on the rows that have it and all its neighbours, "
+                "and the missing values leave too few"
             )
         if graph.n_non_edges == 0:
-            yield (
-                "The graph is complete, so nothing can be tested and p = 1. To see "
-                "which of its edges are real, call inspection.network. StepwiseGraph "
-                "and GraphicalLassoGoF learn sparser graphs."
+            yield Finding(
+                "untested",
+                text="The graph is complete, so nothing can be tested and p = 1. To "
+                "see which of its edges are real, call inspection.network. "
+                "StepwiseGraph and GraphicalLassoGoF learn sparser graphs.",
             )
         elif claiming.size == 0:
-            yield (
-                "The chosen nodes are joined to all others, so nothing can be tested "
-                "and p = 1."
+            yield Finding(
+                "untested",
+                text="The chosen nodes are joined to all others, so nothing can be "
+                "tested and p = 1.",
             )
         elif problem.testable.size == 0 and not stuck.size:
-            yield "That leaves nothing to test, and p = 1."
+            yield Finding("untested", text="That leaves nothing to test, and p = 1.")
         elif problem.testable.size == 0:
-            yield f"Nothing can be tested and p = 1: {too_many}. Use more rows."
+            yield Finding(
+                "untested",
+                text=f"Nothing can be tested and p = 1: {too_many}. Use more rows.",
+            )
         elif stuck.size:
-            yield (
-                f"Only part of the graph can be tested: {too_many}. "
+            yield Finding(
+                "untested",
+                text=f"Only part of the graph can be tested: {too_many}. "
                 f"{columns.subject(stuck)} held fixed, so a missing edge between two "
-                "such nodes cannot be noticed."
+                "such nodes cannot be noticed.",
             )
 
     def name_separated(self, columns: Columns) -> str:

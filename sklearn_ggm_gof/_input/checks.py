@@ -17,7 +17,7 @@ from ..exceptions import (
     SelectionWarning,
     UntestableWarning,
 )
-from . import screening
+from . import screening, stand_ins
 from .finding import DOUBT, NOTE, PRESSING, Finding
 from .labels import Columns
 from .rare_values import rare_values
@@ -52,14 +52,14 @@ CHECKS = {
         PRESSING,
         "The value {value:g} stands apart in {columns}, like a code for no answer. If "
         "it is one, replace it by NaN.",
-        screening.codes_for_no_answer,
+        stand_ins.no_answer_code,
     ),
     "filled values": Check(
         InputWarning,
         PRESSING,
         "Many cells of {columns} hold just the mean or the median, as an imputer leaves "
         "them. Such imputation gives false findings. Leave missing values as NaN.",
-        screening.filled_cells,
+        stand_ins.filled_values,
     ),
     "repeated rows": Check(
         InputWarning,

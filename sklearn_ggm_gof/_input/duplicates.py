@@ -8,9 +8,6 @@ from .._support.types import Floats
 from .groups import Group
 from .labels import Columns
 
-_ENOUGH_ROWS = 500
-_COLUMNS_AT_ONCE = 256
-
 
 def _refuse(columns: Columns, i: int, j: int) -> None:
     raise ValueError(
@@ -39,33 +36,34 @@ def check_distinct(root: Floats, dof: int, columns: Columns) -> None:
 def check_distinct_pairwise(table: Group) -> None:
     """Compare each incomplete column with the others, on the rows that they share.
 
-    Some rows pick the suspects, and all of them decide.
+    About 500 rows pick the suspects, and all of them decide.
     """
-    some = table.values[:: -(-len(table.values) // _ENOUGH_ROWS)]
+    some = table.values[:: -(-len(table.values) // 500)]
     seen = 1.0 * ~np.isnan(some)
     x = np.nan_to_num((some - table.low) / table.spread)
     incomplete = np.flatnonzero(np.isnan(table.values).any(axis=0))
-    for start in range(0, len(incomplete), _COLUMNS_AT_ONCE):
-        own = incomplete[start : start + _COLUMNS_AT_ONCE]
+    # Blocks of columns keep the memory linear in their number.
+    for own in np.array_split(incomplete, len(incomplete) // 256 + 1):
         a, in_a = x[:, own].T, seen[:, own].T
         n, sum_a, sum_b = in_a @ seen, a @ seen, in_a @ x
         scale = (n * (a**2 @ seen) - sum_a**2) * (n * (in_a @ x**2) - sum_b**2)
         suspects = (n * (a @ x) - sum_a * sum_b) ** 2 >= (1 - 1e-6) * scale
-        for k, j in np.argwhere(suspects & (n >= 4) & (scale > 0)):
-            if own[k] != j and _are_one(table, [own[k], j]):
+        suspects &= (n >= 4) & (scale > 0) & (own[:, None] != np.arange(table.size))
+        for k, j in np.argwhere(suspects):
+            pair = [own[k], j]
+            values = (table.values[:, pair] - table.low[pair]) / table.spread[pair]
+            shared = values[~np.isnan(values).any(axis=1)]
+            # On a few rows, or where both are nearly constant, they agree by chance.
+            n_telling = (
+                len(shared) - np.unique(shared[:, 0], return_counts=True)[1].max()
+            )
+            if (
+                (
+                    n_telling >= 20
+                    or len(shared) >= 0.8 * (~np.isnan(values)).sum(axis=0).max()
+                )
+                and 1 - np.corrcoef(shared.T)[0, 1] ** 2 <= NEGLIGIBLE
+                # One huge row makes any two columns correlate, but not rank alike.
+                and abs(stats.spearmanr(*shared.T).statistic) > 0.99
+            ):
                 _refuse(table, own[k], j)
-
-
-def _are_one(table: Group, pair: list[int]) -> bool:
-    values = (table.values[:, pair] - table.low[pair]) / table.spread[pair]
-    seen = ~np.isnan(values)
-    shared = values[seen.all(axis=1)]
-    # On a few rows, or on rows where both are nearly constant, they agree by chance.
-    n_telling = len(shared) - np.unique(shared[:, 0], return_counts=True)[1].max()
-    if n_telling < 20 and len(shared) < 0.8 * seen.sum(axis=0).max():
-        return False
-    # One huge row makes any two columns correlate, but does not put them in one order.
-    return bool(
-        1 - np.corrcoef(shared.T)[0, 1] ** 2 <= NEGLIGIBLE
-        and abs(stats.spearmanr(*shared.T).statistic) > 0.99
-    )

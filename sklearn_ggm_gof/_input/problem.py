@@ -12,8 +12,6 @@ from .._engine.workspace import Workspace
 from .labels import Columns
 
 _NODES_AT_ONCE = 512
-# With so many rows to spare, no column is explained exactly by chance.
-_SPARE_ROWS = 30
 
 
 def check_residuals(problem: Problem, columns: Columns) -> None:
@@ -37,10 +35,9 @@ def _explained(problem: Problem) -> Iterator[int]:
         residuals = unit_residuals(problem, data, workspace, nodes=nodes)
         yield from nodes[~residuals[:, :, 0].any(axis=1)]
     if scatter.missing is not None:
-        # Filled-in means hide a relation that the complete rows have.
-        for node in problem.testable[
-            problem.residual_dof[problem.testable] > _SPARE_ROWS
-        ]:
+        # Filled-in means hide a relation that the complete rows have. With 30 of them
+        # to spare, it is no chance.
+        for node in problem.testable[problem.residual_dof[problem.testable] > 30]:
             family = np.append(problem.graph.neighbours(node), node)
             columns = complete_columns(scatter, family)[0].T
             parts = np.asarray(np.linalg.qr(columns, "r"))[:, -1]

@@ -14,15 +14,8 @@ from .sample import Sample
 MAX_REPEATS, _LEADING_ROWS, _LEADING_COLUMNS = 0.02, 500, 50
 # Repeats are judged if so many of the distinct rows, and this share, stand alone.
 _MIN_ALONE, _MIN_ALONE_SHARE = 10, 0.1
-# Unless this share stands alone, up to the second share can come again by chance.
-_CONTINUOUS, _MAX_CHANCE = 0.9, 0.4
 # So many rows to spare keep a relation between the columns from holding by chance.
-_SPARE_ROWS = 10
-# A value is huge at so many times the range of the middle 80%.
-_HUGE = 1000
-# A rounded column is taken as computed if at most this share of its variance is left,
-# with at most this multiple of the rounding's deviation.
-_MAX_ROUNDED, _ROUNDING_MARGIN = 0.01, 1.25
+SPARE_ROWS = 10
 
 
 def repeated_rows(rows: Sample) -> Finding:
@@ -67,7 +60,8 @@ def repeated_share(values: Floats) -> float:
     if is_alone.sum() < max(_MIN_ALONE, _MIN_ALONE_SHARE * len(distinct)):
         return 0.0
     share = float(is_repeated[is_alone].mean())
-    return share if is_alone.mean() > _CONTINUOUS or share > _MAX_CHANCE else 0.0
+    # Unless nine in ten stand alone, up to 40% can come again by chance.
+    return share if is_alone.mean() > 0.9 or share > 0.4 else 0.0
 
 
 def computed_columns(values: Floats) -> Finding | None:
@@ -78,10 +72,11 @@ def computed_columns(values: Floats) -> Finding | None:
     # One huge row would make any columns collinear. A relation holds without it too.
     if len(rows):
         low, middle, high = np.quantile(rows, [0.1, 0.5, 0.9], axis=0)
-        is_huge = (np.abs(rows - middle) > _HUGE * (high - low)) & (high > low)
+        # A value is huge at 1,000 times the range of the middle 80%.
+        is_huge = (np.abs(rows - middle) > 1000 * (high - low)) & (high > low)
         rows = rows[~is_huge.any(axis=1)]
     n_distinct = pd.util.hash_pandas_object(pd.DataFrame(rows), index=False).nunique()
-    if n_distinct < len(varying) + _SPARE_ROWS:
+    if n_distinct < len(varying) + SPARE_ROWS:
         return None
     varies = np.ptp(rows, axis=0) > 0
     rows, varying = rows[:, varies], varying[varies]
@@ -98,9 +93,8 @@ def computed_columns(values: Floats) -> Finding | None:
     step = next(
         (s for s in steps if np.allclose(column / s, np.rint(column / s), 0, 1e-4)), 0
     )
-    if unexplained[j] < _MAX_ROUNDED and deviation < _ROUNDING_MARGIN * step / np.sqrt(
-        12
-    ):
+    # It was computed if little variance is left, and hardly more than the rounding's.
+    if unexplained[j] < 0.01 and deviation < 1.25 * step / 12**0.5:
         return Finding("singular covariance", 1, True, (int(varying[j]),))
     return None
 

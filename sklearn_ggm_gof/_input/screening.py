@@ -5,17 +5,16 @@ benchmarks.false_alarms``, in which each flags fewer than 1 in 100 clean tables.
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special, stats
 
-from .._support.types import Floats, Integers
+from .._support.types import Floats
 from .finding import N_WORST, Finding
-from .groups import Group
+from .relations import SPARE_ROWS
 from .residuals import filled_rows, unit_columns, unit_residuals_of
 from .sample import Sample
-from .stand_ins import filled_values, no_answer_code
 
 # A file keeps only a few digits, and a true cause leaves far more unexplained.
 _EXACT = 1e-6
@@ -26,32 +25,42 @@ _SCREENED_ROWS, _SCREENED_COLUMNS, _SCREENED_INCOMPLETE, _SCREENED_GROUPS = (
     50,
     12,
 )
-# The level for missingness that depends on other columns, before Bonferroni's
-# correction, and the least gap that is flagged, in standard deviations.
-_MISSINGNESS_LEVEL, _MIN_MISSINGNESS_GAP = 0.002, 0.4
 # Groups are dependent if so many matching rows give this normal score and correlation.
 # The score's variance allows for autocorrelation over so many lags.
 _MIN_MATCHES, _CRITICAL_SCORE, _MIN_CORRELATION, _N_LAGS = 20, 4, 0.15, 4
-# A regression needs so many rows to spare, or it would fit a confound by chance.
-_SPARE_ROWS = 10
-
-
-def codes_for_no_answer(rows: Sample) -> Finding:
-    return no_answer_code(rows.table)
-
-
-def filled_cells(rows: Sample) -> Finding:
-    # Each group may have been filled with its own means.
-    blocks = [rows.table, *rows.groups[: 2 * rows.is_grouped]]
-    return max(map(filled_values, blocks), key=lambda found: len(found.worst))
 
 
 def computed_confounds(rows: Sample) -> Finding | None:
+    """Flag a confound that is a component of the columns, or a sum of them."""
     if not rows.needs_confounds:
         return None
-    blocks = [rows.table, *rows.groups[: rows.is_grouped]]
-    is_computed = any(map(_has_computed_confound, blocks))
-    return Finding("computed confounds", float(is_computed), is_computed)
+    for block in rows.table, *rows.groups[: rows.is_grouped]:
+        assert block.confounds is not None
+        head = np.sort(block.confounds[:_SCREENED_ROWS], axis=0)
+        confounds = block.confounds[:, (np.diff(head, axis=0) > 0).sum(axis=0) > 1]
+        if len(confounds) < SPARE_ROWS or not confounds.size:
+            continue
+        confounds = confounds / np.abs(confounds).max(axis=0)
+        complete = np.flatnonzero(
+            ~np.isnan(block.values[:_SCREENED_ROWS, ~block.empty]).any(axis=1)
+        )
+        if block.size <= _SCREENED_COLUMNS and len(complete) > block.size + SPARE_ROWS:
+            some = complete[:: max(len(complete) // (2 * block.size + 100), 1)]
+            columns = _centred(np.nan_to_num(block.values[some] / block.spread))
+            targets = _centred(confounds[some])
+            fit = columns @ np.linalg.lstsq(columns, targets, 1e-10)[0]
+            if ((fit * targets).sum(axis=0) > 1 - _EXACT).any():
+                return Finding("computed confounds", 1.0)
+            if not block.has_missing:
+                continue
+        # With as many columns as rows, anything is a sum of them. Try the usual ones.
+        values = filled_rows(block)[: 5 * _SCREENED_ROWS] / block.spread.max()
+        raw, targets = values - values.mean(axis=0), _centred(confounds[: len(values)])
+        for x in raw, unit_columns(raw):
+            for like in x.sum(axis=1, keepdims=True), x @ (x.T @ targets):
+                if (np.abs((_centred(like) * targets).sum(axis=0)) > 1 - _EXACT).any():
+                    return Finding("computed confounds", 1.0)
+    return Finding("computed confounds", 0.0, False)
 
 
 def rescaled_covariance(rows: Sample) -> Finding | None:
@@ -100,46 +109,19 @@ def uneven_holes(rows: Sample) -> Finding | None:
     n_runs = (np.diff(1 * absent[:, incomplete], axis=0, prepend=0) > 0).sum(axis=0)
     runs = np.minimum(n_runs / np.maximum((mark**2).sum(axis=0), 1), 1)
     scores = products**2 / np.maximum(mark.T**2 @ rank**2, 1e-9) * runs[:, None]
-    significant = (
-        scores > special.chdtri(1, _MISSINGNESS_LEVEL / max(scores.size, 1))
-    ) & (gaps > _MIN_MISSINGNESS_GAP)
+    # The level has Bonferroni's correction, and the gaps are in standard deviations.
+    significant = (scores > special.chdtri(1, 0.002 / max(scores.size, 1))) & (
+        gaps > 0.4
+    )
     worst = incomplete[
         np.argsort(-(scores * significant).max(axis=1))[: significant.any(axis=1).sum()]
     ]
-    value = float(gaps[significant].max(initial=0))
     return Finding(
-        "uneven holes", value, bool(worst.size), tuple(worst[:N_WORST].tolist())
+        "uneven holes",
+        float(gaps[significant].max(initial=0)),
+        bool(worst.size),
+        tuple(worst[:N_WORST].tolist()),
     )
-
-
-def _has_computed_confound(block: Group) -> bool:
-    """Say whether a confound is a component of the columns, or a sum of them."""
-    assert block.confounds is not None
-    head = np.sort(block.confounds[:_SCREENED_ROWS], axis=0)
-    confounds = block.confounds[:, (np.diff(head, axis=0) > 0).sum(axis=0) > 1]
-    if len(confounds) < _SPARE_ROWS or not confounds.size:
-        return False
-    confounds = confounds / np.abs(confounds).max(axis=0)
-    complete = np.flatnonzero(
-        ~np.isnan(block.values[:_SCREENED_ROWS, ~block.empty]).any(axis=1)
-    )
-    if block.size <= _SCREENED_COLUMNS and len(complete) > block.size + _SPARE_ROWS:
-        some = complete[:: max(len(complete) // (2 * block.size + 100), 1)]
-        columns = _centred(np.nan_to_num(block.values[some] / block.spread))
-        targets = _centred(confounds[some])
-        fit = columns @ np.linalg.lstsq(columns, targets, 1e-10)[0]
-        if ((fit * targets).sum(axis=0) > 1 - _EXACT).any():
-            return True
-        if not block.has_missing:
-            return False
-    # With as many columns as rows, anything is a sum of them. So try the usual ones.
-    values = filled_rows(block)[: 5 * _SCREENED_ROWS] / block.spread.max()
-    raw, targets = values - values.mean(axis=0), _centred(confounds[: len(values)])
-    for columns in raw, unit_columns(raw):
-        for like in columns.sum(axis=1, keepdims=True), columns @ (columns.T @ targets):
-            if (np.abs((_centred(like) * targets).sum(axis=0)) > 1 - _EXACT).any():
-                return True
-    return False
 
 
 def _centred(columns: Floats) -> Floats:
@@ -155,10 +137,16 @@ def dependent_groups(rows: Sample) -> Finding | None:
         g.take(np.arange(len(g.values))[:_SCREENED_ROWS])
         for g in rows.groups[:_SCREENED_GROUPS]
     ]
-    residuals = [unit_residuals_of(group) for group in groups]
+    index: Any = rows.index
     products, total = [np.zeros(0)], 1e-300
-    for (a, x), (b, y) in pairwise(zip(groups, residuals)):
-        here, there = _matches(rows.index, a, b)
+    for (a, x), (b, y) in pairwise(zip(groups, map(unit_residuals_of, groups))):
+        here = there = np.arange(min(len(x), len(y)))
+        for level in range(0 if index is None else index.nlevels):
+            first, second = (index[g.places].get_level_values(level) for g in (a, b))
+            if first.is_unique and second.is_unique and first.isin(second).sum() >= 3:
+                here = np.flatnonzero(first.isin(second))
+                there = second.get_indexer(first[here])
+                break
         # Differences remove a trend or an order that the groups share, and most of
         # the autocorrelation.
         x, y = np.diff(x[here], axis=0), np.diff(y[there], axis=0)
@@ -176,15 +164,3 @@ def dependent_groups(rows: Sample) -> Finding | None:
         value,
         bool(score > _CRITICAL_SCORE and value > _MIN_CORRELATION),
     )
-
-
-def _matches(index: pd.Index | None, a: Group, b: Group) -> tuple[Integers, Integers]:
-    for level in range(0 if index is None else index.nlevels):
-        assert index is not None
-        first, second = (index[g.places].get_level_values(level) for g in (a, b))
-        if first.is_unique and second.is_unique:
-            there = second.get_indexer(first)
-            if (there >= 0).sum() >= 3:
-                return np.flatnonzero(there >= 0), there[there >= 0]
-    places = np.arange(min(len(a.places), len(b.places)))
-    return places, places
