@@ -20,7 +20,7 @@ from sklearn_ggm_gof import (
     GraphicalLassoGoF,
     NetworkComparison,
 )
-from sklearn_ggm_gof._comparison import run
+from sklearn_ggm_gof._comparison import differences
 from sklearn_ggm_gof._engine.kernels import compiler
 from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._preparation import band_pass
@@ -107,7 +107,7 @@ def test_a_fitted_selector_holds_no_reference_to_the_table():
 
 
 def test_the_notebooks_display_does_not_measure_the_pairs(monkeypatch):
-    monkeypatch.setattr(run, "differences_of", None)
+    monkeypatch.setattr(differences, "Differences", None)
     test = NetworkComparison(n_copies=9).fit(X, HALVES)
     assert "Verdict" in test._repr_html_()
     assert "NetworkComparison" in make_pipeline(test)._repr_html_()

@@ -11,16 +11,15 @@ import numpy as np
 from scipy import special
 
 from .._engine.forms import Graph
-from .._inference.all_rows import ERROR_TO_PUBLISH, evidence_under
+from .._inference.all_rows import ERROR_TO_PUBLISH, evidence_under, is_long_enough
 from .._input.groups import Group
 from .._input.sample import Sample
 from .._preparation.pipeline import finish_alone
+from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from .influence import Influence, adder
+from .pooled import sparse_graph
 from .reading import Study
-
-# The subjects' own spread includes the noise of their imputations, so any will do.
-_ERROR_OF_A_SUBJECT = np.inf
 
 
 @dataclass(frozen=True)
@@ -40,21 +39,13 @@ class Differences:
     bounds: Floats
     rests_on_graph: bool
 
-    def in_order(self, order: Integers) -> "Differences":
-        """Return it for the samples in another order."""
-        first, second = np.sort(
-            np.argsort(order)[np.array([self.first, self.second])], axis=0
-        )
-        z, errors = self.z[order], self.errors[order]
-        return replace(self, z=z, errors=errors, first=first, second=second)
-
     def limits(self) -> Floats:
         """Return the surest contrasts with their limits, as partial correlations."""
         pairs = np.arange(self.z.shape[1])
-        ends = [
-            (self.z[k, pairs], self.errors[k, pairs]) for k in (self.first, self.second)
-        ]
-        return _limits(*ends[0], *ends[1], self.critical)
+        a, b = (self.first, pairs), (self.second, pairs)
+        return _limits(
+            self.z[a], self.errors[a], self.z[b], self.errors[b], self.critical
+        )
 
 
 def _limits(
@@ -72,15 +63,28 @@ def _limits(
     return np.array([difference, difference - low, difference + high])
 
 
+@one_blas_thread()
 def differences_of(
-    study: Study, graph: Graph, influence: Influence | None, level: float
+    study: Study, graph: Graph | None, influence: Influence | None, level: float
 ) -> Differences:
-    """Measure each pair given its ends' neighbours in a graph.
+    """Measure each pair given its ends' neighbours in a graph, or given all columns.
 
     Where rows belong together, ``influence`` is that of each row of the study.
     """
-    measure = _of_subjects if study.by_subject else _of_samples
-    z, errors, contrasts = measure(study, graph, influence)
+    rows = study.rows
+    parts = (
+        [rows]
+        if study.by_subject
+        else [replace(rows, groups=(g,)) for g in rows.groups]
+    )
+    if all(map(is_long_enough, parts)):
+        graph = Graph.complete(rows.size)
+    graph = graph or sparse_graph(None, rows)[0]
+    z, errors, contrasts = (
+        _of_subjects(study, graph)
+        if study.by_subject
+        else _of_samples(study, graph, influence)
+    )
     count, n_pairs = len(z) * (len(z) - 1) // 2, z.shape[1]
     # Each pair's largest t so far, its two samples, its critical value and p-value.
     surest = np.tile([[-1], [0], [1], [np.nan], [1]], n_pairs)
@@ -97,15 +101,19 @@ def differences_of(
         surest = np.where(t > surest[0], contrast, surest)
         limits = _limits(z[a], errors[a], z[b], errors[b], critical)
         bounds = np.maximum(bounds, np.nan_to_num(np.abs(limits).max(axis=0), nan=2.0))
-    (first, second), (critical, pvalues) = surest[1:3].astype(np.int64), surest[3:]
+    # From here on, the samples are in the order in which they are shown.
+    order, (critical, pvalues) = study.order, surest[3:]
+    first, second = np.sort(np.argsort(order)[surest[1:3].astype(np.int64)], axis=0)
     return Differences(
-        z, errors, first, second, critical, pvalues, bounds, graph.n_non_edges > 0
+        z[order],
+        errors[order],
+        first,
+        second,
+        critical,
+        pvalues,
+        bounds,
+        graph.n_non_edges > 0,
     )
-
-
-# For each two samples: the variance of their contrast over that of independent ones,
-# and its degrees of freedom.
-_Contrasts = Iterator[tuple[Floats, Floats]]
 
 
 def _own_fit(rows: Sample, group: Group, graph: Graph, max_error: float) -> Floats:
@@ -120,7 +128,11 @@ def _own_fit(rows: Sample, group: Group, graph: Graph, max_error: float) -> Floa
 
 def _of_samples(
     study: Study, graph: Graph, influence: Influence | None
-) -> tuple[Floats, Floats, _Contrasts]:
+) -> tuple[Floats, Floats, Iterator[tuple[Floats, Floats]]]:
+    """Return the samples' z and errors, and a contrast for each two samples.
+
+    That is its variance over that of independent samples, and its degrees of freedom.
+    """
     rows, places = study.rows, study.rows.places
     fits = [_own_fit(rows, group, graph, ERROR_TO_PUBLISH) for group in rows.groups]
     z, errors, dof = np.swapaxes(fits, 0, 1)
@@ -160,16 +172,14 @@ def _of_samples(
 
 
 def _of_subjects(
-    study: Study, graph: Graph, _: Influence | None
-) -> tuple[Floats, Floats, _Contrasts]:
+    study: Study, graph: Graph
+) -> tuple[Floats, Floats, Iterator[tuple[Floats, Floats]]]:
     """Take each sample's mean over its subjects, and the errors from their spread."""
-    assert study.subject is not None
     rows, starts = study.rows, [group.places[0] for group in study.rows.groups]
-    own = np.array(
-        [_own_fit(rows, g, graph, _ERROR_OF_A_SUBJECT)[0] for g in rows.groups]
-    )
-    subject, sample = study.subject[starts], study.sample[starts]
-    z, counts = np.empty((2, len(study.labels), own.shape[1]))
+    # The subjects' own spread includes the noise of their imputations, so any will do.
+    own = np.array([_own_fit(rows, g, graph, np.inf)[0] for g in rows.groups])
+    subject, sample = study.series[starts], study.sample[starts]
+    z, counts, variances = np.empty((3, len(study.labels), own.shape[1]))
     for k in range(len(z)):
         part = own[sample == k]
         count = np.isfinite(part).sum(axis=0)
@@ -178,9 +188,7 @@ def _of_subjects(
         own[sample == k] = np.nan_to_num(part - z[k]) / np.sqrt(
             counts[k] * (counts[k] - 1)
         )
-    variances = np.array(
-        [np.square(own[sample == k]).sum(axis=0) for k in range(len(z))]
-    )
+        variances[k] = np.square(own[sample == k]).sum(axis=0)
 
     def contrast(a: int, b: int) -> tuple[Floats, Floats]:
         _, here, there = np.intersect1d(

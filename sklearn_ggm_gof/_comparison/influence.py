@@ -19,7 +19,12 @@ class Influence:
     def __init__(self, rows: Floats, owners: Integers, graph: Graph) -> None:
         self.rows = rows
         correlation = rows.T @ rows / np.mean(np.einsum("ti,ti->i", rows, rows))
-        residuals = rows @ _weights(correlation, graph).T
+        # These weights turn the columns into residuals on their neighbours.
+        weights = np.eye(graph.size) if graph.n_non_edges else invert(correlation)
+        for i in range(graph.size) if graph.n_non_edges else ():
+            given = Given.of(correlation, graph.neighbours(i))
+            weights[i, given.regressors] = -given.coefficients[:, i]
+        residuals = rows @ weights.T
         residuals /= np.maximum(np.linalg.norm(residuals, axis=0), 1e-300)
         self.residuals, self.owners, self.r = residuals, owners, residuals.T @ residuals
         self.is_edge = ~graph.non_edges()
@@ -49,14 +54,3 @@ class Influence:
 def adder(codes: Integers) -> sparse.csr_array:
     """Return the matrix that adds up the rows of each code."""
     return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
-
-
-def _weights(correlation: Floats, graph: Graph) -> Floats:
-    """Return the rows that turn the columns into residuals on their neighbours."""
-    if graph.n_non_edges == 0:
-        return invert(correlation)
-    weights = np.eye(graph.size)
-    for i in range(graph.size):
-        given = Given.of(correlation, graph.neighbours(i))
-        weights[i, given.regressors] = -given.coefficients[:, i]
-    return weights

@@ -24,14 +24,6 @@ SUFFIXES = (
     "If the columns' names have a suffix for the wave, take it off, or reshape the "
     "table with pd.wide_to_long, and call fit(X, wave, groups=person)."
 )
-# The check of the labels changes no result. It reads so many rows, and fits weights if there
-# are so many for each column.
-_SCREENED_ROWS, _ROWS_PER_COLUMN = 2000, 10
-# A cut is named if Gaussian samples would put so many rows on its wrong side, where it
-# has none. That has the chance e^-6.
-_MIN_OVERLAP = 6
-# The largest share of the rows that may be tied at a cut.
-_MAX_TIED = 0.15
 
 
 def check_call(X: DataLike, y: Any) -> None:
@@ -58,19 +50,19 @@ def check_call(X: DataLike, y: Any) -> None:
 
 def refuse_stacked_matrices(values: Floats) -> None:
     count, rest = divmod(len(values), values.shape[1])
-    if count > 1 and not rest and values.shape[1] > 2:
-        parts = (values[k * values.shape[1] :][: values.shape[1]] for k in range(count))
-        if all(map(is_symmetric, parts)):
-            raise ValueError(
-                f"X is a stack of {count} symmetric matrices, and no table of rows. "
-                "Call fit_covariance([first, second], [n_first, n_second])."
-            )
+    parts = (values[k * values.shape[1] :][: values.shape[1]] for k in range(count))
+    if count > 1 and not rest and values.shape[1] > 2 and all(map(is_symmetric, parts)):
+        raise ValueError(
+            f"X is a stack of {count} symmetric matrices, and no table of rows. Call "
+            "fit_covariance([first, second], [n_first, n_second])."
+        )
 
 
 @one_blas_thread()
 def computed_labels(rows: Sample, sample: Integers) -> Finding:
     """Flag it if a sample is cut out of the others by a sum of the columns."""
-    step = -(-len(sample) // _SCREENED_ROWS)
+    # The check changes no result, so 2,000 rows will do.
+    step = -(-len(sample) // 2000)
     values = rows.table.values[::step].astype(np.float64)
     is_complete = ~np.isnan(values).any(axis=1)
     values, sample = values[is_complete], sample[::step][is_complete]
@@ -81,12 +73,13 @@ def computed_labels(rows: Sample, sample: Integers) -> Finding:
     values -= values.mean(axis=0)
     masks = (sample == label for label in labels[: 1 if len(labels) == 2 else 5])
     is_cut = any(_is_cut(own, mask) for mask in masks for own in _scores(values, mask))
-    text = (
-        "y seems to be computed from the columns, as by a cutoff on one or on a total. "
-        "Such a selection alone makes the networks differ. Label the samples by "
-        "something that X does not hold."
+    return Finding(
+        "input",
+        flagged=is_cut,
+        text="y seems to be computed from the columns, as by a cutoff on one or on a "
+        "total. Such a selection alone makes the networks differ. Label the samples by "
+        "something that X does not hold.",
     )
-    return Finding("input", flagged=is_cut, text=text)
 
 
 def _scores(values: Floats, chosen: Mask) -> Iterator[Floats]:
@@ -97,7 +90,7 @@ def _scores(values: Floats, chosen: Mask) -> Iterator[Floats]:
     for own in values, scaled:
         first = PCA(1, random_state=0).fit_transform(own)
         yield np.c_[own.sum(axis=1), first]
-    if len(values) < _ROWS_PER_COLUMN * values.shape[1]:
+    if len(values) < 10 * values.shape[1]:  # too few rows to fit weights
         return
     # The samples of a cut are so far apart that least squares explains over a third.
     target = chosen - chosen.mean()
@@ -120,6 +113,9 @@ def _is_cut(scores: Floats, chosen: Mask) -> bool:
     overlap = 2 * np.sqrt(len(a) * len(b)) * special.ndtr(-distance / deviations)
     # Of a tied score, both samples may have the value at the cut.
     is_at_cut = np.isclose(scores, np.minimum(a.max(axis=0), b.max(axis=0)))
-    meet = (gaps > 0) | (np.isclose(gaps, 0) & (is_at_cut.mean(axis=0) < _MAX_TIED))
+    # Up to 15% of the rows may be tied there.
+    meet = (gaps > 0) | (np.isclose(gaps, 0) & (is_at_cut.mean(axis=0) < 0.15))
     # A wider gap is that of two kinds, such as two species.
-    return bool((meet & (gaps < deviations / 2) & (overlap > _MIN_OVERLAP)).any())
+    # Gaussian samples would put six rows on the wrong side of the cut, where it has
+    # none. That has the chance e^-6.
+    return bool((meet & (gaps < deviations / 2) & (overlap > 6)).any())

@@ -10,7 +10,7 @@ from .._engine.kernels.lanes import WIDTH
 from .._engine.workspace import Batch, Workspace
 from .._input.sample import Sample
 from .._support.messages import quote
-from .._support.types import Floats, Integers
+from .._support.types import Floats
 from .reading import Study
 
 # A block's length, over √n. Set by judgement (``benchmarks.constants``).
@@ -26,7 +26,19 @@ class Permutations:
 
     def __init__(self, study: Study) -> None:
         places, n_samples = study.rows.places, len(study.labels)
-        subject = _blocks(study) if study.subject is None else study.subject[places]
+        subject = (
+            np.arange(len(places)) if study.subject is None else study.subject[places]
+        )
+        if study.subject is None and study.rows.steps.is_serial:
+            # Blocks keep any autocorrelation.
+            length, counts = (
+                block_length(study.rows),
+                [len(g.values) for g in study.rows.groups],
+            )
+            blocks = [np.arange(n, dtype=np.int64) * (n // length) // n for n in counts]
+            subject = np.concatenate(
+                [x + k * max(counts) for k, x in enumerate(blocks)]
+            )
         codes, self.unit_of = np.unique(
             subject * n_samples + study.sample[places], return_inverse=True
         )
@@ -50,17 +62,17 @@ class Permutations:
         self.n_splits = round(
             math.exp(min(ways - special.gammaln(twins + 1).sum(), 40))
         )
-        way_out = (
-            "Each sample needs several subjects, or subjects who are in another sample "
-            "too. If the rows are independent, leave groups out."
-        )
-        for k in np.flatnonzero(~((self.chances > 0) & (self.chances < 1)).any(axis=0)):
-            raise ValueError(
-                f"Nothing in the sample {quote(study.labels[k])} can be permuted. "
-                f"{way_out}"
+        stuck = np.flatnonzero(~((self.chances > 0) & (self.chances < 1)).any(axis=0))
+        if stuck.size or self.n_splits == 1:
+            what = (
+                f"Nothing in the sample {quote(study.labels[stuck[0]])} can be permuted"
+                if stuck.size
+                else "These groups leave nothing to permute"
             )
-        if self.n_splits == 1:
-            raise ValueError(f"These groups leave nothing to permute. {way_out}")
+            raise ValueError(
+                f"{what}. Each sample needs several subjects, or subjects who are in "
+                "another sample too. If the rows are independent, leave groups out."
+            )
 
     def observed(self, workspace: Workspace) -> Batch:
         return Batch([1.0 * self.labels[None]], workspace, 1, is_data=True)
@@ -80,13 +92,3 @@ class Permutations:
 def block_length(rows: Sample) -> int:
     shortest = min(len(group.values) for group in rows.groups)
     return math.ceil(_BLOCK_LENGTH * math.sqrt(shortest))
-
-
-def _blocks(study: Study) -> Integers:
-    """Number the rows, or the blocks of a series, which keep any autocorrelation."""
-    counts = [len(group.values) for group in study.rows.groups]
-    if not study.rows.steps.is_serial:
-        return np.arange(sum(counts))
-    length = block_length(study.rows)
-    blocks = [np.arange(n, dtype=np.int64) * (n // length) // n for n in counts]
-    return np.concatenate([own + k * max(counts) for k, own in enumerate(blocks)])

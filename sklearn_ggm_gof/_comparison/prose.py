@@ -27,10 +27,11 @@ def lines(record: Comparison) -> dict[str, str]:
         "Rows": rows,
         "Columns": "",
         "Chosen": "",
-        "Permuted": f"{units(record)}; exact if the samples do not differ at all, apart "
-        "from each subject's means and scales, and otherwise approximate"
+        "Permuted": f"{units(record)}; exact if the samples do not differ at all, "
+        "apart from each subject's means and scales, and otherwise approximate"
         if record.is_exact
-        else f"{units(record)}; approximate, as each sample was standardised on its own",
+        else f"{units(record)}; approximate, as each sample was standardised on its "
+        "own",
     }
 
 

@@ -1,13 +1,13 @@
 """Read the samples to compare, and which of their rows belong together."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._engine.forms import Scatter
 from .._engine.loop import DESIGN, stream
 from .._inference.own_columns import scope_of
 from .._input.checks import screen
@@ -30,10 +30,6 @@ from .mistakes import (
     computed_labels,
     refuse_stacked_matrices,
 )
-
-# With so many rows in a sample, a subject has means and scales of its own. They then
-# cost a twentieth of its degrees of freedom at most.
-_ROWS_OF_A_SUBJECT = 20
 
 
 @dataclass(frozen=True)
@@ -62,15 +58,18 @@ class Study:
         return tuple(by_sample[k] for k in self.order)
 
     def with_rows(self, rows: Sample) -> "Study":
-        """Take other rows of the same table, and say which groups they have lost."""
+        """Take other rows of the table, without the groups that lack a column."""
+        rows = replace(rows, groups=tuple(g for g in rows.groups if not g.empty.any()))
         left = {group.label for group in rows.groups}
         lost = [group.label for group in self.rows.groups if group.label not in left]
         if lost and self.by_subject:
-            text = (
-                "These subjects have too few rows or a column that does not vary, and "
-                f"are left out: {listing(lost)}."
+            rows = rows.noting(
+                Finding(
+                    "untested",
+                    text="These subjects have too few rows or a column that does not "
+                    f"vary, and are left out: {listing(lost)}.",
+                )
             )
-            rows = rows.noting(Finding("untested", text=text))
         kept = self.sample[rows.places if rows.groups else slice(0)]
         for k in np.setdiff1d(np.arange(len(self.labels)), kept):
             raise ValueError(
@@ -114,52 +113,53 @@ def read_study(
     kept, subject, by_subject = rows.given_places, None, False
     codes, cells = sample, labels
     if groups is not None:
-        given = beside_rows(groups, "groups", count, None)
-        subject, names = encode_groups(given, rows.kept)
+        subject, names = encode_groups(
+            beside_rows(groups, "groups", count, None), rows.kept
+        )
         if subject is None:
             raise ValueError(
-                "groups has only one label, which leaves nothing to permute. To compare "
-                "the rows of one subject, leave groups out."
+                "groups has only one label, which leaves nothing to permute. To "
+                "compare the rows of one subject, leave groups out."
             )
         both = np.where(
             (sample < 0) | (subject < 0), -1, subject * len(labels) + sample
         )
         found, counts = np.unique(both[kept], return_counts=True)
-        by_subject = bool(steps.is_serial or np.median(counts) >= _ROWS_OF_A_SUBJECT)
+        # With 20 rows in a sample, a subject has means and scales of its own. They then
+        # cost a twentieth of its degrees of freedom at most.
+        by_subject = bool(steps.is_serial or np.median(counts) >= 20)
         if by_subject:
             codes = pd.Index(found).get_indexer(both)
             cells = tuple(
                 (names[k // len(labels)], labels[k % len(labels)]) for k in found
             )
-    table = replace(rows.table, follows=~find_gaps(codes, count, rows.kept)[kept])
-    study = Study(
-        replace(rows, table=table).grouped(codes[kept], cells),
-        labels,
-        sample[kept],
-        None if subject is None else subject[kept],
-        by_subject,
-        _order_of(labels, y),
-        ~find_gaps(subject, count, rows.kept)[kept],
-    )
-    return _usable(study)
-
-
-def _order_of(labels: tuple[Any, ...], y: DataLike) -> Integers:
-    """Sort the labels as their categories are, or else by their values."""
-    given = to_pandas(y)
+    # The samples are shown as their categories are sorted, or else by their values.
+    given, order = to_pandas(y), np.arange(len(labels))
     kind = given.dtypes.iloc[0] if isinstance(given, pd.DataFrame) else None
     if isinstance(kind := getattr(given, "dtype", kind), pd.CategoricalDtype):
-        return np.argsort(kind.categories.get_indexer(pd.Index(labels)))
-    try:
-        return np.array(sorted(range(len(labels)), key=labels.__getitem__))
-    except TypeError:
-        return np.arange(len(labels))
+        order = np.argsort(kind.categories.get_indexer(pd.Index(labels)))
+    else:
+        with suppress(TypeError):
+            order = np.array(
+                sorted(range(len(labels)), key=list[Any](labels).__getitem__)
+            )
+    table = replace(rows.table, follows=~find_gaps(codes, count, rows.kept)[kept])
+    return _usable(
+        Study(
+            replace(rows, table=table).grouped(codes[kept], cells),
+            labels,
+            sample[kept],
+            None if subject is None else subject[kept],
+            by_subject,
+            order,
+            ~find_gaps(subject, count, rows.kept)[kept],
+        )
+    )
 
 
 def _usable(study: Study) -> Study:
     """Keep the groups that can be compared, and screen them."""
-    rows = study.rows
-    groups = [group for group in rows.groups if is_usable(group)]
+    rows, groups = study.rows, list(filter(is_usable, study.rows.groups))
     for group in groups if not study.by_subject else ():
         if group.empty.any():
             raise ValueError(
@@ -167,18 +167,20 @@ def _usable(study: Study) -> Study:
                 f"sample {quote(group.label)}, so the networks cannot be compared. "
                 f"Drop such columns. {SUFFIXES}"
             )
-    whole = tuple(group for group in groups if not group.empty.any())
-    study = study.with_rows(replace(rows, groups=whole))
+    study = study.with_rows(replace(rows, groups=tuple(groups)))
     found = {own.check: own for own in screen(study.rows)}
     alike = found.pop("dependent groups")
     if study.subject is None:
-        text = (
-            "The samples' matching rows are alike, as the same people's would be. If "
-            "so, say who is who with groups, or real differences get missed."
+        found[alike.check] = replace(
+            alike,
+            text="The samples' matching rows are alike, as the same people's would "
+            "be. If so, say who is who with groups, or real differences get missed.",
+            severity=DOUBT,
         )
-        found[alike.check] = replace(alike, text=text, severity=DOUBT)
-    labelled = computed_labels(rows, study.sample)
-    return replace(study, rows=study.rows.noting(*found.values(), labelled))
+    return replace(
+        study,
+        rows=study.rows.noting(*found.values(), computed_labels(rows, study.sample)),
+    )
 
 
 def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -> Study:
@@ -192,59 +194,51 @@ def read_matrices(covariances: Any, n_samples: Any, seed: int, estimator: Any) -
         raise ValueError(
             "covariances must be a dict or a list of two or more matrices."
         )
-    counts = _counts(n_samples, list(covariances))
+    labels = tuple(covariances)
+    if isinstance(n_samples, Mapping | pd.Series) and {*n_samples.keys()} == {*labels}:
+        n_samples = [n_samples[label] for label in labels]
+    is_listed = isinstance(n_samples, list | tuple | np.ndarray)
+    if not is_listed or np.shape(n_samples) != (len(labels),):
+        raise ValueError(
+            "n_samples must give the number of rows behind each matrix, as a list in "
+            f"their order or as a dict with the keys {listing(labels)}."
+        )
     parts: list[Sample] = []
-    for (label, matrix), count in zip(covariances.items(), counts):
+    rng, values = stream(seed, DESIGN), []
+    for (label, matrix), count in zip(covariances.items(), n_samples):
         try:
             parts.append(read_covariance(matrix, count, None if parts else estimator))
-            parts[-1] = _in_order(parts[-1], parts[0])
+            root = _root_in_order(parts[-1], parts[0])
         except ValueError as error:
             raise ValueError(f"For the sample {quote(label)}: {error}") from None
-    first, rng = parts[0], stream(seed, DESIGN)
-    require_memory(
-        4 * sum(counts) * first.size, "Comparing these matrices", "Use fewer columns."
+        require_memory(
+            4 * sum(part.n_rows for part in parts) * len(root),
+            "Comparing these matrices",
+            "Use fewer columns.",
+        )
+        noise = rng.standard_normal((parts[-1].n_rows, root.shape[1]))
+        frame, triangle = np.linalg.qr(noise - noise.mean(axis=0))
+        values.append(frame * np.sign(triangle.diagonal()) @ root.T)
+    first, sample = parts[0], np.arange(len(parts)).repeat(n_samples)
+    rows = Sample.of(
+        Group.of(np.vstack(values), first),
+        container="pandas" if first.named else "array",
+        from_covariance=True,
     )
-    values = np.vstack([_rows_like(part.scatter, rng) for part in parts])
-    sample, labels = np.arange(len(parts)).repeat(counts), tuple(covariances)
-    container = "pandas" if first.named else "array"
-    rows = Sample.of(Group.of(values, first), container=container, from_covariance=True)
     rows, order = rows.grouped(sample, labels), np.arange(len(labels))
     study = Study(rows, labels, sample, None, False, order, rows.table.follows)
-    usable = replace(rows, groups=tuple(filter(is_usable, rows.groups)))
-    return study.with_rows(usable)
+    return study.with_rows(replace(rows, groups=tuple(filter(is_usable, rows.groups))))
 
 
-def _counts(n_samples: Any, labels: list[Hashable]) -> list[Any]:
-    if isinstance(n_samples, Mapping | pd.Series) and set(n_samples.keys()) == set(
-        labels
-    ):
-        return [n_samples[label] for label in labels]
-    is_listed = isinstance(n_samples, list | tuple | np.ndarray)
-    if is_listed and np.shape(n_samples) == (len(labels),):
-        return list(n_samples)
-    raise ValueError(
-        "n_samples must give the number of rows behind each matrix, as a list in their "
-        f"order or as a dict with the keys {listing(labels)}."
-    )
-
-
-def _in_order(part: Sample, first: Columns) -> Sample:
+def _root_in_order(part: Sample, first: Columns) -> Floats:
     if part.size != first.size or part.named != first.named:
         raise ValueError(
             "Its columns are not those of the first. Label all alike, or none."
         )
     try:
-        order = np.argsort(locate(part.labels, first, "the matrix"))
+        return part.scatter.root[np.argsort(locate(part.labels, first, "the matrix"))]
     except ValueError:
         raise ValueError(
             f"Its columns {listing(part.labels)} are not those of the first. Name them "
             "alike, with no suffix for the wave, as by set_axis on both axes."
         ) from None
-    scatter = replace(part.scatter, root=part.scatter.root[order])
-    return replace(part, labels=first.labels, reduced=(scatter,))
-
-
-def _rows_like(scatter: Scatter, rng: np.random.Generator) -> Floats:
-    noise = rng.standard_normal((scatter.n_rows, scatter.root.shape[1]))
-    frame, triangle = np.linalg.qr(noise - noise.mean(axis=0))
-    return frame * np.sign(triangle.diagonal()) @ scatter.root.T

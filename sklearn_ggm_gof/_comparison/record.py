@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
+from scipy.spatial import distance
 
 from .._engine.pvalues import benjamini_hochberg, holm
 from .._result.result import TestResult
 from .._support.storage import Deferred, resolved
 from .differences import Differences
-from .nodes import node_pvalues
 from .strength import GlobalStrength
 
 
@@ -29,9 +30,8 @@ class Comparison(TestResult):
 
     @property
     def doubt(self) -> str:
-        is_in_doubt = self.rejects and not self.is_exact
-        return (
-            "The samples differ, but their networks may not be to blame." * is_in_doubt
+        return "The samples differ, but their networks may not be to blame." * (
+            self.rejects and not self.is_exact
         )
 
     @property
@@ -50,32 +50,50 @@ class Comparison(TestResult):
         keys = list(map(str, self.labels))
         keys = keys if len(set(keys)) == len(keys) else list(map(repr, self.labels))
         adjusted = benjamini_hochberg(found.pvalues)
-        columns = {
-            "source": names.iloc[ends[0]].array,
-            "target": names.iloc[ends[1]].array,
-            **{
-                f"partial_correlation_{key}": r
-                for key, r in zip(keys, np.tanh(found.z))
-            },
-            "first": labels.iloc[found.first].array,
-            "second": labels.iloc[found.second].array,
-            **dict(zip(("difference", "low", "high"), found.limits())),
-            "pvalue": found.pvalues,
-            "adjusted_pvalue": adjusted,
-            "differs": adjusted <= self.settings.level,
-        }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(
+            {
+                "source": names.iloc[ends[0]].array,
+                "target": names.iloc[ends[1]].array,
+                **{
+                    f"partial_correlation_{key}": r
+                    for key, r in zip(keys, np.tanh(found.z))
+                },
+                "first": labels.iloc[found.first].array,
+                "second": labels.iloc[found.second].array,
+                **dict(zip(("difference", "low", "high"), found.limits())),
+                "pvalue": found.pvalues,
+                "adjusted_pvalue": adjusted,
+                "differs": adjusted <= self.settings.level,
+            }
+        )
 
     def nodes(self) -> pd.DataFrame:
-        """Return each column's test, the surest difference first."""
+        """Return each column's test, the surest difference first.
+
+        It combines the pairs' own tests, which hold whatever the other pairs do.
+        Simes's (1986) test finds a few changed links, and a sum of squares many.
+        """
         found, size = self.differences, self.sample.size
-        is_plain = not (found.rests_on_graph or self.by_subject)
-        pvalues, ends = node_pvalues(found, size, is_plain), np.triu_indices(size, 1)
+        of_pairs = distance.squareform(found.pvalues) + np.eye(size)
+        ordered = np.sort(of_pairs, axis=1)[:, :-1]
+        pvalues = np.min(ordered * (size - 1) / np.arange(1, size), axis=1, initial=1)
+        # The sum needs the scores' correlations, which are known for independent rows
+        # that are taken given all columns.
+        if not (found.rests_on_graph or self.by_subject):
+            # Two pairs of a node correlate about as strongly as their other ends' pair.
+            r = distance.squareform(
+                np.mean(np.tanh(np.nan_to_num(found.z)) ** 2, axis=0)
+            )
+            # Satterthwaite's (1946) scale, for a sum of correlated squares.
+            scale = 1 + (r.sum() - 2 * r.sum(axis=1)) / (size - 1)
+            squares = np.square(special.ndtri(np.maximum(of_pairs, 1e-300) / 2)).sum(
+                axis=1
+            )
+            of_sum = special.chdtrc((size - 1) / scale, squares / scale)
+            pvalues = np.minimum(2 * np.minimum(pvalues, of_sum), 1)
         differs = benjamini_hochberg(found.pvalues) <= self.settings.level
         columns: dict[str, Any] = {
-            "n_pairs": np.bincount(
-                np.concatenate(ends)[np.tile(differs, 2)], minlength=size
-            ),
+            "n_pairs": distance.squareform(differs).sum(axis=1),
             "pvalue": pvalues,
             "adjusted_pvalue": holm(pvalues),
             "differs": holm(pvalues) <= self.settings.level,
@@ -87,9 +105,14 @@ class Comparison(TestResult):
     def strengths(self) -> pd.DataFrame:
         self.require("global strength")
         found = resolved(self.strength)
-        sums = np.nan_to_num(np.tanh(self.differences.z)) @ found.signs
         index = pd.Index(self.labels, name="sample", tupleize_cols=False)
-        return pd.DataFrame({"strength": sums, "pvalue": found.pvalue}, index)
+        return pd.DataFrame(
+            {
+                "strength": np.nan_to_num(np.tanh(self.differences.z)) @ found.signs,
+                "pvalue": found.pvalue,
+            },
+            index,
+        )
 
     def results(self) -> dict[str, Any]:
         return super().results() | {

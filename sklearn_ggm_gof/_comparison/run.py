@@ -10,22 +10,20 @@ from .._diagnostics.advice import Assumptions
 from .._diagnostics.assumptions import diagnose
 from .._diagnostics.choice import resolve
 from .._engine.forms import Graph
-from .._inference.all_rows import is_long_enough
 from .._inference.global_test import Settings, rank
 from .._inference.seed_error import seed_error
 from .._input.finding import Finding
 from .._input.sample import Sample
 from .._input.steps import Steps
 from .._preparation.imputation import Imputed
-from .._preparation.pipeline import fit_steps
+from .._preparation.pipeline import finish_jointly, fit_steps
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
-from .._support.types import Floats, GraphLike, Integers
-from .differences import Differences, differences_of
+from .._support.types import Floats, GraphLike, Integers, Mask
+from .differences import differences_of
 from .influence import Influence
 from .permutations import Permutations, block_length
 from .pooled import (
-    finished,
     has_many_rows,
     sparse_graph,
     standardised,
@@ -34,47 +32,43 @@ from .pooled import (
 from .reading import Study
 from .record import Comparison
 from .scores import WEIGHTS, Scores, combined, raw_spreads, spreads
-from .series import beyond_blocks, parted, take_turns, whole_series
+from .series import beyond_blocks, fit_whole_series, take_turns
 from .strength import GlobalStrength
 
 # Units whose lengths are within this ratio, as the blocks of a series are, vary alike.
 _ALIKE = 1.5
-# Further rounds of weighing them change the weights by a few percent.
-_N_ROUNDS = 3
 
 
 @one_blas_thread()
 def compare(
     study: Study, given: GraphLike, steps: Steps, settings: Settings
 ) -> Comparison:
-    chosen, steps = resolve(study.rows, steps)
-    study = replace(study, rows=chosen)
-    (read, study), seed = _prepared(study, steps), settings.seed
+    read, steps = resolve(study.rows, steps)
+    study, seed = replace(study, rows=read), settings.seed
+    # The steps that need no graph come first.
+    if steps.is_serial and take_turns(study):
+        read, rows = fit_whole_series(study, steps)
+    else:
+        rows = fit_steps(read, steps)
+    study = study.with_rows(rows)
+    study.rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
     rows, design = study.rows, Permutations(study)
-    noted: tuple[Finding, ...] = ()
+    complete, is_free = Graph.complete(rows.size), given is None and has_many_rows(rows)
+    graph, noted = (complete, ()) if is_free else sparse_graph(given, rows)
     if design.n_splits * settings.level < 1:
         text = (
             f"The subjects can be dealt out in only {design.n_splits} ways, too few to "
             f"reject at level {settings.level:g}. Use more subjects."
         )
-        noted = (Finding("untested", text=text),)
-    is_free = given is None and has_many_rows(rows)
-    graph, notes = (
-        (Graph.complete(rows.size), ()) if is_free else sparse_graph(given, rows)
-    )
+        noted = (Finding("untested", text=text), *noted)
     edges = None if given is None else graph.to_mask()
-
-    def scorer(table: Sample) -> Scores:
-        if study.by_subject:
-            influence = _of_subjects(standardised(table), design.unit_of, graph, design)
-        else:
-            influence = _of_units(standardised(table), graph, design)
-        return Scores(influence, design, _inflation(study, table, design), edges)
-
-    found = finished(study, graph, seed)
+    scorer = partial(_scores, study, design, graph, edges)
+    # A graph that lacks something would bias the sample of which more is imputed.
+    claims = (complete if has_many_rows(rows) else graph).non_edges()
+    # Samples are imputed under the claim that they are alike. Subjects may differ.
+    found = finish_jointly(rows, claims, seed, alike=not study.by_subject)
     table = found if isinstance(found, Sample) else found.mean
     scores = scorer(table)
-    outcome = rank(design, scores, combined, settings)
     error = None
     if isinstance(imputed := found, Imputed):
 
@@ -86,16 +80,18 @@ def compare(
     if study.subject is not None and not study.by_subject:
         of_rows = Influence(standardised(table), np.arange(len(rows.places)), graph)
     # The pairs and the checks would slow a test down, and not everyone wants them.
-    pairs = partial(_differences, study, None if is_free else graph, of_rows, settings)
+    pairs = partial(
+        differences_of, study, None if is_free else graph, of_rows, settings.level
+    )
     checks = partial(_diagnose, read.excerpt(), steps, uneven_information(study))
     counts = () if study.subject is None else np.bincount(design.labels).tolist()
     return Comparison(
         sample=table.schema(),
         steps=rows.steps,
-        noted=noted + notes,
+        noted=noted,
         checks=None if rows.from_covariance else Deferred(checks),
         settings=settings,
-        outcome=outcome,
+        outcome=rank(design, scores, combined, settings),
         seed_error=error,
         labels=study.shown(study.labels),
         n_rows=study.shown(np.bincount(study.sample[rows.places]).tolist()),
@@ -107,55 +103,38 @@ def compare(
     )
 
 
-def _prepared(study: Study, steps: Steps) -> tuple[Sample, Study]:
-    """Return the rows to check, and the study after the steps that need no graph."""
-    if steps.is_serial and take_turns(study):
-        series = whole_series(study)
-        read, rows = parted(series), parted(fit_steps(series, steps))
-    else:
-        read, rows = study.rows, fit_steps(study.rows, steps)
-    whole = tuple(group for group in rows.groups if not group.empty.any())
-    study = study.with_rows(replace(rows, groups=whole))
-    study.rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
-    return read, study
-
-
-def _of_subjects(
-    values: Floats, units: Integers, graph: Graph, design: Permutations
-) -> Influence:
-    """Give each subject the same spread, and no more rows than there are columns.
-
-    A few subjects who all vary more, as shorter ones do, would look like a difference.
-    """
-    order = np.argsort(units, kind="stable")
-    parts = np.split(values[order], np.flatnonzero(np.diff(units[order])) + 1)
-    parts = [np.asarray(np.linalg.qr(part, "r")) / len(part) ** 0.5 for part in parts]
-    rows, owners = np.vstack(parts), np.arange(len(parts)).repeat([*map(len, parts)])
-    return _levelled(
-        rows, owners, graph, spreads(Influence(rows, owners, graph), design), 1.0
-    )
-
-
-def _of_units(values: Floats, graph: Graph, design: Permutations) -> Influence:
-    """Weigh units of different lengths so that they vary alike.
-
-    A unit of m rows has the variance a m + b m², of which its subject gives the second
-    part. A few long ones would otherwise outweigh all others.
-    """
-    found, lengths = (
-        Influence(values, design.unit_of, graph),
-        np.bincount(design.unit_of),
-    )
-    if lengths.max() <= _ALIKE * lengths.min():
-        return found
-    terms = np.column_stack([np.ones(len(lengths)), lengths])
-    variances = np.ones(len(lengths))
-    # The units that outweigh the others pull the fit, which hides their variance.
-    for _ in range(_N_ROUNDS):
-        own = raw_spreads(found, design) * variances
-        variances = terms @ optimize.nnls(terms, own / lengths)[0] * lengths
-        found = _levelled(values, design.unit_of, graph, variances, 1.0 * lengths)
-    return found
+def _scores(
+    study: Study, design: Permutations, graph: Graph, edges: Mask | None, table: Sample
+) -> Scores:
+    """Weigh the units so that they vary alike, and set up their scores."""
+    values, units = standardised(table), design.unit_of
+    lengths = np.bincount(units)
+    if study.by_subject:
+        # Each subject gets no more rows than there are columns, and the same spread.
+        # A few who all vary more, as shorter ones do, would look like a difference.
+        parts = np.split(
+            values[np.argsort(units, kind="stable")], lengths.cumsum()[:-1]
+        )
+        parts = [np.asarray(np.linalg.qr(x, "r")) / len(x) ** 0.5 for x in parts]
+        values, units = (
+            np.vstack(parts),
+            np.arange(len(parts)).repeat([*map(len, parts)]),
+        )
+        spread = spreads(Influence(values, units, graph), design)
+        return Scores(_levelled(values, units, graph, spread, 1.0), design, None, edges)
+    found = Influence(values, units, graph)
+    if lengths.max() > _ALIKE * lengths.min():
+        # A unit of m rows has the variance a m + b m², of which its subject gives the
+        # second part. A few long ones would otherwise outweigh all others.
+        variances = np.ones(len(lengths))
+        terms = np.column_stack([variances, lengths])
+        # The units that outweigh the others pull the fit, which hides their variance.
+        # Further rounds change the weights by a few percent.
+        for _ in range(3):
+            own = raw_spreads(found, design) * variances
+            variances = terms @ optimize.nnls(terms, own / lengths)[0] * lengths
+            found = _levelled(values, units, graph, variances, 1.0 * lengths)
+    return Scores(found, design, _inflation(study, table, design), edges)
 
 
 def _levelled(
@@ -175,10 +154,8 @@ def _levelled(
     return found
 
 
-def _inflation(study: Study, table: Sample, design: Permutations) -> Floats | None:
+def _inflation(study: Study, table: Sample, design: Permutations) -> Floats:
     """Allow for the rows that a sample's means and slopes use up, and for imputing."""
-    if study.by_subject:
-        return None
     rows, inflation = study.rows, []
     for g, group in enumerate(rows.groups):
         own = rows.steps.group_inflation(group) + np.mean(
@@ -191,22 +168,6 @@ def _inflation(study: Study, table: Sample, design: Permutations) -> Floats | No
     counts = np.bincount(design.labels)
     least = 1.0 if study.subject is None else counts / np.maximum(counts - 1, 1)
     return np.maximum(inflation, least)[design.labels]
-
-
-@one_blas_thread()
-def _differences(
-    study: Study, graph: Graph | None, influence: Influence | None, settings: Settings
-) -> Differences:
-    rows = study.rows
-    parts = (
-        [rows]
-        if study.by_subject
-        else [replace(rows, groups=(g,)) for g in rows.groups]
-    )
-    if all(map(is_long_enough, parts)):
-        graph = Graph.complete(rows.size)
-    graph = graph or sparse_graph(None, rows)[0]
-    return differences_of(study, graph, influence, settings.level).in_order(study.order)
 
 
 def _diagnose(excerpt: Sample, steps: Steps, uneven: Finding) -> Assumptions:

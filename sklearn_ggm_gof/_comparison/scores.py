@@ -127,13 +127,13 @@ class Scores:
         # How far each pair counts as an edge.
         self.degrees = found if edges is None else 1.0 * edges[pairs]
         chosen = np.flatnonzero(self.degrees)
-        self.edges = chosen[np.argsort(-np.abs(pooled[chosen]), kind="stable")]
+        chosen = chosen[np.argsort(-np.abs(pooled[chosen]), kind="stable")]
         # To standardise a sample of n shifts each square by about 1 / n, and each
         # edge's score by 1 / √n. A sum must have too few terms for that to show.
         fewest = len(pooled) if inflation is None else int(counts.min())
         self.n_summed = max(fewest**2 // _SQUARES_DIVISOR, 1)
-        self.strongest = self.edges[: _SCORES_MULTIPLE * fewest]
         self.pooled, self.n_counted = pooled, _SCORES_MULTIPLE * fewest
+        self.strongest, self.summed = chosen[: self.n_counted], chosen[: self.n_summed]
         self.influence = influence
         self.weights = (influence.partial[pairs] * self.degrees)[self.strongest]
 
@@ -147,14 +147,21 @@ class Scores:
             squares += z**2
             strength += (z[:, self.strongest] @ self.weights) ** 2
             share = float(self.partial.chances[:, g].mean())
-            switch += self._switch(z, share)
+            # The likelihood ratios for a pair being 0 in the sample, or in the rest.
+            # Such a pair is only half as strong in the pooled rows. So this spends
+            # little on strong edges, and nothing on pairs far from significant.
+            pooled, excess = self.pooled[self.significant], z[:, self.significant]
+            own = share**0.5 * pooled + (1 - share) ** 0.5 * excess
+            rest = (1 - share) ** 0.5 * pooled - share**0.5 * excess
+            switch += (
+                _ratio(excess**2 - own**2) + _ratio(excess**2 - rest**2)
+            ) @ self.evidence
             switch += _ratio(np.square(z).max(axis=1) - _HANDICAP)
-        summed = self.edges[: self.n_summed]
         return np.column_stack(
             [
                 np.log(switch + 1e-300),
                 (squares - _HANDICAP * (1 - self.degrees)).max(axis=1),
-                squares[:, summed] @ self.degrees[summed],
+                squares[:, self.summed] @ self.degrees[self.summed],
                 strength,
                 squares.max(axis=1),
                 squares.sum(axis=1) * (len(self.degrees) <= self.n_summed),
@@ -162,42 +169,27 @@ class Scores:
             ]
         )
 
-    def _switch(self, z: Floats, share: float) -> Floats:
-        """Sum the likelihood ratios for a pair being 0 in the sample, or in the rest.
-
-        Such a pair is only half as strong in the pooled rows. So this spends little on
-        the strong edges, and nothing on the pairs that are far from significant.
-        """
-        pooled, z = self.pooled[self.significant], z[:, self.significant]
-        own = share**0.5 * pooled + (1 - share) ** 0.5 * z
-        rest = (1 - share) ** 0.5 * pooled - share**0.5 * z
-        return (_ratio(z**2 - own**2) + _ratio(z**2 - rest**2)) @ self.evidence
-
 
 def combined(scores: Floats) -> Ranked:
-    """Return each data set's weighted mean of 1 / p, with the parts' tails smoothed."""
-    ranked = combine_ranks(scores, list(zip(PARTS, WEIGHTS)))
-    pvalues = np.column_stack([_smoothed_pvalues(values) for values in scores.T])
-    values = 1 / pvalues @ WEIGHTS / WEIGHTS.sum()
-    return Ranked(values, ranked.components, values)
-
-
-def _smoothed_pvalues(values: Floats) -> Floats:
-    """Give the largest values the p-values of an exponential tail.
+    """Return each data set's weighted mean of 1 / p, with exponential tails for p.
 
     By ranks alone, a light part could not decide however far out it lay, and a few
     copies would move it much. All data sets are treated alike, so the test stays valid.
     """
-    pvalues = rank_pvalues(values)
-    count = min(max(int(_TAIL_SHARE * len(values)), _MIN_TAIL), len(values) - 1)
-    top = np.sort(values)[-count - 1 :]
-    # The largest may be the data's, which must not widen its own scale.
-    scale = (np.minimum(top, top[-min(2, count)]) - top[0]).sum() / count
-    if not scale > tie_tolerance(values).max():
-        return pvalues
-    excess = np.minimum((values - top[0]) / scale, _MAX_EXCESS)
-    is_beyond = values > top[0] + tie_tolerance(values)
-    return np.where(is_beyond, count / len(values) * np.exp(-np.abs(excess)), pvalues)
+    pvalues = np.column_stack([rank_pvalues(values) for values in scores.T])
+    count = min(max(int(_TAIL_SHARE * len(scores)), _MIN_TAIL), len(scores) - 1)
+    for k, values in enumerate(scores.T):
+        top, tolerance = np.sort(values)[-count - 1 :], tie_tolerance(values)
+        # The largest may be the data's, which must not widen its own scale.
+        scale = (np.minimum(top, top[-min(2, count)]) - top[0]).sum() / count
+        if scale > tolerance.max():
+            is_beyond = values > top[0] + tolerance
+            excess = np.minimum((values[is_beyond] - top[0]) / scale, _MAX_EXCESS)
+            pvalues[is_beyond, k] = count / len(values) * np.exp(-excess)
+    means = 1 / pvalues @ WEIGHTS / WEIGHTS.sum()
+    return Ranked(
+        means, combine_ranks(scores, list(zip(PARTS, WEIGHTS))).components, means
+    )
 
 
 def _ratio(deviance: Floats) -> Floats:

@@ -4,7 +4,9 @@ A row's lagged values are then those of the subject's whole series, whatever the
 sample. So the steps are taken on that, and the samples are parted afterwards.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +14,10 @@ import pandas as pd
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
 from .._input.sample import Sample, is_usable
+from .._input.steps import Steps
+from .._preparation.pipeline import fit_steps
 from .._support.types import Floats, Integers
 from .reading import Study
-
-# Bartlett's sum runs over at most so many lags, and this share of the rows.
-_MAX_LAG, _MAX_LAG_SHARE = 100, 0.25
 
 
 def take_turns(study: Study) -> bool:
@@ -45,28 +46,24 @@ def take_turns(study: Study) -> bool:
     return gain(last) >= gain(own_last[now])
 
 
-def whole_series(study: Study) -> Sample:
-    """Return each subject's rows as one group, whose confounds include the sample."""
-    rows, labels = study.rows, tuple(range(study.series.max() + 1))
-    dummies = np.eye(len(study.labels))[study.sample, 1:]
+def fit_whole_series(study: Study, steps: Steps) -> Iterator[Sample]:
+    """Yield the samples' parts of each subject's series, before the steps and after."""
+    rows, subjects = study.rows, tuple(range(study.series.max() + 1))
+    # A subject's rows are one group, whose confounds include the sample.
     known = [] if rows.table.confounds is None else [rows.table.confounds]
-    confounds = np.hstack([*known, dummies])
+    confounds = np.hstack([*known, np.eye(len(study.labels))[study.sample, 1:]])
     table = replace(rows.table, follows=study.follows, confounds=confounds)
-    whole = replace(rows, table=table).grouped(study.series, labels)
-    return replace(rows, groups=whole.groups)
-
-
-def parted(rows: Sample) -> Sample:
-    """Undo `whole_series`, after any steps."""
-    codes, labels = rows.group_codes, rows.group_labels
-    assert codes is not None
-    parts = {
-        code: group.take(np.flatnonzero(codes[group.places] == code))
-        for group in rows.groups
-        for code in np.unique(codes[group.places]).tolist()
-    }
-    groups = (replace(parts[code], label=labels[code]) for code in sorted(parts))
-    return replace(rows, groups=tuple(filter(is_usable, groups)))
+    whole = replace(rows, table=table).grouped(study.series, subjects)
+    codes: Any = rows.group_codes
+    series = replace(rows, groups=whole.groups)
+    for stage in series, fit_steps(series, steps):
+        parts = {
+            code: group.take(np.flatnonzero(codes[group.places] == code))
+            for group in stage.groups
+            for code in np.unique(codes[group.places]).tolist()
+        }
+        groups = (replace(parts[k], label=rows.group_labels[k]) for k in sorted(parts))
+        yield replace(stage, groups=tuple(filter(is_usable, groups)))
 
 
 def beyond_blocks(group: Group, length: int) -> float:
@@ -76,7 +73,7 @@ def beyond_blocks(group: Group, length: int) -> float:
     which blocks keep the share 1 - k / length.
     """
     columns = unit_residuals_of(group)
-    lags = np.arange(1, min(_MAX_LAG, int(_MAX_LAG_SHARE * len(columns))) + 1)
+    lags = np.arange(1, min(100, int(0.25 * len(columns))) + 1)
     each: Floats = np.array([(columns[k:] * columns[:-k]).sum(axis=0) for k in lags])
     if not lags.size:
         return 1.0

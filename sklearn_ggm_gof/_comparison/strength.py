@@ -33,10 +33,18 @@ class GlobalStrength:
     def tested(
         cls, design: Permutations, scores: Scores, settings: Settings
     ) -> "GlobalStrength":
-        if not (signs := _signs(scores)).any():
+        # A regression on many columns leaves residuals that are too small.
+        influence = scores.influence
+        share_left = 1 - influence.is_edge.sum(axis=1).mean() / len(influence.rows)
+        sizes = np.abs(scores.pooled) * max(share_left, 0) ** 0.5
+        # Keep the pooled rows' significant pairs. Any others would add mostly noise.
+        count = np.sum(benjamini_hochberg(2 * special.ndtr(-sizes)) <= DEFAULT_FDR)
+        counted = np.argsort(-sizes, kind="stable")[: min(count, scores.n_counted)]
+        signs = np.zeros(len(sizes))
+        signs[counted] = np.sign(scores.pooled[counted])
+        if not signs.any():
             return cls(signs, 1.0)
         # Each unit's influence on the strength, by :eq:`influence`.
-        influence = scores.influence
         weights = distance.squareform(signs) * np.where(influence.is_edge, -1, 1)
         weights -= np.diag(np.sum(weights * influence.r, axis=1))
         by_row = np.sum(influence.residuals @ weights * influence.residuals, axis=1) / 2
@@ -56,16 +64,3 @@ class GlobalStrength:
 
         alone = replace(settings, is_auto=False, n_jobs=None, verbose=False)
         return cls(signs, rank(design, welch, Ranked, alone).pvalue)
-
-
-def _signs(scores: Scores) -> Floats:
-    """Keep the pooled rows' significant pairs. Any others would add mostly noise."""
-    influence = scores.influence
-    # A regression on many columns leaves residuals that are too small.
-    share_left = 1 - influence.is_edge.sum(axis=1).mean() / len(influence.rows)
-    sizes = np.abs(scores.pooled) * max(share_left, 0) ** 0.5
-    count = np.sum(benjamini_hochberg(2 * special.ndtr(-sizes)) <= DEFAULT_FDR)
-    counted = np.argsort(-sizes, kind="stable")[: min(count, scores.n_counted)]
-    signs = np.zeros(len(sizes))
-    signs[counted] = np.sign(scores.pooled[counted])
-    return signs

@@ -75,8 +75,33 @@ def read_dag(
     """Return the DAG, and notes that tell the user of other likely readings."""
     if columns.offered is not None:
         whole, findings = read_dag(graph, latent, columns.offered)
-        return _among(whole, columns), findings
-    hidden, graph = _read_latent(latent, columns), to_pandas(graph)
+        # The reading of X may have left columns out.
+        at = whole.columns.positions_of(columns)
+        kept = np.append(at, np.arange(whole.columns.size, whole.nodes.size))
+        if (lost := np.setdiff1d(whole.arcs, kept)).size:
+            raise ValueError(
+                f"{whole.columns.subject(lost)} in the DAG, but cannot be a node. A "
+                "node must vary, and hold numbers or a few labels that many rows "
+                "share. Convert dates to numbers and merge rare labels, or take it out "
+                "of the DAG."
+            )
+        unnamed = tuple(np.flatnonzero(np.isin(at, whole.unnamed)).tolist())
+        pairs = np.searchsorted(kept, whole.arcs)
+        return Dag(columns.without_data(), whole.latent, pairs, unnamed), findings
+    listed = [] if latent is None else [latent] if isinstance(latent, str) else latent
+    if not hasattr(listed, "__len__") or not all(
+        isinstance(node, Hashable) for node in listed
+    ):
+        raise ValueError(f"latent must be None or a list of nodes, got {latent!r}.")
+    # A set's own order changes from one process to the next.
+    listed = sorted(listed, key=str) if isinstance(listed, set) else listed
+    known = set(map(spelling, columns.labels))
+    if measured := [node for node in listed if spelling(node) in known]:
+        raise ValueError(
+            f"latent has {listing(measured)}, which X has as a column. Take it out of "
+            "latent, or drop it from X to test the DAG without its values."
+        )
+    hidden, graph = tuple(dict.fromkeys(listed)), to_pandas(graph)
     everything = Columns((*columns.labels, *hidden), columns.named)
     nodes, arcs = _nodes_and_arcs(graph, everything)
     pairs, position, notes = locate_edges(arcs, nodes, columns, hidden)
@@ -93,46 +118,12 @@ def read_dag(
     if not nx.is_directed_acyclic_graph(dag.graph):
         cycle = [source for source, _ in nx.find_cycle(dag.graph)]
         shown = " -> ".join(map(quote, dag.nodes.at([*cycle, cycle[0]])))
-        error = (
+        undirected = f" If the two stand for one edge without a direction: {_NO_ARC}"
+        raise ValueError(
             f"The graph has the cycle {shown}, so it is no DAG. Remove or reverse one "
-            "of those arcs."
+            f"of those arcs.{undirected * (len(cycle) == 2)} {' '.join(notes)}".strip()
         )
-        if len(cycle) == 2:
-            error += f" If the two stand for one edge without a direction: {_NO_ARC}"
-        raise ValueError(" ".join([error, *notes]))
     return dag, as_findings(notes)
-
-
-def _among(whole: Dag, columns: Columns) -> Dag:
-    """Return the DAG without the columns that the reading of X has left out."""
-    at = whole.columns.positions_of(columns)
-    kept = np.append(at, np.arange(whole.columns.size, whole.nodes.size))
-    if (lost := np.setdiff1d(whole.arcs, kept)).size:
-        raise ValueError(
-            f"{whole.columns.subject(lost)} in the DAG, but cannot be a node. A node "
-            "must vary, and hold numbers or a few labels that many rows share. Convert "
-            "dates to numbers and merge rare labels, or take it out of the DAG."
-        )
-    unnamed = tuple(np.flatnonzero(np.isin(at, whole.unnamed)).tolist())
-    arcs = np.searchsorted(kept, whole.arcs)
-    return Dag(columns.without_data(), whole.latent, arcs, unnamed)
-
-
-def _read_latent(latent: Any, columns: Columns) -> tuple[Hashable, ...]:
-    listed = [] if latent is None else [latent] if isinstance(latent, str) else latent
-    if not hasattr(listed, "__len__") or not all(
-        isinstance(node, Hashable) for node in listed
-    ):
-        raise ValueError(f"latent must be None or a list of nodes, got {latent!r}.")
-    # A set's own order changes from one process to the next.
-    listed = sorted(listed, key=str) if isinstance(listed, set) else listed
-    known = set(map(spelling, columns.labels))
-    if measured := [node for node in listed if spelling(node) in known]:
-        raise ValueError(
-            f"latent has {listing(measured)}, which X has as a column. Take it out of "
-            "latent, or drop it from X to test the DAG without its values."
-        )
-    return tuple(dict.fromkeys(listed))
 
 
 def _nodes_and_arcs(graph: Any, everything: Columns) -> tuple[list[Any], list[Any]]:
@@ -187,15 +178,14 @@ def _from_lavaan(table: pd.DataFrame) -> tuple[list[Any], list[Any]]:
         if op in ("~1", "|", "~*~", ":=", "==", "<", ">"):
             continue
         nodes += lhs, rhs
-        if is_absent or (op == "~~" and lhs == rhs):
-            continue
-        if op not in ("~", "<~", "=~"):
+        if op in ("~", "<~", "=~") and not is_absent:
+            arcs.append((lhs, rhs) if op == "=~" else (rhs, lhs))
+        elif not (is_absent or (op == "~~" and lhs == rhs)):
             raise ValueError(
                 f"The graph has the row {lhs} {op} {rhs}, which is no arc. For "
                 f"correlated errors, put u =~ {lhs} and u =~ {rhs} in its place, and "
                 "list u in latent=."
             )
-        arcs.append((lhs, rhs) if op == "=~" else (rhs, lhs))
     return nodes, arcs
 
 

@@ -23,8 +23,12 @@ def as_contrasts(rows: Sample, variables: Variables) -> Sample:
         root = np.linalg.cholesky(centred.T @ centred / len(centred))
         values[cells] = centred @ np.linalg.inv(root).T
     table = rows.table.with_values(values)
-    n_missing = int(np.isnan(values[:, variables.firsts]).sum())
-    return replace(rows, table=table, groups=(table,), n_missing=n_missing)
+    return replace(
+        rows,
+        table=table,
+        groups=(table,),
+        n_missing=int(np.isnan(values[:, variables.firsts]).sum()),
+    )
 
 
 def categorical_columns(data: Sample) -> Mask:
@@ -38,23 +42,19 @@ def categorical_columns(data: Sample) -> Mask:
     return table.is_dichotomy | is_end.all(axis=0)
 
 
-def count_confounds(data: Sample) -> int:
-    """Count a category once and a measurement twice, as `are_curved` needs it."""
-    if not data.groups or (confounds := data.table.confounds) is None:
-        return 0
-    return len(data.confounds) + int(are_measured(confounds).any())
-
-
-def are_curved(
-    lineage: Mask, given: Mask, is_categorical: Mask, n_confounds: int
-) -> Mask:
+def are_curved(lineage: Mask, given: Mask, is_categorical: Mask, data: Sample) -> Mask:
     """Mark the pairs in which neither end has a mean that is linear in what is given.
 
     A category's chance is no linear function of its causes, unless it has just one that
     is a category too. The other end is curved if it inherits from a category.
     ``lineage`` marks each variable's ancestors and itself.
     """
-    curved, size = np.zeros_like(given), len(given)
+    curved, size, n_confounds = np.zeros_like(given), len(given), 0
+    if data.groups and data.table.confounds is not None:
+        # A category counts once, and a measurement twice.
+        n_confounds = len(data.confounds) + int(
+            are_measured(data.table.confounds).any()
+        )
     is_saturated = given @ np.where(is_categorical, 1, 2) + n_confounds <= 1
     is_root = lineage.sum(axis=1) + n_confounds == 1
     for node in np.flatnonzero(is_categorical & ~is_saturated):

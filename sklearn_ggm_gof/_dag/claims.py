@@ -1,7 +1,6 @@
 """Order a DAG's columns, and find the independences that each one is tested for."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -10,12 +9,9 @@ from .._engine.forms import DirectedGraph
 from .._engine.regressions import invert
 from .._input.sample import Sample
 from .._input.variables import Variables
-from .._support.types import Floats, Integers, Mask
+from .._support.types import Integers, Mask
 from .arcs import Dag
-from .categories import are_curved, count_confounds
-
-# Shares of variance that agree to so many digits are equal but for round-off.
-_DIGITS = 8
+from .categories import are_curved
 
 
 @dataclass(frozen=True)
@@ -54,15 +50,32 @@ class Claims:
 
 def directed_graph(given: Mask, tested: Mask, parents: Mask) -> DirectedGraph:
     indptr = np.append(0, np.cumsum(given.sum(axis=1))).astype(np.int64)
-    indices = np.nonzero(given)[1].astype(np.int64)
-    return DirectedGraph(indptr, indices, tested, parents)
+    return DirectedGraph(indptr, np.nonzero(given)[1].astype(np.int64), tested, parents)
 
 
 def find_claims(
     dag: Dag, variables: Variables, is_categorical: Mask, data: Sample
 ) -> Claims:
     parents, size = observed_parents(dag), dag.columns.size
-    order = _order(parents, variables, is_categorical, data.scatter.correlation)
+    # Sort by generation, in a way that the order of the columns has no say in.
+    # Categories come first, since a regressor may have any distribution. Then the
+    # fits of the arcs decide, which do not depend on the residuals' directions.
+    # Names come last.
+    correlation = data.scatter.correlation
+    depths, explained = np.zeros(size), np.zeros(size)
+    graph = nx.from_numpy_array(parents.T, create_using=nx.DiGraph)
+    for depth, generation in enumerate(nx.topological_generations(graph)):
+        depths[generation] = depth
+    for node, column in enumerate(variables.firsts):
+        own = np.flatnonzero(parents[node][variables.owners])
+        links = correlation[own, column]
+        explained[node] = links @ invert(correlation[np.ix_(own, own)]) @ links
+    squares = correlation[np.ix_(variables.firsts, variables.firsts)] ** 2
+    explaining = (squares * parents).sum(axis=0)
+    names = np.array([str(label) for label in variables.columns.labels])
+    fits = np.round([-explaining, explained], 8)  # round-off must not decide
+    order = np.lexsort([names, *fits, ~is_categorical, depths]).astype(np.int64)
+
     earlier = _earlier(order)
     lineage = _ancestors(dag, 0) | np.eye(dag.nodes.size, dtype=bool)
     given, blanket = parents.copy(), parents.copy()
@@ -79,9 +92,7 @@ def find_claims(
     # the same parents, they are one claim.
     families = np.unique(given, axis=0, return_inverse=True)[1].ravel()
     tested &= earlier | ~tested.T | np.not_equal.outer(families, families)
-    curved = tested & are_curved(
-        lineage[:size], given, is_categorical, count_confounds(data)
-    )
+    curved = tested & are_curved(lineage[:size], given, is_categorical, data)
     return Claims(order, given, tested & ~curved, blanket, curved)
 
 
@@ -103,31 +114,6 @@ def observed_parents(dag: Dag) -> Mask:
     """Mark in each row the columns that act on it directly, or through latent nodes."""
     size = dag.columns.size
     return _ancestors(dag, size)[:size, :size]
-
-
-def _order(
-    parents: Mask, variables: Variables, is_categorical: Mask, correlation: Floats
-) -> Integers:
-    """Sort by generation, in a way that the order of the columns has no say in.
-
-    Categories come first, since a regressor may have any distribution. Then the fits of
-    the arcs decide, which do not depend on the residuals' directions. Names come last.
-    """
-    size = len(parents)
-    depths, explained = np.zeros(size), np.zeros(size)
-    graph = nx.from_numpy_array(parents.T, create_using=nx.DiGraph)
-    for depth, generation in enumerate(nx.topological_generations(graph)):
-        depths[generation] = depth
-    for node, column in enumerate(variables.firsts):
-        own = np.flatnonzero(parents[node][variables.owners])
-        links = correlation[own, column]
-        explained[node] = links @ invert(correlation[np.ix_(own, own)]) @ links
-    squares = correlation[np.ix_(variables.firsts, variables.firsts)] ** 2
-    explaining = (squares * parents).sum(axis=0)
-    names = np.array([str(label) for label in variables.columns.labels])
-    fits = np.round([-explaining, explained], _DIGITS)
-    keys: Any = names, *fits, ~is_categorical, depths
-    return np.lexsort(keys).astype(np.int64)
 
 
 def _reached(dag: Dag, node: int, is_given: Mask) -> Mask:

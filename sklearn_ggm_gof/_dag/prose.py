@@ -13,11 +13,24 @@ def lines(record: DagRecord) -> dict[str, str]:
         graph += f", {counted(len(dag.latent), 'latent node')}"
     if dag.unnamed:
         graph += f"; not named, so without an arc: {dag.columns.quote(dag.unnamed)}"
-    verdict = record.verdict("the DAG")
+    pairs = counted(count_pairs(record.claims.tested), "pair")
+    claims = f"{counted(record.n_claims, 'independence')} tested, of {pairs}"
+    if record.rejects and (n_failed := record.claims_table["failed"].sum()):
+        worst = record.claims_table.iloc[0]
+        given = f" given {shorten(map(quote, worst['given']))}" * bool(worst["given"])
+        claims += (
+            f"; {n_failed} failed{', most of all' if n_failed > 1 else ':'} that of "
+            f"{quote(worst['source'])} and {quote(worst['target'])}{given} (partial "
+            f"correlation {worst['partial_correlation']:.2f})"
+        )
+    elif record.rejects:
+        claims += "; none fails on its own"
     return {
-        "Verdict": verdict if record.n_claims else "nothing could be tested",
+        "Verdict": record.verdict("the DAG")
+        if record.n_claims
+        else "nothing could be tested",
         "p-value": pvalue if record.n_claims else "1",
-        "Claims": _claims(record),
+        "Claims": claims,
         "Untested": "",
         "Graph": graph,
         "Rows": f"{record.n_rows} rows, with linear effects, {record.rows}",
@@ -30,19 +43,3 @@ def lines(record: DagRecord) -> dict[str, str]:
         "Meaning": "DAGs that claim the same independences (Markov equivalent ones) "
         "cannot be told apart, and a large p-value does not prove a cause",
     }
-
-
-def _claims(record: DagRecord) -> str:
-    pairs = counted(count_pairs(record.claims.tested), "pair")
-    text = f"{counted(record.n_claims, 'independence')} tested, of {pairs}"
-    if not record.rejects:
-        return text
-    worst, n_failed = record.claims_table.iloc[0], record.claims_table["failed"].sum()
-    if not n_failed:
-        return f"{text}; none fails on its own"
-    given = f" given {shorten(map(quote, worst['given']))}" * bool(worst["given"])
-    return (
-        f"{text}; {n_failed} failed{', most of all' if n_failed > 1 else ':'} that of "
-        f"{quote(worst['source'])} and {quote(worst['target'])}{given} (partial "
-        f"correlation {worst['partial_correlation']:.2f})"
-    )

@@ -44,40 +44,44 @@ class DagRecord(TestResult):
         return "The test rejects, but the DAG may not be to blame." * self.rejects
 
     def own_findings(self) -> Iterator[Finding]:
-        sentences = []
-        if (curved := self._left_out(self.claims.curved)).size:
-            sentences.append(
-                f"The pairs {name_pairs(curved, self.dag.columns)} are not tested: they "
-                "are categorical and share a measured cause, for which a linear test "
-                "would reject too often. Check such a pair with a logistic regression."
-            )
-        if count := len(self._left_out(self.untestable)):
-            sentences.append(
-                f"The rows leave {counted(count, 'pair')} untested: too few have both "
-                "columns and their parents, or the parents determine a binary column. "
-                "Use more rows, or fewer columns."
-            )
-        if not (sentences or self.n_claims or self.n_lost):
-            sentences.append(
-                "The DAG is complete: every pair has an arc, so it claims nothing."
+        curved, untestable = map(self._left_out, (self.claims.curved, self.untestable))
+        if self.n_lost:
+            yield Finding(
+                "unclaimed" if self.n_claims else "untested",
+                text=f"The latent nodes leave {counted(self.n_lost, 'pair')} without "
+                "an arc untested. What else they imply, as a factor model does, is not "
+                "tested either.",
             )
         if not self.n_claims:
-            sentences.insert(0, "Nothing can be tested, and p = 1.")
-        if self.n_lost:
-            text = (
-                f"The latent nodes leave {counted(self.n_lost, 'pair')} without an arc "
-                "untested. What else they imply, as a factor model does, is not tested "
-                "either."
+            yield Finding("untested", text="Nothing can be tested, and p = 1.")
+        if curved.size:
+            yield Finding(
+                "untested",
+                text=f"The pairs {name_pairs(curved, self.dag.columns)} are not "
+                "tested: they are categorical and share a measured cause, for which a "
+                "linear test would reject too often. Check such a pair with a logistic "
+                "regression.",
             )
-            yield Finding("unclaimed" if self.n_claims else "untested", text=text)
-        yield from (Finding("untested", text=text) for text in sentences)
+        if untestable.size:
+            yield Finding(
+                "untested",
+                text=f"The rows leave {counted(len(untestable), 'pair')} untested: too "
+                "few have both columns and their parents, or the parents determine a "
+                "binary column. Use more rows, or fewer columns.",
+            )
+        if not (curved.size or untestable.size or self.n_claims or self.n_lost):
+            yield Finding(
+                "untested",
+                text="The DAG is complete: every pair has an arc, so it claims "
+                "nothing.",
+            )
         if blamed := self.blamed_columns():
-            text = (
-                f"{self.dag.columns.subject(blamed)} not in the DAG, and so claimed to "
-                "be independent of all others, which fails. If the DAG is not about "
-                "such a column, drop it from X."
+            yield Finding(
+                "input",
+                text=f"{self.dag.columns.subject(blamed)} not in the DAG, and so "
+                "claimed to be independent of all others, which fails. If the DAG is "
+                "not about such a column, drop it from X.",
             )
-            yield Finding("input", text=text)
 
     def blamed_columns(self) -> list[int]:
         """Return those that the graph does not name, if they have failed a claim."""

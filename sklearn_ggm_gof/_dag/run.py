@@ -8,7 +8,6 @@ import numpy as np
 from .._diagnostics.advice import Assumptions
 from .._diagnostics.assumptions import diagnose
 from .._diagnostics.choice import resolve
-from .._engine.forms import Problem
 from .._inference.evidence import Evidence
 from .._inference.global_test import Settings
 from .._input.row_model import AUTO
@@ -24,7 +23,6 @@ from .._result.result import assumed
 from .._support.limits import require_dense
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
-from .._support.types import Mask
 from .arcs import Dag
 from .categories import (
     as_contrasts,
@@ -61,7 +59,12 @@ def run_dag_test(
         evidence.inflation_of_terms()[0],
         inflation_of_categories(data, graph, is_categorical),
     )
-    is_testable = _testable_pairs(problem, data)
+    # Only these ordered pairs of columns have a term.
+    is_testable = np.tile((problem.residual_dof > 1)[:, None], data.size)
+    if problem.unseen is not None:
+        is_testable &= ~problem.unseen[0]
+    for group in data.groups:
+        is_testable &= is_seen(group)
     firsts = np.ix_(variables.firsts, variables.firsts)
     usable = replace(claims, tested=claims.tested & is_testable[firsts])
     outcome = rank_claims(
@@ -97,18 +100,12 @@ def run_dag_test(
     )
 
 
-def _testable_pairs(problem: Problem, data: Sample) -> Mask:
-    """Mark the ordered pairs of columns that have a term."""
-    found = np.tile((problem.residual_dof > 1)[:, None], data.size)
-    if problem.unseen is not None:
-        found &= ~problem.unseen[0]
-    return found & is_seen(data.groups[0]) if data.groups else found
-
-
 def _diagnose(excerpt: Sample, steps: Steps) -> Assumptions:
     """Check the rows, for a test that has no series or factors."""
     found = diagnose(excerpt, steps, in_time=False, takes_factors=False)
-    findings = tuple(own for own in found.findings if own.check != "two values")
-    # Unlike "copula", it does not take a column of two numbers for a latent value.
-    companions = {} if found.is_chosen else {"distribution": AUTO}
-    return replace(found, findings=findings, companions=companions)
+    return replace(
+        found,
+        findings=tuple(own for own in found.findings if own.check != "two values"),
+        # Unlike "copula", it does not take a column of two numbers for a latent value.
+        companions={} if found.is_chosen else {"distribution": AUTO},
+    )

@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 from scipy import linalg, special
 
-from .._engine.forms import Scatter
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.regressions import complete_columns, invert
 from .._inference.evidence import Evidence
@@ -36,7 +35,11 @@ def measure_claims(
     variables: Variables,
     level: float,
 ) -> Measured:
-    """Give each claim its partial correlation, or with several levels its size."""
+    """Give each claim its partial correlation, or with several levels its size.
+
+    That is the root mean square of the partial canonical correlations. The F of
+    Pillai's (1955) trace is that of least squares if a side has one column.
+    """
     targets, sources = np.nonzero(claims.tested)
     pairs = evidence.of_nodes(variables.of_variables(targets))
     pairs = pairs._replace(inflation=inflation[None])
@@ -47,39 +50,25 @@ def measure_claims(
     for k in np.flatnonzero(is_nominal[targets] | is_nominal[sources]):
         first, second = map(variables.of_variables, (targets[k], sources[k]))
         given = variables.of_variables(np.flatnonzero(claims.given[targets[k]]))
-        # Each pair of contrasts is divided by its own inflation, as in the whole test.
-        cells = np.ix_(first, second)
-        squares = pairs.tested[0][cells] ** 2 + NEGLIGIBLE
-        mean = squares.sum() / np.sum(squares / inflation[cells])
-        size, pvalue = _pillai(evidence.scatters[0], first, second, given, mean)
-        values[:, k] = size, np.nan, np.nan, pvalue
-    return Measured(sources, targets, *values)
-
-
-def _pillai(
-    scatter: Scatter,
-    first: Integers,
-    second: Integers,
-    given: Integers,
-    inflation: float,
-) -> tuple[float, float]:
-    """Return the root mean square of the partial canonical correlations, and its p.
-
-    The F of Pillai's (1955) trace is that of least squares if a side has one column.
-    """
-    columns, dof = complete_columns(scatter, np.concatenate([given, first, second]))
-    known, *sides = np.split(columns.T, np.cumsum([len(given), len(first)]), axis=1)
-    if known.size:
+        values[:, k] = np.nan, np.nan, np.nan, 1.0
+        family, dof = complete_columns(
+            evidence.scatters[0], np.concatenate([given, first, second])
+        )
+        known, *sides = np.split(family.T, np.cumsum([len(given), len(first)]), axis=1)
         sides = [own - known @ np.linalg.lstsq(known, own, 1e-7)[0] for own in sides]
-    if min(np.sum(own**2) for own in sides) < NEGLIGIBLE:
-        return np.nan, 1.0
-    a, b = (linalg.orth(own, rcond=np.sqrt(NEGLIGIBLE)) for own in sides)
-    few, many = sorted([a.shape[1], b.shape[1]])
-    if (left := dof - len(given) - many) <= 0:
-        return np.nan, 1.0
-    share = min(float(np.sum((a.T @ b) ** 2)) / few, 1 - NEGLIGIBLE)
-    f = share / (1 - share) * left / many / inflation
-    return share**0.5, float(special.fdtrc(few * many, few * left, f))
+        if min(np.sum(own**2) for own in sides) < NEGLIGIBLE:
+            continue
+        a, b = (linalg.orth(own, rcond=np.sqrt(NEGLIGIBLE)) for own in sides)
+        few, many = sorted([a.shape[1], b.shape[1]])
+        if (left := dof - len(given) - many) > 0:
+            # Each pair of contrasts has its own inflation, as in the whole test.
+            cells = np.ix_(first, second)
+            squares = pairs.tested[0][cells] ** 2 + NEGLIGIBLE
+            mean = squares.sum() / np.sum(squares / inflation[cells])
+            share = min(float(np.sum((a.T @ b) ** 2)) / few, 1 - NEGLIGIBLE)
+            f = share / (1 - share) * left / many / mean
+            values[[0, 3], k] = share**0.5, special.fdtrc(few * many, few * left, f)
+    return Measured(sources, targets, *values)
 
 
 def measure_paths(
@@ -88,15 +77,12 @@ def measure_paths(
     """Regress each column on its parents, if no latent node confounds the two."""
     sources, targets = dag.arcs.T
     values, parents = np.full((4, len(sources)), np.nan), observed_parents(dag)
-    (scatter,), size = evidence.scatters, dag.columns.size
+    (scatter,), graph, size = evidence.scatters, dag.graph, dag.columns.size
     correlation = evidence.correlations()[0]
     ratios = evidence.inflation_of_terms()[0]
     for node in np.unique(targets[targets < size]).tolist():
         own = variables.of_variables(np.flatnonzero(parents[node]))
-        family, confounded = (
-            np.append(own, variables.firsts[node]),
-            _confounded(dag, node),
-        )
+        family = np.append(own, variables.firsts[node])
         among, dof = correlation[np.ix_(family, family)], scatter.dof
         if scatter.missing is not None:
             columns, dof = complete_columns(scatter, family)
@@ -104,25 +90,21 @@ def measure_paths(
             among = columns @ columns.T
         if variables.widths[node] > 1 or dof <= len(own):
             continue
-        for k in np.flatnonzero((targets == node) & (sources < size)):
-            if sources[k] not in confounded:
-                block = np.flatnonzero(variables.owners[own] == sources[k])
-                ratio = ratios[family[-1], own[block]].mean()
-                values[:, k] = _path(
-                    among, kurtoses[family], block, dof - len(own), ratio, level
-                )
+        # These nodes' slopes take up something that runs through latent ones.
+        hidden = nx.ancestors(graph.subgraph([node, *range(size, len(graph))]), node)
+        confounded = {parent for latent in hidden for parent in graph.pred[latent]}
+        regressors = {j for j in (*graph.pred[node], *confounded) if j < size}
+        if any(nx.descendants(graph, latent) & regressors for latent in hidden):
+            confounded = regressors
+        for k in np.flatnonzero(
+            (targets == node) & np.isin(sources, [*regressors - confounded])
+        ):
+            block = np.flatnonzero(variables.owners[own] == sources[k])
+            ratio = ratios[family[-1], own[block]].mean()
+            values[:, k] = _path(
+                among, kurtoses[family], block, dof - len(own), ratio, level
+            )
     return Measured(sources, targets, *values)
-
-
-def _confounded(dag: Dag, node: int) -> set[int]:
-    """Return the nodes whose slopes take up something that runs through latent ones."""
-    size, graph = dag.columns.size, dag.graph
-    hidden = nx.ancestors(graph.subgraph([node, *range(size, len(graph))]), node)
-    indirect = {parent for own in hidden for parent in graph.pred[own]}
-    regressors = {parent for parent in (*graph.pred[node], *indirect) if parent < size}
-    if any(nx.descendants(graph, own) & regressors for own in hidden):
-        return regressors
-    return indirect
 
 
 def _path(

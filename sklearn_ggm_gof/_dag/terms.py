@@ -40,14 +40,7 @@ def rank_claims(
     given = graph.to_sparse().toarray()[pairs]
     graph = directed_graph(given, graph.tested[pairs], graph.parents[pairs])
     nodes = np.flatnonzero(graph.tested.any(axis=1))
-    chain = Chain(Problem((_sorted(scatter, order),), graph, nodes), 1, alone=True)
-    scorer = _scorer(chain.problem, summed[pairs], inflation[pairs])
-    outcome = rank(chain, scorer, partial(combine_ranks, weights=_PARTS), settings)
-    return outcome if nodes.size else replace(outcome, pvalue=1.0)
-
-
-def _sorted(scatter: Scatter, order: Integers) -> Scatter:
-    """Give the root a triangular form, so that a seed gives one set of copies."""
+    # The root gets a triangular form, so that a seed gives one set of copies.
     missing, root = scatter.missing, scatter.root[order]
     first = 0 if missing is None else missing.basis.shape[1]
     if root.shape[1] > first:
@@ -56,7 +49,11 @@ def _sorted(scatter: Scatter, order: Integers) -> Scatter:
         root = np.hstack([root[:, :first], triangle.T])
     if missing is not None:
         missing = replace(missing, observed=missing.observed[order])
-    return replace(scatter, root=np.ascontiguousarray(root), missing=missing)
+    scatter = replace(scatter, root=np.ascontiguousarray(root), missing=missing)
+    chain = Chain(Problem((scatter,), graph, nodes), 1, alone=True)
+    scorer = _scorer(chain.problem, summed[pairs], inflation[pairs])
+    outcome = rank(chain, scorer, partial(combine_ranks, weights=_PARTS), settings)
+    return outcome if nodes.size else replace(outcome, pvalue=1.0)
 
 
 def _scorer(
@@ -67,12 +64,21 @@ def _scorer(
     A node is scored on the rows on which it moves. The other columns stay as observed,
     so the fits and the variances are the same for all copies.
     """
-    nodes, root = problem.nodes, problem.scatter.root
+    nodes, root, missing = problem.nodes, problem.scatter.root, problem.scatter.missing
     weights, dof = 1.0 * summed[nodes], np.maximum(problem.residual_dof[nodes] - 1, 0)
     fits, variances = root[nodes], np.zeros((len(nodes), problem.graph.size))
     for k, node in enumerate(nodes.tolist()):
-        rows, basis = _regressors(problem, node)
-        columns = root[:, rows]
+        # Mark the coordinates that have the node and its parents, and span those there.
+        near, rows = problem.graph.neighbours(node), np.ones(root.shape[1], dtype=bool)
+        design = root[near]
+        if missing is not None:
+            first = missing.basis.shape[1]
+            rows[:first] = missing.observed[np.append(near, node)].all(axis=0)
+            known = np.pad(missing.basis, ((0, 0), (0, len(rows) - first)))
+            design = np.vstack([known, design])
+        columns, basis = root[:, rows], np.empty((rows.sum(), 0))
+        if design[:, rows].size:
+            basis = linalg.orth(design[:, rows].T, rcond=np.sqrt(NEGLIGIBLE))
         slopes = columns @ basis
         fits[k, rows] = basis @ slopes[node]
         variances[k] = np.sum(columns**2, axis=1) - np.sum(slopes**2, axis=1)
@@ -95,18 +101,3 @@ def _scorer(
         return np.column_stack([sums.sum(axis=0), maxima.max(axis=0)])[: batch.n_sets]
 
     return score
-
-
-def _regressors(problem: Problem, node: int) -> tuple[Mask, Floats]:
-    """Mark the coordinates that have the node and its parents, and span those there."""
-    root, missing = problem.scatter.root, problem.scatter.missing
-    near, rows = problem.graph.neighbours(node), np.ones(root.shape[1], dtype=bool)
-    design = root[near]
-    if missing is not None:
-        first = missing.basis.shape[1]
-        rows[:first] = missing.observed[np.append(near, node)].all(axis=0)
-        basis = np.pad(missing.basis, ((0, 0), (0, len(rows) - first)))
-        design = np.vstack([basis, design])
-    if not design[:, rows].size:
-        return rows, np.empty((rows.sum(), 0))
-    return rows, linalg.orth(design[:, rows].T, rcond=np.sqrt(NEGLIGIBLE))

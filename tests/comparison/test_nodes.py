@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.estimates import node_changes
 from sklearn_ggm_gof import NetworkComparison
-from sklearn_ggm_gof._comparison import record, strength
+from sklearn_ggm_gof._comparison import record, run, scores
 from sklearn_ggm_gof.inspection import report
 
 from ..support import chain, draw, holds_level, is_at_least, is_at_most, quiet, words
@@ -41,14 +41,14 @@ def compared(counts, strengths, seed, **options):
 @pytest.mark.parametrize("broken", [False, True])
 @pytest.mark.slow
 def test_a_small_sample_does_not_look_stronger(broken, monkeypatch):
+    def with_own_signs(*arguments):
+        found = scores.Scores(*arguments)
+        own = found.partial(np.r_[[0] * 50, [1] * 400][None], 0, True)[0]
+        found.pooled = 10 * np.sign(own)
+        return found
+
     if broken:  # the signs of one sample's own noise
-        monkeypatch.setattr(
-            strength,
-            "_signs",
-            lambda scores: np.sign(
-                scores.partial(np.r_[[0] * 50, [1] * 400][None], 0, True)[0]
-            ),
-        )
+        monkeypatch.setattr(run, "Scores", with_own_signs)
     tables = [compared((50, 400), (0.4, 0.4), seed).strength_ for seed in range(50)]
     assert holds_level([table["pvalue"][0] for table in tables]) != broken
     if not broken:
