@@ -216,8 +216,9 @@ def m1p2_test(
     problem = _read(X, graph, "m1p2_test")
     claiming = problem.graph.degree < problem.graph.size - 1
     n_copies = enough_copies(n_copies, int(claiming.sum()), 0.05)
-    settings = Settings(n_copies, draw_seed(random_state), 0.05)
-    _, pvalues = node_tests(problem, settings, largest=True)
+    _, pvalues = node_tests(
+        problem, Settings(n_copies, draw_seed(random_state), 0.05), largest=True
+    )
     return _corrected(pvalues[claiming])
 
 

@@ -18,7 +18,7 @@ from .._input.graph import GraphReading, read_graph
 from .._input.labels import Columns, locate
 from .._input.matrices import read_penalty
 from .._support.types import Floats, Integers
-from .._support.wrappers import chosen_steps, is_frozen, is_tuned, searched_steps
+from .._support.wrappers import chosen_steps, is_tuned
 from ..covariance import WeightedGraphicalLasso
 from ..covariance._cross_validated import WeightedGraphicalLassoCV
 from ..preprocessing import NormalScores, PowerLogTransformer, ShiftedBoxCox
@@ -53,15 +53,11 @@ def is_lasso(estimator: Any) -> bool:
     return type(last) in _LASSOS and are_standard
 
 
-def ends_in_lasso(estimator: Any) -> bool:
-    """Say whether a lasso sees each column by itself, in a pipeline or a search."""
-    return has_lasso(
-        estimator, chosen_steps if is_frozen(estimator) else searched_steps
-    )
-
-
 def has_lasso(estimator: Any, look: Callable[[Any], list[Any]] = chosen_steps) -> bool:
-    """Do as `ends_in_lasso`, by default for what a fitted search has chosen."""
+    """Say whether a lasso sees each column by itself, in the steps that are looked at.
+
+    By default those are the steps that a fitted search has chosen.
+    """
     *transformers, last = look(estimator)
     return type(last) in _LASSOS and all(
         type(step) in _BY_COLUMN and not getattr(step, "add_indicator", False)
@@ -76,8 +72,9 @@ def is_search(estimator: Any) -> bool:
 
 def is_cross_validated(estimator: Any) -> bool:
     last = chosen_steps(estimator)[-1]
-    is_own = isinstance(last, GraphicalLassoCV | WeightedGraphicalLassoCV)
-    return is_own or is_tuned(estimator)
+    return isinstance(last, GraphicalLassoCV | WeightedGraphicalLassoCV) or is_tuned(
+        estimator
+    )
 
 
 def scale_ratio(estimator: Any) -> float:
@@ -86,9 +83,7 @@ def scale_ratio(estimator: Any) -> float:
     has_one_penalty = isinstance(lasso, GraphicalLasso | GraphicalLassoCV) or (
         isinstance(lasso, WeightedGraphicalLasso) and np.ndim(lasso.alpha) == 0
     )
-    if not has_one_penalty:
-        return 1.0
-    variances = lasso.covariance_.diagonal()
+    variances = lasso.covariance_.diagonal() if has_one_penalty else np.ones(1)
     return float(np.sqrt(variances.max() / variances.min()))
 
 
@@ -121,8 +116,7 @@ def learned_graph(estimator: Any, columns: Columns) -> GraphReading:
 
 def column_order(estimator: Any, columns: Columns) -> Integers:
     """Return each column's position in the matrices of a fitted estimator."""
-    labels = labels_seen(estimator, columns)
-    return np.argsort(locate(labels, columns, "the estimator"))
+    return np.argsort(locate(labels_seen(estimator, columns), columns, "the estimator"))
 
 
 def labels_seen(estimator: Any, columns: Columns) -> tuple[Hashable, ...]:
@@ -137,16 +131,12 @@ def labels_seen(estimator: Any, columns: Columns) -> tuple[Hashable, ...]:
         names = _names_after(step, list(getattr(step, "feature_names_in_", names)))
     names = list(getattr(last, "feature_names_in_", names))
     if any(isinstance(step, ColumnTransformer) for step in transformers):
-        names = [_without_prefix(name, given) for name in names]
+        # It puts the names of its parts in front.
+        for k in range(len(names)):
+            while names[k] not in given and "__" in names[k]:
+                names[k] = names[k].partition("__")[2]
     label = dict(zip(given, columns.labels)) if by_position else {}
     return tuple(label.get(name, name) for name in names)
-
-
-def _without_prefix(name: str, given: list[str]) -> str:
-    """Take off the names of its parts, which a ColumnTransformer puts in front."""
-    while name not in given and "__" in name:
-        name = name.partition("__")[2]
-    return name
 
 
 def _names_after(step: Any, names: list[str]) -> list[str]:

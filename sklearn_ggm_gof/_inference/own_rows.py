@@ -3,6 +3,7 @@
 All the evidence here is blind to the order of the rows and the scale of the columns.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -32,8 +33,6 @@ from .learners import (
     lasso_view,
 )
 
-_ROUND_OFF = {4: 1e-5, 8: 1e-9}  # by the bytes of a float
-_MAX_INVERTED_COLUMNS = 1500
 OWN_STATISTIC = (
     "With a statistic of your own and nodes, the p-value can be far too small as a "
     "test of those features: an edge that the graph lacks makes a proxy look as if it "
@@ -52,7 +51,7 @@ def solves_lasso(estimator: Any, scatter: Scatter, mean: Floats, data: Columns) 
     pairs = np.ix_(*[column_order(estimator, data)] * 2)
     units = np.sqrt(lasso.covariance_.diagonal(), dtype=np.float64)
     precision = (lasso.precision_ * units * units[:, None])[pairs]
-    round_off = _ROUND_OFF[lasso.covariance_.itemsize]
+    round_off = 1e-5 if lasso.covariance_.dtype == np.float32 else 1e-9
     edges = (precision != 0) & ~np.eye(data.size, dtype=bool)
     tolerance = round_off * np.abs(precision).sum() / 10
     # scikit-learn's solution is too loose to check pair by pair. But it records its
@@ -95,15 +94,22 @@ def _has_moments(estimator: Any, scatter: Scatter, data: Columns) -> bool | None
 
 def was_fitted_on(estimator: Any, data: Sample) -> bool | None:
     """Say whether an estimator was fitted on this data. None if nothing tells."""
-    last = chosen_steps(estimator)[-1]
+    *transformers, last = chosen_steps(estimator)
     if np.shape(getattr(last, "covariance_", ())) != (data.size, data.size):
         return None
     if getattr(last, "_trace", None) is not None and last._trace.is_in(data):
         return True
-    if data.groups:
-        data = _as_last_step_saw(estimator, as_read(data))
-    scatter = data.scatter
+    data = as_read(data)
     simple = estimator if is_lasso(estimator) else last
+    if data.groups and transformers and simple is last:
+        with suppress(KeyError, ValueError):  # it was fitted on other columns
+            X = data.wrap(data.table.values)
+            if data.named and hasattr(transformers[0], "feature_names_in_"):
+                X = X[list(transformers[0].feature_names_in_)]
+            for step in transformers:
+                X = step.transform(X)
+            data = read_table(X, keep="everything")
+    scatter = data.scatter
     if solves_lasso(simple, scatter, scatter.mean, data):
         return True
     pairs = np.ix_(*[column_order(simple, data)] * 2)
@@ -118,14 +124,16 @@ def was_fitted_on(estimator: Any, data: Sample) -> bool | None:
 
 def as_read(rows: Sample) -> Sample:
     """Return the rows as a learner outside the test would have seen them."""
-    if not (rows.steps.members or rows.is_grouped or rows.has_confounds):
+    if not rows.groups or not (
+        rows.steps.members or rows.is_grouped or rows.has_confounds
+    ):
         return rows
     return rows.showing(rows.table.places, rows.table.values)
 
 
 def complete_rows(data: Sample) -> list[Sample]:
     """Return the table as ``dropna`` leaves it, if that is another and usable one."""
-    if not data.groups or not (raw := as_read(data)).has_missing:
+    if not (raw := as_read(data)).has_missing:
         return []
     complete = np.flatnonzero(~np.isnan(raw.table.values).any(axis=1))
     if len(complete) < MIN_SPARE_ROWS:
@@ -150,21 +158,6 @@ def as_lasso_saw(estimator: Any, data: Sample, *, by_user: bool) -> Sample:
     return replace(Sample.of(seen), table=data.table)
 
 
-def _as_last_step_saw(estimator: Any, rows: Sample) -> Sample:
-    *transformers, _ = chosen_steps(estimator)
-    if is_lasso(estimator) or not transformers:
-        return rows
-    try:
-        X = rows.wrap(rows.table.values)
-        if rows.named and hasattr(transformers[0], "feature_names_in_"):
-            X = X[list(transformers[0].feature_names_in_)]
-        for step in transformers:
-            X = step.transform(X)
-        return read_table(X, keep="everything")
-    except (KeyError, ValueError):  # these are not the columns that it was fitted on
-        return rows
-
-
 def _has_one_penalty(fitted: Floats, precision: Floats, scatter: Scatter) -> bool:
     """Say whether many edges' covariances are off by one and the same penalty."""
     units = np.sqrt(fitted.diagonal())
@@ -172,37 +165,22 @@ def _has_one_penalty(fitted: Floats, precision: Floats, scatter: Scatter) -> boo
     correlation, scale = scatter.correlation[i, j], units[i] * units[j]
     penalties = (fitted[i, j] - correlation * scale) * np.sign(precision[i, j])
     noise = (1 - correlation**2) * scale / np.sqrt(scatter.n_rows)
-    return _crowd(penalties, noise) or _crowd(penalties / scale, noise / scale)
-
-
-def _crowd(values: Floats, noise: Floats) -> bool:
-    """Say whether a third of the values share one positive value, beyond chance."""
-    count = max(len(values) // 3, min(len(values), 3))
-    positive = np.sort(values[values > 0.05 * noise])
-    if count < 2 or len(positive) < count:
-        return False
-    width = (positive[count - 1 :] - positive[: len(positive) - count + 1]).min()
-    # A window of this width holds each value with at most this chance.
-    chance = min(1.0, 0.4 * width / np.quantile(noise, 0.1))
-    tail = special.bdtrc(count - 2, len(values) - 1, chance)
-    return bool(chance < 0.02 and len(values) * tail < 1e-3)
-
-
-def _as_precision(matrix: Any, data: Columns) -> tuple[Floats, Floats] | None:
-    """Return a covariance and its inverse, if a graph is that or its correlations."""
-    size = (data.offered or data).size
-    if getattr(matrix, "shape", None) != (size, size) or size > _MAX_INVERTED_COLUMNS:
-        return None
-    try:
-        precision = read_matrix(matrix, data, "The graph")
-        if np.isin(precision, (0, 1)).all():
-            return None
-        if not precision.diagonal().any():
-            precision = np.eye(data.size) - precision
-        covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(data.size))
-        return covariance, precision
-    except (ValueError, linalg.LinAlgError):
-        return None
+    # A third of them must share a positive value beyond chance, with or without units.
+    count = max(len(i) // 3, min(len(i), 3))
+    for values, errors in (penalties, noise), (penalties / scale, noise / scale):
+        positive = np.sort(values[values > 0.05 * errors])
+        if 2 <= count <= len(positive):
+            width = (
+                positive[count - 1 :] - positive[: len(positive) - count + 1]
+            ).min()
+            # A window of this width holds each value with at most this chance.
+            chance = min(1.0, 0.4 * width / np.quantile(errors, 0.1))
+            if (
+                chance < 0.02
+                and len(i) * special.bdtrc(count - 2, len(i) - 1, chance) < 1e-3
+            ):
+                return True
+    return False
 
 
 @one_blas_thread()
@@ -214,11 +192,22 @@ def is_learned_here(graph: GraphLike, data: Sample) -> bool:
         return any(was_fitted_on(graph, view) for view in views)
     if (trace := Trace.left_on(graph)) is not None:
         return trace.is_in(data)
-    precision = _as_precision(graph, data)
-    if precision is None:
+    # A matrix may be a lasso's precision, or its partial correlations.
+    size = (data.offered or data).size
+    # To invert a larger one would take too long.
+    if getattr(graph, "shape", None) != (size, size) or size > 1500:
+        return False
+    try:
+        precision = read_matrix(graph, data, "The graph")
+        if np.isin(precision, (0, 1)).all():
+            return False
+        if not precision.diagonal().any():
+            precision = np.eye(data.size) - precision
+        covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(data.size))
+    except (ValueError, linalg.LinAlgError):
         return False
     views = [data, as_read(data), *complete_rows(data)] if data.groups else [data]
-    return any(_has_one_penalty(*precision, view.scatter) for view in views)
+    return any(_has_one_penalty(covariance, precision, view.scatter) for view in views)
 
 
 def own_rows_finding(of_nodes: bool = False) -> Finding:

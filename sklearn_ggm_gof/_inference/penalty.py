@@ -14,7 +14,6 @@ from .learners import has_lasso
 
 # The penalty falls by this factor, at most so often. A smaller change is not advised.
 _STEP, _N_STEPS = 0.7, 8
-_TOLERANCE = 1e-5
 
 
 def penalty_of(estimator: Any) -> float | None:
@@ -25,9 +24,8 @@ def penalty_of(estimator: Any) -> float | None:
     if isinstance(lasso, WeightedGraphicalLassoCV):
         return lasso.alpha_ if lasso.weights is None else None
     alpha = lasso.alpha_ if hasattr(lasso, "alpha_") else lasso.alpha
-    if np.ndim(alpha):
-        return None
-    return float(alpha / np.exp(np.log(lasso.covariance_.diagonal()).mean()))
+    unit = np.exp(np.log(lasso.covariance_.diagonal()).mean())
+    return None if np.ndim(alpha) else float(alpha / unit)
 
 
 @one_blas_thread()
@@ -38,17 +36,15 @@ def lower_penalty(now: float, scatter: Scatter, wanted: Integers) -> float | Non
     not depend on the present one, so it is never advised twice.
     """
     size, fit = len(scatter.std), None
-    start = np.sqrt(np.log(size) / scatter.dof)
-    for penalty in start * _STEP ** np.arange(_N_STEPS):
+    for penalty in np.sqrt(np.log(size) / scatter.dof) * _STEP ** np.arange(_N_STEPS):
         penalty = float(f"{penalty:.2g}")
         try:
             fit = fit_lasso(
-                scatter.correlation, penalty * (1 - np.eye(size)), fit, _TOLERANCE
+                scatter.correlation, penalty * (1 - np.eye(size)), fit, 1e-5
             )
         except NoEstimateError:
             return None
+        claims_anything = not fit.precision.all()
         if fit.precision[tuple(wanted.T)].all():
             break
-    assert fit is not None
-    claims_anything = not fit.precision.all()
     return penalty if penalty < _STEP * now and claims_anything else None

@@ -14,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from .._engine.conditioning import select
 from .._engine.forms import Graph
 from .._input.finding import NOTE, Finding
+from .._input.folds import folds_of, needs_rows_as_given
 from .._input.graph import read_graph
 from .._input.labels import Columns
 from .._input.sample import Sample
@@ -25,7 +26,7 @@ from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike
-from .._support.wrappers import chosen_steps, is_frozen, is_tuned, steps
+from .._support.wrappers import chosen_steps, is_frozen, is_tuned, searched_steps, steps
 from . import learners
 from .own_rows import (
     as_lasso_saw,
@@ -35,7 +36,7 @@ from .own_rows import (
     solves_lasso,
 )
 from .search import DEFAULT_FDR, first_graph
-from .splitting import fit_to_rows, split_rows
+from .splitting import split_rows
 
 # Above this, a lasso with a fixed penalty is not handed a copy of the rows.
 _MANY_NUMBERS = 2_000_000
@@ -75,7 +76,8 @@ class Candidate(NamedTuple):
 
 
 def can_condition(learner: Any) -> bool:
-    return learners.ends_in_lasso(learner) or learners.is_search(learner)
+    look = chosen_steps if is_frozen(learner) else searched_steps
+    return learners.has_lasso(learner, look) or learners.is_search(learner)
 
 
 def choose_method(graph: GraphLike, selection: str) -> str:
@@ -132,15 +134,26 @@ def select_graph(
         learning = as_learners_see(data)
     if data.groups and method == "split":
         learning, testing = split_rows(data, test_size, seed)
-    if isinstance(graph, FrozenEstimator):
-        estimator = graph
-    else:
-        estimator = fit_learner(graph, method, learning)
+    estimator = (
+        graph
+        if isinstance(graph, FrozenEstimator)
+        else fit_learner(graph, method, learning)
+    )
     learned, _, notes = learners.learned_graph(estimator, data)
     event = search_threshold = None
     if method == "frozen":
-        if (seen := _fitted_on(estimator, data, allows_for_search)) is None:
-            yield _frozen(learned, estimator, selection, data.noting(*notes))
+        seen = _fitted_on(estimator, data, allows_for_search)
+        if seen is None and selection == "conditional":
+            raise ValueError(
+                'selection="conditional" needs a lasso that was fitted on these rows, '
+                "but the frozen one does not meet its optimality conditions on them. "
+                'Leave selection="auto" to test its graph as a fixed one.'
+            )
+        if seen is None:
+            is_learned, data = is_learned_here(estimator, data), data.noting(*notes)
+            yield _as_fixed(
+                learned, is_learned, data, estimator, 0, selection == "none"
+            )
             return
         learning = seen
         method = "none" if selection == "none" else "conditional"
@@ -172,23 +185,16 @@ def _fitted_on(estimator: Any, data: Sample, allows_for_search: bool) -> Sample 
         return data if is_scaled and last._has_searched(data) else None
     if not learners.has_lasso(estimator):
         return None
-    for form in _forms(data):
+    forms = [] if data.steps.need_whole_graph else [data]
+    # A filter, lagged values and factors all mix what the raw columns had apart.
+    if forms and not data.steps.is_serial:
+        forms += [x for x in (as_read(data), *complete_rows(data)) if x is not data]
+    for form in forms:
         with suppress(ValueError):  # its transformers cannot have seen this form
             seen = as_lasso_saw(estimator, form, by_user=True)
             if solves_lasso(estimator, seen.scatter, _mean(seen), seen):
                 return seen
     return None
-
-
-def _forms(data: Sample) -> Iterator[Sample]:
-    """Yield the forms of the data to which a user may have fitted a lasso."""
-    if not data.steps.need_whole_graph:
-        yield data
-    # A filter, lagged values and factors all mix what the raw columns had apart.
-    if data.groups and not (data.steps.is_serial or data.steps.need_whole_graph):
-        if (raw := as_read(data)) is not data:
-            yield raw
-        yield from complete_rows(data)
 
 
 def _mean(data: Sample) -> Floats:
@@ -210,25 +216,25 @@ def fitted_graph(
 
 
 def _as_fixed(
-    graph: Graph, learned: bool, data: Sample, estimator: Any, n_unnamed: int = 0
+    graph: Graph,
+    learned: bool,
+    data: Sample,
+    estimator: Any,
+    n_unnamed: int = 0,
+    is_intended: bool = False,
 ) -> Candidate:
     """Describe a graph that is tested as it is, though it may stem from this data."""
     if not learned:
         return Candidate(graph, Selection("fixed", estimator, n_unnamed), data)
-    selection = Selection("none", estimator, n_unnamed, data.n_rows, Trace.of(data))
-    return Candidate(graph, replace(selection, is_mistaken=True), data)
-
-
-def _frozen(graph: Graph, estimator: Any, selection: str, data: Sample) -> Candidate:
-    if selection == "conditional":
-        raise ValueError(
-            'selection="conditional" needs a lasso that was fitted on these rows, but '
-            "the frozen one does not meet its optimality conditions on them. Leave "
-            'selection="auto" to test its graph as a fixed one.'
-        )
-    found = _as_fixed(graph, is_learned_here(estimator, data), data, estimator)
-    is_mistaken = found.selection.is_mistaken and selection != "none"
-    return found._replace(selection=replace(found.selection, is_mistaken=is_mistaken))
+    selection = Selection(
+        "none",
+        estimator,
+        n_unnamed,
+        data.n_rows,
+        Trace.of(data),
+        is_mistaken=not is_intended,
+    )
+    return Candidate(graph, selection, data)
 
 
 @one_blas_thread()
@@ -267,7 +273,15 @@ def fit_learner(learner: Any, method: str, data: Sample) -> Any:
                 "that setting, or call fit_covariance."
             )
         if needs_rows or data.n_rows * data.size <= _MANY_NUMBERS:
-            return fit_to_rows(clone(learner), data)
+            learner, shown = clone(learner), data.for_learner()
+            last, X = steps(learner)[-1], shown.wrap(shown.table.values)
+            if not needs_rows_as_given(cv := getattr(last, "cv", None)):
+                return fit_estimator(learner, X)
+            # The folds are those of the rows as the user gave them.
+            last.cv = folds_of(cv, data, data.group_codes)
+            fitted = fit_estimator(learner, X)
+            last.cv = cv
+            return fitted
     elif needs_rows and method != "frozen":
         raise ValueError(
             "Splitting, cross-validation and learners other than the lasso need the "
@@ -289,8 +303,11 @@ def _change_by_refit(fitted: Any, refitted: Graph, columns: Columns) -> Finding:
         is_same = np.array_equal(before.to_mask(), refitted.to_mask())
     except ValueError:  # it was fitted on other columns
         is_same = False
-    text = (
-        "The estimator was already fitted, and refitting it has changed its graph. To "
-        "test the graph that it had, wrap it in sklearn.frozen.FrozenEstimator."
+    return Finding(
+        "selection",
+        flagged=not is_same,
+        text="The estimator was already fitted, and refitting it has changed its "
+        "graph. To test the graph that it had, wrap it in "
+        "sklearn.frozen.FrozenEstimator.",
+        severity=NOTE,
     )
-    return Finding("selection", flagged=not is_same, text=text, severity=NOTE)

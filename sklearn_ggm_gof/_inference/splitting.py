@@ -1,17 +1,13 @@
-"""Split the rows, and hand a learner its part."""
+"""Split the rows into a part to learn a graph on, and a part to test it on."""
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._engine.loop import SPLIT, stream
 from .._input.finding import Finding
-from .._input.folds import folds_of, needs_rows_as_given
 from .._input.sample import Sample
-from .._support.fitting import fit_estimator
-from .._support.wrappers import steps
 
 
 def split_rows(rows: Sample, test_size: float, seed: int) -> tuple[Sample, Sample]:
@@ -43,18 +39,6 @@ def split_rows(rows: Sample, test_size: float, seed: int) -> tuple[Sample, Sampl
         )
         for group in learned.groups
     )
-    note = Finding("untested", text=text)
-    return replace(learned, groups=tuple(groups)), tested.noting(note)
-
-
-def fit_to_rows(learner: Any, rows: Sample) -> Any:
-    """Fit a learner, whose folds may be those of the rows as the user gave them."""
-    shown, last = rows.for_learner(), steps(learner)[-1]
-    X, cv = shown.wrap(shown.table.values), getattr(last, "cv", None)
-    if not needs_rows_as_given(cv):
-        return fit_estimator(learner, X)
-    last.cv = folds_of(cv, rows, rows.group_codes)
-    try:
-        return fit_estimator(learner, X)
-    finally:
-        last.cv = cv
+    return replace(learned, groups=tuple(groups)), tested.noting(
+        Finding("untested", text=text)
+    )

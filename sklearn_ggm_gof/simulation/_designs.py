@@ -34,8 +34,7 @@ def _shifted(edges: Floats, least: float) -> Floats:
 
 def _random_signs(truth: Mask, least: float, rng: np.random.Generator) -> Floats:
     """Put 1 or -1 on each edge, and shift the smallest eigenvalue to ``least``."""
-    signs = _mirror(truth * rng.choice([-1.0, 1.0], truth.shape))
-    return _shifted(signs, least)
+    return _shifted(_mirror(truth * rng.choice([-1.0, 1.0], truth.shape)), least)
 
 
 def _perturbed(null: nx.Graph, n_samples: int, rng: np.random.Generator) -> Bunch:
@@ -181,8 +180,9 @@ def make_erdos_renyi(
     strength = check_number(strength, "strength", 0, np.inf)
     truth = _coins(size, density, rng)
     edges = truth * _mirror(strength * rng.uniform(0.5, 1.5, (size, size)))
-    precision = _shifted(edges, 0.05)
-    return draw_design(precision, truth & _coins(size, kept, rng), n_samples, rng)
+    return draw_design(
+        _shifted(edges, 0.05), truth & _coins(size, kept, rng), n_samples, rng
+    )
 
 
 def make_dense_cycle(
@@ -367,8 +367,9 @@ def make_scale_free(
     240
     """
     rng, size = generator(random_state), check_count(n_features, "n_features", 5)
-    seed = int(rng.integers(2**32))
-    null = nx.barabasi_albert_graph(size, 2, seed, initial_graph=nx.complete_graph(5))
+    null = nx.barabasi_albert_graph(
+        size, 2, int(rng.integers(2**32)), initial_graph=nx.complete_graph(5)
+    )
     return _perturbed(null, n_samples, rng)
 
 

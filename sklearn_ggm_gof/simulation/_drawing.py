@@ -47,19 +47,13 @@ def gaussian_rows(
     return linalg.solve_triangular(upper, normals).T
 
 
-def _to_graph(mask: Mask) -> nx.Graph:
-    graph = nx.empty_graph(len(mask))
-    graph.add_edges_from(np.argwhere(np.triu(mask, 1)).tolist())
-    return graph
-
-
 def draw_design(
     precision: Floats, null: Mask, n_samples: int, rng: np.random.Generator
 ) -> Bunch:
     """Return what every ``make_*`` function returns."""
     return Bunch(
         data=gaussian_rows(precision, n_samples, rng),
-        graph=_to_graph(null),
-        true_graph=_to_graph(precision != 0),
+        graph=nx.from_numpy_array(np.triu(null, 1), edge_attr=None),
+        true_graph=nx.from_numpy_array(np.triu(precision, 1), edge_attr=None),
         precision=precision,
     )

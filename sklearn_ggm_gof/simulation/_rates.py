@@ -87,7 +87,17 @@ def rejection_rate(
     """
     n_repeats = check_count(n_repeats, "n_repeats")
     level = check_number(level, "level", 0, 1)
-    named, seed = _name(tests), draw_seed(random_state)
+    tests = tests if isinstance(tests, Mapping | list | tuple) else [tests]
+    named = (
+        tests
+        if isinstance(tests, Mapping)
+        else {getattr(test, "__name__", str(test)): test for test in tests}
+    )
+    if not named or len(named) < len(tests):
+        raise ValueError(
+            "tests must hold at least one test, and no two with the same name. Pass a "
+            "dict to name them."
+        )
     sizes: list[Any] = [None] if n_samples is None else np.ravel(n_samples).tolist()
     if not callable(design):
         design = read_precision(design)
@@ -95,7 +105,9 @@ def rejection_rate(
             raise ValueError(
                 "A precision matrix has no number of rows. Pass n_samples."
             )
-    repeat = partial(_repeat, design, list(named.values()), graph, seed)
+    repeat = partial(
+        _repeat, design, list(named.values()), graph, draw_seed(random_state)
+    )
     tasks = [(size, k, r) for k, size in enumerate(sizes) for r in range(n_repeats)]
     rows = []
     results = run_tasks(repeat, tasks, check_n_jobs(n_jobs))
@@ -112,22 +124,10 @@ def rejection_rate(
         ],
         columns=["test", "n_samples", "rate"],
     )
-    error = np.sqrt(table["rate"] * (1 - table["rate"]) / n_repeats)
-    return table.assign(standard_error=error, n_repeats=n_repeats)
-
-
-def _name(tests: Any) -> dict[Any, Any]:
-    if isinstance(tests, Mapping):
-        named = dict(tests)
-    else:
-        tests = tests if isinstance(tests, list | tuple) else [tests]
-        named = {getattr(test, "__name__", str(test)): test for test in tests}
-    if not named or len(named) < len(tests):
-        raise ValueError(
-            "tests must hold at least one test, and no two with the same name. Pass a "
-            "dict to name them."
-        )
-    return named
+    return table.assign(
+        standard_error=np.sqrt(table["rate"] * (1 - table["rate"]) / n_repeats),
+        n_repeats=n_repeats,
+    )
 
 
 def _repeat(
@@ -146,8 +146,7 @@ def _repeat(
         X, graph = drawn.data, drawn.graph if graph is None else graph
     else:
         columns, precision = design
-        X = gaussian_rows(precision, n_samples or 0, rng)
-        X = labelled(X, columns)
+        X = labelled(gaussian_rows(precision, n_samples or 0, rng), columns)
     # Among many data sets, some always draw a warning that is meant for one.
     with nested():
         return len(X), [_pvalue(test, X, graph, test_seed) for test in tests]
