@@ -20,8 +20,9 @@ def rare_values(rows: Sample) -> Finding | None:
     # estimators that take dummies, whose tests allow for rare values.
     table, skewness = rows.table, np.zeros(rows.size)
     for j in () if rows.variables else (*table.dichotomies, *rows.two_valued):
-        column = table.values[:, j]
-        low, high = (np.sum(column == end[j]) for end in (table.low, table.high))
+        low, high = (
+            np.sum(table.values[:, j] == end[j]) for end in (table.low, table.high)
+        )
         skewness[j] = abs(low - high) / np.sqrt(max(1.0 * low * high, 1))
     order = np.argsort(-skewness, kind="stable")[: np.count_nonzero(skewness)]
     of_pairs = skewness[order[:-1]] * skewness[order[1:]] / len(table.values) ** 0.5
