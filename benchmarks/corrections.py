@@ -79,7 +79,7 @@ CORRECTIONS = {
     ),
     "noise of the imputations": (
         Cell(100, 60, margins="binary"),
-        (Imputation, "added_inflation", lambda *_: 0.0),
+        (studentisation, "added_inflation", lambda *_: 0.0),
     ),
     "loss to imputed lags": (
         Cell(100, 20, "grid", 0.7, "Likert", series=True, order="lags"),

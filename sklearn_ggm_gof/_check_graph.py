@@ -82,6 +82,6 @@ def check_graph(
 
 def recommended_selection(graph: GraphLike, statistic: Any) -> str:
     """A frozen lasso needs "auto", as it may have been fitted to other rows."""
-    if is_search(graph) and not read_statistic(statistic)._allows_for_search():
+    if is_search(graph) and not read_statistic(statistic)._allows_for_search:
         return "auto"
     return "conditional" if can_condition(graph) and not is_frozen(graph) else "auto"

@@ -32,6 +32,7 @@ from ._preparation.conditional_variance import n_sweeps_for
 from ._preparation.imputation import Imputation
 from ._preparation.imputation.separation import separated_columns
 from ._preparation.pipeline import Posed, before_imputation, fit_steps, pose, refuse
+from ._preparation.robust import for_other_graphs
 from ._result.record import MANY_COPIES, NetworkResult, Record, kept
 from ._support.limits import MAX_DENSE_COLUMNS
 from ._support.messages import listing
@@ -55,7 +56,7 @@ class Plan:
     nodes: Any = None
 
     def __post_init__(self) -> None:
-        if not self.statistic._takes_prepared_rows():
+        if not self.statistic._takes_prepared_rows:
             refuse(self.steps, "other statistics", repr(self.statistic._name))
 
 
@@ -65,17 +66,17 @@ def run_tests(plan: Plan, rows: Sample, source: Source) -> Iterator[Record]:
     statistic._check_width(rows.size)
     rows, steps = resolve(rows, plan.steps)
     plan = replace(plan, steps=steps)
-    if rows.from_covariance and statistic._needs_rows():
+    if rows.from_covariance and statistic._needs_rows:
         raise ValueError(
             f"The statistic {statistic._name!r} needs the rows, which "
             'fit_covariance does not have. Call fit, or use one such as "f_sum".'
         )
-    for estimator in statistic._frozen_parts():
+    for estimator in statistic._frozen_parts:
         rows = rows.noting(*check_fitted_statistic(estimator, rows))
     nodes = read_nodes(plan.nodes, rows)
     if len(nodes) < rows.size:
         refuse(steps, "nodes")
-    rows = replace(rows, keep_rows=statistic._needs_rows())
+    rows = replace(rows, keep_rows=statistic._needs_rows)
     excerpt = rows.excerpt() if rows.groups else None
     prepared, effects = _prepare(rows, steps)
     for record in run_each(plan, prepared, source, nodes, effects):
@@ -137,8 +138,8 @@ def run_each(
             selection=found.selection,
             untested=Untested.of(problem, tested),
             statistic_name=statistic._name,
-            robust=statistic._is_robust(),
-            grows_with_misfit=statistic._grows_with_misfit(),
+            robust=statistic._is_robust,
+            grows_with_misfit=statistic._grows_with_misfit,
         )
 
 
@@ -165,7 +166,7 @@ def run_test(
         return statistic._finish(scores, problem, data)
 
     chain, scorer = _chain(problem, settings), statistic._scorer(problem, data)
-    outcome = rank(chain, scorer, finish, settings, statistic._holds_gil())
+    outcome = rank(chain, scorer, finish, settings, statistic._holds_gil)
     return outcome if problem.testable.size else replace(outcome, pvalue=1.0)
 
 
@@ -180,7 +181,7 @@ def _seed_error(
     is_rough = len(outcome.null_distribution) < MANY_COPIES
     if is_free and is_rough and not tested.steps.is_imputed:
         return None
-    if statistic._holds_gil():
+    if statistic._holds_gil:
         statistic = FSum()  # A user's function is not called again.
     if not problem.testable.size or problem.graph.size > MAX_DENSE_COLUMNS:
         return None
@@ -202,7 +203,7 @@ def _diagnose(
         takes_factors=plan.nodes is None,
         more=(cross_lags(*whole), items_with_tails(whole[1])) if whole else (),
     )
-    other = {} if plan.statistic._takes_prepared_rows() else {"statistic": "f_sum"}
+    other = {} if plan.statistic._takes_prepared_rows else {"statistic": "f_sum"}
     return replace(found, companions=other)
 
 

@@ -343,7 +343,7 @@ class GoFTest(MonteCarloTest):
                 'n_copies="auto" has its own rule for stopping. Leave stop_after=None.'
             )
         is_searched = self.selection == "conditional" and is_search(self.graph)
-        if is_searched and not statistic._allows_for_search():
+        if is_searched and not statistic._allows_for_search:
             raise ValueError(
                 f"The statistic {statistic._name!r} cannot allow for a search on the "
                 'same rows. Use "f_sum" or "omnibus", or selection="split".'
@@ -371,7 +371,7 @@ class GoFTest(MonteCarloTest):
             self.graph,
             self.selection,
             self.test_size,
-            allows_for_search=plan.statistic._allows_for_search(),
+            allows_for_search=plan.statistic._allows_for_search,
         )
         return self._keep(*run_tests(plan, data, source))
 

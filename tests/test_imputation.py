@@ -183,8 +183,8 @@ def pvalues(cell, count):
             Cell(300, 40, "band", tails=True, missing=0.1, series=True, order="lags"),
             50,
             tails,
-            "_has_tails",
-            lambda rows: False,
+            "_MAX_ROUNDING_LOSS",
+            0,
         ),
         (
             Cell(300, 30, "band", 0.7, tails=True, series=True, order="band-passed"),

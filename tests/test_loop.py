@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest
 from sklearn_ggm_gof._engine import loop
+from sklearn_ggm_gof._engine.chains import Chain
 from sklearn_ggm_gof._engine.pvalues import Ranked
 from sklearn_ggm_gof._engine.workspace import Batch
 from sklearn_ggm_gof._inference.global_test import Settings, rank
@@ -76,13 +77,13 @@ def test_every_backend_sees_what_the_caller_sees(backend, tmp_path):
 
 
 def test_the_n_jobs_of_parallel_config_is_heeded(monkeypatch):
-    threads, call = set(), loop._Job.__call__
+    threads, call = set(), loop._score_block
 
-    def spy(job, numbers):
+    def spy(*job):
         threads.add(threading.current_thread())
-        return call(job, numbers)
+        return call(*job)
 
-    monkeypatch.setattr(loop._Job, "__call__", spy)
+    monkeypatch.setattr(loop, "_score_block", spy)
     with parallel_config(n_jobs=2):
         null(EDGES)
     assert threads
@@ -216,11 +217,11 @@ def test_a_cluster_gives_the_same_result_and_gets_the_data_once(client, monkeypa
     monkeypatch.setattr(loop, "_BLOCK_SECONDS", 1e-9)
     sent = []
 
-    def count(job):
-        sent.append(job.n_copies)
-        return vars(job)
+    def count(chain):
+        sent.append(chain.n_sweeps)
+        return vars(chain)
 
-    monkeypatch.setattr(loop._Job, "__getstate__", count, raising=False)
+    monkeypatch.setattr(Chain, "__getstate__", count, raising=False)
     with parallel_config(backend="dask"):
         remote = null(EDGES, n_copies=400)
         assert 1 <= len(sent) <= 2

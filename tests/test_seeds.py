@@ -13,8 +13,8 @@ from benchmarks.common import normal_scores
 from sklearn_ggm_gof import GoFTest, NetworkComparison
 from sklearn_ggm_gof._inference.global_test import Outcome, Settings
 from sklearn_ggm_gof._inference.seed_error import SeedError, _from_gaps
+from sklearn_ggm_gof._preparation import studentisation
 from sklearn_ggm_gof._preparation.imputation import (
-    Imputation,
     Imputed,
     conditional_mean,
     single,
@@ -42,8 +42,8 @@ def in_words(test):
 def few_imputations(monkeypatch):
     """Test the mean of eight, however noisy it is."""
     monkeypatch.setattr(tables, "_MAX_IMPUTATIONS", 8)
-    for limit in "_UNSETTLED", "_ERRATIC":
-        monkeypatch.setattr(single, limit, np.inf)
+    monkeypatch.setattr(tables, "_UNSETTLED", np.inf)
+    monkeypatch.setattr(single, "_ERRATIC", np.inf)
 
 
 def over_seeds(test, *data, count=8):
@@ -189,7 +189,7 @@ def test_the_mean_finds_on_binary_items_what_one_imputation_misses(monkeypatch):
 def test_the_noise_of_few_imputations_is_allowed_for(broken, monkeypatch):
     few_imputations(monkeypatch)
     if broken:
-        monkeypatch.setattr(Imputation, "added_inflation", lambda *_: 0.0)
+        monkeypatch.setattr(studentisation, "added_inflation", lambda *_: 0.0)
     found = [imputation.of_wheel(k, "binary", 200, 100, 0)["f_sum"] for k in range(10)]
     assert holds_level(found, 0.065, n_copies=39) != broken
 
@@ -337,7 +337,7 @@ def test_rare_answers_that_never_meet_are_separated():
 
 
 def test_imputations_that_do_not_settle_get_no_error_printed(monkeypatch):
-    monkeypatch.setattr(single, "_UNSETTLED", 0.0)
+    monkeypatch.setattr(tables, "_UNSETTLED", 0.0)
     with pytest.warns(AssumptionWarning, match="do not settle"):
         test = GoFTest(chain(10), n_copies=19, **COPULA).fit(RATINGS)
     assert "Monte Carlo error is unknown" in in_words(test)

@@ -8,7 +8,7 @@ from sklearn.covariance import GraphicalLasso
 
 from sklearn_ggm_gof import GoFTest, NetworkComparison
 from sklearn_ggm_gof._engine.pvalues import Ranked, combine_ranks, rank_pvalues
-from sklearn_ggm_gof._engine.sequential import STAGES, SequentialTest
+from sklearn_ggm_gof._engine.sequential import OPEN, STAGES, sequential_pvalues
 from sklearn_ggm_gof.inspection import local_tests, mend, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
@@ -25,9 +25,10 @@ FINISH = {
 
 def at_first_place(rule, scores):
     for size in STAGES:
-        pvalue, is_final = rule.pvalue(scores[:size])
-        if is_final:
-            return pvalue
+        pvalues, states = sequential_pvalues(scores[:size], *rule)
+        if states[0] != OPEN:
+            break
+    return pvalues[0]
 
 
 def is_superuniform(pvalues):
@@ -42,8 +43,10 @@ def is_superuniform(pvalues):
 def test_at_most_a_share_u_of_all_data_sets_has_p_up_to_u(kind, alternative, level):
     rng = np.random.default_rng(0)
     for tiebreaks in np.zeros(1000), rng.random(1000):
-        rule = SequentialTest(FINISH[kind], level, alternative, tiebreaks)
-        assert is_superuniform(rule.of_block(rng.standard_t(3, (1000, 3)))[0])
+        rule = tiebreaks, FINISH[kind], level, alternative
+        assert is_superuniform(
+            sequential_pvalues(rng.standard_t(3, (1000, 3)), *rule)[0]
+        )
 
 
 def test_that_notices_stages_that_each_rank_afresh():
@@ -62,8 +65,8 @@ def test_that_notices_stages_that_each_rank_afresh():
 
 def test_each_data_set_has_the_p_value_that_it_would_have_as_the_data():
     scores = np.random.default_rng(1).normal(size=(1000, 3))
-    rule = SequentialTest(FINISH["combined"], 0.05, "greater", np.zeros(1000))
-    pvalues = rule.of_block(scores)[0]
+    rule = np.zeros(1000), FINISH["combined"], 0.05, "greater"
+    pvalues = sequential_pvalues(scores, *rule)[0]
     for k in np.argsort(pvalues)[[0, 12, 30, 50, 70, 150, 900]]:
         # Its blocks come first, from the smallest on.
         order = np.lexsort([np.arange(1000) // n != k // n for n in (1, *STAGES)])

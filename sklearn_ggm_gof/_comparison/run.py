@@ -15,7 +15,7 @@ from .._inference.seed_error import seed_error
 from .._input.finding import Finding
 from .._input.sample import Sample
 from .._input.steps import Steps
-from .._preparation.imputation import Imputed
+from .._preparation.imputation import Imputed, added_inflation
 from .._preparation.pipeline import finish_jointly, fit_steps
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
@@ -159,7 +159,7 @@ def _inflation(study: Study, table: Sample, design: Permutations) -> Floats:
     rows, inflation = study.rows, []
     for g, group in enumerate(rows.groups):
         own = rows.steps.group_inflation(group) + np.mean(
-            table.steps.added_inflation(g)
+            added_inflation(table.steps, g)
         )
         if rows.steps.is_serial:
             own *= beyond_blocks(group, block_length(rows))

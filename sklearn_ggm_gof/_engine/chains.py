@@ -25,17 +25,13 @@ class Chain:
     def __init__(self, problem: Problem, n_sweeps: int, alone: bool = False) -> None:
         self.problem, self.n_sweeps = problem, n_sweeps
         self.shares = [s.n_rows / problem.scatter.n_rows for s in problem.scatters]
-        self.sweepers = [
-            Sweeper(group, self._event(share), alone)
-            for group, share in zip(problem.by_group, self.shares)
-        ]
-
-    def _event(self, share: float) -> SelectionEvent | None:
-        """Return the selection event in the units of one group's correlations."""
-        event = self.problem.event
-        if event is None or share == 1:
-            return event
-        return SelectionEvent(event.lower / share, event.upper / share)
+        self.sweepers = []
+        for group, share in zip(problem.by_group, self.shares):
+            # A group has the selection event in the units of its own correlations.
+            event = problem.event
+            if event is not None and share != 1:
+                event = SelectionEvent(event.lower / share, event.upper / share)
+            self.sweepers.append(Sweeper(group, event, alone))
 
     def observed(self, workspace: Workspace) -> Batch:
         """Return the data in the form of a batch of copies."""

@@ -6,6 +6,7 @@ the fit of the graph to S - Λ Λ'.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -55,12 +56,6 @@ class Factors(NamedTuple):
         is_wide = of_pair < _PAIR_SHARE * effects.sum(axis=0)
         is_wide |= len(effects) <= _FEW_COLUMNS
         return int(np.sum((self.strengths > 1) & is_wide))
-
-    def residual(self, root: Floats) -> Floats:
-        """Return a root of the covariance that is expected without the factors."""
-        weights, deviations = self.posterior()
-        left = root - self.loadings @ (weights @ root)
-        return np.hstack([left, self.loadings * deviations])
 
 
 def n_loadings(size: int, count: int) -> int:
@@ -134,13 +129,11 @@ def _climb(
             np.linalg.norm(curvature * units) + 1e-300
         )
         while length > _MIN_EXTRAPOLATION:
-            try:
+            with suppress(ValueError):  # it may not be positive definite
                 far = given(fit.precision + 2 * length * step + length**2 * curvature)
                 if (far := without(far.loadings)).score > best.score:
                     best = far
                     break
-            except ValueError:  # it is not positive definite
-                pass
             length /= _SHORTENING
         if best.score - fit.score < tolerance:
             return best

@@ -1,6 +1,5 @@
 """Solve the graphical lasso with a penalty for each pair, on a unit diagonal."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -104,24 +103,16 @@ def fit_lasso(
 ) -> LassoFit:
     """Return the lasso's fit, starting from ``base``, the fit of the free pairs."""
     base = base or fit_on_graph(S, penalty > 0)
-    for start, pace in _attempts(S, penalty, base.covariance, relaxation):
+    # The attempts go from the quickest to the one that cannot fail.
+    start = base.covariance
+    for pace in (1.0, 1.0) if relaxation == 1 else (relaxation, relaxation, 1.0):
         fit = _descend_from(start, S, penalty, base, tolerance, pace)
         if fit is not None and (fit.converged or pace == 1):
             return fit
+        # Only a plain descent from within the penalties' bounds is sure to stay
+        # positive definite. So move toward S until the start is within them.
+        gap = np.abs(base.covariance - S)
+        bounded = (penalty > 0) & (gap > penalty)
+        share = np.min(penalty[bounded] / gap[bounded], initial=1.0)
+        start = share * base.covariance + (1 - share) * S
     raise NoEstimateError
-
-
-def _attempts(
-    S: Floats, penalty: Floats, base: Floats, relaxation: float
-) -> Iterator[tuple[Floats, float]]:
-    """Yield starts and relaxations, from the quickest to the one that cannot fail."""
-    yield base, relaxation
-    # Only a plain descent from within the penalties' bounds is sure to stay positive
-    # definite. So move toward S until the start is within them.
-    gap = np.abs(base - S)
-    bounded = (penalty > 0) & (gap > penalty)
-    share = np.min(penalty[bounded] / gap[bounded], initial=1.0)
-    inside = share * base + (1 - share) * S
-    yield inside, relaxation
-    if relaxation != 1:
-        yield inside, 1.0

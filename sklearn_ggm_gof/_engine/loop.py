@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing
-from dataclasses import dataclass
+from functools import partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -51,37 +51,34 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(sequence))
 
 
-@dataclass
-class _Job:
-    """All that a worker needs. A batch's seed depends on its number alone."""
-
-    copier: Copier
-    parent: list[Floats]
-    scorer: Scorer
-    n_copies: int
-    seed: int
-    spare: list[Workspace]
-
-    def __call__(self, numbers: range) -> list[Floats]:
-        # Fresh memory costs as much as a batch, so workers hand theirs on.
-        try:
-            workspace = self.spare.pop()
-        except IndexError:
-            workspace = Workspace()
-        scores = []
-        for number in numbers:
-            rng = stream(self.seed, COPIES, number)
-            copies = self.copier.copies(self.parent, rng, workspace)
-            count = min(WIDTH, self.n_copies - number * WIDTH)
-            scores.append(self.scorer(Batch(copies, workspace, count)))
-        self.spare.append(workspace)
-        return scores
+def _score_block(
+    copier: Copier,
+    parent: list[Floats],
+    scorer: Scorer,
+    n_copies: int,
+    seed: int,
+    spare: list[Workspace],
+    numbers: range,
+) -> list[Floats]:
+    """Score some batches on a worker. A batch's seed depends on its number alone."""
+    # Fresh memory costs as much as a batch, so workers hand theirs on.
+    try:
+        workspace = spare.pop()
+    except IndexError:
+        workspace = Workspace()
+    scores = []
+    for number in numbers:
+        copies = copier.copies(parent, stream(seed, COPIES, number), workspace)
+        count = min(WIDTH, n_copies - number * WIDTH)
+        scores.append(scorer(Batch(copies, workspace, count)))
+    spare.append(workspace)
+    return scores
 
 
+@one_blas_thread()
 def score_observed(copier: Copier, scorer: Scorer) -> Floats:
     """Score the data by the very code that scores its copies."""
-    with one_blas_thread():
-        return scorer(copier.observed(Workspace()))[0]
+    return scorer(copier.observed(Workspace()))[0]
 
 
 @one_blas_thread()
@@ -105,16 +102,9 @@ def score_copies(
     """Yield the copies' scores in order, a batch at a time. Close it to stop early."""
     workspace = Workspace()
     parent = parent or find_parent(copier, seed, workspace)
-    job = _Job(copier, parent, scorer, n_copies, seed, [workspace])
-    batches = _run(job, n_jobs, "processes" if holds_gil else "threads")
-    with progress_bar(n_copies, "copies", verbose) as advance, closing(batches):
-        for scores in batches:
-            advance(len(scores))
-            yield scores
-
-
-def _run(job: _Job, n_jobs: int | None, prefer: str) -> Generator[Floats, None, None]:
-    numbers, done = range(math.ceil(job.n_copies / WIDTH)), 0
+    job = partial(_score_block, copier, parent, scorer, n_copies, seed, [workspace])
+    prefer = "processes" if holds_gil else "threads"
+    numbers, done = range(math.ceil(n_copies / WIDTH)), 0
     n_workers, started = effective_n_jobs(n_jobs), time.perf_counter()
     seconds = _BLOCK_SECONDS if n_workers > 1 else 0.0
 
@@ -127,14 +117,18 @@ def _run(job: _Job, n_jobs: int | None, prefer: str) -> Generator[Floats, None, 
             yield rest[:size]
             rest = rest[size:]
 
-    for retries_left in range(_MAX_RETRIES, -1, -1):
-        try:
-            with closing(run_tasks(job, blocks(numbers[done:]), n_jobs, prefer)) as run:
-                for block in run:
-                    done += len(block)
-                    yield from block
-            return
-        except CancelledError:
-            # A Dask worker died with the only copy of the job. Send it again.
-            if not retries_left:
-                raise
+    with progress_bar(n_copies, "copies", verbose) as advance:
+        for retries_left in range(_MAX_RETRIES, -1, -1):
+            try:
+                with closing(
+                    run_tasks(job, blocks(numbers[done:]), n_jobs, prefer)
+                ) as run:
+                    for block in run:
+                        done += len(block)
+                        advance(sum(map(len, block)))
+                        yield from block
+                return
+            except CancelledError:
+                # A Dask worker died with the only copy of the job. Send it again.
+                if not retries_left:
+                    raise

@@ -35,8 +35,7 @@ class Nuisance(NamedTuple):
     @classmethod
     def of(cls, correlation: Floats, graph: Graph, loadings: Floats) -> "Nuisance":
         size, non_edges = graph.size, graph.non_edges()
-        shrunk = ridged(correlation)
-        covariance = fit_on_graph(shrunk, non_edges, 1e-4).covariance
+        covariance = fit_on_graph(ridged(correlation), non_edges, 1e-4).covariance
         # Other loadings add Λ a' + a Λ' to the covariance, for any a.
         changes = np.empty((size, size, *loadings.shape))
         for i in range(size):
@@ -74,18 +73,6 @@ def is_projected(problem: Problem) -> bool:
         return False
     n_numbers = problem.graph.size**2 * loadings[0].size
     return n_numbers * max(len(loadings) / _MAX_GROUPS, 1) <= _MAX_NUMBERS
-
-
-def nuisance_of(problem: Problem) -> list[Nuisance]:
-    """Return each group's nuisance directions, or nothing if that is not worth it."""
-    if problem.loadings is None or not is_projected(problem):
-        return []
-    if "nuisance" not in problem.shared:
-        problem.shared["nuisance"] = [
-            Nuisance.of(scatter.correlation, problem.graph, own)
-            for scatter, own in zip(problem.scatters, problem.loadings)
-        ]
-    return problem.shared["nuisance"]
 
 
 def inflate_for_projection(problem: Problem) -> Problem:

@@ -10,7 +10,7 @@ from sklearn.utils import gen_batches
 from .._support.types import Floats, Mask, Places
 from .forms import Problem
 from .kernels.pairs import add_group, leave_out, pool_groups
-from .nuisance import Nuisance, nuisance_of
+from .nuisance import Nuisance, is_projected
 from .terms import f_tiles, robust_tiles, row_totals
 from .workspace import Batch
 
@@ -27,34 +27,29 @@ def pair_terms(
     problem: Problem, batch: Batch, *, whole: bool = False, robust: bool = False
 ) -> Tiles:
     """Yield the signed F values, or the terms of ``robust``."""
-    nuisance = nuisance_of(problem)
-    whole |= problem.search_threshold is not None or bool(nuisance)
+    if is_projected(problem) and "nuisance" not in problem.shared:
+        assert problem.loadings is not None
+        problem.shared["nuisance"] = [
+            Nuisance.of(scatter.correlation, problem.graph, loadings)
+            for scatter, loadings in zip(problem.scatters, problem.loadings)
+        ]
+    nuisance, threshold = problem.shared.get("nuisance", []), problem.search_threshold
+    whole |= threshold is not None or bool(nuisance)
     tiles: Any = robust_tiles if robust else partial(f_tiles, whole=whole)
     groups = [
         tiles(*own, batch.workspace) for own in zip(problem.by_group, batch.states)
     ]
     groups = list(map(Nuisance.take_from, nuisance, groups)) or groups
-    pooled = pool(problem, batch, groups)
-    return (
-        pooled
-        if problem.search_threshold is None
-        else _below_threshold(problem, pooled)
-    )
-
-
-def _below_threshold(problem: Problem, tiles: Tiles) -> Tiles:
-    """Give a typical term to each pair that the search would have made an edge.
-
-    The data has hardly any. It is treated alike all the same, since the search has seen
-    missing and latent values in another way, and a pair that it passed would count
-    here.
-    """
-    ((_, terms),), search_threshold = tiles, problem.search_threshold
-    assert search_threshold is not None
+    if threshold is None:
+        return pool(problem, batch, groups)
+    # Each pair that the search would have made an edge gets a typical term. The data
+    # has hardly any. It is treated alike all the same, since the search has seen
+    # missing and latent values in another way, and a pair that it passed would count.
+    ((_, terms),) = pool(problem, batch, groups)
     dof = np.maximum(problem.scatter.dof - problem.graph.degree - 1, 1)
     rest = (len(problem.scatters) - 1) * _share_of_spread(problem)
-    leave_out(terms, dof * np.expm1(search_threshold / (dof - 0.5)) + rest, 1 + rest)
-    yield 0, terms
+    leave_out(terms, dof * np.expm1(threshold / (dof - 0.5)) + rest, 1 + rest)
+    return iter([(0, terms)])
 
 
 def pool(
@@ -65,10 +60,9 @@ def pool(
     if problem.unseen is not None:
         groups = list(map(_without, groups, problem.unseen[:, nodes]))
     if len(groups) == 1:
-        (tiles,) = groups
         if inflation is not None:
-            tiles = _studentised(tiles, inflation[0, nodes], np.full(1, np.inf))
-        for start, terms in tiles:
+            groups = [_studentised(groups[0], inflation[0, nodes], np.full(1, np.inf))]
+        for start, terms in groups[0]:
             terms[problem.lacks_columns[nodes]] = 0.0
             yield start, terms
         return

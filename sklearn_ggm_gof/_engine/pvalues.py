@@ -83,31 +83,22 @@ def combine_ranks(scores: Floats, weights: list[tuple[str, float]]) -> Ranked:
     names, shares = zip(*weights)
     # The data is ranked among all M + 1 data sets, exactly as each copy is.
     pvalues = np.column_stack([rank_pvalues(values) for values in scores.T])
-    # A strong departure gives several parts the least p-value. The one that lies
-    # furthest beyond its copies then tells most about the cause.
-    order = np.lexsort(([-_lead(values) for values in scores.T], pvalues[0]))
-    components = tuple((names[k], float(pvalues[0, k])) for k in order if shares[k])
-    terms = np.divide(shares, sum(shares)) / pvalues
-    sharpened = terms * np.where(pvalues * len(scores) < 1.5, _beyond(scores), 1)
-    return Ranked(terms.sum(axis=1), components, sharpened.sum(axis=1))
-
-
-def _beyond(scores: Floats) -> Floats:
-    """Return how much rarer each column's largest value is than its rank says.
-
-    The tail is taken to be exponential. By ranks alone, a departure that only a light
-    part sees could not stand out among few copies, however strong it is.
-    """
     top = np.sort(scores, axis=0)[-_TAIL - 2 :]
     with np.errstate(all="ignore"):
+        # The data's distance above its copies, in their standard deviations.
+        leads = np.nan_to_num([(x[0] - x[1:].mean()) / x[1:].std() for x in scores.T])
+        # By ranks alone, a departure that only a light part sees could not stand out
+        # among few copies, however strong it is. So an exponential tail says how much
+        # rarer each part's largest value is than its rank.
         scales = (top[:-1] - top[0]).sum(axis=0) / _TAIL
-        return np.exp(np.clip(np.nan_to_num((top[-1] - top[-2]) / scales), 0, 50))
-
-
-def _lead(values: Floats) -> float:
-    """Return the data's distance above its copies, in their standard deviations."""
-    with np.errstate(all="ignore"):
-        return float(np.nan_to_num((values[0] - values[1:].mean()) / values[1:].std()))
+        rarity = np.exp(np.clip(np.nan_to_num((top[-1] - top[-2]) / scales), 0, 50))
+    # A strong departure gives several parts the least p-value. The one that lies
+    # furthest beyond its copies then tells most about the cause.
+    order = np.lexsort((-leads, pvalues[0]))
+    components = tuple((names[k], float(pvalues[0, k])) for k in order if shares[k])
+    terms = np.divide(shares, sum(shares)) / pvalues
+    sharpened = terms * np.where(pvalues * len(scores) < 1.5, rarity, 1)
+    return Ranked(terms.sum(axis=1), components, sharpened.sum(axis=1))
 
 
 def holm(pvalues: Floats) -> Floats:

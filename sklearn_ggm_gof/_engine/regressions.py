@@ -59,16 +59,19 @@ class Given(NamedTuple):
         return np.sqrt(dof / variances)
 
     def correlations(self, node: int) -> Floats:
-        """Return one column's partial correlation with each, or 0 if none is left."""
+        """Return one column's partial correlation with each, or 0 if none is left.
+
+        That with a regressor is given the other regressors.
+        """
         scale = np.sqrt(self.variances * self.variances[node])
         free = np.minimum(self.variances, self.variances[node]) > NEGLIGIBLE
         ratios = self.covariances(node) / np.where(free, scale, np.inf)
-        return np.clip(ratios, NEGLIGIBLE - 1, 1 - NEGLIGIBLE)
-
-    def own_correlations(self, node: int) -> Floats:
-        """Return one column's correlation with each regressor, given the others."""
+        r = np.clip(ratios, NEGLIGIBLE - 1, 1 - NEGLIGIBLE)
         slopes = self.coefficients[:, node] / np.sqrt(self.inverse.diagonal())
-        return slopes / np.sqrt(slopes**2 + max(self.variances[node], NEGLIGIBLE))
+        r[self.regressors] = slopes / np.sqrt(
+            slopes**2 + max(self.variances[node], NEGLIGIBLE)
+        )
+        return r
 
 
 def complete_rows(scatter: Scatter, members: Integers) -> tuple[Floats, Floats, Mask]:
@@ -172,12 +175,8 @@ def correlations_given(
     """
     size = len(scatter.root)
     if scatter.missing is None:
-        given = Given.of(scatter.correlation, near)
-        correlations, dof = (
-            given.correlations(node),
-            np.full(size, scatter.dof - len(near) - 1),
-        )
-        correlations[near] = given.own_correlations(node)
+        correlations = Given.of(scatter.correlation, near).correlations(node)
+        dof = np.full(size, scatter.dof - len(near) - 1)
         dof[near] += 1
     else:
         family = np.append(near, node)

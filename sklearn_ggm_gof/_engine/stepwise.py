@@ -33,7 +33,14 @@ class Search:
 
     def __init__(self, given: Measure, start: Mask, keep: Mask) -> None:
         self.given, size = given, len(start)
-        self.keep, self.joined = keep, keep | self._thinned(start)
+        # Leave each node only as many neighbours as it can regress on: the closest.
+        start = start.copy()
+        for node in np.flatnonzero(start.any(axis=1)).tolist():
+            scores, dof = self.given(node, np.empty(0, dtype=np.int64))
+            if start[node].sum() > (most := max(dof.max() + 1 - _MIN_DOF, 0)):
+                order = np.argsort(-scores * start[node])
+                start[node, order[most // 2 :]] = False
+        self.keep, self.joined = keep, keep | (start & start.T)
         self.ends = np.array([self._score(node) for node in range(size)])
         self.steps_left = STEPS_PER_NODE * size + int(self.joined.sum())
         self._guard(keep)
@@ -63,19 +70,8 @@ class Search:
         return float(special.chdtri(1, fdr * share))
 
     def _score(self, node: int) -> Floats:
-        near = np.flatnonzero(self.joined[node])
-        scores, dof = self.given(node, near)
+        scores, dof = self.given(node, np.flatnonzero(self.joined[node]))
         return np.where((dof >= _MIN_DOF) | self.joined[node], scores, -np.inf)
-
-    def _thinned(self, start: Mask) -> Mask:
-        """Leave each node only as many neighbours as it can regress on: the closest."""
-        start = start.copy()
-        for node in np.flatnonzero(start.any(axis=1)).tolist():
-            scores, dof = self.given(node, np.empty(0, dtype=np.int64))
-            if start[node].sum() > (most := max(dof.max() + 1 - _MIN_DOF, 0)):
-                order = np.argsort(-scores * start[node])
-                start[node, order[most // 2 :]] = False
-        return start & start.T
 
     def _non_edges(self, node: int) -> Floats:
         return (

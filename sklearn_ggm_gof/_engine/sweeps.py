@@ -86,52 +86,62 @@ class Sweeper:
         workspace: Workspace,
     ) -> None:
         """Move each column once. ``others`` is the other groups' part of the event."""
-        event, missing = self.event, self.problem.scatter.missing
+        missing, size = self.problem.scatter.missing, len(state)
+        regressors = self.regressors(state, workspace)
         if missing is not None:
-            self._move_complete_cases(state, order, missing, others, rng, workspace)
-        elif event is None:
-            self._rotate(state, order, rng, workspace)
-        elif self.alone:
-            self._slide(state, order, others, rng, workspace)
-        else:
-            self._bounce(state, order, others, rng, workspace)
-
-    def _rotate(
-        self,
-        state: Floats,
-        order: Integers,
-        rng: np.random.Generator,
-        workspace: Workspace,
-    ) -> None:
-        regressors = self.regressors(state, workspace)
-        scratch = self._scratch(3, workspace)
-        for part, where in self._stretches(order, _ROTATE_CHUNK):
-            noise = self._noise(part, 1, rng, workspace)
-            rotate(state, regressors, *where, noise, *scratch)
-
-    def _slide(
-        self,
-        state: Floats,
-        order: Integers,
-        others: Floats,
-        rng: np.random.Generator,
-        workspace: Workspace,
-    ) -> None:
-        regressors = self.regressors(state, workspace)
-        scratch = self._scratch(SLICE_STEPS + 2, workspace)
-        constraints, slices = (
-            self._constraints(others),
-            self._slices(len(state), workspace),
-        )
-        for part, where in self._stretches(order, _SLIDE_CHUNK):
-            noise = self._noise(part, SLICE_STEPS, rng, workspace)
-            slide(
-                state, regressors, *where, noise, *scratch, *constraints, rng, *slices
+            self._move_complete_cases(
+                state, regressors, order, missing, others, rng, workspace
             )
+        elif self.event is None:
+            scratch = self._scratch(3, workspace)
+            for part, where in self._stretches(order, _ROTATE_CHUNK):
+                noise = self._noise(part, 1, rng, workspace)
+                rotate(state, regressors, *where, noise, *scratch)
+        elif self.alone:
+            scratch = self._scratch(SLICE_STEPS + 2, workspace)
+            constraints, slices = (
+                self._constraints(others),
+                self._slices(size, workspace),
+            )
+            for part, where in self._stretches(order, _SLIDE_CHUNK):
+                noise = self._noise(part, SLICE_STEPS, rng, workspace)
+                slide(
+                    state,
+                    regressors,
+                    *where,
+                    noise,
+                    *scratch,
+                    *constraints,
+                    rng,
+                    *slices,
+                )
+        else:
+            scratch, constraints = (
+                self._scratch(4, workspace),
+                self._constraints(others),
+            )
+            products = inner_products(state, state, workspace, "terms")
+            # The kernel draws its directions a block at a time.
+            for part, where in self._stretches(order, _ROTATE_CHUNK, at_least=BLOCK):
+                noise = self._noise(part, 1, rng, workspace)
+                bounce(
+                    state,
+                    *where,
+                    noise,
+                    *scratch,
+                    *constraints,
+                    self._tangents,
+                    products,
+                    workspace.lanes("products", len(noise), size),
+                    workspace.lanes("arcs", size, 5),
+                    workspace.lanes("picked", 3, size),
+                    workspace.lanes("whitened", size, self.problem.max_regressors),
+                )
 
     def _move_complete_cases(
         self,
         state: Floats,
+        regressors: Floats,
         order: Integers,
         missing: MissingPattern,
         others: Floats,
@@ -140,7 +150,6 @@ class Sweeper:
     ) -> None:
         """Rotate each column on its complete cases, or slide it within an event."""
         free = self.event is None
-        regressors = self.regressors(state, workspace)
         scratch = self._scratch(3 if free else SLICE_STEPS + 2, workspace)
         # An event needs the products with all columns, not only with the neighbours.
         width = self.problem.max_regressors if free else len(state)
@@ -162,34 +171,6 @@ class Sweeper:
                     rng,
                     *self._slices(width, workspace),
                 )
-
-    def _bounce(
-        self,
-        state: Floats,
-        order: Integers,
-        others: Floats,
-        rng: np.random.Generator,
-        workspace: Workspace,
-    ) -> None:
-        size = len(state)
-        scratch, constraints = self._scratch(4, workspace), self._constraints(others)
-        products = inner_products(state, state, workspace, "terms")
-        # The kernel draws its directions a block at a time.
-        for part, where in self._stretches(order, _ROTATE_CHUNK, at_least=BLOCK):
-            noise = self._noise(part, 1, rng, workspace)
-            bounce(
-                state,
-                *where,
-                noise,
-                *scratch,
-                *constraints,
-                self._tangents,
-                products,
-                workspace.lanes("products", len(noise), size),
-                workspace.lanes("arcs", size, 5),
-                workspace.lanes("picked", 3, size),
-                workspace.lanes("whitened", size, self.problem.max_regressors),
-            )
 
     def _stretches(
         self, order: Integers, n_numbers: int, at_least: int = 1

@@ -47,6 +47,4 @@ def is_long_enough(data: Sample) -> bool:
         typical = np.median(observed, axis=1) * observed.all(axis=1)
         used = [0 if g.confounds is None else g.confounds.shape[1] for g in data.groups]
         dof = (lengths - 1 - used) * typical**2
-        if dof.sum() == 0:
-            return False
     return bool(np.maximum(dof - data.size, 0).sum() > _MIN_SHARE_LEFT * dof.sum())

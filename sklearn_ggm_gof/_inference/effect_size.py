@@ -250,8 +250,15 @@ def _null_values(
     """Return the weighted sum of F in each copy and group."""
     # Copies that remember the data would hide some of its misfit.
     chain, scorer = Chain(problem, 2), partial(_weighted_sums, problem, weights)
-    options: Any = {"n_jobs": settings.n_jobs, "verbose": settings.verbose}
-    return np.vstack(list(score_copies(chain, scorer, count, settings.seed, **options)))
+    batches = score_copies(
+        chain,
+        scorer,
+        count,
+        settings.seed,
+        n_jobs=settings.n_jobs,
+        verbose=settings.verbose,
+    )
+    return np.vstack(list(batches))
 
 
 def _weighted_sums(problem: Problem, weights: Floats, batch: Batch) -> Floats:

@@ -7,7 +7,7 @@ it needs to know which steps have prepared the rows.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,13 @@ import numpy as np
 from .._engine.forms import Graph, Scatter
 from .._engine.regressions import correlations_between, correlations_given
 from .._input.steps import Steps
-from .._preparation.imputation import Imputation, attenuation_of, unattenuated
+from .._preparation.imputation import (
+    Imputation,
+    SingleImputation,
+    attenuation_of,
+    unattenuated,
+)
+from .._preparation.studentisation import pair_inflation
 from .._preparation.tails import before_scaling
 from .._support.limits import require_dense, require_memory
 from .._support.types import Floats, Integers, Mask
@@ -75,10 +81,11 @@ class Evidence:
     ) -> Pairs:
         """Return some pairs, given the neighbours of the source or of ``both`` ends."""
 
-        def measure(scatter: Scatter) -> tuple[Floats, Integers]:
-            return correlations_between(scatter, self.graph, sources, targets, both)
-
-        pairs = self._pairs(measure, sources, targets)
+        pairs = self._pairs(
+            lambda s: correlations_between(s, self.graph, sources, targets, both),
+            sources,
+            targets,
+        )
         if not both:
             return pairs
         return pairs._replace(
@@ -107,8 +114,9 @@ class Evidence:
         scatters, restored = anew or self._restored, tested
         if scatters is not self.scatters:
             restored = np.array([measure(scatter)[0] for scatter in scatters])
-        remaining, step = 1.0 if anew else attenuation, self.steps.find(Imputation)
-        information = step.information(attenuation, remaining) if step else 1.0
+        remaining = 1.0 if anew else attenuation
+        is_single = isinstance(self.steps.find(Imputation), SingleImputation)
+        information = attenuation * (remaining if is_single else attenuation)
         *arrays, _ = np.broadcast_arrays(
             inflation, attenuation, remaining, information, tested
         )
@@ -129,9 +137,7 @@ class Evidence:
     @cached_property
     def inflation(self) -> Floats | None:
         """That of each group and ordered pair, unless the rows count as Gaussian."""
-        each = (step.pair_inflation(self.scatters, self.graph) for step in self.steps)
-        found = [inflation for inflation in each if inflation is not None]
-        return reduce(np.multiply, found) if found else None
+        return pair_inflation(self.steps, self.scatters, self.graph)
 
     @cached_property
     def _attenuation(self) -> tuple[Floats, Floats, Mask] | None:

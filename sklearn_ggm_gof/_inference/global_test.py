@@ -17,7 +17,7 @@ from .._engine.pvalues import (
     stopping_point,
     two_stage_pvalue,
 )
-from .._engine.sequential import STAGES, SequentialTest
+from .._engine.sequential import OPEN, STAGES, sequential_pvalues
 from .._support.types import Floats
 
 
@@ -74,31 +74,27 @@ def rank(
         holds_gil=holds_gil,
         verbose=settings.verbose,
     )
-    decide = _in_stages if settings.is_auto else _in_turn
     with closing(batches):
-        return decide(observed, batches, finish, settings)
-
-
-def _in_stages(
-    observed: Floats,
-    batches: Iterator[Floats],
-    finish: Callable[[Floats], Ranked],
-    settings: Settings,
-) -> Outcome:
-    tiebreaks = stream(settings.seed, TIES).random(STAGES[-1])
-    tiebreaks *= settings.ties == "random"
-    sequential = SequentialTest(finish, settings.level, settings.alternative, tiebreaks)
-    so_far = [observed]
-    for size in STAGES:
-        while len(so_far) < size:
-            so_far.extend(next(batches))
-        scores = np.array(so_far[:size])
-        (pvalue, is_final), ranked = sequential.pvalue(scores), finish(scores)
-        # Data that lies below all its copies may fit too well, which takes more to say.
-        is_lowest = (sides(ranked.values[0], ranked.values[1:]) > 0).all()
-        if is_final and not (is_lowest and settings.alternative == "greater"):
-            break
-    return Outcome.of(ranked, pvalue, size < STAGES[-1])
+        if not settings.is_auto:
+            return _in_turn(observed, batches, finish, settings)
+        tiebreaks = stream(settings.seed, TIES).random(STAGES[-1])
+        tiebreaks *= settings.ties == "random"
+        so_far = [observed]
+        for size in STAGES:
+            while len(so_far) < size:
+                so_far.extend(next(batches))
+            scores = np.array(so_far[:size])
+            pvalues, states = sequential_pvalues(
+                scores, tiebreaks, finish, settings.level, settings.alternative
+            )
+            ranked = finish(scores)
+            # Data below all its copies may fit too well, which takes more to say.
+            is_lowest = (sides(ranked.values[0], ranked.values[1:]) > 0).all()
+            if states[0] != OPEN and not (
+                is_lowest and settings.alternative == "greater"
+            ):
+                break
+    return Outcome.of(ranked, float(pvalues[0]), size < STAGES[-1])
 
 
 def _in_turn(
@@ -127,11 +123,13 @@ def _in_turn(
     if settings.stop_after is not None and (
         stop := stopping_point(side, settings.alternative, settings.stop_after)
     ):
-        so_far = Ranked(ranked.values[: stop + 1])
-        return Outcome.of(so_far, settings.stop_after / stop, True)
+        return Outcome.of(
+            Ranked(ranked.values[: stop + 1]), settings.stop_after / stop, True
+        )
     if settings.n_early:
         pvalue = two_stage_pvalue(int((side >= 0).sum()), len(side), settings.n_early)
     else:
-        rng = stream(settings.seed, TIES)
-        pvalue = monte_carlo_pvalue(side, settings.alternative, settings.ties, rng)
+        pvalue = monte_carlo_pvalue(
+            side, settings.alternative, settings.ties, stream(settings.seed, TIES)
+        )
     return Outcome.of(ranked, pvalue, False)

@@ -37,11 +37,27 @@ def lag_bias(
     usable = [g for g, fit in enumerate(fits) if fit.dof.any()]
     lengths = np.array([len(group.values) for group in groups])
     inflation, shift = np.ones(len(groups)), np.zeros_like(slopes)
+    count, size = slopes.shape
     # The first round takes the bias out of the slopes that the second one simulates.
     for _ in range(2):
-        model = _Autoregression(slopes - shift, noise)
+        # Make the autoregression stationary, and give its columns about unit variance.
+        companion = np.eye(count, k=-size)
+        companion[:size] = (slopes - shift).T
+        shrink = min(_MAX_ROOT / (np.abs(linalg.eigvals(companion)).max() + 1e-300), 1)
+        truth = (slopes - shift) * shrink ** (1 + np.arange(count)[:, None] // size)
+        companion[:size] = truth.T
+        lagged = linalg.solve_discrete_lyapunov(
+            companion, np.pad(noise, (0, count - size))
+        )
+        units = lagged.diagonal()[:size] ** -0.5
+        scaled = noise * units * units[:, None]
+        lagged = linalg.solve_discrete_lyapunov(
+            companion, np.pad(scaled, (0, count - size))
+        )
+        true_z = _fishers_z(truth, np.linalg.inv(lagged), scaled.diagonal())
+        model = truth, np.linalg.cholesky(scaled).T, true_z
         of_slopes, of_z, inflation[usable] = map(
-            np.array, zip(*(model.errors(groups[g], terms, rng) for g in usable))
+            np.array, zip(*(_errors(*model, groups[g], terms, rng) for g in usable))
         )
         weights = [fits[g].dof.max() for g in usable]
         shift = np.average(of_slopes, 0, weights)
@@ -49,56 +65,40 @@ def lag_bias(
     return scale / lengths[:, None, None], np.maximum(inflation, 1) + 1 / _N_SERIES
 
 
-class _Autoregression:
-    """A stationary one whose columns have about unit variance."""
-
-    def __init__(self, slopes: Floats, noise: Floats) -> None:
-        count, size = slopes.shape
-        companion = np.eye(count, k=-size)
-        companion[:size] = slopes.T
-        shrink = min(_MAX_ROOT / (np.abs(linalg.eigvals(companion)).max() + 1e-300), 1)
-        self.slopes = slopes * shrink ** (1 + np.arange(count)[:, None] // size)
-        companion[:size] = self.slopes.T
-        padded = np.pad(noise, (0, count - size))
-        units = (
-            linalg.solve_discrete_lyapunov(companion, padded).diagonal()[:size] ** -0.5
-        )
-        noise = noise * units * units[:, None]
-        lagged = linalg.solve_discrete_lyapunov(
-            companion, np.pad(noise, (0, count - size))
-        )
-        self.root = np.linalg.cholesky(noise).T
-        self.z = _fishers_z(self.slopes, np.linalg.inv(lagged), noise.diagonal())
-
-    def errors(
-        self, group: Group, terms: Terms, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, float]:
-        """Return the mean errors of the slopes and of z, and the inflation of z."""
-        assert group.confounds is not None
-        (count, size), lags = self.slopes.shape, terms.lags
-        # A gap is at least one row, and those that lack their lagged values.
-        times = _BURN_IN + np.cumsum(np.where(group.follows, 1, lags + 2))
-        series = rng.standard_normal((times[-1] + 1, _N_SERIES, size)) @ self.root
-        for t in range(lags, len(series)):
-            for k in range(lags):
-                series[t] += series[t - 1 - k] @ self.slopes[k * size : (k + 1) * size]
-        table = np.concatenate([series[times - k] for k in range(lags + 1)], axis=2)
-        design, owners = design_of(group.confounds, terms)
-        known = np.c_[np.ones(len(times)), design[:, owners < len(terms.widths)]]
-        basis = linalg.orth(known, 1e-7)
-        table = table.swapaxes(0, 1)
-        table = table - basis @ (basis.T @ table)
-        gram = table.swapaxes(1, 2) @ table
-        if (dof := len(times) - basis.shape[1] - count) < 2:
-            return np.zeros_like(self.z), np.zeros_like(self.z), 1.0
-        inverse = np.linalg.inv(gram[:, size:, size:])
-        slopes = inverse @ gram[:, size:, :size]
-        left = gram.diagonal(axis1=1, axis2=2)[:, :size]
-        left = left - np.sum(slopes * gram[:, size:, :size], axis=1)
-        z = _fishers_z(slopes, inverse, left)
-        inflation = z.var(axis=0, ddof=1).mean() * (dof - 1)
-        z -= np.tanh(z) / (2 * dof)  # which the pooling takes out itself
-        return slopes.mean(axis=0) - self.slopes, z.mean(axis=0) - self.z, inflation
+def _errors(
+    truth: Floats,
+    root: Floats,
+    true_z: Floats,
+    group: Group,
+    terms: Terms,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats, float]:
+    """Return the mean errors of the slopes and of z, and the inflation of z."""
+    assert group.confounds is not None
+    (count, size), lags = truth.shape, terms.lags
+    # A gap is at least one row, and those that lack their lagged values.
+    times = _BURN_IN + np.cumsum(np.where(group.follows, 1, lags + 2))
+    series = rng.standard_normal((times[-1] + 1, _N_SERIES, size)) @ root
+    for t in range(lags, len(series)):
+        for k in range(lags):
+            series[t] += series[t - 1 - k] @ truth[k * size : (k + 1) * size]
+    table = np.concatenate([series[times - k] for k in range(lags + 1)], axis=2)
+    design, owners = design_of(group.confounds, terms)
+    known = np.c_[np.ones(len(times)), design[:, owners < len(terms.widths)]]
+    basis = linalg.orth(known, 1e-7)
+    table = table.swapaxes(0, 1)
+    table = table - basis @ (basis.T @ table)
+    gram = table.swapaxes(1, 2) @ table
+    if (dof := len(times) - basis.shape[1] - count) < 2:
+        return np.zeros_like(true_z), np.zeros_like(true_z), 1.0
+    inverse = np.linalg.inv(gram[:, size:, size:])
+    slopes = inverse @ gram[:, size:, :size]
+    left = gram.diagonal(axis1=1, axis2=2)[:, :size]
+    left = left - np.sum(slopes * gram[:, size:, :size], axis=1)
+    z = _fishers_z(slopes, inverse, left)
+    inflation = z.var(axis=0, ddof=1).mean() * (dof - 1)
+    z -= np.tanh(z) / (2 * dof)  # which the pooling takes out itself
+    return slopes.mean(axis=0) - truth, z.mean(axis=0) - true_z, inflation
 
 
 def _fishers_z(slopes: Floats, inverse: Floats, left: Floats) -> Floats:

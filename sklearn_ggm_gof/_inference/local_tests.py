@@ -158,9 +158,9 @@ def node_tests_by_imputation(
     """
     imputation = imputation_in(steps)
     if not imputation.can_be_local(steps):
-        is_left = is_projected(problem)
         return node_tests(
-            imputation.unprojected(problem) if is_left else problem, settings
+            imputation.unprojected(problem) if is_projected(problem) else problem,
+            settings,
         )
     rows = imputation.incomplete_rows(steps)
     quiet = replace(settings, n_jobs=1, verbose=False)

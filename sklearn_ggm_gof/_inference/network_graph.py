@@ -1,6 +1,5 @@
 """The graph that a network rests on, where pairs cannot be given all columns."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -40,20 +39,17 @@ def evidence_of_network(
         data, Graph.from_mask(keep), keep, DEFAULT_FDR
     )
     evidence = evidence_under(data, graph, ERROR_TO_PUBLISH)
-    return evidence, _pvalue(evidence, threshold)
-
-
-def _pvalue(evidence: Evidence, threshold: float) -> float:
-    """Test the sum of F on the rows that were imputed for the network."""
-    graph, scatters = evidence.graph, tuple(evidence.scatters)
-    problem = Problem(scatters, graph, np.arange(graph.size), None, evidence.inflation)
+    # The sum of F is tested on the rows that were imputed for the network.
+    scatters, nodes = tuple(evidence.scatters), np.arange(graph.size)
+    problem = Problem(scatters, graph, nodes, None, evidence.inflation, threshold)
     if imputation := evidence.steps.find(Imputation):
         problem = imputation.unprojected(problem)
-    problem = replace(problem, search_threshold=threshold)
     if not problem.testable.size:
-        return 1.0
+        return evidence, 1.0
     settings = Settings(_N_COPIES, FIXED_SEED, LEVEL)
-    return rank(Chain(problem, 1), partial(_sum, problem), Ranked, settings).pvalue
+    return evidence, rank(
+        Chain(problem, 1), partial(_sum, problem), Ranked, settings
+    ).pvalue
 
 
 def _sum(problem: Problem, batch: Batch) -> Floats:

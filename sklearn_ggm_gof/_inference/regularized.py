@@ -59,7 +59,15 @@ def _folds(correlation: Floats, n: int) -> Iterator[Fold]:
     rank, rng = root.shape[1], stream(FIXED_SEED, SPLIT)
     # Imputed values give more rank than they are worth rows.
     counts = np.diff(np.linspace(0, max(n, rank), _N_FOLDS + 1).round()).astype(int)
-    parts = [_wishart(rank, int(count), rng) for count in counts]
+    parts = []
+    for count in counts.tolist():
+        if count > 10 * rank:
+            parts.append(
+                np.atleast_2d(stats.wishart.rvs(count, np.eye(rank), random_state=rng))
+            )
+        else:
+            rows = rng.standard_normal((count, rank))
+            parts.append(rows.T @ rows)
     whiten = linalg.solve_triangular(
         np.linalg.cholesky(sum(parts)), root.T, lower=True, trans="T"
     )
@@ -68,10 +76,3 @@ def _folds(correlation: Floats, n: int) -> Iterator[Fold]:
         train = (correlation - held_out) / (1 - share)
         np.fill_diagonal(train, np.maximum(train.diagonal(), _TOLERANCE))
         yield Fold(train, held_out / share)
-
-
-def _wishart(size: int, count: int, rng: np.random.Generator) -> Floats:
-    if count > 10 * size:
-        return np.atleast_2d(stats.wishart.rvs(count, np.eye(size), random_state=rng))
-    rows = rng.standard_normal((count, size))
-    return rows.T @ rows

@@ -1,6 +1,7 @@
 """Run the stepwise search on the evidence of any rows."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -9,6 +10,7 @@ from .._engine.forms import Graph, Scatter
 from .._engine.stepwise import Search
 from .._input.sample import Sample
 from .._preparation.imputation import has_room_for_factors
+from .._preparation.pipeline import start_of_search
 from .._support.messages import warn
 from .._support.types import Mask
 from .all_rows import evidence_under
@@ -57,15 +59,9 @@ def search_graph(
 
 
 def first_graph(data: Sample, graph: Graph, keep: Mask, fdr: float) -> Graph:
-    """Return the graph to impute under at first. The latest step that has one wins."""
+    """Return the graph to impute under at first."""
 
-    def search(scatters: Sequence[Scatter], start: Graph, keeps: bool) -> Graph:
-        return gaussian_search(scatters, start, keep & keeps, fdr)
-
-    for step in reversed(data.steps):
-        if (found := step.start_of_search(data, graph, search)) is not None:
-            return found
-    return graph
+    return start_of_search(data, graph, keep, partial(gaussian_search, fdr=fdr))
 
 
 def gaussian_search(

@@ -5,13 +5,13 @@ over the `Steps`, and do not ask which ones they hold.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
 from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
-from .._engine.forms import Graph, Problem, Scatter
+from .._engine.forms import Problem
 from .._support.storage import Variant
 from .._support.types import Floats
 from .finding import Finding
@@ -23,9 +23,7 @@ Sample: TypeAlias = Any
 Findings: TypeAlias = dict[str, Finding]
 # Checks some rows for tails, skewness and autocorrelation.
 Measure: TypeAlias = Callable[[Sample], Findings]
-# Runs the stepwise search from a graph, taking some scatters as Gaussian. The last
-# argument says whether it keeps the edges that it has to.
-Searcher: TypeAlias = Callable[[Sequence[Scatter], Graph, bool], Graph]
+
 _Kind = TypeVar("_Kind", bound="Step")
 
 
@@ -59,6 +57,8 @@ class Description(NamedTuple):
     # What the graph is conditional on, and what was imputed.
     given: str = ""
     imputed: str = ""
+    # What it has imputed that can stand in for missing edges.
+    absorbs_misfit: str = ""
     note: str = ""
     methods: str = ""
 
@@ -74,30 +74,17 @@ class Step(Variant):
     distribution: ClassVar[str | None] = None
     # Whether the test is then studentised, and so no longer exact.
     is_approximate: ClassVar[bool] = True
-    # Whether it takes the rows to be in time order.
-    is_serial: ClassVar[bool] = False
+
     # Whether it has filled in all missing and latent values.
     is_imputation: ClassVar[bool] = False
     # The checks of the rows whose cause it allows for.
     allowed_checks: ClassVar[tuple[str, ...]] = ()
-
-    @classmethod
-    def requested(cls, model: RowModel) -> "Step | None":
-        """Return the unfitted step, if these parameters call for it."""
-        return cls() if model.distribution == cls.distribution else None
 
     # How it transforms the rows.
 
     def fit(self, rows: Sample) -> Sample:
         """Transform the rows in a way that keeps their graph, and add the step."""
         return rows.with_step(self)
-
-    def before_imputation(self, rows: Sample, jointly: bool) -> Sample:
-        """Transform the rows in a way that biases their correlations.
-
-        Groups that are to be compared are treated ``jointly``, to bias them alike.
-        """
-        return rows
 
     @property
     def latent(self) -> Latent:
@@ -109,16 +96,6 @@ class Step(Variant):
         """Change the studentised problem, before its copies are drawn."""
         return problem
 
-    def start_of_search(
-        self, rows: Sample, graph: Graph, search: Searcher
-    ) -> Graph | None:
-        """Return a graph under which a search can first impute, if not this one."""
-        return None
-
-    def for_other_graphs(self, rows: Sample) -> Sample:
-        """Return the kept rows, ready for a graph other than the tested one."""
-        return rows
-
     # How it changes the variance of a pair's score.
 
     def variance_basis(self, columns: Floats, steps: "Steps") -> Basis | None:
@@ -128,23 +105,6 @@ class Step(Variant):
     def group_inflation(self, group: Group) -> float:
         """Return a variance inflation that all the pairs of a group share."""
         return 1.0
-
-    def added_inflation(self, number: int) -> Floats | float:
-        """Return a variance of a group's non-edges that its rows do not show."""
-        return 0.0
-
-    def pair_inflation(
-        self, scatters: Sequence[Scatter], graph: Graph
-    ) -> Floats | None:
-        """Return any inflation that it has measured, by group and ordered pair."""
-        return None
-
-    # What it has taken out of the rows.
-
-    @property
-    def absorbs_misfit(self) -> str:
-        """The name of what it has imputed that can stand in for missing edges."""
-        return ""
 
     # Its words, and the checks of what it leaves behind.
 
@@ -178,9 +138,6 @@ class Steps:
     def __iter__(self) -> Iterator[Step]:
         return iter(self.members)
 
-    def __reversed__(self) -> Iterator[Step]:
-        return reversed(self.members)
-
     def find(self, kind: type[_Kind]) -> _Kind | None:
         return next((step for step in self if isinstance(step, kind)), None)
 
@@ -204,7 +161,8 @@ class Steps:
 
     @property
     def is_serial(self) -> bool:
-        return any(step.is_serial for step in self)
+        """Whether the rows are taken to be in time order."""
+        return bool(self.model.time_series or self.model.lags)
 
     @property
     def is_imputed(self) -> bool:
@@ -212,8 +170,7 @@ class Steps:
 
     @cached_property
     def latent(self) -> Latent:
-        wanted: Any = map(max, zip(Latent(), *(step.latent for step in self)))
-        return Latent(*wanted)
+        return Latent._make(map(max, zip(Latent(), *(step.latent for step in self))))
 
     @property
     def have_latent_values(self) -> bool:
@@ -226,9 +183,6 @@ class Steps:
 
     def group_inflation(self, group: Group) -> float:
         return math.prod((step.group_inflation(group) for step in self), start=1.0)
-
-    def added_inflation(self, number: int) -> Floats | float:
-        return sum((step.added_inflation(number) for step in self), 0.0)
 
     def words(self, part: str) -> list[str]:
         """List what the steps say in one part of their `Description`."""

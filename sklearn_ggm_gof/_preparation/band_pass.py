@@ -4,7 +4,7 @@ A filter's stopband holds only leakage, which whitening would blow up. So the pa
 is cut out, levelled, and turned back into a shorter series, by :eq:`levelling`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage, signal
@@ -61,15 +61,15 @@ def stopband_share(group: Group, floor: float) -> float:
     """Return the share of the frequencies whose power is below a relative floor."""
     if len(group.values) < _MIN_ROWS:
         return 0.0
-    head = group.take(np.arange(len(group.values))[:_SPECTRUM_ROWS])
     # Confounds that were not filtered would fill the stopband again.
-    head = head.with_values(head.values, confounds=None)
+    head = replace(group, confounds=None).take(
+        np.arange(len(group.values))[:_SPECTRUM_ROWS]
+    )
     # So would missing values in a periodogram, but an autoregression can skip them.
     reflections = reflections_of(head, _ORDER)[0]
     if np.abs(reflections[LOW_ORDER:]).max(initial=0) < _MAX_REFLECTION:
         return 0.0
-    weights = filter_of(reflections)
-    power = np.abs(fft.rfft(weights, _N_FREQUENCIES)) ** -2
+    power = np.abs(fft.rfft(filter_of(reflections), _N_FREQUENCIES)) ** -2
     return float(np.mean(power < floor * np.quantile(power, _HIGH_QUANTILE)))
 
 

@@ -76,17 +76,6 @@ class Copula(Step):
         )
 
 
-def keep_scores(rows: Sample, reason: str, way_out: str) -> Sample:
-    """Let untied scores stand for latent values that should be imputed, and say so."""
-    text = (
-        "The columns depend so strongly on each other, or on the confounds, that "
-        f"their normal scores are too rough for these few rows, and {reason}. A true "
-        f"graph may be rejected too often. {way_out}"
-    )
-    rows = rows.noting(Finding("assumption", text=text))
-    return rows.with_step(Copula(is_ordinal=False))
-
-
 def lost_to_ties(rows: Sample) -> Floats:
     """Return the variance that each column's ties take from it, :eq:`tie-loss`."""
 

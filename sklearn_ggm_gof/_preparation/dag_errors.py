@@ -30,16 +30,11 @@ def errors_of(
         row[own] = -invert(scatter[:-1, :-1]) @ scatter[:-1, -1]
         row /= np.sqrt(max(row[family] @ scatter @ row[family], NEGLIGIBLE))
     if group.has_missing:
-        rows = _filled(rows, is_missing, to_errors.T @ to_errors)
+        rows, precision = rows.copy(), to_errors.T @ to_errors
+        for some, lacking, pairs in by_missing_count(is_missing):
+            pulls = np.take_along_axis(rows[some[:, 0]] @ precision, lacking, axis=1)
+            means = -np.linalg.solve(precision[pairs], pulls[..., None])
+            rows[some, lacking] = means[..., 0]
     measured = ~group.is_dichotomy | group.is_dichotomy.all()
     counts = np.sum(~is_missing[:, measured], axis=1)
     return rows @ to_errors[measured].T, np.maximum(counts, 1)
-
-
-def _filled(rows: Floats, is_missing: Mask, precision: Floats) -> Floats:
-    filled = rows.copy()
-    for some, lacking, pairs in by_missing_count(is_missing):
-        pulls = np.take_along_axis(rows[some[:, 0]] @ precision, lacking, axis=1)
-        means = -np.linalg.solve(precision[pairs], pulls[..., None])
-        filled[some, lacking] = means[..., 0]
-    return filled

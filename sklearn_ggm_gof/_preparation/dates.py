@@ -33,12 +33,15 @@ def by_dates(rows: Sample) -> tuple[Sample, int]:
     if (dates := rows.dates) is None:
         return rows, 0
     if not has_dates(rows):
-        text = (
-            "The rows have missing or repeated dates, so they are taken in their "
-            "own order. If they are several series, pass each row's series as groups. "
-            "Otherwise check that they are in time order, as after X.sort_index()."
-        )
-        return rows.noting(Finding("input", text=text)), 0
+        return rows.noting(
+            Finding(
+                "input",
+                text="The rows have missing or repeated dates, so they are taken in "
+                "their own order. If they are several series, pass each row's series "
+                "as groups. Otherwise check that they are in time order, as after "
+                "X.sort_index().",
+            )
+        ), 0
     groups = tuple(_in_order(group, dates[group.places]) for group in rows.groups)
     n_gaps = sum(int(np.sum(~group.follows[1:])) for group in groups)
     return replace(rows, groups=groups), n_gaps

@@ -1,9 +1,9 @@
 """Latent factors, :eq:`factor-model`. The imputation takes them out of the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,12 +11,10 @@ from .._engine.factors import fit_factors, n_loadings
 from .._engine.forms import Graph, Problem, Scatter
 from .._engine.nuisance import inflate_for_projection, is_projected
 from .._engine.regressions import invert
-from .._input.confounds import confound_basis
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
-from .._input.row_model import RowModel
 from .._input.sample import Sample
-from .._input.steps import Description, Latent, Searcher, Step, Steps
+from .._input.steps import Description, Latent, Step, Steps
 from .._support.messages import counted
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Mask
@@ -33,6 +31,11 @@ _MAX_USED = 0.75
 _N_JUDGED_GROUPS = 3
 
 
+# Runs the stepwise search from a graph, taking some scatters as Gaussian. The last
+# argument marks the edges that it has to keep.
+Searcher: TypeAlias = Callable[[Sequence[Scatter], Graph, Mask], Graph]
+
+
 @dataclass(frozen=True)
 class Factors(Step):
     """So many unobserved causes, which may act on all the columns."""
@@ -40,10 +43,6 @@ class Factors(Step):
     kind = "factors"
 
     count: int = 1
-
-    @classmethod
-    def requested(cls, model: RowModel) -> Step | None:
-        return cls(model.n_factors) if model.n_factors else None
 
     @property
     def latent(self) -> Latent:
@@ -60,22 +59,30 @@ class Factors(Step):
 
     def group_inflation(self, group: Group) -> float:
         """Each factor uses up a row, which the copies still have."""
-        n_rows, n_used = confound_basis(group.confounds, len(group.values)).shape
-        return max(n_rows - n_used, 1) / max(n_rows - n_used - self.count, 1)
+        return max(group.dof, 1) / max(group.dof - self.count, 1)
 
-    def start_of_search(self, rows: Sample, graph: Graph, search: Searcher) -> Graph:
+    def start_of_search(
+        self, rows: Sample, graph: Graph, keep: Mask, search: Searcher
+    ) -> Graph:
         """Search from several starts, and take the best by the BIC.
 
         A factor can become a column that the graph cuts off, and stay there.
         """
-        found = self._anneal(rows, graph, search, keeps=True)
+        found = self._anneal(rows, graph, search, keep)
         if not graph.n_edges:
             return found
         no_edges = Graph.from_mask(np.zeros((graph.size,) * 2, dtype=bool))
-        others = (
-            self._anneal(rows, no_edges, search, keeps=False).to_mask(),
-            _strongest_pairs(rows.scatter),
-        )
+        from_nothing = self._anneal(
+            rows, no_edges, search, np.zeros_like(keep)
+        ).to_mask()
+        # Factors spread their effect over all pairs, and so add little to the pairs
+        # that are among both ends' two largest partial correlations.
+        scatter, identity = rows.scatter, np.eye(graph.size)
+        precision = invert(scatter.correlation + graph.size / scatter.dof * identity)
+        units = np.sqrt(precision.diagonal())
+        sizes = np.abs(precision / units / units[:, None]) - identity
+        is_top = sizes >= np.sort(sizes, axis=1)[:, [-2]]
+        others = from_nothing, is_top & is_top.T
         joined = (Graph.from_mask(own | graph.to_mask()) for own in others)
         usable = (g for g in joined if g.n_non_edges > n_loadings(g.size, self.count))
         return min([found, *usable], key=partial(self._bic, rows.scatters))
@@ -89,7 +96,7 @@ class Factors(Step):
         return float(total)
 
     def _anneal(
-        self, rows: Sample, graph: Graph, search: Searcher, keeps: bool
+        self, rows: Sample, graph: Graph, search: Searcher, keep: Mask
     ) -> Graph:
         """Fit the factors and search in their residuals, by turns.
 
@@ -107,23 +114,25 @@ class Factors(Step):
                 fit = fit_factors(
                     own.root, own.dof, graph.non_edges(), self.count, penalty
                 )
-                root = unit_columns(fit.residual(own.root).T).T
+                # This is a root of the covariance that is expected without the factors.
+                weights, deviations = fit.posterior()
+                residuals = own.root - fit.loadings @ (weights @ own.root)
+                root = unit_columns(
+                    np.hstack([residuals, fit.loadings * deviations]).T
+                ).T
                 left -= int(np.sum(fit.strengths > 1))
                 scatters.append(replace(own, root=root, dof=max(left, 1), missing=None))
-            found = search(scatters, graph, keeps)
+            found = search(scatters, graph, keep)
             if found.n_non_edges > n_loadings(graph.size, self.count):
                 graph = found
         return graph
-
-    @property
-    def absorbs_misfit(self) -> str:
-        return "latent factors"
 
     def describe(self) -> Description:
         factors = counted(self.count, "latent factor")
         return Description(
             given=factors,
             imputed="the factors",
+            absorbs_misfit="latent factors",
             methods=f"The network is what remains given {factors}, fitted together "
             "with the graph.",
         )
@@ -138,6 +147,7 @@ class Factors(Step):
             "says little. Use fewer factors, or a sparser graph."
         )
 
+    @one_blas_thread()
     def report(self, problem: Problem, steps: Steps) -> dict[str, list[Any]]:
         share = f"{np.square(_standardised_loadings(steps)).sum(axis=2).mean():.0%}"
         text = f"On average, the factors take {share} of a column's variance."
@@ -149,7 +159,14 @@ class Factors(Step):
             if self.count > 1:
                 text += f" The others take {share} of a column's variance."
         blocks = [f"{text} This page describes what they leave."]
-        n_needed = self._n_needed(problem.graph, imputation_in(steps).incomplete)
+        # A factor is needed if the BIC keeps it, and it acts on more than a pair.
+        groups = sorted(imputation_in(steps).incomplete, key=lambda g: -len(g.values))
+        non_edges, n_needed = problem.graph.non_edges(), 0
+        for group in groups[:_N_JUDGED_GROUPS]:
+            columns, dof = unit_residuals_of(group).T, len(group.values) - 1
+            penalty = group.size * np.log(dof) / dof
+            fit = fit_factors(columns, dof, non_edges, self.count, penalty)
+            n_needed = max(n_needed, fit.n_wide())
         if n_needed < self.count:
             blocks.append(
                 f"{self.count - n_needed} of the {self.count} cannot be told from "
@@ -157,17 +174,6 @@ class Factors(Step):
                 f"so hides them. Compare the result with that of n_factors={n_needed}."
             )
         return {"Hidden factors": blocks}
-
-    @one_blas_thread()
-    def _n_needed(self, graph: Graph, groups: tuple[Group, ...]) -> int:
-        """Count the factors that the BIC keeps, and that act on more than a pair."""
-        needed = []
-        for group in sorted(groups, key=lambda g: -len(g.values))[:_N_JUDGED_GROUPS]:
-            columns, dof = unit_residuals_of(group).T, len(group.values) - 1
-            penalty = graph.size * np.log(dof) / dof
-            fit = fit_factors(columns, dof, graph.non_edges(), self.count, penalty)
-            needed.append(fit.n_wide())
-        return int(max(needed))
 
 
 def marginal_precision(scatter: Scatter, graph: Graph, n_factors: int) -> Floats:
@@ -183,19 +189,6 @@ def pooled_loadings(steps: Steps) -> Floats:
     left, lengths, _ = np.linalg.svd(stacked, full_matrices=False)
     loadings = (left * lengths)[:, : each.shape[2]]
     return loadings * np.where(loadings.sum(axis=0) < 0, -1, 1)
-
-
-def _strongest_pairs(scatter: Scatter) -> Mask:
-    """Mark the pairs that are among both ends' two largest partial correlations.
-
-    Factors spread their effect over all pairs, and so add little to any of these.
-    """
-    size = len(scatter.root)
-    precision = invert(scatter.correlation + size / scatter.dof * np.eye(size))
-    units = np.sqrt(precision.diagonal())
-    sizes = np.abs(precision / units / units[:, None]) - np.eye(size)
-    is_top = sizes >= np.sort(sizes, axis=1)[:, [-2]]
-    return is_top & is_top.T
 
 
 def _standardised_loadings(steps: Steps) -> Floats:

@@ -5,15 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._engine.forms import Graph
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._input.confounds import confound_basis
 from .._input.finding import Finding
 from .._input.groups import MIN_SPARE_ROWS, Group
 from .._input.residuals import residual_rows, unit_columns, unit_residuals_of
-from .._input.row_model import RowModel
 from .._input.sample import PANEL, Sample
-from .._input.steps import Description, Findings, Measure, Searcher, Step
+from .._input.steps import Description, Findings, Measure, Step
 from .._support.messages import counted
 from .._support.types import Integers
 from .time_order import checks_after, is_filtered, tails_among
@@ -37,51 +34,47 @@ class Lags(Step):
     # The columns' typical autoregressive coefficient at lag one.
     coefficient: float = 0.0
 
-    @classmethod
-    def requested(cls, model: RowModel) -> Step | None:
-        return cls(model.lags) if model.lags else None
-
     def fit(self, rows: Sample) -> Sample:
         """Drop the rows that follow a gap, and the groups that then keep too few."""
         if is_filtered(rows):
-            text = (
-                "The series seems to be band-passed or smoothed, so hardly anything is "
-                "new in a row, and lags gets a true graph rejected. Use "
-                "time_series=True."
+            rows = rows.noting(
+                Finding(
+                    "assumption",
+                    text="The series seems to be band-passed or smoothed, so hardly "
+                    "anything is new in a row, and lags gets a true graph rejected. "
+                    "Use time_series=True.",
+                )
             )
-            rows = rows.noting(Finding("assumption", text=text))
         groups = [g for g in rows.groups if spare_rows(g, self.order) >= MIN_SPARE_ROWS]
         if not groups:
-            raise ValueError(self._too_short(rows))
+            best = max(rows.groups, key=lambda group: spare_rows(group, self.order))
+            count = len(rows_with_lags(best, self.order))
+            needed = count - spare_rows(best, self.order) + MIN_SPARE_ROWS
+            raise ValueError(
+                f"lags={self.order} needs over {needed - 1} rows that follow "
+                f"{counted(self.order, 'other')} without a gap, but "
+                f"{'the longest group' if rows.is_grouped else 'X'} has {count}. Use "
+                "fewer lags or columns, or time_series=True, which spends no rows on "
+                "the columns." + f" {PANEL}" * rows.is_grouped
+            )
+        # The coefficient is the root mean square of the autocorrelations at lag one.
+        total = np.zeros(groups[0].size)
+        for group in groups:
+            columns = unit_residuals_of(group)
+            linked = np.flatnonzero(group.follows[1:])
+            before, after = map(unit_columns, (columns[linked], columns[linked + 1]))
+            a = (before * after).sum(axis=0)
+            total += len(columns) * a + 1 + 3 * a  # its bias is about -(1 + 3a) / n
+        a = total / sum(len(group.values) for group in groups)
+        typical = min(float(np.sqrt(np.mean(a**2))), _MAX_COEFFICIENT)
         lagged = (_lagged(group, self.order, rows.is_grouped) for group in groups)
-        fitted = replace(self, coefficient=_typical_coefficient(groups))
-        return rows.with_groups(lagged).with_step(fitted)
-
-    def _too_short(self, rows: Sample) -> str:
-        best = max(rows.groups, key=lambda group: spare_rows(group, self.order))
-        count = len(rows_with_lags(best, self.order))
-        needed = count - spare_rows(best, self.order) + MIN_SPARE_ROWS
-        return (
-            f"lags={self.order} needs over {needed - 1} rows that follow "
-            f"{counted(self.order, 'other')} without a gap, but "
-            f"{'the longest group' if rows.is_grouped else 'X'} has {count}. Use fewer "
-            "lags or columns, or time_series=True, which spends no rows on the columns."
-            + f" {PANEL}"
-            * rows.is_grouped
-        )
-
-    def start_of_search(
-        self, rows: Sample, graph: Graph, search: Searcher
-    ) -> Graph | None:
-        # Under a graph that lacks much, imputed lagged values would stand in for edges.
-        return search(rows.scatters, graph, True) if rows.needs_imputation else None
+        return rows.with_groups(lagged).with_step(Lags(self.order, typical))
 
     def group_inflation(self, group: Group) -> float:
-        n_rows, size = len(group.values), int(np.sum(~group.empty))
-        dof = n_rows - confound_basis(group.confounds, n_rows).shape[1]
+        size = int(np.sum(~group.empty))
         # After a gap, the lagged values are not those of rows that are tested.
         a = round(self.coefficient * float(group.follows[1:].mean()), 2)
-        return _variance_inflation(max(dof, 2), size, self.order, a)
+        return _variance_inflation(max(group.dof, 2), size, self.order, a)
 
     def describe(self) -> Description:
         return Description(
@@ -96,18 +89,6 @@ class Lags(Step):
         left = innovations["autocorrelation"]
         left = replace(left, flagged=left.flagged and abs(left.value) > _MAX_LEFT_OVER)
         return findings | tails_among(innovations) | {left.check: left}
-
-
-def _typical_coefficient(groups: list[Group]) -> float:
-    """Return the root mean square of the columns' autocorrelations at lag one."""
-    total = np.zeros(groups[0].size)
-    for group in groups:
-        columns, linked = unit_residuals_of(group), np.flatnonzero(group.follows[1:])
-        before, after = unit_columns(columns[linked]), unit_columns(columns[linked + 1])
-        a = (before * after).sum(axis=0)
-        total += len(columns) * a + 1 + 3 * a  # its bias is about -(1 + 3a) / n
-    a = total / sum(len(group.values) for group in groups)
-    return min(float(np.sqrt(np.mean(a**2))), _MAX_COEFFICIENT)
 
 
 @lru_cache(maxsize=1024)

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._engine.loop import ROW_LEVELS, stream
 from .._input.residuals import has_constant_sums
-from .._input.row_model import RowModel
 from .._input.sample import Sample
 from .._input.steps import Findings, Measure, Step, cleared
 
@@ -25,10 +24,6 @@ class LogRatios(Step):
     """It is tried with any ``n_factors``, and joins the steps only if it applies."""
 
     kind = "log-ratios"
-
-    @classmethod
-    def requested(cls, model: RowModel) -> Step | None:
-        return cls() if model.n_factors else None
 
     def fit(self, rows: Sample) -> Sample:
         values = rows.table.values
@@ -48,9 +43,11 @@ class LogRatios(Step):
         return rows.with_groups(groups).with_step(self)
 
     def review(self, findings: Findings, rows: Sample, measure: Measure) -> Findings:
-        if not are_log_ratios(rows):
-            return findings
-        return cleared(findings, "singular covariance")
+        return (
+            cleared(findings, "singular covariance")
+            if are_log_ratios(rows)
+            else findings
+        )
 
 
 def are_log_ratios(rows: Sample) -> bool:

@@ -20,7 +20,7 @@ from .._support.types import Integers, Mask
 from .band_pass import BandPass
 from .constraints import Constraints
 from .copula import Copula, tied_columns
-from .factors import Factors
+from .factors import Factors, Searcher
 from .imputation import (
     Imputation,
     Imputed,
@@ -31,7 +31,7 @@ from .lags import Lags
 from .log_ratios import LogRatios
 from .robust import RobustVariance
 from .studentisation import Studentisation, studentise
-from .tails import HeavyTails
+from .tails import HeavyTails, scale_groups
 from .time_order import TimeOrder
 from .whitening import Whitening
 
@@ -94,14 +94,27 @@ def read_steps(estimator: Any) -> Steps:
 
 def reading_for(steps: Steps) -> dict[str, Any]:
     """Return what these steps ask of the reader. The exact test takes all numbers."""
-    is_exact = steps.distribution == "gaussian"
-    keep = "varying numbers" if is_exact else "measurements"
+    keep = "varying numbers" if steps.distribution == "gaussian" else "measurements"
     return {"keep": keep, "is_series": steps.is_serial}
 
 
 def steps_for(model: RowModel) -> Steps:
     """Return the unfitted steps that need no graph."""
-    steps = Steps(model, tuple(filter(None, (k.requested(model) for k in STEPS))))
+    is_wanted = {
+        TimeOrder: model.time_series or model.lags,
+        LogRatios: model.n_factors,
+        Whitening: model.time_series,
+        Lags: model.lags,
+        Factors: model.n_factors,
+        HeavyTails: model.distribution == Copula.distribution,
+    }
+    arguments: dict[type, list[int]] = {Lags: [model.lags], Factors: [model.n_factors]}
+    members = tuple(
+        kind(*arguments.get(kind, ()))
+        for kind in STEPS
+        if is_wanted.get(kind) or kind.distribution == model.distribution
+    )
+    steps = Steps(model, members)
     for step in steps:
         refuse(steps, step.kind)
     return steps
@@ -140,9 +153,17 @@ def fit_steps(rows: Sample, steps: Steps) -> Sample:
 
 def before_imputation(rows: Sample, jointly: bool = False) -> Sample:
     """Go on from `fit_steps`, with the transformations that bias correlations."""
-    for step in rows.steps:
-        rows = step.before_imputation(rows, jointly)
-    return rows
+    return scale_groups(rows, jointly) if rows.steps.find(HeavyTails) else rows
+
+
+def start_of_search(rows: Sample, graph: Graph, keep: Mask, search: Searcher) -> Graph:
+    """Return a graph under which a search can first impute."""
+    if factors := rows.steps.find(Factors):
+        return factors.start_of_search(rows, graph, keep, search)
+    # Under a graph that lacks much, imputed lagged values would stand in for edges.
+    if rows.steps.find(Lags) and rows.needs_imputation:
+        return search(rows.scatters, graph, keep)
+    return graph
 
 
 class Posed(NamedTuple):

@@ -56,27 +56,26 @@ class Sandwich:
         else:
             r = np.zeros_like(correlation)
             for i in np.flatnonzero(graph.degree < n_rows - 2).tolist():
-                given = self.givens[i] = Given.of(correlation, graph.neighbours(i))
-                r[i] = given.correlations(i)
-                r[i, given.regressors] = given.own_correlations(i)
+                self.givens[i] = Given.of(correlation, graph.neighbours(i))
+                r[i] = self.givens[i].correlations(i)
             for basis in bases:
-                self.sums.append(self._sums_of(basis.columns))
-                own = _shrunk(self.sums[-1][0], r, self.non_edges, n_rows)
-                self.inflation *= _rescale_excess(own, basis.visible_share)
-
-    def _sums_of(self, columns: Floats) -> tuple[Floats, Floats]:
-        ratios = np.full((len(columns),) * 2, np.nan)
-        ratios[list(self.givens)], residuals = 0.0, np.zeros(columns.shape)
-        for start in range(0, self.n_rows, _ROWS_IN_CACHE):
-            some = slice(start, start + _ROWS_IN_CACHE)
-            block = columns[:, some].copy()
-            squares = block**2
-            for i, given in self.givens.items():
-                sums, residuals[i, some] = _of_node(
-                    i, given, block, squares, self.n_rows
+                ratios, residuals = (
+                    np.full((size, size), np.nan),
+                    np.zeros(columns.shape),
                 )
-                ratios[i] += self.n_rows * sums
-        return ratios, residuals
+                ratios[list(self.givens)] = 0.0
+                for start in range(0, n_rows, _ROWS_IN_CACHE):
+                    some = slice(start, start + _ROWS_IN_CACHE)
+                    block = basis.columns[:, some].copy()
+                    squares = block**2
+                    for i, given in self.givens.items():
+                        sums, residuals[i, some] = _of_node(
+                            i, given, block, squares, n_rows
+                        )
+                        ratios[i] += n_rows * sums
+                self.sums.append((ratios, residuals))
+                own = _shrunk(ratios, r, self.non_edges, n_rows)
+                self.inflation *= _rescale_excess(own, basis.visible_share)
 
 
 def _rescale_excess(v: Floats, s: float) -> Floats:

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._engine.forms import Graph, Problem, Scatter
+from .._engine.rows import columns_as_rows
 from .._input.groups import Group
 from .._input.residuals import unit_residuals_of
 from .._input.sample import Sample
-from .._input.steps import Step, Steps
+from .._input.steps import Basis, Step, Steps
 from .._support.limits import require_memory
 from .._support.types import Floats
 from .conditional_variance import caps_for_pinned_terms, conditional_inflation
-from .imputation import imputation_in
+from .imputation import added_inflation, imputation_in
+from .robust import RobustVariance
 from .sandwich import Sandwich
 
 # The skewness of a pair's score is one over the root of the rows that are expected to
@@ -32,8 +34,15 @@ class Studentisation(Step):
     # independent Gaussian rows.
     inflation: Floats
 
-    def pair_inflation(self, scatters: Sequence[Scatter], graph: Graph) -> Floats:
-        return self.inflation
+
+def pair_inflation(
+    steps: Steps, scatters: Sequence[Scatter], graph: Graph
+) -> Floats | None:
+    """Return any inflation that the steps measure, by group and ordered pair."""
+    if steps.find(RobustVariance):
+        each = map(columns_as_rows, scatters)
+        return np.array([Sandwich(own, graph, [Basis(own)]).inflation for own in each])
+    return getattr(steps.find(Studentisation), "inflation", None)
 
 
 def sandwich_of(group: Group, graph: Graph, steps: Steps) -> Sandwich:
@@ -69,7 +78,7 @@ def _sandwiches(
     for g, group in enumerate(rows.groups):
         is_needed = not count or graph.n_non_edges
         sandwich = sandwich_of(group, graph, rows.steps if is_needed else Steps())
-        sandwich.inflation += rows.steps.added_inflation(g)
+        sandwich.inflation += added_inflation(rows.steps, g)
         if count:
             np.copyto(sandwich.inflation, total[g] / count, where=~sandwich.non_edges)
         yield sandwich

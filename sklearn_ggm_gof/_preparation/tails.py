@@ -11,16 +11,14 @@ import numpy as np
 from scipy import optimize, special
 
 from .._engine.forms import Scatter
-from .._input.confounds import confound_basis
 from .._input.finding import TAIL_CHECKS, Finding
 from .._input.groups import Group
 from .._input.residuals import unit_columns
-from .._input.row_model import RowModel
 from .._input.sample import Sample
 from .._input.steps import Basis, Description, Step, Steps
 from .._support.types import Floats, Integers, Mask
 from .band_pass import BandPass
-from .copula import Copula, lost_to_ties
+from .copula import lost_to_ties
 from .dag_errors import errors_of
 
 # The centre takes so many rounds of reweighting, and it and the power are estimated on
@@ -53,19 +51,6 @@ class HeavyTails(Step):
     # A DAG, if a row's length is that of its errors. A row of this marks its parents.
     parents: Mask | None = None
 
-    @classmethod
-    def requested(cls, model: RowModel) -> Step | None:
-        is_wanted = model.distribution in (cls.distribution, Copula.distribution)
-        return cls() if is_wanted else None
-
-    def before_imputation(self, rows: Sample, jointly: bool) -> Sample:
-        if not jointly:
-            return scale_rows(rows)
-        # One power biases all groups alike, whatever their tails.
-        each = (scale_rows(replace(rows, groups=(group,))) for group in rows.groups)
-        fitted = (own.steps.find(HeavyTails) for own in each)
-        return scale_rows(rows, max(step.power for step in fitted if step))
-
     def variance_basis(self, columns: Floats, steps: Steps) -> Basis:
         return Basis(columns, _VISIBLE_AFTER_FILTER if steps.find(BandPass) else 1.0)
 
@@ -89,6 +74,16 @@ def scaled_by_errors(rows: Sample, parents: Mask) -> Sample:
     return rows.with_step(HeavyTails(parents=parents))
 
 
+def scale_groups(rows: Sample, jointly: bool) -> Sample:
+    """Scale the rows. Groups that are to be compared are treated ``jointly``."""
+    if not jointly:
+        return scale_rows(rows)
+    # One power biases all groups alike, whatever their tails.
+    each = (scale_rows(replace(rows, groups=(group,))) for group in rows.groups)
+    fitted = (own.steps.find(HeavyTails) for own in each)
+    return scale_rows(rows, max(step.power for step in fitted if step))
+
+
 def scale_rows(rows: Sample, power: float | None = None) -> Sample:
     """Scale each group by :eq:`row-scaling`, unless it has to be imputed first.
 
@@ -103,21 +98,28 @@ def scale_rows(rows: Sample, power: float | None = None) -> Sample:
         return rows.with_groups(groups).with_step(HeavyTails(float(mean), parents))
     # A filter spreads a spike over several rows. Scaling would hide their likeness.
     if mean > _SPIKY:
-        text = (
-            "The series is filtered, and has spikes that the filter has spread over "
-            "several rows. The test can then reject about twice as often as its level. "
-            "Use the unfiltered series, and pass slow drifts as confounds."
+        rows = rows.noting(
+            Finding(
+                "assumption",
+                text="The series is filtered, and has spikes that the filter has "
+                "spread over several rows. The test can then reject about twice as "
+                "often as its level. Use the unfiltered series, and pass slow drifts "
+                "as confounds.",
+            )
         )
-        rows = rows.noting(Finding("assumption", text=text))
     return rows
 
 
 def scale_imputed(rows: Sample, incomplete: Sample, jointly: bool) -> Sample:
     """Do any scaling that had to wait for the imputation of the ``incomplete`` rows."""
-    step = incomplete.steps.find(HeavyTails)
-    if step and _waits_for_imputation(incomplete) and _has_tails(incomplete):
-        return step.before_imputation(rows, jointly)
-    return rows
+    if not (incomplete.steps.find(HeavyTails) and _waits_for_imputation(incomplete)):
+        return rows
+    # What is behind ties has no heavy tails. Rounded values do, which matters where a
+    # row is also a regressor of the next one.
+    has_tails = not incomplete.steps.latent.n_tied or (
+        incomplete.has_lags and lost_to_ties(incomplete).max() < _MAX_ROUNDING_LOSS
+    )
+    return scale_groups(rows, jointly) if has_tails else rows
 
 
 def _waits_for_imputation(rows: Sample) -> bool:
@@ -125,16 +127,6 @@ def _waits_for_imputation(rows: Sample) -> bool:
         return False
     # Scaling regresses the lagged values out, so missing ones could not be imputed.
     return rows.steps.latent.is_ordinal or (rows.has_lags and rows.lacks_values)
-
-
-def _has_tails(rows: Sample) -> bool:
-    """Say whether imputed rows can have heavy tails. What is behind ties has none.
-
-    Rounded values do, which matters where a row is also a regressor of the next one.
-    """
-    if not rows.steps.latent.n_tied:
-        return True
-    return rows.has_lags and lost_to_ties(rows).max() < _MAX_ROUNDING_LOSS
 
 
 def before_scaling(scatters: Sequence[Scatter], steps: Steps) -> Sequence[Scatter]:
@@ -151,10 +143,12 @@ def unscaled(scatter: Scatter, power: float) -> Scatter:
     eigenvalues, size = lengths**2, len(left)
     shifts = 2 * power * eigenvalues / size
 
-    def excess_trace(c: float) -> float:
-        return float(np.sum(eigenvalues / (c - shifts)) - eigenvalues.sum())
-
-    c = optimize.brentq(excess_trace, shifts[0] * (1 + 1e-9), shifts[0] + 2)
+    # The constant keeps the trace.
+    c = optimize.brentq(
+        lambda c: np.sum(eigenvalues / (c - shifts)) - eigenvalues.sum(),
+        shifts[0] * (1 + 1e-9),
+        shifts[0] + 2,
+    )
     root = left / np.sqrt(c - shifts) @ (left.T @ scatter.root)
     root = unit_columns(root.T).T * scatter.root.any(axis=1, keepdims=True)
     return replace(scatter, root=root)
@@ -180,28 +174,30 @@ def _scaled(
     rows = np.subtract(group.values, centre, dtype=np.float64)
     rows /= spread
     rows[missing] = 0.0
-    basis = confound_basis(group.confounds, n_rows)
+
     counts = np.broadcast_to(np.maximum(observed.sum(axis=1), 1), n_rows)
     weights: Floats = np.ones(n_rows)
 
-    def reweighted(weights: Floats, power: float | None) -> tuple[Floats, float]:
-        if parents is None:
-            return _weights(rows, counts, weights, some, power)
-        return _weights(*errors_of(group, rows, weights, parents), weights, some, power)
-
     # The median of many rows is centre enough.
     is_centred = group.confounds is None and n_rows >= _ESTIMATION_ROWS
-    for _ in range(0 if is_centred else _N_ITERATIONS):
-        weights = reweighted(weights, power)[0]
-        weighted = basis.T * weights
-        rows -= basis @ np.linalg.solve(weighted @ basis, weighted @ rows)
-        rows *= observed
-    weights, power = reweighted(weights, power)
+    for rounds_left in range(0 if is_centred else _N_ITERATIONS, -1, -1):
+        errors, n_errors = (
+            (rows, counts)
+            if parents is None
+            else errors_of(group, rows, weights, parents)
+        )
+        weights, fitted_power = _weights(errors, n_errors, weights, some, power)
+        if rounds_left:
+            weighted = group.basis.T * weights
+            rows -= group.basis @ np.linalg.solve(
+                weighted @ group.basis, weighted @ rows
+            )
+            rows *= observed
     rows *= weights[:, None]
     rows *= spread
     rows += centre
     rows[missing] = np.nan
-    return group.with_values(rows), power
+    return group.with_values(rows), fitted_power
 
 
 def _weights(

@@ -10,15 +10,14 @@ from scipy import stats
 from .._input.finding import TAIL_CHECKS, Finding
 from .._input.groups import Group
 from .._input.residuals import filled_rows
-from .._input.row_model import RowModel
 from .._input.sample import Sample
 from .._input.steps import Description, Findings, Measure, Step
 from .._support.messages import counted
 from .band_pass import MAX_STOPBAND_SHARE, median_stopband_share
 from .dates import by_dates, has_dates
 
-# The check for sorting changes no result. It reads about 500 rows, and needs 20, of which a
-# random order is monotone once in 10^18 times.
+# The check for sorting changes no result. It reads about 500 rows, and needs 20, of
+# which a random order is monotone once in 10^18 times.
 _SORTING_ROWS, _MIN_SORTING_ROWS = 500, 20
 # The rank correlations with time that count as sorted: that of a column, up to ties,
 # and that of the rows' total, which the user may have weighted otherwise.
@@ -30,23 +29,18 @@ class TimeOrder(Step):
     """Successive times. It looks at the rows before any other step has changed them."""
 
     kind = "time order"
-    is_serial = True
 
     # Whether the series was band-passed or smoothed.
     is_filtered: bool = False
     # How many gaps it has, if its dates were read.
     n_gaps: int = 0
 
-    @classmethod
-    def requested(cls, model: RowModel) -> Step | None:
-        return cls() if model.time_series or model.lags else None
-
     def fit(self, rows: Sample) -> Sample:
         rows, n_gaps = by_dates(rows)
         if not has_dates(rows):
             rows = rows.noting(sorted_series(rows.groups))
-        share = median_stopband_share(rows)
-        return rows.with_step(TimeOrder(share > MAX_STOPBAND_SHARE, n_gaps))
+        has_stopband = median_stopband_share(rows) > MAX_STOPBAND_SHARE
+        return rows.with_step(TimeOrder(has_stopband, n_gaps))
 
     def describe(self) -> Description:
         note = f"the dates leave {counted(self.n_gaps, 'gap')}"
@@ -71,14 +65,16 @@ def tails_among(findings: Findings) -> Findings:
 
 
 def sorted_series(groups: Sequence[Group]) -> Finding:
-    """Flag it if in most groups, a column or the rows' total only rises or only falls."""
-    text = (
-        "The rows seem to be sorted by a column or by their total. Whitening rows that "
-        "are not in time order gets a true graph rejected. If they are in time order, "
-        "take their differences, or pass the trend as confounds."
-    )
+    """Flag it if in most groups, a column or the rows' total is monotone."""
     share = float(np.mean([_is_sorted(group) for group in groups]))
-    return Finding("input", share, share > 0.5, text=text)
+    return Finding(
+        "input",
+        share,
+        share > 0.5,
+        text="The rows seem to be sorted by a column or by their total. Whitening rows "
+        "that are not in time order gets a true graph rejected. If they are in time "
+        "order, take their differences, or pass the trend as confounds.",
+    )
 
 
 def _is_sorted(group: Group) -> bool:

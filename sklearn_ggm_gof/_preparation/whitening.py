@@ -4,7 +4,6 @@ One filter leaves the graph as it is if the columns share a spectrum. Where they
 significantly, it is weakened, and a sandwich variance allows for what it leaves.
 """
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,14 +11,13 @@ from scipy import fft, signal, special
 
 from .._input.finding import Finding
 from .._input.groups import Group
-from .._input.row_model import RowModel
 from .._input.sample import PANEL, Sample
 from .._input.steps import Basis, Description, Findings, Measure, Step, Steps, cleared
 from .._support.types import Floats
 from . import band_pass
 from .autoregression import ROWS_PER_ORDER, filter_of, reflections_of, spaced
 from .band_pass import BandPass, can_cut, cut_band
-from .copula import Copula, keep_scores
+from .copula import Copula
 from .time_order import checks_after, is_filtered, tails_among
 
 # The filter's highest order, the strengths of it that are tried, and the bound on
@@ -45,25 +43,57 @@ class Whitening(Step):
     # The highest order of any group's filter. Release 0.3 did not keep it.
     order: int | None = None
 
-    @classmethod
-    def requested(cls, model: RowModel) -> Step | None:
-        return cls() if model.time_series else None
-
     def fit(self, rows: Sample) -> Sample:
         """Filter the rows and the confounds, and drop the rows that the filter needs.
 
         Of a series that was band-passed or smoothed, only the band is kept.
         """
         if rows.is_grouped and max(len(g.values) for g in rows.groups) < ROWS_PER_ORDER:
-            text = f"The groups are too short to whiten. {PANEL}"
-            rows = rows.noting(Finding("assumption", text=text))
-        if rows.steps.latent.is_ordinal:
-            rows = keep_scores(
-                rows,
-                "the latent values of a series cannot be imputed",
-                'If the columns are not skewed, use distribution="heavy-tailed".',
+            rows = rows.noting(
+                Finding(
+                    "assumption", text=f"The groups are too short to whiten. {PANEL}"
+                )
             )
-        rows, to_cut = _groups_to_cut(rows)
+        if rows.steps.latent.is_ordinal:
+            # The untied scores have to stand for the latent values.
+            rows = rows.with_step(Copula(is_ordinal=False)).noting(
+                Finding(
+                    "assumption",
+                    text="The columns depend so strongly on each other, or on the "
+                    "confounds, that their normal scores are too rough for these few "
+                    "rows, and the latent values of a series cannot be imputed. A true "
+                    "graph may be rejected too often. If the columns are not skewed, "
+                    'use distribution="heavy-tailed".',
+                )
+            )
+        is_raised = is_filtered(rows) or rows.steps.find(Copula) is not None
+        floor = _RAISED_STOPBAND if is_raised else band_pass.STOPBAND
+        filtered = [
+            group
+            for group in rows.groups
+            if band_pass.stopband_share(group, floor) > band_pass.MAX_STOPBAND_SHARE
+        ]
+        to_cut = {group.label for group in filtered if can_cut(group)}
+        if len(to_cut) < len(filtered):
+            rows = rows.noting(
+                Finding(
+                    "assumption",
+                    text="The series seems to be band-passed or smoothed, and has "
+                    "missing values or many gaps. The test then rejects true graphs "
+                    "far too often. Use the unfiltered series, and pass slow drifts "
+                    "as confounds.",
+                )
+            )
+        elif any(map(band_pass.has_unfiltered_confounds, filtered)):
+            rows = rows.noting(
+                Finding(
+                    "assumption",
+                    text="The series seems to be band-passed or smoothed, but a "
+                    "confound is not, so a part of its effect stays in the series. "
+                    "That can get a true graph rejected. Pass the confounds through "
+                    "the same filter.",
+                )
+            )
         groups, orders = zip(
             *rows.each(
                 lambda g: (cut_band(g), 0) if g.label in to_cut else _whitened(g)
@@ -94,33 +124,6 @@ class Whitening(Step):
         if all(map(can_cut, rows.groups)):
             return cleared(findings, "emptied band")
         return findings
-
-
-def _groups_to_cut(rows: Sample) -> tuple[Sample, set[Hashable]]:
-    """Name the filtered groups whose band can be cut out, and note the others."""
-    is_raised = is_filtered(rows) or rows.steps.find(Copula) is not None
-    floor = _RAISED_STOPBAND if is_raised else band_pass.STOPBAND
-    filtered = [
-        group
-        for group in rows.groups
-        if band_pass.stopband_share(group, floor) > band_pass.MAX_STOPBAND_SHARE
-    ]
-    to_cut = list(filter(can_cut, filtered))
-    if len(to_cut) < len(filtered):
-        text = (
-            "The series seems to be band-passed or smoothed, and has missing values or "
-            "many gaps. The test then rejects true graphs far too often. Use the "
-            "unfiltered series, and pass slow drifts as confounds."
-        )
-        rows = rows.noting(Finding("assumption", text=text))
-    elif any(map(band_pass.has_unfiltered_confounds, filtered)):
-        text = (
-            "The series seems to be band-passed or smoothed, but a confound is not, so "
-            "a part of its effect stays in the series. That can get a true graph "
-            "rejected. Pass the confounds through the same filter."
-        )
-        rows = rows.noting(Finding("assumption", text=text))
-    return rows, {group.label for group in to_cut}
 
 
 def _whitened(group: Group) -> tuple[Group, int]:

@@ -20,6 +20,7 @@ from .._input.finding import DOUBT, PRESSING, Finding
 from .._input.sample import Sample
 from .._input.steps import Steps
 from .._input.trace import fingerprint
+from .._preparation.robust import for_other_graphs
 from .._support import wrappers
 from .._support.storage import Deferred
 from .result import Result, TestResult
@@ -62,10 +63,7 @@ class WithRows(Result):
     def rows(self) -> Sample:
         """Return the data, ready for any graph."""
         self.require("rows")
-        rows = self.sample
-        for step in rows.steps:
-            rows = step.for_other_graphs(rows)
-        return rows
+        return for_other_graphs(self.sample)
 
 
 @dataclass(frozen=True, kw_only=True)

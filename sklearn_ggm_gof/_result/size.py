@@ -37,7 +37,7 @@ def size_of(record: Record, confidence: float) -> tuple[list[float], list[Findin
         # Tight constraints leave the mean nearly unknown, but no mean exceeds the most.
         sizes = np.minimum(sizes, largest / np.sqrt(1 - largest**2))
     estimate, low, high = sizes.tolist()
-    causes = [step.absorbs_misfit for step in record.steps if step.absorbs_misfit]
+    causes = record.steps.words("absorbs_misfit")
     if (unmeasured := misfit.unmeasured()).size:
         text = (
             "Too few rows measure these pairs, so the misfit has no upper limit: "

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache
 
 from threadpoolctl import ThreadpoolController
@@ -33,20 +33,13 @@ def one_blas_thread() -> Iterator[None]:
         _held.release()
 
 
-@contextmanager
-def one_blas_thread_in_worker() -> Iterator[None]:
-    """Limit the libraries whose limit holds only in the thread that sets it, too."""
-    # MKL and the OpenMP builds of OpenBLAS are such.
-    own = _controller().select(filepath=_limited_by_thread())
-    with one_blas_thread(), own.limit(limits=1) if len(own) else nullcontext():
-        yield
-
-
 @cache
-def _limited_by_thread() -> list[str]:
-    return [
+def limited_by_thread() -> ThreadpoolController:
+    """Select the libraries whose limit holds only in the thread that sets it."""
+    paths = [
         library["filepath"]
         for library in _controller().select(user_api="blas").info()
         if library["internal_api"] == "mkl"
         or library.get("threading_layer") == "openmp"
     ]
+    return _controller().select(filepath=paths)

@@ -3,13 +3,14 @@
 import os
 import warnings
 from collections.abc import Callable, Generator, Iterable
+from contextlib import nullcontext
 from itertools import islice, takewhile
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
 from sklearn import config_context, get_config
 
-from .threads import one_blas_thread, one_blas_thread_in_worker
+from .threads import limited_by_thread, one_blas_thread
 
 
 class _Parcel:
@@ -40,7 +41,12 @@ class _Parcel:
 
 
 def _run(parcel: _Parcel, task: Any) -> Any:
-    with config_context(**parcel.config), one_blas_thread_in_worker():
+    libraries = limited_by_thread()
+    with (
+        config_context(**parcel.config),
+        one_blas_thread(),
+        libraries.limit(limits=1) if len(libraries) else nullcontext(),
+    ):
         if parcel.process == os.getpid():
             return parcel.function(task)
         with warnings.catch_warnings():

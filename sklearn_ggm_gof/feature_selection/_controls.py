@@ -7,16 +7,14 @@ seen the group. The first make the test exact if the graph is right, and the sec
 it close if the graph is not.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._engine.forms import Graph
-from .._input.confounds import are_measured, confound_basis
+from .._input.confounds import are_measured
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
 from .._support.types import Floats, Integers
-from ._curvature import entry_threshold, forward_selection, products, splines
+from ._curvature import forward_selection, products, splines
 from ._lasso import logistic_lasso, quantile_penalty, scaled_lasso
 from ._response import Response
 from ._spans import Span, neighbourhoods
@@ -24,32 +22,11 @@ from ._spans import Span, neighbourhoods
 _NO_COLUMNS, _NO_SOURCE = np.empty(0, dtype=np.int64), np.array([-1])
 
 
-class Residuals(NamedTuple):
-    """Orthonormal bases of what the span ``given`` leaves of a group and of y.
-
-    ``unexplained`` is that share of the group's variance.
-    """
-
-    group: Integers
-    given: Span
-    of_group: Floats
-    of_y: Floats
-    unexplained: float
-
-
-class _Model(NamedTuple):
-    """The lasso's coefficients, its other terms, and the features in either."""
-
-    coefficients: Floats
-    terms: Floats
-    used: Integers
-
-
 class Controls:
     """The neighbourhoods, and a model of y on all features, or one for each class."""
 
     def __init__(self, rows: Group, response: Response, graph: Graph) -> None:
-        self._confounds = Span.of(confound_basis(rows.confounds, len(rows.values)))
+        self._confounds = Span.of(rows.basis)
         self._columns = np.asfortranarray(unit_residuals_of(rows))
         self._neighbourhoods = neighbourhoods(self._confounds, self._columns, graph)
         # y bends with a feature as it was measured, not with its residual.
@@ -68,21 +45,30 @@ class Controls:
         start = np.zeros(rows.size)
         self._models = [self._fit(y, _NO_COLUMNS, start) for y in self._targets]
 
-    def residuals(self, group: Integers) -> Residuals:
+    def residuals(self, group: Integers) -> tuple[Span, Floats, Floats, float]:
+        """Return the controls, and bases of what they leave of a group and of y.
+
+        The bases are orthonormal. Last comes the share of the group's variance in them.
+        """
         # A fit that has not used the group is also the fit without it.
         models = [
-            self._fit(y, group, m.coefficients) if np.isin(group, m.used).any() else m
-            for y, m in zip(self._targets, self._models)
+            self._fit(y, group, start)
+            if np.isin(group, used).any()
+            else (start, terms, used)
+            for y, (start, terms, used) in zip(self._targets, self._models)
         ]
-        active = np.flatnonzero(np.any([m.coefficients for m in models], axis=0))
-        terms = np.hstack([self.y[:, :0], *(model.terms for model in models)])
+        active = np.flatnonzero(np.any([slopes for slopes, _, _ in models], axis=0))
+        terms = np.hstack([self.y[:, :0], *(terms for _, terms, _ in models)])
         given = self._neighbourhoods(group, active).including(terms)
         columns = self._columns[:, group]
         of_group = given.directions(columns)
         unexplained = float(np.sum((of_group.T @ columns) ** 2)) / len(group)
-        return Residuals(group, given, of_group, given.directions(self.y), unexplained)
+        return given, of_group, given.directions(self.y), unexplained
 
-    def _fit(self, y: Floats, without: Integers, start: Floats) -> _Model:
+    def _fit(
+        self, y: Floats, without: Integers, start: Floats
+    ) -> tuple[Floats, Floats, Integers]:
+        """Return the lasso's coefficients, other terms, and the features in either."""
         columns, start = self._columns.copy("F"), start.copy()
         columns[:, without], start[without] = 0, 0
         penalty = quantile_penalty(*columns.shape)
@@ -94,10 +80,8 @@ class Controls:
             splines(predictor[:, None] - predictor.mean(), _NO_SOURCE),
         )
         linear = self._confounds.including(np.hstack([columns[:, active], mean]))
-        threshold = entry_threshold(len(start))
-        terms, sources = forward_selection(candidates, without, y, linear, threshold)
-        used = np.union1d(active, sources)
-        return _Model(coefficients, np.hstack([mean, terms]), used)
+        terms, sources = forward_selection(candidates, without, y, linear, len(start))
+        return coefficients, np.hstack([mean, terms]), np.union1d(active, sources)
 
 
 def _centred(values: Floats) -> Floats:

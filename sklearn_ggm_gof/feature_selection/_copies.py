@@ -27,7 +27,8 @@ def copies_of(
     """
     centred = values - values.mean(axis=0)
     white = given.directions(unit_columns(centred))
-    (n_rows, size), basis = white.shape, given.basis()
+    (n_rows, size), whole = white.shape, np.hstack(given.blocks)
+    basis = orthonormal(whole - given.residual(whole))
     # A constant that varies by round-off would be taken for a confound.
     confounds = orthonormal(basis - basis.mean(axis=0))
     block = Group.of(white, columns_of(white), confounds=confounds)

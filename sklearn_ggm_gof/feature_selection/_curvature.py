@@ -65,25 +65,21 @@ def products(columns: Floats, coefficients: Floats) -> Terms:
     return _scaled(values), pairs
 
 
-def entry_threshold(n_features: int) -> float:
-    """Return the F statistic that one of all the terms would pass by chance.
-
-    A term too many costs a degree of freedom, and one too few can get a feature
-    selected. So this is lower than the threshold of a test.
-    """
-    k = min(n_features, _N_INTERACTING)
-    n_terms = _N_CURVES * (n_features + 1) + k * (k - 1) // 2
-    return float(special.chdtri(1, 1 / n_terms))
-
-
 def forward_selection(
     candidates: Sequence[Terms],
     barred: Integers,
     y: Floats,
     given: Span,
-    threshold: float,
+    n_features: int,
 ) -> Terms:
     """Add the best term without a ``barred`` feature, while it passes the threshold."""
+    # That is the F statistic which one of all the terms would pass by chance. A term
+    # too many costs a degree of freedom, and one too few can get a feature selected. So
+    # it is lower than the threshold of a test.
+    k = min(n_features, _N_INTERACTING)
+    n_terms = _N_CURVES * (n_features + 1) + k * (k - 1) // 2
+    threshold = special.chdtri(1, 1 / n_terms)
+
     blocks = [values for values, _ in candidates]
     sources = np.vstack([features for _, features in candidates])
     starts = np.cumsum([0, *(block.shape[1] for block in blocks)])

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, special
 
-from .._support.types import Floats, Places
-from ._controls import Residuals
+from .._support.types import Floats, Integers, Places
+from ._spans import Span
 
 # A row that its controls fit more closely than this has no residual to speak of.
 _MIN_FREE = 1e-6
@@ -24,13 +24,14 @@ class Distilled:
     prefers = "threads"
     n_splits = 0
 
-    def measure(self, residuals: Residuals, number: int) -> tuple[float, ...]:
+    def measure(
+        self, group: Integers, given: Span, of_group: Floats, of_y: Floats, number: int
+    ) -> tuple[float, ...]:
         """Return an F statistic with its two degrees of freedom, and its allowances.
 
         Those are the factor by which its variance is off, that factor's noise, and the
         numerator's degrees of freedom where a few rows carry the statistic.
         """
-        _, given, of_group, of_y, _ = residuals
         # The HC2 sandwich variance of the score over its plain one, by
         # :eq:`score-inflation`. With several columns it is the mean of these ratios.
         weights = np.mean(of_group**2, axis=1)

@@ -7,7 +7,7 @@ Kim, Shah and Samworth (2024): whether what the group adds to the predictions go
 what the other features leave of y.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import islice
@@ -28,9 +28,9 @@ from .._input.residuals import unit_columns
 from .._input.sample import Sample
 from .._support.types import DataLike, Floats, Integers, Places
 from .._support.wrappers import is_frozen
-from ._controls import Residuals
 from ._copies import copies_of
 from ._response import Response
+from ._spans import Span
 
 # So many copies are set aside to give the mean prediction without the group.
 _N_PILOT = 2 * WIDTH
@@ -105,10 +105,8 @@ class Holdout:
         self.tested: Places = np.unique(np.concatenate([test for _, test in splits]))
         self.n_splits, self._n_copies, self._seed = len(splits), n_copies, seed
         table = rows.table
-        self._shown = rows.showing(
-            rows.places[self.tested], table.values[self.tested] * 1.0
-        )
-        self._table = self._shown.table
+        shown = rows.showing(rows.places[self.tested], table.values[self.tested] * 1.0)
+        self._table, self._wrap = shown.table, replace(shown, given_index=None).wrap
         self._response = response.take(self.tested)
         self._folds = [
             (
@@ -121,8 +119,9 @@ class Holdout:
         ]
         self._counts = np.bincount(np.concatenate([own for _, own in self._folds]))
 
-    def measure(self, residuals: Residuals, number: int) -> tuple[float, float]:
-        group, given = residuals.group, residuals.given
+    def measure(
+        self, group: Integers, given: Span, of_group: Floats, of_y: Floats, number: int
+    ) -> tuple[float, float]:
         observed = self._table.values[:, group]
         seed = draw_seed(stream(self._seed, REPEATS, number))
         with closing(
@@ -142,20 +141,25 @@ class Holdout:
                 lengths = np.maximum(np.linalg.norm(terms, axis=1), 1e-300)
                 return terms.sum(axis=1) / lengths
 
-            return self._rank(
-                float(score(observed[None])[0]), map(score, _in_stages(copies))
-            )
+            return self._rank(float(score(observed[None])[0]), copies, score)
 
-    def finish(self, measured: Sequence[tuple[float, float]]) -> tuple[Floats, Floats]:
-        scores, pvalues = np.array(measured).T
-        return scores, pvalues
+    def finish(self, measured: Sequence[tuple[float, float]]) -> Floats:
+        """Return the scores and the p-values."""
+        return np.array(measured).T
 
-    def _rank(self, statistic: float, stages: Iterator[Floats]) -> tuple[float, float]:
+    def _rank(
+        self,
+        statistic: float,
+        batches: Iterator[Floats],
+        scorer: Callable[[Floats], Floats],
+    ) -> tuple[float, float]:
         """Return the statistic in standard deviations of the null, and its p-value."""
-        null = np.empty(0)
+        null, count = np.empty(0), 3
         spread = np.sqrt(_VARIANCE_OVER_FOLDS) if self.n_splits > 1 else 1.0
-        for scores in stages:
-            null = np.append(null, scores)
+        # Join ever more batches, since most groups need few and each prediction costs.
+        while some := list(islice(batches, count)):
+            null = np.append(null, scorer(np.concatenate(some)))
+            count = min(2 * count, max(_MAX_NUMBERS // some[0].size, 1))
             excess = (statistic - null.mean()) / spread
             score = float(excess / null.std()) if null.std() else 0.0
             side = sides(null.mean() + excess, null)
@@ -209,14 +213,3 @@ class Holdout:
             estimator.classes_.astype(object), np.array(classes, object)
         )
         return (outputs @ (1.0 * is_class))[:, -self._response.columns.shape[1] :]
-
-    def _wrap(self, values: Floats) -> DataLike:
-        return replace(self._shown, given_index=None).wrap(values)
-
-
-def _in_stages(batches: Iterator[Floats]) -> Iterator[Floats]:
-    """Join ever more batches, since most groups need few and each prediction costs."""
-    count = 3
-    while some := list(islice(batches, count)):
-        yield np.concatenate(some)
-        count = min(2 * count, max(_MAX_NUMBERS // some[0].size, 1))

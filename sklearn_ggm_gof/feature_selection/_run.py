@@ -44,8 +44,7 @@ def _test_group(
     controls: Controls, method: Method, group: Integers, number: int
 ) -> tuple[tuple[Any, ...], Any]:
     """Return the last five fields of `Tests`, and what the method has measured."""
-    residuals = controls.residuals(group)
-    _, given, of_group, of_y, unexplained = residuals
+    given, of_group, of_y, unexplained = controls.residuals(group)
     dof = given.dof - of_group.shape[1] - max(of_y.shape[1] - 1, 0)
     is_testable = dof > 0 and of_group.size > 0
     # If the other features explain all of y, this group has nothing to add.
@@ -58,7 +57,7 @@ def _test_group(
     terms = (x - of_y @ (of_y.T @ x)) * of_y[:, 0]
     autocorrelation = terms[1:] @ terms[:-1] / (terms @ terms + 1e-300)
     described = True, dof, unexplained, correlation, autocorrelation
-    return described, method.measure(residuals, number)
+    return described, method.measure(group, given, of_group, of_y, number)
 
 
 def run_tests(

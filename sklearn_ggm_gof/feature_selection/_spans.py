@@ -60,11 +60,6 @@ class Span:
         new = self.directions(columns)
         return Span((*self.blocks, new), self.left_out, self.leverage + _squares(new))
 
-    def basis(self) -> Floats:
-        """Return one orthonormal basis of the span."""
-        whole = np.hstack(self.blocks)
-        return orthonormal(whole - self.residual(whole))
-
 
 def _projection(columns: Floats, basis: Floats) -> Floats:
     # NumPy multiplies by a single column without BLAS, and then slowly.

@@ -78,7 +78,7 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
     data = record.rows()
     mended = GoFTest(**given | asdict(data.steps.model))
     mended.set_params(graph=search, selection="conditional")
-    if not read_statistic(mended.statistic)._allows_for_search():
+    if not read_statistic(mended.statistic)._allows_for_search:
         mended.statistic, mended.alternative = "f_sum", "greater"
     name_columns(mended, record.sample)
     source = partial(_searched, search, record)

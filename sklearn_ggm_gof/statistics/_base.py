@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.reductions import exceedances
 from .._engine.loop import Scorer, score_observed
 from .._engine.pvalues import MAX_TOLERANCE, Ranked
-from .._engine.workspace import Batch, Workspace
+from .._engine.workspace import Workspace
 from .._input.checks import warn_of
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
@@ -32,42 +31,25 @@ class Statistic(BaseEstimator, ABC):
     """A function of a data set, which scores batches of copies."""
 
     _name: str
-
-    def _needs_rows(self) -> bool:
-        """Say whether the scatter matrix is not enough."""
-        return False
-
-    def _holds_gil(self) -> bool:
-        """Say whether workers should be processes rather than threads."""
-        return self._is_foreign()
-
-    def _is_robust(self) -> bool:
-        return False
+    # Whether the scatter matrix is not enough.
+    _needs_rows = False
+    # Whether workers should be processes rather than threads.
+    _holds_gil = False
+    # Whether its terms have sandwich variances of their own.
+    _is_robust = False
+    # Whether it can do without the pairs that a search would have added.
+    _allows_for_search = False
+    # Whether it allows for the tails and the autocorrelation of real rows. What a
+    # user's own function makes of them is up to its author.
+    _takes_prepared_rows = False
+    # Whether a graph that was fitted to the data is known to give it a low value.
+    _grows_with_misfit = True
+    # The estimators in it that are not refitted to each data set.
+    _frozen_parts: tuple[Any, ...] = ()
 
     def _steps(self) -> tuple[Step, ...]:
         """Return the steps that give the pairs the variances which it allows for."""
-        return (RobustVariance(),) if self._is_robust() else ()
-
-    def _allows_for_search(self) -> bool:
-        """Say whether it can do without the pairs that a search would have added."""
-        return False
-
-    def _is_foreign(self) -> bool:
-        """Say whether a user wrote it, so that nothing is known of its values."""
-        return False
-
-    def _takes_prepared_rows(self) -> bool:
-        """Say whether it allows for the tails and the autocorrelation of real rows."""
-        # What a user's own function makes of them is up to its author.
-        return self._is_foreign()
-
-    def _grows_with_misfit(self) -> bool:
-        """Say whether a graph that was fitted to the data gives it a low value."""
-        return not self._is_foreign()
-
-    def _frozen_parts(self) -> list[Any]:
-        """Return the estimators in it that are not refitted to each data set."""
-        return []
+        return (RobustVariance(),) if self._is_robust else ()
 
     def _check_width(self, n_columns: int) -> None:
         require_dense(n_columns, f"The statistic {self._name!r}")
@@ -96,7 +78,13 @@ class BuiltIn(Statistic):
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         scorers = [self._group_scorer(group, data) for group in problem.by_group]
-        return partial(_sum_over_groups, scorers)
+        return lambda batch: np.sum(
+            [
+                score(state, batch.workspace, batch.n_sets)
+                for score, state in zip(scorers, batch.states)
+            ],
+            axis=0,
+        )
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         """Do as `_scorer` for one group, unless that is overridden."""
@@ -119,15 +107,10 @@ class BuiltIn(Statistic):
             The value of the statistic.
         """
         table, problem = read_problem(
-            X, graph, self._needs_rows(), self._check_width, allow_nan=True
+            X, graph, self._needs_rows, self._check_width, allow_nan=True
         )
         warn_of(table.findings, table)
         return float(score_observed(Chain(problem, 1), self._scorer(problem, table)))
-
-
-def _sum_over_groups(scorers: list[GroupScorer], batch: Batch) -> Floats:
-    groups = zip(scorers, batch.states)
-    return np.sum([f(state, batch.workspace, batch.n_sets) for f, state in groups], 0)
 
 
 def read_weights(weights: Any, data: Columns, symmetric: bool = True) -> Floats | None:

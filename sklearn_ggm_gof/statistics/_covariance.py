@@ -6,8 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.covariance import EmpiricalCovariance, GraphicalLasso, ShrunkCovariance
-from sklearn.preprocessing import StandardScaler
 
 from .._engine.forms import Problem, Scatter
 from .._engine.products import inner_products
@@ -18,8 +16,7 @@ from .._input.stand_in import stand_in
 from .._support.types import Floats, Integers, Mask
 from .._support.wrappers import steps
 from ._base import BuiltIn, GroupScorer
-from ._custom import log_likelihood
-from ._results import as_numbers, wants_graph
+from ._custom import as_numbers, log_likelihood, wants_graph
 
 
 class CovarianceStatistic(BuiltIn):
@@ -52,6 +49,9 @@ class CovarianceStatistic(BuiltIn):
     6.5
     """
 
+    _holds_gil = _takes_prepared_rows = True
+    _grows_with_misfit = False
+
     def __init__(
         self, function: Callable[..., Any], *, vectorized: bool = False
     ) -> None:
@@ -61,9 +61,6 @@ class CovarianceStatistic(BuiltIn):
     @property
     def _name(self) -> str:  # type: ignore[override]
         return getattr(self.function, "__name__", type(self).__name__)
-
-    def _is_foreign(self) -> bool:
-        return True
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         if not callable(self.function):
@@ -101,15 +98,12 @@ class CovarianceStatistic(BuiltIn):
 class Likelihood(BuiltIn):
     """The log-likelihood of an estimator that sees only means and covariances."""
 
+    _holds_gil = True
+    _grows_with_misfit = False  # the estimator may not look at the non-edges at all
+
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
         self._name = type(estimator).__name__
-
-    def _holds_gil(self) -> bool:
-        return True
-
-    def _grows_with_misfit(self) -> bool:
-        return False  # the estimator may not look at the non-edges at all
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         scatter = problem.scatter
@@ -135,12 +129,3 @@ class Likelihood(BuiltIn):
         return as_numbers(
             [log_likelihood(self.estimator, X) for X in tables], self._name, count
         )
-
-
-def sees_only_moments(estimator: Any) -> bool:
-    """Match by exact type, since a subclass may do anything to the rows."""
-    *scalers, last = map(type, steps(estimator))
-    known = last in (EmpiricalCovariance, GraphicalLasso, ShrunkCovariance)
-    return set(scalers) <= {StandardScaler} and (
-        known or "_sees_only_moments" in vars(last)
-    )

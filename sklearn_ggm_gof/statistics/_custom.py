@@ -1,5 +1,6 @@
 """A user's function or estimator as a statistic."""
 
+import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,9 +18,34 @@ from .._input.residuals import filled_rows
 from .._input.sample import Sample
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
-from .._support.types import DataLike, Floats, GraphLike, Integers
+from .._support.types import DataLike, Floats, Integers
 from ._base import Statistic
-from ._results import as_numbers, wants_graph
+
+
+def wants_graph(function: Callable[..., Any]) -> bool:
+    try:
+        return "graph" in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # some compiled functions have no signature
+        return False
+
+
+def as_numbers(result: Any, name: str, count: int = 1) -> Floats:
+    """Return a number for each of the ``count`` data sets that a function was given."""
+    values = np.asarray(result) if not isinstance(result, tuple) else np.empty(0)
+    if values.size != count or values.dtype.kind not in "fiub":
+        raise ValueError(
+            f"The statistic {name!r} must return a single number for each data set, "
+            f"got {type(result).__name__} {result!r:.60}. Reduce it with a sum or a "
+            "maximum, or combine several statistics with Omnibus."
+        )
+    # NaN compares false with everything, which would give the smallest p-value.
+    if np.isnan(values).any():
+        raise ValueError(
+            f"The statistic {name!r} returned NaN, which cannot be ranked. It must "
+            "give a number for any real-valued data, since a copy need not be positive "
+            "or whole where X is."
+        )
+    return values.astype(np.float64).ravel()
 
 
 def log_likelihood(estimator: Any, X: DataLike) -> float:
@@ -30,33 +56,20 @@ def log_likelihood(estimator: Any, X: DataLike) -> float:
     return fit_estimator(clone(estimator), X).score(X)
 
 
-def call_override(statistic: Any, X: DataLike, graph: GraphLike) -> Any:
-    """Call a subclass of a built-in statistic, whatever it names its arguments."""
-    return statistic(X, graph)
-
-
 class Custom(Statistic):
     """Call a function on the rows of each data set."""
+
+    _needs_rows = _holds_gil = _takes_prepared_rows = True
+    _grows_with_misfit = False
 
     def __init__(
         self, function: Callable[..., Any], name: str, frozen: Any = None
     ) -> None:
         self.function = function
         self.frozen = frozen
+        self._frozen_parts = () if frozen is None else (frozen,)
         self.name = self._name = name
         self._wants_graph = wants_graph(function)
-
-    def _needs_rows(self) -> bool:
-        return True
-
-    def _holds_gil(self) -> bool:
-        return True
-
-    def _is_foreign(self) -> bool:
-        return True
-
-    def _frozen_parts(self) -> list[Any]:
-        return [] if self.frozen is None else [self.frozen]
 
     def _check_width(self, n_columns: int) -> None:
         if self._wants_graph:
@@ -86,7 +99,7 @@ class Custom(Statistic):
         but only where its values are suspiciously close.
         """
         assert isinstance(data, Sample)
-        rows = data.for_user[0]
+        rows, _ = data.for_user
         table = rows.table
         if not np.isfinite(values).all():
             return False
@@ -118,5 +131,4 @@ class Custom(Statistic):
 class RowLikelihood(Custom):
     """The score of an estimator that needs the rows."""
 
-    def _takes_prepared_rows(self) -> bool:
-        return False  # a Gaussian likelihood takes the rows' tails for misfit
+    _takes_prepared_rows = False  # a Gaussian likelihood takes heavy tails for misfit

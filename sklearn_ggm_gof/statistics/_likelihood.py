@@ -1,13 +1,11 @@
 """The likelihood of a lasso that may add edges to the graph."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from .._engine.forms import Problem
-from .._engine.lasso import LassoFit, fit_lasso, fit_on_graph
+from .._engine.lasso import fit_lasso, fit_on_graph
 from .._engine.products import inner_products
 from .._engine.workspace import Workspace
 from .._input.labels import Columns
@@ -48,7 +46,7 @@ class GLR(BuiltIn):
         if self.alpha is not None:
             alpha = check_number(self.alpha, "alpha", 0, np.inf)
         if problem.graph.n_non_edges == 0 and scatter.dof < data.size:
-            return self._unbounded
+            return lambda columns, workspace, count: np.full(count, np.inf)
         penalty = alpha * problem.graph.non_edges()
         # All copies share the fit under the null, so it is a fair start for each. A
         # start from the data's own solution would treat the data unlike its copies.
@@ -59,35 +57,17 @@ class GLR(BuiltIn):
         tolerance = min(1e-4, 2.5e-3 / (n * alpha))
         # Where the fit under the null was slow, the others will be too.
         relaxation = 1 + min(0.5, null_fit.n_passes / 200)
-        solve = partial(
-            fit_lasso,
-            penalty=penalty,
-            base=null_fit,
-            tolerance=tolerance,
-            relaxation=relaxation,
-        )
-        return partial(self._score, solve, n, constant)
 
-    @staticmethod
-    def _unbounded(columns: Floats, workspace: Workspace, count: int) -> Floats:
-        return np.full(count, np.inf)
+        def score(columns: Floats, workspace: Workspace, count: int) -> Floats:
+            gram = inner_products(columns, columns, workspace, "gram")
+            values = np.empty(count)
+            for lane in range(count):
+                correlation = gram[:, :, lane].copy()
+                empty = np.flatnonzero(correlation.diagonal() == 0)
+                correlation[empty, empty] = 1.0
+                fit = fit_lasso(correlation, penalty, null_fit, tolerance, relaxation)
+                trace = np.vdot(correlation, fit.precision)
+                values[lane] = -n * (constant + fit.log_determinant + trace)
+            return values
 
-    @staticmethod
-    def _score(
-        solve: Callable[[Floats], LassoFit],
-        n: int,
-        constant: float,
-        columns: Floats,
-        workspace: Workspace,
-        count: int,
-    ) -> Floats:
-        gram = inner_products(columns, columns, workspace, "gram")
-        values = np.empty(count)
-        for lane in range(count):
-            correlation = gram[:, :, lane].copy()
-            empty = np.flatnonzero(correlation.diagonal() == 0)
-            correlation[empty, empty] = 1.0
-            fit = solve(correlation)
-            trace = np.vdot(correlation, fit.precision)
-            values[lane] = -n * (constant + fit.log_determinant + trace)
-        return values
+        return score

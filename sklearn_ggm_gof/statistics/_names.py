@@ -4,11 +4,13 @@ from functools import partial
 from typing import Any
 
 from sklearn.base import clone
+from sklearn.covariance import EmpiricalCovariance, GraphicalLasso, ShrunkCovariance
+from sklearn.preprocessing import StandardScaler
 
 from .._support.wrappers import is_frozen, steps
 from ._base import BuiltIn, Statistic
-from ._covariance import Likelihood, sees_only_moments
-from ._custom import Custom, RowLikelihood, call_override, log_likelihood
+from ._covariance import Likelihood
+from ._custom import Custom, RowLikelihood, log_likelihood
 from ._likelihood import GLR
 from ._partial import MRC, PRC, SRC, Union
 from ._regression import FMax, FSum
@@ -32,17 +34,24 @@ def read_single_statistic(statistic: Any) -> Statistic:
     name = getattr(statistic, "__name__", type(statistic).__name__)
     if isinstance(statistic, Statistic):
         if callable(statistic) and type(statistic).__call__ is not BuiltIn.__call__:
-            return Custom(partial(call_override, clone(statistic)), name)
+            # A subclass may name its arguments otherwise.
+            subclass = clone(statistic)
+            return Custom(lambda X, graph: subclass(X, graph), name)
         return clone(statistic)
     if hasattr(statistic, "fit") and hasattr(statistic, "score"):
-        last = steps(statistic)[-1]
+        *scalers, last = steps(statistic)
         if hasattr(last, "statistic") and not hasattr(last, "mahalanobis"):
             raise ValueError(
                 "statistic is a test, or a pipeline that ends in one. Fit that itself, "
                 'or pass a statistic such as "f_sum".'
             )
         frozen = statistic if is_frozen(statistic) else None
-        if frozen is None and sees_only_moments(statistic):
+        # Match by exact type, since a subclass may do anything to the rows.
+        known = EmpiricalCovariance, GraphicalLasso, ShrunkCovariance
+        sees_only_moments = set(map(type, scalers)) <= {StandardScaler} and (
+            type(last) in known or "_sees_only_moments" in vars(type(last))
+        )
+        if frozen is None and sees_only_moments:
             return Likelihood(statistic)
         return RowLikelihood(partial(log_likelihood, statistic), name, frozen)
     if callable(statistic):

@@ -72,21 +72,18 @@ class Omnibus(Statistic):
         self.statistics = statistics
         self.weights = weights
 
-    def _parts(self) -> list[Statistic]:
-        """Return the listed statistics, or none for the default."""
+    def _read_parts(self) -> None:
+        """Check the parameters, and take on what the listed statistics need and do."""
         listed = self.statistics
-        if listed is None:
-            return []
-        if not isinstance(listed, list | tuple) or not listed:
+        if listed is not None and not (isinstance(listed, list | tuple) and listed):
             raise ValueError(
                 f"statistics must be None or a non-empty list, got {listed!r}."
             )
-        if any(map(_is_omnibus, listed)):
+        self._parts = parts = [read_statistic(statistic) for statistic in listed or ()]
+        if any(isinstance(part, Omnibus) for part in parts):
             raise ValueError("An Omnibus cannot hold another. List the parts in one.")
-        return [read_single_statistic(statistic) for statistic in listed]
 
-    def _weights(self) -> Floats:
-        default = np.array([1.0] * len(self._parts()) or [*DEFAULT_WEIGHTS.values()])
+        default = np.array([1.0] * len(parts) or [*DEFAULT_WEIGHTS.values()])
         try:
             weights = np.array(default if self.weights is None else self.weights, float)
         except (TypeError, ValueError):
@@ -97,59 +94,40 @@ class Omnibus(Statistic):
                 f"weights must be {len(default)} non-negative numbers, one for each "
                 f"component and not all zero, got {self.weights!r}."
             )
-        return weights / weights.sum()
+        self._weights = weights / weights.sum()
 
-    def _needs_rows(self) -> bool:
-        return any(part._needs_rows() for part in self._parts())
-
-    def _holds_gil(self) -> bool:
-        return any(part._holds_gil() for part in self._parts())
-
-    def _is_robust(self) -> bool:
-        parts = self._parts()
-        return bool(parts) and all(part._is_robust() for part in parts)
-
-    def _takes_prepared_rows(self) -> bool:
-        return all(part._takes_prepared_rows() for part in self._parts())
-
-    def _allows_for_search(self) -> bool:
-        return self.statistics is None and self._weights()[_MAXIMUM] < 1
-
-    def _grows_with_misfit(self) -> bool:
+        self._needs_rows = any(part._needs_rows for part in parts)
+        self._holds_gil = any(part._holds_gil for part in parts)
+        self._is_robust = bool(parts) and all(part._is_robust for part in parts)
+        self._takes_prepared_rows = all(part._takes_prepared_rows for part in parts)
+        self._allows_for_search = not parts and self._weights[_MAXIMUM] < 1
         # One part that says nothing lets the data lie below all copies by design.
-        return all(part._grows_with_misfit() for part in self._parts())
-
-    def _frozen_parts(self) -> list[Any]:
-        return [frozen for part in self._parts() for frozen in part._frozen_parts()]
+        self._grows_with_misfit = all(part._grows_with_misfit for part in parts)
+        self._frozen_parts = sum((part._frozen_parts for part in parts), ())
 
     def _check_width(self, n_columns: int) -> None:
         if self.statistics is None:
             super()._check_width(n_columns)
-        for part in self._parts():
+        for part in self._parts:
             part._check_width(n_columns)
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
-        self._weights()  # to fail before the copies are drawn
         if self.statistics is None:
             distances = shortest_path(problem.graph.to_sparse(), unweighted=True)
             return partial(self._profile, problem, 0.5**distances)
-        return partial(self._stack, [p._scorer(problem, data) for p in self._parts()])
-
-    @staticmethod
-    def _stack(scorers: list[Scorer], batch: Batch) -> Floats:
-        return np.column_stack([scorer(batch) for scorer in scorers])
+        scorers = [part._scorer(problem, data) for part in self._parts]
+        return lambda batch: np.column_stack([scorer(batch) for scorer in scorers])
 
     @staticmethod
     def _profile(problem: Problem, closeness: Floats, batch: Batch) -> Floats:
         ((_, terms),) = pair_terms(problem, batch, whole=True)
-        workspace = batch.workspace
-        vectors = workspace.lanes("power", 2, len(terms))
-        out = workspace.lanes("profile", 1, len(DEFAULT_WEIGHTS))
+        vectors = batch.workspace.lanes("power", 2, len(terms))
+        out = batch.workspace.lanes("profile", 1, len(DEFAULT_WEIGHTS))
         misfit_profile(terms, problem.nodes, closeness, _POWER_STEPS, vectors, out)
         return out[0].T[: batch.n_sets].copy()
 
     def _weights_of_parts(self, problem: Problem) -> Floats:
-        weights = self._weights()
+        weights = self._weights.copy()
         if problem.search_threshold is not None:
             weights[_MAXIMUM] = 0.0  # as the largest term then says nothing
         is_default = self.statistics is None and np.delete(weights, _SIGNED).any()
@@ -158,7 +136,7 @@ class Omnibus(Statistic):
         return weights
 
     def _finish(self, scores: Floats, problem: Problem, data: Columns) -> Ranked:
-        parts, weights = self._parts(), self._weights_of_parts(problem)
+        parts, weights = self._parts, self._weights_of_parts(problem)
         names = [part._name for part in parts] or list(DEFAULT_WEIGHTS)
         is_kept = [
             (parts[k] if parts else self)._is_kept(values, problem, data)
@@ -167,14 +145,10 @@ class Omnibus(Statistic):
         return combine_ranks(np.where(is_kept, 0.0, scores), list(zip(names, weights)))
 
 
-def _is_omnibus(statistic: Any) -> bool:
-    return isinstance(statistic, Omnibus) or (
-        isinstance(statistic, str) and statistic == Omnibus._name
-    )
-
-
 def read_statistic(statistic: Any) -> Statistic:
     """Read the ``statistic`` parameter of an estimator."""
-    if isinstance(statistic, str) and _is_omnibus(statistic):
-        return Omnibus()
-    return read_single_statistic(statistic)
+    is_default = isinstance(statistic, str) and statistic == Omnibus._name
+    statistic = Omnibus() if is_default else read_single_statistic(statistic)
+    if isinstance(statistic, Omnibus):
+        statistic._read_parts()
+    return statistic

@@ -105,17 +105,19 @@ class Union(BuiltIn):
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         dof = pair_dof(problem)
         n_pairs = np.count_nonzero(dof[problem.nodes]) / 2
-        larger = partial(self._larger, n_pairs, problem.scatter.dof + 1)
-        return partial(_summary, larger, problem, dof, None)
+        n = problem.scatter.dof + 1
 
-    @staticmethod
-    def _larger(n_pairs: float, n: int, both: Floats) -> Floats:
-        total, largest = both
-        if n_pairs == 0:
-            return total
-        q = (1 + math.sqrt(1 + 8 * n_pairs)) / 2
-        dense = n / (2 * q) * (2 * total - q * (q - 1) / n)
-        return np.maximum(dense, n * largest - 4 * math.log(q) + math.log(math.log(q)))
+        def larger(both: Floats) -> Floats:
+            total, largest = both
+            if n_pairs == 0:
+                return total
+            q = (1 + math.sqrt(1 + 8 * n_pairs)) / 2
+            dense = n / (2 * q) * (2 * total - q * (q - 1) / n)
+            return np.maximum(
+                dense, n * largest - 4 * math.log(q) + math.log(math.log(q))
+            )
+
+        return partial(_summary, larger, problem, dof, None)
 
 
 class PRC(BuiltIn):

@@ -15,11 +15,10 @@ from ._base import BuiltIn, read_weights
 class FStatistic(BuiltIn):
     """A summary of the F values, which pool over groups and can be studentised."""
 
+    _takes_prepared_rows = True
+
     def _check_width(self, n_columns: int) -> None:
         """Accept any width, since the pairs are visited in tiles."""
-
-    def _takes_prepared_rows(self) -> bool:
-        return True
 
 
 class FSum(FStatistic):
@@ -42,12 +41,10 @@ class FSum(FStatistic):
     """
 
     _name = "f_sum"
+    _allows_for_search = True
 
     def __init__(self, weights: DataLike = None) -> None:
         self.weights = weights
-
-    def _allows_for_search(self) -> bool:
-        return True
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         weights = read_weights(self.weights, data, symmetric=False)

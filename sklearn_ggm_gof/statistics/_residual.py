@@ -22,6 +22,8 @@ from .._input.parameters import check_number
 from .._support.types import DataLike, Floats, Integers
 from ._base import BuiltIn, GroupScorer, large_terms, symmetric_weights
 
+_NODES_AT_ONCE = 64
+
 
 class ERC(BuiltIn):
     """Sum of the squared Fisher scores of the significant residual correlations.
@@ -96,12 +98,7 @@ class Robust(BuiltIn):
     """
 
     _name = "robust"
-
-    def _needs_rows(self) -> bool:
-        return True
-
-    def _is_robust(self) -> bool:
-        return True
+    _needs_rows = _is_robust = True
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         return partial(self._score, problem)
@@ -130,18 +127,17 @@ class ResidualSum(BuiltIn):
     """
 
     _name = "residual_sum"
-    _NODES_AT_ONCE = 64
 
     def _check_width(self, n_columns: int) -> None:
         """Accept any width, since the pairs are never visited."""
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
         groups = [problem.nodes, np.setdiff1d(np.arange(data.size), problem.nodes)]
-        step = self._NODES_AT_ONCE
+
         tiles = [
             [
-                self._tile(problem, group[k : k + step])
-                for k in range(0, len(group), step)
+                self._tile(problem, group[k : k + _NODES_AT_ONCE])
+                for k in range(0, len(group), _NODES_AT_ONCE)
             ]
             for group in groups
         ]

@@ -306,7 +306,7 @@ def test_the_path_of_a_rare_cause_is_covered(is_broken, monkeypatch):
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_an_incomplete_row_is_scaled_by_what_it_has(is_broken, monkeypatch):
     if is_broken:
-        monkeypatch.setattr(dag_errors, "_filled", lambda rows, *_: rows)
+        monkeypatch.setattr(dag_errors, "by_missing_count", lambda _: ())
     chain, found = 1.3 * np.eye(10, k=1), []
     for seed in range(30):
         rng = np.random.default_rng(seed)

@@ -15,6 +15,7 @@ from sklearn_ggm_gof._input.residuals import unit_columns
 from sklearn_ggm_gof.feature_selection import (
     SelectConditional,
     _controls,
+    _curvature,
     _distilled,
     _holdout,
     _lasso,
@@ -47,8 +48,8 @@ def ranks_among_copies(A, group, n_rows, count):
         X = draw(A, n_rows, seed, strength) + 5
         y = np.exp(X[:, others].mean(axis=1) / 2) + X[:, others[0]]
         y += np.random.default_rng([seed, 1]).standard_normal(n_rows)
-        found = controls_of(X, y, A).residuals(group)
-        (copies,) = copies_of(X[:, group], found.given, 7, seed)
+        given, *_ = controls_of(X, y, A).residuals(group)
+        (copies,) = copies_of(X[:, group], given, 7, seed)
         sets = np.concatenate([X[None, :, group], copies])
         # The second part sees the single rows, which no sufficient statistic does.
         links = np.abs(np.einsum("kij,i->k", sets, y - y.mean()))
@@ -69,7 +70,7 @@ def test_a_null_groups_copies_are_exchangeable_with_it_given_y(problem, size):
 
 def test_that_notices_copies_that_forget_the_neighbours(monkeypatch):
     def alone(self, group):
-        return _controls.Residuals(group, self._confounds, None, None, 1)
+        return self._confounds, None, None, 1
 
     monkeypatch.setattr(_controls.Controls, "residuals", alone)
     assert not is_uniform(ranks_among_copies(chain(4), np.array([1]), 20, 120), 7)
@@ -87,16 +88,16 @@ def test_a_groups_controls_are_blind_to_its_values(problem, size, is_binary):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_lasso, "_TOLERANCE", 1e-9)
         patch.setattr(_lasso, "_MAX_STEPS", 500)
-        first, second = (controls_of(Z, y, A).residuals(group) for Z in (X, other))
-    assert first.given.dof == second.given.dof
-    assert np.allclose(first.given.leverage, second.given.leverage, atol=1e-3)
+        first, second = (controls_of(Z, y, A).residuals(group)[0] for Z in (X, other))
+    assert first.dof == second.dof
+    assert np.allclose(first.leverage, second.leverage, atol=1e-3)
 
 
 @given(problems(min_rows=25), st.integers(1, 3))
 def test_copies_keep_a_groups_products_with_itself_and_its_neighbours(problem, size):
     X, A, nodes = problem
     group, site = np.sort(nodes[:size]).astype(np.int64), np.arange(len(X)) % 2
-    given = controls_of(X, X.sum(axis=1), A, site).residuals(group).given
+    given = controls_of(X, X.sum(axis=1), A, site).residuals(group)[0]
     near = np.setdiff1d(np.flatnonzero(A[group].any(axis=0)), group)
     kept = np.column_stack([np.ones(len(X)), site, X[:, near]])
     for copy in next(copies_of(X[:, group], given, 3, 0)):
@@ -116,7 +117,7 @@ def test_one_decomposition_gives_each_groups_regression_on_all_others(group):
     others = np.delete(X, group, axis=1)
     assert np.allclose(span.residual(y), residuals_on(y, others))
     assert span.dof == 29 - np.linalg.matrix_rank(others)
-    assert np.allclose(span.leverage, (span.basis() ** 2).sum(axis=1))
+    assert np.allclose(span.leverage, 1 - span.residual(np.eye(30)).diagonal())
 
 
 def test_without_curves_the_score_is_that_of_least_squares():
@@ -223,7 +224,7 @@ def test_the_tail_beyond_the_copies_is_valid_for_normal_scores():
     holdout = object.__new__(_holdout.Holdout)
     holdout.n_splits = 1
     draws = np.random.default_rng(0).standard_normal((4000, 10))
-    pvalues = np.array([holdout._rank(x[0], iter([x[1:]]))[1] for x in draws])
+    pvalues = np.array([holdout._rank(x[0], iter([x[1:]]), np.ravel)[1] for x in draws])
     assert pvalues.min() < 0.002
     assert all(is_at_most(pvalues <= level, level) for level in (0.005, 0.02, 0.1))
 
@@ -245,7 +246,7 @@ def keeps_rate(shares, rate=0.1):
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_curves_in_y_do_not_get_their_proxies_selected(is_broken, monkeypatch):
     if is_broken:
-        monkeypatch.setattr(_controls, "entry_threshold", lambda size: np.inf)
+        monkeypatch.setattr(_curvature, "_ROWS_PER_TERM", 10**9)
     found = []
     for seed in range(30):
         x, other, u, e = np.random.default_rng(seed).standard_normal((4, 1000))

@@ -7,6 +7,7 @@ from sklearn_ggm_gof._engine.chains import Chain
 from sklearn_ggm_gof._engine.loop import score_observed
 from sklearn_ggm_gof._input.reader import read_problem
 from sklearn_ggm_gof.statistics import Omnibus
+from sklearn_ggm_gof.statistics._omnibus import read_statistic
 
 from .. import literal
 from ..support import EDGES, chain, draw, frame, is_uniform, quiet
@@ -14,7 +15,9 @@ from ..support import EDGES, chain, draw, frame, is_uniform, quiet
 
 def profile(X, A):
     table, problem = read_problem(X, A)
-    return score_observed(Chain(problem, 1), Omnibus()._scorer(problem, table))
+    return score_observed(
+        Chain(problem, 1), read_statistic("omnibus")._scorer(problem, table)
+    )
 
 
 def test_default_components_are_the_literal_ones():

@@ -2,8 +2,15 @@
 
 from .attenuation import attenuation_of, unattenuated
 from .averaging import N_BATCHES
-from .result import MIN_SHARED_ROWS, Imputation, can_impute_locally, imputation_in
-from .single import SingleImputation, impute_for_test, impute_to_publish
+from .result import (
+    MIN_SHARED_ROWS,
+    Imputation,
+    SingleImputation,
+    added_inflation,
+    can_impute_locally,
+    imputation_in,
+)
+from .single import impute_for_test, impute_to_publish
 from .tables import (
     FIXED_SEED,
     Imputed,
@@ -18,6 +25,7 @@ __all__ = [
     "Imputation",
     "Imputed",
     "SingleImputation",
+    "added_inflation",
     "attenuation_of",
     "can_impute_locally",
     "has_room_for_factors",

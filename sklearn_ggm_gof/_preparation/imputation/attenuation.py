@@ -8,7 +8,7 @@ from ..._engine.factors import edge_inflation
 from ..._engine.forms import Graph, Scatter
 from ..._input.steps import Steps
 from ..._support.types import Floats, Mask
-from .result import Imputation, imputation_in, is_seen, shared_rows
+from .result import Imputation, SingleImputation, imputation_in, is_seen, shared_rows
 from .tables import FIXED_SEED, Imputed
 
 # To impute without a graph takes so many rows' worth of information for each column.
@@ -24,7 +24,11 @@ def attenuation_of(
     The scatters were imputed under the graph. The arrays are by group and ordered pair.
     """
     observed, is_edge = _observed(imputation, len(scatters)), graph.to_mask()
-    attenuation = imputation.attenuation(observed)
+    # The mean of many imputations is mapped back, which undoes a part of the loss.
+    mapped = np.sqrt(np.outer(*[imputation.observed_information] * 2))
+    attenuation = (
+        observed if isinstance(imputation, SingleImputation) else observed / mapped
+    )
     if (left := imputation.shares_left(scatters, graph)) is not None:
         attenuation = attenuation * np.sqrt(left)
     # The imputed part of an edge carries no information, and adds noise of its own.

@@ -63,8 +63,9 @@ class Batches:
         self.tables[batch] += length * (self.guess - self.origin)
         self.missing_information.append(state.missing_information)
         # The slopes on any factors, in units of the residuals.
-        model = state.model
-        self.loadings.append((model.slopes[model.n_lagged :] / model.units).T)
+        self.loadings.append(
+            (state.model.slopes[state.model.n_lagged :] / state.model.units).T
+        )
 
 
 class Averages:
@@ -99,10 +100,8 @@ class Averages:
         missing = [np.mean(own.missing_information, axis=0) for own in self.groups]
         observed = 1 - np.average(missing, 0, np.array(counts) + 1e-9)
         sums, squares = np.swapaxes([own.moments for own in self.groups], 0, 1)
-        count = self.n_imputations
-        return np.minimum(
-            observed, _by_rubins_rule((squares - sums**2 / count) / (count - 1))
-        )
+        between = (squares - sums**2 / self.n_imputations) / (self.n_imputations - 1)
+        return np.minimum(observed, _by_rubins_rule(between))
 
 
 def _by_rubins_rule(between: Floats) -> Floats:

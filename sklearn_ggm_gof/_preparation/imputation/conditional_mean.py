@@ -7,7 +7,6 @@ mean table lacks the covariance within the imputations. So it is mapped back.
 import numpy as np
 from scipy import linalg
 
-from ..._input.confounds import confound_basis
 from ..._input.groups import Group
 from ..._support.types import Floats, Mask
 from .averaging import N_BATCHES, Averages, Batches
@@ -37,9 +36,9 @@ class MeanTable:
         self.varies = np.flatnonzero(~state.group.empty)
         own = np.ix_(self.varies, self.varies)
         self.units = np.sqrt(mean.diagonal()[self.varies])
-        basis = confound_basis(self.group.confounds, len(self.group.values))
+        basis = self.group.basis
         n_factors = len(state.columns) - state.first_factor
-        left = max(len(basis) - basis.shape[1] - n_factors, 1)
+        left = max(self.group.dof - n_factors, 1)
         self.dof = left / max(1 - _lost_to_lags(state, basis), _MIN_FRACTION)
         values = self.group.values[:, self.varies]
         self.residuals = (values - basis @ (basis.T @ values)) / self.units
@@ -103,8 +102,7 @@ def _lost_to_lags(state: State, basis: Floats) -> float:
     """
     if not state.model.n_lagged:
         return 0.0
-    own = state.as_group(state.columns).confounds
-    overlap = np.square(confound_basis(own, len(basis)).T @ basis).sum()
+    overlap = np.square(state.as_group(state.columns).basis.T @ basis).sum()
     return float((basis.shape[1] - overlap) / max(len(basis) - basis.shape[1], 1))
 
 

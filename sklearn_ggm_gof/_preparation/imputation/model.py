@@ -1,5 +1,7 @@
 """The Gaussian model under which a sweep imputes."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -40,11 +42,16 @@ class ImputationModel:
         self.size, self.loose = len(claims), empty | empty[:, None]
         self.has_slope = ~self.loose[self.size :, : self.size][: self.n_lagged]
         self.n_confounds = int(np.sum(~empty[self.size :]))
-        self.fit: _Fit | _DirectedFit = (
-            _Fit(_without(claims, empty[: self.size]))
-            if np.array_equal(claims, claims.T)
-            else _DirectedFit(claims)
-        )
+        self.fit: Callable[[Floats], Floats] = partial(_fit_dag, claims)
+        if np.array_equal(claims, claims.T):
+            # An empty column is cut loose, and no longer parts its neighbours.
+            joined = ~claims
+            for j in np.flatnonzero(empty[: self.size]):
+                joined |= joined[j] & joined[j, :, None]
+                joined[j] = joined[:, j] = False
+            claims = ~joined & ~np.eye(self.size, dtype=bool)
+            self.fit = _Fit(claims)
+        self.has_claims = claims.any()
         # The slopes on the latent confounds, and the deviations that those leave.
         self.slopes: Floats = np.empty((0, self.size))
         self.units: Floats = np.ones(self.size)
@@ -79,7 +86,7 @@ class ImputationModel:
         # One fit on the whole graph. Each node's own regression would let the pairs
         # with a common neighbour drift, which gets a true graph rejected too often.
         own, size = self.fit(correlation), self.size
-        if not self.fit.claims.any() and size <= (left := dof - size + 1) < np.inf:
+        if not self.has_claims and size <= (left := dof - size + 1) < np.inf:
             # Without a graph the fit has so many parameters that it would pull the
             # imputed cells toward its own noise. So it is drawn from its posterior.
             ridge = _PRIOR_ROWS_PER_COLUMN * size / dof / own.diagonal()
@@ -153,29 +160,14 @@ class _Fit:
         return precision
 
 
-class _DirectedFit:
-    """Fits a DAG, whose ``claims`` mark in each row what is not that node's parent."""
-
-    def __init__(self, claims: Mask) -> None:
-        self.claims = claims
-        self.parents = [*map(np.flatnonzero, ~claims ^ np.eye(len(claims), dtype=bool))]
-
-    def __call__(self, correlation: Floats) -> Floats:
-        # Each row turns the columns into one node's error, of variance 1.
-        errors = np.eye(len(correlation))
-        for node, (row, own) in enumerate(zip(errors, self.parents)):
-            row[own] = -invert(correlation[np.ix_(own, own)]) @ correlation[own, node]
-            row /= np.sqrt(row @ correlation[node])
-        return errors.T @ errors
-
-
-def _without(claims: Mask, empty: Mask) -> Mask:
-    """Return what is claimed of the other columns, and cut the empty ones loose."""
-    joined = ~claims
-    for j in np.flatnonzero(empty):
-        joined |= joined[j] & joined[j, :, None]
-        joined[j] = joined[:, j] = False
-    return ~joined & ~np.eye(len(claims), dtype=bool)
+def _fit_dag(claims: Mask, correlation: Floats) -> Floats:
+    """Fit a DAG, whose ``claims`` mark in each row what is not that node's parent."""
+    # Each row turns the columns into one node's error, of variance 1.
+    errors, parents = np.eye(len(claims)), ~claims ^ np.eye(len(claims), dtype=bool)
+    for node, (row, own) in enumerate(zip(errors, map(np.flatnonzero, parents))):
+        row[own] = -invert(correlation[np.ix_(own, own)]) @ correlation[own, node]
+        row /= np.sqrt(row @ correlation[node])
+    return errors.T @ errors
 
 
 def shrunk_correlations(
@@ -190,7 +182,19 @@ def shrunk_correlations(
     dof = dof[:, None, None]
     if len(own) > 1:
         mean = np.sum(dof * own, axis=0) / dof.sum()
-        between = 0.0 if alike else _between_groups(own, dof, seen, claims)
+        between = 0.0
+        if not alike:
+            # The variance of the edges' Fisher's z between the groups is the moment
+            # estimate of DerSimonian and Laird (1986), pooled over the edges, with the
+            # plain sum of the weights as its divisor.
+            edges = np.triu(~claims, 1)
+            weights = np.maximum(dof * (seen[:, None] & seen[:, :, None]) - 2, 0)[
+                :, edges
+            ]
+            z = np.arctanh(np.clip(own[:, edges], -0.9999, 0.9999))
+            z -= np.sum(weights * z, axis=0) / np.maximum(weights.sum(axis=0), 1)
+            n_free = np.count_nonzero(weights) - weights.any(axis=0).sum()
+            between = max(np.sum(weights * z**2) - n_free, 0) / max(weights.sum(), 1)
         weight = dof * between / (1 + dof * between)
         own = weight * own + (1 - weight) * mean
         dof = 1 / (weight / dof + (1 - weight) / dof.sum())
@@ -200,20 +204,6 @@ def shrunk_correlations(
     variances = np.maximum(variances, MIN_VARIANCE)
     ridged = (dof * own + variances[:, None] * np.eye(len(claims))) / dof
     return ridged, np.full(len(own), np.inf) if alike else dof.ravel()
-
-
-def _between_groups(own: Floats, dof: Floats, seen: Mask, claims: Mask) -> float:
-    """Estimate the variance of the edges' Fisher's z between the groups.
-
-    This is the moment estimate of DerSimonian and Laird (1986), pooled over the edges,
-    with the plain sum of the weights as its divisor.
-    """
-    edges = np.triu(~claims, 1)
-    weights = np.maximum(dof * (seen[:, None] & seen[:, :, None]) - 2, 0)[:, edges]
-    z = np.arctanh(np.clip(own[:, edges], -0.9999, 0.9999))
-    z -= np.sum(weights * z, axis=0) / np.maximum(weights.sum(axis=0), 1)
-    n_free = np.count_nonzero(weights) - weights.any(axis=0).sum()
-    return max(np.sum(weights * z**2) - n_free, 0) / max(weights.sum(), 1)
 
 
 def mean_slopes(models: list[ImputationModel]) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -55,9 +55,6 @@ class Imputation(Step):
         is_allowed_for = steps.model.distribution != "gaussian"
         return Basis(columns) if is_uneven and not is_allowed_for else None
 
-    def added_inflation(self, number: int) -> Floats | float:
-        return 0.0 if self.noise is None else np.outer(*[self.noise[number]] * 2)
-
     def pose(self, problem: Problem, rows: Sample) -> Problem:
         """Leave out the terms of which the rows say nothing."""
         count = len(rows.groups) if rows.steps.latent.n_tied else 1
@@ -67,14 +64,6 @@ class Imputation(Step):
         separated = np.isin(np.arange(rows.size), self.separated)
         unseen |= nodes_resting_on(separated, problem.graph)[:, None] | separated
         return replace(problem, unseen=unseen) if unseen.any() else problem
-
-    def attenuation(self, observed: Floats) -> Floats:
-        """Return :eq:`attenuation` of non-edges with the fractions ``observed``."""
-        return observed / np.sqrt(np.outer(*[self.observed_information] * 2))
-
-    def information(self, attenuation: Floats, remaining: Any) -> Floats:
-        """Return what a pair's variance is divided by, once it is disattenuated."""
-        return attenuation**2
 
     def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> Floats | None:
         """Return what fitted loadings leave of each group's non-edges' variances."""
@@ -101,22 +90,34 @@ class Imputation(Step):
         """Return the rows as they were before, to be imputed under other claims."""
         return Sample.of(*self.incomplete, steps=steps.before(self))
 
-    @property
-    def absorbs_misfit(self) -> str:
-        has_lags = any(group.lagged is not None for group in self.incomplete)
-        return "imputed lagged values" if has_lags else ""
-
     def how_often(self) -> str:
         """End the summary's sentence on what was imputed."""
         return f", and the mean of {self.n_imputations} imputations was tested"
 
     def describe(self) -> Description:
         has_missing = any(group.has_missing for group in self.incomplete)
+        has_lags = any(group.lagged is not None for group in self.incomplete)
         return Description(
+            absorbs_misfit="imputed lagged values" if has_lags else "",
             methods=f"{'Missing and other unobserved' if has_missing else 'Latent'} "
             f"values were imputed {self.n_imputations} times, and the standard errors "
-            "allow for that."
+            "allow for that.",
         )
+
+
+@dataclass(frozen=True)
+class SingleImputation(Imputation):
+    """The rows are one imputation, noise and all."""
+
+    kind = "one imputation"
+
+    reason: str = "since the rows are too few for the mean of many imputations"
+
+    def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> None:
+        """Loadings that were drawn, and not fitted, take nothing from a pair."""
+
+    def how_often(self) -> str:
+        return f", once, {self.reason}"
 
 
 def shared_rows(group: Group) -> Floats:
@@ -136,6 +137,12 @@ def imputation_in(steps: Steps) -> Imputation:
     imputation = steps.find(Imputation)
     assert imputation is not None
     return imputation
+
+
+def added_inflation(steps: Steps, number: int) -> Floats | float:
+    """Return a variance of a group's non-edges that its imputed rows do not show."""
+    noise = getattr(steps.find(Imputation), "noise", None)
+    return 0.0 if noise is None else np.outer(noise[number], noise[number])
 
 
 def can_impute_locally(groups: Sequence[Group], steps: Steps) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import special
 
 from ..._engine.forms import Graph
-from ..._input.confounds import confound_basis
 from ..._input.residuals import filled_rows
 from ..._input.sample import Sample
 from ..._support.types import Floats, Mask
@@ -34,7 +33,7 @@ def separated_columns(rows: Sample, graph: Graph) -> Mask:
     values = group.values
     is_end = (values == group.low) | (values == group.high) | np.isnan(values)
     is_binary = is_end.all(axis=0) & ~group.empty & ~group.is_dichotomy
-    basis, filled = confound_basis(group.confounds, len(values)), filled_rows(group)
+    basis, filled = group.basis, filled_rows(group)
     for j in np.flatnonzero(is_binary).tolist():
         seen, near = ~np.isnan(values[:, j]), graph.neighbours(j)
         regressors = np.hstack([basis, filled[:, near[~group.empty[near]]]])[seen]

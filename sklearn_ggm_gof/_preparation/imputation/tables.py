@@ -3,24 +3,22 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..._engine.factors import n_loadings
 from ..._engine.forms import Graph
 from ..._engine.loop import LATENT, stream
-from ..._input.confounds import confound_basis
 from ..._input.groups import MIN_SPARE_ROWS, Group
 from ..._input.sample import Sample
 from ..._support.messages import counted
-from ..._support.types import Floats, Mask
+from ..._support.types import Mask
 from ..tails import scale_imputed
 from .averaging import N_BATCHES, Averages
 from .conditional_mean import MeanTable, mean_tables
 from .gibbs import GibbsSampler
 from .order import CanonicalOrder
-from .result import Imputation
+from .result import Imputation, SingleImputation
 
 # The Monte Carlo error that a pair's score may have, in its standard errors. A sum of
 # squared scores then has √2 times as much, which is 0.14 of its own deviation.
@@ -30,6 +28,11 @@ FIXED_SEED = 0
 # The most imputations, and the most of all groups together. They bound the time. What
 # error they leave is allowed for, and printed.
 _MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS = 400, 1200
+# An error of the scores beyond this gets a warning, and no result changes. It alone
+# moves the normal score of the p-value by a third.
+_UNSETTLED = 0.25
+# The sweeps between two single imputations, as a share of the chain that was averaged.
+_SPACING = 0.25
 # Correlations are divided by this fraction, so it needs a floor. Set by judgement
 # (``benchmarks.constants``).
 _MIN_INFORMATION = 0.05
@@ -40,7 +43,9 @@ class Imputed:
 
     There are enough for a pair's score to have at most ``max_error``. Groups that are
     to be compared are treated ``jointly``, and may be ``alike`` in their correlations.
-    The error is that of the ``tested`` pairs, by default the claimed ones.
+    The error is that of the ``tested`` pairs, by default the claimed ones. The
+    ``separated`` columns are noted in the step. With ``once``, the ``mean`` is one
+    imputation, and its replicates are further ones.
     """
 
     def __init__(
@@ -52,7 +57,9 @@ class Imputed:
         *,
         jointly: bool = False,
         alike: bool = False,
+        once: bool = False,
         tested: Mask | None = None,
+        separated: Mask | tuple[()] = (),
     ) -> None:
         n_claims = int(claims.sum()) // 2
         if not has_room_for_factors(rows, n_claims):
@@ -69,7 +76,9 @@ class Imputed:
         pairs = next(own for own in options if own is not None and own.any())
         claims, pairs = (own[np.ix_(*[order.columns] * 2)] for own in (claims, pairs))
         rng = stream(seed, LATENT)
-        sampler = GibbsSampler(order.sorted, rows.steps.latent, claims, alike, rng)
+        self._sampler = sampler = GibbsSampler(
+            order.sorted, rows.steps.latent, claims, alike, rng
+        )
         self._averages = averages = Averages(sampler, sampler.burn_in())
         most = min(_MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS // len(order.sorted))
         while True:
@@ -89,15 +98,21 @@ class Imputed:
         observed = np.clip(observed, _MIN_INFORMATION, 1)
         # The Monte Carlo variance of a pair's score, and that of the most imputations.
         self.variance = float(variance)
-        self.least_variance = self.variance * averages.n_imputations / _MAX_IMPUTATIONS
-        self._step = self._new_step(
-            observed, loadings, order.by_column(np.array(noise))
+        least = self.variance * averages.n_imputations / _MAX_IMPUTATIONS
+        self.step = Imputation(
+            self._rows.groups,
+            observed,
+            loadings,
+            averages.n_imputations,
+            order.by_column(np.array(noise)),
+            tuple(np.flatnonzero(separated).tolist()),
+            has_settled=not (least > _UNSETTLED**2 and rows.steps.latent.n_tied),
         )
+        if once:
+            self.step = SingleImputation(
+                self._rows.groups, observed, separated=self.step.separated
+            )
         self.mean = self._mapped(tables, 0)
-
-    def _new_step(self, observed: Floats, loadings: Any, noise: Floats) -> Imputation:
-        count = self._averages.n_imputations
-        return Imputation(self._rows.groups, observed, loadings, count, noise)
 
     def replicate(self, number: int) -> Sample:
         """Return a table that differs from the mean by its Monte Carlo error."""
@@ -105,32 +120,38 @@ class Imputed:
 
     def draws(self, count: int = 1) -> Iterator[Sample]:
         """Yield the last imputation and further ones, which are like complete rows."""
-        sampler = self._averages.sampler
+
         for number in range(count):
             if number:
-                sampler.sweep(is_measured=False)
-            yield self._finished([state.completed() for state in sampler.states])
+                self._sampler.sweep(is_measured=False)
+            yield self._finished([state.completed() for state in self._sampler.states])
 
     def completions(self, count: int, spacing: int) -> Iterator[list[Group]]:
         """Yield imputations that no later step has touched, without any factors."""
-        sampler = self._averages.sampler
+
         for _ in range(count):
             for _ in range(spacing):
-                sampler.sweep(is_measured=False)
+                self._sampler.sweep(is_measured=False)
             # With its first lagged values, a group gets the imputed ones back in order.
             groups = [
                 replace(state.as_group(state.table()), lagged=state.group.lagged)
-                for state in sampler.states
+                for state in self._sampler.states
             ]
             yield self._order.restored(groups)
 
     def _mapped(self, tables: list[MeanTable], number: int) -> Sample:
+        if isinstance(self.step, SingleImputation):
+            for _ in range(
+                int(_SPACING * self._averages.n_imputations) if number else 0
+            ):
+                self._sampler.sweep(is_measured=False)
+            return next(self.draws())
         rng = stream(self._seed, LATENT, number)
         return self._finished([table.mapped(rng) for table in tables])
 
     def _finished(self, groups: list[Group]) -> Sample:
         table = replace(self._rows, groups=tuple(self._order.restored(groups)))
-        return scale_imputed(table.with_step(self._step), self._rows, self._jointly)
+        return scale_imputed(table.with_step(self.step), self._rows, self._jointly)
 
 
 def without_factors(rows: Sample, graph: Graph) -> Sample:
@@ -153,11 +174,9 @@ def _with_spare_rows(rows: Sample) -> Sample:
         return rows
 
     def has_spare_rows(group: Group) -> bool:
-        used = 0 if group.confounds is None else group.confounds.shape[1]
-        if group.lagged is None:
-            used = confound_basis(group.confounds, len(group.values)).shape[1] - 1
-        else:
-            used -= int(np.isnan(group.lagged).all(axis=0).sum())
+        if group.lagged is None or group.confounds is None:
+            return group.dof - n_factors >= MIN_SPARE_ROWS
+        used = group.confounds.shape[1] - int(np.isnan(group.lagged).all(axis=0).sum())
         return len(group.values) - 1 - used - n_factors >= MIN_SPARE_ROWS
 
     if not (groups := list(filter(has_spare_rows, rows.groups))):
