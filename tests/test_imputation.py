@@ -18,8 +18,8 @@ from sklearn_ggm_gof._engine.lasso import fit_on_graph
 from sklearn_ggm_gof._flow import run_test
 from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._input.row_model import RowModel
-from sklearn_ggm_gof._preparation import copula, pipeline, sandwich, tails
-from sklearn_ggm_gof._preparation.imputation import Imputed, gibbs, model
+from sklearn_ggm_gof._preparation import copula, pipeline, sandwich
+from sklearn_ggm_gof._preparation.imputation import Imputed, gibbs, model, tables
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import local_tests
 from sklearn_ggm_gof.statistics._omnibus import read_statistic
@@ -182,9 +182,9 @@ def pvalues(cell, count):
         (
             Cell(300, 40, "band", tails=True, missing=0.1, series=True, order="lags"),
             50,
-            tails,
-            "_MAX_ROUNDING_LOSS",
-            0,
+            tables,
+            "scale_imputed",
+            lambda rows, *_: rows,
         ),
         (
             Cell(300, 30, "band", 0.7, tails=True, series=True, order="band-passed"),
