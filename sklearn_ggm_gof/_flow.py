@@ -32,7 +32,6 @@ from ._preparation.conditional_variance import n_sweeps_for
 from ._preparation.imputation import Imputation
 from ._preparation.imputation.separation import separated_columns
 from ._preparation.pipeline import Posed, before_imputation, fit_steps, pose, refuse
-from ._preparation.robust import for_other_graphs
 from ._result.record import MANY_COPIES, NetworkResult, Record, kept
 from ._support.limits import MAX_DENSE_COLUMNS
 from ._support.messages import listing

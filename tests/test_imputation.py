@@ -162,8 +162,8 @@ def pvalues(cell, count):
             Cell(1000, 10, "wheel", 0.85, "binary", local=True),
             30,
             pipeline,
-            "claims_to_assume",
-            lambda rows, graph, nodes: graph.non_edges(),
+            "can_impute_locally",
+            lambda groups, steps: False,
         ),
         (
             Cell(20, 40, "grid", 0.95, tails=True),

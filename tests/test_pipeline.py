@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison
+from sklearn_ggm_gof._input.checks import CHECKS, Check
 from sklearn_ggm_gof._input.finding import Finding
 from sklearn_ggm_gof._input.steps import Description, Step
 from sklearn_ggm_gof._preparation.pipeline import STEPS
@@ -26,7 +27,7 @@ class CubedTwice(Step):
     """The cubes of Gaussian rows, in a table that lists every row twice."""
 
     kind = distribution = "cubed twice"
-    allowed_checks = ("column tails", "joint tails", "skewness", "repeated rows")
+    allowed_checks = ("column tails", "joint tails", "skewness")
 
     n_rows: int = 0
 
@@ -60,6 +61,7 @@ class CubedTwice(Step):
 @pytest.fixture(autouse=True)
 def _add_the_toy(monkeypatch):
     monkeypatch.setitem(STEPS, CubedTwice, {"nodes": "Cubes have no nodes."})
+    monkeypatch.setitem(CHECKS, "repeated rows", Check(None, 0))  # the toy's are meant
 
 
 def cubed(X):

@@ -33,7 +33,7 @@ def lines(record: DagRecord) -> dict[str, str]:
         "Claims": claims,
         "Untested": "",
         "Graph": graph,
-        "Rows": f"{record.n_rows} rows, with linear effects, {record.rows}",
+        "Rows": f"{record.n_rows} rows, {record.rows}; the effects are taken as linear",
         "Columns": "",
         "Chosen": "",
         "Validity": "the test of each Gaussian column is exact; their combination is "

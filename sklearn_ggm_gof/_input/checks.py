@@ -57,8 +57,9 @@ CHECKS = {
     "filled values": Check(
         InputWarning,
         PRESSING,
-        "Many cells of {columns} hold just the mean or the median, as an imputer leaves "
-        "them. Such imputation gives false findings. Leave missing values as NaN.",
+        "Many cells of {columns} hold just the mean or the median, as an imputer "
+        "leaves them. Such imputation gives false findings. Leave missing values as "
+        "NaN.",
         stand_ins.filled_values,
     ),
     "repeated rows": Check(
@@ -84,24 +85,24 @@ CHECKS = {
         DOUBT,
         "Whether {columns} has a value depends significantly on the other columns' "
         "values, which can get a true graph rejected. If the missing values lie below "
-        'a detection limit, fill in that limit and use distribution="copula". Otherwise '
-        "no call helps.",
+        'a detection limit, fill in that limit and use distribution="copula". '
+        "Otherwise no call helps.",
         screening.uneven_holes,
     ),
     "computed confounds": Check(
         InputWarning,
         PRESSING,
-        "A confound was computed from X, as a component, a mean or a total is. Removing "
-        "it ties the columns together, and gets a true graph rejected. Leave such "
-        "confounds out. If the estimator has n_factors, set that to their number.",
+        "A confound was computed from X, as a component, a mean or a total is. "
+        "Removing it ties the columns together, and gets a true graph rejected. Leave "
+        "such confounds out. If the estimator has n_factors, set that to their number.",
         screening.computed_confounds,
     ),
     "dependent groups": Check(
         InputWarning,
         PRESSING,
         "The groups are not independent: their matching rows correlate by {value:.2f}, "
-        "as the same people's would. That can get a true graph rejected. Test one group "
-        "at a time.",
+        "as the same people's would. That can get a true graph rejected. Test one "
+        "group at a time.",
         screening.dependent_groups,
     ),
     "rescaled covariance": Check(

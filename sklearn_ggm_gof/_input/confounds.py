@@ -114,8 +114,9 @@ def encode_confounds(
         name, kind, one = quote(column.name), pd.api.types.infer_dtype(column), ""
         if kind in _TIMES:
             raise ValueError(
-                f"Confound {name} holds times, such as {quote(column.iloc[0])}. Convert "
-                'it to numbers for a trend, or with astype("category") for batches.'
+                f"Confound {name} holds times, such as {quote(column.iloc[0])}. "
+                'Convert it to numbers for a trend, or with astype("category") for '
+                "batches."
             )
         if kind in _NUMERIC and not (kind == "boolean" and column.hasnans):
             numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)

@@ -32,7 +32,8 @@ def folds_of(
 ) -> list[tuple[Integers, Integers]]:
     """Return each fold's two parts, as positions among some rows of a table.
 
-    The ``codes`` are the groups of all its rows. Explicit folds count the rows as they were given, the empty ones too.
+    The ``codes`` are the groups of all its rows. Explicit folds count the rows as they
+    were given, the empty ones too.
     """
     places = rows.places
     if not _is_explicit(cv):

@@ -76,21 +76,20 @@ def find_slips(labels: Iterable[Hashable], name: str) -> Iterator[Finding]:
     """Name labels that are blank, or that only case, spaces or Unicode tell apart."""
     alike = defaultdict(list)
     for label in filter(lambda label: isinstance(label, str), labels):
-        alike[
-            "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
-        ].append(label)
+        plain = unicodedata.normalize("NFKC", str(label)).casefold()
+        alike["".join(plain.split())].append(label)
     if blank := alike.pop("", None):
         yield Finding(
             "labels",
-            text=f"{name} has the blank label {listing(blank)}, which counts as any other. "
-            "If it means that the label is missing, drop those rows.",
+            text=f"{name} has the blank label {listing(blank)}, which counts as any "
+            "other. If it means that the label is missing, drop those rows.",
         )
     if twins := [own for own in alike.values() if len(own) > 1]:
         named = shorten(" and ".join(ascii(str(x)) for x in own) for own in twins)
         yield Finding(
             "labels",
-            text=f"{name} has labels that differ only in case, spaces or Unicode form, and "
-            f"they count as different: {named}. If they are one, spell them alike.",
+            text=f"{name} has labels that differ only in case, spaces or Unicode form, "
+            f"and they count as different: {named}. If they are one, spell them alike.",
         )
 
 

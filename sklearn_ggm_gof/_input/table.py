@@ -92,8 +92,8 @@ class Table:
         if lost and len(set(self.columns.labels) - set(lost)) < count:
             raise ValueError(
                 f"X has too few columns that can be nodes, and needs {count}. These "
-                f"cannot: {with_reasons(lost)}. If a column's categories have an order, "
-                "convert it with pd.Categorical(column, levels, ordered=True)."
+                f"cannot: {with_reasons(lost)}. If a column's categories have an "
+                "order, convert it with pd.Categorical(column, levels, ordered=True)."
             )
 
     def sample(self, dummies: bool = False) -> Sample:

@@ -53,7 +53,9 @@ def lines(record: Record) -> dict[str, str]:
         "Statistic": statistic,
         "Graph": graph,
         "Rows": f"{problem.scatter.n_rows} rows{groups} tested, "
-        + assumed(tested, record.steps, rank=0 if record.steps.words("given") else rank),
+        + assumed(
+            tested, record.steps, rank=0 if record.steps.words("given") else rank
+        ),
         "Columns": "",
         "Chosen": "",
         "Selection": _selection(record),
