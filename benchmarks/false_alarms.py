@@ -71,13 +71,9 @@ def traps(seed, kind):
     X = np.vstack([CLEAN[kind]((draw(precision, n, rng) + c) / 2, rng) for c in causes])
     X = noise.missing_at_random(X, rng, rng.choice([0.02, 0.2]))
     X[:, np.nanstd(X, axis=0) == 0] = rng.normal(size=(len(X), 1))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        groups = np.arange(len(X)) // n
-        rows = read_sample(
-            X, confounds=np.vstack(causes), groups=groups, allow_nan=True
-        )
-    return {finding.check: finding.flagged for finding in rows.origin.findings}
+    groups = np.arange(len(X)) // n
+    rows = read_sample(X, confounds=np.vstack(causes), groups=groups, keep="numbers")
+    return {finding.check: finding.flagged for finding in rows.findings}
 
 
 def false_traps(options):

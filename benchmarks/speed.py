@@ -92,7 +92,7 @@ def relative_speed(options):
             local_tests, fit(X, graph), n_copies=N_COPIES
         )
         jobs["check of assumptions"] = partial(
-            diagnose, read_sample(X).excerpt(), len(X), Steps()
+            diagnose, read_sample(X).excerpt(), Steps()
         )
         if name == "stocks":
             lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))
