@@ -225,7 +225,8 @@ def test_a_limit_that_holds_in_one_thread_is_set_in_each_worker(monkeypatch):
         threads._controller().select(user_api="blas").lib_controllers[0],
         set(),
     )
-    monkeypatch.setattr(threads, "_limited_by_thread", lambda: [library.filepath])
+    chosen = threads._controller().select(filepath=library.filepath)
+    monkeypatch.setattr(f"{run_tasks.__module__}.limited_by_thread", lambda: chosen)
     monkeypatch.setattr(
         library, "set_num_threads", lambda _: setters.add(threading.get_ident())
     )

@@ -166,7 +166,8 @@ def test_what_release_0_3_did_not_keep_asks_for_a_new_fit():
     for name in "regularized_weights", "centrality", "effects", "loadings":
         with pytest.raises(ValueError, match="Fit it again"):
             getattr(result, name)
-    assert result.to_networkx(signed=False).number_of_edges() == len(result._present)
+    n_present = (result.pairs["status"] == "present").sum()
+    assert result.to_networkx(signed=False).number_of_edges() == n_present
     assert NetworkDisplay(network=result).plot(Figure().subplots()).labels_
     fitted = [item for item in items if hasattr(item, "pvalue_")]
     test = next(

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .._input.edges import as_edges, locate_edges, named_ends
+from .._input.edges import as_edges, locate_edges, matrix_size, named_ends
 from .._input.finding import Finding
 from .._input.frames import to_pandas
 from .._input.graph import as_findings
@@ -65,15 +65,21 @@ def dag_scope(
     graph: GraphLike, latent: Any, _: pd.DataFrame, columns: Columns
 ) -> tuple[Columns, list[Hashable]]:
     """The reader keeps the columns that have an arc."""
+    if (_unlabelled_size(graph, columns) or columns.size) < columns.size:
+        return columns, []  # it may be about the nodes that the reader leaves
     ends = np.unique(read_dag(graph, latent, columns)[0].arcs)
     return columns, columns.at(ends[ends < columns.size])
+
+
+def _unlabelled_size(graph: GraphLike, columns: Columns) -> int | None:
+    return None if hasattr(graph, "columns") else matrix_size(graph, columns)
 
 
 def read_dag(
     graph: GraphLike, latent: Any, columns: Columns
 ) -> tuple[Dag, tuple[Finding, ...]]:
     """Return the DAG, and notes that tell the user of other likely readings."""
-    if columns.offered is not None:
+    if columns.offered and _unlabelled_size(graph, columns) != columns.size:
         whole, findings = read_dag(graph, latent, columns.offered)
         # The reading of X may have left columns out.
         at = whole.columns.positions_of(columns)
@@ -83,7 +89,7 @@ def read_dag(
                 f"{whole.columns.subject(lost)} in the DAG, but cannot be a node. A "
                 "node must vary, and hold numbers or a few labels that many rows "
                 "share. Convert dates to numbers and merge rare labels, or take it out "
-                "of the DAG."
+                "of the DAG. Positions count all the columns of X."
             )
         unnamed = tuple(np.flatnonzero(np.isin(at, whole.unnamed)).tolist())
         pairs = np.searchsorted(kept, whole.arcs)

@@ -1,1 +1,1 @@
-"""A problem becomes p-values: the global test, the local ones, the rows' checks."""
+"""A problem becomes p-values: of a graph, its nodes and its pairs."""

@@ -141,7 +141,13 @@ def impute_effects(rows: Sample, graph: Graph) -> Effects:
     sums: Any = defaultdict(float)
     whole = np.zeros((rows.size, rows.size))
     for groups in imputed.completions(_N_IMPUTATIONS, _SPACING):
-        last = [regress(group, terms, True) for group in groups]
+        # A missing value is no target. Where a level has few others, its imputations
+        # would repeat their noise, as if that were an effect.
+        seen = (
+            group.with_values(np.where(np.isnan(given.values), np.nan, group.values))
+            for group, given in zip(groups, imputed.step.incomplete)
+        )
+        last = [regress(group, terms, True) for group in seen]
         for g, fit in enumerate(last):
             whole += _products(fit) / _N_IMPUTATIONS
             parts = fit._asdict() | {"r": np.arctanh(fit.r)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.edges import as_edges
+from .._input.edges import matrix_size
 from .._input.frames import to_pandas
 from .._input.graph import read_graph
 from .._input.labels import Columns, locate
@@ -49,12 +49,14 @@ def _scope(
         return offered, offered.labels
     if graph is None:
         return columns, needed
-    if not hasattr(graph, "adj") and as_edges(graph, columns) is None:
+    if (count := matrix_size(graph, columns)) is not None:
         labelled = with_row_labels(graph) if hasattr(graph, "columns") else None
         if labelled is not None and columns.named:
             columns = _by_name(tuple(labelled.columns), columns)
-        elif np.ndim(graph) == 2:
-            columns = _by_count(np.shape(graph)[0], frame, columns)
+        else:
+            columns = _by_count(count, frame, columns)
+        if count < columns.size:  # it may be about the nodes that the reader leaves
+            return columns, needed
     has_edge = read_graph(graph, columns).graph.degree > 0
     return columns, {*needed, *columns.at(np.flatnonzero(has_edge))}
 

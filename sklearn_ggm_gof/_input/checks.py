@@ -17,7 +17,7 @@ from ..exceptions import (
     SelectionWarning,
     UntestableWarning,
 )
-from . import screening, stand_ins
+from . import no_answers, screening
 from .finding import DOUBT, NOTE, PRESSING, Finding
 from .labels import Columns
 from .rare_values import rare_values
@@ -52,7 +52,7 @@ CHECKS = {
         PRESSING,
         "The value {value:g} stands apart in {columns}, like a code for no answer. If "
         "it is one, replace it by NaN.",
-        stand_ins.no_answer_code,
+        no_answers.no_answer_code,
     ),
     "filled values": Check(
         InputWarning,
@@ -60,7 +60,7 @@ CHECKS = {
         "Many cells of {columns} hold just the mean or the median, as an imputer "
         "leaves them. Such imputation gives false findings. Leave missing values as "
         "NaN.",
-        stand_ins.filled_values,
+        no_answers.filled_values,
     ),
     "repeated rows": Check(
         InputWarning,
@@ -131,7 +131,8 @@ CHECKS = {
         InputWarning,
         PRESSING,
         "The graph has nodes that are no measurements, and can only mislead it: {}. "
-        "Drop such columns, or read the file with index_col=0.",
+        "Drop such columns, or read the file with index_col=0. If rows share a label, "
+        'as those of a subject do, make it a confound with astype("category").',
     ),
     "crowded labels": Check(
         InputWarning,

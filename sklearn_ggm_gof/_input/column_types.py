@@ -10,15 +10,12 @@ import pandas as pd
 from .._support.messages import listing, quote
 from .._support.types import Floats
 from .groups import Group
-from .schema import DATES, NOMINAL
+from .schema import CONSTANT, DATES, NOMINAL
 
 # Evenly rising numbers that may be a measurement, unless they start at 0 or 1.
 COUNTER = "only counts the rows"
-ONE_VALUE = _EMPTY, _CONSTANT, _PARTLY_BLANK = (
-    "empty",
-    "constant",
-    "one value, and blanks",
-)
+_EMPTY, _PARTLY_BLANK = "empty", "one value, and blanks"
+ONE_VALUE = _EMPTY, CONSTANT, _PARTLY_BLANK
 _IDENTIFIERS = "identifiers"
 
 _NAME_OF_LABELS = re.compile(
@@ -58,7 +55,7 @@ def type_of_labels(column: pd.Series) -> str:
     texts = [text for text in values.astype(str).unique() if text.strip()]
     if len(texts) < 2:
         return _of_one_value(len(texts), column.nunique(dropna=False) > 1)
-    if getattr(column.dtype, "ordered", False) or len(texts) == 2:
+    if getattr(column.dtype, "ordered", False) or len(texts) == 2 < len(values):
         return ""
     name, some = str(column.name), texts[:_N_READ]
     words = [text for text in some if not _AMOUNT.fullmatch(text)]
@@ -78,18 +75,20 @@ def are_dates(values: pd.Series | pd.Index) -> bool:
     if kind not in ("string", "categorical"):
         return kind.startswith(("date", "time", "period"))
     some = [x for x in map(str, values.dropna().unique()[:_N_READ]) if x.strip()]
-    are_dated = len(some) > 2 and all(map(_DATE.fullmatch, some))
+    # A few slips do not make labels of them.
+    are_dated = len([*filter(_DATE.fullmatch, some)]) > max(2, 0.8 * len(some))
     return are_dated and not pd.to_numeric(pd.Series(some), "coerce").notna().all()
 
 
 def _of_labels(n_distinct: int, n_values: int) -> str:
-    return _IDENTIFIERS if n_distinct > max(_DISTINCT_SHARE * n_values, 4) else NOMINAL
+    most = min(max(_DISTINCT_SHARE * n_values, 4), n_values - 1)
+    return _IDENTIFIERS if n_distinct > most else NOMINAL
 
 
 def _of_one_value(n_values: int, has_blanks: bool) -> str:
     if not n_values:
         return _EMPTY
-    return _PARTLY_BLANK if has_blanks else _CONSTANT
+    return _PARTLY_BLANK if has_blanks else CONSTANT
 
 
 def types_of_numbers(table: Group) -> dict[Hashable, str]:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._support.messages import listing, quote
 from .._support.types import Integers
-from .frames import check_names
+from .frames import check_names, to_pandas
 from .labels import Columns, locate, spelling
 from .matrices import with_row_labels
 
@@ -91,6 +91,13 @@ def as_edges(graph: Any, columns: Columns) -> list[Any] | None:
     if rows and square and numeric and not (tuples and len(rows) <= 3):
         return rows if len(rows) == 2 < columns.size else None
     return rows
+
+
+def matrix_size(graph: Any, columns: Columns) -> int | None:
+    """Count the nodes of a graph that is a matrix."""
+    is_table = isinstance(graph, list) or hasattr(graph, "shape")
+    is_matrix = is_table and as_edges(to_pandas(graph), columns) is None
+    return np.shape(graph)[0] if is_matrix else None
 
 
 def named_ends(frame: pd.DataFrame) -> list[int]:

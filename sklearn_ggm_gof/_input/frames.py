@@ -1,4 +1,4 @@
-"""Turn the columns of any data frame into numbers."""
+"""Take any data frame as one of pandas, and refuse a file that was misread."""
 
 import re
 from numbers import Integral

@@ -11,11 +11,12 @@ from scipy import sparse
 from .._engine.forms import Graph
 from .._support.messages import listing
 from .._support.types import Floats, GraphLike, Integers
-from .edges import as_edges, locate_edges
+from .edges import as_edges, locate_edges, matrix_size
 from .finding import Finding
 from .frames import to_pandas
 from .labels import Columns, columns_of, spelling
 from .matrices import marks_ends, read_entries, read_matrix, with_row_labels
+from .schema import CONSTANT, PASSED, Schema, with_reasons
 
 _WAYS_TO_SYMMETRY = (
     "Keep a pair if both directions have it (and: A & A.T) or if either does "
@@ -42,18 +43,26 @@ def read_graph(graph: GraphLike, columns: Columns) -> GraphReading:
     """Read it without any of its nodes that the reading of X has left out."""
     if graph is None or columns.offered is None:
         return _read_whole(graph, columns)
-    # A matrix may be about the nodes alone.
-    has_their_shape = getattr(graph, "shape", None) == (columns.size, columns.size)
-    if has_their_shape and as_edges(to_pandas(graph), columns) is None:
+    if matrix_size(graph, columns) == columns.size:  # it is about the nodes alone
         return _read_whole(graph, columns.without_data())
-    whole, unnamed, notes = _read_whole(graph, columns.offered)
     at = columns.offered.positions_of(columns)
+    whole, unnamed, notes = _read_whole(graph, columns.offered, at[0])
+    # To drop a node that still varies would link its neighbours, and change the claim.
+    joined = set(columns.offered.at(np.flatnonzero(whole.degree)))
+    aside = columns.set_aside.items() if isinstance(columns, Schema) else ()
+    if lost := {x: y for x, y in aside if x in joined and y not in (CONSTANT, PASSED)}:
+        raise ValueError(
+            f"The graph has edges at columns that cannot be nodes: {with_reasons(lost)}"
+            ". Convert such a column to numbers, or take it out of the graph. "
+            "Positions count all the columns of X."
+        )
     sources, targets = whole.to_sparse()[at][:, at].nonzero()
     part = Graph.from_pairs(sources, targets, columns.size)
     return GraphReading(part, np.flatnonzero(np.isin(at, unnamed)), notes)
 
 
-def _read_whole(graph: GraphLike, columns: Columns) -> GraphReading:
+def _read_whole(graph: GraphLike, columns: Columns, first: int = 0) -> GraphReading:
+    """The columns before the ``first`` are no nodes."""
     graph = nx.empty_graph(columns.labels) if graph is None else to_pandas(graph)
     if isinstance(graph, nx.Graph):
         if graph.is_directed():
@@ -75,7 +84,7 @@ def _read_whole(graph: GraphLike, columns: Columns) -> GraphReading:
         notes.append(f"The edges are those of a directed graph, {_ARCS_AS_EDGES}")
     used = set(position.values())
     as_positions = all(spelling(node) == str(k) for node, k in position.items())
-    if as_positions and 0 not in used and columns.size - 1 in used:
+    if as_positions and used.isdisjoint(range(first + 1)) and columns.size - 1 in used:
         notes.append(
             "The graph's nodes were read as positions from 0, but they name the last "
             "column and never the first. If they count from 1, as in R, subtract 1. If "

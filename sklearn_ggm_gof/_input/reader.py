@@ -133,7 +133,10 @@ def read_table(
         rows = rows.noting(*_findings(table, rows, unfit))
     else:
         if absent := [label for label in fitted.moved if label not in table.frame]:
-            raise ValueError(f"X lacks {listing(absent)}, which the fit had. Add them.")
+            raise ValueError(
+                f"X lacks {listing(absent)}, which the fit had. Pass a DataFrame with "
+                "all the columns of the fit."
+            )
         table.roles = fitted.left_out
         table.code(fitted.levels)
         rows = replace(table.sample(), offered=fitted.offered)

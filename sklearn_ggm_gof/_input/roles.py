@@ -16,7 +16,7 @@ from .rare_values import rare_values
 from .relations import computed_columns
 from .residuals import residual_rows
 from .sample import Sample
-from .schema import CROWDED, NOMINAL, NOT_OFFERED, RARE
+from .schema import CROWDED, NOMINAL, NOT_OFFERED, PASSED, RARE, Schema
 from .table import Table
 from .variables import Variables
 
@@ -81,7 +81,8 @@ def assign_roles(
     if not table.dummies:
         return replace(rows, offered=whole), unfit
     variables = rows.variables or Variables.of(rows)
-    columns = replace(variables.columns, offered=whole)
+    labels, is_named = variables.columns.labels, variables.columns.named
+    columns = Schema(labels, is_named, offered=whole, left_out=rows.left_out)
     return replace(rows, variables=replace(variables, columns=columns)), unfit
 
 
@@ -95,12 +96,12 @@ def _spare_labels(nominal: pd.DataFrame, table: Table) -> dict[Hashable, str]:
     }
     n_rows, found = len(nominal), {}
     room = min(_MAX_SHARE * n_rows, max((_MAX_WORK / n_rows) ** 0.5, _MIN_ROOM))
-    for label, count in (
-        nominal.nunique(dropna=False).sort_values(kind="stable").items()
-    ):
+    counts = nominal.nunique(dropna=False).sort_values(kind="stable")
+    is_thin = (_ROWS_PER_LEVEL * nominal.nunique() > nominal.count()) & table.dummies
+    for label, count in counts.items():
         if pd.factorize(nominal[label])[0].tobytes() in known:
-            found[label] = "passed as confounds or groups"
-        elif count > room or (table.dummies and _ROWS_PER_LEVEL * count > n_rows):
+            found[label] = PASSED
+        elif count > room or is_thin[label]:
             found[label] = CROWDED
         else:
             room -= count - 1
@@ -166,9 +167,8 @@ def _is_cut(flag: Floats, column: Floats) -> bool:
     if min(map(len, sides)) < _MIN_SIDE:
         return False
     below, above = sorted(sides, key=np.min)
-    if (gap := above.min() - below.max()) <= 0:
-        return False
     near = np.unique(below)[-_MIN_SIDE:], np.unique(above)[:_MIN_SIDE]
-    return bool(
-        gap <= 2 * np.concatenate([np.diff(own) for own in near]).max(initial=0)
-    )
+    gap, steps = above.min() - below.max(), np.concatenate([*map(np.diff, near)])
+    # A column of many values may have been rounded after it was cut.
+    is_apart = gap > 0 or (gap == 0 and min(map(len, near)) == _MIN_SIDE)
+    return bool(is_apart and gap <= 2 * steps.max(initial=0))

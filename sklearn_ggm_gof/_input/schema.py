@@ -12,7 +12,8 @@ from .labels import Columns
 # Why a column is no node. For the first two reasons it is a confound.
 NOMINAL, RARE = "unordered categories", "a value too rare to test"
 DATES, NOT_OFFERED = "dates or times", "not in the graph"
-CROWDED = "too many categories"
+CROWDED, CONSTANT = "too many categories", "constant"
+PASSED = "passed as confounds or groups"
 _N_NAMED = 10
 
 

@@ -1,1 +1,1 @@
-"""What a fitted test keeps, how it says so, and how old ones are read."""
+"""What a fitted estimator keeps, and how it says so."""

@@ -31,7 +31,7 @@ MANY_COPIES = 199
 
 def kept(rows: Sample, steps: Steps) -> Sample:
     """Return the rows where another graph needs them, and else only their scatters."""
-    needs_rows = rows.steps.members or rows.has_missing
+    needs_rows = steps.members or rows.has_missing
     # The user may change X later.
     groups = tuple(
         replace(group, values=group.values.astype(np.float64))

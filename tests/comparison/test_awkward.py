@@ -149,4 +149,4 @@ def test_the_labels_keep_their_order_and_a_difference_its_direction():
         test = compared().fit(rows[::-1], y[::-1])
         assert test.pairs_.loc[0, "first"] == "pre"
         assert test.pairs_.loc[0, "difference"] < 0
-    assert "in 'pre', down to -0." in words(report(test))
+    assert "in 'pre' to -0." in words(report(test))

@@ -168,8 +168,10 @@ def test_a_total_or_a_rounded_mean_is_named(distribution, missing):
     X = pd.DataFrame(punch(ratings(200, 5), missing, 0)).add_prefix("q")
     test = fitted(distribution=distribution)
     for total in X.sum(axis=1), X.iloc[:, :3].mean(axis=1).round(2):
-        with pytest.warns(GoFWarning, match="'total' .computed|most likely 'total'"):
+        with pytest.warns(GoFWarning) as caught:
             test.fit(X.assign(total=total))
+        said = " ".join(str(own.message) for own in caught)
+        assert "'total' (computed" in said or "most likely 'total'" in said
 
 
 def test_the_search_names_totals_and_repeats():
@@ -204,7 +206,8 @@ def test_repeated_rows_are_named(X):
     missing = rng.random(X.shape) < 0.05
     stacked = np.vstack([np.where(missing, rng.permutation(X), X) for _ in range(5)])
     for table in stacked, X.repeat(rng.integers(1, 4, size=200), axis=0):
-        assert check_assumptions(table).loc["repeated rows", "flagged"]
+        with pytest.warns(InputWarning, match="repeated"):
+            assert check_assumptions(table).loc["repeated rows", "flagged"]
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,6 @@ def test_one_triangle_is_mirrored_with_a_warning(triangle):
         (chain(4), r"\(4, 4\), but X has 5"),
         (chain(2) * 1, r"\(2, 2\), but X has 5"),
         (chain(3).tolist(), r"\(3, 3\), but X has 5"),
-        (LABELLED.iloc[:4, :4], r"\(4, 4\), but X has 5"),
         (LABELLED.iloc[:, :3], r"\(5, 3\)"),
         (np.where(np.eye(5, k=2), np.nan, A), "NaN.*row 'age', column 'heart rate'"),
         ([("age", np.nan)], "Edge 0.*missing"),
@@ -151,6 +150,11 @@ def test_one_triangle_is_mirrored_with_a_warning(triangle):
 def test_an_unclear_graph_is_refused(graph, message):
     with pytest.raises(ValueError, match=message):
         adjacency(graph)
+
+
+def test_a_labelled_matrix_is_about_its_own_columns():
+    with pytest.warns(InputWarning, match=r"'sleep' \(not in the graph\)"):
+        assert np.array_equal(adjacency(LABELLED.iloc[:4, :4]), A[:4, :4])
 
 
 def test_a_loose_match_must_be_unique():

@@ -282,6 +282,39 @@ def test_a_clone_of_check_graph_gives_its_result():
 
 
 @quiet
+def test_a_matrix_may_be_about_the_nodes_alone_whatever_is_set_aside():
+    matrix = np.eye(5, k=1)
+    for test in GoFTest(matrix + matrix.T, **AUTO), DAGTest(matrix, **AUTO):
+        expected = clone(test).fit(X).statistic_
+        for other in 1.0, np.arange(N), [f"n{k}" for k in SHUFFLED]:
+            assert test.fit(X.assign(other=other)).statistic_ == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("kind", [GoFTest, DAGTest, KnownGraphCovariance])
+def test_an_edge_at_a_column_that_cannot_be_a_node_is_not_just_dropped(kind):
+    table = X.assign(who=[f"n{k}" for k in SHUFFLED])[["who", *NAMES]]
+    with pytest.raises(ValueError, match=r"'who'.*Positions count all"):
+        kind([(0, 1), (1, 2), (2, 3), (3, 4)]).fit(table)
+    with pytest.warns(InputWarning) as caught:
+        kind([(1, 2), (2, 3), (3, 4), (4, 5)]).fit(table)
+    assert "subtract 1" not in str(caught[0].message)
+
+
+@quiet
+@pytest.mark.parametrize("kind", [GoFTest, DAGTest])
+@pytest.mark.parametrize("remarks", [["late", "ill"], ["late", "ill", "moved"]])
+def test_a_few_remarks_are_set_aside(kind, remarks):
+    test = kind(EDGES, **FEW).fit(X.assign(remark=pd.Series(remarks)))
+    assert test.statistic_ == pytest.approx(clone(test).fit(X).statistic_)
+
+
+@quiet
+def test_the_report_of_the_path_gives_its_advice_as_code():
+    model = GraphicalLassoGoF([0.3, 0.1], **FEW).fit(np.exp(2 * X))
+    assert follow(model, X=np.exp(2 * X))["test"].distribution_ == "copula"
+
+
+@quiet
 def test_positions_count_the_columns_that_are_set_aside():
     table = X.assign(who=[f"n{k}" for k in SHUFFLED])[["who", *NAMES]]
     weights = np.add.outer(range(6), range(6)) + 1.0
@@ -338,6 +371,21 @@ def test_dates_that_cannot_be_read_are_never_ignored():
         assert network(table, lags=1).effects.loc[0, "source"] == "a"
 
 
+@pytest.mark.parametrize("row", [0, N - 1])
+def test_times_with_one_slip_are_still_times(row):
+    times = pd.Series([f"{8 + k % 9}:{k % 5}0" for k in SHUFFLED])
+    times[row] = "9.12"
+    with pytest.warns(InputWarning, match=r"'time' \(dates or times\)"):
+        GoFTest(EDGES, **FEW).fit(X.assign(time=times))
+
+
+def test_a_cut_is_found_in_a_column_that_was_rounded_later():
+    table = X.round(1).assign(high=X["dose"] > 0.5)
+    assert table.query("dose == 0.5")["high"].nunique() == 2
+    with pytest.warns(InputWarning, match="a cut through 'dose'"):
+        network(table)
+
+
 def test_the_advice_on_an_enum_makes_it_a_confound():
     table = enum().with_columns(pl.col("site").cast(pl.Categorical))
     with pytest.warns(InputWarning, match="confounds: 'site'"):
@@ -350,6 +398,14 @@ def test_the_advice_on_row_numbers_gives_the_test_of_the_clean_table():
         test.fit(pd.read_csv(io.StringIO(text)))
     found = test.fit(pd.read_csv(io.StringIO(text), index_col=0)).statistic_
     assert found == pytest.approx(test.fit(X).statistic_)
+
+
+def test_the_advice_on_numbered_subjects_makes_them_a_confound():
+    test, table = GoFTest(EDGES, **FEW), X.assign(subject=np.arange(N) // 10)
+    with pytest.warns(InputWarning, match=r'astype\("category"\)'):
+        test.fit(table)
+    with pytest.warns(InputWarning, match="confounds: 'subject'"):
+        test.fit(table.astype({"subject": "category"}))
 
 
 @pytest.mark.slow
@@ -389,6 +445,14 @@ def test_the_selector_takes_a_table_as_it_loads(estimator):
     complete = table["mass"].notna()
     by_hand = clone(selector).fit(table[complete].drop(columns="unit"), y[complete])
     assert_allclose(selector.pvalues_[:-1], by_hand.pvalues_)
+
+
+@quiet
+def test_the_dummies_of_a_nominal_feature_share_its_edges():
+    selector = SelectConditional(graph=[*EDGES, ("site", "age")], random_state=0)
+    graph = selector.fit(X.assign(site=SITE), outcome(X)).graph_
+    first, second = (node for node in graph if node.startswith("site"))
+    assert set(graph[first]) == {"age", second}
 
 
 @quiet

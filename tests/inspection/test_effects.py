@@ -14,7 +14,15 @@ from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof._inference import effects
 from sklearn_ggm_gof.inspection import NetworkDisplay, mend, network
 
-from ..support import FALSE_ALARM, NAMES, frame, is_at_most, punch, quiet, words
+from ..support import (
+    FALSE_ALARM,
+    NAMES,
+    frame,
+    is_at_most,
+    punch,
+    quiet,
+    words,
+)
 
 pytestmark = quiet
 GAUSSIAN = {"distribution": "gaussian"}
@@ -168,6 +176,17 @@ def test_null_effects_of_a_series_have_uniform_pvalues():
         found = network(rows, lags=1, **GAUSSIAN).effects
         pvalues += found["pvalue"][found["source"] != found["target"]].tolist()
     assert is_at_most(np.less(pvalues, 0.05), 0.055)
+
+
+@pytest.mark.slow
+def test_a_level_that_hardly_has_a_column_shows_no_effect_on_it():
+    site, pvalues = pd.Series(np.repeat([*"abc"], [60, 60, 480])), []
+    for seed in range(20):
+        table = np.exp(np.random.default_rng(seed).normal(size=(600, 4)))
+        table[124:, 0] = np.nan
+        found = network(table, confounds=site, distribution="copula").effects
+        pvalues += found.query("target == 0")["pvalue"].tolist()
+    assert is_at_most(np.less(pvalues, 0.05), 0.05)
 
 
 def test_the_temporal_picture_has_an_arrow_for_each_present_effect():

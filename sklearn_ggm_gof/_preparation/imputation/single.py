@@ -95,7 +95,8 @@ def impute_for_test(rows: Sample, graph: Graph, claims: Mask, seed: int) -> Impu
         worst = np.flatnonzero(observed <= 1.5 * observed.min())
         if len(worst) == 1:
             cause = f"{rows.subject(worst)} all but determined by other columns"
-            way_out = "Move it to confounds"
+            has_gaps = any(np.isnan(g.values[:, worst]).any() for g in rows.groups)
+            way_out = "Drop it" if has_gaps else "Move it to confounds"
         else:
             cause = "The rows are too few for so many tied columns"
             cause += " and their lagged values" * rows.has_lags
