@@ -4,6 +4,7 @@ import re
 from functools import partial
 from unittest import mock
 
+import networkx as nx
 import numpy as np
 from sklearn.covariance import GraphicalLassoCV
 from sklearn.datasets import load_wine
@@ -38,7 +39,7 @@ def cases():
 
 
 def printed_error(test):
-    found = re.search(r"Monte\s+Carlo\s+error\s+([\d.e-]+)", test.summary())
+    found = re.search(r"Monte\s+Carlo\s+error\s+is\s+([\d.e-]+)", test.summary())
     return float(found[1]) if found else np.nan
 
 
@@ -70,7 +71,7 @@ def of_lasso(learner, seed, name):
     test = GoFTest(learner, "omnibus", distribution="copula", random_state=seed)
     test.fit(rows_to_test(name))
     graph = test.adjacency_.toarray().tobytes()
-    return {"pvalue": test.pvalue_, "printed": printed_error(test), "graph": graph}
+    return {"pvalue": test.pvalue_, "graph": graph, "is_tested": nx.density(test.graph_) < 1}
 
 
 def of_comparison(seed, name):
@@ -78,7 +79,7 @@ def of_comparison(seed, name):
     persons = X.groupby(y).cumcount() if name == "waves" else None
     test = NetworkComparison(distribution="copula", random_state=seed)
     test.fit(X, y, groups=persons)
-    return {"pvalue": test.pvalue_, "printed": printed_error(test), "graph": None}
+    return {"pvalue": test.pvalue_, "graph": None, "is_tested": True}
 
 
 def real_seeds(options):
@@ -95,7 +96,7 @@ def real_seeds(options):
         (n, "comparison", of_comparison) for n in labelled
     ]:
         found = repeat(options, 6, function, name)
-        if found["printed"].isna().all():
+        if not found["is_tested"].any():
             print(f"{name}: the lasso's graph is complete, so nothing is tested.")
             continue
         p = found["pvalue"]
@@ -106,7 +107,6 @@ def real_seeds(options):
             "p-values": f"{p.min():.3f} to {p.max():.3f}",
             "deviation of the score": f"{normal_scores(p, 999).std(ddof=1):.2f}",
             "of the p-value": f"{p.std():.3f}",
-            "printed error": f"{np.sqrt(np.mean(found['printed'] ** 2)):.3f}",
         }
 
 

@@ -14,14 +14,13 @@ from ._diagnostics.floors import items_with_tails
 from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
 from ._engine.forms import Problem
-from ._engine.loop import PATH, Scorer, stream
+from ._engine.loop import PATH, stream
 from ._engine.pvalues import Ranked
 from ._inference.effects import Effects, measure_effects, need_imputations, terms_of
 from ._inference.evidence import Evidence
 from ._inference.global_test import Outcome, Settings, rank
 from ._inference.network_graph import evidence_of_network
 from ._inference.own_rows import check_fitted_statistic
-from ._inference.seed_error import seed_error
 from ._inference.selection import Candidate
 from ._input.finding import Finding
 from ._input.labels import Columns, read_nodes
@@ -31,14 +30,12 @@ from ._input.steps import Steps
 from ._preparation.conditional_variance import n_sweeps_for
 from ._preparation.imputation import Imputation
 from ._preparation.imputation.separation import separated_columns
-from ._preparation.pipeline import Posed, before_imputation, fit_steps, pose, refuse
-from ._result.record import MANY_COPIES, NetworkResult, Record, kept
-from ._support.limits import MAX_DENSE_COLUMNS
+from ._preparation.pipeline import before_imputation, fit_steps, pose, refuse
+from ._result.record import NetworkResult, Record, kept
 from ._support.messages import listing
 from ._support.storage import Deferred
 from ._support.threads import one_blas_thread
 from ._support.types import Floats, Integers
-from .statistics import FSum
 from .statistics._base import Statistic
 
 # Takes the prepared data and the seed. Gives the graphs to test.
@@ -112,7 +109,7 @@ def run_each(
         if (step := found.selection.n_steps - 1) > 0:
             seed = draw_seed(stream(plan.settings.seed, PATH, step))
             settings = replace(settings, seed=seed)
-        posed = pose(
+        tested, problem = pose(
             found.data,
             found.graph,
             nodes,
@@ -120,7 +117,6 @@ def run_each(
             settings.seed,
             found.search_threshold,
         )
-        tested, problem, _ = posed
         outcome = run_test(problem, statistic, tested, settings)
         sample = sample or kept(rows, rows.steps.including(*own_steps))
         imputation = tested.steps.find(Imputation)
@@ -131,7 +127,7 @@ def run_each(
             effects=effects,
             settings=settings,
             outcome=outcome,
-            seed_error=_seed_error(posed, statistic, settings, outcome),
+            is_imputed=imputation is not None,
             has_settled=imputation is None or imputation.has_settled,
             problem=problem,
             selection=found.selection,
@@ -140,13 +136,6 @@ def run_each(
             robust=statistic._is_robust,
             grows_with_misfit=statistic._grows_with_misfit,
         )
-
-
-def _chain(problem: Problem, settings: Settings) -> Chain:
-    """An exact test takes just the sweeps that were asked for."""
-    if problem.inflation is None:
-        return Chain(problem, settings.n_sweeps)
-    return Chain(problem, n_sweeps_for(problem, settings.n_sweeps))
 
 
 @one_blas_thread()
@@ -164,33 +153,12 @@ def run_test(
             )
         return statistic._finish(scores, problem, data)
 
-    chain, scorer = _chain(problem, settings), statistic._scorer(problem, data)
+    n_sweeps = settings.n_sweeps
+    if problem.inflation is not None:  # an exact test takes just what was asked for
+        n_sweeps = n_sweeps_for(problem, n_sweeps)
+    chain, scorer = Chain(problem, n_sweeps), statistic._scorer(problem, data)
     outcome = rank(chain, scorer, finish, settings, statistic._holds_gil)
     return outcome if problem.testable.size else replace(outcome, pvalue=1.0)
-
-
-def _seed_error(
-    posed: Posed, statistic: Statistic, settings: Settings, outcome: Outcome
-) -> Deferred | None:
-    """Put the measuring off, since only a summary needs it."""
-    tested, problem, replicate = posed
-    columns = tested.schema()
-    # Free rotations forget nearly all of their parent, which few copies cannot show.
-    is_free = problem.event is None and problem.scatters[0].missing is None
-    is_rough = len(outcome.null_distribution) < MANY_COPIES
-    if is_free and is_rough and not tested.steps.is_imputed:
-        return None
-    if statistic._holds_gil:
-        statistic = FSum()  # A user's function is not called again.
-    if not problem.testable.size or problem.graph.size > MAX_DENSE_COLUMNS:
-        return None
-
-    def repeat(number: int) -> tuple[Chain, Scorer]:
-        own = replicate(number)
-        return _chain(own, settings), statistic._scorer(own, columns)
-
-    weights = statistic._weights_of_parts(problem)
-    return Deferred(partial(seed_error, repeat, weights, settings.seed))
 
 
 def _diagnose(

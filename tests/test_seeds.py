@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from sklearn import clone
+
 from benchmarks import imputation, noise, real, seeds
 from benchmarks.cells import Cell
 from benchmarks.common import normal_scores
-from sklearn_ggm_gof import GoFTest, NetworkComparison
+from sklearn_ggm_gof import DAGTest, GoFTest, NetworkComparison
 from sklearn_ggm_gof._inference.global_test import Outcome, Settings
-from sklearn_ggm_gof._inference.seed_error import SeedError, _from_gaps
 from sklearn_ggm_gof._preparation import studentisation
 from sklearn_ggm_gof._preparation.imputation import (
     Imputed,
@@ -66,54 +67,21 @@ def test_the_normal_score_varies_by_under_a_quarter(test, y):
     assert normal_scores(pvalues, 999).std(ddof=1) < 0.25
 
 
-@quiet
 @pytest.mark.slow
-def test_the_printed_error_covers_the_noise_of_too_few_imputations(monkeypatch):
-    few_imputations(monkeypatch)
-    pvalues, printed = over_seeds(GoFTest(chain(10), **COPULA), RATINGS > 3, count=16)
-    assert pvalues.std(ddof=1) > 3 * np.sqrt(0.25 / 999)
-    assert 0.6 < np.sqrt(np.mean(printed**2)) / pvalues.std(ddof=1) < 1.6
-
-
-@pytest.mark.parametrize("deviation", [0.0, 0.5])
-def test_the_error_between_repeats_is_told_from_that_of_their_copies(deviation):
-    def found(rng):
-        shared, own = rng.normal(size=(1, 24, 1)), rng.normal(size=(8, 24, 1))
-        gaps = 1 + deviation * rng.normal(size=(8, 1, 1)) + 0.8 * shared + 0.6 * own
-        return list(vars(_from_gaps(7 * gaps, np.ones(1))).values())
-
-    means, deviations = np.transpose(
-        [found(np.random.default_rng(k)) for k in range(300)]
-    )
-    assert means.mean() == pytest.approx(1, abs=0.06)
-    assert np.mean(deviations**2) == pytest.approx(deviation**2, abs=0.03)
-
-
-@pytest.mark.parametrize(
-    ("pvalue", "other", "expected"),
-    [
-        (0.5, None, "(Monte Carlo error 0.016)"),
-        (1.0, None, "(Monte Carlo error 0.001)"),
-        (0.5, SeedError(0, 0.2), "(Monte Carlo error 0.081)"),
-        (0.1, SeedError(1, 0.2), "Another random_state could change the verdict"),
-        (0.001, SeedError(30, 1.0), "(Monte Carlo error 0.001)"),
-    ],
-)
-def test_the_error_in_words(pvalue, other, expected):
-    outcome = Outcome(pvalue, 0.0, np.zeros(999), [], False)
-    assert pvalue_in_words(outcome, Settings(999, 0, 0.05), other).endswith(expected)
+def test_the_printed_error_is_that_of_the_copies():
+    test = GoFTest(chain(10), n_copies=199, n_sweeps=3)
+    pvalues, printed = over_seeds(test, draw(chain(10), 300, 0), count=60)
+    assert 0.7 < np.sqrt(np.mean(printed**2)) / pvalues.std(ddof=1) < 1.4
 
 
 @quiet
-def test_the_error_is_stored_and_calls_no_function_of_the_user():
-    calls = []
-    test = GoFTest(
-        chain(10), lambda X: calls.append(0) or X.max(), n_copies=9, **COPULA
-    )
-    assert "Monte Carlo error" in test.fit(RATINGS).summary()
-    assert len(calls) == 10
-    test.set_params(statistic="f_sum").fit(RATINGS)
-    assert pickle.loads(pickle.dumps(test)).summary() == test.summary()
+@pytest.mark.parametrize(
+    "test", [GoFTest(chain(10)), DAGTest([(0, 1)]), NetworkComparison()]
+)
+def test_the_summary_says_that_imputations_add_an_error(test):
+    test, y = clone(test).set_params(n_copies=39), np.arange(300) % 2
+    assert "imputations vary" not in in_words(test.fit(draw(chain(10), 300, 0), y))
+    assert "imputations vary" in in_words(test.set_params(**COPULA).fit(RATINGS, y))
 
 
 @quiet

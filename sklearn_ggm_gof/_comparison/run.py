@@ -11,11 +11,10 @@ from .._diagnostics.assumptions import diagnose
 from .._diagnostics.choice import resolve
 from .._engine.forms import Graph
 from .._inference.global_test import Settings, rank
-from .._inference.seed_error import seed_error
 from .._input.finding import Finding
 from .._input.sample import Sample
 from .._input.steps import Steps
-from .._preparation.imputation import Imputed, added_inflation
+from .._preparation.imputation import added_inflation
 from .._preparation.pipeline import finish_jointly, fit_steps
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
@@ -31,7 +30,7 @@ from .pooled import (
 )
 from .reading import Study
 from .record import Comparison
-from .scores import WEIGHTS, Scores, combined, raw_spreads, spreads
+from .scores import Scores, combined, raw_spreads, spreads
 from .series import beyond_blocks, fit_whole_series, take_turns
 from .strength import GlobalStrength
 
@@ -62,20 +61,11 @@ def compare(
         )
         noted = (Finding("untested", text=text), *noted)
     edges = None if given is None else graph.to_mask()
-    scorer = partial(_scores, study, design, graph, edges)
     # A graph that lacks something would bias the sample of which more is imputed.
     claims = (complete if has_many_rows(rows) else graph).non_edges()
     # Samples are imputed under the claim that they are alike. Subjects may differ.
-    found = finish_jointly(rows, claims, seed, alike=not study.by_subject)
-    table = found if isinstance(found, Sample) else found.mean
-    scores = scorer(table)
-    error = None
-    if isinstance(imputed := found, Imputed):
-
-        def repeat(number: int) -> tuple[Permutations, Scores]:
-            return design, scorer(imputed.replicate(number))
-
-        error = Deferred(partial(seed_error, repeat, WEIGHTS, seed))
+    table = finish_jointly(rows, claims, seed, alike=not study.by_subject)
+    scores = _scores(study, design, graph, edges, table)
     of_rows = None
     if study.subject is not None and not study.by_subject:
         of_rows = Influence(standardised(table), np.arange(len(rows.places)), graph)
@@ -92,7 +82,7 @@ def compare(
         checks=None if rows.from_covariance else Deferred(checks),
         settings=settings,
         outcome=rank(design, scores, combined, settings),
-        seed_error=error,
+        is_imputed=table.steps.is_imputed,
         labels=study.shown(study.labels),
         n_rows=study.shown(np.bincount(study.sample[rows.places]).tolist()),
         n_subjects=counts and study.shown(counts),

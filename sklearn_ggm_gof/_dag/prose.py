@@ -5,9 +5,7 @@ from .record import DagRecord, count_pairs
 
 
 def lines(record: DagRecord) -> dict[str, str]:
-    dag, pvalue = record.dag, record.pvalue_in_words()
-    if record.is_imputed and record.has_settled:
-        pvalue += ". The imputations add a little to that error"
+    dag = record.dag
     graph = f"{dag.columns.size} columns, {counted(len(dag.arcs), 'arc')}"
     if dag.latent:
         graph += f", {counted(len(dag.latent), 'latent node')}"
@@ -29,7 +27,7 @@ def lines(record: DagRecord) -> dict[str, str]:
         "Verdict": record.verdict("the DAG")
         if record.n_claims
         else "nothing could be tested",
-        "p-value": pvalue if record.n_claims else "1",
+        "p-value": record.pvalue_in_words() if record.n_claims else "1",
         "Claims": claims,
         "Untested": "",
         "Graph": graph,

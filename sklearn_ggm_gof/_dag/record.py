@@ -35,7 +35,6 @@ class DagRecord(TestResult):
     untestable: Mask
     n_rows: int
     rows: str
-    is_imputed: bool
     of_claims: Measured | Deferred
     of_paths: Measured | Deferred
 

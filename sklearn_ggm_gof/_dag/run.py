@@ -53,7 +53,7 @@ def run_dag_test(
     if data.groups:
         data = scaled_by_errors(ranked_if_rough(data, graph.parents), graph.parents)
         data = before_imputation(data)
-    data, problem, _ = pose(data, graph, np.arange(data.size), None, settings.seed)
+    data, problem = pose(data, graph, np.arange(data.size), None, settings.seed)
     evidence = Evidence(data.scatters, graph, data.steps)
     inflation = np.maximum(
         evidence.inflation_of_terms()[0],

@@ -23,7 +23,7 @@ Scorer: TypeAlias = Callable[[Batch], Floats]
 
 # Each use of random numbers has a stream of its own under the one seed.
 PARENT, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT, ROUNDS, PILOT = range(10)
-ROW_LEVELS, OTHER_SEEDS = 10, 11
+ROW_LEVELS = 10
 # Long enough to hide a task's overhead, short enough to answer Ctrl-C.
 _BLOCK_SECONDS = 0.25
 _MAX_RETRIES = 3

@@ -167,7 +167,7 @@ def node_tests_by_imputation(
     observed, pvalues = np.zeros(problem.graph.size), np.ones(problem.graph.size)
 
     def test(node: int) -> tuple[int, Floats, Floats]:
-        own = pose(rows, problem.graph, np.array([node]), None, settings.seed).problem
+        _, own = pose(rows, problem.graph, np.array([node]), None, settings.seed)
         return node, *node_tests(own, quiet)
 
     with progress_bar(len(problem.testable), "nodes", settings.verbose) as advance:

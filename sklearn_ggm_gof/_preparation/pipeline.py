@@ -1,8 +1,8 @@
 """The one way from rows to a problem: the steps, their order and their conflicts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -166,15 +166,6 @@ def start_of_search(rows: Sample, graph: Graph, keep: Mask, search: Searcher) ->
     return graph
 
 
-class Posed(NamedTuple):
-    """The data as it is tested, and its problem."""
-
-    data: Sample
-    problem: Problem
-    # Gives the problem as other imputations would have made it.
-    replicate: Callable[[int], Problem]
-
-
 @one_blas_thread()
 def pose(
     data: Sample,
@@ -183,38 +174,30 @@ def pose(
     event: Constraints | None,
     seed: int,
     search_threshold: float | None = None,
-) -> Posed:
-    """Take the steps that have to wait for the graph."""
-
-    def finish(data: Sample, draws: Iterable[Sample] = ()) -> tuple[Sample, Problem]:
-        bounds = None if event is None else event.on(data, graph)
-        problem = Problem(data.scatters, graph, nodes, bounds, None, search_threshold)
-        check_residuals(problem, data)
-        if not data.steps.is_approximate:
-            return data, problem
-        rows, problem = studentise(data, problem, seed, draws)
-        for step in rows.steps:
-            problem = step.pose(problem, rows)
-        return rows, problem
-
-    if not data.needs_imputation:
-        data, problem = finish(data)
-        return Posed(data, problem, lambda number: problem)
-    # A non-edge that is not tested may be false, so it is best not assumed.
-    claims = graph.claims(nodes)
-    if len(nodes) < graph.size and not can_impute_locally(data.groups, data.steps):
-        claims = graph.non_edges()
-        data = data.noting(Finding("assumption", text=Imputation.whole_graph_warning))
-    imputed = impute_for_test(data, graph, claims, seed)
-    return Posed(
-        *finish(imputed.mean, imputed.draws()),
-        lambda number: finish(imputed.replicate(number))[1],
-    )
+) -> tuple[Sample, Problem]:
+    """Take the steps that wait for the graph, and return the data as it is tested."""
+    draws: Iterable[Sample] = ()
+    if data.needs_imputation:
+        # A non-edge that is not tested may be false, so it is best not assumed.
+        claims = graph.claims(nodes)
+        if len(nodes) < graph.size and not can_impute_locally(data.groups, data.steps):
+            claims = graph.non_edges()
+            data = data.noting(
+                Finding("assumption", text=Imputation.whole_graph_warning)
+            )
+        imputed = impute_for_test(data, graph, claims, seed)
+        data, draws = imputed.mean, imputed.draws()
+    bounds = None if event is None else event.on(data, graph)
+    problem = Problem(data.scatters, graph, nodes, bounds, None, search_threshold)
+    check_residuals(problem, data)
+    if data.steps.is_approximate:
+        data, problem = studentise(data, problem, seed, draws)
+        for step in data.steps:
+            problem = step.pose(problem, data)
+    return data, problem
 
 
-def finish_jointly(
-    rows: Sample, claims: Mask, seed: int, alike: bool
-) -> Sample | Imputed:
+def finish_jointly(rows: Sample, claims: Mask, seed: int, alike: bool) -> Sample:
     """Go on from `fit_steps` so that all groups are biased alike, to compare them.
 
     An imputation assumes the ``claims``, and if the groups are ``alike`` that they have
@@ -222,7 +205,7 @@ def finish_jointly(
     """
     rows = before_imputation(rows, jointly=True)
     if rows.steps.have_latent_values or rows.lacks_values:
-        return Imputed(rows, claims, seed, jointly=True, alike=alike)
+        return Imputed(rows, claims, seed, jointly=True, alike=alike).mean
     return rows
 
 

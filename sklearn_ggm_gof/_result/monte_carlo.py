@@ -5,41 +5,23 @@ import math
 from scipy import special
 
 from .._inference.global_test import Outcome, Settings
-from .._inference.seed_error import SeedError
 
 # The verdict is in doubt if the level lies within a 99% interval for the p-value.
 _TAIL = 0.005
-SHAKY = "Another random_state could change the verdict"
 
 
-def pvalue_in_words(
-    outcome: Outcome,
-    settings: Settings,
-    other: SeedError | None,
-    copies: str = "copies",
-) -> str:
-    """``other`` is the error that the count of the copies does not explain."""
+def pvalue_in_words(outcome: Outcome, settings: Settings, copies: str) -> str:
+    """The error is the binomial one, of the count of the copies beyond the data."""
     null, count = outcome.null_distribution, len(outcome.null_distribution)
     n_tails = 2 if settings.alternative == "two-sided" else 1
     tail, level = outcome.pvalue / n_tails, settings.level / n_tails
     share = min(tail, count / (count + 1))
-    # The normal score of the p-value's one tail, and its deviation over seeds.
-    score, deviation = -special.ndtri(share), other.deviation if other else 0.0
-    if other and share * (count + 1) < 1.5:
-        # Beyond all copies, a rank does not tell how far.
-        score = max(score, abs(other.mean))
-    is_shaky = abs(score + special.ndtri(level)) < -special.ndtri(_TAIL) * deviation
     text = f"{outcome.pvalue:.3g} from {count} {copies}"
     if settings.is_auto and outcome.stopped_early:
-        return text + (
-            f". {SHAKY}" if is_shaky else ", which leave no doubt of the verdict"
-        )
-
-    # The deviation of the p-value over seeds, by :eq:`total-error`.
-    width = special.ndtr(deviation - score) - special.ndtr(-deviation - score)
-    error = n_tails * math.hypot(math.sqrt(share * (1 - share) / count), width / 2)
+        return f"{text}, which leave no doubt of the verdict"
+    error = n_tails * math.sqrt(share * (1 - share) / count)
     early = ", stopped early" if outcome.stopped_early else ""
-    text += f" (Monte Carlo error {error:.2g}){early}"
+    text += f" (their Monte Carlo error is {error:.2g}){early}"
     if n_tails / (settings.n_copies + 1) > settings.level:
         return f"{text}. Too few to reject: more {copies} could change the verdict"
     # The interval of Clopper and Pearson, for the p-value of endless copies.
@@ -51,4 +33,4 @@ def pvalue_in_words(
     if is_near and min(special.bdtr(beyond, count, level), at_least) > _TAIL:
         doubt = "Close to the level" if beyond else "No lower one was possible"
         return f"{text}. {doubt}: more {copies} could change the verdict"
-    return f"{text}. {SHAKY}" if is_shaky else text
+    return text

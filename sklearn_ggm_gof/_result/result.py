@@ -7,7 +7,6 @@ from typing import Any
 
 from .._diagnostics.advice import Assumptions
 from .._inference.global_test import Outcome, Settings
-from .._inference.seed_error import SeedError
 from .._input.checks import heading_of, in_words, joined_by
 from .._input.finding import Finding
 from .._input.schema import Schema, with_reasons
@@ -84,7 +83,7 @@ class TestResult(Result):
 
     settings: Settings
     outcome: Outcome
-    seed_error: SeedError | Deferred | None = None
+    is_imputed: bool = False
     # Whether any imputations have mixed well enough to trust their mean.
     has_settled: bool = True
 
@@ -107,8 +106,8 @@ class TestResult(Result):
         if not self.has_settled:
             count = len(outcome.null_distribution)
             return f"{outcome.pvalue:.3g} from {count} {copies}. {UNSETTLED}"
-        error = resolved(self.seed_error)
-        return pvalue_in_words(outcome, self.settings, error, copies)
+        more = ". The imputations vary with random_state too, which adds an error"
+        return pvalue_in_words(outcome, self.settings, copies) + more * self.is_imputed
 
     def results(self) -> dict[str, Any]:
         outcome = self.outcome

@@ -214,6 +214,9 @@ def _of_graph(record: Plain) -> None:
         record["has_settled"] = step.get("has_settled", record.get("has_settled", True))
         if step["kind"] in ("imputation", "imputation without rows"):
             step |= _ONE_IMPUTATION
+    record["is_imputed"] = any(
+        "imputation" in x["kind"] for x in record["steps"]["members"]
+    )
     has_effects = record["has_confounds"] or record["steps"]["model"].get("lags")
     lacks = {
         "rows": kept.get("kind") == "tested rows",

@@ -14,7 +14,6 @@ from .._input.finding import Finding
 from .._network_comparison import NetworkComparison
 from .._result.blocks import listed, small_pvalues, table
 from .._result.estimator import Summarised
-from .._result.monte_carlo import SHAKY
 from .._result.record import Record, record_of
 from .._result.result import UNSETTLED
 from .._support.messages import as_call, counted, joined, listing
@@ -112,8 +111,6 @@ def _graph_report(record: Record, lines: dict[str, str], refit: Refit) -> Report
     # What the summary says beside its p-value is a caution here.
     chances = (
         not record.has_settled and f"{UNSETTLED}.",
-        (record.has_settled and SHAKY in lines["p-value"])
-        and f"{SHAKY}, as the imputations or the copies vary much between seeds.",
         1 / (settings.n_copies + 1) > settings.level
         and f"With n_copies={settings.n_copies}, no graph can be rejected.",
     )

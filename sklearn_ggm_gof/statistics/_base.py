@@ -58,10 +58,6 @@ class Statistic(BaseEstimator, ABC):
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         """Check the parameters, and compute once what all copies share."""
 
-    def _weights_of_parts(self, problem: Problem) -> Floats:
-        """Return a weight for each score that the scorer gives a data set."""
-        return np.ones(1)
-
     def _is_kept(self, values: Floats, problem: Problem, data: Columns) -> bool:
         """Say whether the values differ by round-off alone."""
         return bool(np.allclose(values, values[0], rtol=MAX_TOLERANCE, atol=0))

@@ -126,17 +126,13 @@ class Omnibus(Statistic):
         misfit_profile(terms, problem.nodes, closeness, _POWER_STEPS, vectors, out)
         return out[0].T[: batch.n_sets].copy()
 
-    def _weights_of_parts(self, problem: Problem) -> Floats:
-        weights = self._weights.copy()
+    def _finish(self, scores: Floats, problem: Problem, data: Columns) -> Ranked:
+        parts, weights = self._parts, self._weights.copy()
         if problem.search_threshold is not None:
             weights[_MAXIMUM] = 0.0  # as the largest term then says nothing
         is_default = self.statistics is None and np.delete(weights, _SIGNED).any()
         if problem.has_shift and is_default:
             weights[_SIGNED] = 0.0
-        return weights
-
-    def _finish(self, scores: Floats, problem: Problem, data: Columns) -> Ranked:
-        parts, weights = self._parts, self._weights_of_parts(problem)
         names = [part._name for part in parts] or list(DEFAULT_WEIGHTS)
         is_kept = [
             (parts[k] if parts else self)._is_kept(values, problem, data)

@@ -132,15 +132,12 @@ def scores_over_seeds(rows, claims, tables):
 
 
 @pytest.mark.parametrize("change", [np.round, lambda X: X > 0])
-def test_the_error_of_the_mean_is_the_one_asked_for_and_its_replicates_show_it(change):
+def test_the_error_of_the_mean_is_the_one_asked_for(change):
     rows = prepared(change(draw(chain(8), 300, 0)), "copula")
     claims = Graph.from_mask(chain(8)).non_edges()
     runs = [Imputed(rows, claims, seed, 0.15) for seed in range(6)]
     real = scores_over_seeds(rows, claims, (run.mean for run in runs)).var(0, ddof=1)
-    replicates = map(runs[0].replicate, range(averaging.N_BATCHES))
-    shown = scores_over_seeds(rows, claims, replicates).var(0, ddof=1)
     assert real.mean() ** 0.5 < 0.15 * 1.25
-    assert 0.7 < (shown.mean() / real.mean()) ** 0.5 < 1.4
 
 
 def test_the_control_variate_takes_most_of_the_noise_out(monkeypatch):

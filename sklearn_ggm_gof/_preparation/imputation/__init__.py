@@ -1,7 +1,6 @@
 """Impute missing values, the latent values behind ranks, and latent factors."""
 
 from .attenuation import attenuation_of, unattenuated
-from .averaging import N_BATCHES
 from .result import (
     MIN_SHARED_ROWS,
     Imputation,
@@ -21,7 +20,6 @@ from .tables import (
 __all__ = [
     "FIXED_SEED",
     "MIN_SHARED_ROWS",
-    "N_BATCHES",
     "Imputation",
     "Imputed",
     "SingleImputation",

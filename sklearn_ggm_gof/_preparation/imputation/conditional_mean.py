@@ -106,15 +106,9 @@ def _lost_to_lags(state: State, basis: Floats) -> float:
     return float((basis.shape[1] - overlap) / max(len(basis) - basis.shape[1], 1))
 
 
-def mean_tables(averages: Averages, replicate: int | None = None) -> list[MeanTable]:
-    """Return each group's mean of the batches, or one of that mean's replicates.
-
-    The replicates vary as the means of other chains would, by :eq:`replicates`.
-    """
-    weights = np.full(N_BATCHES, 1 / N_BATCHES)
-    if replicate is not None:
-        weights += (np.eye(N_BATCHES)[replicate] - weights) / np.sqrt(N_BATCHES)
-    weights /= averages.length
+def mean_tables(averages: Averages) -> list[MeanTable]:
+    """Return each group's mean of the batches."""
+    weights = np.full(N_BATCHES, 1 / N_BATCHES) / averages.length
     means = np.array(
         [np.tensordot(weights, own.covariances, 1) for own in averages.groups]
     )

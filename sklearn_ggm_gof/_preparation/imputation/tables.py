@@ -15,7 +15,7 @@ from ..._support.messages import counted
 from ..._support.types import Mask
 from ..tails import scale_imputed
 from .averaging import N_BATCHES, Averages
-from .conditional_mean import MeanTable, mean_tables
+from .conditional_mean import mean_tables
 from .gibbs import GibbsSampler
 from .order import CanonicalOrder
 from .result import Imputation, SingleImputation
@@ -31,8 +31,6 @@ _MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS = 400, 1200
 # An error of the scores beyond this gets a warning, and no result changes. It alone
 # moves the normal score of the p-value by a third.
 _UNSETTLED = 0.25
-# The sweeps between two single imputations, as a share of the chain that was averaged.
-_SPACING = 0.25
 # Correlations are divided by this fraction, so it needs a floor. Set by judgement
 # (``benchmarks.constants``).
 _MIN_INFORMATION = 0.05
@@ -45,7 +43,7 @@ class Imputed:
     to be compared are treated ``jointly``, and may be ``alike`` in their correlations.
     The error is that of the ``tested`` pairs, by default the claimed ones. The
     ``separated`` columns are noted in the step. With ``once``, the ``mean`` is one
-    imputation, and its replicates are further ones.
+    imputation.
     """
 
     def __init__(
@@ -70,7 +68,7 @@ class Imputed:
                 f"n_factors={rows.steps.latent.n_factors} any table would fit. Use "
                 "fewer factors, or a sparser graph."
             )
-        self._rows, self._seed, self._jointly = _with_spare_rows(rows), seed, jointly
+        self._rows, self._jointly = _with_spare_rows(rows), jointly
         self._order = order = CanonicalOrder(self._rows.groups)
         options = tested, claims, ~np.eye(rows.size, dtype=bool)
         pairs = next(own for own in options if own is not None and own.any())
@@ -79,7 +77,7 @@ class Imputed:
         self._sampler = sampler = GibbsSampler(
             order.sorted, rows.steps.latent, claims, alike, rng
         )
-        self._averages = averages = Averages(sampler, sampler.burn_in())
+        averages = Averages(sampler, sampler.burn_in())
         most = min(_MAX_IMPUTATIONS, _MAX_OF_ALL_GROUPS // len(order.sorted))
         while True:
             tables = mean_tables(averages)
@@ -112,11 +110,10 @@ class Imputed:
             self.step = SingleImputation(
                 self._rows.groups, observed, separated=self.step.separated
             )
-        self.mean = self._mapped(tables, 0)
-
-    def replicate(self, number: int) -> Sample:
-        """Return a table that differs from the mean by its Monte Carlo error."""
-        return self._mapped(mean_tables(self._averages, number), 1 + number)
+            self.mean = next(self.draws())
+        else:
+            rng = stream(seed, LATENT, 0)
+            self.mean = self._finished([table.mapped(rng) for table in tables])
 
     def draws(self, count: int = 1) -> Iterator[Sample]:
         """Yield the last imputation and further ones, which are like complete rows."""
@@ -138,16 +135,6 @@ class Imputed:
                 for state in self._sampler.states
             ]
             yield self._order.restored(groups)
-
-    def _mapped(self, tables: list[MeanTable], number: int) -> Sample:
-        if isinstance(self.step, SingleImputation):
-            for _ in range(
-                int(_SPACING * self._averages.n_imputations) if number else 0
-            ):
-                self._sampler.sweep(is_measured=False)
-            return next(self.draws())
-        rng = stream(self._seed, LATENT, number)
-        return self._finished([table.mapped(rng) for table in tables])
 
     def _finished(self, groups: list[Group]) -> Sample:
         table = replace(self._rows, groups=tuple(self._order.restored(groups)))
