@@ -16,7 +16,7 @@ from ._engine.chains import Chain
 from ._engine.forms import Problem
 from ._engine.loop import PATH, stream
 from ._engine.pvalues import Ranked
-from ._inference.effects import Effects, measure_effects, need_imputations, terms_of
+from ._inference.effects import Effects, measure_effects, terms_of
 from ._inference.evidence import Evidence
 from ._inference.global_test import Outcome, Settings, rank
 from ._inference.network_graph import evidence_of_network
@@ -91,7 +91,9 @@ def _prepare(rows: Sample, steps: Steps) -> tuple[Sample, Effects | Deferred | N
     # What is put off for the summary reads prepared rows again.
     rows = fit_steps(rows.owned() if rows.groups and steps.members else rows, steps)
     effects = None
-    if rows.groups and terms_of(rows).n_terms and not need_imputations(rows):
+    # The effects on latent values, and those of missing lags, wait for imputations.
+    must_wait = rows.steps.latent.is_ordinal or (rows.has_lags and rows.lacks_values)
+    if rows.groups and terms_of(rows).n_terms and not must_wait:
         # Without steps, the rows are the user's own, and are not kept.
         later = Deferred(partial(measure_effects, rows))
         effects = later if steps.members else later.result()

@@ -13,7 +13,6 @@ from ._input import parameters
 from ._input.checks import warn_of
 from ._input.covariance import read_covariance
 from ._input.estimator import fit_method
-from ._input.graph import to_networkx
 from ._input.reader import read_sample
 from ._input.row_model import AUTO
 from ._input.sample import Sample
@@ -376,11 +375,8 @@ class GoFTest(MonteCarloTest):
         return self._keep(*run_tests(plan, data, source))
 
     def _keep(self, record: Record) -> "GoFTest":
-        graph, method = record.problem.graph, record.selection.method
-        self.graph_ = to_networkx(graph, record.sample)
-        self.adjacency_ = graph.to_sparse()
-        if record.selection.trace is not None:
-            record.selection.trace.mark(self.graph_, self.adjacency_)
+        method = record.selection.method
+        self._keep_graph(record.problem.graph, record.sample, record.selection.trace)
         self.selection_ = "none" if method == "fixed" else method
         self.estimator_ = record.selection.estimator
         return super()._keep(record)

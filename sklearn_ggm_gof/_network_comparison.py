@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import pandas as pd
-from sklearn.utils import Tags
 
 from ._comparison import prose
 from ._comparison.reading import read_matrices, read_study
@@ -108,6 +107,7 @@ class NetworkComparison(MonteCarloTest):
     _stored: ClassVar = {"_result": Comparison}
     _lazy: ClassVar = ("pairs_", "nodes_", "strength_")
     _own_lines = prose.lines
+    _needs_y: ClassVar = True
 
     def __init__(
         self,
@@ -208,8 +208,3 @@ class NetworkComparison(MonteCarloTest):
             lead = Finding("assumption", text="Look at the rows first.")
             warn_of([lead, *advice], self._result.sample, depth=1)
         return self._result
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
-        return tags

@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._diagnostics.untested import Untested
@@ -26,7 +25,7 @@ from ._input.edges import looks_like_pairs
 from ._input.estimator import Estimator, fit_method
 from ._input.finding import Finding
 from ._input.frames import as_table
-from ._input.graph import graph_columns, read_graph, to_networkx
+from ._input.graph import graph_columns, read_graph
 from ._input.labels import read_nodes
 from ._input.parameters import check_count, check_n_jobs, draw_seed
 from ._input.problem import check_residuals
@@ -93,6 +92,8 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     (array([-0.01,  0.15]), array([-0.01,  0.12]))
     """
 
+    _couples_rows: ClassVar = True
+
     def __init__(
         self,
         graph: GraphLike = None,
@@ -151,8 +152,7 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
             self._note(Finding("input", text=text))
         read, _, notes = read_graph(graph, self._columns)
         self._note(*notes)
-        self.graph_ = to_networkx(read, self._columns)
-        self.adjacency_ = read.to_sparse()
+        self._keep_graph(read, self._columns, None)
         return self
 
     def sample(
@@ -290,9 +290,3 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         others = others if others.dtype.kind in "fiu" else others.astype(object)
         order = np.argsort(np.argsort(~is_node, kind="stable"))
         return (np.hstack([copy, others])[:, order] for copy in copies)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        # A copy couples the rows, so it depends on their order and on which are there.
-        tags.non_deterministic = True
-        return tags

@@ -9,12 +9,11 @@ from .._engine.loop import SPLIT, stream
 from .._inference.search import DEFAULT_FDR, search_graph
 from .._inference.selection import select_graph
 from .._input.finding import Finding
-from .._input.residuals import unit_residuals_of
 from .._input.sample import Sample
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import FIXED_SEED
 from .._support.messages import quote
-from .._support.types import Floats, GraphLike
+from .._support.types import GraphLike
 from .reading import Study
 
 
@@ -65,8 +64,3 @@ def uneven_information(study: Study) -> Finding:
         "alone can make it differ. Compare fewer columns, with over three rows in all "
         "for each.",
     )
-
-
-def standardised(rows: Sample) -> Floats:
-    """Return the rows with unit columns in each group."""
-    return np.vstack([unit_residuals_of(g) * len(g.values) ** 0.5 for g in rows.groups])

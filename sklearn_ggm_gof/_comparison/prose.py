@@ -15,8 +15,6 @@ def lines(record: Comparison) -> dict[str, str]:
     rows = assumed(record.sample, steps, dependence="")
     if steps.words("given"):
         rows += "; the lagged effects may differ, and were not compared"
-    if steps.have_latent_values or record.sample.n_missing:
-        rows += "; unobserved values were imputed, and their mean was compared"
     return {
         "Verdict": f"the networks differ {level}"
         if record.rejects
@@ -24,7 +22,8 @@ def lines(record: Comparison) -> dict[str, str]:
         "p-value": record.pvalue_in_words("permutations"),
         "Cause": cause(record) * record.rejects,
         "Samples": f"{samples}; {record.sample.size} columns",
-        "Rows": rows,
+        "Rows": rows
+        + "; the mean of some imputations was compared" * record.is_imputed,
         "Columns": "",
         "Chosen": "",
         "Permuted": f"{units(record)}; exact if the samples do not differ at all, "

@@ -12,6 +12,7 @@ from .._diagnostics.choice import resolve
 from .._engine.forms import Graph
 from .._inference.global_test import Settings, rank
 from .._input.finding import Finding
+from .._input.residuals import standardised
 from .._input.sample import Sample
 from .._input.steps import Steps
 from .._preparation.imputation import added_inflation
@@ -25,7 +26,6 @@ from .permutations import Permutations, block_length
 from .pooled import (
     has_many_rows,
     sparse_graph,
-    standardised,
     uneven_information,
 )
 from .reading import Study
@@ -68,7 +68,9 @@ def compare(
     scores = _scores(study, design, graph, edges, table)
     of_rows = None
     if study.subject is not None and not study.by_subject:
-        of_rows = Influence(standardised(table), np.arange(len(rows.places)), graph)
+        of_rows = Influence(
+            standardised(table.groups), np.arange(len(rows.places)), graph
+        )
     # The pairs and the checks would slow a test down, and not everyone wants them.
     pairs = partial(
         differences_of, study, None if is_free else graph, of_rows, settings.level
@@ -97,7 +99,7 @@ def _scores(
     study: Study, design: Permutations, graph: Graph, edges: Mask | None, table: Sample
 ) -> Scores:
     """Weigh the units so that they vary alike, and set up their scores."""
-    values, units = standardised(table), design.unit_of
+    values, units = standardised(table.groups), design.unit_of
     lengths = np.bincount(units)
     if study.by_subject:
         # Each subject gets no more rows than there are columns, and the same spread.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
 from .._engine.forms import DirectedGraph
 from .._input.confounds import are_measured
@@ -96,9 +97,8 @@ def inflation_of_categories(
 def excess_kurtoses(data: Sample, is_categorical: Mask) -> Floats:
     """Return that of each category with a rare level, and 0 for the other columns."""
     found = np.zeros(data.size)
-    if data.groups:
+    if is_categorical.any():
         values = data.table.values[:, is_categorical].astype(np.float64)
-        squares = (values - np.nanmean(values, axis=0)) ** 2
-        ratios = np.nanmean(squares**2, axis=0) / np.nanmean(squares, axis=0) ** 2
-        found[is_categorical] = np.maximum(ratios - 3, 0)
+        kurtoses = stats.kurtosis(values, nan_policy="omit")
+        found[is_categorical] = np.maximum(kurtoses, 0)
     return found

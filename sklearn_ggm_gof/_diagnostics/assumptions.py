@@ -15,7 +15,7 @@ from .._preparation.copula import tied_columns
 from .._preparation.dates import by_dates, has_dates
 from .._preparation.lags import spare_rows
 from .._preparation.log_ratios import are_log_ratios
-from .._preparation.pipeline import prepare, steps_for
+from .._preparation.pipeline import before_imputation, fit_steps, steps_for
 from .._preparation.time_order import checks_after, tails_among
 from .._preparation.whitening import Whitening
 from .._support.threads import one_blas_thread
@@ -121,8 +121,8 @@ def cross_lags(rows: Sample, tested: Evidence) -> Finding | None:
         each = (pairs.tested**2 - 1 / (pairs.dof + 1))[counted]
         return float(each.sum() / max(each.size, 1))
 
-    lagged = prepare(rows, steps_for(replace(steps.model, time_series=False, lags=1)))
-    before, after = excess(tested), excess(lagged)
+    lagged = fit_steps(rows, steps_for(replace(steps.model, time_series=False, lags=1)))
+    before, after = excess(tested), excess(before_imputation(lagged))
     # Lags are advised if they explain two thirds of the misfit.
     if not before > 3 * abs(after):
         return None

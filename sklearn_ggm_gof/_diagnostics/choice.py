@@ -22,7 +22,7 @@ from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
 from .left_in_time import persistence
-from .residuals import Residuals, given_dichotomies
+from .residuals import Residuals, given_dichotomies, rank_scores
 from .shape import joint_tails, median_gaps, skewness_scores, tail_scores
 
 # The levels of the checks. They add up to less than the tenth of Gaussian tables that
@@ -107,14 +107,9 @@ def _by_shape(
     if is_light:
         return "copula", f"the data has light tails, {such(-tails)}"
     if is_heavy:
-        # If the margins alone make the tails, their normal scores have none. Columns
-        # with as many values share those, which is faster than `rank_scores`.
-        order = np.argsort(np.where(found.observed, found.levelled, np.inf).T)
-        ranks, scores = np.arange(1, order.shape[1] + 1), np.empty(order.shape)
-        counts, count_of = np.unique(found.counts, return_inverse=True)
-        shares = np.where(ranks <= counts[:, None], ranks / (counts[:, None] + 1), 0.5)
-        np.put_along_axis(scores, order, special.ndtri(shares)[count_of], axis=1)
-        if not _has_joint_tails(found, unit_columns(scores.T)):
+        # If the margins alone make the tails, their normal scores have none.
+        scores = rank_scores(np.where(found.observed, found.levelled, np.nan))
+        if not _has_joint_tails(found, unit_columns(scores)):
             return "copula", f"the columns have tails of their own, {such(tails)}"
     return "heavy-tailed", "some rows lie further out than Gaussian ones would"
 

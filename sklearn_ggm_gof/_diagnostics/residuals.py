@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import pandas as pd
+from scipy import special
 
 from .._input.groups import Group
-from .._input.residuals import unit_columns, unit_residuals_of, with_dichotomies
+from .._input.residuals import standardised, unit_columns, with_dichotomies
 from .._input.sample import Sample
 from .._support.types import Floats, Integers, Mask
 
@@ -37,11 +38,7 @@ class Residuals:
         """Return None if the rows are too few to check."""
         bases = [group.basis for group in data.groups]
         # Sums over the rows are far faster if each column is contiguous.
-        residuals = np.asfortranarray(
-            np.vstack(
-                [unit_residuals_of(g) * len(g.values) ** 0.5 for g in data.groups]
-            )
-        )
+        residuals = np.asfortranarray(standardised(data.groups))
         observed = np.asfortranarray(
             ~np.isnan(np.vstack([g.values for g in data.groups]))
         )
@@ -111,8 +108,9 @@ class Residuals:
 
 
 def rank_scores(values: Floats) -> Floats:
-    """Return the normal scores of each column's ranks, which ties share."""
-    return special.ndtri(stats.rankdata(values, axis=0) / (len(values) + 1))
+    """Return the normal scores of each column's ranks, which ties share. NaN gets 0."""
+    ranks = pd.DataFrame(values).rank()
+    return special.ndtri((ranks / (ranks.count() + 1)).fillna(0.5).to_numpy())
 
 
 def given_dichotomies(rows: Sample) -> Sample:

@@ -22,8 +22,19 @@ from .workspace import Batch, Workspace
 Scorer: TypeAlias = Callable[[Batch], Floats]
 
 # Each use of random numbers has a stream of its own under the one seed.
-PARENT, COPIES, TIES, SPLIT, PATH, DESIGN, REPEATS, LATENT, ROUNDS, PILOT = range(10)
-ROW_LEVELS = 10
+(
+    PARENT,
+    COPIES,
+    TIES,
+    SPLIT,
+    PATH,
+    DESIGN,
+    REPEATS,
+    LATENT,
+    ROUNDS,
+    PILOT,
+    ROW_LEVELS,
+) = range(11)
 # Long enough to hide a task's overhead, short enough to answer Ctrl-C.
 _BLOCK_SECONDS = 0.25
 _MAX_RETRIES = 3

@@ -117,11 +117,6 @@ def terms_of(rows: Sample) -> Terms:
     return Terms(tuple(own[1] for own in rows.confounds), lags, rows.size)
 
 
-def need_imputations(rows: Sample) -> bool:
-    """Other missing values cost a column just the rows that lack it."""
-    return rows.steps.latent.is_ordinal or (rows.has_lags and rows.lacks_values)
-
-
 @one_blas_thread()
 def measure_effects(rows: Sample) -> Effects:
     """The rows must not yet have been scaled, which takes the effects out."""

@@ -1,6 +1,7 @@
 """The local test of every node, in one run of the loop."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -24,7 +25,6 @@ from .._input.steps import Steps
 from .._preparation.imputation import imputation_in
 from .._preparation.pipeline import pose
 from .._support.limits import require_dense
-from .._support.messages import warn
 from .._support.progress import progress_bar
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
@@ -44,10 +44,11 @@ def enough_copies(requested: int | None, n_tests: int, level: float) -> int:
         # one unlucky copy does not hide a finding.
         return step * max(2, math.ceil(_MIN_DATA_SETS / step)) - 1
     if check_count(requested, "n_copies") + 1 < step:
-        warn(
+        warnings.warn(
             f"With n_copies={requested} nothing can be flagged at level {level:g}. Use "
             f"at least {step - 1} copies, or leave n_copies=None.",
             UntestableWarning,
+            stacklevel=2,
         )
     return requested
 

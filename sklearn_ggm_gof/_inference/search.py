@@ -1,5 +1,6 @@
 """Run the stepwise search on the evidence of any rows."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,7 +12,6 @@ from .._engine.stepwise import Search
 from .._input.sample import Sample
 from .._preparation.imputation import has_room_for_factors
 from .._preparation.pipeline import start_of_search
-from .._support.messages import warn
 from .._support.types import Mask
 from .all_rows import evidence_under
 from .evidence import Evidence
@@ -28,7 +28,7 @@ DEFAULT_FDR = 0.05
 
 
 def search_graph(
-    data: Sample, start: Graph, keep: Mask, fdr: float
+    data: Sample, start: Graph, keep: Mask, fdr: float = DEFAULT_FDR
 ) -> tuple[Graph, float]:
     """Return the graph, and the threshold that no other pair's score exceeds."""
     graph = first_graph(data, Graph.from_mask(start.to_mask() | keep), keep, fdr)
@@ -50,10 +50,11 @@ def search_graph(
         if is_same:
             break
     if not has_settled:
-        warn(
+        warnings.warn(
             "The search did not settle, and was stopped short. The graph is the "
             "last that it reached. Lower fdr, or start from a sparser graph.",
             ConvergenceWarning,
+            stacklevel=2,
         )
     return graph, search.threshold(fdr)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from .._engine.conditioning import select
 from .._engine.forms import Graph
 from .._input.finding import NOTE, Finding
-from .._input.folds import folds_of, needs_rows_as_given
+from .._input.folds import folds_of, is_explicit, takes_groups
 from .._input.graph import read_graph
 from .._input.labels import Columns
 from .._input.sample import Sample
@@ -275,7 +276,10 @@ def fit_learner(learner: Any, method: str, data: Sample) -> Any:
         if needs_rows or data.n_rows * data.size <= _MANY_NUMBERS:
             learner, shown = clone(learner), data.for_learner()
             last, X = steps(learner)[-1], shown.wrap(shown.table.values)
-            if not needs_rows_as_given(cv := getattr(last, "cv", None)):
+            cv = getattr(last, "cv", None)
+            if isinstance(cv, Integral | None) or not (
+                is_explicit(cv) or takes_groups(cv)
+            ):
                 return fit_estimator(learner, X)
             # The folds are those of the rows as the user gave them.
             last.cv = folds_of(cv, data, data.group_codes)

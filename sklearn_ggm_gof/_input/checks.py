@@ -262,11 +262,6 @@ def joined_by(key: Callable[[Finding], Any], findings: Iterable[Finding]) -> dic
     return {name: " ".join(own) for name, own in texts.items()}
 
 
-def heading_of(finding: Finding) -> str:
-    """Name the line of a summary that tells a worded finding."""
-    return CAUTION if finding.severity else CHECKS[finding.check].heading
-
-
 def warn_of(findings: Iterable[Finding], columns: Columns, depth: int = 0) -> None:
     """Warn once in each category, at the caller of a public function.
 

@@ -33,6 +33,12 @@ def beside_rows(
     frame = pd.DataFrame(given)
     if frame.shape[1] > 1:
         check_header(frame, name)
+    if frame.shape[1] != 1 and name != "confounds":
+        raise ValueError(
+            f"{name} has {frame.shape[1]} columns, but takes one value or label for "
+            "each row. Take them in turn, or combine them, as in "
+            "frame.groupby(list(frame)).ngroup()."
+        )
     if len(frame) != n_rows:
         raise ValueError(
             f"{name} has {len(frame)} rows, but X has {n_rows}. Pass one row of "
@@ -71,11 +77,6 @@ def encode_groups(
     """
     if frame is None:
         return None, ()
-    if frame.shape[1] != 1:
-        raise ValueError(
-            f"{name} has {frame.shape[1]} columns, but takes one label for each row. "
-            "Combine them, as in frame.groupby(list(frame)).ngroup()."
-        )
     column = frame.iloc[:, 0]
     if isinstance(column.dtype, np.dtype) and column.dtype.kind == "f":
         column = column.astype(np.float64)

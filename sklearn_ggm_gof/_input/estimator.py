@@ -8,10 +8,14 @@ from typing import Any, ClassVar, TypeVar, cast
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from .._engine.forms import Graph
 from .._support.storage import Storable
 from .checks import warn_of
 from .finding import Finding
+from .graph import to_networkx
+from .labels import Columns
 from .schema import Schema
+from .trace import Trace
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -20,7 +24,11 @@ class Estimator(Storable, BaseEstimator):
     """It keeps how its table was read, with all that its fit has found."""
 
     _stored: ClassVar[dict[str, type]] = {"_columns": Schema}
+    # Its tags. Where a row's result depends on other rows, scikit-learn's checks must
+    # not shuffle them or take subsets.
     _takes_missing: ClassVar = True
+    _needs_y: ClassVar = False
+    _couples_rows: ClassVar = False
     _columns: Schema
 
     def _note(self, *findings: Finding) -> None:
@@ -28,12 +36,20 @@ class Estimator(Storable, BaseEstimator):
             self._columns, findings=self._columns.findings + findings
         )
 
+    def _keep_graph(self, graph: Graph, rows: Columns, trace: Trace | None) -> None:
+        """A learned graph gets the ``trace`` of the rows that it was learned on."""
+        self.graph_, self.adjacency_ = to_networkx(graph, rows), graph.to_sparse()
+        if trace is not None:
+            trace.mark(self.graph_, self.adjacency_)
+
     def _to_warn_of(self) -> tuple[Iterable[Finding], Schema]:
         return self._columns.findings, self._columns
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self._takes_missing
+        tags.target_tags.required = self._needs_y
+        tags.non_deterministic = self._couples_rows
         return tags
 
 

@@ -1,6 +1,5 @@
 """Read the folds of a cross-validation, for some of a table's rows."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,13 @@ from .._support.types import Integers
 from .sample import Sample
 
 
-def _is_explicit(cv: Any) -> bool:
+def is_explicit(cv: Any) -> bool:
     is_list = hasattr(cv, "__iter__") and not hasattr(cv, "split")
     return is_list or isinstance(cv, PredefinedSplit)
 
 
 def takes_groups(cv: Any) -> bool:
     return bool(get_routing_for_object(cv).consumes("split", ["groups"]))
-
-
-def needs_rows_as_given(cv: Any) -> bool:
-    """Say whether the folds depend on the rows' positions or groups."""
-    return not isinstance(cv, Integral | None) and (
-        _is_explicit(cv) or takes_groups(cv)
-    )
 
 
 def folds_of(
@@ -36,7 +28,7 @@ def folds_of(
     were given, the empty ones too.
     """
     places = rows.places
-    if not _is_explicit(cv):
+    if not is_explicit(cv):
         groups = codes[places] if codes is not None and takes_groups(cv) else None
         return list(check_cv(cv).split(places, y, groups))
     given = rows.given_places[places]

@@ -45,10 +45,11 @@ def check_number(
     return number
 
 
-def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> str:
-    if not isinstance(value, str) or value not in choices:
+def check_choice(value: Any, name: str, choices: tuple[Any, ...]) -> Any:
+    if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
+        *others, last = map(repr, choices)
         raise ValueError(
-            f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}."
+            f"{name} must be {', '.join(others)} or {last}, got {value!r}."
         )
     return value
 

@@ -152,9 +152,7 @@ def read_table(
             f"be in the same order: {fitted.quote(range(fitted.size))}."
         )
     dates = read_dates(table.frame, rows.among(DATES), is_series)
-    if dates is None:
-        return rows
-    return replace(rows, dates=dates[rows.given_places])
+    return rows if dates is None else replace(rows, dates=dates[rows.given_places])
 
 
 def _findings(table: Table, rows: Sample, unfit: dict[Hashable, str]) -> list[Finding]:

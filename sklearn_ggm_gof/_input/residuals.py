@@ -51,6 +51,11 @@ def unit_residuals_of(table: Group) -> Floats:
     return unit_columns(residual_rows(table) / table.spread)
 
 
+def standardised(groups: Sequence[Group]) -> Floats:
+    """Stack the groups' residuals, with the variance 1 in each."""
+    return np.vstack([unit_residuals_of(g) * len(g.values) ** 0.5 for g in groups])
+
+
 def has_constant_sums(values: Floats) -> bool:
     values = values[~np.isnan(values).any(axis=1)].astype(np.float64)
     if len(values) < 5:

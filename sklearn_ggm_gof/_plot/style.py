@@ -1,9 +1,10 @@
 """What the pictures share: colours, axes, and text that stays text."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from .._support.messages import listing, printable, warn
+from .._support.messages import listing, printable
 from ..exceptions import InputWarning
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
@@ -47,10 +48,11 @@ def literal(labels: Sequence[Any], places: Iterable[int] | None = None) -> list[
         for k in (range(len(labels)) if places is None else places)
     }
     if foreign := [k for k, text in texts.items() if not set(map(ord, text)) <= known]:
-        warn(
+        warnings.warn(
             f"Matplotlib's fonts cannot draw {listing(texts[k] for k in foreign)}, so "
             "the picture shows their positions. Add a font that has the script to "
             'matplotlib.rcParams["font.family"], or rename the columns.',
             InputWarning,
+            stacklevel=2,
         )
     return [f"#{k}" if k in foreign else texts[k].replace("$", r"\$") for k in texts]

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._engine.forms import Graph, SelectionEvent
 from .._engine.regressions import invert
-from .._input.residuals import unit_columns, unit_residuals_of
+from .._input.residuals import standardised, unit_columns
 from .._input.sample import Sample
-from .._support.types import Floats, Integers
+from .._support.types import Floats
 
 # A pair whose slope is below this is as good as free, and one at 0 has no constraint.
 _MIN_SLOPE = 1e-3
@@ -51,7 +51,8 @@ def slopes(seen: Sample, tested: Sample, graph: Graph) -> Floats:
     The copies keep the edges, so only the columns' residuals on the neighbours count.
     """
     _, here, there = np.intersect1d(seen.places, tested.places, return_indices=True)
-    x, z = _stacked(seen, here), _stacked(tested, there)
+    x = unit_columns(standardised(seen.groups)[here]).T.copy()
+    z = unit_columns(standardised(tested.groups)[there]).T.copy()
     among, mixed = z @ z.T, z @ x.T
     both, squares = np.empty((2, *z.shape))
     for i in range(graph.size):
@@ -61,9 +62,3 @@ def slopes(seen: Sample, tested: Sample, graph: Graph) -> Floats:
         both[i], squares[i] = own * other, own**2
     # Where the neighbours leave nothing, the copies do not move.
     return (both @ both.T + _NOTHING) / (squares @ squares.T + _NOTHING)
-
-
-def _stacked(rows: Sample, some: Integers) -> Floats:
-    """Return the unit columns of some rows, scaled as pooled correlations have them."""
-    parts = [unit_residuals_of(g) * len(g.values) ** 0.5 for g in rows.groups]
-    return np.ascontiguousarray(unit_columns(np.vstack(parts)[some]).T)

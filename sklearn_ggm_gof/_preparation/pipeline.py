@@ -70,22 +70,14 @@ STEPS: dict[type[Step], dict[str, str]] = {
 }
 
 
-def distributions() -> tuple[str, ...]:
-    others = (kind.distribution for kind in STEPS if kind.distribution)
-    return ("gaussian", *others, AUTO)
-
-
 def read_steps(estimator: Any) -> Steps:
     """Check an estimator's parameters, and return the steps that they call for."""
     given = asdict(RowModel()) | vars(estimator)
-    if not isinstance(given["time_series"], bool | np.bool_):
-        raise ValueError(
-            f"time_series must be True or False, got {given['time_series']!r}."
-        )
+    names = "gaussian", *filter(None, (kind.distribution for kind in STEPS)), AUTO
     return steps_for(
         RowModel(
-            check_choice(given["distribution"], "distribution", distributions()),
-            bool(given["time_series"]),
+            check_choice(given["distribution"], "distribution", names),
+            bool(check_choice(given["time_series"], "time_series", (True, False))),
             check_count(given["lags"], "lags", 0),
             check_count(given["n_factors"], "n_factors", 0),
         )
@@ -128,12 +120,6 @@ def refuse(steps: Steps, use: str, subject: str = "") -> None:
     for kind in kinds:
         if message := STEPS[kind].get(use):
             raise ValueError(message.format(model=steps.model, subject=subject))
-
-
-@one_blas_thread()
-def prepare(data: Sample, steps: Steps) -> Sample:
-    """Take all the steps that need no graph."""
-    return before_imputation(fit_steps(data, steps), jointly=False)
 
 
 def fit_steps(rows: Sample, steps: Steps) -> Sample:

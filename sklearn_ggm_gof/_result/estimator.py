@@ -65,19 +65,17 @@ class Summarised(Estimator):
         listed = (name for name in object.__dir__(self) if name not in self._lazy)
         return [name for name in listed if name != "_fitted" and hasattr(self, name)]
 
-    def _result_html(self) -> str:
-        has_result = hasattr(self, "_result")
-        return styled(as_html(as_table(self._lines()))) if has_result else ""
-
     @property
     def _repr_html_(self) -> Callable[[], str]:
         diagram = super()._repr_html_
-        return lambda: self._result_html() + diagram()
+        if not hasattr(self, "_result"):
+            return diagram
+        return lambda: styled(as_html(as_table(self._lines()))) + diagram()
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
         bundle = super()._repr_mimebundle_(**options)
         if "text/html" in bundle:
-            bundle["text/html"] = self._result_html() + bundle["text/html"]
+            bundle["text/html"] = self._repr_html_()
         return bundle
 
 

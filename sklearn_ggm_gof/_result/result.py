@@ -7,7 +7,7 @@ from typing import Any
 
 from .._diagnostics.advice import Assumptions
 from .._inference.global_test import Outcome, Settings
-from .._input.checks import heading_of, in_words, joined_by
+from .._input.checks import CAUTION, CHECKS, in_words, joined_by
 from .._input.finding import Finding
 from .._input.schema import Schema, with_reasons
 from .._input.steps import Steps
@@ -73,7 +73,10 @@ class Result:
         """Complete the lines of a summary, with any choice and with the findings."""
         chosen = f'distribution="{self.steps.distribution}", as {self.sample.choice}'
         lines = own | {"Chosen": chosen * bool(self.sample.choice)}
-        lines |= joined_by(heading_of, self.findings)
+        lines |= joined_by(
+            lambda own: CAUTION if own.severity else CHECKS[own.check].heading,
+            self.findings,
+        )
         return {heading: text for heading, text in lines.items() if text}
 
 

@@ -1,18 +1,12 @@
 """How errors and warnings reach the user."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the caller of the function that calls this."""
-    warnings.warn(message, category, stacklevel=3)
 
 
 def quote(value: Any) -> str:

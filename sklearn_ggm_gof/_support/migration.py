@@ -179,7 +179,10 @@ def _to_format_8(state: Plain) -> None:
             result, "from_covariance", "n_missing"
         )
         result["sample"] = _schema(result, result["columns"], origin)
-        result["lacks"] = () if result.get("strength") else ("global strength",)
+        result |= {
+            "lacks": () if result.get("strength") else ("global strength",),
+            "is_imputed": bool(result.get("seed_error")),
+        }
     elif result := state.get("_result"):
         _of_dag(result)
     elif result := state.pop("_selection", None):

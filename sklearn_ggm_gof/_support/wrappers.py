@@ -64,14 +64,6 @@ def _only_tunes(step: Any) -> bool:
     )
 
 
-def prefix_of_last(estimator: Any) -> str:
-    """Return what a pipeline puts before the parameters of its last step."""
-    if not isinstance(estimator, Pipeline):
-        return ""
-    name, last = estimator.steps[-1]
-    return f"{name}__{prefix_of_last(last)}"
-
-
 def frozen_if_fitted(estimator: Any) -> Any:
     """Keep a fitted estimator from being fitted again."""
     if isinstance(estimator, BaseEstimator) and not is_frozen(estimator):

@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.forms import Graph
 from .._engine.lasso import LassoFit, fit_on_graph
-from .._input.covariance import read_covariance
 from .._input.estimator import Estimator
 from .._input.finding import Finding
 from .._input.reader import read_sample, read_table, require_complete
@@ -45,13 +44,12 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
         if not self._takes_missing:
             require_complete(rows)
         require_dense(rows.size, type(self).__name__)
+        return self._take(rows)
+
+    def _take(self, rows: Sample) -> Sample:
+        """Keep how the rows were read and prepared."""
         self._columns, self._fitted_with = rows.schema(), prepared_for(rows)
         return rows
-
-    def _read_covariance(self, covariance: DataLike, n_samples: int) -> Sample:
-        data = read_covariance(covariance, n_samples, self)
-        self._columns, self._fitted_with = data.schema(), ()
-        return data
 
     def score(self, X_test: DataLike, y: None = None) -> float:
         """Return the mean Gaussian log-likelihood of new rows.

@@ -124,6 +124,7 @@ class SelectConditional(SelectorMixin, Summarised):
 
     _stored: ClassVar = {"_result": Record}
     _own_lines = lines
+    _needs_y: ClassVar = True
 
     def __init__(
         self,
@@ -224,6 +225,5 @@ class SelectConditional(SelectorMixin, Summarised):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

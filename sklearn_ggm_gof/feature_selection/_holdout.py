@@ -17,12 +17,11 @@ import numpy as np
 from scipy import special
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import KFold, StratifiedKFold, check_cv
-from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._engine.kernels.lanes import WIDTH
 from .._engine.loop import REPEATS, SPLIT, stream
 from .._engine.pvalues import sides, stopping_point
-from .._input.folds import folds_of
+from .._input.folds import folds_of, takes_groups
 from .._input.parameters import check_count, draw_seed
 from .._input.residuals import unit_columns
 from .._input.sample import Sample
@@ -68,7 +67,7 @@ def read_splits(
         state = int(stream(seed, SPLIT).integers(2**32))
         cv = kind(check_count(cv, "cv", 2), shuffle=True, random_state=state)
     splitter = check_cv(cv, response.values, classifier=is_classifier(estimator))
-    if "groups" in get_routing_for_object(splitter).consumes("split", ["groups"]):
+    if takes_groups(splitter):
         raise ValueError(
             f"cv={cv!r} needs groups, but the test needs independent rows. Pass the "
             "groups as confounds, as text or categories, and leave cv=5."

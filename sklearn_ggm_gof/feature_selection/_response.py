@@ -115,11 +115,6 @@ def _one_column(y: DataLike, rows: Sample) -> pd.Series:
     if hasattr(y, "__array__") and not hasattr(y, "shape"):
         y = np.asarray(y)
     frame = beside_rows(y, "y", rows.n_given, rows.given_index)
-    if frame.shape[1] != 1:
-        raise ValueError(
-            f"y has {frame.shape[1]} columns, but takes one value or label for each "
-            "row. Select for each column in turn, or turn indicators into labels."
-        )
     column = frame.iloc[rows.given_places, 0].infer_objects()
     if column.dtype.kind in "cmM":
         raise ValueError(

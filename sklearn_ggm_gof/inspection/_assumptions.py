@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from .._diagnostics.assumptions import diagnose
 from .._diagnostics.residuals import MIN_ROWS
 from .._input.checks import CHECKS, warn_of, word
+from .._input.parameters import check_choice
 from .._input.reader import read_sample
 from .._input.relations import find_relations
 from .._input.steps import Steps
@@ -91,10 +91,7 @@ def check_assumptions(
         raise ValueError(
             "check_assumptions looks at the rows, so pass it the data, not the test."
         )
-    if not (time_series is None or isinstance(time_series, bool | np.bool_)):
-        raise ValueError(
-            f"time_series must be True, False or None, got {time_series!r}."
-        )
+    check_choice(time_series, "time_series", (True, False, None))
     rows = read_sample(
         X, confounds=confounds, groups=groups, keep="varying numbers", min_rows=MIN_ROWS
     )

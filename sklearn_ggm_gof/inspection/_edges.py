@@ -1,5 +1,6 @@
 """A table of the graph's edges: which of them does the data need?"""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,6 @@ from .._inference.pairs import Pooled
 from .._input.labels import Columns
 from .._input.parameters import check_choice, check_number
 from .._result.record import Record, record_of
-from .._support.messages import warn
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from ..exceptions import AssumptionWarning, UntestableWarning
@@ -75,18 +75,20 @@ def edge_tests(
     check_choice(correction, "correction", tuple(_CORRECTIONS))
     table = edge_table(record, correction, check_number(confidence, "confidence", 0, 1))
     if record.rejects and len(table):
-        warn(
+        warnings.warn(
             "The graph was rejected, so these correlations may not be those given all "
             "columns, and a needless edge can stand in for a missing one. For numbers "
             "to publish, call network.",
             AssumptionWarning,
+            stacklevel=2,
         )
     if n_untested := table["partial_correlation"].isna().sum():
-        warn(
+        warnings.warn(
             f"{n_untested} of the {len(table)} edges cannot be tested, and have p = 1: "
             "their ends have more neighbours than the complete rows allow. Use a "
             "sparser graph.",
             UntestableWarning,
+            stacklevel=2,
         )
     return table
 

@@ -15,6 +15,7 @@ from .._inference.selection import Candidate, select_graph
 from .._input.checks import warn_of
 from .._input.graph import to_networkx
 from .._input.labels import name_columns
+from .._input.parameters import check_choice
 from .._input.row_model import AUTO
 from .._input.sample import Sample
 from .._preparation.constraints import Constraints
@@ -64,8 +65,7 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
     [(3, 4)]
     """
     record, last = record_of(test), chosen_steps(test)[-1]
-    if not isinstance(prune, bool | np.bool_):
-        raise ValueError(f"prune must be True or False, got {prune!r}.")
+    check_choice(prune, "prune", (True, False))
     graph = to_networkx(record.problem.graph, record.sample)
     search = StepwiseGraph(
         graph, fdr=record.settings.level, keep=None if prune else graph

@@ -11,7 +11,6 @@ from .._inference.learners import is_lasso
 from .._inference.selection import can_condition
 from .._input.schema import NOT_OFFERED
 from .._support.messages import as_call
-from .._support.wrappers import prefix_of_last
 
 
 class Code(NamedTuple):
@@ -31,8 +30,9 @@ class Refit:
         self.name = "test"
         if hasattr(test, "best_estimator_"):
             self.name, test = "test.best_estimator_", test.best_estimator_
-        self.path, self.prefix = self.name, prefix_of_last(test)
+        self.path, self.prefix = self.name, ""
         while isinstance(test, Pipeline):
+            self.prefix += f"{test.steps[-1][0]}__"
             self.path, test = f"{self.path}[-1]", test[-1]
         self.last, self.sample = test, test._result.sample
 

@@ -1,5 +1,6 @@
 """Tables of the nodes and the pairs at which a graph fails."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,7 +17,6 @@ from .._inference.local_tests import enough_copies, node_tests, node_tests_by_im
 from .._input.parameters import check_count
 from .._preparation.imputation import imputation_in
 from .._result.record import record_of
-from .._support.messages import warn
 from .._support.types import Floats, Integers
 from ..exceptions import AssumptionWarning, UntestableWarning
 from ._edges import group_columns
@@ -76,11 +76,15 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
     settings = replace(record.settings, n_copies=count, stop_after=stop_after)
     if record.untested.separated:
         untested = record.untested.name_separated(record.sample)
-        warn(f"{untested}. These nodes get p = 1.", UntestableWarning)
+        warnings.warn(
+            f"{untested}. These nodes get p = 1.", UntestableWarning, stacklevel=2
+        )
     if record.steps.is_imputed:
         imputation = imputation_in(record.steps)
         if not imputation.can_be_local(record.steps):
-            warn(imputation.whole_graph_warning, AssumptionWarning)
+            warnings.warn(
+                imputation.whole_graph_warning, AssumptionWarning, stacklevel=2
+            )
         statistics, pvalues = node_tests_by_imputation(problem, settings, record.steps)
     else:
         statistics, pvalues = node_tests(problem, settings, robust=record.robust)

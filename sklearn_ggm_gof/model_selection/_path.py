@@ -14,9 +14,9 @@ from .._engine.lasso import NoEstimateError
 from .._flow import Plan, run_tests
 from .._inference.selection import Candidate, Selection, as_learners_see
 from .._input import parameters
+from .._input.covariance import read_covariance
 from .._input.estimator import fit_method
 from .._input.finding import NOTE, Finding
-from .._input.graph import to_networkx
 from .._input.sample import Sample
 from .._input.trace import Trace
 from .._preparation.constraints import Constraints
@@ -208,7 +208,7 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
             The fitted estimator. Its ``location_`` is zero.
         """
         plan = self._plan()
-        return self._fit(plan, self._read_covariance(covariance, n_samples))
+        return self._fit(plan, self._take(read_covariance(covariance, n_samples, self)))
 
     @property
     def _trace(self) -> Trace | None:
@@ -225,7 +225,6 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
                 if not record.rejects:
                     break
         graph = record.problem.graph
-        n_before = len(self._columns.findings)
         if record.rejects:
             text = (
                 "Every graph on the grid was rejected, so the densest is returned. Add "
@@ -233,10 +232,9 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
             )
             self._note(Finding("selection", text=text))
         self._refit(path, graph)
-        noted = record.noted + self._columns.findings[n_before:]
+        noted = record.noted + self._columns.findings[len(data.findings) :]
         self._result, self._level = replace(record, noted=noted), plan.settings.level
-        self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
-        Trace.of(data).mark(self.graph_, self.adjacency_)
+        self._keep_graph(graph, data, Trace.of(data))
         if record.steps.is_approximate:
             self._fitted_with += (str(record.steps.model),)
         self.distribution_ = record.steps.distribution

@@ -1,5 +1,6 @@
 """Pick the sparsest adequate graph from a search's results."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._input.parameters import check_number
-from .._support.messages import listing, warn
+from .._support.messages import listing
 from ..exceptions import SelectionWarning
 
 # Unlike a penalty, these give a denser graph as they rise.
@@ -35,11 +36,12 @@ class _SparsestAdequate:
                 'Gaussian, use make_gof_scorer(distribution="auto").'
             )
         if len(adequate) == len(scores) > 1:
-            warn(
+            warnings.warn(
                 f"Every {self.param} of the search is adequate, so the sparsest is "
                 "taken. Add sparser ones, and check that the scorer has copies enough "
                 "to reject.",
                 SelectionWarning,
+                stacklevel=2,
             )
         sign = -1 if self.param.rpartition("__")[2] in _RATES else 1
         return int(max(adequate, key=lambda k: (sign * values[k], scores[k])))

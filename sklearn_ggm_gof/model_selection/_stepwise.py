@@ -9,6 +9,7 @@ from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError, fit_on_graph
 from .._inference.search import search_graph
 from .._inference.selection import select_graph
+from .._input.covariance import read_covariance
 from .._input.estimator import fit_method
 from .._input.finding import Finding
 from .._input.graph import read_graph, to_networkx
@@ -137,13 +138,12 @@ class StepwiseGraph(SparseCovariance):
         self : object
             The fitted estimator. Its ``location_`` is zero.
         """
-        return self._fit(self._read_covariance(covariance, n_samples))
+        return self._fit(self._take(read_covariance(covariance, n_samples, self)))
 
     def _fit_prepared(self, data: Sample) -> "StepwiseGraph":
         """Search in the rows of a test, as that has prepared them."""
         name_columns(self, data)
-        self._columns, self._fitted_with = data.schema(), prepared_for(data)
-        return self._fit(data)
+        return self._fit(self._take(data))
 
     def _has_searched(self, data: Sample) -> bool:
         """Say whether it was fitted to just this data, as a test would prepare it."""
@@ -177,11 +177,10 @@ class StepwiseGraph(SparseCovariance):
             self._store(
                 fit_on_graph(shrunk, graph.non_edges()), scatter.mean, scatter.std
             )
-        self.graph_, self.adjacency_ = to_networkx(graph, data), graph.to_sparse()
         self.added_, self.removed_ = (
             list(to_networkx(Graph.from_mask(mask), data).edges)
             for mask in (joined & ~start, start & ~joined)
         )
         self._trace = Trace.of(data)
-        self._trace.mark(self.graph_, self.adjacency_)
+        self._keep_graph(graph, data, self._trace)
         return self

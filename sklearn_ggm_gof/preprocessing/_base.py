@@ -18,7 +18,7 @@ Self = TypeVar("Self", bound="Transformer")
 class Transformer(OneToOneFeatureMixin, TransformerMixin, Estimator, ABC):
     """A transformer that gives one column for each column, and one row for each row."""
 
-    _min_rows, _is_serial = 2, False
+    _min_rows = 2
 
     @fit_method
     def fit(self: Self, X: DataLike, y: None = None) -> Self:
@@ -41,7 +41,7 @@ class Transformer(OneToOneFeatureMixin, TransformerMixin, Estimator, ABC):
             None,
             self,
             keep="everything",
-            is_series=self._is_serial,
+            is_series=self._couples_rows,
             min_rows=self._min_rows,
             min_columns=1,
         )

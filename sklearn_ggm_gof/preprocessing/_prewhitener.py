@@ -1,7 +1,6 @@
 """Remove the autocorrelation between successive rows."""
 
 import numpy as np
-from sklearn.utils import Tags
 
 from .._input.finding import Finding
 from .._input.parameters import check_number
@@ -48,7 +47,7 @@ class Prewhitener(Transformer):
     0.5
     """
 
-    _is_serial = True
+    _couples_rows = True
 
     def __init__(self, coefficient: float | None = None) -> None:
         self.coefficient = coefficient
@@ -90,9 +89,3 @@ class Prewhitener(Transformer):
         earlier = np.nan_to_num(np.take_along_axis(centred, before, axis=0))
         scale = np.sqrt((1 - self.coefficient_**2) / (1 - decay**2))
         return (centred - decay * earlier) * scale
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        # Each row's result depends on the row before it.
-        tags.non_deterministic = True
-        return tags

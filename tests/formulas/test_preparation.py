@@ -17,7 +17,7 @@ from sklearn_ggm_gof._preparation import (
     whitening,
 )
 from sklearn_ggm_gof._preparation.lags import Lags
-from sklearn_ggm_gof._preparation.pipeline import prepare, steps_for
+from sklearn_ggm_gof._preparation.pipeline import before_imputation, fit_steps, steps_for
 
 from ..support import chain, draw, punch, quiet, standardise
 
@@ -37,7 +37,8 @@ def group_of(X, **beside):
 
 
 def prepared(X, *model, **beside):
-    return prepare(read_sample(X, **beside), steps_for(RowModel(*model)))
+    rows = fit_steps(read_sample(X, **beside), steps_for(RowModel(*model)))
+    return before_imputation(rows)
 
 
 def test_normal_scores_are_the_quantiles_of_the_mid_ranks():

@@ -19,7 +19,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sklearn_ggm_gof import ExchangeableSampler, GoFTest, GraphicalLassoGoF, baselines
-from sklearn_ggm_gof._preparation.pipeline import distributions
 from sklearn_ggm_gof.covariance import KnownGraphCovariance, WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import GoFWarning, InputWarning
 from sklearn_ggm_gof.inspection import check_assumptions, edge_tests, misfit_size
@@ -307,7 +306,7 @@ def awkward_frames(draw_from):
     awkward_frames(),
     st.sampled_from(STATISTICS).map(lambda name: {"statistic": name})
     | st.fixed_dictionaries(
-        {"distribution": st.sampled_from(distributions()), "time_series": st.booleans()}
+        {"distribution": st.sampled_from(["gaussian", "copula", "heavy-tailed", "auto"]), "time_series": st.booleans()}
     ),
     st.sampled_from(["", "confounds", "groups"]),
 )
