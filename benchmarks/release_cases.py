@@ -32,6 +32,11 @@ SITE = np.random.default_rng(1).choice(["north", "south", "west"], N)
 AGE = np.random.default_rng(2).normal(40, 9, N)
 
 
+def assumptions(*arguments, **options):
+    """Its rows are read by their labels."""
+    return inspection.check_assumptions(*arguments, **options).sort_index()
+
+
 def gaussian(seed=0, n=N):
     noise = np.random.default_rng(seed).standard_normal((n, 6))
     root = np.linalg.cholesky(0.55 ** np.abs(np.subtract.outer(range(6), range(6))))
@@ -121,7 +126,7 @@ for kind, table in TABLES.items():
     add(f"dag-{kind}", REPORT, dag(EDGES, **auto).fit, table)
     add(f"select-{kind}", {}, select().fit, table, Y)
     add(f"network-{kind}", {}, inspection.network, table)
-    add(f"assumptions-{kind}", {}, inspection.check_assumptions, table)
+    add(f"assumptions-{kind}", {}, assumptions, table)
     add(f"sampler-{kind}", {}, lambda X: sampler().fit(X).sample(X, 2), table)
     add(f"known-{kind}", {}, covariance.KnownGraphCovariance(EDGES).fit, table)
 
@@ -158,7 +163,7 @@ for name, (kind, given, beside) in ROWS.items():
     if {*given, *beside} <= {"distribution", "confounds"}:
         add(f"rows-dag-{name}", {}, dag(EDGES, **given).fit, **fit)
     if not given:
-        add(f"rows-assumptions-{name}", {}, inspection.check_assumptions, **fit)
+        add(f"rows-assumptions-{name}", {}, assumptions, **fit)
 
 weighted = covariance.WeightedGraphicalLasso
 TESTS = {

@@ -95,6 +95,11 @@ def test_the_learned_graph_is_the_same_for_every_seed(learner, options):
     assert (first == second).all()
 
 
+def test_a_conditional_test_says_that_its_error_is_larger():
+    test = GoFTest(WeightedGraphicalLassoCV(), n_copies=39, random_state=0)
+    assert "by over twice the error" in in_words(test.fit(draw(chain(10), 300, 0)))
+
+
 @quiet
 def test_a_split_owns_its_verdict():
     test = GoFTest(StepwiseGraph(), n_copies=9).fit(RATINGS)

@@ -17,6 +17,8 @@ CAUSES = {
     "factor": "many columns move together, as if by a latent factor",
 }
 
+_SLOW = ". A conditional test can vary with random_state by over twice the error"
+
 
 def lines(record: Record) -> dict[str, str]:
     problem, outcome, selection = record.problem, record.outcome, record.selection
@@ -49,7 +51,9 @@ def lines(record: Record) -> dict[str, str]:
     )
     return {
         "Verdict": verdict if problem.testable.size else "nothing could be tested",
-        "p-value": record.pvalue_in_words() if problem.testable.size else "1",
+        "p-value": record.pvalue_in_words() + _SLOW * (problem.event is not None)
+        if problem.testable.size
+        else "1",
         "Statistic": statistic,
         "Graph": graph,
         "Rows": f"{problem.scatter.n_rows} rows{groups} tested, "

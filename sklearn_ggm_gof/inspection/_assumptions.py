@@ -53,7 +53,7 @@ def check_assumptions(
 
     Notes
     -----
-    All values are near 0 for Gaussian rows. Those from "uneven holes" on are made only
+    All values are near 0 for Gaussian rows. Those from "rare values" on are made only
     where they apply.
 
     ==================== ===============================================================
@@ -63,11 +63,11 @@ def check_assumptions(
     autocorrelation      The columns' mean autocorrelation at lag one
     sorted rows          The same, if it does not fade
     singular covariance  The number of exact linear relations between the columns
-    repeated rows        The share of the rows that come again
     few values           The share of the columns with many ties
     emptied band         The share of the frequencies that a filter has removed
     no-answer code       A value such as 99 or -999 that stands apart from the others
     filled values        The share of a column that holds just its mean or its median
+    repeated rows        The share of the rows that come again
     rare values          The skewness of a pair of rare dichotomies
     uneven holes         The gap between rows with a missing value and without, in SDs
     computed confounds   1 if a confound is a component or a sum of the columns
