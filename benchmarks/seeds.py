@@ -71,7 +71,11 @@ def of_lasso(learner, seed, name):
     test = GoFTest(learner, "omnibus", distribution="copula", random_state=seed)
     test.fit(rows_to_test(name))
     graph = test.adjacency_.toarray().tobytes()
-    return {"pvalue": test.pvalue_, "graph": graph, "is_tested": nx.density(test.graph_) < 1}
+    return {
+        "pvalue": test.pvalue_,
+        "graph": graph,
+        "is_tested": nx.density(test.graph_) < 1,
+    }
 
 
 def of_comparison(seed, name):

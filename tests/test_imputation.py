@@ -125,7 +125,9 @@ def test_the_limits_of_a_strong_misfit_hold_in_small_groups_of_ratings():
 @pytest.mark.slow
 def test_the_imputations_of_tiny_groups_do_not_drift():
     table = Cell(300, 6, "wheel", 0.85, "zero-inflated", groups=30).table(0)
-    rows = pipeline.before_imputation(pipeline.fit_steps(read_sample(**table), pipeline.steps_for(RowModel("copula"))))
+    rows = pipeline.before_imputation(
+        pipeline.fit_steps(read_sample(**table), pipeline.steps_for(RowModel("copula")))
+    )
     imputed = Imputed(rows, ~chain(6) & ~np.eye(6, dtype=bool), 0)
     for group in next(imputed.draws()).groups:
         assert np.nanmax(np.abs(group.values)) < 10

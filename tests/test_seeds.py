@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-
 from sklearn import clone
 
 from benchmarks import imputation, noise, real, seeds
 from benchmarks.cells import Cell
 from benchmarks.common import normal_scores
 from sklearn_ggm_gof import DAGTest, GoFTest, NetworkComparison
-from sklearn_ggm_gof._inference.global_test import Outcome, Settings
 from sklearn_ggm_gof._preparation import studentisation
 from sklearn_ggm_gof._preparation.imputation import (
     Imputed,
@@ -21,7 +19,6 @@ from sklearn_ggm_gof._preparation.imputation import (
     single,
     tables,
 )
-from sklearn_ggm_gof._result.monte_carlo import pvalue_in_words
 from sklearn_ggm_gof.covariance import WeightedGraphicalLassoCV
 from sklearn_ggm_gof.exceptions import AssumptionWarning, UntestableWarning
 from sklearn_ggm_gof.inspection import local_tests, mend, misfit_size, network, report

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, get_args, get_origin, get_type_hints
 from .migration import migrate
 
 # Raise it when an earlier release would misread a pickle. If a stored field changes its
-# name or meaning, extend ``_migration`` too.
+# name or meaning, extend ``migration`` too.
 FORMAT = 8
 
 

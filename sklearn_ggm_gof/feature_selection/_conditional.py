@@ -86,7 +86,8 @@ class SelectConditional(SelectorMixin, Summarised):
         share of its variance that is ``unexplained`` by the others. A group lists its
         ``features``. The partial correlation is also given the curves and products of
         other features that the model of y has taken in, so it can differ from that of
-        least squares. Several features or classes have none.
+        least squares. Several features or classes have none. Of two classes or labels,
+        the later in sorted or categorical order counts as 1.
     graph_ : networkx.Graph
         The graph that the tests relied on, labelled by column. A nominal one has a node
         for each dummy.

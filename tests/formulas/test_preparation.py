@@ -17,7 +17,11 @@ from sklearn_ggm_gof._preparation import (
     whitening,
 )
 from sklearn_ggm_gof._preparation.lags import Lags
-from sklearn_ggm_gof._preparation.pipeline import before_imputation, fit_steps, steps_for
+from sklearn_ggm_gof._preparation.pipeline import (
+    before_imputation,
+    fit_steps,
+    steps_for,
+)
 
 from ..support import chain, draw, punch, quiet, standardise
 

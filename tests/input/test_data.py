@@ -306,7 +306,12 @@ def awkward_frames(draw_from):
     awkward_frames(),
     st.sampled_from(STATISTICS).map(lambda name: {"statistic": name})
     | st.fixed_dictionaries(
-        {"distribution": st.sampled_from(["gaussian", "copula", "heavy-tailed", "auto"]), "time_series": st.booleans()}
+        {
+            "distribution": st.sampled_from(
+                ["gaussian", "copula", "heavy-tailed", "auto"]
+            ),
+            "time_series": st.booleans(),
+        }
     ),
     st.sampled_from(["", "confounds", "groups"]),
 )
