@@ -187,7 +187,7 @@ def test_one_label_is_no_grouping_and_score_needs_the_groups():
         (LABELS[:30], "30 rows, but X has 40"),
         ([None, *LABELS[1:]], "1 missing label"),
         (pd.Series(LABELS)[::-1], "another order"),
-        (np.c_[LABELS, LABELS], "one label for each row"),
+        (np.c_[LABELS, LABELS], "or label for each row"),
         ("subject", "not a column's name"),
         (np.arange(40), "too small.*confounds"),
         (frame(40)["sleep"] > 0, "'sleep' is constant or empty within each group"),

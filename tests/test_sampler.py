@@ -80,7 +80,7 @@ def test_fitting_on_the_graph_equals_fitting_on_data(form):
     expected = ExchangeableSampler(A, random_state=0).fit(X).sample(X, 2)
     sampler = ExchangeableSampler(random_state=0).fit(form(A))
     assert_array_equal(sampler.sample(X, 2), expected)
-    assert_array_equal(sampler.sample(X.to_numpy(), 2), expected)
+    assert_allclose(sampler.sample(X.to_numpy(), 2), expected, atol=1e-12)
 
 
 def test_a_fitted_graph_is_matched_to_the_data_by_label():

@@ -197,12 +197,11 @@ def test_short_series_with_imputed_lags_hold_the_level(broken):
 
 
 @quiet
-def test_one_imputation_says_so_and_prints_its_error():
+def test_one_imputation_says_so_and_prints_no_error():
     cell = Cell(100, 10, "wheel", 0.95, "Likert", groups=5)
     test, data = cell.test(n_copies=199), cell.table(0)
-    tests = (test.set_params(random_state=seed).fit(**data) for seed in range(8))
-    found = np.array([(own.pvalue_, seeds.printed_error(own)) for own in tests])
-    assert 0.5 < np.sqrt(np.mean(found[:, 1] ** 2)) / found[:, 0].std(ddof=1) < 2
+    assert np.isnan(seeds.printed_error(test.fit(**data)))
+    assert "could change the verdict" in report(test).sections["Read this first"][-1]
     assert "once, since the rows are too few" in in_words(test)
     stored = pickle.loads(pickle.dumps(test))
     assert str(report(stored)) == str(report(test))

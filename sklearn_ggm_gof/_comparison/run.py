@@ -15,7 +15,7 @@ from .._input.finding import Finding
 from .._input.residuals import standardised
 from .._input.sample import Sample
 from .._input.steps import Steps
-from .._preparation.imputation import added_inflation
+from .._preparation.imputation import Imputation, added_inflation
 from .._preparation.pipeline import finish_jointly, fit_steps
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
@@ -85,6 +85,7 @@ def compare(
         settings=settings,
         outcome=rank(design, scores, combined, settings),
         is_imputed=table.steps.is_imputed,
+        has_settled=getattr(table.steps.find(Imputation), "has_settled", True),
         labels=study.shown(study.labels),
         n_rows=study.shown(np.bincount(study.sample[rows.places]).tolist()),
         n_subjects=counts and study.shown(counts),

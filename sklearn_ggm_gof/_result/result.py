@@ -17,8 +17,8 @@ from .._support.storage import Deferred, resolved
 from .monte_carlo import pvalue_in_words
 
 UNSETTLED = (
-    "The imputations did not settle, so the Monte Carlo error is unknown, and another "
-    "random_state could change the verdict"
+    "The imputed values vary much between seeds, so the Monte Carlo error is unknown, "
+    "and another random_state could change the verdict"
 )
 
 
@@ -87,7 +87,7 @@ class TestResult(Result):
     settings: Settings
     outcome: Outcome
     is_imputed: bool = False
-    # Whether any imputations have mixed well enough to trust their mean.
+    # Whether any imputations are many, and have mixed well enough to trust their mean.
     has_settled: bool = True
 
     @property

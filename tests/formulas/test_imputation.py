@@ -1,5 +1,7 @@
 """The imputation follows its equations on the method's page."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -161,10 +163,12 @@ def test_a_direction_without_information_is_filled_up_with_noise(monkeypatch):
     assert_allclose(found.scatter.correlation, np.corrcoef(X.T), atol=0.05)
 
 
-def test_imputed_lagged_values_take_their_noise_in_rows_from_the_mean():
+def test_imputed_lagged_values_take_their_noise_in_rows_from_the_mean(monkeypatch):
     rows = prepared(normal(400, 10) > 0, "copula", False, 1)
-    averages = Imputed(rows, ~np.eye(10, dtype=bool), 0, 0.3)._averages
-    (table,) = conditional_mean.mean_tables(averages)
+    spy = mock.Mock(wraps=conditional_mean.mean_tables)
+    monkeypatch.setattr(f"{Imputed.__module__}.mean_tables", spy)
+    Imputed(rows, ~np.eye(10, dtype=bool), 0, 0.3)
+    (table,) = conditional_mean.mean_tables(*spy.call_args.args)
     # A binary column leaves 1 - 2 / π of its latent variance open.
     assert 1 - 388 / table.dof == pytest.approx(10 * (1 - 2 / np.pi) / 388, rel=0.15)
 

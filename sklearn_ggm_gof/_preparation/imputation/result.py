@@ -46,7 +46,7 @@ class Imputation(Step):
     noise: Floats | None = None
     # The columns that their neighbours separate.
     separated: tuple[int, ...] = ()
-    # If not, the chain has mixed too slowly to show even its own error.
+    # If not, it is a single one, or its chain is too slow to show its own error.
     has_settled: bool = True
 
     def variance_basis(self, columns: Floats, steps: Steps) -> Basis | None:

@@ -108,7 +108,10 @@ class Imputed:
         )
         if once:
             self.step = SingleImputation(
-                self._rows.groups, observed, separated=self.step.separated
+                self._rows.groups,
+                observed,
+                separated=self.step.separated,
+                has_settled=False,
             )
             self.mean = next(self.draws())
         else:
