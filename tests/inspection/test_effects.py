@@ -181,8 +181,8 @@ def test_null_effects_of_a_series_have_uniform_pvalues():
 @pytest.mark.slow
 def test_a_level_that_hardly_has_a_column_shows_no_effect_on_it():
     site, pvalues = pd.Series(np.repeat([*"abc"], [60, 60, 480])), []
-    for seed in range(20):
-        table = np.exp(np.random.default_rng(seed).normal(size=(600, 4)))
+    for seed in range(40):
+        table = np.random.default_rng(seed).normal(size=(600, 4)).round()
         table[124:, 0] = np.nan
         found = network(table, confounds=site, distribution="copula").effects
         pvalues += found.query("target == 0")["pvalue"].tolist()
