@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import stats
 
-from ..._engine.lasso import fit_on_graph
+from ..._engine.lasso import TIGHT, fit_on_graph
 from ..._engine.regressions import invert
 from ..._support.types import Floats, Mask
 
@@ -145,15 +145,19 @@ class _Fit:
         self.near: Floats | None = None
 
     def __call__(self, correlation: Floats) -> Floats:
+        # An error as large as a residual variance could leave no valid precision, as
+        # among the neighbouring channels of a spectrum.
+        gap = 1 - np.abs(np.triu(correlation, 1)).max(initial=0)
+        tolerance = np.clip(gap / 100, TIGHT, _TOLERANCE)
         if not self.is_local:
-            fit = fit_on_graph(correlation, self.claims, _TOLERANCE, self.near)
+            fit = fit_on_graph(correlation, self.claims, tolerance, self.near)
             if self.near is not None or fit.n_passes > _SLOW_PASSES:
                 self.near = fit.covariance
             return fit.precision
         precision = np.zeros_like(correlation)
         if (local := correlation[self.local]).size:
             precision[self.local] = fit_on_graph(
-                local, self.claims[self.local], _TOLERANCE
+                local, self.claims[self.local], tolerance
             ).precision
         precision[self.rest] += invert(correlation[self.rest])
         precision[self.border] -= invert(correlation[self.border])
