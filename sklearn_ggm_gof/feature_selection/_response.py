@@ -11,15 +11,17 @@ from sklearn.base import is_classifier
 
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.confounds import beside_rows
-from .._input.finding import Finding
+from .._input.finding import NOTE, Finding
 from .._input.labels import find_slips
 from .._input.sample import Sample
-from .._support.messages import listing, quote
+from .._support.messages import counted, listing, quote
 from .._support.types import DataLike, Floats, Places
 
 # Integers are taken for classes if they have at most so many values. Either reading is
 # valid, and the wrong one only costs power.
 _MAX_INTEGER_CLASSES = 10
+# A value is wild if it is so many times as far from the median as 98% of all are.
+_WILD = 5
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Response:
 def read_response(
     y: DataLike, rows: Sample, estimator: Any
 ) -> tuple[Response, list[Finding]]:
-    """Return y for the rows that were kept, and any labels that may be slips."""
+    """Return y for the rows that were kept, and any values that may be slips."""
     column = _one_column(y, rows)
     codes, levels = pd.factorize(column, sort=True)
     is_number = pd.api.types.is_numeric_dtype(column)
@@ -68,6 +70,7 @@ def read_response(
     else:
         has_classes = len(levels) == 2 or not (kind == "f" or is_ordered)
 
+    notes: list[Finding] = []
     if has_classes:
         is_text = np.isnan(pd.to_numeric(levels.astype(str), errors="coerce"))
         if is_text.any() and np.sum(~is_text) > _MAX_INTEGER_CLASSES:
@@ -89,6 +92,7 @@ def read_response(
         response = Response(labels[codes], columns, tuple(labels.tolist()))
     elif is_number or is_ordered:
         values = np.asarray(column if is_number else codes, dtype=np.float64)
+        values, notes = _tamed(values)
         columns = (values[:, None] - values.min()) / np.ptp(values)
         response = Response(values, columns, ())
     else:
@@ -104,7 +108,26 @@ def read_response(
             "The confounds explain all of y, which leaves nothing for a feature. Drop "
             "from confounds what was computed from y."
         )
-    return response, list(find_slips(response.classes, "y"))
+    return response, [*notes, *find_slips(response.classes, "y")]
+
+
+def _tamed(values: Floats) -> tuple[Floats, list[Finding]]:
+    """Pull wild values in, which is valid as any function of y is."""
+    middle = np.median(values)
+    reach = _WILD * np.quantile(np.abs(values - middle), 0.98, method="lower")
+    if not reach or not (count := int(np.sum(np.abs(values - middle) > reach))):
+        return values, []
+    text = (
+        f"y has {counted(count, 'value')} far beyond all others. Such a value is "
+        "pulled in for the tests, as it would hide every effect. It may be a slip."
+    )
+    limit = reach / _WILD
+    tamed = np.where(
+        np.abs(values - middle) > reach,
+        np.clip(values, middle - limit, middle + limit),
+        values,
+    )
+    return tamed, [Finding("input", text=text, severity=NOTE)]
 
 
 def _one_column(y: DataLike, rows: Sample) -> pd.Series:
