@@ -16,7 +16,7 @@ from sklearn_ggm_gof.inspection import edge_tests, misfit_size
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import noise, omnibus
-from .common import band_graph, band_precision, best_times, draw, repeat, run
+from .common import GAUSSIAN, band_graph, band_precision, best_times, draw, repeat, run
 
 
 def true_sizes(precision, adjacency, nodes=None):
@@ -50,7 +50,9 @@ def covers(seed, misfit, kind, n, p, alpha=None):
         graph = make_pipeline(
             StandardScaler(), WeightedGraphicalLasso(alpha / np.sqrt(n))
         )
-    test = GoFTest(graph, n_copies=1, random_state=seed, **noise.KINDS[kind][2]).fit(X)
+    test = GoFTest(
+        graph, n_copies=1, random_state=seed, **GAUSSIAN | noise.KINDS[kind][2]
+    ).fit(X)
     size, largest = true_sizes(precision, test.adjacency_.toarray())
     found = misfit_size(test)
     return {
@@ -87,7 +89,7 @@ def size_coverage(options):
 
 def both_measures(seed, precision, n):
     X, graph = draw(precision, n, np.random.default_rng(seed)), band_graph(20)
-    test = GoFTest(graph, n_copies=1, random_state=seed).fit(X)
+    test = GoFTest(graph, n_copies=1, random_state=seed, distribution="gaussian").fit(X)
     return {
         "misfit_size": misfit_size(test).estimate,
         "RMSEA": deviance_test(X, graph).rmsea,
@@ -114,7 +116,9 @@ def kept_edges(seed, precision, n):
     X = draw(precision, n, np.random.default_rng(seed))
     alpha = 0.85 * np.sqrt(np.log(len(precision)) / n)
     lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(alpha))
-    table = edge_tests(GoFTest(lasso, n_copies=1, random_state=seed).fit(X))
+    table = edge_tests(
+        GoFTest(lasso, n_copies=1, random_state=seed, distribution="gaussian").fit(X)
+    )
     real = precision[table["source"], table["target"]] != 0
     kept = table["adjusted_pvalue"] <= 0.05
     return {

@@ -8,7 +8,16 @@ from scipy.signal import lfilter
 from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.exceptions import AssumptionWarning
 
-from .common import LEVEL, band_graph, band_precision, draw, rates, repeat, run
+from .common import (
+    GAUSSIAN,
+    LEVEL,
+    band_graph,
+    band_precision,
+    draw,
+    rates,
+    repeat,
+    run,
+)
 
 ROWS = ["Gaussian", "t 10", "t 5", "t 3", "log-normal", "AR 0.2", "AR 0.5", "AR 0.8"]
 
@@ -33,7 +42,11 @@ def draw_rows(kind, precision, n, rng):
 
 def as_gaussian(seed, kind, n, p):
     X = draw_rows(kind, band_precision(p, 0.4), n, np.random.default_rng(seed))
-    return {kind: GoFTest(band_graph(p), random_state=seed, **FAST).fit(X).pvalue_}
+    return {
+        kind: GoFTest(band_graph(p), random_state=seed, **GAUSSIAN | FAST)
+        .fit(X)
+        .pvalue_
+    }
 
 
 def wrong_assumptions(options):
@@ -50,7 +63,11 @@ def warns(seed, kind, n, p):
     X = draw_rows(kind, np.linalg.inv(band_precision(p, 0.3) + 1), n, rng)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        pvalue = GoFTest(n_copies=19, random_state=seed).fit(X).pvalue_
+        pvalue = (
+            GoFTest(n_copies=19, random_state=seed, distribution="gaussian")
+            .fit(X)
+            .pvalue_
+        )
     warned = any(w.category is AssumptionWarning for w in caught)
     return {"warned": warned if pvalue <= LEVEL else np.nan}
 

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from sklearn_ggm_gof import GoFTest
 
 from . import noise
-from .common import LEVEL, available, best_times, repeat, run
+from .common import GAUSSIAN, LEVEL, available, best_times, repeat, run
 
 SHAPES = [(60, 40), (200, 20), (2000, 10)]
 
@@ -60,7 +60,9 @@ def table(kind, n, p, seed):
 
 def of_table(seed, kind, n, p):
     X, graph, parameters = table(kind, n, p, seed)
-    test = GoFTest(graph, "omnibus", n_copies=39, random_state=seed, **parameters)
+    test = GoFTest(
+        graph, "omnibus", n_copies=39, random_state=seed, **GAUSSIAN | parameters
+    )
     f_sum = test.fit(X).results_["components"]["f_sum"]
     return {"f_sum": f_sum, "omnibus": test.pvalue_, "chosen": test.distribution_}
 

@@ -47,7 +47,9 @@ SERIES = {
 
 def has_computed_labels(X, y):
     try:
-        summary = NetworkComparison(n_copies=1).fit(X, y).summary()
+        summary = (
+            NetworkComparison(n_copies=1, distribution="gaussian").fit(X, y).summary()
+        )
     except ValueError:
         return False
     return "computed from the columns" in " ".join(summary.split())

@@ -17,6 +17,8 @@ from tests import reference
 
 RESULTS = Path(__file__).parent / "results"
 LEVEL = 0.05
+# The exact test, where a study names no other.
+GAUSSIAN = {"distribution": "gaussian"}
 # What the running study had to do without.
 _absent = set()
 

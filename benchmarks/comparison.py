@@ -11,7 +11,7 @@ from sklearn_ggm_gof._comparison import scores
 from sklearn_ggm_gof.exceptions import GoFWarning
 
 from . import samples
-from .common import LEVEL, repeat, run
+from .common import GAUSSIAN, LEVEL, repeat, run
 from .row_kinds import wheel
 
 CHANGES = ["one edge gone", "a new edge", "many changed", "all weaker"]
@@ -30,7 +30,7 @@ def drawn(seed, design, change=None):
     (size, make, parameters), rng = samples.DESIGNS[design], np.random.default_rng(seed)
     first = wheel(size)[0]
     last = samples.changed(change, rng, size) if change else first
-    test = NetworkComparison(n_copies=39, random_state=seed, **parameters)
+    test = NetworkComparison(n_copies=39, random_state=seed, **GAUSSIAN | parameters)
     return make(first, last, rng), test, first - last
 
 
@@ -99,7 +99,7 @@ def of_chains(seed, n_rows, *correlations):
             for r in correlations
         ]
     )
-    test = NetworkComparison(n_copies=199, random_state=seed)
+    test = NetworkComparison(n_copies=199, random_state=seed, distribution="gaussian")
     return {"pvalue": test.fit(X, np.arange(len(X)) < n_rows).pvalue_}
 
 
@@ -153,7 +153,8 @@ def comparison_memory(options):
     for n_rows, size in [(400, 100)] if options.quick else [(400, 1000), (100_000, 50)]:
         X = samples.plain(wheel(size)[0], n_rows, np.random.default_rng(0))
         tracemalloc.start()
-        NetworkComparison(n_copies=16).fit(X, np.arange(n_rows) % 2).pairs_  # noqa: B018
+        test = NetworkComparison(n_copies=16, distribution="gaussian")
+        test.fit(X, np.arange(n_rows) % 2).pairs_  # noqa: B018
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         yield {"n × p": f"{n_rows} × {size}", "peak over 2 GiB": round(peak / 2**31, 2)}

@@ -244,7 +244,10 @@ def large_case(n_rows, size):
 
 def dag_cost(options):
     X, dag = large_case(200, 150)
-    tests = DAGTest(dag), GoFTest(nx.moral_graph(dag), "omnibus")
+    tests = (
+        DAGTest(dag),
+        GoFTest(nx.moral_graph(dag), "omnibus", distribution="gaussian"),
+    )
     times = best_times({k: partial(test.fit, X) for k, test in enumerate(tests)}, 3)
     what = "time at 200 x 150, over that of omnibus on the moral graph"
     yield {"measure": what, "value": round(times[0] / times[1], 2)}

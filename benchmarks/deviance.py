@@ -13,7 +13,11 @@ def pvalues(seed, n):
     graph = band_graph(20)
     return {
         "chi-squared": deviance_test(X, graph).pvalue,
-        "GoFTest": GoFTest(graph, n_copies=19, random_state=seed).fit(X).pvalue_,
+        "GoFTest": GoFTest(
+            graph, n_copies=19, random_state=seed, distribution="gaussian"
+        )
+        .fit(X)
+        .pvalue_,
     }
 
 

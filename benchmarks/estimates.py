@@ -14,7 +14,7 @@ from tests import reference
 
 from . import noise, real, row_kinds
 from .cells import MARGINS
-from .common import available, repeat, run
+from .common import GAUSSIAN, available, repeat, run
 from .peers import has_r, in_r
 
 TRUTHS = ["bfi", "PTSD", "fMRI"]
@@ -262,7 +262,7 @@ def estimate_costs(options):
         X = noise.make_table(kind, precision, n, np.random.default_rng(0))
         times = []
         for _ in range(1 if options.quick else 3 if p > 100 else 9):
-            test = GoFTest(n_copies=1, **noise.KINDS[kind][2]).fit(X)
+            test = GoFTest(n_copies=1, **GAUSSIAN | noise.KINDS[kind][2]).fit(X)
             result, first = timed(lambda test=test: network(test))
             times.append([first, timed(lambda result=result: parts_of(result))[1]])
         first, rest = np.min(times, axis=0)

@@ -34,7 +34,7 @@ def alarms(seed, n, p):
     lasso = WeightedGraphicalLasso(rng.uniform(0.5, 2) * np.sqrt(np.log(p) / n)).fit(
         old
     )
-    test = partial(GoFTest, n_copies=1, random_state=seed)
+    test = partial(GoFTest, n_copies=1, random_state=seed, distribution="gaussian")
     pairs = np.argwhere(np.triu(precision, 1))
     return {
         "true precision": warns(test(precision), X),

@@ -5,6 +5,7 @@ from unittest import mock
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -88,7 +89,8 @@ def of_separated_hub(seed, n_rows=50, noise_share=0.05):
     for j in range(5, 10):
         Z[:, j] = 0.6 * Z[:, j - 1] + 0.8 * Z[:, j]
         graph.add_edge(j - 1, j)
-    Z[:, 0] = Z[:, 0] > 0
+    Z = pd.DataFrame(Z)
+    Z[0] = pd.Categorical(Z[0] > 0, ordered=True)
     test = GoFTest(
         graph, "omnibus", n_copies=N_COPIES, distribution="copula", random_state=seed
     )

@@ -16,14 +16,16 @@ from sklearn_ggm_gof.inspection import mend, network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import noise
-from .common import LEVEL, best_times, peak_gib, repeat, run
+from .common import GAUSSIAN, LEVEL, best_times, peak_gib, repeat, run
 from .omnibus import DESIGNS
 from .row_kinds import wheel
 from .speed import floor
 
 
 def fit(X, graph, groups=None, **options):
-    return GoFTest(graph, "omnibus", random_state=0, **options).fit(X, groups=groups)
+    return GoFTest(graph, "omnibus", random_state=0, **GAUSSIAN | options).fit(
+        X, groups=groups
+    )
 
 
 def rows(n_rows, size, lacking=0):
@@ -123,7 +125,7 @@ def large_results(options):
 
 def both_ways(seed, design, statistic):
     found = DESIGNS[design](random_state=seed)
-    test = GoFTest(found.graph, statistic, random_state=seed)
+    test = GoFTest(found.graph, statistic, random_state=seed, distribution="gaussian")
     full = test.fit(found.data).pvalue_
     test.set_params(n_copies="auto").fit(found.data)
     return {

@@ -11,13 +11,15 @@ from sklearn_ggm_gof._preparation import band_pass
 
 from . import noise
 from .cells import MARGINS
-from .common import LEVEL, best_times, repeat, run
+from .common import GAUSSIAN, LEVEL, best_times, repeat, run
 from .row_kinds import FILTERS, SEEN_AS, STRENGTHS, diaries, scans, wheel, with_factors
 
 
 def both(graph, data, seed, n_copies=19, **parameters):
     """Return each statistic's p-value. One test gives both, from the same copies."""
-    test = GoFTest(graph, "omnibus", n_copies=n_copies, random_state=seed, **parameters)
+    test = GoFTest(
+        graph, "omnibus", n_copies=n_copies, random_state=seed, **GAUSSIAN | parameters
+    )
     parts = test.fit(**data).results_["components"]
     return {"f_sum": parts["f_sum"], "omnibus": test.pvalue_}
 
@@ -214,7 +216,7 @@ def row_costs(options):
         (series, {}, noise.SERIES),
     ]:
         tests = {
-            name: GoFTest(graph, "omnibus", random_state=0, **shared | own)
+            name: GoFTest(graph, "omnibus", random_state=0, **GAUSSIAN | shared | own)
             for name, own in (("with", option), ("without", {}))
         }
         fits = {name: lambda t=test, X=X: t.fit(X) for name, test in tests.items()}

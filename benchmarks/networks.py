@@ -11,7 +11,7 @@ from sklearn_ggm_gof.model_selection import StepwiseGraph
 
 from . import noise
 from .after_verdict import true_sizes
-from .common import LEVEL, band_precision, draw, repeat, run
+from .common import GAUSSIAN, LEVEL, band_precision, draw, repeat, run
 
 
 @cache
@@ -36,7 +36,7 @@ def searched(seed, kind, statistic="f_sum", n_copies=1, selection="conditional")
         n_copies=n_copies,
         selection=selection,
         random_state=seed,
-        **noise.KINDS[kind][2],
+        **GAUSSIAN | noise.KINDS[kind][2],
     )
 
 
@@ -152,7 +152,11 @@ def mending(seed, kind, weak):
     graph[[0, 1, 5, 6], [1, 0, 6, 5]] = False
     X = noise.make_table(kind, precision, 500, np.random.default_rng(seed))
     test = GoFTest(
-        graph, "omnibus", n_copies=39, random_state=seed, **noise.KINDS[kind][2]
+        graph,
+        "omnibus",
+        n_copies=39,
+        random_state=seed,
+        **GAUSSIAN | noise.KINDS[kind][2],
     )
     mended = mend(test.fit(X))
     added, found = mended.estimator_.added_, misfit_size(mended)

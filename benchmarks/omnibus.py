@@ -88,7 +88,9 @@ DESIGNS = {
 
 def pvalues(seed, make, statistics):
     design = make(random_state=seed)
-    test = GoFTest(design.graph, n_copies=199, random_state=seed)
+    test = GoFTest(
+        design.graph, n_copies=199, random_state=seed, distribution="gaussian"
+    )
     return {
         s: test.set_params(statistic=s).fit(design.data).pvalue_ for s in statistics
     }

@@ -38,7 +38,13 @@ def paper_test(method, n_features, n_sweeps=3):
     statistic = {"prc": PRC(0.1, weights), "erc": ERC(0.1, weights)}.get(
         method[:3], method
     )
-    return GoFTest(statistic=statistic, n_copies=100, n_sweeps=n_sweeps, ties="random")
+    return GoFTest(
+        statistic=statistic,
+        n_copies=100,
+        n_sweeps=n_sweeps,
+        ties="random",
+        distribution="gaussian",
+    )
 
 
 def rerun(cells, options, factor=1):
@@ -153,7 +159,13 @@ def null_pvalues(options):
         design = simulation.make_band(
             12, 15, bandwidth=2, null_bandwidth=2, strength=0.3, random_state=seed
         )
-        test = GoFTest(design.graph, n_copies=99, ties="random", random_state=seed)
+        test = GoFTest(
+            design.graph,
+            n_copies=99,
+            ties="random",
+            random_state=seed,
+            distribution="gaussian",
+        )
         yield {n: test.set_params(statistic=n).fit(design.data).pvalue_ for n in names}
 
 

@@ -43,7 +43,11 @@ def in_r(method, tables, timeout=None):
 def tested(seed, kind, precision, n):
     X = noise.make_table(kind, precision, n, np.random.default_rng(seed))
     test = GoFTest(
-        band_graph(len(precision)), "omnibus", n_copies=199, random_state=seed
+        band_graph(len(precision)),
+        "omnibus",
+        n_copies=199,
+        random_state=seed,
+        distribution="gaussian",
     )
     return {"omnibus": test.set_params(**noise.KINDS[kind][2]).fit(X).pvalue_}
 
@@ -110,7 +114,7 @@ def peer_learners(options):
         row = {"table": name, "n": len(train), "p": X.shape[1]}
         for model in (
             StepwiseGraph(),
-            GraphicalLassoGoF(random_state=0),
+            GraphicalLassoGoF(random_state=0, distribution="gaussian"),
             GraphicalLassoCV(),
         ):
             n_edges = np.count_nonzero(np.triu(model.fit(train).precision_, 1))

@@ -22,7 +22,13 @@ SHAPES = [(60, 40), (200, 20), (2000, 10)]
 def size_pvalues(seed, kind, n, p):
     precision = noise.true_precision(p, seed)
     X = noise.make_table(kind, precision, n, np.random.default_rng(seed))
-    test = GoFTest(precision != 0, "omnibus", n_copies=39, random_state=seed)
+    test = GoFTest(
+        precision != 0,
+        "omnibus",
+        n_copies=39,
+        random_state=seed,
+        distribution="gaussian",
+    )
     test.set_params(**noise.KINDS[kind][2]).fit(X)
     # A component's p-value is that of its own test on the same copies.
     f_sum = dict(test._result.outcome.components)["f_sum"]
@@ -45,7 +51,9 @@ def learned_pvalues(seed, kind, n, p, alpha):
     precision = band_precision(p, -0.42)
     X = noise.make_table(kind, precision, n, np.random.default_rng(seed))
     lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(alpha / np.sqrt(n)))
-    test = GoFTest(lasso, "omnibus", n_copies=39, random_state=seed)
+    test = GoFTest(
+        lasso, "omnibus", n_copies=39, random_state=seed, distribution="gaussian"
+    )
     test.set_params(**noise.KINDS[kind][2]).fit(X)
     if not test.adjacency_.diagonal(1).all():
         return {}
@@ -84,7 +92,14 @@ def power_pvalues(seed, make):
         "10% missing values": (incomplete, {}),
         "10% missing values, rows dropped": (complete, {}),
     }
-    test = partial(GoFTest, design.graph, "omnibus", n_copies=199, random_state=seed)
+    test = partial(
+        GoFTest,
+        design.graph,
+        "omnibus",
+        n_copies=199,
+        random_state=seed,
+        distribution="gaussian",
+    )
     pvalues = dict.fromkeys(cases, 1.0)
     for name, (table, parameters) in cases.items():
         # A refusal is no rejection. Too few rows are left, or two columns rank alike.
@@ -107,7 +122,7 @@ def real_speed(options):
     for n, p in [*SHAPES, (200, 150)]:
         precision, rng = noise.true_precision(p, 0), np.random.default_rng(0)
         X = noise.make_table("Gaussian", precision, n, rng)
-        test = partial(GoFTest, precision != 0, random_state=0)
+        test = partial(GoFTest, precision != 0, random_state=0, distribution="gaussian")
         jobs = {
             "plain": partial(test().fit, X),
             "heavy-tailed": partial(test(**noise.HEAVY).fit, X),

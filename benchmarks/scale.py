@@ -20,7 +20,7 @@ from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from tests import reference
 
-from .common import available, band_graph, best_times, peak_gib, run
+from .common import GAUSSIAN, available, band_graph, best_times, peak_gib, run
 
 
 def chain_rows(n, p):
@@ -39,9 +39,15 @@ def scale_rows(options):
             10**6: mapped,
         }
         for name, model in {
-            "GoFTest": GoFTest(nx.path_graph(50), random_state=0),
-            "conditional": GoFTest(WeightedGraphicalLasso(0.2), random_state=0),
-            "GraphicalLassoGoF": GraphicalLassoGoF(random_state=0),
+            "GoFTest": GoFTest(
+                nx.path_graph(50), random_state=0, distribution="gaussian"
+            ),
+            "conditional": GoFTest(
+                WeightedGraphicalLasso(0.2), random_state=0, distribution="gaussian"
+            ),
+            "GraphicalLassoGoF": GraphicalLassoGoF(
+                random_state=0, distribution="gaussian"
+            ),
         }.items():
             times = best_times({n: partial(model.fit, X) for n, X in data.items()}, 3)
             tracemalloc.start()
@@ -72,9 +78,11 @@ def measure(make, statistic, n_copies):
     """Return the shape, time, p-value and this process's peak memory in GiB."""
     warnings.simplefilter("ignore")
     X, graph = make()
-    GoFTest(None, statistic, n_copies=1).fit(chain_rows(5, 9))
+    GoFTest(None, statistic, n_copies=1, distribution="gaussian").fit(chain_rows(5, 9))
     start = time.perf_counter()
-    test = GoFTest(graph, statistic, n_copies=n_copies, random_state=0).fit(X)
+    test = GoFTest(
+        graph, statistic, n_copies=n_copies, random_state=0, distribution="gaussian"
+    ).fit(X)
     seconds = time.perf_counter() - start
     return (
         X.shape,
@@ -114,7 +122,7 @@ def scale_columns(options):
 def fit_stocks(stocks, blas_threads=None, **options):
     warnings.simplefilter("ignore")
     with threadpool_limits(blas_threads) if blas_threads else nullcontext():
-        GoFTest(stocks[1], random_state=0, **options).fit(stocks[0])
+        GoFTest(stocks[1], random_state=0, **GAUSSIAN | options).fit(stocks[0])
 
 
 def scale_cores(options):

@@ -44,7 +44,7 @@ def printed_error(test):
 
 
 def pvalues(seed, X, graph):
-    test = GoFTest(graph, n_copies=N_COPIES, random_state=seed)
+    test = GoFTest(graph, n_copies=N_COPIES, random_state=seed, distribution="gaussian")
     found = {k: test.set_params(n_sweeps=k).fit(X).pvalue_ for k in (3, 1)}
     return found | {"printed": printed_error(test)}
 

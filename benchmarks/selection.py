@@ -29,7 +29,9 @@ def truth_of(precision):
 
 def size_pvalue(seed, precision, n, learner):
     X = draw(precision, n, np.random.default_rng(seed))
-    test = GoFTest(learner, n_copies=19, stop_after=1, random_state=seed)
+    test = GoFTest(
+        learner, n_copies=19, stop_after=1, random_state=seed, distribution="gaussian"
+    )
     adequate = (
         test.fit(X / X.std(axis=0)).adjacency_.toarray()[truth_of(precision)].all()
     )
@@ -53,7 +55,13 @@ def selection_size(options):
 
 def power_pvalues(seed, make, arguments, alpha):
     X = make(**arguments, random_state=seed).data
-    test = GoFTest(lasso(alpha), n_copies=199, stop_after=10, random_state=seed)
+    test = GoFTest(
+        lasso(alpha),
+        n_copies=199,
+        stop_after=10,
+        random_state=seed,
+        distribution="gaussian",
+    )
     return {
         selection: test.set_params(selection=selection).fit(X).pvalue_
         for selection in ("conditional", "split", "none")
@@ -115,7 +123,11 @@ def recovery(seed, precision, n):
     X = StandardScaler().fit_transform(draw(precision, n, np.random.default_rng(seed)))
     truth, row = truth_of(precision), {}
     for name, fit in {
-        "GoF": lambda: GraphicalLassoGoF(random_state=seed).fit(X).precision_,
+        "GoF": lambda: (
+            GraphicalLassoGoF(random_state=seed, distribution="gaussian")
+            .fit(X)
+            .precision_
+        ),
         "CV": lambda: GraphicalLassoCV().fit(X).precision_,
         "EBIC": lambda: extended_bic(X),
     }.items():
@@ -147,7 +159,9 @@ def selection_recovery(options):
 
 def walks_past(seed, precision, n):
     X = StandardScaler().fit_transform(draw(precision, n, np.random.default_rng(seed)))
-    model = GraphicalLassoGoF(n_copies=79, random_state=seed).fit(X)
+    model = GraphicalLassoGoF(
+        n_copies=79, random_state=seed, distribution="gaussian"
+    ).fit(X)
     rejected = np.zeros_like(precision, dtype=bool)
     for alpha in model.alphas_[model.pvalues_ <= model.level]:
         rejected |= WeightedGraphicalLasso(alpha).fit(X).precision_ != 0

@@ -21,7 +21,7 @@ from sklearn_ggm_gof.inspection import local_tests
 from sklearn_ggm_gof.simulation import make_band
 from tests import literal, reference
 
-from .common import available, best_times, run
+from .common import GAUSSIAN, available, best_times, run
 
 N_COPIES = 999
 STATISTICS = ["f_sum", "erc", "prc", "glr"]
@@ -44,7 +44,7 @@ def floor(shape):
 
 
 def fit(X, graph, statistic="f_sum", **options):
-    return GoFTest(graph, statistic, random_state=0, **options).fit(X)
+    return GoFTest(graph, statistic, random_state=0, **GAUSSIAN | options).fit(X)
 
 
 def by_case(ratios):

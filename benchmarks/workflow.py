@@ -14,7 +14,7 @@ from sklearn_ggm_gof.model_selection import StepwiseGraph
 from sklearn_ggm_gof.statistics import CovarianceStatistic
 
 from . import noise
-from .common import best_times, draw, run
+from .common import GAUSSIAN, best_times, draw, run
 
 
 def table(n, p):
@@ -23,7 +23,7 @@ def table(n, p):
 
 
 def fit(X, graph, statistic="f_sum", **options):
-    return GoFTest(graph, statistic, random_state=0, **options).fit(X)
+    return GoFTest(graph, statistic, random_state=0, **GAUSSIAN | options).fit(X)
 
 
 def missed(covariances, graph):
@@ -46,7 +46,9 @@ def workflow(options):
     jobs = {
         "plain": partial(fit, X, fit(X, lasso, n_copies=1).adjacency_),
         "conditional": partial(fit, X, lasso),
-        "selector": partial(GraphicalLassoGoF(random_state=0).fit, X),
+        "selector": partial(
+            GraphicalLassoGoF(random_state=0, distribution="gaussian").fit, X
+        ),
         "our CV": partial(WeightedGraphicalLassoCV().fit, X),
         "our CV and test": partial(fit, X, WeightedGraphicalLassoCV()),
         "global": partial(fit, *table(100, 300)),

@@ -12,7 +12,7 @@ from ._support.types import DataLike, GraphLike
 from ._support.wrappers import frozen_if_fitted, is_frozen
 from .statistics._omnibus import read_statistic
 
-_RECOMMENDED = {"statistic": "omnibus", "distribution": "auto", "random_state": 0}
+_RECOMMENDED = {"statistic": "omnibus", "random_state": 0}
 
 
 def check_graph(
@@ -26,9 +26,8 @@ def check_graph(
     """Test the goodness of fit of a graph or a graphical lasso, on a table as it is.
 
     This is :class:`GoFTest` with the settings that we recommend: the statistic
-    ``"omnibus"``, ``distribution="auto"``, conditional selection wherever the learner
-    allows it, and ``random_state=0``. It never guesses that the rows are a time series.
-    A large p-value does not prove a graph.
+    ``"omnibus"``, conditional selection wherever the learner allows it, and
+    ``random_state=0``. A large p-value does not prove a graph.
 
     Read more in the :doc:`guide </guide/start>`.
 

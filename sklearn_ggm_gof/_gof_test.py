@@ -25,11 +25,12 @@ from .statistics._omnibus import Omnibus, read_statistic
 
 
 class GoFTest(MonteCarloTest):
-    """Exact test that rows come from a Gaussian graphical model with a given graph.
+    """Test that rows come from a Gaussian graphical model with a given graph.
 
     The test makes copies of the data that are exchangeable with it if the graph is
-    right, and ranks a statistic among them. It holds at any number of rows and
-    columns, for independent Gaussian rows. A large p-value does not prove a graph.
+    right, and ranks a statistic among them. It is exact at any number of rows and
+    columns for independent Gaussian rows, and by default allows approximately for
+    others. A large p-value does not prove a graph.
 
     Read more in the :doc:`guide </guide/testing>`.
 
@@ -85,26 +86,25 @@ class GoFTest(MonteCarloTest):
         but not a learner. A seed gives one result within a release.
     verbose : bool, default=False
         Show a progress bar.
-    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
-        What the rows may be. "heavy-tailed" allows for outliers and changing
-        volatility. "copula" tests the graph of latent columns, of which X shows only
-        the order: it may be skewed, ordinal, binary or full of zeros. Both are
-        approximate, and take "f_sum", "f_max" and "omnibus". A callable gets the
-        prepared rows. "auto" picks one of the three from the rows, and takes a column
-        of two values for a dichotomy, unless half of the columns are such.
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="auto"
+        What the rows may be. "gaussian" is the exact test of independent Gaussian rows.
+        "heavy-tailed" allows for outliers and changing volatility. "copula" tests the
+        graph of latent columns, of which X shows only the order: it may be skewed,
+        ordinal, binary or full of zeros. These two are approximate, and count
+        :ref:`rows that resemble their neighbours <dependent-rows>` as fewer. "auto"
+        picks one of the three from the rows. All take any statistic.
     time_series : bool, default=False
-        Whether the rows are successive times. They are then whitened, and the test
-        is approximate. It takes the same statistics. Of a band-passed or smoothed
-        series, only the band is used.
+        Whether the rows are successive times. They are then whitened, which is
+        approximate, and has more power than to count them as fewer. Of a band-passed
+        or smoothed series, only the band is used. A tied series is not whitened.
     lags : int, default=0
         If not 0, the rows are successive times, and the graph is that of what is new in
         each, given so many earlier rows of all the columns. An empty row or a skipped
-        date is a gap. It is approximate, takes the same statistics, and excludes
-        ``time_series``.
+        date is a gap. It is approximate, and excludes ``time_series``.
     n_factors : int, default=0
         The number of latent factors that may act on all the columns. The graph is what
         remains given them, so with no graph this tests a factor model. It is
-        approximate, takes the same statistics, and excludes ``nodes``.
+        approximate, and excludes ``nodes``.
 
     Attributes
     ----------
@@ -126,8 +126,9 @@ class GoFTest(MonteCarloTest):
         The fitted clone of ``graph``, if that is an estimator.
     results_ : dict
         The result as plain values, for ``json.dumps`` or a row of a DataFrame. Among
-        them are ``pvalue``, ``exact``, the p-values of omnibus's ``components``, and
-        ``selection``, which is "fixed" for a fixed graph.
+        them are ``pvalue``, ``exact``, the p-values of omnibus's ``components``,
+        ``selection``, which is "fixed" for a fixed graph, and ``n_effective``, the
+        number of independent rows that the tested ones are worth.
     n_features_in_ : int
         The number of columns that are nodes.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -144,9 +145,8 @@ class GoFTest(MonteCarloTest):
     -----
     So that :mod:`~sklearn_ggm_gof.inspection` needs no data, a fitted test keeps a
     root of the scatter matrix. On short data, or with a statistic that needs the
-    rows, that root reveals the rows. With missing values, a ``distribution``, a
-    series, factors or ``"robust"``, it keeps all the rows too. Treat a pickle as you
-    would the data.
+    rows, that root reveals the rows. With missing values, ``"robust"`` or any
+    approximate test, it keeps all the rows too. Treat a pickle as you would the data.
 
     References
     ----------
@@ -188,7 +188,7 @@ class GoFTest(MonteCarloTest):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: bool = False,
-        distribution: str = "gaussian",
+        distribution: str = "auto",
         time_series: bool = False,
         lags: int = 0,
         n_factors: int = 0,
@@ -299,7 +299,7 @@ class GoFTest(MonteCarloTest):
                 "The test was fitted with confounds, so score needs them too. Pass "
                 "confounds= for the new rows."
             )
-        if len(record.problem.scatters) > 1 and groups is None:
+        if record.needs_groups and groups is None:
             raise ValueError(
                 "The test was fitted with groups, so score needs them too. Pass "
                 "groups= for the new rows, even if they all have one label."
@@ -313,9 +313,10 @@ class GoFTest(MonteCarloTest):
             fitted=record.sample,
             is_series=plan.steps.is_serial,
         )
-        if plan.steps.distribution == AUTO:  # the fit has chosen
+        # The others hold for Gaussian rows too, but new rows may need one of them.
+        if plan.steps.distribution == AUTO and self.distribution_ != "gaussian":
             model = replace(plan.steps.model, distribution=self.distribution_)
-            plan, rows = replace(plan, steps=steps_for(model)), rows.with_dichotomies()
+            plan = replace(plan, steps=steps_for(model))
         if plan.nodes is not None:
             plan = replace(plan, nodes=rows.at(record.problem.nodes))
         source = partial(

@@ -38,7 +38,7 @@ class NetworkComparison(MonteCarloTest):
     level : float, default=0.05
         What "differ" means. It is also the false discovery rate of ``pairs_``, whose
         intervals have the confidence ``1 - level``.
-    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="auto"
         As in :class:`GoFTest`. Under a copula, the samples may use a scale differently.
     time_series : bool, default=False
         As in :class:`GoFTest`. Each subject's rows in each sample are a series, unless
@@ -79,7 +79,8 @@ class NetworkComparison(MonteCarloTest):
     distribution_ : {"gaussian", "heavy-tailed", "copula"}
         The distribution that was assumed. "auto" judges the rows within the samples.
     results_ : dict
-        The result as plain values, for ``json.dumps``.
+        The result as plain values, for ``json.dumps``. ``n_effective`` counts how many
+        independent rows those of all samples are worth.
     n_features_in_ : int
         The number of columns that are nodes.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -115,7 +116,7 @@ class NetworkComparison(MonteCarloTest):
         *,
         n_copies: int | str = 999,
         level: float = 0.05,
-        distribution: str = "gaussian",
+        distribution: str = "auto",
         time_series: bool = False,
         lags: int = 0,
         n_jobs: int | None = None,

@@ -13,6 +13,8 @@ from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ._diagnostics.choice import resolve
+from ._diagnostics.levels import by_levels
 from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
 from ._engine.forms import Problem
@@ -31,6 +33,8 @@ from ._input.parameters import check_count, check_n_jobs, draw_seed
 from ._input.problem import check_residuals
 from ._input.reader import read_sample
 from ._input.schema import Schema
+from ._preparation.look_alike import LookAlikes, needs_look_alikes
+from ._preparation.pipeline import read_steps, reading_for
 from ._support.limits import require_memory
 from ._support.types import DataLike, Floats, GraphLike, RandomState
 
@@ -38,7 +42,7 @@ from ._support.types import DataLike, Floats, GraphLike, RandomState
 class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Draw copies of the data that are exchangeable with it if a graph is right.
 
-    Each copy has the data's column means, column variances, and covariances on the
+    By default each copy has the data's column means, variances, and covariances on the
     edges. With missing values, that holds once each is filled with its column's
     mean. The copies of one call are exchangeable with the data and with each other.
     Copies from separate calls must not be pooled. Columns that are :ref:`no nodes
@@ -60,6 +64,10 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         The number of joblib workers for ``sample``. It does not change the result.
     random_state : int, RandomState or Generator, default=None
         Seeds the copies.
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
+        As in :class:`GoFTest`. All but "gaussian" give :ref:`copies that look like the
+        data <look-alikes>`, which are only approximately exchangeable with it. "auto"
+        chooses anew for each table that is copied.
 
     Attributes
     ----------
@@ -102,12 +110,14 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         nodes: Sequence[Any] | None = None,
         n_jobs: int | None = None,
         random_state: RandomState = None,
+        distribution: str = "gaussian",
     ) -> None:
         self.graph = graph
         self.n_sweeps = n_sweeps
         self.nodes = nodes
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.distribution = distribution
 
     @fit_method
     def fit(self, X: DataLike, y: None = None) -> "ExchangeableSampler":
@@ -128,10 +138,10 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         """
         check_count(self.n_sweeps, "n_sweeps")
         check_n_jobs(self.n_jobs)
-        graph, nodes = self.graph, graph_columns(X)
+        graph, nodes, steps = self.graph, graph_columns(X), read_steps(self)
         self._fitted_on_graph = nodes is not None
         if nodes is None:
-            rows = read_sample(X, y, scope=scope_of(graph), keep="varying numbers")
+            rows = read_sample(X, y, scope=scope_of(graph), **reading_for(steps))
             self._columns = rows.schema()
             read_nodes(self.nodes, rows)
             validate_data(self, as_table(X), skip_check_array=True)
@@ -256,16 +266,15 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
     ) -> Iterator[Any]:
         check_is_fitted(self, "graph_")
         count, table = check_count(count, "M"), as_table(X)
-        graph, columns = self.adjacency_, self._columns
+        graph, columns, steps = self.adjacency_, self._columns, read_steps(self)
         if self._fitted_on_graph:
             graph = self.graph_ if columns.named else graph
             scope = scope_of(graph)
-            rows = columns = read_sample(
-                X, scope=scope, keep="varying numbers", **beside
-            )
+            rows = columns = read_sample(X, scope=scope, **reading_for(steps), **beside)
         else:
             validate_data(self, table, reset=False, skip_check_array=True)
             rows = read_sample(X, fitted=columns, **beside)
+        rows, steps = resolve(by_levels(rows, steps), steps)
         rows, nodes = replace(rows, keep_rows=True), read_nodes(self.nodes, columns)
         problem = Problem(rows.scatters, read_graph(graph, columns).graph, nodes)
         check_residuals(problem, columns)
@@ -273,14 +282,15 @@ class ExchangeableSampler(OneToOneFeatureMixin, TransformerMixin, Estimator):
         if is_learned_here(self.graph, rows):
             found.append(own_rows_finding(len(nodes) < rows.size))
         warn_of(found, rows, depth=1)
-        shown, places = rows.for_user
-        batches = score_copies(
-            Chain(problem, check_count(self.n_sweeps, "n_sweeps")),
-            partial(copies_as_rows, problem.scatters, places, shown.table.values),
-            count,
-            draw_seed(self.random_state),
-            n_jobs=n_jobs,
+        (shown, places), seed = rows.for_user, draw_seed(self.random_state)
+        as_rows: Any = partial(
+            copies_as_rows, problem.scatters, places, shown.table.values
         )
+        if needs_look_alikes(rows, steps):
+            alike = LookAlikes(rows, steps, problem.graph, nodes, seed)
+            problem, as_rows = alike.problem, alike.tables
+        sweeps = Chain(problem, check_count(self.n_sweeps, "n_sweeps"))
+        batches = score_copies(sweeps, as_rows, count, seed, n_jobs=n_jobs)
         copies = (copy for batch in batches for copy in rows.restore_empty_rows(batch))
         if not rows.left_out:
             return copies

@@ -274,7 +274,7 @@ def describe(item):
         facts["claims"], facts["paths"] = plain(item.claims_), plain(item.paths_)
     if isinstance(item, SelectConditional):
         if hasattr(item, "n_features_in_"):
-            facts["results"] = plain(item.results_)
+            facts["results"] = plain(item.results_.drop(columns="n_effective"))
             facts["selected"] = plain(item.get_feature_names_out())
     elif hasattr(item, "transform") and not isinstance(item, ExchangeableSampler):
         facts["transformed"] = plain(item.transform(rows(1)))

@@ -30,6 +30,7 @@ EDGES = [("age", "dose"), ("dose", "heart rate"), ("heart rate", "mass")]
 # The chance that one statistical assertion fails on correct code.
 FALSE_ALARM = 1e-4
 
+GAUSSIAN = {"distribution": "gaussian"}
 quiet = pytest.mark.filterwarnings("ignore::sklearn_ggm_gof.exceptions.GoFWarning")
 
 

@@ -18,7 +18,7 @@ from sklearn_ggm_gof._input.checks import CHECKS
 from sklearn_ggm_gof.exceptions import AssumptionWarning, GoFWarning
 from sklearn_ggm_gof.inspection import check_assumptions, report
 
-from .support import dated, holds_level, is_at_least, is_at_most, punch, quiet
+from .support import GAUSSIAN, dated, holds_level, is_at_least, is_at_most, punch, quiet
 
 SENTENCES = {name: own.sentence for name, own in CHECKS.items() if own.sentence}
 PRECISION = noise.true_precision(10, 0)
@@ -116,11 +116,7 @@ FOLLOWED = [
     ("autocorrelation", tied_series, unchanged),
     ("emptied band", series("band-passed"), unchanged),
     ("singular covariance", log_ratios, unchanged),
-    (
-        "sorted rows",
-        in_batches,
-        lambda d, _: d | {"confounds": (np.arange(400) // 80).astype(str)},
-    ),
+    ("autocorrelation", in_batches, unchanged),
     (
         "repeated rows",
         lambda seed: {
@@ -215,7 +211,7 @@ def test_real_tables_that_are_no_series_get_a_call_that_draws_no_other(name):
     parameters = check_assumptions(X).attrs["parameters"]
     assert not parameters["time_series"]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AssumptionWarning)
+        warnings.simplefilter("ignore", GoFWarning)
         test = GoFTest(n_copies=19, random_state=0, **parameters).fit(X)
     assert "Test again" not in " ".join(str(report(test)).split())
 
@@ -233,7 +229,6 @@ def test_the_user_may_say_whether_the_rows_are_in_time_order():
 @pytest.mark.parametrize(
     ("X", "cause"),
     [
-        (punch(table("band-passed", 300, 0), 0.05, 0), "emptied band"),
         (table("Gaussian", 99, 0) @ (np.eye(10) - 0.1) + 9, "singular covariance"),
         (
             table("Gaussian", 99, 0) @ (np.eye(10) - 0.1) * np.arange(1, 11),
@@ -264,10 +259,10 @@ def test_rows_that_are_computed_from_others_are_not_blamed_on_the_columns():
     "parameters",
     [{"statistic": "prc"}, {"graph": GraphicalLasso(3.0), "selection": "conditional"}],
 )
-def test_the_named_call_changes_the_parameters_that_would_refuse_it(parameters):
+def test_the_named_call_works_with_any_statistic_and_learner(parameters):
     X, test = (
         table("Likert", 300, 0),
-        GoFTest(n_copies=19, random_state=0, **parameters),
+        GoFTest(n_copies=19, random_state=0, **GAUSSIAN | parameters),
     )
     with pytest.warns(AssumptionWarning) as caught:
         test.fit(X)
@@ -280,12 +275,13 @@ def test_the_check_and_the_test_read_the_same_rows():
     X[20_000:, 3] = np.maximum(X[20_000:, 3], 0)
     remedy = check_assumptions(X).loc["few values", "remedy"]
     with pytest.warns(AssumptionWarning, match=f"Test again with {remedy}.$"):
-        GoFTest(n_copies=19).fit(X)
+        GoFTest(n_copies=19, distribution="gaussian").fit(X)
 
 
-def test_a_tied_series_that_is_too_wide_for_lags_is_thinned():
+def test_a_tied_series_that_is_too_wide_for_lags_gets_effective_rows():
     rng = np.random.default_rng(0)
     X = noise.likert(lfilter([1], [1, -0.6], rng.normal(size=(150, 80)), axis=0), rng)
-    remedy = check_assumptions(X, time_series=True).loc["autocorrelation", "remedy"]
-    found = check_assumptions(X[:: int(re.search(r"X\[::(\d+)\]", remedy)[1])])
-    assert not found.loc["autocorrelation", "flagged"]
+    parameters = check_assumptions(X, time_series=True).attrs["parameters"]
+    test = GoFTest(n_copies=19, random_state=0, **parameters).fit(X)
+    assert test.results_["n_effective"] < 100
+    assert test.pvalue_ > 0.05

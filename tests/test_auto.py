@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, special
+from sklearn import clone
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison
 from sklearn_ggm_gof._diagnostics import choice
@@ -159,11 +160,14 @@ def test_two_numbers_are_a_dichotomy_unless_most_columns_are_such(change):
     assert "dichotomies" not in test.fit(X.median() < X).summary()
 
 
-def test_new_rows_are_scored_under_the_choice_of_the_fit():
-    test = GoFTest(EDGES, n_copies=39, distribution="auto", random_state=0)
-    new = np.exp(frame(300, 1))
-    score = test.fit(frame(300)).score(new)
-    assert score == test.set_params(distribution="gaussian").fit(new).pvalue_
+def test_new_rows_keep_the_fits_choice_unless_that_was_gaussian():
+    test = GoFTest(EDGES, n_copies=39, random_state=0)
+    copula, skewed = (
+        clone(test).set_params(distribution="copula"),
+        np.exp(frame(300, 1)),
+    )
+    assert test.fit(frame(300)).score(skewed) == copula.fit(skewed).pvalue_
+    assert test.fit(skewed).score(frame(300)) == copula.fit(frame(300)).pvalue_
 
 
 def test_the_scorer_and_the_comparison_of_graphs_choose_too():
@@ -182,13 +186,6 @@ def test_what_cannot_be_checked_is_gaussian_and_says_so():
     assert "a matrix shows" in words(test.fit_covariance(frame().cov(), 30).summary())
     assert "too few rows" in words(test.fit(np.exp(frame(8))).summary())
     assert test.distribution_ == "gaussian"
-
-
-def test_a_statistic_that_needs_gaussian_rows_is_refused_for_others():
-    test = GoFTest(EDGES, "prc", n_copies=19, distribution="auto")
-    assert test.fit(frame(300)).distribution_ == "gaussian"
-    with pytest.raises(ValueError, match=r'distribution="copula"\. Use "f_sum"'):
-        test.fit(np.exp(frame(300)))
 
 
 def test_heavy_tails_are_not_taken_for_skewness():

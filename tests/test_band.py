@@ -14,7 +14,7 @@ from sklearn_ggm_gof.exceptions import AssumptionWarning
 from sklearn_ggm_gof.inspection import mend, network
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 
-from .support import holds_level, punch, quiet
+from .support import GAUSSIAN, holds_level, punch, quiet
 
 PASS = FILTERS["Butterworth 3"]
 
@@ -26,7 +26,7 @@ def series(n_rows, size, seed=0, coefficient=0.5):
 
 def fit(X, graph=None, n_copies=1, **data):
     graph = wheel(X.shape[1])[1] if graph is None else graph
-    test = GoFTest(graph, n_copies=n_copies, time_series=True, random_state=0)
+    test = GoFTest(graph, n_copies=n_copies, time_series=True, random_state=0, **GAUSSIAN)
     return test.fit(X, **data)
 
 
@@ -74,7 +74,10 @@ def test_confounds_take_the_same_projection_and_raw_ones_are_noticed():
 
 def test_runs_are_served_apart_and_missing_values_are_warned_of():
     runs = [PASS(series(200, 10, seed)) for seed in (0, 1)]
-    gap, count = np.full((1, 10), np.nan), lambda X: fit(X).results_["n_samples"]
+    gap, count = (
+        np.full((1, 10), np.nan),
+        lambda X: fit(X).results_["n_samples"],
+    )
     assert count(np.vstack([runs[0], gap, runs[1]])) == sum(map(count, runs))
     scrubbed = np.where(np.arange(200)[:, None] % 20 == 7, np.nan, runs[0])
     for X in punch(runs[0], 0.05, 1), scrubbed:

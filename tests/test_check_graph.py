@@ -401,9 +401,11 @@ def test_rare_dichotomies_keep_the_type_1_error_rate(broken, monkeypatch):
 def test_an_estimator_names_rare_dichotomies_and_their_advice_works():
     table = with_flags(0)
     with pytest.warns(InputWarning, match="so rare") as caught:
-        GoFTest(EDGES, n_copies=1).fit(table)
+        GoFTest(EDGES, n_copies=1, distribution="gaussian").fit(table)
     named = re.findall(r"flag \d", str(caught[0].message))
-    GoFTest(EDGES, n_copies=1).fit(table.drop(columns=named), confounds=table[named])
+    GoFTest(EDGES, n_copies=1, distribution="gaussian").fit(
+        table.drop(columns=named), confounds=table[named]
+    )
     assert len(named) == 3
 
 

@@ -109,7 +109,12 @@ def test_the_complete_graph_has_no_misfit_and_too_few_rows_give_no_number():
 
 def test_it_says_once_when_the_rows_may_be_to_blame():
     with pytest.warns(AssumptionWarning, match="copula") as caught:
-        compare_graphs({"a": None, "b": EDGES[:1]}, np.exp(frame(600)), n_copies=39)
+        compare_graphs(
+            {"a": None, "b": EDGES[:1]},
+            np.exp(frame(600)),
+            n_copies=39,
+            distribution="gaussian",
+        )
     assert len(caught) == 1
 
 

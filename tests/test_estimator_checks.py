@@ -29,6 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
     [
         DAGTest(),
         ExchangeableSampler(),
+        ExchangeableSampler(distribution="auto"),
         GoFTest(),
         GoFTest(WeightedGraphicalLasso(0.1), n_copies=19),
         GraphicalLassoGoF(),

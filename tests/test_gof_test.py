@@ -37,7 +37,11 @@ from .support import (
 @pytest.mark.parametrize(("case", "limit"), [("precipitation", 0.015), ("stocks", 0.3)])
 def test_the_papers_applications_have_their_pvalues(case, limit):
     X, edges = load(case)
-    pvalue = GoFTest(edges, n_sweeps=3, random_state=0).fit(X).pvalue_
+    pvalue = (
+        GoFTest(edges, n_sweeps=3, random_state=0, distribution="gaussian")
+        .fit(X)
+        .pvalue_
+    )
     assert abs(pvalue - limit) < 4 * np.sqrt(limit * (1 - limit) / 999)
 
 

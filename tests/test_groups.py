@@ -196,4 +196,4 @@ def test_one_label_is_no_grouping_and_score_needs_the_groups():
 def test_unusable_groups_are_refused(groups, message):
     X = frame(40).assign(sleep=lambda X: 1.0 * (X["sleep"] > 0))
     with pytest.raises(ValueError, match=message):
-        GoFTest(EDGES).fit(X, groups=groups)
+        GoFTest(EDGES, distribution="gaussian").fit(X, groups=groups)

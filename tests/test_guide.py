@@ -27,16 +27,17 @@ SERIES, LAGS = {"time_series": True}, {"lags": 1}
 ROWS = {
     "Gaussian": [(X, {})],
     "Gaussian with missing values": [(INCOMPLETE, {})],
+    "Rows that resemble their neighbours": [(np.cumsum(X, axis=0) / 9 + X, {})],
     "Heavy tails or a copula": [(X, HEAVY), (X, COPULA)],
     "The same with ties or missing values": [(INCOMPLETE, HEAVY), (TIED, COPULA)],
     "``time_series`` or ``lags``": [(X, SERIES), (X, LAGS)],
     "``lags`` with ties or missing values": [(INCOMPLETE, LAGS), (TIED, COPULA | LAGS)],
-    "``time_series`` with missing values": [(INCOMPLETE, SERIES)],
-    "``n_factors`` with any of those": [(X, {"n_factors": 1})],
-    "``time_series`` with ties or ``lags``": [
+    "``time_series`` with ties or missing values": [
+        (INCOMPLETE, SERIES),
         (TIED, COPULA | SERIES),
-        (X, SERIES | LAGS),
     ],
+    "``n_factors`` with any of those": [(X, {"n_factors": 1})],
+    "``time_series`` with ``lags``": [(X, SERIES | LAGS)],
 }
 OUTCOMES = "exact", "approximate", "refused"
 LEARNERS = WeightedGraphicalLasso(0.2), WeightedGraphicalLassoCV(), StepwiseGraph()

@@ -172,7 +172,6 @@ def test_a_rejection_that_they_do_not_explain_does_not():
         ({"lags": -1}, 99, "at least 0"),
         ({"lags": True}, 99, "an integer"),
         ({"lags": 2}, 20, "needs over 19 rows that follow 2 others.*X has 18"),
-        ({"time_series": True, "distribution": "copula"}, 99, "Use lags=1"),
     ],
 )
 def test_what_lags_cannot_serve_is_refused(parameters, n_beeps, message):

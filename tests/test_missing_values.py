@@ -138,7 +138,11 @@ def on_all_rows(*arguments):
 def test_the_lasso_picks_the_same_graph_from_every_conditional_copy(problem, share):
     X, seen, lasso = punch(problem[0], share, 0), [], WeightedGraphicalLasso(0.3)
     test = GoFTest(
-        lasso, lambda Y: seen.append(Y) or Y[0, 0], n_copies=4, random_state=0
+        lasso,
+        lambda Y: seen.append(Y) or Y[0, 0],
+        n_copies=4,
+        random_state=0,
+        distribution="gaussian",
     )
     precision = test.fit(X).estimator_.precision_
     for copy in seen[:5]:

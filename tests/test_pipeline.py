@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_ggm_gof import GoFTest, GraphicalLassoGoF, NetworkComparison
+from sklearn_ggm_gof._diagnostics import choice
 from sklearn_ggm_gof._input.checks import CHECKS, Check
 from sklearn_ggm_gof._input.finding import Finding
 from sklearn_ggm_gof._input.steps import Description, Step
@@ -53,15 +54,15 @@ class CubedTwice(Step):
     def review(self, findings, rows, measure):
         is_odd = len(rows.places) % 2 == 1
         odd = Finding("assumption", 1.0 * is_odd, is_odd, text="Drop the last row.")
-        order = {"autocorrelation", "sorted rows"}
-        kept = super().review(findings, rows, measure)
-        return {k: f for k, f in kept.items() if k not in order} | {odd.check: odd}
+        return super().review(findings, rows, measure) | {odd.check: odd}
 
 
 @pytest.fixture(autouse=True)
 def _add_the_toy(monkeypatch):
     monkeypatch.setitem(STEPS, CubedTwice, {"nodes": "Cubes have no nodes."})
-    monkeypatch.setitem(CHECKS, "repeated rows", Check(None, 0))  # the toy's are meant
+    # The toy allows for its repeated rows itself.
+    monkeypatch.setitem(CHECKS, "repeated rows", Check(None, 0))
+    monkeypatch.setattr(choice, "are_dependent", lambda *_: False)
 
 
 def cubed(X):
@@ -71,7 +72,9 @@ def cubed(X):
 def test_the_toy_reaches_the_verdict():
     X = draw(chain(6), 150, 0)
     test = GoFTest(chain(6), **TOY).fit(cubed(X))
-    doubled = GoFTest(chain(6), n_copies=1).fit(np.repeat(X, 2, axis=0))
+    doubled = GoFTest(chain(6), n_copies=1, distribution="gaussian").fit(
+        np.repeat(X, 2, axis=0)
+    )
     assert test.statistic_ == pytest.approx(doubled.statistic_ / 2)
     assert test.pvalue_ > 0.05
     assert not test.results_["exact"]
@@ -123,8 +126,6 @@ def test_the_toy_is_refused_by_its_own_line_of_the_table_and_as_any_approximate_
     X = cubed(draw(chain(6), 50, 0))
     with pytest.raises(ValueError, match="Cubes have no nodes"):
         GoFTest(nodes=[0], **TOY).fit(X)
-    with pytest.raises(ValueError, match="not known to hold"):
-        GoFTest(None, "mrc", **TOY).fit(X)
     with pytest.raises(ValueError, match="needs the rows"):
         GoFTest(**TOY).fit_covariance(np.cov(X.T), 50)
 

@@ -110,7 +110,13 @@ def heavy_tailed(seed):
 def test_each_remedy_restores_the_size(make, steps, statistic):
     def pvalues(steps, statistic, count):
         tests = (
-            GoFTest(chain(15), statistic, n_copies=19, random_state=s)
+            GoFTest(
+                chain(15),
+                statistic,
+                n_copies=19,
+                random_state=s,
+                distribution="gaussian",
+            )
             for s in range(count)
         )
         fitted = (make_pipeline(*steps, t).fit(make(t.random_state))[-1] for t in tests)

@@ -6,7 +6,6 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
-from sklearn.covariance import GraphicalLasso, LedoitWolf
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -27,11 +26,11 @@ from sklearn_ggm_gof.covariance import WeightedGraphicalLasso, WeightedGraphical
 from sklearn_ggm_gof.exceptions import InputWarning
 from sklearn_ggm_gof.inspection import local_tests, missing_edges
 from sklearn_ggm_gof.preprocessing import Prewhitener
-from sklearn_ggm_gof.statistics import Omnibus
 
 from . import literal
 from .support import (
     FALSE_ALARM,
+    GAUSSIAN,
     N_FOR_SIZE,
     chain,
     draw,
@@ -55,7 +54,7 @@ def table(kind, n, seed):
 
 
 def pvalues(kind, n, count, stop_after=1, **parameters):
-    test = GoFTest(GRAPH, n_copies=19, stop_after=stop_after, **parameters)
+    test = GoFTest(GRAPH, n_copies=19, stop_after=stop_after, **GAUSSIAN | parameters)
     tables = (table(kind, n, seed) for seed in range(count))
     return np.array(
         [test.set_params(random_state=s).fit(X).pvalue_ for s, X in enumerate(tables)]
@@ -278,14 +277,17 @@ def test_scales_and_means_do_not_change_the_statistic(parameters):
     assert test.fit(moved).statistic_ == pytest.approx(test.fit(X).statistic_)
 
 
+@quiet
 def test_whitening_recovers_the_innovations_and_respects_gaps():
-    innovations, seen = draw(chain(20), 400, 0), []
+    innovations = draw(chain(20), 400, 0)
     X = lfilter([1], [1, -0.9, 0.4], innovations, axis=0)
     X[200] = np.nan
-    GoFTest(None, lambda Y: seen.append(Y) or 0, n_copies=1, **SERIES).fit(X)
+    (white,) = GoFTest(n_copies=1, **GAUSSIAN | SERIES).fit(X)._result.sample.groups
     expected = np.delete(innovations, [0, 1, 200, 201, 202], axis=0)
     assert (
-        np.corrcoef(standardise(seen[0]).ravel(), standardise(expected).ravel())[0, 1]
+        np.corrcoef(standardise(white.values).ravel(), standardise(expected).ravel())[
+            0, 1
+        ]
         > 0.995
     )
 
@@ -302,26 +304,7 @@ def test_sorted_rows_get_a_warning():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda X: GoFTest(None, "prc", **HEAVY).fit(X), "'prc' is not known to hold"),
-        (
-            lambda X: GoFTest(None, Omnibus(["f_sum", "glr"]), **SERIES).fit(X),
-            "not known to hold",
-        ),
-        (
-            lambda X: GraphicalLassoGoF(statistic="src", **COPULA).fit(X),
-            "not known to hold",
-        ),
-        (
-            lambda X: GoFTest(None, GraphicalLasso(), **HEAVY).fit(X),
-            "not known to hold",
-        ),
-        (lambda X: GoFTest(None, LedoitWolf(), **SERIES).fit(X), "not known to hold"),
-        (
-            lambda X: GoFTest(None, LedoitWolf().fit(X[:9]).score, **HEAVY).fit(X),
-            "not known to hold",
-        ),
         (lambda X: GoFTest(**COPULA).fit_covariance(np.eye(3), 9), "needs the rows"),
-        (lambda X: GoFTest(**COPULA, **SERIES).fit(X), "tied too often"),
         (lambda X: GoFTest(distribution="t").fit(X), "'copula', 'heavy-tailed'"),
         (lambda X: GoFTest(time_series="yes").fit(X), "True or False"),
     ],
@@ -345,7 +328,8 @@ def test_terms_that_constraints_pin_are_not_studentised_away(broken, monkeypatch
     """The breast cancer measurements are nearly collinear, and their lasso is dense."""
     if broken:
         monkeypatch.setattr(studentisation, "caps_for_pinned_terms", lambda *_: [])
+    X = np.random.default_rng(0).permutation(noise.margins())
     test = GoFTest(WeightedGraphicalLassoCV(), selection="conditional", **COPULA)
-    test.set_params(n_copies=99, random_state=0).fit(noise.margins())
+    test.set_params(n_copies=99, random_state=0).fit(X)
     assert (test.pvalue_ == 1) == broken
     assert ("suspiciously" in test.summary()) == broken

@@ -96,7 +96,7 @@ def test_the_event_follows_an_uncentred_lasso(scaler):
 def test_learner_and_event_see_the_residuals_on_the_confounds():
     Z = np.random.default_rng(1).standard_normal((15, 3))
     X = draw(chain(8), 15, 0) + 3 * Z[:, :1]
-    test = GoFTest(WeightedGraphicalLasso(0.3), n_sweeps=3)
+    test = GoFTest(WeightedGraphicalLasso(0.3), n_sweeps=3, distribution="gaussian")
     for copy in copies_of(test, X, Z):
         S = np.cov(literal.residual(copy, copy, [], Z).T, bias=True)
         assert_array_equal(support(S, 0.3), test.adjacency_.toarray())
@@ -197,7 +197,12 @@ def test_conditioning_has_power_where_the_naive_test_has_none():
 def test_the_stock_graph_is_less_convincing_once_conditioned_on():
     X, edges = load("stocks")
     lasso = WeightedGraphicalLasso(reference.sector_penalty(X.columns))
-    test = GoFTest(make_pipeline(StandardScaler(), lasso), n_copies=399, random_state=0)
+    test = GoFTest(
+        make_pipeline(StandardScaler(), lasso),
+        n_copies=399,
+        random_state=0,
+        distribution="gaussian",
+    )
     assert test.fit(X).graph_.number_of_edges() == len(edges)
     assert test.pvalue_ < 0.2
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
+from sklearn import clone
 
 from sklearn_ggm_gof import GoFTest, NetworkComparison
 from sklearn_ggm_gof._diagnostics.left_in_time import CHECK
@@ -145,11 +146,11 @@ def test_a_copula_of_persistent_rows_is_told_to_take_differences():
 
 @quiet
 def test_only_the_user_or_the_dates_put_time_into_a_line_of_code():
-    X = series(300, 0, 0.6)
-    test = fitted().fit(X)
-    assert "If the rows are in time order, add time_series=True" in words(report(test))
-    assert not follow(test, X=X)["test"].time_series
-    assert follow(fitted().fit(dated(X)), X=dated(X))["test"].time_series
+    X, exact = series(300, 0, 0.6), fitted(distribution="gaussian")
+    test = follow(clone(exact).fit(X), X=X)["test"]
+    assert not test.time_series
+    assert test.results_["n_effective"] < 200
+    assert follow(exact.fit(dated(X)), X=dated(X))["test"].time_series
 
 
 @quiet

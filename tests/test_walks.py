@@ -91,7 +91,9 @@ TABLES = {
 @pytest.mark.parametrize("name", TABLES)
 def test_a_real_table_ends_in_a_result_without_a_loop(name):
     data = TABLES[name]()
-    test = GoFTest(None, "omnibus", n_copies=99, random_state=0).fit(**data)
+    test = GoFTest(
+        None, "omnibus", n_copies=99, random_state=0, distribution="gaussian"
+    ).fit(**data)
     names, followed = walk(test, **data)
     assert len(followed) <= 4
     # Five of the diary's items hardly vary, which leaves standard errors of 0.2.
@@ -141,7 +143,7 @@ def test_the_lines_run_for_any_test_and_keep_its_settings(test, change):
 def test_the_lines_run_for_a_pipeline(routing):
     X, groups = np.exp(frame(400)), np.arange(400) % 2
     with config_context(enable_metadata_routing=routing):
-        test = GoFTest(n_copies=39, random_state=0)
+        test = GoFTest(n_copies=39, random_state=0, distribution="gaussian")
         pipeline = make_pipeline(
             StandardScaler(), test.set_fit_request(groups=True) if routing else test
         )
@@ -175,14 +177,21 @@ def test_the_lines_of_a_first_call_keep_the_table_as_it_loads(is_fitted):
 
 def test_a_fitted_lasso_is_fitted_again_once_the_rows_are_a_series():
     X = dated(signal.lfilter([1], [1, -0.7], frame(400), axis=0))
-    names, followed = walk(check_graph(GraphicalLasso(0.2).fit(X), X, n_copies=39), X=X)
+    names, followed = walk(
+        check_graph(
+            GraphicalLasso(0.2).fit(X), X, n_copies=39, distribution="gaussian"
+        ),
+        X=X,
+    )
     assert "time_series=True" in followed[0]
-    assert "distribution" not in followed[0]
     assert names["test"].selection_ == "conditional"
 
 
 def test_the_lines_run_for_a_search():
-    X, test = np.exp(frame(400)), GoFTest(n_copies=39, random_state=0)
+    X, test = (
+        np.exp(frame(400)),
+        GoFTest(n_copies=39, random_state=0, distribution="gaussian"),
+    )
     search = GridSearchCV(test, {"graph": [None, EDGES]}, cv=2).fit(X)
     names, _ = walk(search, X=X)
     assert names["test"].distribution == "copula"

@@ -8,7 +8,6 @@ from scipy import special
 
 from .._engine.kernels.lanes import WIDTH
 from .._engine.workspace import Batch, Workspace
-from .._input.sample import Sample
 from .._support.messages import quote
 from .._support.types import Floats
 from .reading import Study
@@ -29,12 +28,14 @@ class Permutations:
         subject = (
             np.arange(len(places)) if study.subject is None else study.subject[places]
         )
-        if study.subject is None and study.rows.steps.is_serial:
+        self.is_dependent = study.rows.steps.have_dependent_rows
+        self.has_blocks = study.subject is None and (
+            study.rows.steps.is_serial or self.is_dependent
+        )
+        if self.has_blocks:
             # Blocks keep any autocorrelation.
-            length, counts = (
-                block_length(study.rows),
-                [len(g.values) for g in study.rows.groups],
-            )
+            counts = [len(group.values) for group in study.rows.groups]
+            length = math.ceil(_BLOCK_LENGTH * math.sqrt(min(counts)))
             blocks = [np.arange(n, dtype=np.int64) * (n // length) // n for n in counts]
             subject = np.concatenate(
                 [x + k * max(counts) for k, x in enumerate(blocks)]
@@ -87,8 +88,3 @@ class Permutations:
         for units in self._alike:
             labels[:, units] = rng.permuted(labels[:, units], axis=2)
         return [labels]
-
-
-def block_length(rows: Sample) -> int:
-    shortest = min(len(group.values) for group in rows.groups)
-    return math.ceil(_BLOCK_LENGTH * math.sqrt(shortest))

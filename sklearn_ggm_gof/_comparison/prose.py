@@ -45,4 +45,8 @@ def units(record: Comparison) -> str:
         return f"the samples within each of {counted(record.n_paired, 'subject')}"
     if record.n_subjects:
         return "whole subjects"
-    return "blocks of rows" if record.steps.is_serial else "rows"
+    return (
+        "blocks of rows"
+        if record.steps.is_serial or record.steps.have_dependent_rows
+        else "rows"
+    )

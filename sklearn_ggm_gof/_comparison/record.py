@@ -10,6 +10,7 @@ from scipy import special
 from scipy.spatial import distance
 
 from .._engine.pvalues import benjamini_hochberg, holm
+from .._preparation.dependence import n_effective
 from .._result.result import TestResult
 from .._support.storage import Deferred, resolved
 from .differences import Differences
@@ -117,6 +118,7 @@ class Comparison(TestResult):
     def results(self) -> dict[str, Any]:
         return super().results() | {
             "n_samples": dict(zip(map(str, self.labels), self.n_rows)),
+            "n_effective": n_effective(self.steps, sum(self.n_rows)),
             "n_paired": self.n_paired,
             **{k: x for k, x in asdict(self.steps.model).items() if k != "n_factors"},
         }

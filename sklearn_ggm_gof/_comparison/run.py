@@ -15,14 +15,16 @@ from .._input.finding import Finding
 from .._input.residuals import standardised
 from .._input.sample import Sample
 from .._input.steps import Steps
+from .._preparation.dependence import Dependence, too_few_rows
 from .._preparation.imputation import Imputation, added_inflation
 from .._preparation.pipeline import finish_jointly, fit_steps
+from .._support.messages import counted
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .._support.types import Floats, GraphLike, Integers, Mask
 from .differences import differences_of
 from .influence import Influence
-from .permutations import Permutations, block_length
+from .permutations import Permutations
 from .pooled import (
     has_many_rows,
     sparse_graph,
@@ -31,7 +33,7 @@ from .pooled import (
 from .reading import Study
 from .record import Comparison
 from .scores import Scores, combined, raw_spreads, spreads
-from .series import beyond_blocks, fit_whole_series, take_turns
+from .series import fit_whole_series, take_turns
 from .strength import GlobalStrength
 
 # Units whose lengths are within this ratio, as the blocks of a series are, vary alike.
@@ -42,7 +44,7 @@ _ALIKE = 1.5
 def compare(
     study: Study, given: GraphLike, steps: Steps, settings: Settings
 ) -> Comparison:
-    read, steps = resolve(study.rows, steps)
+    read, steps = resolve(study.rows, steps, in_order=study.subject is None)
     study, seed = replace(study, rows=read), settings.seed
     # The steps that need no graph come first.
     if steps.is_serial and take_turns(study):
@@ -66,6 +68,11 @@ def compare(
     # Samples are imputed under the claim that they are alike. Subjects may differ.
     table = finish_jointly(rows, claims, seed, alike=not study.by_subject)
     scores = _scores(study, design, graph, edges, table)
+    if steps.have_dependent_rows and design.has_blocks:
+        typical = max(np.median(scores.partial.effects), 1)
+        rows = rows.with_step(Dependence(round(rows.n_rows / typical)))
+        if count := int(np.isinf(scores.partial.excess).sum()):
+            noted = (*noted, too_few_rows(counted(count, "pair")))
     of_rows = None
     if study.subject is not None and not study.by_subject:
         of_rows = Influence(
@@ -154,8 +161,6 @@ def _inflation(study: Study, table: Sample, design: Permutations) -> Floats:
         own = rows.steps.group_inflation(group) + np.mean(
             added_inflation(table.steps, g)
         )
-        if rows.steps.is_serial:
-            own *= beyond_blocks(group, block_length(rows))
         inflation.append(len(group.values) / group.dof * own)
     # The mean of rows that belong together may use up a whole subject.
     counts = np.bincount(design.labels)
@@ -167,7 +172,6 @@ def _diagnose(excerpt: Sample, steps: Steps, uneven: Finding) -> Assumptions:
     """Keep the checks that a parameter mends, and those that no permutation bears."""
     found = diagnose(excerpt, steps, takes_factors=False, more=[uneven])
     helped = {own.check for own in found.advice(excerpt.size) if own.parameters}
-    helped |= {"singular covariance", "two values"}
-    helped |= set() if steps.is_serial else {"autocorrelation"}
+    helped |= {"singular covariance"}
     kept = (f for f in found.findings if f.check in helped or f.text or not f.flagged)
     return replace(found, findings=tuple(kept))

@@ -5,6 +5,7 @@ import numpy as np
 from .._engine.forms import Graph
 from .._engine.pvalues import Ranked, combine_ranks, rank_pvalues, tie_tolerance
 from .._engine.workspace import Batch
+from .._preparation.design_effects import MIN_EFFECTIVE_ROWS, design_effects_in
 from .._support.types import Floats, Mask
 from .influence import Influence, adder
 from .permutations import Permutations
@@ -66,6 +67,17 @@ class PairScores:
         variances, self.noise = _variances(influence, design)
         dof = len(design.labels) - len(design.counts)
         self.scales = _moderated(variances[pairs], influence.r[pairs], dof) ** -0.5
+        self.excess = np.ones(len(self.i))
+        if design.has_blocks:
+            self.effects, excess = (
+                own[pairs] for own in _beyond_blocks(influence, design)
+            )
+            # What all pairs share is the units', which the global strength needs too.
+            self.inflation = self.inflation * max(np.median(excess), 1)
+            is_thin = self.effects > len(self.units) / MIN_EFFECTIVE_ROWS
+            self.excess = np.where(
+                is_thin & design.is_dependent, np.inf, excess / np.median(excess)
+            )
         self.expected = {
             g: self._sums(
                 (self.residuals.T * self.chances[self.units, g] @ self.residuals)[None]
@@ -95,7 +107,7 @@ class PairScores:
         weights = contrast**2 * (self.inflation if is_data else 1.0)
         noise = np.maximum(weights @ self.noise, 1e-150)
         of_ends = noise.mean(axis=1, keepdims=True) ** 0.25 / np.sqrt(noise)
-        z *= self.scales
+        z *= self.scales / (np.sqrt(self.excess) if is_data else 1)
         z *= of_ends.take(self.i, axis=1)
         z *= of_ends.take(self.j, axis=1)
         return z
@@ -190,6 +202,22 @@ def combined(scores: Floats) -> Ranked:
     return Ranked(
         means, combine_ranks(scores, list(zip(PARTS, WEIGHTS))).components, means
     )
+
+
+def _beyond_blocks(influence: Influence, design: Permutations) -> tuple[Floats, Floats]:
+    """Return each pair's design effect, and its ratio to the one that blocks keep."""
+    samples, by_unit = design.labels[influence.owners], adder(influence.owners)
+    counts, size = np.bincount(samples), influence.graph.size
+    each = [
+        design_effects_in(influence.graph, influence.rows[samples == k])
+        for k in range(len(counts))
+    ]
+    effects = np.average(each, axis=0, weights=1 / counts)
+    kept = [
+        np.sum((by_unit @ own) ** 2 + 1e-300, axis=0) / np.sum(own**2 + 1e-300, axis=0)
+        for own in map(influence.on_pairs_of, range(size))
+    ]
+    return (effects + effects.T) / 2, (effects + effects.T) / 2 / kept
 
 
 def _ratio(deviance: Floats) -> Floats:

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
 from .._input.sample import Sample, is_usable
 from .._input.steps import Steps
 from .._preparation.pipeline import fit_steps
-from .._support.types import Floats, Integers
+from .._support.types import Integers
 from .reading import Study
 
 
@@ -64,21 +63,3 @@ def fit_whole_series(study: Study, steps: Steps) -> Iterator[Sample]:
         }
         groups = (replace(parts[k], label=rows.group_labels[k]) for k in sorted(parts))
         yield replace(stage, groups=tuple(filter(is_usable, groups)))
-
-
-def beyond_blocks(group: Group, length: int) -> float:
-    """Return how much more a series' correlations vary than its blocks show.
-
-    By Bartlett's (1935) formula each lag k adds twice its squared autocorrelation, of
-    which blocks keep the share 1 - k / length.
-    """
-    columns = unit_residuals_of(group)
-    lags = np.arange(1, min(100, int(0.25 * len(columns))) + 1)
-    each: Floats = np.array([(columns[k:] * columns[:-k]).sum(axis=0) for k in lags])
-    if not lags.size:
-        return 1.0
-    # Two columns' estimates have independent errors, so their product has no bias.
-    size = each.shape[1]
-    squares = (each.sum(axis=1) ** 2 - np.square(each).sum(axis=1)) / size / (size - 1)
-    kept = np.maximum(1 - lags / length, 0)
-    return max((1 + 2 * squares.sum()) / max(1 + 2 * float(squares @ kept), 1), 1.0)

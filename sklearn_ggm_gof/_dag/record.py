@@ -12,6 +12,7 @@ from .._diagnostics.untested import name_pairs
 from .._engine.pvalues import holm
 from .._input.finding import Finding
 from .._input.labels import Columns
+from .._preparation.dependence import n_effective
 from .._result.result import TestResult
 from .._support.messages import counted
 from .._support.storage import Deferred, resolved
@@ -43,6 +44,7 @@ class DagRecord(TestResult):
         return "The test rejects, but the DAG may not be to blame." * self.rejects
 
     def own_findings(self) -> Iterator[Finding]:
+        yield from self.noted
         curved, untestable = map(self._left_out, (self.claims.curved, self.untestable))
         if self.n_lost:
             yield Finding(
@@ -130,6 +132,7 @@ class DagRecord(TestResult):
     def results(self) -> dict[str, Any]:
         return super().results() | {
             "n_samples": self.n_rows,
+            "n_effective": n_effective(self.steps, self.n_rows),
             "n_features": self.dag.columns.size,
             "n_arcs": len(self.dag.arcs),
             "n_latent": len(self.dag.latent),

@@ -15,6 +15,7 @@ from .._input.sample import Sample
 from .._input.steps import Steps
 from .._input.variables import Variables
 from .._preparation.copula import ranked_if_rough
+from .._preparation.dependence import thin_pairs, too_few_rows
 from .._preparation.imputation import Imputation
 from .._preparation.imputation.result import is_seen
 from .._preparation.pipeline import before_imputation, fit_steps, pose
@@ -78,8 +79,10 @@ def run_dag_test(
     imputation, level = data.steps.find(Imputation), settings.level
     return DagRecord(
         sample=data.schema(),
+        noted=(too_few_rows("some claims"),)
+        * (thin_pairs(data.steps, graph.tested) is not None),
         # Any imputation holds the rows.
-        steps=Steps(steps.model),
+        steps=Steps(steps.model, tuple(x for x in data.steps if x.is_dependence)),
         has_settled=imputation is None or imputation.has_settled,
         dag=dag,
         nominal=tuple(np.flatnonzero(variables.widths > 1).tolist()),
@@ -105,7 +108,6 @@ def _diagnose(excerpt: Sample, steps: Steps) -> Assumptions:
     found = diagnose(excerpt, steps, in_time=False, takes_factors=False)
     return replace(
         found,
-        findings=tuple(own for own in found.findings if own.check != "two values"),
-        # Unlike "copula", it does not take a column of two numbers for a latent value.
+        # It chooses for the rows, and allows for their order.
         companions={} if found.is_chosen else {"distribution": AUTO},
     )

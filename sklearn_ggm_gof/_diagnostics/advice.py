@@ -1,21 +1,17 @@
 """From the checks of what was assumed of the rows, to the call that allows for them."""
 
-import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from .._input.checks import CHECKS
-from .._input.finding import DOUBT, PRESSING, TAIL_CHECKS, Finding
-from .._input.row_model import RowModel
+from .._input.finding import PRESSING, TAIL_CHECKS, Finding
+from .._input.row_model import AUTO, RowModel
 from .._input.sample import PANEL
 from .._support.limits import MAX_DENSE_COLUMNS
-from .._support.messages import as_call
 
 # So few rows in a group are the waves of a panel, and no series.
 _FEW_WAVES = 10
-_IN_TIME = "autocorrelation", "emptied band"
+IN_TIME = "autocorrelation", "emptied band"
 
 
 @dataclass(frozen=True)
@@ -59,19 +55,23 @@ class Assumptions:
         if is_closed or ("floors with tails" in flagged and "factors" in self.remedies):
             model = replace(model, n_factors=max(model.n_factors, 1))
         is_series = self.is_in_time or model.time_series or model.lags
+        # Any distribution but the Gaussian counts dependent rows as fewer.
+        counted = replace(model, time_series=False, lags=0)
+        if model.distribution == "gaussian":
+            counted = replace(counted, distribution=AUTO)
         if not is_series or 0 < self.n_in_group <= _FEW_WAVES:
-            return model
+            return counted if flagged & set(IN_TIME) and not is_series else model
         # Whitening cannot impute latent values, but lags can.
         has_ties = any(f.check == "few values" and f.value > 0 for f in self.findings)
         is_tied = model.distribution == "copula" and has_ties
         in_time = model.time_series or "autocorrelation" in flagged
         if "emptied band" in flagged:
             is_served = "band-pass" in self.remedies and not is_tied
-            return replace(model, time_series=True, lags=0) if is_served else self.model
+            return replace(model, time_series=True, lags=0) if is_served else counted
         if in_time and (is_tied or model.lags or "cross-lags" in flagged):
             if "lags" in self.remedies:
                 return replace(model, time_series=False, lags=model.lags + 1)
-            return self.model if model.time_series else model
+            return self.model if model.time_series else replace(model, time_series=True)
         return replace(model, time_series=in_time)
 
     def advice(self, size: int) -> list[Finding]:
@@ -91,10 +91,6 @@ class Assumptions:
                 finding = replace(finding, text=text, parameters=call if helps else {})
             if finding.check == "autocorrelation" and self.is_in_time:
                 finding = replace(finding, severity=PRESSING)
-            # To sort by one column seldom makes successive rows so alike, but trends
-            # do.
-            if finding.check == "sorted rows" and abs(finding.value) >= 0.5:
-                finding = replace(finding, severity=DOUBT)
             found.append(finding)
         return found
 
@@ -118,21 +114,14 @@ class Assumptions:
             return "", False
         if cause in ("skewness", "few values") and "persistence" in self.flagged:
             return CHECKS["persistence"].sentence, False
-        if cause in _IN_TIME and 0 < self.n_in_group <= _FEW_WAVES:
+        if cause in IN_TIME and 0 < self.n_in_group <= _FEW_WAVES:
             return PANEL, False
-        as_series = replace(self, is_in_time=True).advised(size)
-        if cause in _IN_TIME and as_series != advised:
-            added = dict(as_series.parameters.items() - advised.parameters.items())
-            return (
-                f"If the rows are in time order, add {as_call(added)}. If they are "
-                "merely sorted, that would do harm: pass any class or place that "
-                "shifts the values as confounds."
-            ), False
-        if cause in _IN_TIME and "emptied band" in self.flagged:
-            return (
-                "No call helps a filtered series with missing values, ties or many "
-                "gaps. Use the unfiltered one, and pass slow drifts as confounds."
-            ) * (not is_changed), True
+        if (
+            cause in IN_TIME
+            and is_changed
+            and not (advised.time_series or advised.lags)
+        ):
+            return "Any other distribution counts such rows as fewer.", True
         if size > MAX_DENSE_COLUMNS:
             return (
                 f"No call helps in over {MAX_DENSE_COLUMNS} columns. Use fewer.",
@@ -150,14 +139,4 @@ class Assumptions:
             ) * (not is_changed), True
         if self.model.time_series or self.model.lags:
             return "Take differences, or pass trends as confounds.", False
-        if advised.time_series:
-            return "Use time_series only for rows in time order.", True
-        if self.n_in_group:
-            return f"The groups are too short for lags. {PANEL}", True
-        # Thinning should leave an autocorrelation of e^-3 = 0.05. The bounds on the
-        # coefficient keep the step between 2 and 300 rows.
-        step = math.ceil(-3 / math.log(np.clip(abs(finding.value), 0.1, 0.99)))
-        return (
-            f"The rows are too few for lags, so thin the series to X[::{step}].",
-            True,
-        )
+        return "Use time_series only for rows in time order.", True

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._inference.evidence import Evidence
+from .._input.checks import symptoms
 from .._input.finding import N_WORST, TAIL_CHECKS, Finding
 from .._input.relations import singular_covariance
 from .._input.sample import Sample
@@ -18,8 +19,9 @@ from .._preparation.log_ratios import are_log_ratios
 from .._preparation.pipeline import before_imputation, fit_steps, steps_for
 from .._preparation.time_order import checks_after, tails_among
 from .._preparation.whitening import Whitening
+from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.threads import one_blas_thread
-from .advice import Assumptions
+from .advice import IN_TIME, Assumptions
 from .departures import measure
 from .floors import floors_with_tails
 from .left_in_time import CHECK, left_in_time, persistence
@@ -40,8 +42,13 @@ def diagnose(
     ``in_time`` says whether the rows are in time order, if that is known. ``more``
     findings come from all the rows.
     """
-    # None stands for an order that is not known.
-    is_series = steps.is_serial or (in_time is None and has_dates(excerpt)) or in_time
+    # All but the exact test allow for any dependence that was not declared.
+    is_allowed_for = not steps.is_serial and (
+        steps.distribution != "gaussian"
+        or bool(excerpt.choice and excerpt.size <= MAX_DENSE_COLUMNS)
+    )
+    is_dated = in_time is None and not is_allowed_for and has_dates(excerpt)
+    is_series = bool(steps.is_serial or is_dated or in_time)
     if is_series:
         excerpt = by_dates(excerpt)[0]
     rows, items = given_dichotomies(excerpt), excerpt.table.dichotomies
@@ -49,14 +56,11 @@ def diagnose(
     # So many dichotomies may be the items of a test. Dummies are none.
     if 2 * len(items) > rows.size and rows.variables is None:
         others.append(Finding("binary items", len(items) / rows.size, True, items))
+    elif items and 2 * tied_columns(rows).sum() >= rows.size - len(items):
+        others.append(Finding("two values", len(items), True, items))
     if not (found := measure(rows)):
         return Assumptions(tuple(others), steps.model)
 
-    # If the order is known, it says whether time or sorting makes the rows alike.
-    checks = "sorted rows", "autocorrelation"
-    wrong, right = checks if is_series else checks[::-1]
-    if is_series is not None and found[wrong].flagged:
-        found = cleared(found, wrong) | {right: replace(found[wrong], check=right)}
     is_autocorrelated = found["autocorrelation"].flagged
     coefficient = found["autocorrelation"].value * is_autocorrelated
     if is_autocorrelated and not steps.is_serial:
@@ -72,6 +76,8 @@ def diagnose(
     found |= {finding.check: finding for finding in structure}
     if is_series:
         found[CHECK] = left_in_time(rows)
+    if is_allowed_for or steps.have_dependent_rows:
+        found = cleared(found, *IN_TIME)
     for step in steps:
         found = step.review(found, rows, measure)
     if any(f.flagged and f.check == "filled values" for f in rows.findings):
@@ -88,7 +94,7 @@ def diagnose(
         (*found.values(), *others),
         steps.model,
         remedies=tuple(kind for kind, possible in is_possible.items() if possible),
-        is_in_time=bool(is_series),
+        is_in_time=is_series,
         n_in_group=int(np.median(lengths)) if len(lengths) > 1 else 0,
         is_chosen=bool(excerpt.choice),
     )
@@ -96,11 +102,21 @@ def diagnose(
     if result.advised(rows.size).distribution == "copula":
         if is_series and coefficient:
             others.append(persistence(rows, coefficient))
-        if binary := rows.two_valued:
-            others.append(Finding("two values", len(binary), True, binary))
         if not steps.need_whole_graph:
             others.append(floors_with_tails(rows))
     return replace(result, findings=(*found.values(), *others))
+
+
+def too_wide(excerpt: Sample) -> Finding | None:
+    """Say why rows that are too wide for any step cannot have the exact test."""
+    if not (what := symptoms(diagnose(excerpt, Steps()).findings)):
+        return None
+    return Finding(
+        "untested",
+        text=f"The rows are {what}, and nothing allows for that in over "
+        f"{MAX_DENSE_COLUMNS} columns. So nothing is tested, and p = 1. Use fewer "
+        'columns. If you can vouch for the rows, pass distribution="gaussian".',
+    )
 
 
 def _has_room_for_lags(rows: Sample, lags: int) -> bool:

@@ -12,71 +12,109 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._input.residuals import unit_columns
+from .._input.groups import Group
+from .._input.residuals import filled_rows, residual_rows, unit_columns
 from .._input.row_model import AUTO
 from .._input.sample import Sample
 from .._input.steps import Steps
 from .._preparation.copula import tied_columns
-from .._preparation.pipeline import fit_steps, steps_for
+from .._preparation.pipeline import fit_steps, for_order, steps_for
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
 from .left_in_time import persistence
-from .residuals import Residuals, given_dichotomies, rank_scores
-from .shape import joint_tails, median_gaps, skewness_scores, tail_scores
+from .order import are_dependent
+from .residuals import N_NUMBERS, Residuals, given_dichotomies, rank_scores, ranked
+from .shape import joint_pvalue, median_gaps, skewness_scores, tail_scores
 
 # The levels of the checks. They add up to less than the tenth of Gaussian tables that
 # may be taken for others. Most goes to the joint tails, which inflate every pair's term
 # at once. The columns have four checks: skewness and tails, of all and of the worst.
 _JOINT_LEVEL, _COLUMN_LEVEL = 0.05, 0.005
-# Of a long table, the checks read so many numbers. A departure that they miss then
-# shifts a test of ten columns and a million rows by a tenth of its deviation.
-_N_NUMBERS = 40_000
+# A cell is wild if it lies so many times further out than any other of its row, or than
+# one standard deviation. A Gaussian table of a billion cells has 7 once in 400 times.
+_WILD, _FAR = 10, 7
 
 
 @one_blas_thread()
-def resolve(data: Sample, steps: Steps) -> tuple[Sample, Steps]:
-    """Return the data with the reason for any choice, and the steps that it needs."""
-    if steps.distribution != AUTO:
+def resolve(data: Sample, steps: Steps, in_order: bool = True) -> tuple[Sample, Steps]:
+    """Return the data with the reason for any choice, and the steps that it needs.
+
+    Unless the rows are ``in_order``, the caller allows for their dependence itself.
+    """
+    if steps.distribution == "gaussian":
         return data, steps
     data = data.with_dichotomies()
-    name, reason = _choose(data, steps)
-    return replace(data, choice=reason), steps_for(
-        replace(steps.model, distribution=name)
+    if data.from_covariance or data.size > MAX_DENSE_COLUMNS:
+        wide = f"the others take at most {MAX_DENSE_COLUMNS} columns"
+        reason = "a matrix shows nothing of the rows" if data.from_covariance else wide
+        return _chosen(data, steps, "gaussian", reason)
+    is_auto, is_long = (
+        steps.distribution == AUTO,
+        data.n_rows > data.n_checked(N_NUMBERS),
     )
+    excerpt = data.excerpt(N_NUMBERS) if is_long else data
+    found = Residuals.of(given_dichotomies(excerpt))
+    name, reason = (
+        _choose(data, excerpt, found, steps) if is_auto else (steps.distribution, "")
+    )
+    if name == "copula":  # then only the order of each column's values may matter
+        found = Residuals.of(given_dichotomies(ranked(excerpt)))
+    is_dependent = in_order and not steps.is_serial and are_dependent(data, found)
+    if is_dependent and name == "gaussian":
+        name, reason = "heavy-tailed", "the tails of dependent rows cannot be judged"
+    data, steps = _chosen(data, steps, name, reason)
+    return data, for_order(data, steps, is_dependent)
 
 
-def _choose(rows: Sample, steps: Steps) -> tuple[str, str]:
-    """Choose by the table's size, its ties and its range, or else by its shape."""
-    if rows.from_covariance:
-        return "gaussian", "a matrix shows nothing of the rows"
-    if rows.size > MAX_DENSE_COLUMNS:
-        return "gaussian", f"the others take at most {MAX_DENSE_COLUMNS} columns"
-    is_long = len(rows.places) > rows.n_checked(_N_NUMBERS)
-    excerpt = rows.excerpt(_N_NUMBERS) if is_long else rows
+def _chosen(data: Sample, steps: Steps, name: str, reason: str) -> tuple[Sample, Steps]:
+    if steps.distribution != AUTO:
+        return data, steps
+    model = replace(steps.model, distribution=name)
+    return replace(data, choice=reason), steps_for(model)
+
+
+def _choose(
+    rows: Sample, excerpt: Sample, found: Residuals | None, steps: Steps
+) -> tuple[str, str]:
+    """Choose by the table's ties and its furthest cells, or else by its shape."""
     if (tied := np.flatnonzero(tied_columns(excerpt, len(rows.places)))).size:
         return "copula", f"many values are tied in {rows.quote(tied)}"
-    innovations = given_dichotomies(excerpt)
     if steps.is_serial:
         # What a series has from its past would hide or feign a shape.
         with suppress(ValueError):
-            innovations = fit_steps(
-                innovations, steps_for(replace(steps.model, n_factors=0))
-            )
-    if (found := Residuals.of(innovations)) is None:
+            unfitted = steps_for(replace(steps.model, n_factors=0))
+            found = Residuals.of(fit_steps(given_dichotomies(excerpt), unfitted))
+    if found is None:
         return "gaussian", "there are too few rows or measurements to check"
+    furthest, others = np.max(rows.each(_furthest_cells), axis=0)
+    # To scale its row would not tame a wild cell, but its rank does.
+    if (wild := np.flatnonzero(others > _WILD)).size:
+        return "copula", f"single values lie far out in {rows.quote(wild)}"
     if choice := _by_shape(found, excerpt, steps.is_serial):
         return choice
-    # With groups or confounds, the range may be that of their shifts.
-    if is_long and not rows.is_grouped and rows.table.confounds is None:
-        (some,), ends = excerpt.groups, np.array([rows.table.low, rows.table.high])
-        measured = ~(some.empty | some.is_dichotomy)
-        values = some.values[:, measured].astype(np.float64)
-        distances = np.abs(ends[:, measured] - np.nanmean(values, axis=0))
-        # One Gaussian table of a billion cells in 400 reaches 7 deviations.
-        if (distances > 7 * np.nanstd(values, axis=0)).any():
-            return "heavy-tailed", "a few values lie far out"
+    if furthest.max() > _FAR:
+        return "heavy-tailed", "a few values lie far out"
     return "gaussian", "the rows show no significant skewness, tails or ties"
+
+
+def _furthest_cells(group: Group) -> Floats:
+    """Measure each column's furthest cell, in deviations and against its row."""
+    step = -(-group.values.size // N_NUMBERS)
+    some = group.take(np.arange(0, len(group.values), step)) if step > 1 else group
+    counts = np.maximum(np.isfinite(some.values).sum(axis=0), 1)
+    # A wild cell would swell the standard deviation far more than it does this one.
+    units = np.abs(residual_rows(some)).sum(axis=0) / counts * np.sqrt(np.pi / 2)
+    units = np.where(group.is_dichotomy | ~(units > 0), np.inf, units)
+    if group.confounds is None:  # the table is not copied, unless a cell is far
+        middle = filled_rows(some).mean(axis=0, dtype=np.float64)
+        reach = np.nan_to_num(np.maximum(group.high - middle, middle - group.low))
+        if (reach / units).max() < _FAR:
+            return np.zeros((2, group.size))
+    sizes = np.abs(residual_rows(group))
+    rows = sizes[sizes.argmax(axis=0)] / units
+    rest = np.max(rows, axis=1, initial=1, where=~np.eye(group.size, dtype=bool))
+    return rows.diagonal() / np.array([np.ones(group.size), rest])
 
 
 def _by_shape(
@@ -85,11 +123,16 @@ def _by_shape(
     """Choose by the skewness and the tails, unless they are those of Gaussian rows."""
     tails, is_skewed = tail_scores(found), _in_squares(found, skewness_scores(found), 6)
     is_heavy, is_light = (_in_mean(found, sign * tails) for sign in (1, -1))
-    is_uneven = _has_joint_tails(found, found.levelled)
+    is_uneven = joint_pvalue(found, found.levelled) < _JOINT_LEVEL
     if not (is_skewed or is_heavy or is_light or is_uneven):
         return None
     series = Residuals.of(rows) if is_serial else None
-    if series and persistence(rows, float(series.autocorrelation().mean())).flagged:
+    if (
+        series
+        and persistence(
+            rows, float(series.autocorrelation(series.in_order).mean())
+        ).flagged
+    ):
         return "heavy-tailed", "the series is too persistent for a copula"
 
     def such(scores: Floats) -> str:
@@ -109,7 +152,7 @@ def _by_shape(
     if is_heavy:
         # If the margins alone make the tails, their normal scores have none.
         scores = rank_scores(np.where(found.observed, found.levelled, np.nan))
-        if not _has_joint_tails(found, unit_columns(scores)):
+        if joint_pvalue(found, unit_columns(scores)) >= _JOINT_LEVEL:
             return "copula", f"the columns have tails of their own, {such(tails)}"
     return "heavy-tailed", "some rows lie further out than Gaussian ones would"
 
@@ -128,13 +171,3 @@ def _in_squares(found: Residuals, scores: Floats, power: int) -> bool:
     in_all = special.chdtrc(dof, dof * np.mean(scores**2))
     lone = special.chdtrc(1, np.max(scores**2)) * len(scores)
     return bool(min(in_all, lone) < _COLUMN_LEVEL)
-
-
-def _has_joint_tails(found: Residuals, rows: Floats) -> bool:
-    # The tails of all columns count, but only so many can predict a missing value.
-    some = slice(None) if found.observed.all() else found.some
-    ratio, error, _ = joint_tails(
-        found, rows, some, found.observed[:, some].any(axis=1)
-    )
-    dof = 2 / error**2  # that of a chi-squared with the same error
-    return bool(special.chdtrc(dof, dof * ratio) < _JOINT_LEVEL)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from .._input.finding import N_WORST, Finding
-from .._input.residuals import unit_columns
 from .._input.sample import Sample
-from .._support.types import Floats, Mask
-from .residuals import Residuals, rank_scores
+from .._support.types import Floats
+from .order import are_alike
+from .residuals import Residuals
 from .shape import joint_tails, median_gaps, tail_scores
 
 # A normal score exceeds this once in 4,000 times. The checks share a budget of 1%.
@@ -26,7 +26,6 @@ _TAIL_MARGIN, _POOLED_SKEW_MARGIN, _LONE_SKEW_MARGIN = 5, 2, 1.2
 # The smallest effects that are flagged, in the mean of all columns and in one alone.
 _MIN_KURTOSIS, _MIN_LONE_KURTOSIS = 0.2, 2
 _MIN_SKEWNESS, _MIN_LONE_SKEWNESS = 0.15, 0.3
-_MIN_AUTOCORRELATION, _MIN_LONE_AUTOCORRELATION = 0.05, 0.3
 
 
 def measure(data: Sample) -> dict[str, Finding]:
@@ -51,21 +50,12 @@ def measure(data: Sample) -> dict[str, Finding]:
     # Their variance matters if it is a tenth above that of Gaussian rows.
     is_uneven = bool(np.log(ratio) > _CRITICAL * error and ratio > 1.1)
 
-    # How alike successive rows are, and whether they are a series.
-    lagged = found.autocorrelation()
-    z, likeness = lagged * np.sqrt(found.dof), float(lagged.mean())
-    in_all = (
-        abs(found.pooled(z, 2)) > _CRITICAL and abs(likeness) > _MIN_AUTOCORRELATION
-    )
-    lone = (np.abs(z) > bound) & (np.abs(lagged) > _MIN_LONE_AUTOCORRELATION)
-    are_alike = bool(in_all or lone.sum() > 1)
-    is_series = are_alike and _decays(found.in_order[:, lone | in_all], found.linked)
-    is_sorted = are_alike and not is_series
+    lagged, is_dependent = found.autocorrelation(found.in_order), are_alike(found)
 
     # The skewness. The gap is odd and has no linear part, so in a series its terms
     # correlate about as the cube of the values do.
     gap, variance = median_gaps(found)
-    cubes = np.clip(lagged * is_series, 0, 1 - 1 / n) ** 3
+    cubes = np.clip(lagged * is_dependent, 0, 1 - 1 / n) ** 3
     variance *= (1 + cubes) / (1 - cubes)
     squares = gap**2 / variance
     skewness = float(np.sqrt(np.mean(gap**2 - variance).clip(0)))
@@ -81,9 +71,11 @@ def measure(data: Sample) -> dict[str, Finding]:
         Finding("column tails", float(excess.mean()), is_heavy, _worst(tails, found)),
         Finding("joint tails", float(kurtosis), is_uneven),
         Finding("skewness", skewness, is_skewed, _worst(squares, found)),
-        Finding("autocorrelation", likeness, is_series, _worst(np.abs(z), found)),
         Finding(
-            "sorted rows", likeness * is_sorted, is_sorted, _worst(np.abs(z), found)
+            "autocorrelation",
+            float(lagged.mean()),
+            is_dependent,
+            _worst(np.abs(lagged), found),
         ),
     )
     return {finding.check: finding for finding in findings}
@@ -91,20 +83,3 @@ def measure(data: Sample) -> dict[str, Finding]:
 
 def _worst(scores: Floats, found: Residuals) -> tuple[int, ...]:
     return tuple(found.varying[np.argsort(-scores)[:N_WORST]].tolist())
-
-
-def _decays(residuals: Floats, linked: Mask) -> bool:
-    """Say whether rows two apart differ more than neighbours do, as in a series.
-
-    In a sorted table, or one of long blocks, they differ just as much. Ranks keep a few
-    far rows from deciding.
-    """
-    scores = unit_columns(rank_scores(residuals))
-    likeness = np.vdot(scores[1:][linked], scores[:-1][linked]) / scores.shape[1]
-    steps = np.diff(scores, axis=0)
-    first, second = (s[linked[1:] & linked[:-1]] for s in (steps[:-1], steps[1:]))
-    near = (first**2 + second**2).sum(axis=1) / 2
-    growth = ((first + second) ** 2).sum(axis=1) - near
-    # An autoregression grows by its coefficient, and a sorted table by nothing.
-    least = max(likeness / 2 * near.sum(), 2 * np.linalg.norm(growth))
-    return bool(likeness < 0 or growth.sum() > least)

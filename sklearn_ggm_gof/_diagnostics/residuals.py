@@ -11,10 +11,15 @@ from scipy import special
 from .._input.groups import Group
 from .._input.residuals import standardised, unit_columns, with_dichotomies
 from .._input.sample import Sample
+from .._preparation.design_effects import cosines
 from .._support.types import Floats, Integers, Mask
 
 # The fewest rows that are checked, and the most columns whose correlations are read.
 MIN_ROWS, _MAX_JOINT_COLUMNS = 12, 200
+# Of a long table, the checks that choose its steps read so many numbers. A departure
+# that they miss shifts a test of ten columns and a million rows by a tenth of its
+# deviation.
+N_NUMBERS = 40_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,6 @@ class Residuals:
     @classmethod
     def of(cls, data: Sample) -> "Residuals | None":
         """Return None if the rows are too few to check."""
-        bases = [group.basis for group in data.groups]
         # Sums over the rows are far faster if each column is contiguous.
         residuals = np.asfortranarray(standardised(data.groups))
         observed = np.asfortranarray(
@@ -47,7 +51,30 @@ class Residuals:
         )
         if sum(group.dof for group in data.groups) + 1 < MIN_ROWS or varying.size == 0:
             return None
-        residuals = unit_columns(residuals[:, varying])
+        residuals, bases = (
+            unit_columns(residuals[:, varying]),
+            [g.basis for g in data.groups],
+        )
+        return cls._of(data.groups, varying, residuals, observed[:, varying], bases)
+
+    def in_cosines(self, rows: Floats) -> "Residuals":
+        """Return each group's cosine coefficients of rows like those ``in_order``."""
+        bases = [cosines(group.basis).T for group in self.groups]
+        parts = map(cosines, np.split(rows, np.cumsum([*map(len, bases)])[:-1]))
+        rows = np.hstack([x - x @ basis @ basis.T for x, basis in zip(parts, bases)]).T
+        return self._of(
+            self.groups, self.varying, rows, np.ones_like(rows, bool), bases
+        )
+
+    @classmethod
+    def _of(
+        cls,
+        groups: tuple[Group, ...],
+        varying: Integers,
+        residuals: Floats,
+        observed: Mask,
+        bases: list[Floats],
+    ) -> "Residuals":
         # Confounds leave some rows with less variance, which would look like tails.
         unexplained = 1 - np.concatenate([np.einsum("ij,ij->i", b, b) for b in bases])
         is_free: Any = slice(None) if unexplained.min() > 1e-6 else unexplained > 1e-6
@@ -56,11 +83,11 @@ class Residuals:
             residuals[is_free] / np.sqrt(unexplained[is_free, None])
         )
         return cls(
-            data.groups,
+            groups,
             varying,
             residuals,
             levelled,
-            observed[is_free][:, varying],
+            observed[is_free],
             codes[is_free],
         )
 
@@ -75,9 +102,9 @@ class Residuals:
             :-1
         ]
 
-    def autocorrelation(self) -> Floats:
-        """Return that of each column, at lag one."""
-        rows, linked = self.in_order, self.linked
+    def autocorrelation(self, rows: Floats) -> Floats:
+        """Return that of each column at lag one, of rows like those ``in_order``."""
+        linked = self.linked
         # This is what regressing out takes away.
         lost = sum(
             np.vdot(g.basis[1:][g.follows[1:]], g.basis[:-1][g.follows[1:]])
@@ -111,6 +138,15 @@ def rank_scores(values: Floats) -> Floats:
     """Return the normal scores of each column's ranks, which ties share. NaN gets 0."""
     ranks = pd.DataFrame(values).rank()
     return special.ndtri((ranks / (ranks.count() + 1)).fillna(0.5).to_numpy())
+
+
+def ranked(rows: Sample) -> Sample:
+    """Return each group's `rank_scores`, with its missing values."""
+    groups = (
+        g.with_values(np.where(np.isnan(g.values), np.nan, rank_scores(g.values)))
+        for g in rows.groups
+    )
+    return replace(rows, groups=tuple(groups))
 
 
 def given_dichotomies(rows: Sample) -> Sample:

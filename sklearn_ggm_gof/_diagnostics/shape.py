@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._engine.regressions import invert
 from .._input.residuals import unit_columns
@@ -80,6 +81,17 @@ def joint_tails(
     weights = spreads**-2
     ratio, kurtosis = np.array([ratios, excess]) @ weights / weights.sum()
     return ratio, weights.sum() ** -0.5, kurtosis
+
+
+def joint_pvalue(found: Residuals, rows: Floats) -> float:
+    """Test that the lengths of some levelled rows vary no more than Gaussian ones."""
+    # The tails of all columns count, but only so many can predict a missing value.
+    some = slice(None) if found.observed.all() else found.some
+    ratio, error, _ = joint_tails(
+        found, rows, some, found.observed[:, some].any(axis=1)
+    )
+    dof = 2 / error**2  # that of a chi-squared with the same error
+    return float(special.chdtrc(dof, dof * ratio))
 
 
 def _lengths(rows: Floats, observed: Mask, dof: int) -> tuple[float, float, float]:

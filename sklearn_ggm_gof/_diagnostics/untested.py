@@ -9,6 +9,7 @@ from .._engine.forms import Problem
 from .._input.finding import Finding
 from .._input.labels import Columns
 from .._input.sample import Sample
+from .._preparation.dependence import thin_pairs, too_few_rows
 from .._preparation.imputation import Imputation
 from .._preparation.imputation.result import is_seen
 from .._support.limits import MAX_DENSE_COLUMNS
@@ -28,6 +29,8 @@ class Untested:
     unseen_pairs: Integers | None = None
     # The binary columns that their neighbours separate.
     separated: tuple[int, ...] = ()
+    # The claimed pairs for which dependent rows are worth too few.
+    thin_pairs: Integers | None = None
 
     @classmethod
     def of(cls, problem: Problem, rows: Sample) -> "Untested":
@@ -65,6 +68,9 @@ class Untested:
             lacking,
             unseen,
             imputation.separated if imputation else (),
+            thin_pairs(rows.steps, problem.graph.claims(problem.nodes))
+            if rows.steps.have_dependent_rows
+            else None,
         )
 
     def findings(self, problem: Problem, columns: Columns) -> Iterator[Finding]:
@@ -93,6 +99,8 @@ class Untested:
                 f"{name_pairs(self.unseen_pairs, columns)}. They may depend on each "
                 "other in any way.",
             )
+        if self.thin_pairs is not None:
+            yield too_few_rows(name_pairs(self.thin_pairs, columns))
         if self.separated and graph.n_non_edges:
             yield Finding(
                 "untested",
@@ -113,6 +121,8 @@ class Untested:
                 "a node moves only on the rows that have it and all its neighbours, "
                 "and the missing values leave too few"
             )
+        if not nodes.size:  # another finding says why
+            return
         if graph.n_non_edges == 0:
             yield Finding(
                 "untested",

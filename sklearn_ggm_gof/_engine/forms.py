@@ -1,7 +1,7 @@
 """The plain form of a test, which the input layer makes and the chains consume."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -221,6 +221,8 @@ class Problem:
     loadings: Floats | None = None
     unseen: Mask | None = None
     has_shift: bool = False
+    # Rows that depend on each other give the terms a few directions that no copy has.
+    has_dependent_rows: bool = False
 
     def __post_init__(self) -> None:
         # The kernels check no index, so a wrong shape would corrupt the memory.
@@ -238,6 +240,16 @@ class Problem:
                 f"The graph has {size} nodes, and does not match the data, which has "
                 f"{len(self.scatters[0].root)} columns. Fit the estimator again."
             )
+
+    def without(self, pairs: Any) -> "Problem":
+        """Leave out the terms of some more ordered pairs, in each group or in all."""
+        shape = len(self.scatters), self.graph.size, self.graph.size
+        unseen = pairs if self.unseen is None else pairs | self.unseen
+        return (
+            replace(self, unseen=np.broadcast_to(unseen, shape))
+            if pairs.any()
+            else self
+        )
 
     @cached_property
     def scatter(self) -> Scatter:

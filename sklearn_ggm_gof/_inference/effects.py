@@ -11,8 +11,10 @@ from scipy import linalg, special
 from .._engine.forms import Graph, is_long
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.groups import Group
+from .._input.residuals import unit_columns
 from .._input.sample import Sample
 from .._input.steps import Steps
+from .._preparation.design_effects import Scores, cosines, design_effects
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._support.roots import unit_root
 from .._support.threads import one_blas_thread
@@ -205,6 +207,13 @@ def _sandwich(fit: Regression, steps: Steps, terms: Terms) -> Floats:
         products = terms.totals(squares[:count]) @ squares[count:].T
         ratios = squares.shape[1] * products / (1 + fit.r**2)
         inflation *= 1 + np.maximum(ratios - 1, 0) / basis.visible_share
+    if steps.have_dependent_rows and fit.sources.any():
+        sources, targets = cosines(unit_columns(fit.sources)), cosines(fit.residuals)
+        leverages = np.sum(linalg.orth(sources.T) ** 2, axis=1)
+        scores = (Scores(e, sources, leverages, sources.any(axis=1)) for e in targets)
+        effects = design_effects(scores).reshape(-1, count)
+        shares = np.sum(fit.sources**2, axis=0)
+        inflation *= np.maximum(terms.totals((effects * shares).T), 1)
     return inflation
 
 

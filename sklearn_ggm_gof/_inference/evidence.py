@@ -15,6 +15,7 @@ import numpy as np
 from .._engine.forms import Graph, Scatter
 from .._engine.regressions import correlations_between, correlations_given
 from .._input.steps import Steps
+from .._preparation.dependence import untestable_pairs
 from .._preparation.imputation import (
     Imputation,
     SingleImputation,
@@ -88,8 +89,9 @@ class Evidence:
         )
         if not both:
             return pairs
+        inflation, _, is_seen = self._of(targets, sources)
         return pairs._replace(
-            inflation=np.maximum(pairs.inflation, self._of(targets, sources)[0])
+            dof=pairs.dof * is_seen, inflation=np.maximum(pairs.inflation, inflation)
         )
 
     def inflation_of_terms(self) -> Floats:
@@ -127,12 +129,14 @@ class Evidence:
         inflation = (
             1.0 if self.inflation is None else self.inflation[:, sources, targets]
         )
+        untestable = untestable_pairs(self.steps)
+        is_testable = True if untestable is None else ~untestable[sources, targets]
         if self._attenuation is None:
-            return inflation, 1.0, True
+            return inflation, 1.0, is_testable
         by_imputation, attenuation, is_seen = (
             of_all[:, sources, targets] for of_all in self._attenuation
         )
-        return inflation * by_imputation, attenuation, is_seen
+        return inflation * by_imputation, attenuation, is_seen & is_testable
 
     @cached_property
     def inflation(self) -> Floats | None:

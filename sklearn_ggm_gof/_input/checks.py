@@ -143,16 +143,9 @@ CHECKS = {
     "incomplete rows": Check(
         InputWarning, NOTE, "Rows with missing values were dropped: {} of them."
     ),
+    "levels": Check(None, NOTE, heading="Columns"),
     "labels": Check(InputWarning, DOUBT),
     "graph": Check(InputWarning, NOTE),
-    "two values": Check(
-        InputWarning,
-        PRESSING,
-        "A copula takes the two values of {columns} as a cut through a latent Gaussian "
-        "value. Of a true dichotomy, such as sex or a treatment, that gives false "
-        'edges: convert it with astype("category"). If it is such a cut, make it an '
-        "ordered categorical.",
-    ),
     # The rows against what was assumed of them. These take time, so they run only for
     # a summary or after a rejection. `advice.Assumptions` adds the call that helps.
     "column tails": Check(AssumptionWarning, DOUBT, symptom="heavy-tailed"),
@@ -170,13 +163,12 @@ CHECKS = {
         "Leave out what was computed from other columns, most likely {columns}.",
         symptom="tied by a linear relation",
     ),
-    "sorted rows": Check(
+    "two values": Check(
         AssumptionWarning,
         NOTE,
-        "Successive rows are alike, as if they were sorted or in blocks. Sorting alone "
-        "does no harm. If a class, a batch or a drift shifts the values, pass it as "
-        "confounds. If the rows are times or places that depend on each other, the "
-        "p-values are too small.",
+        "The two values of {columns} are taken as they are, as those of sex or a "
+        "treatment would be. If they cut a latent value, as the ratings beside them "
+        "do, that gives false edges: make such a column an ordered categorical.",
     ),
     "binary items": Check(
         AssumptionWarning,

@@ -37,9 +37,9 @@ _MAX_SHARE, _MAX_WORK, _MIN_ROOM = 0.5, 1e8, 100
 _MIN_ROWS = 12
 # A dichotomy is taken for a cut only with so many rows on each side.
 _MIN_SIDE = 5
-# Relations are looked for in so many columns, and so many numbers. Twins must first
-# agree on so many rows.
-_MAX_COLUMNS, _MAX_NUMBERS, _FIRST_ROWS = 500, 1_000_000, 50
+# Relations are looked for in so many columns, and so many numbers or four rows a
+# column. Twins must first agree on so many rows.
+_MAX_COLUMNS, _MAX_NUMBERS, _FIRST_ROWS = 500, 100_000, 50
 
 
 def assign_roles(
@@ -134,7 +134,8 @@ def _determined(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
             is_left[j] = False
             yield j, f"ranks the rows just as {quote(rows.labels[twin])} does"
 
-    values = table.values[:: -(-table.values.size // _MAX_NUMBERS)].astype(np.float64)
+    n_read = max(_MAX_NUMBERS // rows.size, 4 * min(rows.size, _MAX_COLUMNS))
+    values = table.values[:: -(-len(table.values) // n_read)].astype(np.float64)
     for j in sorted({*table.dichotomies, *rows.two_valued}):
         others = np.flatnonzero(is_left & (np.arange(rows.size) != j))[:_MAX_COLUMNS]
         cut = (k for k in others if _is_cut(values[:, j], values[:, k]))

@@ -39,8 +39,8 @@ PANEL = (
 class Sample(Schema):
     """The usable ``groups``, as the ``steps`` have left them.
 
-    Where there are no rows, the groups are ``reduced`` to their scatters. With
-    ``keep_rows``, the scatters can be turned back into rows.
+    Where there are no rows, or they count for fewer, the groups are ``reduced`` to
+    their scatters. With ``keep_rows``, the scatters can be turned back into rows.
     """
 
     groups: tuple[Group, ...] = ()
@@ -107,6 +107,10 @@ class Sample(Schema):
                 "or labels that only shift the means, as confounds. " + PANEL
             )
         return replace(self, groups=usable)
+
+    def keeping(self, places: Integers) -> "Sample":
+        parts = (g.take(np.flatnonzero(np.isin(g.places, places))) for g in self.groups)
+        return self.with_groups(parts)
 
     def with_dichotomies(self) -> "Sample":
         """Take columns of two numbers for dichotomies too, unless they are items."""
@@ -201,7 +205,7 @@ class Sample(Schema):
 
     @cached_property
     def scatters(self) -> tuple[Scatter, ...]:
-        if not self.groups:
+        if self.reduced:
             return self.reduced
         check_memory(self.groups, self.keep_rows)
 

@@ -33,6 +33,8 @@ class Schema(Columns):
     confounds: tuple[Confound, ...] = ()
     # Whether the user passed confounds, so that another call has to.
     needs_confounds: bool = False
+    # Whether the groups are the levels of a confound, and not the user's own.
+    is_grouped_by_levels: bool = False
     from_covariance: bool = False
     n_missing: int = 0
     # Why the distribution was chosen, if the user left that to the package.

@@ -77,6 +77,8 @@ class Step(Variant):
 
     # Whether it has filled in all missing and latent values.
     is_imputation: ClassVar[bool] = False
+    # Whether it counts dependent rows as fewer.
+    is_dependence: ClassVar[bool] = False
     # The checks of the rows whose cause it allows for.
     allowed_checks: ClassVar[tuple[str, ...]] = ()
 
@@ -146,6 +148,9 @@ class Steps:
         by_kind = {type(step): step for step in (*self, *steps)}
         return replace(self, members=tuple(by_kind.values()))
 
+    def without(self, *kinds: type[Step]) -> "Steps":
+        return replace(self, members=tuple(x for x in self if not isinstance(x, kinds)))
+
     def before(self, last: Step) -> "Steps":
         members = takewhile(lambda step: step is not last, self)
         return replace(self, members=tuple(members))
@@ -167,6 +172,10 @@ class Steps:
     @property
     def is_imputed(self) -> bool:
         return any(step.is_imputation for step in self)
+
+    @property
+    def have_dependent_rows(self) -> bool:
+        return any(step.is_dependence for step in self)
 
     @cached_property
     def latent(self) -> Latent:

@@ -30,12 +30,15 @@ _MIN_HALF_WIDTH = 0.01
 _FEW_COLUMNS, _TIGHT_SWEEPS, _N_PILOT_BATCHES = 50, 5, 8
 
 
-def conditional_inflation(sandwich: Sandwich, problem: Problem) -> Floats:
-    """Return what one group's terms are divided by, within the selection event."""
-    event, scatter, n_rows = problem.event, problem.scatter, sandwich.n_rows
+def conditional_inflation(sandwich: Sandwich, problem: Problem, n_rows: int) -> Floats:
+    """Return what one group's terms are divided by, within the selection event.
+
+    The group's copies have ``n_rows``.
+    """
+    event, scatter = problem.event, problem.scatter
     assert event is not None
     inflation = sandwich.inflation.copy()
-    slack = event.slack(scatter.correlation) * scatter.n_rows / n_rows
+    slack = event.slack(scatter.correlation) * scatter.n_rows / sandwich.n_rows
     excess = math.prod(_free_excess(*own, sandwich.non_edges) for own in sandwich.sums)
     # This is s of :eq:`free-excess`: what the event takes of a typical variance.
     half_width = max(_half_width(problem), _MIN_HALF_WIDTH)

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from .._input.confounds import confound_basis
-from .._input.finding import Finding
 from .._input.groups import Group
 from .._input.residuals import (
     filled_rows,
@@ -55,8 +54,6 @@ class Copula(Step):
     n_tied: int = 0
 
     def fit(self, rows: Sample) -> Sample:
-        if binary := rows.two_valued:
-            rows = rows.noting(Finding("two values", len(binary), True, binary))
         n_tied = int(tied_columns(rows).sum())
         scored = rows.with_groups(rows.each(_scored))
         is_ordinal = n_tied > 0 or bias_of_scores(scored) > _MAX_BIAS

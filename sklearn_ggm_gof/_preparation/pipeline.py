@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
-
 from .._engine.forms import Graph, Problem
 from .._input.finding import Finding
 from .._input.groups import Group
@@ -20,6 +18,7 @@ from .._support.types import Integers, Mask
 from .band_pass import BandPass
 from .constraints import Constraints
 from .copula import Copula, tied_columns
+from .dependence import Dependence, with_effective_rows
 from .factors import Factors, Searcher
 from .imputation import (
     Imputation,
@@ -45,9 +44,6 @@ STEPS: dict[type[Step], dict[str, str]] = {
     Whitening: {
         "lags": "lags tests the graph of what is new in each row, and time_series=True "
         "that of the rows as they are. These are two claims: set only one.",
-        "ties": "{subject} tied too often for {model}: the latent values of a series "
-        "cannot be imputed. Use lags=1 in place of time_series=True, which tests the "
-        "graph of what is new in each row. Or drop such columns.",
     },
     BandPass: {},
     Lags: {},
@@ -57,14 +53,13 @@ STEPS: dict[type[Step], dict[str, str]] = {
         "confounds.",
     },
     HeavyTails: {},
+    # No parameter asks for it. It joins the steps where the rows call for it.
+    Dependence: {},
     # The rest wait for the graph. Any approximate step calls for the second.
     Imputation: {},
     Studentisation: {
         "covariance": "{model} needs the rows, which fit_covariance does not have. "
         "Call fit, or leave the defaults.",
-        "other statistics": "The statistic {subject} is not known to hold its type I "
-        'error rate with {model}. Use "f_sum", "f_max" or "omnibus" made of those, '
-        "whose terms allow for such rows.",
     },
     RobustVariance: {},
 }
@@ -112,14 +107,22 @@ def steps_for(model: RowModel) -> Steps:
     return steps
 
 
-def refuse(steps: Steps, use: str, subject: str = "") -> None:
+def for_order(rows: Sample, steps: Steps, are_dependent: bool) -> Steps:
+    """Count dependent rows as fewer, and so a series that cannot be whitened."""
+    # The latent values behind the ties of a series cannot be imputed.
+    if steps.find(Whitening) and steps.find(Copula) and tied_columns(rows).any():
+        steps, are_dependent = steps.without(Whitening), True
+    return steps.including(Dependence()) if are_dependent else steps
+
+
+def refuse(steps: Steps, use: str) -> None:
     """Raise the error of any unfitted step that cannot be combined with this use."""
     kinds = [type(step) for step in steps]
     if steps.is_approximate:
         kinds.append(Studentisation)
     for kind in kinds:
         if message := STEPS[kind].get(use):
-            raise ValueError(message.format(model=steps.model, subject=subject))
+            raise ValueError(message.format(model=steps.model))
 
 
 def fit_steps(rows: Sample, steps: Steps) -> Sample:
@@ -131,8 +134,6 @@ def fit_steps(rows: Sample, steps: Steps) -> Sample:
     require_dense(rows.size, str(steps.model))
     rows = replace(rows, steps=Steps(steps.model))
     for step in steps:
-        if rows.steps.latent.n_tied and "ties" in STEPS[type(step)]:
-            refuse(steps, "ties", rows.subject(np.flatnonzero(tied_columns(rows))))
         rows = step.fit(rows)
     return rows
 
@@ -173,6 +174,7 @@ def pose(
             )
         imputed = impute_for_test(data, graph, claims, seed)
         data, draws = imputed.mean, imputed.draws()
+    data = with_effective_rows(data, graph)
     bounds = None if event is None else event.on(data, graph)
     problem = Problem(data.scatters, graph, nodes, bounds, None, search_threshold)
     check_residuals(problem, data)

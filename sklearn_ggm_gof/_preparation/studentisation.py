@@ -15,6 +15,7 @@ from .._input.steps import Basis, Step, Steps
 from .._support.limits import require_memory
 from .._support.types import Floats
 from .conditional_variance import caps_for_pinned_terms, conditional_inflation
+from .dependence import Dependence, with_effective_rows
 from .imputation import added_inflation, imputation_in
 from .robust import RobustVariance
 from .sandwich import Sandwich
@@ -81,10 +82,14 @@ def _sandwiches(
         sandwich.inflation += added_inflation(rows.steps, g)
         if count:
             np.copyto(sandwich.inflation, total[g] / count, where=~sandwich.non_edges)
+        if dependence := rows.steps.find(Dependence):
+            assert dependence.inflation is not None
+            sandwich.inflation *= dependence.inflation[g]
         yield sandwich
 
 
 def with_variances(rows: Sample, graph: Graph, draws: Iterable[Sample] = ()) -> Sample:
+    rows = with_effective_rows(rows, graph)
     each = _sandwiches(rows, graph, draws)
     return rows.with_step(Studentisation(np.array([own.inflation for own in each])))
 
@@ -103,7 +108,10 @@ def studentise(
     for g, sandwich in enumerate(_sandwiches(rows, problem.graph, draws)):
         inflation[g] = sandwich.inflation
         if problem.event is not None:
-            divisors[g] = conditional_inflation(sandwich, problem)
+            lost = rows.groups[g].dof - problem.scatters[g].dof
+            divisors[g] = conditional_inflation(
+                sandwich, problem, sandwich.n_rows - lost
+            )
     if problem.event is not None:
         for own, caps in zip(divisors, caps_for_pinned_terms(problem, seed)):
             np.minimum(own, caps, out=own)

@@ -132,7 +132,9 @@ def _whitened(group: Group) -> tuple[Group, int]:
     order, real = len(weights) - 1, np.isfinite(spaced(1.0 * group.places, group))
 
     def filtered(values: Floats) -> Floats:
-        centred = spaced(values - np.nan_to_num(values[0]), group)
+        centred = spaced(
+            np.subtract(values, np.nan_to_num(values[0]), dtype=np.float64), group
+        )
         return signal.lfilter(weights, 1, centred, axis=0)[real]
 
     confounds = None if group.confounds is None else filtered(group.confounds)

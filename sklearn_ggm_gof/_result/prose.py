@@ -58,7 +58,11 @@ def lines(record: Record) -> dict[str, str]:
         "Graph": graph,
         "Rows": f"{problem.scatter.n_rows} rows{groups} tested, "
         + assumed(
-            tested, record.steps, rank=0 if record.steps.words("given") else rank
+            tested,
+            record.steps,
+            rank=0
+            if record.steps.words("given") or problem.has_dependent_rows
+            else rank,
         ),
         "Columns": "",
         "Chosen": "",

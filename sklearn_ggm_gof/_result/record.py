@@ -20,6 +20,7 @@ from .._input.finding import DOUBT, PRESSING, Finding
 from .._input.sample import Sample
 from .._input.steps import Steps
 from .._input.trace import fingerprint
+from .._preparation.dependence import n_effective
 from .._preparation.robust import for_other_graphs
 from .._support import wrappers
 from .._support.storage import Deferred
@@ -140,7 +141,12 @@ class Record(WithRows, TestResult):
 
     @property
     def is_local(self) -> bool:
-        return len(self.problem.nodes) < self.sample.size
+        return 0 < len(self.problem.nodes) < self.sample.size
+
+    @property
+    def needs_groups(self) -> bool:
+        """Whether the user passed groups, so that another call has to."""
+        return len(self.problem.scatters) > 1 and not self.sample.is_grouped_by_levels
 
     @property
     def is_reused(self) -> bool:
@@ -174,6 +180,7 @@ class Record(WithRows, TestResult):
             self.selection.method in ("fixed", "conditional")
             and not self.selection.has_learned_start
             and self.has_settled
+            and not problem.has_dependent_rows
             and problem.graph.n_edges > 0
             and self.settings.alternative == "greater"
             and self.grows_with_misfit
@@ -212,6 +219,7 @@ class Record(WithRows, TestResult):
         return super().results() | {
             "statistic_name": self.statistic_name,
             "n_samples": problem.scatter.n_rows,
+            "n_effective": n_effective(self.steps, problem.scatter.n_rows),
             "n_edges": problem.graph.n_edges,
             "n_groups": len(problem.scatters),
             "n_missing": self.untested.n_missing,

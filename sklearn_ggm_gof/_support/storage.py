@@ -36,7 +36,9 @@ class Storable:
         ours = next(c for c in type(self).__mro__ if _is_ours(c))
         for name, parameter in inspect.signature(ours).parameters.items():
             if parameter.default is not parameter.empty:
-                state.setdefault(name, parameter.default)
+                # Before a release had the parameter, it took the rows as Gaussian.
+                default = "gaussian" if name == "distribution" else parameter.default
+                state.setdefault(name, default)
         if version < FORMAT:
             # The first formats pickled private objects.
             state |= {name: _to_plain(x) for name, x in state.items() if name[0] == "_"}

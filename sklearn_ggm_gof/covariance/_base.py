@@ -64,8 +64,8 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
         Returns
         -------
         float
-            The log-likelihood. It is refused after a fit with groups, a distribution or
-            a series, whose covariance is not that of the rows as they are. After a fit
+            The log-likelihood. It is refused after a fit with groups, factors or a
+            series, whose covariance is not that of the rows as they are. After a fit
             with confounds it warns, and is right only for rows that are free of them.
         """
         return float(self._measure(X_test)[2].mean())

@@ -20,7 +20,7 @@ from .._support.types import DataLike, GraphLike, Mask, RandomState
 from .._support.wrappers import steps
 from ._controls import Controls
 from ._distilled import Distilled
-from ._features import read_features, symptoms_of
+from ._features import are_dependent_rows, read_features, symptoms_of
 from ._graph import find_graph
 from ._groups import FeatureGroups, read_labels
 from ._holdout import Holdout, check_predictor, read_splits
@@ -60,8 +60,8 @@ class SelectConditional(SelectorMixin, Summarised):
         one label are tested and kept as a whole. "auto" joins columns whose mean
         absolute correlation is 0.7 or more, and at most one for every ten rows.
     cv : int, splitter or list of splits, default=5
-        The splits for an ``estimator``. A number gives so many shuffled folds. One
-        split is exact, and several have more power.
+        The splits for an ``estimator``. A number gives so many folds, shuffled unless
+        neighbouring rows are alike. One split is exact, and several have more power.
     n_copies : int, default=999
         The most copies of a feature that an ``estimator`` is tried on. A feature that
         does not matter takes few. A p-value below ``1 / (n_copies + 1)`` is
@@ -82,8 +82,9 @@ class SelectConditional(SelectorMixin, Summarised):
         The statistics: F for the lasso, and a z score for another estimator.
     results_ : DataFrame
         A row for each feature or group, with its ``partial_correlation`` with y,
-        ``score``, ``pvalue``, ``adjusted_pvalue``, whether it is ``selected``, and the
-        share of its variance that is ``unexplained`` by the others. A group lists its
+        ``score``, ``pvalue``, ``adjusted_pvalue``, whether it is ``selected``, the
+        share of its variance that is ``unexplained`` by the others, and how many
+        independent rows the tested ones are worth, ``n_effective``. A group lists its
         ``features``. The partial correlation is also given the curves and products of
         other features that the model of y has taken in, so it can differ from that of
         least squares. Several features or classes have none. Of two classes or labels,
@@ -184,17 +185,25 @@ class SelectConditional(SelectorMixin, Summarised):
         rows, response = read_features(X, y, confounds, labels, self)
         validate_data(self, table, skip_check_array=True)
         groups = FeatureGroups.of(labels, rows, features)
+        is_dependent = are_dependent_rows(rows, response)
         method: Method = Distilled()
         if estimator is not None:
-            splits = read_splits(self.cv, estimator, rows, response, seed)
+            # Among its neighbours, a row could be predicted from any slow feature.
+            shuffle = None if is_dependent else seed
+            splits = read_splits(self.cv, estimator, rows, response, shuffle)
             method = Holdout(estimator, rows, response, splits, n_copies, seed)
         tested = rows.table.take(rows.places[method.tested])
         graph, test = find_graph(
-            self.graph, rows, len(tested.values), n_jobs=n_jobs, random_state=seed
+            self.graph,
+            rows,
+            len(tested.values),
+            is_dependent,
+            n_jobs=n_jobs,
+            random_state=seed,
         )
         controls = Controls(tested, response.take(method.tested), graph)
         members = groups.columns_in(rows)
-        tests = run_tests(controls, method, members, n_jobs, self.verbose)
+        tests = run_tests(controls, method, members, is_dependent, n_jobs, self.verbose)
         of_graph = test._result.noted if test else ()
         self._result = Record(
             sample=rows.schema(),

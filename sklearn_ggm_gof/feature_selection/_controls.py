@@ -7,12 +7,15 @@ seen the group. The first make the test exact if the graph is right, and the sec
 it close if the graph is not.
 """
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from .._engine.forms import Graph
 from .._input.confounds import are_measured
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
+from .._preparation.design_effects import Scores, cosines, design_effects
 from .._support.types import Floats, Integers
 from ._curvature import forward_selection, products, splines
 from ._lasso import logistic_lasso, quantile_penalty, scaled_lasso
@@ -64,6 +67,33 @@ class Controls:
         of_group = given.directions(columns)
         unexplained = float(np.sum((of_group.T @ columns) ** 2)) / len(group)
         return given, of_group, given.directions(self.y), unexplained
+
+    def design_effects(self, groups: Sequence[Integers]) -> Floats:
+        """Return that of each group's score, as the mean over its columns and y's."""
+        owners: list[int] = []
+
+        def scores() -> Iterator[Scores]:
+            leverages = None
+            for number, (given, of_group, of_y, _) in enumerate(
+                map(self.residuals, groups)
+            ):
+                if leverages is None:  # most controls are those of all groups
+                    leverages = np.sum(cosines(np.hstack(given.blocks)) ** 2, axis=0)
+                    leverages -= np.sum(cosines(given.left_out) ** 2, axis=0)
+                for e in cosines(of_y) if of_group.size else ():
+                    owners.extend([number] * of_group.shape[1])
+                    yield Scores(
+                        e,
+                        cosines(of_group),
+                        leverages,
+                        np.ones(of_group.shape[1], bool),
+                    )
+
+        effects = design_effects(scores())
+        counts = np.bincount(owners, minlength=len(groups))
+        return np.maximum(
+            np.bincount(owners, effects, len(groups)) / np.maximum(counts, 1), 1
+        )
 
     def _fit(
         self, y: Floats, without: Integers, start: Floats

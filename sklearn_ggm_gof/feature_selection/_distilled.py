@@ -25,7 +25,13 @@ class Distilled:
     n_splits = 0
 
     def measure(
-        self, group: Integers, given: Span, of_group: Floats, of_y: Floats, number: int
+        self,
+        group: Integers,
+        given: Span,
+        of_group: Floats,
+        of_y: Floats,
+        number: int,
+        design_effect: float,
     ) -> tuple[float, ...]:
         """Return an F statistic with its two degrees of freedom, and its allowances.
 
@@ -38,7 +44,8 @@ class Distilled:
         spreads = given.dof * np.mean(of_y**2, axis=1)
         spreads /= np.maximum(1 - given.leverage, _MIN_FREE)
         noise = float(weights @ weights * spreads.var())
-        f_test = _rao_f(of_group, of_y, given.dof)
+        F, plain, dof = _rao_f(of_group, of_y, given.dof)
+        f_test = F / design_effect, plain, dof / design_effect
         return *f_test, float(weights @ spreads), noise, _effective_dof(of_group, of_y)
 
     def finish(self, measured: Sequence[tuple[float, ...]]) -> tuple[Floats, Floats]:

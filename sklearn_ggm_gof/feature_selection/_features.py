@@ -10,10 +10,13 @@ import pandas as pd
 from scipy import stats
 
 from .._diagnostics.assumptions import diagnose
+from .._diagnostics.order import are_dependent
+from .._diagnostics.residuals import N_NUMBERS, Residuals
 from .._inference.own_columns import scope_of
 from .._input.checks import symptoms
 from .._input.finding import Finding
-from .._input.labels import Columns
+from .._input.groups import Group
+from .._input.labels import Columns, columns_of
 from .._input.reader import read_sample
 from .._input.relations import MAX_REPEATS, repeated_share
 from .._input.residuals import unit_residuals_of
@@ -72,6 +75,16 @@ def read_features(
     if repeated_share(np.hstack([response.columns, rows.table.values])) <= MAX_REPEATS:
         findings = [own for own in findings if own.check != "repeated rows"]
     return replace(rows, findings=tuple(findings)), response
+
+
+def are_dependent_rows(rows: Sample, response: Response) -> bool:
+    """Say whether neighbours are alike, in the features and y as one table."""
+    table, labels = rows.table, response.values
+    if np.sum(labels[1:] != labels[:-1]) < len(response.classes):
+        return False  # the rows were sorted by class
+    values = np.hstack([table.values, response.columns])
+    both = Sample.of(Group.of(values, columns_of(values), confounds=table.confounds))
+    return are_dependent(both, Residuals.of(both.excerpt(N_NUMBERS)))
 
 
 def symptoms_of(excerpt: Sample) -> str:

@@ -23,7 +23,7 @@ _ROWS_PER_COLUMN = 4
 
 
 def find_graph(
-    given: GraphLike, rows: Sample, n_tested: int, **params: Any
+    given: GraphLike, rows: Sample, n_tested: int, is_dependent: bool, **params: Any
 ) -> tuple[Graph, GoFTest | None]:
     """Return the graph for tests on so many rows, and its test if it has claims."""
     if given is None:
@@ -46,6 +46,9 @@ def find_graph(
         rows = replace(rows, offered=variables.columns.offered)
     statistic = "omnibus" if rows.size <= MAX_DENSE_COLUMNS else "f_sum"
     selection = recommended_selection(given, statistic)
+    # The regressions are on the features as they are, and so must their graph be.
+    can_allow = is_dependent and rows.size <= MAX_DENSE_COLUMNS
+    params["distribution"] = "heavy-tailed" if can_allow else "gaussian"
     test = GoFTest(given, statistic, n_copies="auto", selection=selection, **params)
     name_columns(test, rows)
     # Its findings name parameters that the selector does not have, so it does not warn.

@@ -59,13 +59,15 @@ def check_predictor(estimator: Any) -> None:
 
 
 def read_splits(
-    cv: Any, estimator: Any, rows: Sample, response: Response, seed: int
+    cv: Any, estimator: Any, rows: Sample, response: Response, seed: int | None
 ) -> list[tuple[Integers, Integers]]:
-    """Return the training and the test rows. A number of folds shuffles them."""
+    """Return the training and the test rows. With a seed, folds are shuffled."""
     if isinstance(cv, int | np.integer | float | str):
         kind = StratifiedKFold if is_classifier(estimator) else KFold
-        state = int(stream(seed, SPLIT).integers(2**32))
-        cv = kind(check_count(cv, "cv", 2), shuffle=True, random_state=state)
+        state = None if seed is None else int(stream(seed, SPLIT).integers(2**32))
+        cv = kind(
+            check_count(cv, "cv", 2), shuffle=seed is not None, random_state=state
+        )
     splitter = check_cv(cv, response.values, classifier=is_classifier(estimator))
     if takes_groups(splitter):
         raise ValueError(
@@ -119,7 +121,13 @@ class Holdout:
         self._counts = np.bincount(np.concatenate([own for _, own in self._folds]))
 
     def measure(
-        self, group: Integers, given: Span, of_group: Floats, of_y: Floats, number: int
+        self,
+        group: Integers,
+        given: Span,
+        of_group: Floats,
+        of_y: Floats,
+        number: int,
+        design_effect: float,
     ) -> tuple[float, float]:
         observed = self._table.values[:, group]
         seed = draw_seed(stream(self._seed, REPEATS, number))
@@ -140,7 +148,9 @@ class Holdout:
                 lengths = np.maximum(np.linalg.norm(terms, axis=1), 1e-300)
                 return terms.sum(axis=1) / lengths
 
-            return self._rank(float(score(observed[None])[0]), copies, score)
+            return self._rank(
+                float(score(observed[None])[0]), copies, score, design_effect
+            )
 
     def finish(self, measured: Sequence[tuple[float, float]]) -> Floats:
         """Return the scores and the p-values."""
@@ -151,10 +161,13 @@ class Holdout:
         statistic: float,
         batches: Iterator[Floats],
         scorer: Callable[[Floats], Floats],
+        design_effect: float,
     ) -> tuple[float, float]:
         """Return the statistic in standard deviations of the null, and its p-value."""
         null, count = np.empty(0), 3
-        spread = np.sqrt(_VARIANCE_OVER_FOLDS) if self.n_splits > 1 else 1.0
+        spread = np.sqrt(
+            design_effect * (_VARIANCE_OVER_FOLDS if self.n_splits > 1 else 1)
+        )
         # Join ever more batches, since most groups need few and each prediction costs.
         while some := list(islice(batches, count)):
             null = np.append(null, scorer(np.concatenate(some)))

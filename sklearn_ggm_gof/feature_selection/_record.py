@@ -13,6 +13,8 @@ from scipy import special
 from .._engine.pvalues import benjamini_hochberg
 from .._input.finding import Finding
 from .._input.labels import Columns
+from .._preparation.dependence import too_few_rows
+from .._preparation.design_effects import MIN_EFFECTIVE_ROWS
 from .._result.blocks import paragraph
 from .._result.result import Result
 from .._support.messages import counted, quote, shorten
@@ -28,9 +30,6 @@ _POWER, _MEDIUM = 0.8, 0.3
 _SMALL_CLASS = 10
 # A variance inflation factor of 10, the customary bound.
 _MOSTLY_EXPLAINED = 0.1
-# The terms of a score may have this autocorrelation, which adds a tenth to its
-# variance, and so many standard errors.
-_MAX_AUTOCORRELATION, _CRITICAL_SCORE = 0.05, 4
 _MAX_NAMED = 10
 
 
@@ -65,6 +64,14 @@ class Record(Result):
         return self.adjusted <= self.fdr
 
     @property
+    def n_effective(self) -> Floats:
+        """How many independent rows the tested ones are worth, for each group."""
+        effects = self.tests.design_effects
+        return self.n_tested_rows / (
+            np.ones(len(self.adjusted)) if effects is None else effects
+        )
+
+    @property
     def noun(self) -> str:
         return "group" if self.groups.labels else "feature"
 
@@ -79,6 +86,7 @@ class Record(Result):
                 "adjusted_pvalue": self.adjusted,
                 "selected": self.selected,
                 "unexplained": self.tests.unexplained,
+                "n_effective": self.n_effective,
             },
             index=pd.Index(labels, name=self.noun, tupleize_cols=False),
         )
@@ -111,7 +119,10 @@ class Record(Result):
         yield from self.noted
         tests, is_any = self.tests, bool(self.selected.any())
         is_full = ~tests.is_testable & (tests.dof <= 0)
-        is_determined = ~tests.is_testable & ~is_full
+        is_thin = ~tests.is_testable & (
+            self.n_effective < min(MIN_EFFECTIVE_ROWS, self.n_tested_rows)
+        )
+        is_determined = ~(tests.is_testable | is_full | is_thin)
         has_too_few, power = _power(self)
         untested = (
             is_full.any()
@@ -126,19 +137,8 @@ class Record(Result):
             and paragraph("Nothing was selected.", power, _twins(self)),
         )
         yield from (Finding("untested", text=str(text)) for text in untested if text)
-        values = tests.autocorrelations[~np.isnan(tests.autocorrelations)]
-        if values.size:
-            # The features share y's residual, so more than a few add little precision.
-            error = 1 / math.sqrt(self.n_tested_rows * min(len(values), 4))
-            limit = max(_MAX_AUTOCORRELATION, _CRITICAL_SCORE * error)
-            yield Finding(
-                "assumption" if is_any else "remark",
-                flagged=bool(np.median(values) > limit),
-                text="The rows are not independent: successive ones are alike in both "
-                "y and the features, which gets features selected that do not matter. "
-                "Pass a site, a subject or a batch as confounds, as text or "
-                "categories. Of a series, use the differences.",
-            )
+        if is_thin.any():
+            yield too_few_rows(self.quote(is_thin))
         # The search's own graph is rejected on most real tables, and nothing mends it.
         if is_any and self.has_users_graph and self.rejects_graph:
             yield Finding(
@@ -241,14 +241,17 @@ def _twins(record: Record) -> str:
 def _validity(record: Record) -> str:
     symptoms, test = resolved(record.symptoms), record.graph_results
     is_learned = test is not None and test["selection"] != "fixed"
+    count = np.median(record.n_effective)
     reasons = {
+        "neighbouring rows are alike, and count as about "
+        f"{count:,.0f} independent ones": record.tests.design_effects is not None,
         f"the features are {symptoms}": symptoms,
         "the graph is rejected": record.rejects_graph,
         "the graph was learned on these rows": is_learned and not record.rejects_graph,
         "the folds share their training rows": record.n_splits > 1,
     }
     if why := ", and ".join(reason for reason in reasons if reasons[reason]):
-        return f"Approximate, since {why}. It needs independent rows."
+        return f"Approximate, since {why}."
     return paragraph(
         "Each p-value is exact or conservative for independent Gaussian rows"
         f"{' that follow the graph' if test else ''}, whatever y is.",

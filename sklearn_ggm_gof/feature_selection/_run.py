@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from joblib import effective_n_jobs
 
+from .._preparation.design_effects import MIN_EFFECTIVE_ROWS
 from .._support.progress import progress_bar
 from .._support.types import Floats, Integers, Mask
 from .._support.workers import run_tasks
@@ -28,7 +29,7 @@ class Tests:
     """An entry for each group.
 
     ``dof`` counts the free rows that it leaves, and ``unexplained`` is the share of its
-    variance that is its own. ``autocorrelations`` are those of the terms of its score.
+    variance that is its own. ``design_effects`` are there if the rows are dependent.
     """
 
     scores: Floats
@@ -37,38 +38,41 @@ class Tests:
     dof: Floats
     unexplained: Floats
     partial_correlations: Floats
-    autocorrelations: Floats
+    design_effects: Floats | None = None
 
 
 def _test_group(
-    controls: Controls, method: Method, group: Integers, number: int
+    controls: Controls, method: Method, group: Integers, number: int, effect: float
 ) -> tuple[tuple[Any, ...], Any]:
-    """Return the last five fields of `Tests`, and what the method has measured."""
+    """Return the next four fields of `Tests`, and what the method has measured."""
     given, of_group, of_y, unexplained = controls.residuals(group)
     dof = given.dof - of_group.shape[1] - max(of_y.shape[1] - 1, 0)
-    is_testable = dof > 0 and of_group.size > 0
+    is_thin = effect > max(len(of_y) / MIN_EFFECTIVE_ROWS, 1)
+    is_testable = dof > 0 and of_group.size > 0 and not is_thin
     # If the other features explain all of y, this group has nothing to add.
     if not (is_testable and of_y.size):
-        return (is_testable, dof, unexplained, np.nan, np.nan), None
+        return (is_testable, dof, unexplained, np.nan), None
     # Several columns have no sign. A basis of one column keeps that column's.
     x, is_signed = of_group[:, 0], len(group) == controls.y.shape[1] == 1
     correlation = x @ of_y[:, 0] if is_signed else np.nan
-    # Rows that are only sorted by y leave these terms without autocorrelation.
-    terms = (x - of_y @ (of_y.T @ x)) * of_y[:, 0]
-    autocorrelation = terms[1:] @ terms[:-1] / (terms @ terms + 1e-300)
-    described = True, dof, unexplained, correlation, autocorrelation
-    return described, method.measure(group, given, of_group, of_y, number)
+    measured = method.measure(group, given, of_group, of_y, number, effect)
+    return (True, dof / effect, unexplained, correlation), measured
 
 
 def run_tests(
     controls: Controls,
     method: Method,
     groups: Sequence[Integers],
+    are_dependent: bool,
     n_jobs: int | None,
     verbose: bool,
 ) -> Tests:
+    effects = controls.design_effects(groups) if are_dependent else np.ones(len(groups))
+
     def job(numbers: range) -> list[Any]:
-        return [_test_group(controls, method, groups[k], k) for k in numbers]
+        return [
+            _test_group(controls, method, groups[k], k, effects[k]) for k in numbers
+        ]
 
     numbers, results = range(len(groups)), []
     step = -(-len(groups) // (_TASKS_PER_WORKER * effective_n_jobs(n_jobs)))
@@ -82,4 +86,10 @@ def run_tests(
     scores, pvalues = np.zeros(len(groups)), np.ones(len(groups))
     if done := [k for k, (_, own) in enumerate(results) if own is not None]:
         scores[done], pvalues[done] = method.finish([results[k][1] for k in done])
-    return Tests(scores, pvalues, is_testable > 0, *described)
+    return Tests(
+        scores,
+        pvalues,
+        is_testable > 0,
+        *described,
+        design_effects=effects if are_dependent else None,
+    )

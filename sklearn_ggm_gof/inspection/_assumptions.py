@@ -61,7 +61,6 @@ def check_assumptions(
     joint tails          The excess kurtosis that all columns share
     skewness             The typical gap from median to mean, in absolute deviations
     autocorrelation      The columns' mean autocorrelation at lag one
-    sorted rows          The same, if it does not fade
     singular covariance  The number of exact linear relations between the columns
     few values           The share of the columns with many ties
     emptied band         The share of the frequencies that a filter has removed
@@ -72,7 +71,7 @@ def check_assumptions(
     uneven holes         The gap between rows with a missing value and without, in SDs
     computed confounds   1 if a confound is a component or a sum of the columns
     dependent groups     The correlation between the groups' matching rows
-    two values           The number of columns that may be dichotomies, for a copula
+    two values           The number of dichotomies among tied columns
     binary items         The share of the columns that are dichotomies, if most are
     floors with tails    The joint tails of the latent values behind floors
     persistence          The autocorrelation of a series, for a copula

@@ -190,7 +190,9 @@ def _scope(record: Record) -> str:
         )
     problem, graph, untested = record.problem, record.problem.graph, record.untested
     n_unnamed, n_pairs = record.selection.n_unnamed, graph.n_edges + graph.n_non_edges
-    is_partial = untested.separated or untested.unseen_pairs is not None
+    is_partial = untested.separated or any(
+        pairs is not None for pairs in (untested.unseen_pairs, untested.thin_pairs)
+    )
     return paragraph(
         (n_unnamed and graph.n_edges and record.rejects)
         and f"The graph does not name {counted(n_unnamed, 'column')} of X, and so "
@@ -243,26 +245,13 @@ def _for_the_rows(refit: Refit, record: Record) -> list[Any]:
         finding.check == "no measurements" for finding in record.findings
     )
     unfrozen = refit.unfrozen if is_mixed else {}
-    two_valued = record.assumptions and record.assumptions.flagged.get("two values")
-    conversion: tuple[str, ...] = ()
-    # The steps of a pipeline would make numbers of the dichotomies again.
-    if two_valued and not refit.prefix:
-        names = record.sample.at(two_valued.worst)
-        conversion = refit.edit(
-            f"astype({dict.fromkeys(names, 'category')!r})",
-            "import polars as pl",
-            f"X = X.with_columns(pl.col({names!r}).cast(pl.String)"
-            ".cast(pl.Categorical))",
-        )
     text = paragraph(
         needs_scaler and f"Put a StandardScaler in front of the lasso. {why}",
         changes and f"Test again with {as_call(changes)}.",
-        (conversion and not changes)
-        and "Mark the dichotomies as such, and test again.",
         unfrozen and "Let the test fit the learner, to the rows that it tests.",
     )
     changes = unfrozen | changes | ({"graph": lasso} if needs_scaler else {})
-    return [text, refit.lines(changes, *conversion)] if text else []
+    return [text, refit.lines(changes)] if text else []
 
 
 def _for_the_learning(refit: Refit, record: Record) -> list[Any]:
@@ -322,9 +311,7 @@ def _for_the_misfit(refit: Refit, record: Record, strong: Integers) -> list[Any]
                 "than more edges do. If you know the causes, such as batches, pass "
                 "them as confounds. Otherwise test the graph that remains given the "
                 "factors.",
-                refit.lines(
-                    refit.unfrozen | {"n_factors": fitted + more} | checks.companions
-                ),
+                refit.lines(refit.unfrozen | {"n_factors": fitted + more}),
             ]
     if record.problem.search_threshold is not None:
         return []

@@ -85,8 +85,7 @@ def mend(test: Any, *, prune: bool = False) -> GoFTest:
     (found,) = run_each(
         mended._plan(), data, source, record.problem.nodes, record.effects
     )
-    checks = record.assumptions and replace(record.assumptions, companions={})
-    mended._keep(replace(found, checks=checks, lacks=record.lacks))
+    mended._keep(replace(found, checks=record.checks, lacks=record.lacks))
     warn_of((own for own in found.own_findings() if own.check != "selection"), data)
     if data.choice:  # so that a new fit reads the columns alike
         mended.distribution = AUTO

@@ -117,7 +117,8 @@ def network(
     # A test has told how its table was read, and a mere note on the rows can wait.
     found = [own for own in rows.findings if own.severity]
     found += [] if record else [*rows.sample.findings]
-    if n_unmeasured := pairs["partial_correlation"].isna().sum():
+    n_unmeasured = pairs["partial_correlation"].isna().sum()
+    if n_unmeasured and not rows.evidence.steps.have_dependent_rows:
         text = (
             f"{n_unmeasured} of the {len(pairs)} pairs cannot be measured, and are "
             "undecided: too few rows have them and the columns that they are "

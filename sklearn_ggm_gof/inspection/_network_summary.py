@@ -1,5 +1,6 @@
 """Say in words what a network shows, what it estimates, and how it was found."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from .._inference.network_graph import LEVEL
 from .._input.checks import CAUTION
-from .._input.finding import Finding
+from .._input.finding import DOUBT, Finding
+from .._preparation.dependence import too_few_rows
 from .._result.blocks import (
     N_LISTED,
     as_table,
@@ -141,7 +143,11 @@ def doubts_of_pairs(rows: NetworkResult, pairs: pd.DataFrame) -> tuple[Finding, 
         "rows" in rows.lacks
         and f"The network rests on the tested graph. {lack_of('rows')}",
     )
-    return tuple(Finding("assumption", text=str(text)) for text in texts if text)
+    found = [Finding("assumption", text=str(text)) for text in texts if text]
+    n_thin = pairs["partial_correlation"].isna().sum()
+    if n_thin and rows.evidence.steps.have_dependent_rows:
+        found.append(replace(too_few_rows(counted(n_thin, "pair")), severity=DOUBT))
+    return tuple(found)
 
 
 def counts(pairs: pd.DataFrame, negligible: float) -> str:

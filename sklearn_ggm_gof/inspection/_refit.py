@@ -69,7 +69,7 @@ class Refit:
         model = f"{self.name}.set_params({named})" if named else self.name
         needs = {
             "confounds": self.sample.needs_confounds,
-            "groups": self.last._result.results().get("n_groups", 1) > 1,
+            "groups": getattr(self.last._result, "needs_groups", False),
         }
         prefix = "" if get_config()["enable_metadata_routing"] else self.prefix
         given = "".join(f", {prefix}{name}={name}" for name in needs if needs[name])

@@ -77,10 +77,11 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
         Seeds the copies.
     verbose : bool, default=False
         Show a progress bar.
-    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
-        As in :class:`~.GoFTest`. The covariance is that of the prepared rows.
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="auto"
+        As in :class:`~.GoFTest`. It serves to choose the graph, on which the covariance
+        of the rows as they are is then fitted.
     time_series : bool, default=False
-        As in :class:`~.GoFTest`.
+        As in :class:`~.GoFTest`. The covariance is that of the prepared rows.
     lags, n_factors : int, default=0
         As in :class:`~.GoFTest`. The covariance is what remains given the earlier rows
         and the factors.
@@ -141,7 +142,7 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: bool = False,
-        distribution: str = "gaussian",
+        distribution: str = "auto",
         time_series: bool = False,
         lags: int = 0,
         n_factors: int = 0,
@@ -222,28 +223,32 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
                 pvalues.append(record.outcome.pvalue)
                 self._n_edges.append(record.problem.graph.n_edges)
                 advance(1)
-                if not record.rejects:
+                # A graph of which most claims are untestable has not passed.
+                thin, graph = record.untested.thin_pairs, record.problem.graph
+                if not record.rejects and (
+                    thin is None or 2 * len(thin) < graph.n_non_edges
+                ):
                     break
-        graph = record.problem.graph
         if record.rejects:
             text = (
                 "Every graph on the grid was rejected, so the densest is returned. Add "
                 "smaller alphas, or see inspection.check_assumptions(X)."
             )
             self._note(Finding("selection", text=text))
-        self._refit(path, graph)
+        # A distribution only serves to choose the graph.
+        is_plain = not (record.steps.is_serial or record.steps.need_whole_graph)
+        self._refit(path, graph, data if is_plain else path.data)
         noted = record.noted + self._columns.findings[len(data.findings) :]
         self._result, self._level = replace(record, noted=noted), plan.settings.level
         self._keep_graph(graph, data, Trace.of(data))
-        if record.steps.is_approximate:
+        if not is_plain:
             self._fitted_with += (str(record.steps.model),)
         self.distribution_ = record.steps.distribution
         self.alphas_, self.pvalues_ = path.alphas[: len(pvalues)], np.array(pvalues)
         self.alpha_ = float(self.alphas_[-1])
         return self
 
-    def _refit(self, path: _Path, graph: Graph) -> None:
-        data = path.data
+    def _refit(self, path: _Path, graph: Graph, data: Sample) -> None:
         if data.steps.have_latent_values:
             data = Imputed(data, graph.non_edges(), FIXED_SEED).mean
         try:
@@ -254,7 +259,7 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
                 "so covariance_ and precision_ are the lasso's at alpha_."
             )
             self._note(Finding("selection", text=text, severity=NOTE))
-            self._store(path.last_fit, path.scatter.mean, path.scatter.std)
+            self._store(path.last_fit, data.scatter.mean, data.scatter.std)
 
     def _grid(self) -> Floats:
         if isinstance(self.alphas, Integral):

@@ -32,8 +32,7 @@ class _SparsestAdequate:
         if not (adequate := np.flatnonzero(scores > self.level)).size:
             raise ValueError(
                 f"No {self.param} of the search has a mean p-value above {self.level:g}"
-                ". Add values that give denser graphs. If the rows may not be "
-                'Gaussian, use make_gof_scorer(distribution="auto").'
+                ". Add values that give denser graphs."
             )
         if len(adequate) == len(scores) > 1:
             warnings.warn(

@@ -160,7 +160,7 @@ def _pvalue(test: Any, X: DataLike, graph: GraphLike, seed: int) -> float:
             getattr(result, "pvalue", result), "A p-value", 0, 1, "both"
         )
     if not isinstance(steps(test)[-1], GoFTest):
-        test = GoFTest(statistic=test)
+        test = GoFTest(statistic=test, distribution="gaussian")
     test = clone(test)
     last = steps(test)[-1]
     last.set_params(

@@ -13,11 +13,13 @@ from .._engine.kernels.lanes import WIDTH
 from .._engine.kernels.reductions import exceedances
 from .._engine.loop import Scorer, score_observed
 from .._engine.pvalues import MAX_TOLERANCE, Ranked
-from .._engine.workspace import Workspace
+from .._engine.workspace import Batch, Workspace
 from .._input.checks import warn_of
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
 from .._input.reader import read_problem
+from .._input.sample import Sample
+from .._input.scatter import make_scatter
 from .._input.steps import Step
 from .._preparation.robust import RobustVariance
 from .._support.limits import require_dense
@@ -25,6 +27,8 @@ from .._support.types import DataLike, Floats, GraphLike, Integers
 
 # Takes one group's lane array, scratch space and the number of lanes in use.
 GroupScorer = Callable[[Floats, Workspace, int], Floats]
+# Takes an array of shape (data sets, n, p), and scratch space.
+TableScorer = Callable[[Floats, Workspace], Floats]
 
 
 class Statistic(BaseEstimator, ABC):
@@ -39,8 +43,7 @@ class Statistic(BaseEstimator, ABC):
     _is_robust = False
     # Whether it can do without the pairs that a search would have added.
     _allows_for_search = False
-    # Whether it allows for the tails and the autocorrelation of real rows. What a
-    # user's own function makes of them is up to its author.
+    # Whether its terms can be studentised. If not, copies must look like the data.
     _takes_prepared_rows = False
     # Whether a graph that was fitted to the data is known to give it a low value.
     _grows_with_misfit = True
@@ -57,6 +60,26 @@ class Statistic(BaseEstimator, ABC):
     @abstractmethod
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         """Check the parameters, and compute once what all copies share."""
+
+    def _table_scorer(self, problem: Problem, data: Sample) -> TableScorer:
+        """Do as `_scorer`, for a stack of tables like the user's."""
+        scorer, places = self._scorer(problem, data), data.for_user[1]
+
+        def score(tables: Floats, workspace: Workspace) -> Floats:
+            states = []
+            for k, (group, own) in enumerate(zip(data.groups, places)):
+                states.append(
+                    workspace.repeated(f"tables {k}", problem.scatters[k].root)
+                )
+                for lane, values in enumerate(
+                    np.where(group.empty, np.nan, tables[:, own])
+                ):
+                    states[k][..., lane] = make_scatter(
+                        group.with_values(values), True
+                    ).root
+            return scorer(Batch(states, workspace, len(tables)))
+
+        return score
 
     def _is_kept(self, values: Floats, problem: Problem, data: Columns) -> bool:
         """Say whether the values differ by round-off alone."""

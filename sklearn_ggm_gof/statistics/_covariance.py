@@ -49,7 +49,7 @@ class CovarianceStatistic(BuiltIn):
     6.5
     """
 
-    _holds_gil = _takes_prepared_rows = True
+    _holds_gil = True
     _grows_with_misfit = False
 
     def __init__(
@@ -85,7 +85,9 @@ class CovarianceStatistic(BuiltIn):
         stack, values = np.multiply(gram.T[:count], units, order="C"), []
         # What the copies keep is then the same to the last bit, so that a statistic of
         # those entries alone does not rank round-off.
-        stack[:, kept[0], kept[1]] = entries
+        own = stack[:, kept[0], kept[1]]
+        is_kept = np.abs(own - entries) <= 1e-7 * units[kept]
+        stack[:, kept[0], kept[1]] = np.where(is_kept, entries, own)
         for given in [stack] if self.vectorized else stack:
             extra = {} if graph is None else {"graph": graph.copy()}
             result = self.function(given, **extra)

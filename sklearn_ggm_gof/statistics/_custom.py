@@ -11,15 +11,14 @@ from sklearn.base import clone
 from .._engine.forms import Problem
 from .._engine.loop import Scorer
 from .._engine.rows import copies_as_rows
-from .._engine.workspace import Batch
 from .._input.labels import Columns
 from .._input.reader import read_table
 from .._input.residuals import filled_rows
 from .._input.sample import Sample
 from .._support.fitting import fit_estimator
 from .._support.limits import require_dense
-from .._support.types import DataLike, Floats, Integers
-from ._base import Statistic
+from .._support.types import DataLike, Floats
+from ._base import Statistic, TableScorer
 
 
 def wants_graph(function: Callable[..., Any]) -> bool:
@@ -59,7 +58,7 @@ def log_likelihood(estimator: Any, X: DataLike) -> float:
 class Custom(Statistic):
     """Call a function on the rows of each data set."""
 
-    _needs_rows = _holds_gil = _takes_prepared_rows = True
+    _needs_rows = _holds_gil = True
     _grows_with_misfit = False
 
     def __init__(
@@ -77,13 +76,15 @@ class Custom(Statistic):
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         assert isinstance(data, Sample)
-        return partial(self._score, problem, *data.for_user)
+        (rows, places), score = data.for_user, self._table_scorer(problem, data)
+        as_rows = partial(copies_as_rows, problem.scatters, places, rows.table.values)
+        return lambda batch: score(as_rows(batch), batch.workspace)
 
-    def _score(
-        self, problem: Problem, rows: Sample, places: list[Integers], batch: Batch
-    ) -> Floats:
-        copies = copies_as_rows(problem.scatters, places, rows.table.values, batch)
-        return np.array([self._call(copy, problem, rows) for copy in copies])
+    def _table_scorer(self, problem: Problem, data: Sample) -> TableScorer:
+        rows, _ = data.for_user
+        return lambda tables, _: np.array(
+            [self._call(x, problem, rows) for x in tables]
+        )
 
     def _call(self, values: Floats, problem: Problem, rows: Sample) -> float:
         # Each call gets arguments of its own, which it may write into.
@@ -126,9 +127,3 @@ class Custom(Statistic):
             return bool(spread <= small and response(100) > 5 * small)
         except ValueError:  # the shake left the function's domain
             return False
-
-
-class RowLikelihood(Custom):
-    """The score of an estimator that needs the rows."""
-
-    _takes_prepared_rows = False  # a Gaussian likelihood takes heavy tails for misfit

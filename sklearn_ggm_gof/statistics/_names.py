@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from .._support.wrappers import is_frozen, steps
 from ._base import BuiltIn, Statistic
 from ._covariance import Likelihood
-from ._custom import Custom, RowLikelihood, log_likelihood
+from ._custom import Custom, log_likelihood
 from ._likelihood import GLR
 from ._partial import MRC, PRC, SRC, Union
 from ._regression import FMax, FSum
@@ -53,11 +53,11 @@ def read_single_statistic(statistic: Any) -> Statistic:
         )
         if frozen is None and sees_only_moments:
             return Likelihood(statistic)
-        return RowLikelihood(partial(log_likelihood, statistic), name, frozen)
+        return Custom(partial(log_likelihood, statistic), name, frozen)
     if callable(statistic):
         owner = getattr(statistic, "__self__", None)  # as in fitted_lasso.score
         if hasattr(owner, "covariance_"):
-            return RowLikelihood(statistic, name, owner)
+            return Custom(statistic, name, owner)
         return Custom(statistic, name)
     raise ValueError(
         f"statistic must be one of {', '.join(map(repr, NAMES))}, 'omnibus', an object "

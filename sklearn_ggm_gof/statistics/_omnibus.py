@@ -14,8 +14,9 @@ from .._engine.pooling import pair_terms
 from .._engine.pvalues import Ranked, combine_ranks
 from .._engine.workspace import Batch
 from .._input.labels import Columns
+from .._input.sample import Sample
 from .._support.types import Floats
-from ._base import Statistic
+from ._base import Statistic, TableScorer
 from ._names import read_single_statistic
 
 # In the order in which the kernel returns them.
@@ -29,6 +30,7 @@ DEFAULT_WEIGHTS = {
 }
 _MAXIMUM = list(DEFAULT_WEIGHTS).index("f_max")
 _SIGNED = list(DEFAULT_WEIGHTS).index("signed_sum")
+_FACTOR = list(DEFAULT_WEIGHTS).index("factor")
 # Any number of steps gives a valid statistic.
 _POWER_STEPS = 3
 
@@ -118,6 +120,10 @@ class Omnibus(Statistic):
         scorers = [part._scorer(problem, data) for part in self._parts]
         return lambda batch: np.column_stack([scorer(batch) for scorer in scorers])
 
+    def _table_scorer(self, problem: Problem, data: Sample) -> TableScorer:
+        scorers = [part._table_scorer(problem, data) for part in self._parts]
+        return lambda *tables: np.column_stack([scorer(*tables) for scorer in scorers])
+
     @staticmethod
     def _profile(problem: Problem, closeness: Floats, batch: Batch) -> Floats:
         ((_, terms),) = pair_terms(problem, batch, whole=True)
@@ -130,9 +136,12 @@ class Omnibus(Statistic):
         parts, weights = self._parts, self._weights.copy()
         if problem.search_threshold is not None:
             weights[_MAXIMUM] = 0.0  # as the largest term then says nothing
-        is_default = self.statistics is None and np.delete(weights, _SIGNED).any()
-        if problem.has_shift and is_default:
-            weights[_SIGNED] = 0.0
+        for k, is_unfit in (
+            (_SIGNED, problem.has_shift),
+            (_FACTOR, problem.has_dependent_rows),
+        ):
+            if is_unfit and not parts and np.delete(weights, k).any():
+                weights[k] = 0.0
         names = [part._name for part in parts] or list(DEFAULT_WEIGHTS)
         is_kept = [
             (parts[k] if parts else self)._is_kept(values, problem, data)

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.comparison import drawn, of_chains, of_equal_networks
 from sklearn_ggm_gof import NetworkComparison
-from sklearn_ggm_gof._comparison import run, series
+from sklearn_ggm_gof._comparison import run, scores, series
 from sklearn_ggm_gof._comparison.reading import read_study
 from sklearn_ggm_gof._input.steps import Steps
 from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
@@ -31,12 +31,16 @@ def compared(**parameters):
     [
         ("weekdays and weekends", "take_turns", lambda study: False),
         ("20 + 100 subjects, 30 + 3 rows", "_ALIKE", np.inf),
-        ("two moving averages of 30", "beyond_blocks", lambda *_: 1.0),
+        (
+            "two moving averages of 30",
+            "_beyond_blocks",
+            lambda own, _: np.ones((2, *own.r.shape)),
+        ),
     ],
 )
 def test_each_remedy_is_needed_for_the_level(design, name, value, broken, monkeypatch):
     if broken:
-        monkeypatch.setattr(run, name, value)
+        monkeypatch.setattr(run if hasattr(run, name) else scores, name, value)
     found = [of_equal_networks(seed, design)["type I error"] for seed in range(50)]
     assert holds_level(found, 0.065, n_copies=39) != broken
 

@@ -175,7 +175,7 @@ def test_a_pickle_has_the_whole_result_and_none_of_the_rows():
     ],
 )
 def test_what_cannot_be_compared_is_refused(data, message):
-    test = compare()
+    test = compare(distribution="gaussian")
     with pytest.raises(ValueError, match=message):
         test.fit(**{"X": X, "y": Y} | data)
     with pytest.raises(NotFittedError):
@@ -221,7 +221,7 @@ def test_few_subjects_lost_subjects_and_unsaid_pairs_draw_warnings():
 
 
 def test_the_advice_on_the_rows_removes_a_false_difference():
-    rows, test = draw(chain(5), 2000, 0), compare()
+    rows, test = draw(chain(5), 2000, 0), compare(distribution="gaussian")
     rows[:1000], y = np.exp(2 * rows[:1000]), np.arange(2000) < 1000
     with pytest.warns(AssumptionWarning, match="Test again with") as caught:
         test.fit(rows, y)

@@ -90,7 +90,9 @@ def test_equal_networks_are_rejected_rarely(design):
 def test_the_check_notices_rows_that_are_permuted_apart(design, broken):
     def without_groups(seed):
         data, test, _ = drawn(seed, design)
-        return test.fit(data["X"], data["y"]).pvalue_
+        # Neighbouring rows that are alike would be permuted together.
+        order = np.random.default_rng(seed).permutation(len(data["y"]))
+        return test.fit(data["X"][order], data["y"][order]).pvalue_
 
     found = list(map(without_groups, range(25))) if broken else pvalues_of(design, 25)
     assert holds_level(found, n_copies=39) != broken

@@ -233,16 +233,16 @@ def test_the_rows_that_it_asks_for_find_a_medium_effect():
     assert "rows are enough" in said(SelectConditional(fdr=0.01).fit(X, NOISE))
 
 
-def test_dependent_rows_draw_a_warning_whose_advice_mends_them():
+def test_rows_that_are_worth_too_few_draw_a_warning_whose_advice_mends_them():
     rng = np.random.default_rng(0)
     subject = np.repeat(np.arange(15), 20)
     table = X + 2 * rng.standard_normal((15, 6))[subject]
     y = table["b"] + NOISE + 3 * rng.standard_normal(15)[subject]
-    with pytest.warns(AssumptionWarning, match="not independent.*confounds"):
-        assert len(kept(table, y)) > 1
+    with pytest.warns(UntestableWarning, match="so alike.*confounds"):
+        assert set(kept(table, y)) <= {"b"}
     selector = SelectConditional(fdr=0.01).fit(table, y, confounds=subject.astype(str))
     assert selector.get_feature_names_out().tolist() == ["b"]
-    with pytest.warns(AssumptionWarning, match="differences"):
+    with pytest.warns(UntestableWarning, match="differences"):
         kept(X.cumsum(), Y.cumsum())
     again = rng.integers(300, size=600)
     with pytest.warns(InputWarning, match="repeated"):

@@ -224,7 +224,9 @@ def test_the_tail_beyond_the_copies_is_valid_for_normal_scores():
     holdout = object.__new__(_holdout.Holdout)
     holdout.n_splits = 1
     draws = np.random.default_rng(0).standard_normal((4000, 10))
-    pvalues = np.array([holdout._rank(x[0], iter([x[1:]]), np.ravel)[1] for x in draws])
+    pvalues = np.array(
+        [holdout._rank(x[0], iter([x[1:]]), np.ravel, 1)[1] for x in draws]
+    )
     assert pvalues.min() < 0.002
     assert all(is_at_most(pvalues <= level, level) for level in (0.005, 0.02, 0.1))
 
@@ -284,8 +286,8 @@ def test_the_model_of_y_guards_against_a_graph_without_edges():
 @pytest.mark.parametrize("estimator", [None, LinearRegression()])
 def test_a_feature_that_only_shares_a_confound_with_y_is_not_selected(estimator):
     rng = np.random.default_rng(0)
-    site = np.repeat(list("abcd"), 100)
-    shift = np.repeat([0, 3, -2, 5], 100)
+    site = rng.integers(4, size=400)
+    site, shift = np.array(list("abcd"))[site], np.array([0, 3, -2, 5])[site]
     X = rng.standard_normal((400, 4)) + np.outer(shift, [1, 0, 0, 0])
     y = shift + X[:, 3] + rng.standard_normal(400)
     selector = SelectConditional(estimator, fdr=0.01, n_copies=99, random_state=0)
@@ -299,7 +301,7 @@ def test_one_row_that_a_rare_feature_shares_with_a_rare_class_proves_nothing(
 ):
     if is_broken:
         monkeypatch.setattr(_distilled, "_effective_dof", lambda first, second: 1)
-    places = np.arange(500)
+    places = np.random.default_rng(0).permutation(500)
     X = np.column_stack([places // 5 == k for k in range(1, 30)])
     y = np.isin(places, [5, 300, 301, 302, 303])
     pvalue = SelectConditional().fit(X, y).pvalues_[0]

@@ -71,7 +71,9 @@ def test_a_lassos_terms_are_mapped_within_their_constraints_and_divided():
     problem = GoFTest(lasso, n_copies=1).fit(X)._result.problem
     A, columns = problem.graph.to_mask(), unit(X)
     sandwich = Sandwich(columns, problem.graph, [Basis(columns)])
-    found = conditional_variance.conditional_inflation(sandwich, problem)
+    found = conditional_variance.conditional_inflation(
+        sandwich, problem, sandwich.n_rows
+    )
 
     ratios, squares = sandwich.sums[0]
     free = problem.graph.non_edges()

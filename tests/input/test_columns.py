@@ -119,27 +119,24 @@ def test_the_check_notices_a_latent_value_behind_a_dichotomy(broken, monkeypatch
     assert holds_level(found, 0.065) != broken
 
 
+@pytest.mark.parametrize("distribution", ["auto", "copula"])
 @pytest.mark.parametrize("kind", [pd.DataFrame, np.asarray, pl.from_dict])
-def test_two_numbers_under_a_copula_are_named_and_the_report_converts_them(kind):
+def test_a_few_columns_of_two_numbers_are_dichotomies(kind, distribution):
     X = by_sex(1000)
     X = kind(X.to_dict("list") if kind is pl.from_dict else X)
-    test = fitted([(0, 1), (0, 2), (0, 3)], n_copies=99)
-    named = pytest.warns(InputWarning, match="the two values of ('sex'|0) as a cut")
-    with named, pytest.warns(AssumptionWarning, match="copula"):
-        test.fit(X)
-    test = follow(test, X=X)["test"]
-    assert test.distribution == "copula"
-    assert test.pvalue_ > 0.05
+    test = fitted([(0, 1), (0, 2), (0, 3)], n_copies=99, distribution=distribution)
+    assert test.fit(X).pvalue_ > 0.05
     assert network(test).to_networkx().number_of_edges() == 3
 
 
-def test_only_a_few_undeclared_columns_of_two_numbers_are_named():
-    X = by_sex(200)
-    with pytest.warns(InputWarning, match="the two values of 'sex'"):
-        fitted(STAR, n_copies=1, **COPULA).fit(X)
-    fitted(n_copies=1, **COPULA).fit(X.assign(sex=as_item(X["sex"])))
-    fitted(n_copies=1, **COPULA).fit(X.assign(a=X["a"] > 3))
-    assert not check_assumptions(np.log(X.assign(sex=X["sex"] + 1)))["flagged"].any()
+def test_a_yes_no_item_among_ratings_is_named_and_its_other_reading_mends_it():
+    Z = draw(chain(6), 3000, 0, 0.5)
+    X = pd.DataFrame(np.digitize(Z, [-1.5, -0.5, 0.5, 1.5]), columns=list("abcdef"))
+    X["d"] = 1 * (Z[:, 3] > 0)
+    with pytest.warns(AssumptionWarning, match="'d'.*ordered categorical"):
+        test = fitted(chain(6), n_copies=39).fit(X)
+    assert "ordered categorical" in words(network(X).summary())
+    assert test.fit(X.assign(d=as_item(X["d"]))).pvalue_ > 0.05
 
 
 def test_items_as_text_are_told_to_become_numbers():
@@ -257,7 +254,7 @@ def test_binary_items_with_tails_are_named_and_a_factor_stands_for_them():
 @quiet
 def test_unscaled_columns_are_named_first_and_the_lines_scale_them():
     X = load_breast_cancer().data[:, [0, 1, 3, 4, 8, 13]]
-    test = fitted(GraphicalLasso(50)).fit(X)
+    test = fitted(GraphicalLasso(50), distribution="gaussian").fit(X)
     assert "StandardScaler" in report(test).sections["What to do next"][0]
     n_edges = test.graph_.number_of_edges()
     test = follow(test, X=X)["test"]

@@ -61,13 +61,17 @@ FORMS = {
     "empty nullable rows": lambda X: X.astype("Float64").reindex(range(32)),
 }
 ENTRY_POINTS = {
-    "test": lambda X: GoFTest(A, n_copies=9).fit(X),
-    "learner": lambda X: GoFTest(WeightedGraphicalLasso(0.3), n_copies=9).fit(X),
-    "score": lambda X: GoFTest(A, n_copies=9).fit(frame()).score(X),
+    "test": lambda X: GoFTest(A, n_copies=9, distribution="gaussian").fit(X),
+    "learner": lambda X: GoFTest(
+        WeightedGraphicalLasso(0.3), n_copies=9, distribution="gaussian"
+    ).fit(X),
+    "score": lambda X: (
+        GoFTest(A, n_copies=9, distribution="gaussian").fit(frame()).score(X)
+    ),
     "sampler": lambda X: ExchangeableSampler(A).fit_transform(X),
     "statistic": lambda X: FSum()(X, A),
     "baseline": lambda X: baselines.bonferroni_test(X, A),
-    "path": lambda X: GraphicalLassoGoF(n_copies=19).fit(X),
+    "path": lambda X: GraphicalLassoGoF(n_copies=19, distribution="gaussian").fit(X),
     "covariance": lambda X: KnownGraphCovariance(A).fit(X),
     "report": check_assumptions,
 }
@@ -160,7 +164,7 @@ def test_rows_that_sum_to_a_constant_are_tested(n, statistic):
 def test_a_row_counter_gets_a_warning():
     X = frame().rename_axis("Unnamed: 0").reset_index()
     with pytest.warns(InputWarning, match="no measurements.*'Unnamed: 0'"):
-        GoFTest(EDGES, n_copies=9).fit(X)
+        GoFTest(EDGES, n_copies=9, distribution="gaussian").fit(X)
 
 
 @pytest.mark.parametrize("matrix", [frame().cov(), frame().corr().round(2).to_numpy()])

@@ -41,7 +41,7 @@ from sklearn_ggm_gof.model_selection import (
 )
 from sklearn_ggm_gof.statistics import PRC
 
-from ..support import EDGES, NAMES, follow, frame, holds_level, quiet, words
+from ..support import EDGES, GAUSSIAN, NAMES, follow, frame, holds_level, quiet, words
 
 N = 240
 X = frame(N)
@@ -76,7 +76,7 @@ TYPING = {
 }
 # For these, a column of numbers stays a node.
 KEEPING = {
-    "exact test": fit_with(GoFTest(EDGES, **FEW)),
+    "exact test": fit_with(GoFTest(EDGES, distribution="gaussian", **FEW)),
     "path": fit_with(GraphicalLassoGoF([0.5, 0.1], **AUTO | {"n_copies": 20})),
     "search": fit_with(StepwiseGraph()),
     "lasso": fit_with(WeightedGraphicalLasso(0.1)),
@@ -393,7 +393,7 @@ def test_the_advice_on_an_enum_makes_it_a_confound():
 
 
 def test_the_advice_on_row_numbers_gives_the_test_of_the_clean_table():
-    test, text = GoFTest(EDGES, **FEW), X.to_csv()
+    test, text = GoFTest(EDGES, **GAUSSIAN | FEW), X.to_csv()
     with pytest.warns(InputWarning, match="index_col=0"):
         test.fit(pd.read_csv(io.StringIO(text)))
     found = test.fit(pd.read_csv(io.StringIO(text), index_col=0)).statistic_
@@ -401,7 +401,7 @@ def test_the_advice_on_row_numbers_gives_the_test_of_the_clean_table():
 
 
 def test_the_advice_on_numbered_subjects_makes_them_a_confound():
-    test, table = GoFTest(EDGES, **FEW), X.assign(subject=np.arange(N) // 10)
+    test, table = GoFTest(EDGES, **GAUSSIAN | FEW), X.assign(subject=np.arange(N) // 10)
     with pytest.warns(InputWarning, match=r'astype\("category"\)'):
         test.fit(table)
     with pytest.warns(InputWarning, match="confounds: 'subject'"):

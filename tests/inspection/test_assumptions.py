@@ -23,7 +23,10 @@ SLOW = lfilter([1], [1, -0.4], GAUSSIAN, axis=0)
         (GAUSSIAN, set()),
         (HEAVY, {"column tails", "joint tails"}),
         (GAUSSIAN[np.random.default_rng(0).integers(200, size=200)], {"repeated rows"}),
-        (np.tile(draw(chain(3), 20_000, 0), (2, 1)), {"repeated rows"}),
+        (
+            np.tile(draw(chain(3), 20_000, 0), (2, 1)),
+            {"repeated rows", "autocorrelation"},
+        ),
         (SLOW, {"autocorrelation"}),
         (np.exp(GAUSSIAN), {"column tails", "joint tails", "skewness"}),
         (GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True), {"singular covariance"}),
@@ -59,31 +62,42 @@ def test_a_rejection_warns_with_the_remedy(X, remedy):
     with pytest.warns(
         AssumptionWarning, match=f"may not be to blame.* with {remedy}.$"
     ):
-        GoFTest(n_copies=19, random_state=0).fit(X)
+        GoFTest(n_copies=19, random_state=0, distribution="gaussian").fit(X)
     report = check_assumptions(X)
     assert report.loc[report["flagged"], "remedy"].str.endswith(remedy).all()
     # With that call, the empty graph is still rejected, but nothing more is advised.
-    assert GoFTest(n_copies=19, **report.attrs["parameters"]).fit(X).pvalue_ == 0.05
+    assert (
+        GoFTest(
+            n_copies=19, **{"distribution": "gaussian"} | report.attrs["parameters"]
+        )
+        .fit(X)
+        .pvalue_
+        == 0.05
+    )
     with pytest.warns(AssumptionWarning, match=remedy):
-        GraphicalLassoGoF(8, n_copies=19, random_state=0).fit(X.iloc[:, :6])
+        GraphicalLassoGoF(8, n_copies=19, random_state=0, distribution="gaussian").fit(
+            X.iloc[:, :6]
+        )
 
 
 @pytest.mark.parametrize(
     ("X", "words"),
     [
-        (np.tile(GAUSSIAN, (2, 1)), "repeated.*drop_duplicates"),
+        (np.tile(GAUSSIAN, (2, 1))[np.random.default_rng(0).permutation(400)], "repeated.*drop_duplicates"),
         ((GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True)).round(4), "constant sum"),
-        (GAUSSIAN[GAUSSIAN.sum(axis=1).argsort()], "sorted.*Sorting alone"),
+        (SLOW, 'autocorrelated.*distribution="auto"'),
     ],
 )
 def test_a_rejection_names_the_cause(X, words):
     with pytest.warns(GoFWarning, match=words):
-        GoFTest(n_copies=19).fit(X)
+        GoFTest(n_copies=19, distribution="gaussian").fit(X)
 
 
 def test_the_selector_does_not_say_that_the_test_rejects():
     with pytest.warns(AssumptionWarning, match="needless edges") as caught:
-        GraphicalLassoGoF(random_state=0).fit(np.exp(GAUSSIAN[:, :6]))
+        GraphicalLassoGoF(random_state=0, distribution="gaussian").fit(
+            np.exp(GAUSSIAN[:, :6])
+        )
     assert [warning.filename for warning in caught] == [__file__]
 
 
@@ -91,13 +105,12 @@ def test_the_selector_does_not_say_that_the_test_rejects():
     ("X", "parameters", "remedy"),
     [
         (np.exp(GAUSSIAN), {"distribution": "heavy-tailed"}, 'distribution="copula"'),
-        (SLOW, {"distribution": "copula"}, '"copula", time_series=True'),
         (HEAVY, {"time_series": True}, '"heavy-tailed", time_series=True'),
     ],
 )
 def test_a_preparation_that_falls_short_is_told_so(X, parameters, remedy):
     with pytest.warns(AssumptionWarning, match=remedy):
-        GoFTest(n_copies=19, **parameters).fit(dated(X))
+        GoFTest(n_copies=19, **{"distribution": "gaussian"} | parameters).fit(dated(X))
 
 
 def test_missing_values_groups_and_confounds_are_allowed_for():

@@ -65,7 +65,7 @@ def test_nothing_is_said_twice_or_of_a_zero_or_of_an_untouched_option(case):
 def test_a_sorted_table_is_not_told_about_whitening():
     X = frame(400).sort_values("dose")
     page = report(check_graph(EDGES[:1], X, n_copies=39))
-    assert "sorted" in words(page)
+    assert "exact for independent Gaussian rows" in words(page)
     assert FIRST not in page.sections
     assert not re.search("whiten|time_series|lags", words(page))
 
@@ -83,8 +83,10 @@ def test_what_is_unsafe_comes_first_and_nothing_is_then_to_be_used(
     graph, change, cause
 ):
     X = change(frame(300).to_numpy())
-    test = GoFTest(graph, n_copies=39, random_state=0).fit(X)
-    comparison = NetworkComparison(n_copies=19).fit(X, np.arange(len(X)) < 200)
+    test = GoFTest(graph, n_copies=39, random_state=0, distribution="gaussian").fit(X)
+    comparison = NetworkComparison(n_copies=19, distribution="gaussian").fit(
+        X, np.arange(len(X)) < 200
+    )
     for page in report(test), network(test), report(comparison):
         assert next(iter(page.sections)) == FIRST
         assert cause in page.sections[FIRST][0]
@@ -125,9 +127,8 @@ def test_columns_that_all_but_determine_each_other_are_named():
     assert "all but determine each other" in network(X).sections[FIRST][0]
 
 
-def test_rows_that_may_be_a_series_get_the_call_first_but_no_line_of_code():
+def test_rows_that_may_be_a_series_count_as_fewer_and_need_no_caution():
     X = signal.lfilter([1], [1, -0.8], frame(300), axis=0)
     page = report(check_graph(None, X, n_copies=39))
-    assert "in time order, add time_series=True" in page.sections[FIRST][-1]
-    assert page.sections[DECISION][0].startswith("Subject to the above")
-    assert "time_series" not in str(page.sections[NEXT])
+    assert "count as about" in words(page)
+    assert FIRST not in page.sections

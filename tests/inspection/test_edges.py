@@ -35,7 +35,7 @@ pytestmark = pytest.mark.filterwarnings(
 @given(problems(min_rows=6), st.sampled_from([0, 0.1]))
 def test_each_edge_gets_the_literal_t_test_on_its_complete_rows(problem, share):
     X, A = punch(problem[0], share, 0), problem[1]
-    table = edge_tests(GoFTest(A, n_copies=1).fit(X))
+    table = edge_tests(GoFTest(A, n_copies=1, distribution="gaussian").fit(X))
     assert len(table) == A.sum() / 2
     for i, j, correlation, low, high, pvalue, _ in table.itertuples(index=False):
         rows, given = X[~np.isnan(X[:, A[i] | A[j]]).any(axis=1)], A[i] | A[j]

@@ -95,7 +95,9 @@ def test_robust_allows_for_tails_in_the_edges_too():
     for seed in range(200):
         X = noise.make_table("t 3", np.eye(4), 300, np.random.default_rng(seed))
         for name, found in covered.items():
-            row = edge_tests(GoFTest([(0, 1)], name, n_copies=1).fit(X)).iloc[0]
+            row = edge_tests(
+                GoFTest([(0, 1)], name, n_copies=1, distribution="gaussian").fit(X)
+            ).iloc[0]
             found.append(row["low"] <= 0 <= row["high"])
     assert is_at_least(covered["robust"], 0.95)
     assert not is_at_least(covered["f_sum"], 0.95)

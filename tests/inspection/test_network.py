@@ -275,14 +275,16 @@ def test_pairs_that_cannot_be_measured_are_undecided():
 
 @quiet
 def test_a_total_among_the_columns_gives_no_edges_but_a_warning():
-    test = GoFTest(n_copies=1).fit(frame(200).assign(total=lambda X: X.sum(axis=1)))
+    test = GoFTest(n_copies=1, distribution="gaussian").fit(
+        frame(200).assign(total=lambda X: X.sum(axis=1))
+    )
     with pytest.warns(UntestableWarning, match="sum of others"):
         assert not network(test).weights.any(axis=None)
 
 
 def test_rows_that_break_the_assumptions_get_their_advice():
     with pytest.warns(AssumptionWarning, match='distribution="copula"'):
-        network(GoFTest(n_copies=1).fit(np.exp(frame(300))))
+        network(GoFTest(n_copies=1, distribution="gaussian").fit(np.exp(frame(300))))
 
 
 def test_an_edge_of_opposite_signs_is_present_and_differs():

@@ -68,7 +68,7 @@ def test_a_bound_that_says_nothing_is_left_out():
 
 def test_the_rows_are_checked_although_the_graph_is_accepted_and_pickled():
     X = np.exp(frame(300))
-    test = GoFTest(nx.complete_graph(5), n_copies=1).fit(X)
+    test = GoFTest(nx.complete_graph(5), n_copies=1, distribution="gaussian").fit(X)
     X[:] = frame(300)  # the test must not depend on what happens to X later
     text = words(report(pickle.loads(pickle.dumps(test))))
     assert 'Test again with distribution="copula"' in text

@@ -132,7 +132,9 @@ def test_robust_allows_for_tails_in_the_size_too():
     for seed in range(60):
         X = noise.make_table("t 3", precision, 400, np.random.default_rng(seed))
         for name, lows in found.items():
-            test = GoFTest(chain(8), name, n_copies=1, random_state=seed).fit(X)
+            test = GoFTest(
+                chain(8), name, n_copies=1, random_state=seed, distribution="gaussian"
+            ).fit(X)
             lows.append(misfit_size(test).low > 0)
     assert is_at_most(found["robust"], 0.05)
     assert not is_at_most(found["f_sum"], 0.05)

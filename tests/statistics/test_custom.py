@@ -52,7 +52,9 @@ def test_a_tiny_or_offset_statistic_is_not_taken_for_round_off(scale, offset):
 @quiet
 def test_a_statistic_that_jumps_is_not_taken_for_round_off():
     X = 1e6 * np.random.default_rng(0).integers(4, size=(30, 3))
-    test = GoFTest(None, lambda Y: -len(np.unique(Y)), n_copies=19)
+    test = GoFTest(
+        None, lambda Y: -len(np.unique(Y)), n_copies=19, distribution="gaussian"
+    )
     assert test.fit(X).pvalue_ == 0.05
 
 

@@ -20,6 +20,7 @@ from sklearn_ggm_gof.statistics._partial import normal_scores
 from .. import literal, reference
 from ..support import (
     EDGES,
+    GAUSSIAN,
     SCATTER_STATISTICS,
     chain,
     draw,
@@ -34,7 +35,7 @@ pytestmark = quiet
 
 
 def observed(statistic, X, A, confounds=None, **parameters):
-    test = GoFTest(A, statistic, n_copies=1, **parameters)
+    test = GoFTest(A, statistic, n_copies=1, **GAUSSIAN | parameters)
     return test.fit(X, confounds=confounds).statistic_
 
 
@@ -104,7 +105,11 @@ def test_each_lane_scores_its_own_copy(name):
     A = nx.to_numpy_array(nx.gnm_random_graph(9, 12, seed=0), dtype=bool)
     X = draw(A, 14, 0, strength=0.2)
     copies = ExchangeableSampler(A, random_state=0).fit(X).sample(X, 11)
-    null = GoFTest(A, name, n_copies=11, random_state=0).fit(X).null_distribution_
+    null = (
+        GoFTest(A, name, n_copies=11, random_state=0, distribution="gaussian")
+        .fit(X)
+        .null_distribution_
+    )
     expected = [literal.statistic(name, copy, A) for copy in copies]
     assert_allclose(null, expected, rtol=1e-8, atol=0.05 if name == "glr" else 0)
 
@@ -132,7 +137,14 @@ def test_values_ignore_the_order_of_rows_and_the_labels_of_nodes(name, problem, 
 def test_tiles_and_short_calls_change_nothing(name, monkeypatch):
     A = nx.to_numpy_array(nx.gnm_random_graph(150, 250, seed=0), dtype=bool)
     X = draw(A, 15, 0, strength=0.1)
-    test = GoFTest(A, name, n_copies=9, nodes=range(140, 3, -1), random_state=0)
+    test = GoFTest(
+        A,
+        name,
+        n_copies=9,
+        nodes=range(140, 3, -1),
+        random_state=0,
+        distribution="gaussian",
+    )
     expected = test.fit(X).null_distribution_
     for module in (terms, workspace):
         monkeypatch.setattr(module, "MAX_GRAM_COLUMNS", 10)

@@ -63,7 +63,7 @@ class Imputation(Step):
         unseen = ~np.array([is_seen(group) for group in self.incomplete])
         separated = np.isin(np.arange(rows.size), self.separated)
         unseen |= nodes_resting_on(separated, problem.graph)[:, None] | separated
-        return replace(problem, unseen=unseen) if unseen.any() else problem
+        return problem.without(unseen)
 
     def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> Floats | None:
         """Return what fitted loadings leave of each group's non-edges' variances."""
