@@ -1,7 +1,7 @@
 """The defaults on rows that resemble their neighbours, real and simulated."""
 
 import zlib
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from functools import cache, partial
 
 import networkx as nx
@@ -81,20 +81,18 @@ def has_verdict(test):
 
 
 def null_pvalues(seed, count):
-    X, graph = side_by_side(count, np.random.default_rng(seed))
-    params, found = {"n_copies": 39, "random_state": seed}, {}
-    try:
-        found["gaussian"] = check_graph(
-            graph, X, distribution="gaussian", **params
-        ).pvalue_
-        test = check_graph(graph, X, **params)
-    except ValueError:  # a column is a sum of others, or repeats one
-        return {}
-    sums = test.results_["components"]["f_sum"]
-    return found | {
-        "omnibus": test.pvalue_,
-        "f_sum": sums,
-        "none": not has_verdict(test),
+    rng, exact = np.random.default_rng(seed), None
+    test = partial(check_graph, n_copies=39, random_state=seed)
+    while exact is None:
+        X, graph = side_by_side(count, rng)
+        with suppress(ValueError):  # a column repeats another, or is a sum of others
+            exact = test(graph, X, distribution="gaussian").pvalue_
+    found = test(graph, X)
+    return {
+        "gaussian": exact,
+        "omnibus": found.pvalue_,
+        "f_sum": found.results_["components"]["f_sum"],
+        "none": not has_verdict(found),
     }
 
 
@@ -105,14 +103,12 @@ def two_rates(pvalues):
 def real_nulls(options):
     for count in 2, 4:
         table = repeat(options, 200, null_pvalues, count, first=FIRST)
-        answered = table.dropna()
         yield {
             "tables": count,
-            "refused": len(table) - len(answered),
-            "no verdict": int(answered["none"].sum()),
-            "check_graph": two_rates(answered["omnibus"]),
-            "GoFTest": two_rates(answered["f_sum"]),
-            'distribution="gaussian"': two_rates(answered["gaussian"]),
+            "no verdict": int(table["none"].sum()),
+            "check_graph": two_rates(table["omnibus"]),
+            "GoFTest": two_rates(table["f_sum"]),
+            'distribution="gaussian"': two_rates(table["gaussian"]),
         }
 
 

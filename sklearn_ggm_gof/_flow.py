@@ -222,7 +222,8 @@ def _run_on_look_alikes(
             "error rate of this statistic is unknown. That of omnibus is not."
         )
         tested = tested.noting(Finding("remark", text=text))
-    if alike.n_effective >= min(MIN_EFFECTIVE_ROWS, given.n_rows):
+    # The copies drift as the data does, so half the usual rows will do.
+    if alike.n_effective >= min(MIN_EFFECTIVE_ROWS, given.n_rows) / 2:
         return outcome, problem, tested
     nothing = problem.without(np.ones((graph.size, graph.size), dtype=bool))
     return (

@@ -324,7 +324,7 @@ class GoFTest(MonteCarloTest):
         )
         (scored,) = run_tests(plan, rows, source)
         warn_of(scored.to_warn_of(), rows)
-        return scored.outcome.pvalue
+        return scored.score
 
     def _plan(self) -> Plan:
         statistic = read_statistic(self.statistic)

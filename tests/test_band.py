@@ -26,7 +26,9 @@ def series(n_rows, size, seed=0, coefficient=0.5):
 
 def fit(X, graph=None, n_copies=1, **data):
     graph = wheel(X.shape[1])[1] if graph is None else graph
-    test = GoFTest(graph, n_copies=n_copies, time_series=True, random_state=0, **GAUSSIAN)
+    test = GoFTest(
+        graph, n_copies=n_copies, time_series=True, random_state=0, **GAUSSIAN
+    )
     return test.fit(X, **data)
 
 

@@ -239,3 +239,37 @@ def test_the_path_and_the_search_find_the_chain_and_the_result_is_stored():
     for fitted in model, test:
         assert fitted.adjacency_.toarray()[chain(8)].all()
         assert fitted.graph_.number_of_edges() <= 11
+
+
+@quiet
+@pytest.mark.slow
+def test_series_that_drift_together_are_not_taken_for_a_sorted_table():
+    steps = np.random.default_rng(0).normal(0.8, 1, (20, 200, 5))
+    found = [(network(X).pairs["status"] == "present").any() for X in steps.cumsum(1)]
+    assert is_at_most(found, 0.05)
+
+
+@quiet
+def test_rows_that_test_nothing_are_not_passed_off_as_a_fit():
+    X = draw(chain(4), 400, 0).cumsum(axis=0)
+    test = GoFTest(**FEW).fit(X)
+    assert test.results_["n_effective"] < 20
+    assert np.isnan(test.score(X))
+    assert "shuffle" in words(report(test).sections["Read this first"])
+    assert "shuffle" in words(GraphicalLassoGoF(5, n_copies=19).fit(X).summary())
+    comparison = NetworkComparison(**FEW).fit(X, np.arange(400) < 200)
+    assert "nothing could be tested" in comparison.summary()
+    assert "are enough" not in SelectConditional().fit(X[:, :3], X[:, 3]).summary()
+
+
+@quiet
+def test_flags_count_as_dependent_if_clusters_share_them_but_not_if_sorted():
+    X, rng = (
+        pd.DataFrame(draw(chain(4), 400, 0), columns=list("wxyz")),
+        np.random.default_rng(0),
+    )
+    flags = {name: rng.choice(["no", "yes"], 100).repeat(4) for name in "ab"}
+    assert "rows are alike" in words(GoFTest(**FEW).fit(X.assign(**flags)).summary())
+    is_ill = np.arange(400) < 120
+    by_class = X.add(is_ill, axis=0).assign(ill=np.where(is_ill, "yes", "no"))
+    assert GoFTest(**FEW).fit(by_class).results_["n_effective"] == 400

@@ -156,3 +156,19 @@ def test_the_check_notices_copies_that_lack_a_step(
         [look_alikes.pvalues(seed, kind, "auto") for seed in range(10)]
     )
     assert not all(holds_level(found[name], 0.07) for name in found)
+
+
+def test_each_column_keeps_its_own_autocorrelation():
+    X = draw(np.zeros((6, 6)), 1000, 0)
+    X[:, :2] = ordered.series(1000, 0.8, 2, np.random.default_rng(1))
+    (copy,) = copies_of(X, None, "auto", 1)
+    found = pd.DataFrame(copy).apply(pd.Series.autocorr)
+    assert found.tolist() == pytest.approx([0.8, 0.8, 0, 0, 0, 0], abs=0.15)
+
+
+def test_glr_takes_copies_that_do_not_keep_the_edges():
+    for seed in range(5):
+        X = np.exp(2 * draw(chain(4), 12, seed))
+        assert (
+            GoFTest(chain(4), "glr", n_copies=19, distribution="copula").fit(X).pvalue_
+        )

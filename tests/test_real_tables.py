@@ -105,3 +105,10 @@ def test_a_pickle_from_before_the_parameter_stays_gaussian(estimator):
     old = object.__new__(type(estimator))
     old.__setstate__(state)
     assert old.distribution == "gaussian"
+
+
+@quiet
+def test_the_default_takes_two_nodes_that_rank_the_rows_alike():
+    X = np.exp(draw(chain(4), 60, 0))
+    X[:, 3] = X[:, 0] ** 2
+    assert GraphicalLassoGoF(5, n_copies=19).fit(X).graph_.has_edge(0, 3)

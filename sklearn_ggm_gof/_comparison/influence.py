@@ -17,7 +17,7 @@ class Influence:
     """
 
     def __init__(self, rows: Floats, owners: Integers, graph: Graph) -> None:
-        self.rows, self.graph = rows, graph
+        self.rows = rows
         correlation = rows.T @ rows / np.mean(np.einsum("ti,ti->i", rows, rows))
         # These weights turn the columns into residuals on their neighbours.
         weights = np.eye(graph.size) if graph.n_non_edges else invert(correlation)

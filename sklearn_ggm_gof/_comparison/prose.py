@@ -18,6 +18,8 @@ def lines(record: Comparison) -> dict[str, str]:
     return {
         "Verdict": f"the networks differ {level}"
         if record.rejects
+        else "nothing could be tested"
+        if not record.has_verdict
         else f"no difference is found {level}, which does not prove the networks equal",
         "p-value": record.pvalue_in_words("permutations"),
         "Cause": cause(record) * record.rejects,

@@ -28,6 +28,7 @@ class Comparison(TestResult):
     by_subject: bool
     pairs: Differences | Deferred
     strength: GlobalStrength | Deferred | None = None
+    has_verdict: bool = True
 
     @property
     def doubt(self) -> str:

@@ -11,7 +11,7 @@ from .._diagnostics.assumptions import diagnose
 from .._diagnostics.choice import resolve
 from .._engine.forms import Graph
 from .._inference.global_test import Settings, rank
-from .._input.finding import Finding
+from .._input.finding import DOUBT, NOTE, Finding
 from .._input.residuals import standardised
 from .._input.sample import Sample
 from .._input.steps import Steps
@@ -69,10 +69,10 @@ def compare(
     table = finish_jointly(rows, claims, seed, alike=not study.by_subject)
     scores = _scores(study, design, graph, edges, table)
     if steps.have_dependent_rows and design.has_blocks:
-        typical = max(np.median(scores.partial.effects), 1)
-        rows = rows.with_step(Dependence(round(rows.n_rows / typical)))
-        if count := int(np.isinf(scores.partial.excess).sum()):
-            noted = (*noted, too_few_rows(counted(count, "pair")))
+        rows = rows.with_step(Dependence.counting(rows.n_rows, scores.partial.effects))
+        if (is_thin := np.isinf(scores.partial.excess)).any():
+            severity = DOUBT if is_thin.mean() > 0.5 else NOTE
+            noted = (*noted, too_few_rows(counted(is_thin.sum(), "pair"), severity))
     of_rows = None
     if study.subject is not None and not study.by_subject:
         of_rows = Influence(
@@ -91,6 +91,7 @@ def compare(
         checks=None if rows.from_covariance else Deferred(checks),
         settings=settings,
         outcome=rank(design, scores, combined, settings),
+        has_verdict=bool(np.isfinite(scores.partial.excess).any()),
         is_imputed=table.steps.is_imputed,
         has_settled=getattr(table.steps.find(Imputation), "has_settled", True),
         labels=study.shown(study.labels),
@@ -172,6 +173,9 @@ def _diagnose(excerpt: Sample, steps: Steps, uneven: Finding) -> Assumptions:
     """Keep the checks that a parameter mends, and those that no permutation bears."""
     found = diagnose(excerpt, steps, takes_factors=False, more=[uneven])
     helped = {own.check for own in found.advice(excerpt.size) if own.parameters}
-    helped |= {"singular covariance"}
-    kept = (f for f in found.findings if f.check in helped or f.text or not f.flagged)
+    kept = (
+        f
+        for f in found.findings
+        if f.check in (*helped, "singular covariance") or f.text or not f.flagged
+    )
     return replace(found, findings=tuple(kept))

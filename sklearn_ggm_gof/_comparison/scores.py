@@ -73,7 +73,7 @@ class PairScores:
                 own[pairs] for own in _beyond_blocks(influence, design)
             )
             # What all pairs share is the units', which the global strength needs too.
-            self.inflation = self.inflation * max(np.median(excess), 1)
+            self.inflation = self.inflation * max(float(np.median(excess)), 1)
             is_thin = self.effects > len(self.units) / MIN_EFFECTIVE_ROWS
             self.excess = np.where(
                 is_thin & design.is_dependent, np.inf, excess / np.median(excess)
@@ -207,17 +207,20 @@ def combined(scores: Floats) -> Ranked:
 def _beyond_blocks(influence: Influence, design: Permutations) -> tuple[Floats, Floats]:
     """Return each pair's design effect, and its ratio to the one that blocks keep."""
     samples, by_unit = design.labels[influence.owners], adder(influence.owners)
-    counts, size = np.bincount(samples), influence.graph.size
-    each = [
-        design_effects_in(influence.graph, influence.rows[samples == k])
-        for k in range(len(counts))
-    ]
-    effects = np.average(each, axis=0, weights=1 / counts)
+    # The scores are of the pooled fit's residuals, which need no further regression.
+    counts, no_edges = (
+        np.bincount(samples),
+        Graph.from_mask(np.zeros_like(influence.is_edge)),
+    )
+    parts = (influence.residuals[samples == k] for k in range(len(counts)))
+    effects = np.average(
+        [design_effects_in(no_edges, own) for own in parts], 0, 1 / counts
+    )
     kept = [
         np.sum((by_unit @ own) ** 2 + 1e-300, axis=0) / np.sum(own**2 + 1e-300, axis=0)
-        for own in map(influence.on_pairs_of, range(size))
+        for own in map(influence.on_pairs_of, range(no_edges.size))
     ]
-    return (effects + effects.T) / 2, (effects + effects.T) / 2 / kept
+    return effects, effects / kept
 
 
 def _ratio(deviance: Floats) -> Floats:

@@ -63,7 +63,7 @@ class DagRecord(TestResult):
                 "linear test would reject too often. Check such a pair with a logistic "
                 "regression.",
             )
-        if untestable.size:
+        if untestable.size and not self.noted:
             yield Finding(
                 "untested",
                 text=f"The rows leave {counted(len(untestable), 'pair')} untested: too "

@@ -12,12 +12,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.groups import Group
 from .._input.residuals import filled_rows, residual_rows, unit_columns
 from .._input.row_model import AUTO
 from .._input.sample import Sample
 from .._input.steps import Steps
 from .._preparation.copula import tied_columns
+from .._preparation.factors import Factors
+from .._preparation.log_ratios import LogRatios
 from .._preparation.pipeline import fit_steps, for_order, steps_for
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.threads import one_blas_thread
@@ -46,20 +49,25 @@ def resolve(data: Sample, steps: Steps, in_order: bool = True) -> tuple[Sample, 
         return data, steps
     data = data.with_dichotomies()
     if data.from_covariance or data.size > MAX_DENSE_COLUMNS:
-        wide = f"the others take at most {MAX_DENSE_COLUMNS} columns"
-        reason = "a matrix shows nothing of the rows" if data.from_covariance else wide
+        reason = (
+            "a matrix shows nothing of the rows"
+            if data.from_covariance
+            else f"the others take at most {MAX_DENSE_COLUMNS} columns"
+        )
         return _chosen(data, steps, "gaussian", reason)
-    is_auto, is_long = (
-        steps.distribution == AUTO,
-        data.n_rows > data.n_checked(N_NUMBERS),
-    )
+    is_long = data.n_rows > data.n_checked(N_NUMBERS)
     excerpt = data.excerpt(N_NUMBERS) if is_long else data
-    found = Residuals.of(given_dichotomies(excerpt))
-    name, reason = (
-        _choose(data, excerpt, found, steps) if is_auto else (steps.distribution, "")
-    )
+    found, name, reason = Residuals.of(excerpt), steps.distribution, ""
+    if name == AUTO:
+        name, reason = _choose(data, excerpt, found, steps)
     if name == "copula":  # then only the order of each column's values may matter
-        found = Residuals.of(given_dichotomies(ranked(excerpt)))
+        found = Residuals.of(ranked(excerpt))
+        if (
+            reason
+            and found
+            and np.abs(np.triu(found.correlation, 1)).max() > 1 - NEGLIGIBLE
+        ):
+            name, reason = "heavy-tailed", "two columns have the same ranks"
     is_dependent = in_order and not steps.is_serial and are_dependent(data, found)
     if is_dependent and name == "gaussian":
         name, reason = "heavy-tailed", "the tails of dependent rows cannot be judged"
@@ -80,11 +88,12 @@ def _choose(
     """Choose by the table's ties and its furthest cells, or else by its shape."""
     if (tied := np.flatnonzero(tied_columns(excerpt, len(rows.places)))).size:
         return "copula", f"many values are tied in {rows.quote(tied)}"
+    if rows.table.dichotomies:
+        found = Residuals.of(excerpt := given_dichotomies(excerpt))
     if steps.is_serial:
         # What a series has from its past would hide or feign a shape.
         with suppress(ValueError):
-            unfitted = steps_for(replace(steps.model, n_factors=0))
-            found = Residuals.of(fit_steps(given_dichotomies(excerpt), unfitted))
+            found = Residuals.of(fit_steps(excerpt, steps.without(Factors, LogRatios)))
     if found is None:
         return "gaussian", "there are too few rows or measurements to check"
     furthest, others = np.max(rows.each(_furthest_cells), axis=0)
@@ -126,7 +135,7 @@ def _by_shape(
     is_uneven = joint_pvalue(found, found.levelled) < _JOINT_LEVEL
     if not (is_skewed or is_heavy or is_light or is_uneven):
         return None
-    series = Residuals.of(rows) if is_serial else None
+    series = Residuals.of(rows) if is_serial else found
     if (
         series
         and persistence(

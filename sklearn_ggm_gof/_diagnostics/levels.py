@@ -45,8 +45,8 @@ def by_levels(rows: Sample, steps: Steps) -> Sample:
     labels = tuple(f"level {k + 1} of {name}" for k in range(levels[name].max() + 1))
     grouped = replace(rows.grouped(levels[name], labels), is_grouped_by_levels=True)
     text = (
-        f"The levels of {quote(name)} differ in their scales, so each is taken as a "
-        "group, with parameters of its own."
+        f"The levels of {quote(name)} differ in their scales, so each large one is "
+        "taken as a group, with parameters of its own."
     )
     return grouped.with_groups(grouped.groups).noting(Finding("levels", text=text))
 

@@ -10,7 +10,7 @@ from .._input.groups import Group
 from .._input.residuals import filled_rows, unit_columns
 from .._input.sample import Sample
 from .._support.types import Floats
-from .residuals import N_NUMBERS, Residuals, given_dichotomies
+from .residuals import N_NUMBERS, Residuals
 from .shape import joint_pvalue
 
 # The level of each of three checks. A long table gets them twice, which still leaves
@@ -18,8 +18,8 @@ from .shape import joint_pvalue
 _LEVEL = 0.002
 # No value counts for more than so many mean absolute deviations, or 2.4 standard ones.
 _CLIP = 3
-# A column that is sorted explains over this share of the positions, even with ties.
-_SORTED = 0.8
+# A key is sorted if it follows the positions nearly as well as its values can.
+_SORTED = 0.95
 
 
 def are_dependent(rows: Sample, excerpt: Residuals | None) -> bool:
@@ -32,23 +32,16 @@ def are_dependent(rows: Sample, excerpt: Residuals | None) -> bool:
         for g in rows.groups
         if length > 1 and len(g.values) >= 3 * length
     ]
-    means = (
-        Residuals.of(given_dichotomies(replace(rows, groups=tuple(groups))))
-        if groups
-        else None
-    )
+    means = Residuals.of(replace(rows, groups=tuple(groups))) if groups else None
     return means is not None and are_alike(means)
 
 
 def _block_means(group: Group, length: int) -> Group:
-    starts = np.arange(0, len(group.values) - length + 1, length)
-
     def means(values: Floats) -> Floats:
-        return (
-            values[: len(starts) * length]
-            .reshape(len(starts), length, -1)
-            .mean(axis=1, dtype=np.float64)
+        blocks = values[: len(values) // length * length].reshape(
+            -1, length, values.shape[1]
         )
+        return blocks.mean(axis=1, dtype=np.float64)
 
     confounds = None if group.confounds is None else means(group.confounds)
     return Group.of(means(filled_rows(group)), group, confounds=confounds)
@@ -67,12 +60,16 @@ def are_alike(found: Residuals) -> bool:
     if is_long(*rows.shape):
         keys.append(rows @ np.linalg.lstsq(rows, positions, rcond=None)[0])
     unit = unit_columns(np.column_stack(keys))
-    key = unit[:, np.argmax(np.abs(positions @ unit))]
-    if (positions @ key) ** 2 < _SORTED:
+    fits = np.abs(positions @ unit) / (
+        np.sort(positions) @ np.sort(unit, axis=0) + 1e-300
+    )
+    key = unit[:, fits.argmax()]
+    if fits.max() < _SORTED:
         return True
+    # The key's closest column has next to nothing of its own left.
     left = rows - np.outer(key, key @ rows)
-    # Of the key's own column, next to nothing is left.
-    return _are_alike(found, left * (np.abs(key @ rows) < 0.999))
+    left[:, np.argmax(np.abs(key @ rows))] = 0.0
+    return _are_alike(found, left)
 
 
 def _are_alike(found: Residuals, rows: Floats) -> bool:
@@ -83,9 +80,8 @@ def _are_alike(found: Residuals, rows: Floats) -> bool:
     """
     bound = _CLIP * np.abs(rows).mean(axis=0)
     rows = np.clip(rows, -bound, bound)
-    rows = unit_columns(
-        np.where(rows == 0, 0, rows - rows.mean(axis=0))
-    )  # 0 is missing
+    # A missing value stays 0.
+    rows = unit_columns(np.where(rows == 0, 0, rows - rows.mean(axis=0)))
     z = found.autocorrelation(rows) * np.sqrt(found.dof)
     # One such column among independent ones inflates no pair, so it takes two.
     second = np.sort(np.append(np.abs(z), 0))[-2]

@@ -9,7 +9,7 @@ from .._engine.forms import Problem
 from .._input.finding import Finding
 from .._input.labels import Columns
 from .._input.sample import Sample
-from .._preparation.dependence import thin_pairs, too_few_rows
+from .._preparation.dependence import thin_pairs
 from .._preparation.imputation import Imputation
 from .._preparation.imputation.result import is_seen
 from .._support.limits import MAX_DENSE_COLUMNS
@@ -99,8 +99,6 @@ class Untested:
                 f"{name_pairs(self.unseen_pairs, columns)}. They may depend on each "
                 "other in any way.",
             )
-        if self.thin_pairs is not None:
-            yield too_few_rows(name_pairs(self.thin_pairs, columns))
         if self.separated and graph.n_non_edges:
             yield Finding(
                 "untested",

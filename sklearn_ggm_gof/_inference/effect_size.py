@@ -59,8 +59,8 @@ class Misfit:
         if not self.counted.any():
             raise ValueError(
                 "No pair is left on which to measure the misfit: the graph is "
-                "complete, or its nodes have more neighbours than the rows can bear. "
-                "Use a sparser graph."
+                "complete, or the rows are too few or too alike for its pairs. The "
+                "summary says which, and names the way out."
             )
         if problem.unseen is not None:
             self.counted &= ~problem.unseen

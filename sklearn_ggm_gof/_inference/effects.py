@@ -210,7 +210,7 @@ def _sandwich(fit: Regression, steps: Steps, terms: Terms) -> Floats:
     if steps.have_dependent_rows and fit.sources.any():
         sources, targets = cosines(unit_columns(fit.sources)), cosines(fit.residuals)
         leverages = np.sum(linalg.orth(sources.T) ** 2, axis=1)
-        scores = (Scores(e, sources, leverages, sources.any(axis=1)) for e in targets)
+        scores = (Scores(e, sources, leverages, np.ones(count, bool)) for e in targets)
         effects = design_effects(scores).reshape(-1, count)
         shares = np.sum(fit.sources**2, axis=0)
         inflation *= np.maximum(terms.totals((effects * shares).T), 1)

@@ -130,7 +130,7 @@ class Evidence:
             1.0 if self.inflation is None else self.inflation[:, sources, targets]
         )
         untestable = untestable_pairs(self.steps)
-        is_testable = True if untestable is None else ~untestable[sources, targets]
+        is_testable: Any = True if untestable is None else ~untestable[sources, targets]
         if self._attenuation is None:
             return inflation, 1.0, is_testable
         by_imputation, attenuation, is_seen = (

@@ -138,7 +138,7 @@ CHECKS = {
         InputWarning,
         DOUBT,
         "Rows that share a label of {} may not be independent, which would make the "
-        "p-values too small. If so, pass that column as a categorical confound.",
+        "p-values too small. If so, pass it as confounds=, as text or categories.",
     ),
     "incomplete rows": Check(
         InputWarning, NOTE, "Rows with missing values were dropped: {} of them."
@@ -167,8 +167,8 @@ CHECKS = {
         AssumptionWarning,
         NOTE,
         "The two values of {columns} are taken as they are, as those of sex or a "
-        "treatment would be. If they cut a latent value, as the ratings beside them "
-        "do, that gives false edges: make such a column an ordered categorical.",
+        "treatment would be. If they cut a latent value, as a yes/no item among "
+        "ratings does, that gives false edges: make it an ordered categorical.",
     ),
     "binary items": Check(
         AssumptionWarning,

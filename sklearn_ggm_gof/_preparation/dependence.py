@@ -4,12 +4,14 @@ Nothing is filtered, so the graph stays that of the user's rows. The copies get 
 rows as a typical pair is worth, and each pair's term is divided by the rest.
 """
 
+import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._engine.forms import Graph, Problem, Scatter
-from .._input.finding import Finding
+from .._input.finding import NOTE, Finding
 from .._input.residuals import standardised
 from .._input.sample import Sample
 from .._input.scatter import correlation_root
@@ -41,6 +43,11 @@ class Dependence(Step):
     # The ordered pairs that are worth too few rows.
     untestable: Mask | None = None
 
+    @classmethod
+    def counting(cls, n_rows: int, effects: Floats, *fields: Any) -> "Dependence":
+        """Count the rows for a typical one of some pairs' design effects."""
+        return cls(math.ceil(n_rows / max(float(np.median(effects)), 1)), *fields)
+
     def pose(self, problem: Problem, rows: Sample) -> Problem:
         return replace(problem, has_dependent_rows=True).without(self.untestable)
 
@@ -48,8 +55,8 @@ class Dependence(Step):
         count = f"about {self.n_effective:,}" if self.n_effective else "fewer"
         return Description(
             dependence="dependent",
-            note=f"neighbouring rows are alike, so they count as {count} independent "
-            "ones (if they were only sorted, shuffle them)",
+            note=f"neighbouring rows are alike, so for a typical pair they count as "
+            f"{count} independent ones (if they were only sorted, shuffle them)",
             methods=f"Neighbouring rows were alike, and were counted as {count} "
             "independent ones, by each pair's design effect (Kish, 1965).",
         )
@@ -73,12 +80,13 @@ def thin_pairs(steps: Steps, claims: Mask) -> Integers | None:
     return pairs if pairs.size else None
 
 
-def too_few_rows(what: str) -> Finding:
+def too_few_rows(what: str, severity: int = NOTE) -> Finding:
     return Finding(
         "untested",
         text=f"Neighbouring rows are so alike that they are worth fewer than "
         f"{MIN_EFFECTIVE_ROWS} independent ones for {what}, which cannot be tested. "
         f"{WAYS_OUT}",
+        severity=severity,
     )
 
 
@@ -90,7 +98,7 @@ def with_effective_rows(rows: Sample, graph: Graph) -> Sample:
     effects, n_rows = design_effects_in(graph, standardised(rows.groups)), rows.n_rows
     pairs, untestable = pairs_in_question(graph), effects > n_rows / MIN_EFFECTIVE_ROWS
     tested = pairs & ~untestable if (pairs & ~untestable).any() else pairs
-    typical, degree = max(np.median(effects[tested]), 1), graph.degree[:, None]
+    typical, degree = max(float(np.median(effects[tested])), 1), graph.degree[:, None]
     scatters, inflation = [], []
     for scatter in rows.scatters:
         dof = round(degree.mean() + (scatter.dof - degree.mean()) / typical)
@@ -99,7 +107,7 @@ def with_effective_rows(rows: Sample, graph: Graph) -> Sample:
             np.maximum(own.dof - degree - 1, 1) for own in (scatter, fewer)
         )
         inflation.append(effects * after / before)
-    step = Dependence(round(n_rows / typical), np.array(inflation), untestable)
+    step = Dependence.counting(n_rows, effects[pairs], np.array(inflation), untestable)
     return replace(rows.with_step(step), reduced=tuple(scatters))
 
 

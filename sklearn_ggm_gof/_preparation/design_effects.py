@@ -78,14 +78,16 @@ def design_effects(scores: Iterable[Scores], power: Floats | None = None) -> Flo
         if pooled.any():
             sums += _autocorrelations(e, x[pooled], 1 / plain[pooled])
             count += pooled.sum()
-    return np.concatenate(own) * (_shortfall(*sums / count, count) if count else 1.0)
+    return np.concatenate(own) * (
+        _shortfall(sums[0] / count, sums[1] / count, count) if count else 1.0
+    )
 
 
 def _autocorrelations(e: Floats, x: Floats, weights: Floats) -> Floats:
     """Sum those of the centred products, and those that Bartlett's formula gives."""
     e, x, n = fft.idct(e, norm="ortho"), fft.idct(x, norm="ortho"), len(e)
-    length, products = fft.next_fast_len(2 * n, real=True), x * e
-    products = unit_columns(products.T - products.mean(axis=1)).T
+    length = fft.next_fast_len(2 * n, real=True)
+    products = unit_columns((x * e).T - x @ e / n).T
 
     def summed(rows: Floats, weights: Floats) -> Floats:
         return fft.irfft(weights @ np.abs(fft.rfft(rows, length)) ** 2, length)[:n]

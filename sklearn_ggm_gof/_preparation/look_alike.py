@@ -7,9 +7,10 @@ its copies would be exactly exchangeable.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage, optimize, special, stats
+from scipy import fft, linalg, ndimage, optimize, special, stats
 
 from .._engine.factors import ridged
 from .._engine.forms import Graph, Problem, SelectionEvent
@@ -41,6 +42,9 @@ _N_ROUNDS = 6
 # The degrees of freedom of a t copula that are tried, on so many rows. The first is as
 # good as Gaussian.
 _DEGREES, _N_ROWS = (1e6, *np.geomspace(40, 1.5, 14)), 2000
+# A spectrum is sharpened by at most this power. Beyond it, peaks that lie apart would
+# overlap ever less.
+_MAX_EXPONENT = 4
 
 
 def needs_look_alikes(rows: Sample, steps: Steps) -> bool:
@@ -73,7 +77,7 @@ class LookAlikes:
             claims = graph.claims(nodes) if is_local else graph.non_edges()
             latent = next(Imputed(latent, claims, seed, np.inf).draws())
         is_moved = np.isin(np.arange(rows.size), nodes)
-        if is_whole := is_moved.all():
+        if is_whole := bool(is_moved.all()):
             # A dichotomy has no latent value to redraw, so it stays as a confound does.
             is_moved = ~rows.table.is_dichotomy
         (shown, spots), rng = rows.for_user, stream(seed, LATENT, 1)
@@ -109,12 +113,12 @@ class LookAlikes:
         self.problem = Problem(gaussian.scatters, graph, nodes[is_moved[nodes]], event)
         self.n_effective = float(gaussian.n_rows)
         if is_dependent and (claims := graph.claims(nodes)).any():
-            # The copies have one design effect, which must do for the worst pairs too.
+            # The worst pairs weigh most, as they do in a statistic.
             effects = design_effects_in(graph, standardised(gaussian.groups))[claims]
-            effect = max(np.average(effects, weights=effects), 1)
+            effect = float(np.average(effects, weights=effects))
             self.n_effective /= effect
             for shape in self._shapes:
-                shape.fit_filter(effect, rng)
+                shape.fit_filter(claims, effect, rng)
 
     def tables(self, batch: Batch) -> Floats:
         """Return an array of shape (data sets, n, p), like `copies_as_rows`."""
@@ -135,6 +139,8 @@ class LookAlikes:
 
 class _Shape:
     """All that makes one group's rows differ from its ``latent`` Gaussian ones."""
+
+    gains: Floats | None = None
 
     def __init__(
         self,
@@ -157,7 +163,7 @@ class _Shape:
         non_edges = graph.non_edges()[np.ix_(measured, measured)]
         values = group.values.astype(np.float64)
         residuals = residual_rows(shifted)[:, measured]
-        self.fit, self.residuals = values[:, measured] - residuals, None
+        fit, self.residuals = values[:, measured] - residuals, None
         if is_copula:
             # Without a shift, the last mapping by ranks undoes this one too.
             self.residuals = None if shifted.confounds is None else residuals
@@ -165,7 +171,7 @@ class _Shape:
         centre, self.root = _tyler(
             residuals, shifted.basis, non_edges, np.isnan(given[:, measured]), rng
         )
-        self.centre = self.fit + centre
+        self.centre = fit + centre
         # The direction of an elliptical row is independent of its length. So with
         # Gaussian lengths in the same order, the rows are Gaussian.
         self.lengths = _lengths(residuals - centre, self.root)
@@ -174,48 +180,52 @@ class _Shape:
             special.chdtri(max(len(measured), 1), 1 - ranks / len(ranks))
         )
         values[:, measured] = self.centre + (residuals - centre) / self.scales
-        self.latent, self.gains = group.with_values(values), None
+        self.latent = group.with_values(values)
 
-    def fit_filter(self, design_effect: float, rng: np.random.Generator) -> None:
-        """Find gains like the rows' own spectrum, which give that design effect."""
-        rows, moved = (
-            self.latent.values[:, self.measured] - self.centre,
-            self.is_moved[self.measured],
-        )
+    def fit_filter(
+        self, claims: Mask, design_effect: float, rng: np.random.Generator
+    ) -> None:
+        """Find gains like the columns' spectra, which give the claims that effect."""
+        rows = self.latent.values[:, self.measured] - self.centre
+        moved, precision = self.is_moved[self.measured], self.root @ self.root.T
         # Only what the fixed columns leave is redrawn.
-        precision = self.root @ self.root.T
-        self.expected = rows.copy()
-        self.expected[:, moved] = (
-            rows[:, ~moved]
-            @ -np.linalg.solve(
-                precision[np.ix_(moved, moved)], precision[np.ix_(moved, ~moved)]
-            ).T
-        )
-        power = (
-            np.sum(cosines(unit_columns(rows - self.expected)) ** 2, axis=0) + 1e-300
-        )
-        power = ndimage.gaussian_filter1d(power, len(power) ** 0.5 / 4)
-        power /= power.max()
+        own, mixed = precision[np.ix_(moved, moved)], precision[np.ix_(moved, ~moved)]
+        self.expected = rows * ~moved
+        self.expected[:, moved] = -rows[:, ~moved] @ np.linalg.solve(own, mixed).T
+        # Each column has a filter of its own, which keeps the graph only if it acts on
+        # uncorrelated columns. The symmetric root gives those closest to the data's.
+        units = np.sqrt(precision.diagonal())
+        blocks = precision / units / units[:, None] * np.equal.outer(moved, moved)
+        self.turn = units[:, None] * linalg.sqrtm(blocks).real
+        power = cosines(np.where(moved, rows - self.expected, rows) @ self.turn) ** 2
+        power = ndimage.gaussian_filter1d(power, len(rows) ** 0.5 / 4) + 1e-300
+        power /= power.max(axis=1, keepdims=True)
+        claims = claims[np.ix_(self.measured, self.measured)]
+
+        def spectra(exponent: float) -> Floats:
+            return power**exponent / np.mean(power**exponent, axis=1, keepdims=True)
 
         def excess(exponent: float) -> float:
-            own = power**exponent
-            return np.mean(own**2) / own.mean() ** 2 - design_effect
+            effects = (spectra(exponent) @ spectra(exponent).T)[claims] / len(rows)
+            return effects @ effects - design_effect * effects.sum()
 
-        exponent = (
-            optimize.brentq(excess, 0, 20)
-            if excess(0) < 0 < excess(20)
-            else 20 * (excess(0) < 0)
+        exponent = _MAX_EXPONENT * (excess(0) < 0)
+        if excess(0) < 0 < excess(_MAX_EXPONENT):
+            exponent = optimize.brentq(excess, 0, _MAX_EXPONENT)
+        self.gains, self.order = (
+            np.sqrt(spectra(exponent)).T,
+            rng.permutation(len(rows)),
         )
-        self.gains = np.sqrt(power**exponent / np.mean(power**exponent))[:, None]
-        self.order = rng.permutation(len(rows))
 
     def restore(self, latent: Floats) -> Floats:
         """Undo each step, in a stack of copies of the latent rows."""
-        rows = latent[..., self.measured] - self.centre
+        rows: Any = latent[..., self.measured] - self.centre
         if self.gains is not None:
             # In a random order, they are as good as independent cosine coefficients.
-            white = (rows - self.expected)[:, self.order]
-            rows = self.expected + fft.idct(self.gains * white, norm="ortho", axis=1)
+            white = (rows - self.expected)[:, self.order] @ self.turn
+            rows = self.expected + fft.idct(
+                self.gains * white, norm="ortho", axis=1
+            ) @ np.linalg.inv(self.turn)
         # Each row gets its length back, unless that would move a fixed column. Filtered
         # rows get those lengths in their own order, which keeps their likeness.
         lengths = _lengths(rows, self.root)

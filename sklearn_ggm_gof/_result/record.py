@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._diagnostics.untested import Untested
+from .._diagnostics.untested import Untested, name_pairs
 from .._engine.forms import Problem
 from .._engine.pvalues import sides
 from .._inference.effects import Effects
@@ -16,11 +16,11 @@ from .._inference.learners import is_cross_validated
 from .._inference.network_graph import evidence_of_network
 from .._inference.own_rows import OWN_STATISTIC, own_rows_finding
 from .._inference.selection import Selection
-from .._input.finding import DOUBT, PRESSING, Finding
+from .._input.finding import DOUBT, NOTE, PRESSING, Finding
 from .._input.sample import Sample
 from .._input.steps import Steps
 from .._input.trace import fingerprint
-from .._preparation.dependence import n_effective
+from .._preparation.dependence import n_effective, too_few_rows
 from .._preparation.robust import for_other_graphs
 from .._support import wrappers
 from .._support.storage import Deferred
@@ -110,6 +110,9 @@ class Record(WithRows, TestResult):
     def own_findings(self) -> Iterator[Finding]:
         problem, selection = self.problem, self.selection
         yield from self.noted
+        if (thin := self.untested.thin_pairs) is not None:
+            severity = PRESSING if self.passes_by_default else NOTE
+            yield too_few_rows(name_pairs(thin, self.sample), severity)
         # A path may well end in the complete graph.
         if problem.graph.n_non_edges or not selection.n_steps:
             yield from self.untested.findings(problem, self.sample)
@@ -142,6 +145,21 @@ class Record(WithRows, TestResult):
     @property
     def is_local(self) -> bool:
         return 0 < len(self.problem.nodes) < self.sample.size
+
+    @property
+    def passes_by_default(self) -> bool:
+        """Whether it passes only as dependent rows leave most claims untested."""
+        thin, problem = self.untested.thin_pairs, self.problem
+        is_open = (
+            thin is not None
+            and 4 * len(thin) >= problem.graph.claims(problem.nodes).sum()
+        )
+        return bool(is_open and not self.rejects)
+
+    @property
+    def score(self) -> float:
+        """The p-value, unless that would rank an untested graph first in a search."""
+        return np.nan if self.passes_by_default else self.outcome.pvalue
 
     @property
     def needs_groups(self) -> bool:

@@ -79,11 +79,12 @@ def read_features(
 
 def are_dependent_rows(rows: Sample, response: Response) -> bool:
     """Say whether neighbours are alike, in the features and y as one table."""
-    table, labels = rows.table, response.values
-    if np.sum(labels[1:] != labels[:-1]) < len(response.classes):
+    if np.sum(response.values[1:] != response.values[:-1]) < len(response.classes):
         return False  # the rows were sorted by class
-    values = np.hstack([table.values, response.columns])
-    both = Sample.of(Group.of(values, columns_of(values), confounds=table.confounds))
+    values = np.hstack([rows.table.values, response.columns])
+    both = Sample.of(
+        Group.of(values, columns_of(values), confounds=rows.table.confounds)
+    )
     return are_dependent(both, Residuals.of(both.excerpt(N_NUMBERS)))
 
 

@@ -205,7 +205,8 @@ def _power(record: Record) -> tuple[bool, str]:
         record.model and f"That is for the lasso, and {record.model} needs more.",
     )
     if smallest > _MEDIUM:
-        needed = (score / math.atanh(_MEDIUM)) ** 2 + 1 + (n_rows - dof)
+        effect = n_rows / np.median(record.n_effective)
+        needed = ((score / math.atanh(_MEDIUM)) ** 2 + 1 - dof) * effect + n_rows
         return True, (
             f"The rows are too few for all but large effects. {text} To find "
             f"{_MEDIUM} takes about {math.ceil(needed)} rows."

@@ -85,14 +85,13 @@ def read_response(
                 "and use a regressor or estimator=None."
             )
         indicators = 1.0 * (codes[:, None] == np.arange(len(levels)))
-        columns = indicators[:, 1:] if len(levels) == 2 else indicators
+        columns: Any = indicators[:, 1:] if len(levels) == 2 else indicators
         # scikit-learn's classifiers take neither intervals nor other objects.
         labels = np.array(levels.tolist())
         labels = levels.astype(str).to_numpy(str) if labels.dtype == object else labels
         response = Response(labels[codes], columns, tuple(labels.tolist()))
     elif is_number or is_ordered:
-        values = np.asarray(column if is_number else codes, dtype=np.float64)
-        values, notes = _tamed(values)
+        values, notes = _tamed(np.asarray(column if is_number else codes, np.float64))
         columns = (values[:, None] - values.min()) / np.ptp(values)
         response = Response(values, columns, ())
     else:

@@ -51,7 +51,7 @@ def _test_group(
     is_testable = dof > 0 and of_group.size > 0 and not is_thin
     # If the other features explain all of y, this group has nothing to add.
     if not (is_testable and of_y.size):
-        return (is_testable, dof, unexplained, np.nan), None
+        return (is_testable, dof / effect, unexplained, np.nan), None
     # Several columns have no sign. A basis of one column keeps that column's.
     x, is_signed = of_group[:, 0], len(group) == controls.y.shape[1] == 1
     correlation = x @ of_y[:, 0] if is_signed else np.nan
@@ -82,7 +82,9 @@ def run_tests(
         for some in run_tasks(job, tasks, n_jobs, method.prefers):
             results += some
             advance(len(some))
-    is_testable, *described = np.array([own for own, _ in results]).T
+    is_testable, dof, unexplained, correlations = np.array(
+        [own for own, _ in results]
+    ).T
     scores, pvalues = np.zeros(len(groups)), np.ones(len(groups))
     if done := [k for k, (_, own) in enumerate(results) if own is not None]:
         scores[done], pvalues[done] = method.finish([results[k][1] for k in done])
@@ -90,6 +92,8 @@ def run_tests(
         scores,
         pvalues,
         is_testable > 0,
-        *described,
-        design_effects=effects if are_dependent else None,
+        dof,
+        unexplained,
+        correlations,
+        effects if are_dependent else None,
     )

@@ -134,7 +134,9 @@ def grade_of(record: Record, low: float, high: float, n_strong: int) -> str:
         return "wrong"
     if record.rejects:
         return "approximate" if high <= _CLOSE else "doubtful"
-    if n_strong and record.problem.search_threshold is None:
+    # A search has judged the pairs itself, unless the rows were too alike for some.
+    is_thin = record.untested.thin_pairs is not None
+    if n_strong and (record.problem.search_threshold is None or is_thin):
         return "incomplete"
     return "close" if high <= _CLOSE else "unrefuted"
 

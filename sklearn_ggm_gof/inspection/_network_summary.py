@@ -1,6 +1,5 @@
 """Say in words what a network shows, what it estimates, and how it was found."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -146,7 +145,7 @@ def doubts_of_pairs(rows: NetworkResult, pairs: pd.DataFrame) -> tuple[Finding, 
     found = [Finding("assumption", text=str(text)) for text in texts if text]
     n_thin = pairs["partial_correlation"].isna().sum()
     if n_thin and rows.evidence.steps.have_dependent_rows:
-        found.append(replace(too_few_rows(counted(n_thin, "pair")), severity=DOUBT))
+        found.append(too_few_rows(counted(n_thin, "pair"), DOUBT))
     return tuple(found)
 
 

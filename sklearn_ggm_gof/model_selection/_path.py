@@ -16,10 +16,11 @@ from .._inference.selection import Candidate, Selection, as_learners_see
 from .._input import parameters
 from .._input.covariance import read_covariance
 from .._input.estimator import fit_method
-from .._input.finding import NOTE, Finding
+from .._input.finding import DOUBT, NOTE, Finding
 from .._input.sample import Sample
 from .._input.trace import Trace
 from .._preparation.constraints import Constraints
+from .._preparation.dependence import too_few_rows
 from .._preparation.imputation import FIXED_SEED, Imputed
 from .._preparation.pipeline import read_steps
 from .._result import prose
@@ -223,12 +224,11 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
                 pvalues.append(record.outcome.pvalue)
                 self._n_edges.append(record.problem.graph.n_edges)
                 advance(1)
-                # A graph of which most claims are untestable has not passed.
-                thin, graph = record.untested.thin_pairs, record.problem.graph
-                if not record.rejects and (
-                    thin is None or 2 * len(thin) < graph.n_non_edges
-                ):
+                if not (record.rejects or record.passes_by_default):
                     break
+        graph = record.problem.graph
+        if max(pvalues[:-1], default=0) > plan.settings.level:
+            self._note(too_few_rows("most claims of a sparser graph", DOUBT))
         if record.rejects:
             text = (
                 "Every graph on the grid was rejected, so the densest is returned. Add "

@@ -69,7 +69,7 @@ class GoFScorer:
         source = partial(fitted_graph, graph, Selection("fixed", estimator), None)
         (record,) = run_tests(plan, rows.noting(*notes), source)
         warn_of(record.to_warn_of(), rows)
-        return record.outcome.pvalue
+        return record.score
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner=type(self).__name__)

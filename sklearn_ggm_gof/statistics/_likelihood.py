@@ -51,6 +51,7 @@ class GLR(BuiltIn):
         # All copies share the fit under the null, so it is a fair start for each. A
         # start from the data's own solution would treat the data unlike its copies.
         null_fit = fit_on_graph(scatter.correlation, problem.graph.non_edges())
+        is_free = penalty == 0
         constant = 2 * np.log(scatter.std).sum()
         constant += data.size * math.log(2 * math.pi * scatter.n_rows / n)
         # The error in the statistic is about n * alpha * tolerance for each pair.
@@ -65,7 +66,12 @@ class GLR(BuiltIn):
                 correlation = gram[:, :, lane].copy()
                 empty = np.flatnonzero(correlation.diagonal() == 0)
                 correlation[empty, empty] = 1.0
-                fit = fit_lasso(correlation, penalty, null_fit, tolerance, relaxation)
+                # A look-alike does not keep the edges, and so needs a start of its own.
+                is_kept = np.allclose(
+                    correlation[is_free], scatter.correlation[is_free]
+                )
+                start = null_fit if is_kept else None
+                fit = fit_lasso(correlation, penalty, start, tolerance, relaxation)
                 trace = np.vdot(correlation, fit.precision)
                 values[lane] = -n * (constant + fit.log_determinant + trace)
             return values

@@ -83,7 +83,10 @@ def test_a_rejection_warns_with_the_remedy(X, remedy):
 @pytest.mark.parametrize(
     ("X", "words"),
     [
-        (np.tile(GAUSSIAN, (2, 1))[np.random.default_rng(0).permutation(400)], "repeated.*drop_duplicates"),
+        (
+            np.tile(GAUSSIAN, (2, 1))[np.random.default_rng(0).permutation(400)],
+            "repeated.*drop_duplicates",
+        ),
         ((GAUSSIAN - GAUSSIAN.mean(axis=1, keepdims=True)).round(4), "constant sum"),
         (SLOW, 'autocorrelated.*distribution="auto"'),
     ],
