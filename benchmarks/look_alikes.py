@@ -66,8 +66,8 @@ def pvalues(seed, kind, distribution):
 def look_alike_size(options):
     for kind in KINDS:
         if kind != "real returns" or available("stocks"):
-            table = repeat(options, 300, pvalues, kind, "auto", first=10_000)
-            plain = rates(repeat(options, 60, pvalues, kind, "gaussian", first=10_000))
+            table = repeat(options, 250, pvalues, kind, "auto", first=30_000)
+            plain = rates(repeat(options, 30, pvalues, kind, "gaussian", first=30_000))
             yield {
                 "rows": kind,
                 **rates(table[sorted(table)]),

@@ -172,3 +172,15 @@ def test_glr_takes_copies_that_do_not_keep_the_edges():
         assert (
             GoFTest(chain(4), "glr", n_copies=19, distribution="copula").fit(X).pvalue_
         )
+
+
+@pytest.mark.slow
+def test_a_statistic_of_the_edges_keeps_its_level_under_a_copula():
+    test = GoFTest(
+        chain(10), lambda X: -np.linalg.slogdet(np.corrcoef(X.T))[1], n_copies=19
+    )
+    tables = (np.exp(draw(chain(10), 200, seed) / 2) for seed in range(50))
+    found = [
+        test.set_params(random_state=k).fit(X).pvalue_ for k, X in enumerate(tables)
+    ]
+    assert holds_level(found, 0.07)

@@ -70,7 +70,6 @@ class LookAlikes:
         seed: int,
         slack: Floats | None = None,
     ) -> None:
-        is_dependent = steps.find(Dependence) or steps.find(Whitening)
         latent = fit_steps(rows, steps.without(Whitening, HeavyTails, Dependence))
         if latent.steps.have_latent_values or latent.lacks_values:
             is_local = can_impute_locally(latent.groups, latent.steps)
@@ -112,7 +111,9 @@ class LookAlikes:
         )
         self.problem = Problem(gaussian.scatters, graph, nodes[is_moved[nodes]], event)
         self.n_effective = float(gaussian.n_rows)
-        if is_dependent and (claims := graph.claims(nodes)).any():
+        if (steps.have_dependent_rows or steps.find(Whitening)) and (
+            claims := graph.claims(nodes)
+        ).any():
             # The worst pairs weigh most, as they do in a statistic.
             effects = design_effects_in(graph, standardised(gaussian.groups))[claims]
             effect = float(np.average(effects, weights=effects))
@@ -152,12 +153,8 @@ class _Shape:
         is_whole: bool,
         rng: np.random.Generator,
     ) -> None:
-        self.given, self.is_moved, self.is_whole = (
-            given,
-            is_moved & ~group.empty,
-            is_whole,
-        )
-        self.is_ranked = self.is_moved & (is_copula | group.is_dichotomy)
+        self.given, self.is_copula, self.is_whole = given, is_copula, is_whole
+        self.is_moved = is_moved & ~group.empty
         self.measured = measured = np.flatnonzero(~group.empty & ~group.is_dichotomy)
         shifted = replace(group, confounds=with_dichotomies(group, group.dichotomies))
         non_edges = graph.non_edges()[np.ix_(measured, measured)]
@@ -226,18 +223,20 @@ class _Shape:
             rows = self.expected + fft.idct(
                 self.gains * white, norm="ortho", axis=1
             ) @ np.linalg.inv(self.turn)
-        # Each row gets its length back, unless that would move a fixed column. Filtered
-        # rows get those lengths in their own order, which keeps their likeness.
-        lengths = _lengths(rows, self.root)
-        wanted = (
-            self.lengths if self.gains is None else _in_order_of(lengths, self.lengths)
+        # The rows get the data's lengths in the order of their own. Before columns are
+        # ranked, which weakens the edges, each row gets its own length, which offsets
+        # that. Either would move a fixed column, so then the rows keep their scales.
+        lengths, is_own = (
+            _lengths(rows, self.root),
+            self.is_copula and self.gains is None,
         )
+        wanted = self.lengths if is_own else _in_order_of(lengths, self.lengths)
         rows *= wanted / lengths if self.is_whole else self.scales
         if self.residuals is not None:
             rows = _in_order_of(rows, self.residuals)
         latent[..., self.measured] = self.centre + rows
         latent[:, np.isnan(self.given)] = np.nan
-        ranked = self.is_ranked
+        ranked = self.is_moved & (self.is_copula | self.latent.is_dichotomy)
         latent[..., ranked] = _in_order_of(latent[..., ranked], self.given[:, ranked])
         return np.where(self.is_moved, latent, self.given)
 
