@@ -278,6 +278,7 @@ def test_the_check_and_the_test_read_the_same_rows():
         GoFTest(n_copies=19, distribution="gaussian").fit(X)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_ggm_gof.exceptions.UntestableWarning")
 def test_a_tied_series_that_is_too_wide_for_lags_gets_effective_rows():
     rng = np.random.default_rng(0)
     X = noise.likert(lfilter([1], [1, -0.6], rng.normal(size=(150, 80)), axis=0), rng)

@@ -416,7 +416,7 @@ def test_the_advice_on_crowded_labels_saves_a_true_graph():
     test = GoFTest(EDGES, **FEW)
     with pytest.warns(GoFWarning) as caught:
         assert test.fit(table).results_["rejected"]
-    assert "categorical confound" in " ".join(str(own.message) for own in caught)
+    assert "as confounds=" in " ".join(str(own.message) for own in caught)
     with pytest.warns(InputWarning, match="passed as confounds"):
         test.fit(table, confounds=person.astype("category"))
     assert test.statistic_ < 2 * test.null_distribution_.max()
