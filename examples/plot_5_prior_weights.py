@@ -24,7 +24,10 @@ weights = {
     "no weights": None,
     "far pairs weigh more": np.where(near, 0.2, 0.8),
 }
-tests = {name: GoFTest(statistic=FSum(w), n_copies=39) for name, w in weights.items()}
+tests = {
+    name: GoFTest(statistic=FSum(w), distribution="gaussian", n_copies=39)
+    for name, w in weights.items()
+}
 rates = rejection_rate(
     design, tests, n_samples=[20, 40, 70, 110], n_repeats=80, random_state=0
 )

@@ -28,7 +28,10 @@ sweeps = [1, 2, 4, 8]
 
 fig, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for name, (graph, design) in designs.items():
-    tests = {k: GoFTest(graph, n_copies=39, n_sweeps=k) for k in sweeps}
+    tests = {
+        k: GoFTest(graph, distribution="gaussian", n_copies=39, n_sweeps=k)
+        for k in sweeps
+    }
     rates = rejection_rate(design, tests, n_repeats=100, random_state=0)
     ax.errorbar("test", "rate", "standard_error", data=rates, marker="o", label=name)
 ax.set(xlabel="n_sweeps", ylabel="power", xscale="log", ylim=(0, 1))

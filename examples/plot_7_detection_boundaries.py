@@ -20,7 +20,10 @@ from sklearn_ggm_gof import GoFTest
 from sklearn_ggm_gof.simulation import make_clique_star, rejection_rate
 
 colours = {"src": "#0072B2", "mrc": "#D55E00", "union": "black"}
-tests = {name: GoFTest(statistic=name, n_copies=19) for name in colours}
+tests = {
+    name: GoFTest(statistic=name, distribution="gaussian", n_copies=19)
+    for name in colours
+}
 multiples = np.array([0, 1, 1.5, 2, 2.5, 3])
 
 fig, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")

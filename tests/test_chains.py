@@ -40,13 +40,13 @@ def test_rank_is_uniform_where_the_chain_mixes_slowly():
     assert is_uniform(slow_chain_pvalues(), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_uniformity_check_notices_a_skipped_parent(monkeypatch):
     monkeypatch.setattr(Chain, "parent", lambda self, *_: [self.problem.scatter.root])
     assert not is_uniform(slow_chain_pvalues(), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_uniformity_check_notices_a_sweep_that_is_not_reversed(monkeypatch):
     sweep = Sweeper.sweep
 
@@ -164,7 +164,7 @@ def test_comparison_of_distributions_notices_lost_directions(half_width, monkeyp
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_scatter_chain_serves_singular_data():
     shares = np.random.default_rng(0).dirichlet(np.ones(4), 40)
     A = chain(4)

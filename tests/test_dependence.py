@@ -82,7 +82,7 @@ def test_a_true_graph_keeps_its_level(order, broken):
 
 
 @quiet
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_check_notices_clusters_that_are_taken_for_a_series(monkeypatch):
     monkeypatch.setattr(design_effects, "_shortfall", lambda *_: 1.0)
     tables = (table("uneven clusters", seed) for seed in range(40))

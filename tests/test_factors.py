@@ -220,7 +220,7 @@ def test_held_out_rows_choose_the_number_of_factors():
     assert np.argmax(fits) == 2
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_heavy_tails_are_allowed_for_without_the_noise_of_the_imputation(monkeypatch):
     def mean_ratio():

@@ -105,13 +105,13 @@ def test_rank_is_uniform(graph, sizes, p, strength, options):
     assert is_uniform(null_pvalues(graph, sizes, p, strength, **options), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_uniformity_check_notices_groups_that_share_one_chain():
     assert not is_uniform(null_pvalues(chain(4), (40, 40), 4, 0.45, grouped=False), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_uniformity_check_notices_a_selection_event_that_forgets_the_other_groups(
     monkeypatch,

@@ -212,7 +212,7 @@ def test_spikes_draw_a_warning_in_a_filtered_series_and_none_in_the_unfiltered()
             test.fit(**cell.table(0))
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_a_factor_mends_floors_in_rows_of_unequal_scale():
     cell = Cell(300, 40, "band", 0.5, "zero-inflated", tails=True, statistic="omnibus")

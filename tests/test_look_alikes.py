@@ -140,7 +140,7 @@ def test_uncorrected_statistics_keep_their_level(kind):
     assert all(holds_level(found[name], 0.07) for name in found)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("kind", "owner", "name", "nothing"),
     [

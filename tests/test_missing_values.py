@@ -116,12 +116,12 @@ def test_rank_is_uniform(graph, n, p, strength, share, options):
     assert is_uniform(null_pvalues(graph, n, p, strength, share, **options), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_uniformity_check_notices_missing_values_that_are_filled():
     assert not is_uniform(null_pvalues(chain(4), 60, 4, 0.55, 0.25, literal.filled), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_uniformity_check_notices_a_move_that_ignores_the_neighbours_missing_values(
     monkeypatch,
 ):

@@ -72,7 +72,7 @@ def test_no_modules_import_each_other_even_for_types():
     assert next(nx.simple_cycles(graph), None) is None
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("path", "line"),
     [

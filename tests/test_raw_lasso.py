@@ -127,7 +127,7 @@ def test_the_pvalue_is_neither_too_small_nor_too_large(change):
 
 
 @quiet
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_check_notices_a_slope_that_is_too_small(monkeypatch):
     cell, usual = Cell(400, 20, "hubs", 0.85, "Likert", penalty=1), constraints.slopes
     assert holds_level(pvalues(cell, 20), 0.065, n_copies=39)

@@ -76,7 +76,7 @@ def test_imputed_values_restore_the_level_of_binary_columns():
     assert has_size(pvalues("binary", 150, N_FOR_SIZE, **COPULA), 0.065)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_the_check_of_the_level_notices_scores_in_place_of_the_imputation(monkeypatch):
     assert holds_level(pvalues("binary", 2000, 30, None, **COPULA), 0.065)
@@ -84,7 +84,7 @@ def test_the_check_of_the_level_notices_scores_in_place_of_the_imputation(monkey
     assert not holds_level(pvalues("binary", 2000, 10, None, **COPULA), 0.065)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_the_check_of_the_level_notices_terms_that_are_not_studentised(monkeypatch):
     monkeypatch.setattr(
@@ -231,7 +231,7 @@ def test_inflation_gives_the_literal_studentised_terms(problem):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_inflation_adds_up_over_the_blocks_of_a_long_table():
     X, A = np.random.default_rng(0).standard_t(5, (20_000, 4)), np.eye(4, k=1) > 0
     A = A | A.T

@@ -141,7 +141,7 @@ def test_conditional_rank_is_uniform(n, p, alpha):
         assert is_uniform(pvalues, 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_uniformity_check_notices_a_missing_event():
     assert not is_uniform(pvalues_under_independence(30, 6, 0.15, selection="none"), 7)
@@ -153,7 +153,7 @@ def test_split_rank_is_uniform():
     assert is_uniform(pvalues_under_independence(30, 6, 0.2, selection="split"), 7)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_uniformity_check_notices_a_split_that_leaks(monkeypatch):
     monkeypatch.setattr(
@@ -383,7 +383,7 @@ def test_a_learner_that_needs_rows_says_so(test):
         test.fit_covariance(np.eye(4), 30)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_uniformity_check_notices_a_ball_that_ignores_the_faces(monkeypatch):
     def unbounded(*arguments):

@@ -51,7 +51,7 @@ def test_labels_move_evenly_within_people_and_among_the_unpaired():
     assert stats.chisquare(counts).pvalue > FALSE_ALARM
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_whole_subjects_give_a_uniform_p_value_whatever_their_rows():
     def pvalue(seed):
         rng = np.random.default_rng(seed)
@@ -82,7 +82,7 @@ def test_equal_networks_are_rejected_rarely(design):
     assert holds_level(pvalues_of(design, 60), n_copies=39)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "design", ["families of four", "20 + 6 subjects, 100 + 40 rows"]
 )
@@ -98,7 +98,7 @@ def test_the_check_notices_rows_that_are_permuted_apart(design, broken):
     assert holds_level(found, n_copies=39) != broken
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @pytest.mark.parametrize("broken", [False, True])
 def test_the_check_notices_short_subjects_who_keep_their_spread(broken, monkeypatch):
     if broken:

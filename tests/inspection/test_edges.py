@@ -88,7 +88,7 @@ def test_a_needless_edge_has_a_uniform_pvalue(make):
     assert is_at_most((table["low"] > 0) | (table["high"] < 0), 0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_uniformity_check_notices_neighbours_that_are_left_out(monkeypatch):
     def unconditioned(sample, graph, sources, targets, both):

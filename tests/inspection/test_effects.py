@@ -178,7 +178,7 @@ def test_null_effects_of_a_series_have_uniform_pvalues():
     assert is_at_most(np.less(pvalues, 0.05), 0.055)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_a_level_that_hardly_has_a_column_shows_no_effect_on_it():
     site, pvalues = pd.Series(np.repeat([*"abc"], [60, 60, 480])), []
     for seed in range(40):

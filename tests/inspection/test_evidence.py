@@ -89,7 +89,7 @@ def test_equal_groups_are_seldom_said_to_differ(kind):
     assert is_at_most(found, 0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_robust_allows_for_tails_in_the_edges_too():
     covered = {"f_sum": [], "robust": []}
     for seed in range(200):

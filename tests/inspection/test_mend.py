@@ -137,7 +137,7 @@ def test_the_level_holds_on_the_rows_of_the_search():
     assert has_size([each.pvalue_ for each in fitted], 0.065)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 @quiet
 def test_the_level_holds_with_imputed_values_and_with_groups():
     found = searched("Likert with missing values", 400, 10, "wheel", 40)

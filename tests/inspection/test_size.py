@@ -40,7 +40,7 @@ def test_the_limits_hold_at_their_confidence(setting, least):
     assert is_at_least(found["largest"], 0.9)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_check_of_coverage_notices_a_variance_that_ignores_the_size(monkeypatch):
     setting, interval = ("hidden factor", "Gaussian", 1000, 10), procedure._interval
     assert is_at_least(coverage(100, *setting)["interval"], 0.84)
@@ -126,7 +126,7 @@ def test_with_more_columns_than_rows_the_upper_limit_is_as_low_as_the_noise():
     assert is_at_least([size.estimate > least / 1.5 for size in found], 0.2)
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_robust_allows_for_tails_in_the_size_too():
     precision, found = np.eye(8) - 0.3 * chain(8), {"f_sum": [], "robust": []}
     for seed in range(60):
