@@ -96,8 +96,7 @@ def heavy_tailed(seed):
     )
 
 
-@pytest.mark.slow
-@pytest.mark.thorough_but(2)
+@pytest.mark.thorough
 @quiet
 @pytest.mark.parametrize(
     ("make", "steps", "statistic"),

@@ -61,8 +61,7 @@ def pvalues(kind, n, count, stop_after=1, **parameters):
     )
 
 
-@pytest.mark.slow
-@pytest.mark.thorough_but(0)
+@pytest.mark.thorough
 @quiet
 @pytest.mark.parametrize("kind", ["t 3", "autocorrelated t", "real skewed margins"])
 def test_the_fitting_parameters_restore_the_level(kind):
