@@ -1,6 +1,7 @@
 """Type I error and power where values are imputed, and after a lasso on raw columns."""
 
 import itertools
+from dataclasses import replace
 from unittest import mock
 
 import networkx as nx
@@ -8,11 +9,12 @@ import numpy as np
 import pandas as pd
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof import GoFTest, check_graph
 from sklearn_ggm_gof._preparation.imputation import SingleImputation, single
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
+from sklearn_ggm_gof.preprocessing import NormalScores
 
 from . import noise
 from .cells import MARGINS, Cell
@@ -141,6 +143,34 @@ def raw_lasso(options):
         yield {"cell": str(cell).partition(", penalty")[0]} | summed_up(true)
 
 
+def of_unfitted_lasso(seed, cell, *steps):
+    lasso = WeightedGraphicalLasso(cell.penalty / cell.rows**0.5)
+    learner = make_pipeline(*steps, StandardScaler(), lasso)
+    test = check_graph(
+        learner, **cell.table(seed), n_copies=N_COPIES, random_state=seed
+    )
+    return both(test) if test.adjacency_.toarray()[cell.graph].all() else {}
+
+
+def unfitted_lasso(options):
+    skewed = Cell(400, 10, margins="skewed", penalty=1)
+    for cell, *steps in [
+        [skewed],
+        [Cell(400, 20, "hubs", 0.85, "skewed", penalty=1)],
+        [replace(skewed, missing=0.1)],
+        [replace(skewed, confounds="normal")],
+        [replace(skewed, groups=4)],
+        [replace(skewed, margins="Likert", missing=0.1)],
+        [replace(skewed, margins="normal", tails=True, confounds="normal")],
+        [skewed, FunctionTransformer(np.log)],
+        [skewed, NormalScores()],
+    ]:
+        found = repeat(options, 400, of_unfitted_lasso, cell, *steps, first=1000)
+        names = [type(step).__name__ for step in steps]
+        name = ", ".join([str(cell).replace(", penalty 1 / √n, f_sum", ""), *names])
+        yield {"cell": name} | summed_up(found.dropna())
+
+
 def of_cell(seed, cell):
     test = cell.test(n_copies=N_COPIES, random_state=seed)
     test.set_params(statistic="omnibus").fit(**cell.table(seed))
@@ -213,6 +243,7 @@ if __name__ == "__main__":
         dense_graphs=dense_graphs,
         separated_hubs=separated_hubs,
         raw_lasso=raw_lasso,
+        unfitted_lasso=unfitted_lasso,
         lasso_with_confounds=lasso_with_confounds,
         short_series=short_series,
         small_groups=small_groups,

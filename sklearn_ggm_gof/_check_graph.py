@@ -81,6 +81,9 @@ def check_graph(
 
 def recommended_selection(graph: GraphLike, statistic: Any) -> str:
     """A frozen lasso needs "auto", as it may have been fitted to other rows."""
-    if is_search(graph) and not read_statistic(statistic)._allows_for_search:
-        return "auto"
-    return "conditional" if can_condition(graph) and not is_frozen(graph) else "auto"
+    is_allowed = not is_search(graph) or read_statistic(statistic)._allows_for_search
+    return (
+        "conditional"
+        if is_allowed and can_condition(graph) and not is_frozen(graph)
+        else "auto"
+    )

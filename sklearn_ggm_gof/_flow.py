@@ -260,10 +260,9 @@ def run_without_test(rows: Sample, steps: Steps, level: float) -> NetworkResult:
     sample = kept(rows, rows.steps)
     no_edges = np.zeros((rows.size, rows.size), dtype=bool)
     evidence, pvalue = evidence_of_network(sample, no_edges, None)
-    separated: tuple[int, ...] = ()
-    if evidence.graph.n_non_edges:
-        is_separated = separated_columns(rows, evidence.graph)
-        separated = tuple(np.flatnonzero(is_separated).tolist())
+    is_separated = evidence.graph.n_non_edges and separated_columns(
+        rows, evidence.graph
+    )
     return NetworkResult(
         sample=sample,
         steps=sample.steps,
@@ -272,5 +271,5 @@ def run_without_test(rows: Sample, steps: Steps, level: float) -> NetworkResult:
         evidence=evidence,
         pvalue=pvalue,
         level=level,
-        separated=separated,
+        separated=tuple(np.flatnonzero(is_separated).tolist()),
     )

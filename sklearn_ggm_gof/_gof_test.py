@@ -123,7 +123,8 @@ class GoFTest(MonteCarloTest):
     distribution_ : {"gaussian", "heavy-tailed", "copula"}
         The distribution that was assumed. If "auto" chose it, the summary says why.
     estimator_ : estimator or None
-        The fitted clone of ``graph``, if that is an estimator.
+        The fitted clone of ``graph``, or the model inside a frozen one. It takes raw
+        rows of its ``feature_names_in_``, so an encoder precedes it if nodes are text.
     results_ : dict
         The result as plain values, for ``json.dumps`` or a row of a DataFrame. Among
         them are ``pvalue``, ``exact``, the p-values of omnibus's ``components``,
@@ -354,6 +355,7 @@ class GoFTest(MonteCarloTest):
         self, X: DataLike, y: None, confounds: DataLike, groups: DataLike
     ) -> "GoFTest":
         plan = self._plan()
+        learns = hasattr(self.graph, "get_params") and not is_search(self.graph)
         rows = read_sample(
             X,
             y,
@@ -361,7 +363,7 @@ class GoFTest(MonteCarloTest):
             confounds=confounds,
             groups=groups,
             scope=scope_of(self.graph, self.nodes),
-            **reading_for(plan.steps),
+            **reading_for(plan.steps, "for a learner" if learns else "measurements"),
         )
         return self._fit(plan, rows)
 

@@ -155,6 +155,8 @@ def test_every_sentence_is_followed_or_says_that_no_call_helps():
     rest -= {"two values", "binary items", "floors with tails"}  # in test_columns.py
     rest -= {"rare values"}  # in test_check_graph.py
     rest -= {"enums", "no measurements", "crowded labels"}  # in test_one_reader.py
+    rest -= {"determined nodes", "failed tuning"}  # in test_model.py
+    rest -= {"refitted"}  # in test_selection.py
     rest -= {"roles", "incomplete rows"}  # these ask for nothing
     rest -= {"rescaled covariance"}  # in test_data.py
     assert all("no call helps" in SENTENCES[cause].lower() for cause in rest)

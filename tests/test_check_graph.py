@@ -14,7 +14,12 @@ from sklearn.covariance import GraphicalLasso
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, PowerTransformer, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    Normalizer,
+    PowerTransformer,
+    StandardScaler,
+)
 
 from benchmarks import first_call
 from benchmarks.cells import Cell
@@ -217,9 +222,10 @@ GRID = {"weightedgraphicallasso__alpha": [0.6, 0.15, 0.05]}
         (lasso(SimpleImputer(), PowerTransformer()), "conditional"),
         (GridSearchCV(lasso(), GRID, cv=2), "conditional"),
         (StepwiseGraph(), "conditional"),
-        (lasso(FunctionTransformer(np.tanh)), "split"),
+        (lasso(FunctionTransformer(np.tanh)), "conditional"),
+        (lasso(Normalizer()), "split"),
         (
-            GridSearchCV(lasso(), {"standardscaler": [FunctionTransformer()]}, cv=2),
+            GridSearchCV(lasso(), {"standardscaler": [Normalizer()]}, cv=2),
             "split",
         ),
     ],

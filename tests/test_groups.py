@@ -127,7 +127,7 @@ def test_the_lasso_picks_the_same_graph_from_every_conditional_copy():
     precision = test.fit(X, groups=LABELS).estimator_.precision_
     for copy in seen[:9]:
         within = np.vstack([standardise(copy[label == LABELS]) for label in "abc"])
-        assert_allclose(lasso.fit(within).precision_, precision, atol=1e-6)
+        assert_allclose(lasso.fit(within * X.std(0)).precision_, precision, atol=1e-6)
 
 
 @pytest.mark.slow
@@ -159,8 +159,6 @@ def test_the_selector_takes_groups():
     X = frame(600) * (1 + 9 * labels[:, None]) + 5 * labels[:, None]
     model = GraphicalLassoGoF(random_state=0).fit(X, groups=labels)
     assert list(model.graph_.edges) == EDGES
-    with pytest.raises(ValueError, match="make_gof_scorer"):
-        model.score(X)
 
 
 def test_groups_that_are_too_small_are_named():

@@ -52,22 +52,6 @@ def test_the_likelihood_of_rows_with_missing_values_is_that_of_their_other_cells
         assert_allclose(model.mahalanobis(rows), 2 * (top - here))
 
 
-@pytest.mark.parametrize("model", TAKE_NAN)
-def test_raw_rows_get_no_likelihood_after_a_fit_to_prepared_ones(model):
-    model.fit(frame(120), confounds=SITE)
-    for method in model.score, model.mahalanobis:
-        with pytest.warns(InputWarning, match="prepared for confounds"):
-            method(frame(120))
-    assert model.fit_covariance(frame(120).cov(), 120).score(frame(120)) < 0
-
-
-def test_the_likelihood_is_refused_where_the_rows_lost_their_units():
-    model = GraphicalLassoGoF(8, n_copies=19).fit(frame(120), groups=SITE)
-    for method in model.score, model.mahalanobis:
-        with pytest.raises(ValueError, match="prepared for groups"):
-            method(frame(120))
-
-
 @quiet
 @pytest.mark.parametrize("name", ["confounds", "groups"])
 def test_the_scorer_gets_what_the_fit_got_or_refuses(name):

@@ -36,6 +36,7 @@ from .support import (
     punch,
     quiet,
     same_distribution,
+    standardise,
 )
 
 pytestmark = quiet
@@ -146,9 +147,8 @@ def test_the_lasso_picks_the_same_graph_from_every_conditional_copy(problem, sha
     )
     precision = test.fit(X).estimator_.precision_
     for copy in seen[:5]:
-        assert_allclose(
-            lasso.fit(literal.filled(copy)).precision_, precision, atol=1e-6
-        )
+        filled = standardise(literal.filled(copy)) * np.nanstd(X, axis=0)
+        assert_allclose(lasso.fit(filled).precision_, precision, atol=1e-6)
 
 
 @pytest.mark.slow

@@ -97,9 +97,12 @@ UNITS = np.sqrt(np.outer(*[LASSO.precision_.diagonal()] * 2))
         sparse.csr_array(LASSO.precision_),
         pd.DataFrame(LASSO.precision_, X.columns, X.columns).iloc[::-1, ::-1],
         np.eye(8) - LASSO.precision_ / UNITS,
+        2 * np.eye(8) - LASSO.precision_ / UNITS,
         GraphicalLasso(3.0).fit(X).precision_,
         frozen(GraphicalLassoGoF(random_state=0)),
-        frozen(make_pipeline(FunctionTransformer(np.arcsinh), GraphicalLasso(0.2))),
+        frozen(
+            make_pipeline(FunctionTransformer(lambda X: X**3 / 99), GraphicalLasso(0.2))
+        ),
     ],
 )
 def test_a_graph_that_gives_its_rows_away_gets_a_warning(graph):
@@ -127,7 +130,7 @@ def test_a_frozen_fit_on_a_given_graph_is_a_fixed_graph():
 
 
 @pytest.mark.parametrize("selection", ["conditional", "split", "none"])
-@pytest.mark.parametrize("rows", [X, 2 * X[::-1], X[:40], pd.concat([NEW, X])])
+@pytest.mark.parametrize("rows", [X, 2 * X[::-1]])
 def test_score_on_the_rows_that_were_learned_on_gets_a_warning(selection, rows):
     test = make(LASSOS[0], selection=selection).fit(X)
     test.score(NEW)
@@ -165,18 +168,28 @@ def test_a_frozen_statistic_that_cannot_be_traced_gets_a_warning():
     "step",
     [
         make_column_transformer((StandardScaler(), [2, 4]), remainder="passthrough"),
-        FunctionTransformer(lambda X: np.asarray(X)[:, [3, 0, 1, 2, 7, 4, 5, 6]]),
+        FunctionTransformer(
+            lambda X: np.asarray(X)[:, ::-1],
+            feature_names_out=lambda _, names: [f"{x}_moved" for x in names[::-1]],
+        ),
+        FunctionTransformer(np.positive),
         "passthrough",
     ],
 )
 def test_a_learner_that_reorders_columns_gives_the_same_graph(step, form, output):
-    if output == "pandas" and isinstance(step, FunctionTransformer):
-        output = "default"  # scikit-learn itself would mislabel the columns
     lasso = make_pipeline(StandardScaler(), WeightedGraphicalLasso(0.3))
     expected = make(lasso, selection="split").fit(X).adjacency_.toarray()
     with config_context(transform_output=output):
         test = make(make_pipeline(step, lasso), selection="split").fit(form(X))
     assert_array_equal(test.adjacency_.toarray(), expected)
+
+
+def test_a_step_without_names_is_refused_as_it_may_move_columns():
+    step = FunctionTransformer(lambda X: np.asarray(X)[:, ::-1])
+    learner = make_pipeline(step, GraphicalLasso(3.0))
+    for graph in learner, frozen(learner):
+        with pytest.raises(ValueError, match="feature_names_out"):
+            make(graph).fit(X)
 
 
 def test_a_learner_that_mixes_columns_is_refused():

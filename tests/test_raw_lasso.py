@@ -70,9 +70,9 @@ def test_a_lasso_of_a_raw_series_or_of_factors_gets_a_warning(options):
         GoFTest(model, n_copies=9, **options).fit(X)
 
 
-def test_a_comparison_of_graphs_warns_of_a_lasso_that_has_seen_all_rows():
+def test_a_comparison_of_graphs_refuses_a_lasso_that_has_seen_all_rows():
     model = FrozenEstimator(fitted_lasso(Z.round()))
-    with pytest.warns(SelectionWarning, match="learned on these rows"):
+    with pytest.raises(ValueError, match="Unfreeze"):
         compare_graphs({"lasso": model}, Z.round(), n_copies=9, **noise.COPULA)
 
 
@@ -124,6 +124,20 @@ def test_the_pvalue_is_neither_too_small_nor_too_large(change):
     found = pvalues(replace(Cell(400, 10, penalty=1), **change), 50)
     assert holds_level(found, 0.065, n_copies=39)
     assert normal_scores(found, 39).mean() > -3.5 / np.sqrt(len(found))
+
+
+@quiet
+@pytest.mark.slow
+@pytest.mark.thorough_but(0)
+@pytest.mark.parametrize("broken", [False, True])
+def test_an_unfitted_lasso_of_raw_skewed_columns_keeps_the_level(broken, monkeypatch):
+    if broken:  # the copies are free, as if nothing had been learned
+        monkeypatch.setattr(constraints, "slopes", lambda *_: np.zeros((24, 24)))
+    cell = Cell(400, 24, "band", 0.5, "skewed", penalty=0.5)
+    found = [imputation.of_unfitted_lasso(seed, cell) for seed in range(50)]
+    found = np.array([own["omnibus"] for own in found if own])
+    assert holds_level(found, 0.065, 39)
+    assert holds_level(1.025 - found, 0.1, 39) != broken
 
 
 @quiet

@@ -257,7 +257,7 @@ def test_a_graph_in_which_all_rests_on_a_separated_column_is_not_tested():
         test = GoFTest([(0, 1), (0, 2), (0, 3)], n_copies=19, **COPULA).fit(X)
     assert test.pvalue_ == 1
     assert "nothing could be tested" in in_words(test)
-    with pytest.raises(ValueError, match="summary names the columns"):
+    with pytest.raises(ValueError, match="No pair is left"):
         misfit_size(test)
 
 

@@ -98,7 +98,9 @@ def test_learner_and_event_see_the_residuals_on_the_confounds():
     X = draw(chain(8), 15, 0) + 3 * Z[:, :1]
     test = GoFTest(WeightedGraphicalLasso(0.3), n_sweeps=3, distribution="gaussian")
     for copy in copies_of(test, X, Z):
-        S = np.cov(literal.residual(copy, copy, [], Z).T, bias=True)
+        S = np.corrcoef(literal.residual(copy, copy, [], Z).T) * np.outer(
+            *[X.std(0)] * 2
+        )
         assert_array_equal(support(S, 0.3), test.adjacency_.toarray())
     assert_array_equal(
         np.diag(test.estimator_.covariance_).round(8), np.diag(S).round(8)
@@ -237,7 +239,7 @@ def test_a_lasso_that_is_spared_long_rows_gives_the_same_fit(confounds, monkeypa
     X, lasso = frame(200) * 2 + 0.5, GraphicalLasso(0.5, assume_centered=True)
     test = GoFTest(lasso, n_copies=9, random_state=0)
     on_rows = clone(test).fit(X, confounds=confounds)
-    monkeypatch.setattr("sklearn_ggm_gof._inference.selection._MANY_NUMBERS", 0)
+    monkeypatch.setattr("sklearn_ggm_gof._inference.learning_rows._MANY_NUMBERS", 0)
     test.fit(X, confounds=confounds)
     assert test.estimator_.precision_ == pytest.approx(on_rows.estimator_.precision_)
     assert test.summary() == on_rows.summary()
@@ -331,20 +333,10 @@ def test_refitting_that_changes_the_graph_gets_a_warning():
         GoFTest(fitted, n_copies=9).fit(BAND[:40])
 
 
-def test_a_failing_lasso_says_to_standardise():
+def test_a_failing_lasso_names_our_solver_and_a_scaler():
     X = draw(chain(20), 10, 0) * np.geomspace(1, 1e4, 20)
-    with pytest.raises(ValueError, match="Standardise"):
+    with pytest.raises(ValueError, match=r"WeightedG.*StandardScaler"):
         GoFTest(GraphicalLasso(0.01)).fit(X)
-
-
-def test_a_lasso_that_fails_on_scaled_data_points_to_our_solver():
-    class Failing(GraphicalLasso):
-        def fit(self, X, y=None):
-            raise FloatingPointError
-
-    with pytest.raises(ValueError, match="WeightedGraphicalLasso") as caught:
-        GoFTest(Failing(), selection="none").fit(BAND)
-    assert "Standardise" not in str(caught.value)
 
 
 @pytest.mark.parametrize("module", ["nilearn.connectome", "gglasso.problem"])

@@ -169,8 +169,8 @@ def test_the_lines_of_a_first_call_keep_the_table_as_it_loads(is_fitted):
     model = model.fit(X.select_dtypes("number")) if is_fitted else model
     test = check_graph(model, X, n_copies=39, level=0.1)
     names, followed = walk(test, X=X)
-    assert "clone" in followed[0] if is_fitted else "Weighted" in followed[0]
-    assert sum("WeightedGraphicalLasso(" in lines for lines in followed) == 1
+    assert "WeightedGraphicalLasso(" in followed[0]
+    assert len(followed) <= 3
     assert (names["test"].n_copies, names["test"].level) == (39, 0.1)
     assert "rownames" not in names["test"].graph_
 

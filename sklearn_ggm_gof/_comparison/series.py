@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._input.residuals import unit_columns, unit_residuals_of
+from .._input.residuals import standardised, unit_columns
 from .._input.sample import Sample, is_usable
 from .._input.steps import Steps
 from .._preparation.pipeline import fit_steps
@@ -31,8 +31,8 @@ def take_turns(study: Study) -> bool:
         return not pd.MultiIndex.from_arrays([subject, dates]).has_duplicates
     # Simultaneous series can be interleaved too. Their rows follow their own sample's.
     rows, own_last = np.zeros(table.values.shape), np.full(len(cells), -1)
+    rows[study.rows.places] = standardised(study.rows.groups)
     for group in study.rows.groups:
-        rows[group.places] = unit_residuals_of(group) * len(group.places) ** 0.5
         own_last[group.places[1:]] = group.places[:-1]
     is_turn &= own_last[order[1:]] >= 0
     now, last = order[1:][is_turn], order[:-1][is_turn]

@@ -15,7 +15,7 @@ from .._input.sample import Sample
 from .._input.steps import Steps
 from .._input.variables import Variables
 from .._preparation.copula import ranked_if_rough
-from .._preparation.dependence import thin_pairs, too_few_rows
+from .._preparation.dependence import Dependence, thin_pairs, too_few_rows
 from .._preparation.imputation import Imputation
 from .._preparation.imputation.result import is_seen
 from .._preparation.pipeline import before_imputation, fit_steps, pose
@@ -82,7 +82,9 @@ def run_dag_test(
         noted=(too_few_rows("some claims"),)
         * (thin_pairs(data.steps, graph.tested) is not None),
         # Any imputation holds the rows.
-        steps=Steps(steps.model, tuple(x for x in data.steps if x.is_dependence)),
+        steps=Steps(
+            steps.model, tuple(x for x in data.steps if isinstance(x, Dependence))
+        ),
         has_settled=imputation is None or imputation.has_settled,
         dag=dag,
         nominal=tuple(np.flatnonzero(variables.widths > 1).tolist()),

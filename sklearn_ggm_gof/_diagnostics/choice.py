@@ -65,6 +65,7 @@ def resolve(data: Sample, steps: Steps, in_order: bool = True) -> tuple[Sample, 
         if (
             reason
             and found
+            and not data.takes_twins
             and np.abs(np.triu(found.correlation, 1)).max() > 1 - NEGLIGIBLE
         ):
             name, reason = "heavy-tailed", "two columns have the same ranks"

@@ -115,6 +115,12 @@ def _studentised(tiles: Tiles, inflation: Floats, dof: Any) -> Tiles:
         yield start, terms
 
 
+def summed_terms(problem: Problem, weights: Floats | None, batch: Batch) -> Floats:
+    """Return the weighted sum of the chosen nodes' terms, in each data set."""
+    sums, _ = row_totals(pair_terms(problem, batch), problem.graph.size, weights)
+    return sums[problem.nodes, : batch.n_sets].sum(axis=0)
+
+
 def largest_term(problem: Problem, robust: bool, batch: Batch) -> Floats:
     """Return the largest term of the chosen nodes, in each data set."""
     terms = pair_terms(problem, batch, robust=robust)

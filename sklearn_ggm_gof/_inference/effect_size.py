@@ -56,19 +56,13 @@ class Misfit:
         if problem.inflation is None:
             self.problem = replace(problem, inflation=evidence.inflation)
         self.counted = problem.graph.non_edges() & (self.pairs.dof >= MIN_DOF)
-        if not self.counted.any():
-            raise ValueError(
-                "No pair is left on which to measure the misfit: the graph is "
-                "complete, or the rows are too few or too alike for its pairs. The "
-                "summary says which, and names the way out."
-            )
         if problem.unseen is not None:
             self.counted &= ~problem.unseen
         if not self.counted.any():
             raise ValueError(
-                "No pair is left on which to measure the misfit, since none could be "
-                "tested. The summary names the columns that are the cause. Drop them, "
-                "or use more rows."
+                "No pair is left on which to measure the misfit: the graph is "
+                "complete, or none of its pairs could be tested. The summary says "
+                "which, and names the way out."
             )
         shares = self.counted * np.reshape(
             [s.n_rows for s in problem.scatters], (-1, 1, 1)

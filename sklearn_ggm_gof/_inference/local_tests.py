@@ -22,7 +22,7 @@ from .._engine.terms import robust_tiles, row_totals
 from .._engine.workspace import Batch, Workspace
 from .._input.parameters import check_count, draw_seed
 from .._input.steps import Steps
-from .._preparation.imputation import imputation_in
+from .._preparation.imputation import Imputation
 from .._preparation.pipeline import pose
 from .._support.limits import require_dense
 from .._support.progress import progress_bar
@@ -151,13 +151,12 @@ def node_tests(
 
 
 def node_tests_by_imputation(
-    problem: Problem, settings: Settings, steps: Steps
+    problem: Problem, settings: Settings, steps: Steps, imputation: Imputation
 ) -> tuple[Floats, Floats]:
     """Do as `node_tests`, on values that are imputed under one node's claim at a time.
 
     Values that were imputed under the whole graph carry its misfit to other nodes.
     """
-    imputation = imputation_in(steps)
     if not imputation.can_be_local(steps):
         return node_tests(
             imputation.unprojected(problem) if is_projected(problem) else problem,

@@ -6,14 +6,12 @@ import numpy as np
 
 from .._engine.chains import Chain
 from .._engine.forms import Graph, Problem
-from .._engine.pooling import pair_terms
+from .._engine.pooling import summed_terms
 from .._engine.pvalues import Ranked
-from .._engine.terms import row_totals
-from .._engine.workspace import Batch
 from .._input.sample import Sample
 from .._preparation.imputation import FIXED_SEED, Imputation
 from .._support.threads import one_blas_thread
-from .._support.types import Floats, Mask
+from .._support.types import Mask
 from .all_rows import ERROR_TO_PUBLISH, evidence_under, is_long_enough
 from .evidence import Evidence
 from .global_test import Settings, rank
@@ -48,10 +46,5 @@ def evidence_of_network(
         return evidence, 1.0
     settings = Settings(_N_COPIES, FIXED_SEED, LEVEL)
     return evidence, rank(
-        Chain(problem, 1), partial(_sum, problem), Ranked, settings
+        Chain(problem, 1), partial(summed_terms, problem, None), Ranked, settings
     ).pvalue
-
-
-def _sum(problem: Problem, batch: Batch) -> Floats:
-    sums = row_totals(pair_terms(problem, batch), problem.graph.size)[0]
-    return sums.sum(axis=0)[: batch.n_sets]

@@ -13,10 +13,14 @@ from .._input.graph import read_graph
 from .._input.labels import Columns, locate
 from .._input.matrices import with_row_labels
 from .._input.roles import Scope
-from .._support.messages import listing
 from .._support.types import GraphLike
-from .._support.wrappers import chosen_steps, is_frozen
-from .learners import check_learner, has_graph, labels_seen
+from .._support.wrappers import is_frozen
+from .learners import by_count, check_learner, has_graph, inputs_of, labels_seen
+from .learning_rows import picked_columns
+
+_LACKING = (
+    " A fitted model needs the table that its last step saw, or pass it unfitted."
+)
 
 
 def scope_of(graph: GraphLike, nodes: Any = None) -> Scope:
@@ -31,21 +35,11 @@ def _scope(
     chosen = list(nodes) if isinstance(nodes, list | tuple | set) else []
     needed = [label for label in columns.labels if label in chosen]
     if hasattr(graph, "fit") and not isinstance(graph, pd.DataFrame):
-        if not (is_frozen(graph) and has_graph(graph)):
+        if is_frozen(graph) and has_graph(graph):
+            names = labels_seen(graph, inputs_of(graph, columns, frame))
+        elif not (names := picked_columns(graph, frame)):
             return columns, needed
-        steps = chosen_steps(graph)
-        if not hasattr(steps[0], "feature_names_in_") or not columns.named:
-            offered = _by_count(len(steps[-1].precision_), frame, columns)
-            return offered, offered.labels
-        names = labels_seen(graph, columns)
-        try:
-            offered = _by_name(names, columns)
-        except ValueError:
-            raise ValueError(
-                "The fitted model's graph has columns that X lacks: "
-                f"{listing(name for name in names if name not in frame)}. Pass the "
-                "table that its last step saw, or the unfitted model."
-            ) from None
+        offered = _by_name(names, columns, _LACKING)
         return offered, offered.labels
     if graph is None:
         return columns, needed
@@ -54,21 +48,13 @@ def _scope(
         if labelled is not None and columns.named:
             columns = _by_name(tuple(labelled.columns), columns)
         else:
-            columns = _by_count(count, frame, columns)
+            columns = by_count(count, frame, columns)
         if count < columns.size:  # it may be about the nodes that the reader leaves
             return columns, needed
     has_edge = read_graph(graph, columns).graph.degree > 0
     return columns, {*needed, *columns.at(np.flatnonzero(has_edge))}
 
 
-def _by_name(names: tuple[Hashable, ...], columns: Columns) -> Columns:
-    places = np.unique(locate(names, columns, "the graph"))
+def _by_name(names: tuple[Hashable, ...], columns: Columns, hint: str = "") -> Columns:
+    places = np.unique(locate(names, columns, "the graph", hint))
     return Columns(tuple(columns.at(places)), True)
-
-
-def _by_count(count: int, frame: pd.DataFrame, columns: Columns) -> Columns:
-    """Guess the columns of a graph without names: all, or else the numbers."""
-    if count == columns.size:
-        return columns
-    numbers = tuple(frame.select_dtypes("number"))
-    return Columns(numbers, True) if len(numbers) == count else columns

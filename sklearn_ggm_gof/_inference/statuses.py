@@ -1,14 +1,14 @@
 """Sort the pairs into the present, the negligible and the undecided."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from .._engine.pvalues import benjamini_hochberg
-from .._support.types import Floats
+from .._support.types import Floats, Integers
 from .pairs import Pooled
 
-STATUSES = ("present", "undecided", "negligible")
+STATUSES = np.array(["present", "undecided", "negligible"], dtype=object)
+_PRESENT, _UNDECIDED, _NEGLIGIBLE = range(3)
 # These only decide the advice on more rows. It reads so many pairs, tries these
 # multiples, and aims to leave this share undecided.
 _N_PAIRS, _MULTIPLES, _UNDECIDED_SHARE = 5000, np.geomspace(1.2, 1e6, 150), 1 / 3
@@ -17,10 +17,8 @@ _N_PAIRS, _MULTIPLES, _UNDECIDED_SHARE = 5000, np.geomspace(1.2, 1e6, 150), 1 / 
 _MIN_NEGLIGIBLE_SHARE = 0.1
 
 
-def statuses(
-    found: Pooled, level: float, negligible: float
-) -> tuple[Floats, NDArray[np.str_]]:
-    """Return the adjusted p-values, and each pair's status.
+def statuses(found: Pooled, level: float, negligible: float) -> tuple[Floats, Integers]:
+    """Return the adjusted p-values, and each pair's place in `STATUSES`.
 
     A pair is negligible by the equivalence test :eq:`equivalence` (Lakens, 2017).
     """
@@ -32,18 +30,18 @@ def statuses(
     below = np.where(np.isinf(found.errors), 1.0, special.ndtr(excess / found.errors))
     # A present pair is not tested for that, and must not lower the others' threshold.
     small = benjamini_hochberg(np.where(present, 1.0, below)) <= level
-    return adjusted, np.select([present, small], ["present", "negligible"], "undecided")
+    return adjusted, np.select([present, small], [_PRESENT, _NEGLIGIBLE], _UNDECIDED)
 
 
 def multiple_to_settle(
-    found: Pooled, status: NDArray[np.str_], level: float, negligible: float
+    found: Pooled, status: Integers, level: float, negligible: float
 ) -> float | None:
     """Return about how many times the rows would settle two of three undecided pairs.
 
     Their true values are taken to be like those of all pairs that are not present.
     """
     measured = np.isfinite(found.errors)
-    weak, open_ = measured & (status != "present"), measured & (status == "undecided")
+    weak, open_ = measured & (status != _PRESENT), measured & (status == _UNDECIDED)
     if not open_.any():
         return None
     some = np.flatnonzero(open_)[:: open_.sum() // _N_PAIRS + 1]
@@ -51,7 +49,7 @@ def multiple_to_settle(
     prior = max(np.mean(z[weak] ** 2 - found.errors[weak] ** 2), negligible**2 / 4)
     shrinkage = prior / (prior + errors**2)
     centre, edge = shrinkage * np.abs(z[some]), np.arctanh(negligible)
-    share = max(np.mean(status == "present"), 1 / len(status))
+    share = max(np.mean(status == _PRESENT), 1 / len(status))
     to_show = -special.ndtri(level * share / 2)
     to_bound = -special.ndtri(level * max(1 - share, _MIN_NEGLIGIBLE_SHARE) / 2)
     for multiple in _MULTIPLES:

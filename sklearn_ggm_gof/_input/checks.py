@@ -58,8 +58,8 @@ CHECKS = {
         InputWarning,
         PRESSING,
         "Many cells of {columns} hold just the mean or the median, as an imputer "
-        "leaves them. Such imputation gives false findings. Leave missing values as "
-        "NaN.",
+        "leaves them. Such imputation gives false findings. For a test, leave missing "
+        "values as NaN.",
         no_answers.filled_values,
     ),
     "repeated rows": Check(
@@ -134,6 +134,12 @@ CHECKS = {
         "Drop such columns, or read the file with index_col=0. If rows share a label, "
         'as those of a subject do, make it a confound with astype("category").',
     ),
+    "determined nodes": Check(
+        InputWarning,
+        DOUBT,
+        "The learner has columns that others determine: {}. That ties those others "
+        "together, whatever their own graph is. Leave such columns out.",
+    ),
     "crowded labels": Check(
         InputWarning,
         DOUBT,
@@ -191,6 +197,19 @@ CHECKS = {
         "after taking logarithms of any columns that grow by percentages.",
     ),
     "drift, cycle or jump": Check(AssumptionWarning, PRESSING),
+    "refitted": Check(
+        SelectionWarning,
+        NOTE,
+        "The estimator was already fitted, and refitting it has changed its graph. To "
+        "test the graph that it had, wrap it in sklearn.frozen.FrozenEstimator.",
+    ),
+    "failed tuning": Check(
+        None,
+        NOTE,
+        "The cross-validation of GraphicalLassoCV failed: its score is not finite "
+        "just below the penalty {value:.2g}, so it stopped there. "
+        "covariance.WeightedGraphicalLassoCV does the same job without that fault.",
+    ),
     # Whatever else an analysis meets. Such a finding brings its own text.
     "input": Check(InputWarning, DOUBT),
     "assumption": Check(AssumptionWarning, DOUBT),

@@ -10,6 +10,7 @@ import pandas as pd
 from .._support.messages import listing, quote
 from .._support.types import Floats
 from .groups import Group
+from .labels import are_ranked
 from .schema import CONSTANT, DATES, NOMINAL
 
 # Evenly rising numbers that may be a measurement, unless they start at 0 or 1.
@@ -170,8 +171,7 @@ def numbers_of(column: pd.Series, levels: list[Any], what: str = "X") -> Floats:
     """Return the ranks of the levels. Numbers in their own order keep their values."""
     if column.dtype.kind in "fiub":
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    of_levels = pd.to_numeric(pd.Series(levels, dtype=object), "coerce")
-    if of_levels.hasnans or not of_levels.is_monotonic_increasing:
+    if are_ranked(levels):
         return codes_of(column, levels)
     numbers = np.full(len(column), np.nan)
     for row, (value, missing) in enumerate(zip(column, column.isna())):

@@ -32,6 +32,11 @@ class Columns:
     def size(self) -> int:
         return len(self.labels)
 
+    @property
+    def has_names(self) -> bool:
+        """Whether scikit-learn would take the labels for names."""
+        return all(type(label) is str for label in self.labels)
+
     def without_data(self) -> "Columns":
         """Return the labels alone, also where a subclass holds rows."""
         return Columns(self.labels, self.named)
@@ -70,6 +75,12 @@ def spelling(label: Any) -> Hashable:
     if _is_integer(label):
         return str(int(label))
     return label.strip().casefold() if isinstance(label, str) else label
+
+
+def are_ranked(levels: list[Any]) -> bool:
+    """Say whether levels need ranks. Numbers in their own order keep their values."""
+    numbers = pd.to_numeric(pd.Series(levels, dtype=object), "coerce")
+    return numbers.hasnans or not numbers.is_monotonic_increasing
 
 
 def find_slips(labels: Iterable[Hashable], name: str) -> Iterator[Finding]:
@@ -198,5 +209,5 @@ def read_nodes(nodes: Any, columns: Columns) -> Integers:
 def name_columns(estimator: Any, columns: Columns) -> None:
     """Set what scikit-learn's validation would, for data that was read before."""
     estimator.n_features_in_ = columns.size
-    if all(type(label) is str for label in columns.labels):
+    if columns.has_names:
         estimator.feature_names_in_ = np.array(columns.labels, dtype=object)

@@ -48,7 +48,7 @@ def read_sample(
             "n_samples), or give deviance_test n_samples. A graph or a precision "
             "matrix goes in the graph parameter."
         )
-    if table.has_missing:
+    if table.has_missing and not rows.takes_twins:
         check_distinct_pairwise(table)
     # A comparison forms its own groups, and screens those.
     if is_nested.get() or options.get("samples") is not None:
@@ -155,7 +155,9 @@ def read_table(
     return rows if dates is None else replace(rows, dates=dates[rows.given_places])
 
 
-def _findings(table: Table, rows: Sample, unfit: dict[Hashable, str]) -> list[Finding]:
+def _findings(
+    table: Table, rows: Sample, unfit: dict[str, dict[Hashable, str]]
+) -> list[Finding]:
     """Say what was done with the columns, and which labels may be slips."""
     done = {
         "regressed out as confounds": {x: rows.left_out[x] for x in rows.moved},
@@ -167,7 +169,7 @@ def _findings(table: Table, rows: Sample, unfit: dict[Hashable, str]) -> list[Fi
     ]
     details = {
         "roles": parts,
-        "no measurements": with_reasons(unfit),
+        **{check: with_reasons(own) for check, own in unfit.items()},
         "crowded labels": listing(rows.among(CROWDED)),
         "enums": listing(graded if rows.container == "polars" else ()),
         "incomplete rows": table.complete and rows.n_given - len(rows.table.values),

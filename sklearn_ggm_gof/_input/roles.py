@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._engine.kernels.regression import NEGLIGIBLE
+from .._support.fitting import is_nested
 from .._support.messages import quote
 from .._support.types import Floats, Mask
 from . import column_types as types
@@ -25,8 +26,11 @@ from .variables import Variables
 Scope: TypeAlias = Callable[
     [pd.DataFrame, Columns], tuple[Columns, Collection[Hashable]]
 ]
-# Which columns are nodes whatever they hold.
-Keep: TypeAlias = Literal["measurements", "varying numbers", "numbers", "everything"]
+# Which columns are nodes whatever they hold. A learner keeps the measurements that it
+# would have had if the user had fitted it, also those that are rare or determined.
+Keep: TypeAlias = Literal[
+    "measurements", "for a learner", "varying numbers", "numbers", "everything"
+]
 
 # As a node, a nominal column needs so many rows for each level, on average.
 _ROWS_PER_LEVEL = 4
@@ -44,8 +48,8 @@ _MAX_COLUMNS, _MAX_NUMBERS, _FIRST_ROWS = 500, 100_000, 50
 
 def assign_roles(
     table: Table, scope: Scope | None, keep: Keep
-) -> tuple[Sample, dict[Hashable, str]]:
-    """Return the sample, and the nodes that stay although they are no measurements."""
+) -> tuple[Sample, dict[str, dict[Hashable, str]]]:
+    """Return the sample, and by check the nodes that stay although they should not."""
     roles, unfit, frame = table.roles, dict[Hashable, str](), table.frame
     if keep != "everything":
         typed = {x: types.type_of_labels(own) for x, own in table.texts.items()}
@@ -54,7 +58,8 @@ def assign_roles(
     numbers = set(table.numbers.labels)
     offered, named = scope(frame, table.columns) if scope else (table.columns, ())
     needed = set(numbers if keep == "everything" else named)
-    if keep != "measurements":
+    is_for_learner = keep == "for a learner"
+    if keep != "measurements" and not is_for_learner:
         needed |= numbers - set(table.levels)
     for label, why in types.types_of_numbers(table.numbers).items():
         may_stay = why not in types.ONE_VALUE or keep in ("numbers", "everything")
@@ -66,24 +71,38 @@ def assign_roles(
         roles |= _spare_labels(frame[nominal], table)
 
     rows = table.sample()
-    # The tests of dummies allow for rare values.
-    worst = getattr(None if table.dummies else rare_values(rows), "worst", ())
+    # The tests of dummies allow for rare values, and a learner keeps them.
+    worst = getattr(
+        None if table.dummies or is_for_learner else rare_values(rows), "worst", ()
+    )
     if rare := [label for label in rows.at(worst) if label not in needed]:
         roles |= dict.fromkeys(rare, RARE)
         rows = table.sample()
     is_needed = np.array([label in needed for label in rows.labels], dtype=bool)
-    found = () if is_needed.all() else _determined(rows, is_needed)
-    spare = {rows.labels[j]: why for j, why in found if not is_needed[j]}
+    found = (
+        [*_determined(rows, is_needed)] if is_for_learner or not is_needed.all() else []
+    )
+    tied = {
+        rows.labels[j]: why for j, why, may_stay in found if is_for_learner and may_stay
+    }
+    spare = {
+        rows.labels[j]: why
+        for j, why, _ in found
+        if not is_needed[j] and rows.labels[j] not in tied
+    }
     if spare or (table.dummies and nominal):
         roles |= spare
         rows = table.sample(table.dummies)
+    takes_twins = bool(tied) or is_nested.get()
+    rows = replace(rows, unfit=(*unfit, *tied), takes_twins=takes_twins)
+    notes = {"no measurements": unfit, "determined nodes": tied}
     whole = offered if rows.left_out else None
     if not table.dummies:
-        return replace(rows, offered=whole), unfit
+        return replace(rows, offered=whole), notes
     variables = rows.variables or Variables.of(rows)
     labels, is_named = variables.columns.labels, variables.columns.named
     columns = Schema(labels, is_named, offered=whole, left_out=rows.left_out)
-    return replace(rows, variables=replace(variables, columns=columns)), unfit
+    return replace(rows, variables=replace(variables, columns=columns)), notes
 
 
 def _spare_labels(nominal: pd.DataFrame, table: Table) -> dict[Hashable, str]:
@@ -108,10 +127,11 @@ def _spare_labels(nominal: pd.DataFrame, table: Table) -> dict[Hashable, str]:
     return found
 
 
-def _determined(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
+def _determined(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str, bool]]:
     """Yield the columns that others determine, for which no graph would be true.
 
-    Of two twins, the needed one stays, or else the first.
+    Each comes with the reason, and with whether a test can run on it all the same. Of
+    two twins, the needed one stays, or else the first.
     """
     table = rows.table
     if len(table.values) < _MIN_ROWS:
@@ -124,7 +144,7 @@ def _determined(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
         # If that is all of them, the rows are too few, as reading them will say.
         is_left = ~is_given | np.all(is_given)
         for j in np.flatnonzero(~is_left).tolist():
-            yield j, f"determined by the {cause}"
+            yield j, f"determined by the {cause}", False
 
     first: dict[bytes, int] = {}
     is_alike = pd.Series(_orders(table.values[:_FIRST_ROWS])).duplicated(keep=False)
@@ -132,7 +152,7 @@ def _determined(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
     for j in sorted(suspects, key=lambda k: not is_needed[k]):
         if (twin := first.setdefault(_orders(table.values[:, [j]])[0], j)) != j:
             is_left[j] = False
-            yield j, f"ranks the rows just as {quote(rows.labels[twin])} does"
+            yield j, f"ranks the rows just as {quote(rows.labels[twin])} does", True
 
     n_read = max(_MAX_NUMBERS // rows.size, 4 * min(rows.size, _MAX_COLUMNS))
     values = table.values[:: -(-len(table.values) // n_read)].astype(np.float64)
@@ -141,13 +161,13 @@ def _determined(rows: Sample, is_needed: Mask) -> Iterator[tuple[int, str]]:
         cut = (k for k in others if _is_cut(values[:, j], values[:, k]))
         if is_left[j] and (k := next(cut, None)) is not None:
             is_left[j] = False
-            yield j, f"a cut through {quote(rows.labels[k])}"
+            yield j, f"a cut through {quote(rows.labels[k])}", True
     while 2 < is_left.sum() <= _MAX_COLUMNS:
         found = computed_columns(values[:, is_left])
         if found is None or not found.worst:
             return
         is_left[j := int(np.flatnonzero(is_left)[found.worst[0]])] = False
-        yield j, "computed from other columns"
+        yield j, "computed from other columns", True
 
 
 def _orders(values: Any) -> list[bytes]:

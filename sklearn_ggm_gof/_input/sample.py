@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from sklearn.preprocessing import StandardScaler
 
 from .._engine.forms import Scatter
 from .._support.messages import quote
 from .._support.types import DataLike, Floats, Integers, Mask
 from .duplicates import check_distinct
 from .finding import Finding
-from .groups import Group
-from .residuals import filled_rows, residual_rows
+from .groups import Group, row_blocks
+from .residuals import filled_rows, standardised
 from .scatter import check_memory, make_scatter
 from .schema import Schema
 from .steps import Step, Steps
@@ -47,22 +48,28 @@ class Sample(Schema):
     reduced: tuple[Scatter, ...] = ()
     steps: Steps = field(default_factory=Steps)
     keep_rows: bool = False
+    # Whether columns may determine each other. Those of a learner are not refused.
+    takes_twins: bool = False
     # The labels of all groups, also of those that are too small. One group has none.
     group_labels: tuple[Hashable, ...] = ()
     # The columns of two numbers that are likely to be dichotomies.
     two_valued: tuple[int, ...] = ()
     # Some correlations of the table, by which a fitted test knows it again.
     fingerprint: Floats | None = None
+    # The table's means and standard deviations, where the groups no longer show them.
+    kept_units: Floats | None = None
 
     # A fitted test keeps none of the rest. The ``table`` has all the rows as they were
     # read, and the next two have an entry for each. ``kept`` marks those rows in the
-    # input, if it had others.
+    # input, if it had others. The ``frame`` is the input, if it had labels or further
+    # columns.
     table: Group = None  # type: ignore[assignment]
     group_codes: Integers | None = None
     dates: pd.DatetimeIndex | None = None
     kept: Mask | None = None
     given_index: pd.Index | None = None
     variables: Variables | None = None
+    frame: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, *groups: Group, **known: Any) -> "Sample":
@@ -203,6 +210,37 @@ class Sample(Schema):
     def has_lags(self) -> bool:
         return any(group.lagged is not None for group in self.groups)
 
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether the correlations are not those of the rows as they were recorded."""
+        confounded = [group.confounds is not None for group in self.groups]
+        return (
+            self.is_grouped
+            or self.steps.is_approximate
+            or any(confounded or [self.has_confounds])
+        )
+
+    @cached_property
+    def units(self) -> Any:
+        """The columns' means and standard deviations, as they were recorded."""
+        if self.table is None:
+            return self.kept_units
+        table, scaler = self.table, StandardScaler()
+        for rows in row_blocks(table.values):
+            scaler.partial_fit((table.values[rows] - table.low) / table.spread)
+        mean, std = (
+            table.low + table.spread * scaler.mean_,
+            table.spread * scaler.scale_,
+        )
+        return np.array([mean, std])
+
+    @property
+    def moments(self) -> Any:
+        """The means and standard deviations that a model of these rows gets."""
+        if (self.is_adjusted or self.has_missing) and self.units is not None:
+            return self.units
+        return self.scatter.mean, self.scatter.std
+
     @cached_property
     def scatters(self) -> tuple[Scatter, ...]:
         if self.reduced:
@@ -212,7 +250,7 @@ class Sample(Schema):
         def reduce(group: Group) -> Scatter:
             scatter = make_scatter(group, self.keep_rows)
             # In one group of several, columns may rank alike until they are imputed.
-            if not (self.needs_imputation and self.is_grouped):
+            if not (self.takes_twins or (self.needs_imputation and self.is_grouped)):
                 check_distinct(scatter.root, scatter.dof, self)
             return scatter
 
@@ -222,7 +260,7 @@ class Sample(Schema):
     def scatter(self) -> Scatter:
         """The only scatter, or all of them pooled."""
         pooled = Scatter.pool(self.scatters)
-        if self.needs_imputation and self.is_grouped:
+        if self.needs_imputation and self.is_grouped and not self.takes_twins:
             check_distinct(pooled.root, pooled.dof, self)
         return pooled
 
@@ -253,16 +291,13 @@ class Sample(Schema):
     def for_learner(self, keep_missing: bool = False) -> "Sample":
         """Return the rows stacked, with no confounds, groups or missing values.
 
-        That is their residuals on the confounds, centred and scaled within each group.
+        With confounds or groups, those are residuals that are scaled within each group.
         """
 
         def convert(group: Group) -> Floats:
             if group.confounds is None and not self.is_grouped:
                 return group.values if keep_missing else filled_rows(group)
-            rows = residual_rows(group)
-            if self.is_grouped:
-                rows /= group.spread
-                rows /= np.maximum(rows.std(axis=0), 1e-300)
+            rows = standardised([group])
             return (
                 np.where(np.isnan(group.values), np.nan, rows) if keep_missing else rows
             )
@@ -301,7 +336,10 @@ class Sample(Schema):
         # It outlives the fit, so it must not hold on to the table's values.
         hollow = np.broadcast_to(np.nan, self.table.values.shape)
         return replace(
-            self, table=replace(self.table, values=hollow), groups=(*groups,)
+            self,
+            table=replace(self.table, values=hollow),
+            groups=(*groups,),
+            frame=None,
         )
 
     def owned(self) -> "Sample":

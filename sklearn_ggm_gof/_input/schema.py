@@ -7,7 +7,7 @@ from typing import Any
 from .._support.messages import quote, shorten
 from .confounds import Confound
 from .finding import Finding
-from .labels import Columns
+from .labels import Columns, are_ranked
 
 # Why a column is no node. For the first two reasons it is a confound.
 NOMINAL, RARE = "unordered categories", "a value too rare to test"
@@ -28,6 +28,8 @@ class Schema(Columns):
 
     container: str = "array"
     left_out: dict[Hashable, str] = field(default_factory=dict)
+    # The nodes that stay only because a graph or a learner has them.
+    unfit: tuple[Hashable, ...] = ()
     levels: dict[Hashable, list[Any]] = field(default_factory=dict)
     codings: tuple[str, ...] = ()
     confounds: tuple[Confound, ...] = ()
@@ -55,6 +57,13 @@ class Schema(Columns):
         return {
             x: why for x, why in self.left_out.items() if why not in (NOMINAL, RARE)
         }
+
+    @property
+    def coded(self) -> list[Hashable]:
+        """The nodes that were read as the ranks of their levels."""
+        return [
+            x for x in self.labels if x in self.levels and are_ranked(self.levels[x])
+        ]
 
     @property
     def has_confounds(self) -> bool:

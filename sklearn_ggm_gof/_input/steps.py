@@ -77,8 +77,6 @@ class Step(Variant):
 
     # Whether it has filled in all missing and latent values.
     is_imputation: ClassVar[bool] = False
-    # Whether it counts dependent rows as fewer.
-    is_dependence: ClassVar[bool] = False
     # The checks of the rows whose cause it allows for.
     allowed_checks: ClassVar[tuple[str, ...]] = ()
 
@@ -175,7 +173,7 @@ class Steps:
 
     @property
     def have_dependent_rows(self) -> bool:
-        return any(step.is_dependence for step in self)
+        return any(step.kind == "dependence" for step in self)
 
     @cached_property
     def latent(self) -> Latent:
@@ -189,6 +187,11 @@ class Steps:
     def need_whole_graph(self) -> bool:
         """Whether there are latent confounds, which only a graph tells from edges."""
         return self.latent.n_factors > 0
+
+    @property
+    def mix_rows(self) -> bool:
+        """Whether other rows or latent factors are taken out of each row."""
+        return self.is_serial or self.need_whole_graph
 
     def group_inflation(self, group: Group) -> float:
         return math.prod((step.group_inflation(group) for step in self), start=1.0)

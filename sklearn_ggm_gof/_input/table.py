@@ -145,6 +145,7 @@ class Table:
             given_index=self.index,
             kept=kept,
             variables=variables,
+            frame=frame if (left_out or self.levels) and not variables else None,
         ).grouped(None if codes is None else codes[some], labels)
 
     def _rows_to_keep(self, table: Group) -> Mask | None:

@@ -36,7 +36,6 @@ class Dependence(Step):
     """
 
     kind = "dependence"
-    is_dependence = True
 
     n_effective: int = 0
     inflation: Floats | None = None

@@ -8,7 +8,13 @@ import numpy as np
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.finding import Finding
 from .._input.groups import MIN_SPARE_ROWS, Group
-from .._input.residuals import residual_rows, unit_columns, unit_residuals_of
+from .._input.labels import columns_of
+from .._input.residuals import (
+    filled_rows,
+    residual_rows,
+    unit_columns,
+    unit_residuals_of,
+)
 from .._input.sample import PANEL, Sample
 from .._input.steps import Description, Findings, Measure, Step
 from .._support.messages import counted
@@ -137,9 +143,7 @@ def _lagged(group: Group, lags: int, is_one_of_many: bool) -> Group:
     now = rows_with_lags(group, lags)
     earlier, part = now[:, None] - np.arange(1, lags + 1), group.take(now)
     lagged = ((group.values[earlier] - group.low) / group.spread).reshape(len(now), -1)
-    seen = ~np.isnan(lagged)
-    means = np.nansum(lagged, axis=0) / np.maximum(seen.sum(axis=0), 1)
-    confounds = [np.where(seen, lagged, means)]
+    confounds = [filled_rows(Group.of(lagged, columns_of(lagged)))]
     if group.confounds is not None:
         # The earlier rows carry the effects of their own confounds.
         before = group.confounds[earlier].reshape(len(now), -1)

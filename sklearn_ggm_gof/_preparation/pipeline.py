@@ -9,6 +9,7 @@ from .._input.finding import Finding
 from .._input.groups import Group
 from .._input.parameters import check_choice, check_count
 from .._input.problem import check_residuals
+from .._input.roles import Keep
 from .._input.row_model import AUTO, RowModel
 from .._input.sample import Sample
 from .._input.steps import Step, Steps
@@ -79,9 +80,9 @@ def read_steps(estimator: Any) -> Steps:
     )
 
 
-def reading_for(steps: Steps) -> dict[str, Any]:
+def reading_for(steps: Steps, keep: Keep = "measurements") -> dict[str, Any]:
     """Return what these steps ask of the reader. The exact test takes all numbers."""
-    keep = "varying numbers" if steps.distribution == "gaussian" else "measurements"
+    keep = "varying numbers" if steps.distribution == "gaussian" else keep
     return {"keep": keep, "is_series": steps.is_serial}
 
 
@@ -177,7 +178,8 @@ def pose(
     data = with_effective_rows(data, graph)
     bounds = None if event is None else event.on(data, graph)
     problem = Problem(data.scatters, graph, nodes, bounds, None, search_threshold)
-    check_residuals(problem, data)
+    if not data.takes_twins:
+        check_residuals(problem, data)
     if data.steps.is_approximate:
         data, problem = studentise(data, problem, seed, draws)
         for step in data.steps:

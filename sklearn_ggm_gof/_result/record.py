@@ -19,7 +19,7 @@ from .._inference.selection import Selection
 from .._input.finding import DOUBT, NOTE, PRESSING, Finding
 from .._input.sample import Sample
 from .._input.steps import Steps
-from .._input.trace import fingerprint
+from .._input.trace import Trace
 from .._preparation.dependence import n_effective, too_few_rows
 from .._preparation.robust import for_other_graphs
 from .._support import wrappers
@@ -46,8 +46,10 @@ def kept(rows: Sample, steps: Steps) -> Sample:
         groups=groups,
         reduced=() if groups else rows.scatters,
         steps=steps,
+        takes_twins=rows.takes_twins,
         group_labels=rows.group_labels,
-        fingerprint=fingerprint(rows),
+        fingerprint=Trace.of(rows).correlations,
+        kept_units=rows.units if rows.is_adjusted else None,
     )
 
 

@@ -5,8 +5,6 @@ All of it is plain data, before and after. No other module knows the earlier for
 
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from .messages import as_call
 
 Plain: TypeAlias = dict[str, Any]
@@ -64,7 +62,6 @@ def migrate(state: Plain, version: int) -> None:
         if record["selection"]["method"] in ("conditional", "none"):
             record["selection"]["trace"] = {
                 "correlations": sample["factor"][1:3] @ sample["factor"][0],
-                "hashes": np.empty(0, dtype=np.uint64),
             }
     if record and version < 3:
         problem, rows = record["problem"], record.setdefault("rows", {})
@@ -90,6 +87,8 @@ def migrate(state: Plain, version: int) -> None:
         state.setdefault(
             "_fitted_with", tuple(k for k, did in had.items() if k and did)
         )
+    if set(state.get("_fitted_with", ())) - {"confounds"}:
+        state["_has_units"] = False
     _to_format_8(state)
 
 

@@ -42,26 +42,31 @@ def is_tuned(estimator: Any) -> bool:
 
 
 def searched_steps(estimator: Any) -> list[Any]:
-    """Do as `steps`, with what a search would tune in its place, if that is known."""
+    """Do as `steps`, with the estimator that a search would tune in its place."""
     return [
         inner
         for step in steps(estimator)
-        for inner in (searched_steps(step.estimator) if _only_tunes(step) else [step])
+        for inner in (searched_steps(step.estimator) if _grids(step) else [step])
     ]
 
 
-def _only_tunes(step: Any) -> bool:
-    """Say whether this is a search whose candidates all have the same steps."""
-    grids = getattr(step, "param_grid", getattr(step, "param_distributions", None))
-    if grids is None:
-        return False
-    tuned = {
-        name for g in (grids if isinstance(grids, list) else [grids]) for name in g
-    }
-    parameters = step.estimator.get_params()
-    return not any(
-        name == "steps" or hasattr(parameters.get(name), "fit") for name in tuned
-    )
+def _grids(step: Any) -> list[dict[str, Any]]:
+    grids = getattr(step, "param_grid", getattr(step, "param_distributions", []))
+    return grids if isinstance(grids, list) else [grids]
+
+
+def alternative_steps(estimator: Any) -> list[Any]:
+    """List the steps that a search may put in the place of those that it has."""
+    return [
+        inner
+        for step in steps(estimator)
+        for grid in _grids(step)
+        for name, values in grid.items()
+        if isinstance(values, list | tuple)
+        for value in values
+        if name == "steps" or hasattr(value, "fit")
+        for inner in steps(value)
+    ]
 
 
 def frozen_if_fitted(estimator: Any) -> Any:

@@ -1,6 +1,6 @@
 """What the package's covariance estimators share."""
 
-import warnings
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,20 +13,10 @@ from .._input.estimator import Estimator
 from .._input.finding import Finding
 from .._input.reader import read_sample, read_table, require_complete
 from .._input.sample import Sample
+from .._input.schema import NOT_OFFERED
 from .._support.limits import require_dense
 from .._support.types import DataLike, Floats
-from ..exceptions import InputWarning
 from ._incomplete import fit_incomplete, observed_distances
-
-
-def prepared_for(data: Sample) -> tuple[str, ...]:
-    """List what makes the covariance of this data differ from that of the rows."""
-    has = {
-        "confounds": data.has_confounds,
-        "groups": data.is_grouped,
-        str(data.steps.model): data.steps.is_approximate,
-    }
-    return tuple(name for name, is_so in has.items() if is_so)
 
 
 class SparseCovariance(Estimator, EmpiricalCovariance):
@@ -38,6 +28,8 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
     _takes_missing: ClassVar = False
     # What the rows came with, or were prepared for, such as "confounds".
     _fitted_with: tuple[str, ...] = ()
+    # False if an earlier release stored it, or its test, without the rows' own units.
+    _has_units = True
 
     def _read(self, X: DataLike, y: None, **options: Any) -> Sample:
         rows = read_sample(X, y, self, keep="numbers", **options)
@@ -48,7 +40,12 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
 
     def _take(self, rows: Sample) -> Sample:
         """Keep how the rows were read and prepared."""
-        self._columns, self._fitted_with = rows.schema(), prepared_for(rows)
+        has = {
+            "confounds": rows.has_confounds,
+            "groups": rows.is_grouped,
+            str(rows.steps.model): rows.steps.is_approximate,
+        }
+        self._columns, self._fitted_with = rows.schema(), tuple(filter(has.get, has))
         return rows
 
     def score(self, X_test: DataLike, y: None = None) -> float:
@@ -64,9 +61,7 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
         Returns
         -------
         float
-            The log-likelihood. It is refused after a fit with groups, factors or a
-            series, whose covariance is not that of the rows as they are. After a fit
-            with confounds it warns, and is right only for rows that are free of them.
+            The log-likelihood of the rows as they are, whatever the fit allowed for.
         """
         return float(self._measure(X_test)[2].mean())
 
@@ -88,17 +83,14 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
 
     def _measure(self, X: DataLike) -> tuple[Sample, Floats, Floats]:
         check_is_fitted(self, "precision_")
-        if self._fitted_with:
-            message = (
-                "covariance_ is that of rows that were prepared for "
-                f"{' and '.join(self._fitted_with)}, so it says nothing of rows as "
-                "they are. Score the graph with model_selection.make_gof_scorer."
+        if not self._has_units:
+            raise ValueError(
+                "An earlier release fitted this to rows that were prepared for "
+                f"{' and '.join(self._fitted_with)}, and kept no units. Fit it again."
             )
-            # Only confounds leave the rows' units, so that a user can prepare more.
-            if self._fitted_with != ("confounds",):
-                raise ValueError(message)
-            warnings.warn(message, InputWarning, stacklevel=3)
-        rows = read_table(X, self, fitted=self._columns, min_rows=1)
+        others = dict.fromkeys(self._columns.left_out, NOT_OFFERED)  # confounds too
+        nodes = replace(self._columns, left_out=others)
+        rows = read_table(X, self, fitted=nodes, min_rows=1)
         if not self._takes_missing:
             require_complete(rows)
         centred = rows.table.values - self.location_
@@ -108,13 +100,14 @@ class SparseCovariance(Estimator, EmpiricalCovariance):
         """Store the maximum likelihood fit, or raise NoEstimateError."""
         if data.has_missing:
             rows = data.for_learner(keep_missing=True).table.values
-            mean, std, fit = fit_incomplete(rows, graph.non_edges())
-            self._store(fit, mean, std)
-            if data.has_confounds and not data.is_grouped:
-                self.location_ = np.nanmean(data.groups[0].values, axis=0)
+            *moments, fit = fit_incomplete(rows, graph.non_edges())
         else:
-            fit = fit_on_graph(data.scatter.correlation, graph.non_edges())
-            self._store(fit, data.scatter.mean, data.scatter.std)
+            moments, fit = (
+                data.moments,
+                fit_on_graph(data.scatter.correlation, graph.non_edges()),
+            )
+        self._has_units = not data.is_adjusted or data.units is not None
+        self._store(fit, *(data.moments if data.is_adjusted else moments))
 
     def _store(self, fit: LassoFit, mean: Floats, std: Floats) -> None:
         """Set the attributes from a fit to the correlations, in the data's units."""

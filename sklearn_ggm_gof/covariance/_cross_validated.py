@@ -14,6 +14,7 @@ from .._input.folds import folds_of, takes_groups
 from .._input.labels import Columns
 from .._input.matrices import read_pair_values
 from .._input.parameters import check_count, check_n_jobs, read_alphas
+from .._input.residuals import standardised
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, Floats
 from ._base import SparseCovariance
@@ -115,8 +116,7 @@ class WeightedGraphicalLassoCV(SparseCovariance):
         """
         data = self._read(X, y)
         scatter, weights, codes = data.scatter, self._weights(data), None
-        rows = data.for_learner().table.values
-        rows = (rows - rows.mean(axis=0)) / scatter.std
+        rows = standardised(data.groups)
         if takes_groups(self.cv) and groups is not None:
             index = X.index if isinstance(X, pd.DataFrame) else None
             labels = beside_rows(groups, "groups", data.n_given, index)

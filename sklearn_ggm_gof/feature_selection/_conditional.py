@@ -13,6 +13,7 @@ from .._input.estimator import fit_method
 from .._input.frames import as_table
 from .._input.graph import to_networkx
 from .._input.labels import columns_of
+from .._input.variables import Variables
 from .._result.estimator import Summarised
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
@@ -202,7 +203,9 @@ class SelectConditional(SelectorMixin, Summarised):
             random_state=seed,
         )
         controls = Controls(tested, response.take(method.tested), graph)
-        members = groups.columns_in(rows)
+        # In the data, a nominal feature has several columns.
+        owners = (rows.variables or Variables.of(rows)).owners
+        members = FeatureGroups(groups.codes[groups.codes >= 0][owners]).members
         tests = run_tests(controls, method, members, is_dependent, n_jobs, self.verbose)
         of_graph = test._result.noted if test else ()
         self._result = Record(

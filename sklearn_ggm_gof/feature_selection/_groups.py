@@ -58,11 +58,6 @@ class FeatureGroups:
         order = np.argsort(self.codes, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.codes + 1))[:-1])[1:]
 
-    def columns_in(self, rows: Sample) -> list[Integers]:
-        """Return each group's columns in the data, where a nominal one has several."""
-        owners = (rows.variables or Variables.of(rows)).owners
-        return FeatureGroups(self.codes[self.codes >= 0][owners]).members
-
     def by_feature(self, values: Any, default: Any) -> Any:
         """Give each feature the value of its group, or else the default."""
         return np.append(values, default)[self.codes]
@@ -116,12 +111,10 @@ def _clusters(rows: Sample) -> list[int]:
             f'feature_groups="auto" takes at most {MAX_DENSE_COLUMNS} columns, and X '
             f"has {rows.size}. Give each column a label."
         )
-    clusters = np.arange(rows.size)
-    if rows.size > 1:
-        distances = np.maximum(1 - np.abs(rows.scatter.correlation), 0)
-        merges = hierarchy.linkage(squareform(distances, checks=False), "average")
-        most = max(rows.scatter.dof // _ROWS_PER_COLUMN, 2)
-        for step, (first, second, distance, size) in enumerate(merges):
-            if distance <= 1 - _STRONG_CORRELATION and size <= most:
-                clusters[(clusters == first) | (clusters == second)] = rows.size + step
-    return clusters.tolist()
+    if rows.size == 1:
+        return [0]
+    distances = np.maximum(1 - np.abs(rows.scatter.correlation), 0)
+    merges = hierarchy.linkage(squareform(distances, checks=False), "average")
+    most = max(rows.scatter.dof // _ROWS_PER_COLUMN, 2)
+    is_barred = (merges[:, 2] > 1 - _STRONG_CORRELATION) | (merges[:, 3] > most)
+    return hierarchy.fcluster(merges, 0, "monocrit", monocrit=1.0 * is_barred).tolist()

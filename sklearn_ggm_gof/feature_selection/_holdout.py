@@ -17,6 +17,7 @@ import numpy as np
 from scipy import special
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import KFold, StratifiedKFold, check_cv
+from sklearn.utils import get_tags
 
 from .._engine.kernels.lanes import WIDTH
 from .._engine.loop import REPEATS, SPLIT, stream
@@ -51,10 +52,12 @@ def check_predictor(estimator: Any) -> None:
             "estimator must be None, or an instance of a regressor or a classifier, "
             f"got {estimator!r}. A graph or its learner goes in graph=."
         )
-    if is_frozen(estimator):
+    parts = [estimator, *(getattr(estimator, "get_params", dict)().values())]
+    if any(is_frozen(part) and get_tags(part).target_tags.required for part in parts):
         raise ValueError(
-            "The estimator is frozen. If it has seen these rows, it favours them over "
-            "their copies, which gets any feature selected. Pass it unfrozen."
+            "The estimator, or a model inside it, is frozen. If it has seen these "
+            "rows, it favours them over their copies, which gets any feature selected. "
+            "Pass it unfrozen."
         )
 
 

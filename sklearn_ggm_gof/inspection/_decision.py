@@ -13,9 +13,6 @@ from .._engine.chains import Chain
 from .._engine.pooling import pair_terms
 from .._engine.terms import row_totals
 from .._engine.workspace import Workspace
-from .._inference.learners import scale_ratio
-from .._inference.penalty import lower_penalty, penalty_of
-from .._inference.selection import as_learners_see
 from .._input.checks import CHECKS
 from .._input.finding import PRESSING
 from .._result import prose
@@ -24,19 +21,13 @@ from .._result.record import Record
 from .._result.result import lack_of
 from .._result.size import size_of
 from .._support.messages import as_call, counted, listing
-from .._support.types import Integers
-from .._support.wrappers import is_frozen
+from ._lasso_advice import CLOSE, POOR, better_model
 from ._network import has_network
 from ._network_summary import DEFAULT_NEGLIGIBLE
-from ._refit import Code, Refit
+from ._refit import Refit
 
 # A higher bound on a correlation says nothing.
 _TELLING = 0.8
-# The customary limits of the RMSEA, which the effect size resembles.
-_CLOSE, _POOR = 0.05, 0.08
-# A penalty that suits the widest columns is then a hundred times too large for the
-# narrowest. It only decides advice.
-_SCALE_RATIO = 10
 
 # What a graph can be used for, by its grade.
 _USES = {
@@ -49,6 +40,8 @@ _USES = {
     "close": "You can use {subject}: on average, what it leaves out is small.",
     "unrefuted": "You can use {subject}, but only as a working model. Its misfit is "
     "not significant, but the rows are too few to rule out one that would matter.",
+    "inconclusive": "Do not rely on what {subject} leaves out: it passes, but its "
+    "misfit is estimated as poor, and the rows are too few to tell that from chance.",
     "approximate": "You can use {subject} as an approximation. Its misfit is real, but "
     "too small to matter for most uses.",
     "incomplete": "Do not rely on what {subject} leaves out: it passes as a whole, but "
@@ -60,10 +53,6 @@ _USES = {
 _MISFITS = ("incomplete", "doubtful", "wrong")
 
 _IMPORT = "from sklearn_ggm_gof.inspection import"
-_SCALER = (
-    "from sklearn.pipeline import make_pipeline",
-    "from sklearn.preprocessing import StandardScaler",
-)
 _EXPORT = (
     "import networkx as nx",
     f"{_IMPORT} network",
@@ -72,7 +61,7 @@ _EXPORT = (
 )
 # The step of some grades, where no other test would tell more.
 _LAST_STEPS = {
-    ("untestable", "complete", "all kept"): (
+    ("untestable", "complete", "all kept", "inconclusive"): (
         "To see which edges are real, read each pair's own test.",
         (f"{_IMPORT} network", "result = network(test)"),
     ),
@@ -94,14 +83,14 @@ _LAST_STEPS = {
 }
 
 
-def measure_size(record: Record) -> tuple[float, float, str]:
-    """Return the limits of the effect size, and its paragraph."""
+def measure_size(record: Record) -> tuple[float, float, float, str]:
+    """Return the typical misfit, the limits of the effect size, and its paragraph."""
     if record.selection.method == "none" or not record.problem.testable.size:
-        return 0.0, np.inf, "The size of its misfit cannot be measured."
+        return 0.0, 0.0, np.inf, "The size of its misfit cannot be measured."
     try:
         (estimate, low, high, largest), findings = size_of(record, 0.9)
     except ValueError as error:
-        return 0.0, np.inf, f"The size of its misfit cannot be measured. {error}"
+        return 0.0, 0.0, np.inf, f"The size of its misfit cannot be measured. {error}"
     # The effect size is Cohen's f, and no typical pair is beyond the strongest.
     sizes = np.array([estimate, low, high])
     typical, least, most = np.minimum(sizes / np.hypot(1, sizes), largest)
@@ -115,13 +104,15 @@ def measure_size(record: Record) -> tuple[float, float, str]:
     text = paragraph(
         "Given a node's neighbours, the typical partial correlation that "
         f"{prose.subject(record)} leaves out is {typical:.3f}{interval}.",
-        f"By the RMSEA convention, under {_CLOSE} is close and over {_POOR} poor.",
+        f"By the RMSEA convention, under {CLOSE} is close and over {POOR} poor.",
         *(finding.text for finding in findings if finding.check == "untested"),
     )
-    return low, high, text
+    return typical, low, high, text
 
 
-def grade_of(record: Record, low: float, high: float, n_strong: int) -> str:
+def grade_of(
+    record: Record, typical: float, low: float, high: float, n_strong: int
+) -> str:
     """Grade the graph by its verdict, and by the limits of its effect size.
 
     It lacks ``n_strong`` pairs that are significant and not negligible.
@@ -130,15 +121,17 @@ def grade_of(record: Record, low: float, high: float, n_strong: int) -> str:
         return "complete" if record.selection.method == "fixed" else "all kept"
     if not record.problem.testable.size:
         return "untestable"
-    if record.rejects and (n_strong or low > _CLOSE):
+    if record.rejects and (n_strong or low > CLOSE):
         return "wrong"
     if record.rejects:
-        return "approximate" if high <= _CLOSE else "doubtful"
+        return "approximate" if high <= CLOSE else "doubtful"
     # A search has judged the pairs itself, unless the rows were too alike for some.
     is_thin = record.untested.thin_pairs is not None
     if n_strong and (record.problem.search_threshold is None or is_thin):
         return "incomplete"
-    return "close" if high <= _CLOSE else "unrefuted"
+    if round(typical, 3) > POOR:  # a statistic may be blind to it
+        return "incomplete" if low > 0 else "inconclusive"
+    return "close" if high <= CLOSE else "unrefuted"
 
 
 def usability(record: Record, grade: str, n_strong: int, size: str) -> list[str]:
@@ -208,71 +201,50 @@ def _scope(record: Record) -> str:
     )
 
 
-def next_step(refit: Refit, record: Record, grade: str, strong: Integers) -> list[Any]:
-    """Return the first that applies. The ``strong`` pairs belong in any graph."""
-    if step := _for_the_rows(refit, record) or _for_the_learning(refit, record):
+def next_step(refit: Refit, record: Record, grade: str) -> list[Any]:
+    """Return the first that applies."""
+    changes = next((a.parameters for a in record.advice if a.parameters), {})
+    again = changes and f"Test again with {as_call(changes)}."
+    pressing = [own for own in record.findings if own.severity == PRESSING]
+    remedy = next((own.text for own in pressing if CHECKS[own.check].symptom), "")
+    if record.problem.testable.size and (
+        step := better_model(refit, record, grade in _MISFITS, changes)
+    ):
+        first = pressing and not changes and "Settle what the top of this page says."
+        return [paragraph(first, again, step[0]), step[1]]
+    if changes:
+        # A lasso that the user has fitted has mixed what these keep apart.
+        is_mixed = changes.keys() & {"time_series", "lags", "n_factors"}
+        return [again, refit.lines((refit.unfrozen if is_mixed else {}) | changes)]
+    if step := _for_the_learning(refit, record):
         return step
-    if pressing := [own for own in record.findings if own.severity == PRESSING]:
-        remedies = (own.text for own in pressing if CHECKS[own.check].symptom)
-        return [next(remedies, "Do what the top of this page says, and test again.")]
+    if pressing:
+        return [remedy or "Do what the top of this page says, and test again."]
     if not has_network(record):
         return [
             "There is too much data for a network. List the suspect pairs.",
             (f"{_IMPORT} missing_edges", "missing_edges(test)"),
         ]
-    if grade in _MISFITS and (step := _for_the_misfit(refit, record, strong)):
+    if grade in _MISFITS and (step := _for_the_misfit(refit, record)):
         return step
     text, lines = next(last for grades, last in _LAST_STEPS.items() if grade in grades)
     has_caution = any(finding.severity for finding in record.findings)
     return [paragraph(text, has_caution and "State the caution above with it."), lines]
 
 
-def _for_the_rows(refit: Refit, record: Record) -> list[Any]:
-    """Scale the lasso's columns, and allow for all that the checks have found."""
-    ratio = scale_ratio(record.selection.estimator)
-    why = (
-        f"The columns' standard deviations differ by a factor of {ratio:,.0f}, so its "
-        "one penalty leaves the narrow columns without edges."
-    )
-    if ratio >= _SCALE_RATIO and record.sample.from_covariance:
-        return [f"Pass the lasso the correlations. {why}"]
-    lasso = Code(
-        "make_pipeline(StandardScaler(), GraphicalLassoCV())",
-        ("from sklearn.covariance import GraphicalLassoCV", *_SCALER),
-    )
-    needs_scaler = ratio >= _SCALE_RATIO and record.problem.graph.n_non_edges
-    changes = next((a.parameters for a in record.advice if a.parameters), {})
-    # A lasso that the user has fitted has mixed what these keep apart.
-    is_mixed = changes.keys() & {"time_series", "lags", "n_factors"} or any(
-        finding.check == "no measurements" for finding in record.findings
-    )
-    unfrozen = refit.unfrozen if is_mixed else {}
-    text = paragraph(
-        needs_scaler and f"Put a StandardScaler in front of the lasso. {why}",
-        changes and f"Test again with {as_call(changes)}.",
-        unfrozen and "Let the test fit the learner, to the rows that it tests.",
-    )
-    changes = unfrozen | changes | ({"graph": lasso} if needs_scaler else {})
-    return [text, refit.lines(changes)] if text else []
-
-
 def _for_the_learning(refit: Refit, record: Record) -> list[Any]:
     """Get a p-value that allows for the learning."""
     graph, is_matrix = getattr(refit.last, "graph", None), record.sample.from_covariance
-    can_relearn = hasattr(graph, "get_params") and not is_frozen(graph)
+    has_learner = hasattr(graph, "get_params")
     method = record.selection.method if record.problem.testable.size else None
-    if method == "none" and can_relearn:
-        return [
-            "Allow for the learning.",
-            refit.lines({"selection": "conditional" if is_matrix else "auto"}),
-        ]
     if method == "none":
+        changes = {"selection": "conditional" if is_matrix else "auto"} | refit.unfrozen
         return [
-            "For a valid p-value, pass the unfitted learner, and let the test fit it.",
-            refit.lines(refit.unfrozen) if refit.unfrozen else (),
+            "For a valid p-value, let the test fit the learner and allow for that.",
+            refit.lines(changes) if has_learner else (),
         ]
     is_hidden = method == "conditional" and record.beats_all_copies
-    if is_hidden and (can_relearn or refit.unfrozen) and not is_matrix:
+    if is_hidden and has_learner and not is_matrix:
         return [
             "Learn and test on different rows.",
             refit.lines(refit.unfrozen | {"selection": "split"}),
@@ -280,32 +252,9 @@ def _for_the_learning(refit: Refit, record: Record) -> list[Any]:
     return []
 
 
-def _for_the_misfit(refit: Refit, record: Record, strong: Integers) -> list[Any]:
-    """Advise a lower penalty, or else latent factors, or else a search for edges."""
-    selection, checks = record.selection, record.assumptions
-    now = None if selection.method == "fixed" else penalty_of(selection.estimator)
-    if now is not None and "rows" not in record.lacks:
-        penalty = lower_penalty(now, as_learners_see(record.rows()).scatter, strong)
-        if penalty is not None:
-            lasso = Code(
-                f"make_pipeline(StandardScaler(), WeightedGraphicalLasso({penalty}))",
-                (
-                    "from sklearn_ggm_gof.covariance import WeightedGraphicalLasso",
-                    *_SCALER,
-                ),
-            )
-            return [
-                f"Lower the lasso's penalty, from {now:.2g} to about {penalty:g} for "
-                "standardised columns, so that it keeps more edges.",
-                refit.lines({"graph": lasso}),
-            ]
-        if refit.unfrozen and selection.is_carried:
-            return [
-                "Let the test fit the lasso. It then sees the rows as they are tested, "
-                "and not the raw columns.",
-                refit.lines(refit.unfrozen),
-            ]
-    if checks is not None and record.rejects and not record.is_local:
+def _for_the_misfit(refit: Refit, record: Record) -> list[Any]:
+    """Advise latent factors, or else a search for edges."""
+    if record.assumptions is not None and record.rejects and not record.is_local:
         fitted = record.steps.latent.n_factors
         if more := n_missing_factors(record.problem, fitted):
             return [
@@ -320,9 +269,6 @@ def _for_the_misfit(refit: Refit, record: Record, strong: Integers) -> list[Any]
     if "rows" in record.lacks:
         return [lack_of("rows"), refit.lines({})]
     return [
-        paragraph(
-            now and "Another penalty would not give a sparse graph that fits.",
-            "Let a stepwise search add edges, and test again. Then read its report.",
-        ),
+        "Let a stepwise search add edges, and test again. Then read its report.",
         (f"{_IMPORT} mend", "test = mend(test)"),
     ]

@@ -40,21 +40,20 @@ def effects_table(
     ]
     is_categorical = np.r_[[own[1] > 1 for own in confounds], lags[lags > 0] < 0]
     found = effects.pooled(is_categorical.astype(bool), confidence)
-    adjusted, status = statuses(found, rows.level, negligible)
-    term, target = np.divmod(np.arange(len(status)), len(labels))
+    adjusted, rank = statuses(found, rows.level, negligible)
+    term, target = np.divmod(np.arange(len(rank)), len(labels))
     columns = (
         sources.iloc[term].array,
         lags[term],
         pd.Series(labels).iloc[target].array,
         *found[:4],
         adjusted,
-        status.astype(object),
+        STATUSES[rank],
     )
     table = pd.DataFrame(
         dict(zip(_COLUMNS.split(), columns))
         | group_columns(rows.evidence, rows.level, found)
     )
-    rank = np.select([status == each for each in STATUSES], range(len(STATUSES)))
     order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
     table = table.iloc[order].reset_index(drop=True)
     unsigned = [name for name, width, _ in confounds if width > 1]

@@ -168,16 +168,14 @@ def measure_pairs(
     """Return their table, and how many times the rows would settle most of them."""
     sources, targets = np.triu_indices(rows.sample.size, 1)
     found = rows.evidence.between(sources, targets, both=True).pooled(confidence)
-    adjusted, status = statuses(found, rows.level, negligible)
-    multiple = multiple_to_settle(found, status, rows.level, negligible)
-    # To sort the table instead, or to keep the words, would take gigabytes.
-    rank = np.select([status == each for each in STATUSES], range(len(STATUSES)))
-    del status
+    adjusted, rank = statuses(found, rows.level, negligible)
+    multiple = multiple_to_settle(found, rank, rows.level, negligible)
+    # To sort the table instead would take gigabytes.
     order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
     for column in sources, targets, adjusted, rank, *found:
         column[:] = column[order]
     pairs = pair_table(rows.sample, sources, targets, found, adjusted)
-    pairs["status"] = np.array(STATUSES, dtype=object)[rank]
+    pairs["status"] = STATUSES[rank]
     for name, column in group_columns(rows.evidence, rows.level, found).items():
         pairs[name] = column
     return pairs, multiple

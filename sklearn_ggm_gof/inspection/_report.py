@@ -21,7 +21,7 @@ from .._support.wrappers import chosen_steps
 from ._comparison_report import comparison_report
 from ._dag_report import dag_report
 from ._decision import grade_of, measure_size, next_step, usability
-from ._edges import ends_of
+from ._lasso_advice import density
 from ._network import has_network, judged_pairs
 from ._network_display import NetworkDisplay
 from ._network_result import Network
@@ -107,7 +107,9 @@ def _selection_report(selector: Any) -> Report:
 
 def _graph_report(record: Record, lines: dict[str, str], refit: Refit) -> Report:
     problem, settings, labels = record.problem, record.settings, record.sample.labels
-    low, high, size = measure_size(record)  # before the pairs take up their memory
+    typical, low, high, size = measure_size(
+        record
+    )  # before the pairs take up their memory
     # What the summary says beside its p-value is a caution here.
     chances = (
         not record.has_settled and f"{UNSETTLED}.",
@@ -117,6 +119,7 @@ def _graph_report(record: Record, lines: dict[str, str], refit: Refit) -> Report
     noted = [Finding("remark", text=x) for x in chances if x and problem.testable.size]
 
     pairs, is_edge = judged_pairs(record)
+    dense = density(record, pairs) if has_network(record) else ""
     chosen = record.sample.at(problem.nodes)
     is_chosen = pairs["source"].isin(chosen) | pairs["target"].isin(chosen)
     pairs, is_edge = pairs[is_chosen], is_edge[is_chosen]
@@ -134,12 +137,12 @@ def _graph_report(record: Record, lines: dict[str, str], refit: Refit) -> Report
     n_strong = int((is_strong[~is_edge] & is_significant).sum())
 
     record = replace(record, noted=(*record.noted, *noted))
-    grade = grade_of(record, low, high, n_strong)
+    grade = grade_of(record, typical, low, high, n_strong)
     doubts = doubts_of_pairs(record.network, pairs) if has_network(record) else ()
     was_searched = problem.search_threshold is not None
     sections = {
-        "Can it be used?": usability(record, grade, n_strong, size),
-        NEXT: next_step(refit, record, grade, ends_of(pairs[is_strong], labels)),
+        "Can it be used?": [*usability(record, grade, n_strong, size), dense],
+        NEXT: next_step(refit, record, grade),
         "The pairs": [
             *(doubt.text for doubt in doubts),
             has_network(record) and counts(pairs, DEFAULT_NEGLIGIBLE),

@@ -15,7 +15,7 @@ from .._engine.pvalues import MAX_TOLERANCE, holm
 from .._engine.workspace import Workspace
 from .._inference.local_tests import enough_copies, node_tests, node_tests_by_imputation
 from .._input.parameters import check_count
-from .._preparation.imputation import imputation_in
+from .._preparation.imputation import Imputation
 from .._result.record import record_of
 from .._support.types import Floats, Integers
 from ..exceptions import AssumptionWarning, UntestableWarning
@@ -79,13 +79,14 @@ def local_tests(test: Any, *, n_copies: int | None = None) -> pd.DataFrame:
         warnings.warn(
             f"{untested}. These nodes get p = 1.", UntestableWarning, stacklevel=2
         )
-    if record.steps.is_imputed:
-        imputation = imputation_in(record.steps)
+    if imputation := record.steps.find(Imputation):
         if not imputation.can_be_local(record.steps):
             warnings.warn(
                 imputation.whole_graph_warning, AssumptionWarning, stacklevel=2
             )
-        statistics, pvalues = node_tests_by_imputation(problem, settings, record.steps)
+        statistics, pvalues = node_tests_by_imputation(
+            problem, settings, record.steps, imputation
+        )
     else:
         statistics, pvalues = node_tests(problem, settings, robust=record.robust)
     adjusted = np.ones_like(pvalues)

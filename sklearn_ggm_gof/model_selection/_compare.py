@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._engine.factors import fit_factors
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
+from .._engine.regressions import invert
 from .._flow import run_tests
 from .._gof_test import GoFTest
 from .._inference.learners import learned_graph
+from .._inference.learning_rows import fit_learner
 from .._inference.own_columns import scope_of
 from .._inference.selection import (
     Candidate,
     Selection,
     choose_method,
-    fit_learner,
     select_graph,
 )
 from .._inference.splitting import split_rows
@@ -27,7 +28,6 @@ from .._input.finding import Finding
 from .._input.labels import Columns
 from .._input.reader import read_sample
 from .._input.sample import Sample
-from .._preparation.factors import marginal_precision
 from .._preparation.pipeline import reading_for
 from .._result.size import size_of
 from .._support.limits import require_dense
@@ -157,15 +157,12 @@ class _HeldOut:
         if choose_method(candidate, "auto") in ("fixed", "frozen"):
             # On all the rows, a graph that was learned on them is recognised.
             (found,) = select_graph(candidate, "auto", self.test_size, data, seed)
-            if found.event is not None and found.event.seen is not None:
-                selection = replace(found.selection, method="none", is_mistaken=True)
-                found = found._replace(selection=selection, event=None)
             if found.event is not None:
                 raise ValueError(
                     "It is frozen, and has seen the held-out rows. Unfreeze it."
                 )
             return found._replace(data=self.testing.noting(*found.data.findings))
-        fitted = fit_learner(candidate, "split", self.learning)
+        fitted, _ = fit_learner(candidate, "split", self.learning)
         graph, _, notes = learned_graph(fitted, data)
         return Candidate(graph, Selection("split"), self.testing.noting(*notes))
 
@@ -179,7 +176,12 @@ class _HeldOut:
             mean, std, fit = fit_incomplete(learning, graph.non_edges())
             precision = fit.precision
             if n_factors := self.learning.steps.latent.n_factors:
-                precision = marginal_precision(self.learning.scatter, graph, n_factors)
+                # The rows' own precision lacks the graph's zeros.
+                own = self.learning.scatter
+                model = fit_factors(own.root, own.dof, graph.non_edges(), n_factors)
+                precision = invert(
+                    invert(model.precision) + model.loadings @ model.loadings.T
+                )
         except NoEstimateError:
             return np.nan
         scores = observed_distances((testing - mean) / std, precision)[1]

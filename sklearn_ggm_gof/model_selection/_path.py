@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._engine.conditioning import lasso_path
-from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
 from .._flow import Plan, run_tests
-from .._inference.selection import Candidate, Selection, as_learners_see
+from .._inference.learning_rows import less_factors, unprepared
+from .._inference.selection import Candidate, Selection
 from .._input import parameters
 from .._input.covariance import read_covariance
 from .._input.estimator import fit_method
@@ -40,11 +40,11 @@ class _Path:
         self.alphas = alphas
 
     def __call__(self, data: Sample, seed: int) -> Iterator[Candidate]:
-        self.data, seen = data, as_learners_see(data)
-        self.scatter = seen.scatter
-        n_rows = self.scatter.n_rows
-        selection = Selection("conditional", None, 0, n_rows, Trace.of(data))
-        for fit, graph, event in lasso_path(self.scatter, self.alphas):
+        self.data, seen = data, less_factors(data)
+        selection = Selection(
+            "conditional", None, 0, seen.scatter.n_rows, Trace.of(data)
+        )
+        for fit, graph, event in lasso_path(seen.scatter, self.alphas):
             self.last_fit = fit
             selection = replace(selection, n_steps=selection.n_steps + 1)
             yield Candidate(graph, selection, data, Constraints.of(event, seen, data))
@@ -82,10 +82,10 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
         As in :class:`~.GoFTest`. It serves to choose the graph, on which the covariance
         of the rows as they are is then fitted.
     time_series : bool, default=False
-        As in :class:`~.GoFTest`. The covariance is that of the prepared rows.
+        As in :class:`~.GoFTest`. The correlations are those of the whitened rows.
     lags, n_factors : int, default=0
-        As in :class:`~.GoFTest`. The covariance is what remains given the earlier rows
-        and the factors.
+        As in :class:`~.GoFTest`. The correlations are what remains given the earlier
+        rows and the factors.
 
     Attributes
     ----------
@@ -177,8 +177,9 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
         y : None
             Ignored.
         confounds, groups : array-like, default=None
-            As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`. The covariance
-            is then that of the residuals on the confounds, scaled within the groups.
+            As in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`. The correlations
+            are then those of the residuals, within the groups. The means and the
+            variances stay the columns' own.
 
         Returns
         -------
@@ -212,10 +213,6 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
         plan = self._plan()
         return self._fit(plan, self._take(read_covariance(covariance, n_samples, self)))
 
-    @property
-    def _trace(self) -> Trace | None:
-        return self._result.selection.trace
-
     @one_blas_thread()
     def _fit(self, plan: Plan, data: Sample) -> "GraphicalLassoGoF":
         path, pvalues, self._n_edges = _Path(self._grid()), [], []
@@ -236,30 +233,24 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
             )
             self._note(Finding("selection", text=text))
         # A distribution only serves to choose the graph.
-        is_plain = not (record.steps.is_serial or record.steps.need_whole_graph)
-        self._refit(path, graph, data if is_plain else path.data)
-        noted = record.noted + self._columns.findings[len(data.findings) :]
-        self._result, self._level = replace(record, noted=noted), plan.settings.level
-        self._keep_graph(graph, data, Trace.of(data))
-        if not is_plain:
-            self._fitted_with += (str(record.steps.model),)
-        self.distribution_ = record.steps.distribution
-        self.alphas_, self.pvalues_ = path.alphas[: len(pvalues)], np.array(pvalues)
-        self.alpha_ = float(self.alphas_[-1])
-        return self
-
-    def _refit(self, path: _Path, graph: Graph, data: Sample) -> None:
-        if data.steps.have_latent_values:
-            data = Imputed(data, graph.non_edges(), FIXED_SEED).mean
+        if (rows := unprepared(path.data)).steps.have_latent_values:
+            rows = Imputed(rows, graph.non_edges(), FIXED_SEED).mean
         try:
-            self._fit_on_graph(data, graph)
+            self._fit_on_graph(rows, graph)
         except NoEstimateError:
             text = (
                 "The chosen graph is too dense for a maximum likelihood fit to exist, "
                 "so covariance_ and precision_ are the lasso's at alpha_."
             )
             self._note(Finding("selection", text=text, severity=NOTE))
-            self._store(path.last_fit, data.scatter.mean, data.scatter.std)
+            self._store(path.last_fit, *rows.moments)
+        noted = record.noted + self._columns.findings[len(data.findings) :]
+        self._result, self._level = replace(record, noted=noted), plan.settings.level
+        self._keep_graph(graph, data, Trace.of(data))
+        self.distribution_ = record.steps.distribution
+        self.alphas_, self.pvalues_ = path.alphas[: len(pvalues)], np.array(pvalues)
+        self.alpha_ = float(self.alphas_[-1])
+        return self
 
     def _grid(self) -> Floats:
         if isinstance(self.alphas, Integral):

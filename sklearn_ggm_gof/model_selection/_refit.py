@@ -1,5 +1,6 @@
 """Pick the sparsest adequate graph from a search's results."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._input.parameters import check_number
 from .._support.messages import listing
@@ -14,6 +16,8 @@ from ..exceptions import SelectionWarning
 
 # Unlike a penalty, these give a denser graph as they rise.
 _RATES = ("fdr", "level")
+# A p-value of 1 has an infinite normal score, with which one fold would outvote all.
+_LARGEST = 0.99
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,17 +26,21 @@ class _SparsestAdequate:
     level: float
 
     def __call__(self, results: Mapping[str, Any]) -> int:
-        scores = np.asarray(results.get("mean_test_score", -1.0), dtype=np.float64)
-        if (scores < 0).any() or (scores > 1).any():
+        names = (x for x in results if re.fullmatch(r"split\d+_test_score", x))
+        folds = np.array([results[name] for name in names], dtype=np.float64)
+        if not folds.size or (folds < 0).any() or (folds > 1).any():
             raise ValueError(
                 "sparsest_adequate needs p-values as the search's one score. Pass "
                 "scoring=make_gof_scorer()."
             )
+        # Stouffer's method. The mean would have only the power of one small fold.
+        normal = special.ndtri(np.minimum(folds, _LARGEST))
+        scores = special.ndtr(normal.sum(axis=0) / np.sqrt(len(folds)))
         values = self._values(results["params"])
         if not (adequate := np.flatnonzero(scores > self.level)).size:
             raise ValueError(
-                f"No {self.param} of the search has a mean p-value above {self.level:g}"
-                ". Add values that give denser graphs."
+                f"No {self.param} of the search has a combined p-value above "
+                f"{self.level:g}. Add values that give denser graphs."
             )
         if len(adequate) == len(scores) > 1:
             warnings.warn(
@@ -69,8 +77,9 @@ def sparsest_adequate(
 ) -> Callable[[Mapping[str, Any]], int]:
     """Make a search's ``refit``, which takes the sparsest graph that is not rejected.
 
-    The search must score by :func:`make_gof_scorer`. A mean of p-values over folds is a
-    rule of thumb, and no p-value.
+    The search must score by :func:`make_gof_scorer`. The folds' p-values are combined
+    by Stouffer's method, so their number hardly matters. The folds share their training
+    rows, so the result is a rule of thumb, and no p-value.
 
     Parameters
     ----------
@@ -78,7 +87,7 @@ def sparsest_adequate(
         The penalty, with or without the name of its step in a pipeline. The largest
         adequate value wins. Of ``fdr`` and ``level``, the smallest does.
     level : float, default=0.05
-        A candidate is adequate if its mean p-value is higher.
+        A candidate is adequate if its combined p-value is higher.
 
     Returns
     -------

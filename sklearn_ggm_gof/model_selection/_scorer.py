@@ -126,8 +126,7 @@ def make_gof_scorer(**test_params: Any) -> Callable[..., float]:
     >>> cross_val_score(GraphicalLasso(alpha=2), X, scoring=scorer, cv=2)
     array([0.01, 0.01])
     """
-    about_learning = sorted(_ABOUT_LEARNING & set(test_params))
-    if about_learning:
+    if about_learning := sorted(_ABOUT_LEARNING & set(test_params)):
         raise ValueError(
             f"make_gof_scorer takes no {about_learning[0]}: it tests the graph of the "
             "estimator that it scores, on held-out rows."

@@ -7,6 +7,8 @@ import numpy as np
 from .._diagnostics.advice import Assumptions
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError, fit_on_graph
+from .._inference.learning_rows import unprepared
+from .._inference.own_rows import is_learned_here
 from .._inference.search import search_graph
 from .._inference.selection import select_graph
 from .._input.covariance import read_covariance
@@ -17,11 +19,11 @@ from .._input.labels import name_columns
 from .._input.parameters import check_number
 from .._input.relations import singular_covariance
 from .._input.sample import Sample
-from .._input.trace import Trace, fingerprint
+from .._input.trace import Trace
 from .._preparation.imputation import without_factors
 from .._support.threads import one_blas_thread
 from .._support.types import DataLike, GraphLike
-from ..covariance._base import SparseCovariance, prepared_for
+from ..covariance._base import SparseCovariance
 
 
 class StepwiseGraph(SparseCovariance):
@@ -85,7 +87,6 @@ class StepwiseGraph(SparseCovariance):
     ([(3, 4)], [(0, 4)])
     """
 
-    _stored: ClassVar = SparseCovariance._stored | {"_trace": Trace}
     _takes_missing: ClassVar = True
 
     def __init__(
@@ -147,11 +148,11 @@ class StepwiseGraph(SparseCovariance):
 
     def _has_searched(self, data: Sample) -> bool:
         """Say whether it was fitted to just this data, as a test would prepare it."""
-        own, other = self._trace.correlations, fingerprint(data)
-        is_same = own.shape == other.shape and np.allclose(own, other, 0, 1e-9)
         # Edges that it was given may have been learned on this data too.
         is_plain = self.graph is None and self.keep is None and not self._fitted_with
-        return is_same and is_plain and not prepared_for(data)
+        return (
+            is_plain and not data.is_adjusted and is_learned_here(self.adjacency_, data)
+        )
 
     @one_blas_thread()
     def _fit(self, data: Sample) -> "StepwiseGraph":
@@ -163,7 +164,7 @@ class StepwiseGraph(SparseCovariance):
             *notes, *(own for own in found.data.findings if own.check == "graph")
         )
         graph, self._threshold = search_graph(data, found.graph, kept.to_mask(), fdr)
-        rest = without_factors(data, graph)
+        rest = unprepared(without_factors(data, graph))
         start, joined, scatter = found.graph.to_mask(), graph.to_mask(), rest.scatter
         try:
             self._fit_on_graph(rest, graph)
@@ -174,13 +175,10 @@ class StepwiseGraph(SparseCovariance):
             )
             self._note(Finding("selection", text=text))
             shrunk = 0.99 * scatter.correlation + 0.01 * np.eye(data.size)
-            self._store(
-                fit_on_graph(shrunk, graph.non_edges()), scatter.mean, scatter.std
-            )
+            self._store(fit_on_graph(shrunk, graph.non_edges()), *rest.moments)
         self.added_, self.removed_ = (
             list(to_networkx(Graph.from_mask(mask), data).edges)
             for mask in (joined & ~start, start & ~joined)
         )
-        self._trace = Trace.of(data)
-        self._keep_graph(graph, data, self._trace)
+        self._keep_graph(graph, data, Trace.of(data))
         return self

@@ -56,9 +56,7 @@ def read_single_statistic(statistic: Any) -> Statistic:
         return Custom(partial(log_likelihood, statistic), name, frozen)
     if callable(statistic):
         owner = getattr(statistic, "__self__", None)  # as in fitted_lasso.score
-        if hasattr(owner, "covariance_"):
-            return Custom(statistic, name, owner)
-        return Custom(statistic, name)
+        return Custom(statistic, name, owner if hasattr(owner, "covariance_") else None)
     raise ValueError(
         f"statistic must be one of {', '.join(map(repr, NAMES))}, 'omnibus', an object "
         "from sklearn_ggm_gof.statistics, a covariance estimator or a callable, got "

@@ -4,11 +4,9 @@ from functools import partial
 
 from .._engine.forms import Problem
 from .._engine.loop import Scorer
-from .._engine.pooling import largest_term, pair_terms
-from .._engine.terms import row_totals
-from .._engine.workspace import Batch
+from .._engine.pooling import largest_term, summed_terms
 from .._input.labels import Columns
-from .._support.types import DataLike, Floats
+from .._support.types import DataLike
 from ._base import BuiltIn, read_weights
 
 
@@ -48,12 +46,7 @@ class FSum(FStatistic):
 
     def _scorer(self, problem: Problem, data: Columns) -> Scorer:
         weights = read_weights(self.weights, data, symmetric=False)
-        return partial(self._score, problem, weights)
-
-    @staticmethod
-    def _score(problem: Problem, weights: Floats | None, batch: Batch) -> Floats:
-        sums, _ = row_totals(pair_terms(problem, batch), problem.graph.size, weights)
-        return sums[problem.nodes, : batch.n_sets].sum(axis=0)
+        return partial(summed_terms, problem, weights)
 
 
 class FMax(FStatistic):

@@ -121,7 +121,10 @@ def test_a_learner_sees_neither_the_labels_nor_their_order():
     ((rows, y),) = seen
     assert y is None
     assert np.allclose(rows.std(ddof=0), 1)
-    assert 0.3 < np.mean(rows.index[:200] < 200) < 0.7
+    first = X[Y[0] == Y].iloc[:, 0]
+    first = (first - first.mean()) / first.std(ddof=0)
+    is_first = np.isclose(rows.iloc[:200, [0]], first.to_numpy(), 0, 1e-9).any(axis=1)
+    assert 0.3 < is_first.mean() < 0.7
 
 
 @pytest.mark.parametrize("routing", [False, True])

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 from sklearn.covariance import GraphicalLasso
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_iris
-from sklearn.ensemble import GradientBoostingRegressor
+from sklearn.ensemble import BaggingRegressor, GradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GridSearchCV, GroupKFold, RepeatedKFold
@@ -296,6 +296,7 @@ def test_a_pickle_keeps_all_and_names_no_private_class():
         (X, Y, {"fdr": 10}, "fdr must be"),
         (X, Y, {"estimator": GraphicalLasso()}, "goes in graph="),
         (X, Y, {"estimator": FrozenEstimator(Ridge().fit(X, Y))}, "frozen"),
+        (X, Y, {"estimator": BaggingRegressor(FrozenEstimator(Ridge()))}, "frozen"),
         (X, Y, {"estimator": Ridge(), "cv": 1}, "cv must be"),
         (X, Y, {"estimator": Ridge(), "cv": [([0, 1], [1, 2])]}, "no test row may"),
         (X, Y, {"feature_groups": [0, 1]}, "2 labels, but X has 6"),

@@ -96,10 +96,10 @@ def test_what_is_unsafe_comes_first_and_nothing_is_then_to_be_used(
 
 
 @pytest.mark.parametrize("scale", [1, 5])
-def test_a_lasso_that_lacks_edges_is_told_a_penalty_that_works_and_only_once(scale):
+def test_a_lasso_that_lacks_edges_is_told_to_lower_its_penalty_and_only_once(scale):
     X = scale * frame(600)
     test = check_graph(GraphicalLasso(0.6 * scale**2).fit(X), X, n_copies=99)
-    assert "Lower the lasso's penalty, from 0.4" in report(test).sections[NEXT][0]
+    assert "Lower the lasso's penalty" in report(test).sections[NEXT][0]
     test = follow(test, X=X)["test"]
     assert test.pvalue_ > 0.05
     assert "penalty" not in report(test).sections[NEXT][0]

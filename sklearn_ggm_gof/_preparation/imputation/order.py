@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._input.groups import Group
+from ..._input.labels import columns_of
+from ..._input.residuals import unit_residuals_of
 from ..._support.types import Floats, Integers
 
 # Keys that agree to so many digits differ by round-off alone.
@@ -54,13 +56,8 @@ class CanonicalOrder:
 
 def _standardised(values: Floats) -> Floats:
     seen = ~np.isnan(values)
-    counts = np.maximum(seen.sum(axis=0), 1)
-    filled = np.where(seen, values, 0.0).astype(np.float64)
-    filled /= np.maximum(np.abs(filled).max(axis=0), 1e-300)
-    filled -= filled.sum(axis=0) / counts
-    filled *= seen
-    filled /= np.maximum(np.linalg.norm(filled, axis=0) / np.sqrt(counts), 1e-12)
-    return np.where(seen, filled, _MISSING)
+    columns = unit_residuals_of(Group.of(values, columns_of(values)))
+    return np.where(seen, columns * np.sqrt(seen.sum(axis=0)), _MISSING)
 
 
 def _with_columns(group: Group, order: Integers) -> Group:
