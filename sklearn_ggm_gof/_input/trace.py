@@ -11,8 +11,8 @@ from scipy import sparse
 from .._support.types import Floats
 from .groups import Group
 from .labels import columns_of
-from .residuals import unit_residuals_of
 from .sample import Sample
+from .scatter import make_scatter
 
 _MARK = "ggm_gof_rows"
 
@@ -28,10 +28,11 @@ class Trace:
         if data.fingerprint is not None:
             return cls(data.fingerprint)
         if data.table is None:
-            return cls(data.scatter.root[1:3] @ data.scatter.root[0])
-        values = data.table.values[:, :3]
-        columns = unit_residuals_of(Group.of(values, columns_of(values)))
-        return cls(columns[:, 0] @ columns[:, 1:])
+            root = data.scatter.root
+        else:
+            values = data.table.values[:, :3]
+            root = make_scatter(Group.of(values, columns_of(values))).root
+        return cls(root[1:3] @ root[0])
 
     def is_of(self, data: Sample) -> bool:
         found, own = self.of(data).correlations, self.correlations
