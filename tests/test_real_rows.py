@@ -328,7 +328,7 @@ def test_terms_that_constraints_pin_are_not_studentised_away(broken, monkeypatch
     if broken:
         monkeypatch.setattr(studentisation, "caps_for_pinned_terms", lambda *_: [])
     X = np.random.default_rng(0).permutation(noise.margins())
-    test = GoFTest(WeightedGraphicalLassoCV(), selection="conditional", **COPULA)
-    test.set_params(n_copies=99, random_state=0).fit(X)
-    assert (test.pvalue_ == 1) == broken
-    assert ("suspiciously" in test.summary()) == broken
+    test = GoFTest(WeightedGraphicalLassoCV(), selection="conditional", n_copies=99)
+    test.set_params(distribution="heavy-tailed")  # the lasso sees the tested columns
+    summaries = [test.set_params(random_state=s).fit(X).summary() for s in range(3)]
+    assert all("suspiciously" in summary for summary in summaries) == broken
