@@ -116,7 +116,11 @@ FOLLOWED = [
     ("autocorrelation", tied_series, unchanged),
     ("emptied band", series("band-passed"), unchanged),
     ("singular covariance", log_ratios, unchanged),
-    ("autocorrelation", in_batches, unchanged),
+    (
+        "autocorrelation",
+        in_batches,
+        lambda d, _: d | {"confounds": pd.Categorical(np.arange(400) // 80)},
+    ),
     (
         "repeated rows",
         lambda seed: {
