@@ -34,7 +34,7 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 
 docs: $(VENV)/.docs
-	$(BIN)/python -m sphinx -W --keep-going -b html doc doc/_build/html
+	$(BIN)/python -m sphinx $(SPHINXOPTS) -W --keep-going -b html doc doc/_build/html
 
 clean:
 	rm -rf build doc/_build doc/auto_examples doc/generated

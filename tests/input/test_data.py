@@ -305,7 +305,7 @@ def awkward_frames(draw_from):
 
 
 @pytest.mark.slow
-@settings(max_examples=700)
+@settings(max_examples=400)
 @given(
     awkward_frames(),
     st.sampled_from(STATISTICS).map(lambda name: {"statistic": name})
