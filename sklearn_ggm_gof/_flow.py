@@ -260,8 +260,8 @@ def run_without_test(rows: Sample, steps: Steps, level: float) -> NetworkResult:
     sample = kept(rows, rows.steps)
     no_edges = np.zeros((rows.size, rows.size), dtype=bool)
     evidence, pvalue = evidence_of_network(sample, no_edges, None)
-    is_separated = evidence.graph.n_non_edges and separated_columns(
-        rows, evidence.graph
+    is_separated = (
+        separated_columns(rows, evidence.graph) if evidence.graph.n_non_edges else False
     )
     return NetworkResult(
         sample=sample,

@@ -228,11 +228,9 @@ class Sample(Schema):
         table, scaler = self.table, StandardScaler()
         for rows in row_blocks(table.values):
             scaler.partial_fit((table.values[rows] - table.low) / table.spread)
-        mean, std = (
-            table.low + table.spread * scaler.mean_,
-            table.spread * scaler.scale_,
+        return np.array(
+            [table.low + table.spread * scaler.mean_, table.spread * scaler.scale_]
         )
-        return np.array([mean, std])
 
     @property
     def moments(self) -> Any:

@@ -176,6 +176,12 @@ class Factors(Step):
         return {"Hidden factors": blocks}
 
 
+def marginal_precision(scatter: Scatter, graph: Graph, n_factors: int) -> Floats:
+    """Return the fitted precision of the rows, which lacks the graph's zeros."""
+    fit = fit_factors(scatter.root, scatter.dof, graph.non_edges(), n_factors)
+    return invert(invert(fit.precision) + fit.loadings @ fit.loadings.T)
+
+
 def pooled_loadings(steps: Steps) -> Floats:
     """Take the principal axes of what the factors give the columns in common."""
     each = _standardised_loadings(steps)

@@ -72,7 +72,7 @@ def better_model(
     steps += (
         ["SimpleImputer()"] if sample.n_missing and not takes_missing(model) else []
     )
-    steps += ["StandardScaler()"] * needs_scaler
+    steps += ["StandardScaler()"] if needs_scaler else []
 
     # Its graph may fit as it is, once all else is right.
     first = 0 if changes or needs_scaler or sample.unfit else 1

@@ -107,9 +107,8 @@ def _selection_report(selector: Any) -> Report:
 
 def _graph_report(record: Record, lines: dict[str, str], refit: Refit) -> Report:
     problem, settings, labels = record.problem, record.settings, record.sample.labels
-    typical, low, high, size = measure_size(
-        record
-    )  # before the pairs take up their memory
+    # The size is measured before the pairs take up their memory.
+    typical, low, high, size = measure_size(record)
     # What the summary says beside its p-value is a caution here.
     chances = (
         not record.has_settled and f"{UNSETTLED}.",

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.factors import fit_factors
 from .._engine.forms import Graph
 from .._engine.lasso import NoEstimateError
-from .._engine.regressions import invert
 from .._flow import run_tests
 from .._gof_test import GoFTest
 from .._inference.learners import learned_graph
@@ -28,6 +26,7 @@ from .._input.finding import Finding
 from .._input.labels import Columns
 from .._input.reader import read_sample
 from .._input.sample import Sample
+from .._preparation.factors import marginal_precision
 from .._preparation.pipeline import reading_for
 from .._result.size import size_of
 from .._support.limits import require_dense
@@ -176,12 +175,7 @@ class _HeldOut:
             mean, std, fit = fit_incomplete(learning, graph.non_edges())
             precision = fit.precision
             if n_factors := self.learning.steps.latent.n_factors:
-                # The rows' own precision lacks the graph's zeros.
-                own = self.learning.scatter
-                model = fit_factors(own.root, own.dof, graph.non_edges(), n_factors)
-                precision = invert(
-                    invert(model.precision) + model.loadings @ model.loadings.T
-                )
+                precision = marginal_precision(self.learning.scatter, graph, n_factors)
         except NoEstimateError:
             return np.nan
         scores = observed_distances((testing - mean) / std, precision)[1]
