@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from sklearn import clone
 
 from sklearn_ggm_gof import DAGTest, GoFTest
 
@@ -76,6 +77,28 @@ def _with_latent(weights, noise, rng):
     return propagate(whole, errors)[:, :size], whole
 
 
+# How a node follows from the sum of its causes' effects, and from normal noise.
+NODES = {
+    "counts": lambda mean, noise, rng: rng.poisson(np.exp(0.5 + mean.clip(max=4))),
+    "flags": lambda mean, noise, rng: mean + noise > rng.uniform(-0.5, 1.2),
+    "grades": lambda mean, noise, rng: np.digitize(mean + noise, [0, 0.8, 1.5, 2.2]),
+    "log-normal": lambda mean, noise, rng: np.exp(0.6 * (mean.clip(max=4) + noise)),
+    "levelling off": lambda mean, noise, rng: 2 * np.tanh(1.5 * mean) + noise,
+    "squares": lambda mean, noise, rng: mean + 0.5 * mean**2 + noise,
+    "uneven noise": lambda mean, noise, rng: mean + noise * np.sqrt(0.3 + mean**2),
+}
+
+
+def _as_recorded(weights, noise, kinds, rng):
+    """Draw each node's kind. The recorded values, standardised, are the causes."""
+    X = noise.copy()
+    for node, kind in enumerate(rng.choice(kinds, len(weights))):
+        causes = X[:, :node] - X[:, :node].mean(axis=0)
+        mean = causes / (causes.std(axis=0) + 1e-9) @ weights[:node, node]
+        X[:, node] = NODES[kind](mean, noise[:, node], rng)
+    return X
+
+
 def draw_case(kind, n_rows, size, seed):
     """Return a table, the slopes of its true DAG, the parameters and any confounds."""
     rng = np.random.default_rng([seed, n_rows, size])
@@ -85,16 +108,21 @@ def draw_case(kind, n_rows, size, seed):
         # Each of the last third of the nodes is the sum of all the others.
         is_last = np.arange(size) >= 2 * size // 3
         weights = 1.0 * np.outer(~is_last, is_last)
+    if "shared causes" in parts:
+        # Each of the last six nodes has the same few causes.
+        weights[:, -6:], count = 0.0, rng.integers(2, 5)
+        weights[:count, -6:] = rng.uniform(0.6, 1.2, (count, 6)) / count**0.5
     if "confounds" in parts:
         confounds = pd.DataFrame({"age": rng.normal(size=n_rows)})
         confounds["site"] = rng.choice(list("abc"), n_rows)
         noise += pd.get_dummies(confounds).to_numpy(float) @ rng.normal(size=(4, size))
     X = propagate(weights, noise)
+    if kinds := [own for own in NODES if {own, "all kinds"} & {*parts}]:
+        X = _as_recorded(weights, noise, kinds, rng)
     if "t rows" in parts:
-        X, params = _t_rows(weights, noise, rng), {"distribution": "heavy-tailed"}
+        X = _t_rows(weights, noise, rng)
     if "t errors" in parts:
         X = propagate(weights, rng.standard_t(4, noise.shape))
-        params = {"distribution": "heavy-tailed"}
     if "skewed errors" in parts:
         X = propagate(weights, rng.exponential(size=noise.shape))
     if "latent nodes" in parts:
@@ -110,8 +138,8 @@ def draw_case(kind, n_rows, size, seed):
             params["distribution"] = "copula"
     if "missing" in parts:
         X = X.mask(np.isnan(_punched(noise, rng)))
-    if "auto" in parts:
-        params["distribution"] = "auto"
+    if "exact" in parts:
+        params["distribution"] = "gaussian"
     return X, weights, params, confounds
 
 
@@ -130,7 +158,8 @@ def _errors(seed, kind, n_rows, size):
     test, weights = fitted(kind, n_rows, size, seed)
     found = {"DAG rejected": test.pvalue_ <= LEVEL}
     found["any claim failed"] = test.claims_["failed"].any()
-    if "categorical" not in kind and (paths := test.paths_.dropna()).size:
+    is_linear = not {"all kinds", *NODES} & {*kind.split(", ")}
+    if is_linear and "categorical" not in kind and (paths := test.paths_.dropna()).size:
         true = standardised(weights)[paths["source"], paths["target"]]
         found["paths covered"] = np.mean((paths["low"] < true) & (true < paths["high"]))
     return found
@@ -142,38 +171,41 @@ def _error_rates(options, n_sets, kinds, shapes):
         count = n_sets // 2 if is_slow else n_sets
         for shape in shapes:
             found = repeat(options, count, _errors, kind, *shape).astype(float).mean()
-            row = {"rows": kind, "shape": "{} x {}".format(*shape), "data sets": count}
+            name = kind + ", copula" * bool(is_slow)
+            row = {"rows": name, "shape": "{} x {}".format(*shape), "data sets": count}
             yield row | found.map("{:.3f}".format).to_dict()
 
 
 def dag_size(options):
-    return _error_rates(options, 2000, ["Gaussian"], SHAPES)
+    return _error_rates(options, 1000, ["Gaussian", "Gaussian, exact"], SHAPES)
 
 
 KINDS = (
     "t rows",
     "t errors",
     "skewed errors",
-    "skewed",
-    "ratings",
-    "missing",
+    "t rows, missing",
     "confounds",
-    "categorical causes",
-    "categorical effects",
     "latent nodes",
-    "categorical effects, confounds",
-    "dense",
     "dense, t rows",
+    "categorical effects, confounds",
+    "categorical effects, exact",
+    "missing, exact",
+    "skewed",
     "dense, skewed",
-    "t rows, missing, auto",
     "ratings, missing, confounds",
-    "ratings, latent nodes",
-    "skewed, categorical effects, missing, auto",
+    "skewed, categorical effects, missing",
 )
 
 
 def dag_kinds(options):
     return _error_rates(options, 400, KINDS, OTHER_SHAPES)
+
+
+def dag_curves(options):
+    kinds = [*NODES, "all kinds", "all kinds, missing, confounds"]
+    kinds += [f"shared causes, {own}" for own in ("counts", "flags", "levelling off")]
+    return _error_rates(options, 400, kinds, ((100, 10), (400, 20), (2000, 10)))
 
 
 def shipley_test(X, arcs):
@@ -201,7 +233,7 @@ def with_misfit(misfit, n_rows, size, seed):
     rng = np.random.default_rng([seed, n_rows, size])
     weights, noise = random_weights(size, rng), rng.standard_normal((n_rows, size))
     absent, extra = np.argwhere(np.triu(weights == 0, 1)), np.zeros((size, size))
-    if misfit == "one arc":
+    if "one arc" in misfit:
         extra[tuple(rng.choice(absent))] = SLOPES[n_rows, size] * rng.choice([-1, 1])
     elif misfit == "many weak arcs":
         # A third of the pairs add two standard deviations to the sum of all F.
@@ -209,7 +241,7 @@ def with_misfit(misfit, n_rows, size, seed):
         slope = np.sqrt(6 * np.sqrt(2 / len(absent)) / n_rows)
         extra[some] = slope * rng.choice([-1, 1], len(absent) // 3)
     X = propagate(weights + extra, noise)
-    if misfit == "none, t rows":
+    if "t rows" in misfit:
         X = _t_rows(weights, noise, rng)
     X, both = shuffled(X, (weights != 0) + 2 * (extra != 0), rng)
     return X, both == 1, both == 2
@@ -217,9 +249,10 @@ def with_misfit(misfit, n_rows, size, seed):
 
 def _power(seed, misfit, n_rows, size):
     X, arcs, absent = with_misfit(misfit, n_rows, size, seed)
-    distribution = "heavy-tailed" if "t rows" in misfit else "gaussian"
-    test = DAGTest(arcs, n_copies=199, distribution=distribution, random_state=seed)
-    found = {"DAGTest": test.fit(X).pvalue_, "Shipley": shipley_test(X, arcs)[2]}
+    test = DAGTest(arcs, n_copies=199, random_state=seed).fit(X)
+    exact = clone(test).set_params(distribution="gaussian").fit(X)
+    found = {"DAGTest": test.pvalue_, "as Gaussian": exact.pvalue_}
+    found["Shipley"] = shipley_test(X, arcs)[2]
     found["likelihood ratio"] = likelihood_ratio_test(X, arcs)
     first = test.claims_.iloc[0]
     is_first = (absent | absent.T)[first["source"], first["target"]]
@@ -227,7 +260,13 @@ def _power(seed, misfit, n_rows, size):
 
 
 def dag_power(options):
-    for misfit in "none", "none, t rows", "one arc", "many weak arcs":
+    for misfit in (
+        "none",
+        "none, t rows",
+        "one arc",
+        "one arc, t rows",
+        "many weak arcs",
+    ):
         for shape in SLOPES:
             found = repeat(options, 500, _power, misfit, *shape)
             first = found.pop("first").astype(float).mean()
@@ -245,11 +284,16 @@ def large_case(n_rows, size):
 def dag_cost(options):
     X, dag = large_case(200, 150)
     tests = (
-        DAGTest(dag),
+        DAGTest(dag, distribution="gaussian"),
         GoFTest(nx.moral_graph(dag), "omnibus", distribution="gaussian"),
     )
     times = best_times({k: partial(test.fit, X) for k, test in enumerate(tests)}, 3)
-    what = "time at 200 x 150, over that of omnibus on the moral graph"
+    what = "time as Gaussian at 200 x 150, over that of omnibus on the moral graph"
+    yield {"measure": what, "value": round(times[0] / times[1], 2)}
+    X, dag = large_case(2000, 50)
+    tests = DAGTest(dag), DAGTest(dag, distribution="gaussian")
+    times = best_times({k: partial(test.fit, X) for k, test in enumerate(tests)}, 9)
+    what = "time of the default at 2000 x 50, over that as Gaussian"
     yield {"measure": what, "value": round(times[0] / times[1], 2)}
     code = (
         "from benchmarks.common import peak_gib;"
@@ -266,6 +310,7 @@ if __name__ == "__main__":
         __doc__,
         dag_size=dag_size,
         dag_kinds=dag_kinds,
+        dag_curves=dag_curves,
         dag_power=dag_power,
         dag_cost=dag_cost,
     )

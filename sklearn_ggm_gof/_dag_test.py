@@ -23,9 +23,9 @@ class DAGTest(MonteCarloTest):
     """Goodness-of-fit test of a directed acyclic graph (DAG) or path model.
 
     A DAG claims that each column is independent of its non-descendants, given its
-    parents. This tests all those claims at once, at any number of rows and columns, for
-    linear effects. It rotates each column's residual on its parents, which is exact for
-    independent Gaussian rows. The combination over the columns is approximate.
+    parents. This tests all those claims at once, at any number of rows and columns. By
+    default the columns may be counts, flags, grades or skewed, and the effects may be
+    curved. The p-value is approximate.
 
     Markov equivalent DAGs cannot be told apart, and a large p-value does not prove a
     cause.
@@ -46,9 +46,11 @@ class DAGTest(MonteCarloTest):
     level : float, default=0.05
         What "rejects" and "failed" mean. The intervals have the confidence
         ``1 - level``.
-    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="gaussian"
-        What the rows may be, as in :class:`GoFTest`. With "copula" the DAG is that of
-        latent columns, of which X shows only the order.
+    distribution : {"gaussian", "heavy-tailed", "copula", "auto"}, default="auto"
+        With "auto" or "heavy-tailed", the DAG is about the values as they were
+        recorded, of any distribution. "gaussian" takes the effects as linear and the
+        errors as Gaussian, which makes each claim's test exact. With "copula" the DAG
+        is that of latent Gaussian columns, of which X shows only the order.
     n_jobs : int, default=None
         The number of joblib workers. It does not change the result.
     random_state : int, RandomState or Generator, default=None
@@ -70,14 +72,15 @@ class DAGTest(MonteCarloTest):
         its limits ``low`` and ``high``, the ``pvalue``, Holm's ``adjusted_pvalue``, and
         whether it has ``failed``. A failed claim shows a link, but not its direction.
     paths_ : DataFrame
-        A row for each arc from ``source`` to ``target``, with its standardised
+        A row for each arc from ``source`` to ``target``, with its standardised linear
         ``coefficient``, the limits ``low`` and ``high``, and the ``pvalue``. They are
         NaN if an end is latent, a latent node confounds the arc, or the target is
         nominal. A nominal source has a coefficient without a sign.
     graph_ : networkx.DiGraph
         The DAG that was tested, labelled by column.
     distribution_ : {"gaussian", "heavy-tailed", "copula"}
-        The distribution that was assumed. If "auto" chose it, the summary says why.
+        The distribution that was assumed. "auto" is "heavy-tailed", or for a matrix
+        "gaussian".
     results_ : dict
         The result as plain values. ``n_lost`` counts the pairs without an arc that the
         latent nodes leave untested.
@@ -114,7 +117,7 @@ class DAGTest(MonteCarloTest):
         latent: Any = None,
         n_copies: int | str = 999,
         level: float = 0.05,
-        distribution: str = "gaussian",
+        distribution: str = "auto",
         n_jobs: int | None = None,
         random_state: RandomState = None,
         verbose: bool = False,
@@ -135,7 +138,7 @@ class DAGTest(MonteCarloTest):
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            Independent rows, which may have missing values. Do not impute them. A
+            The rows, which may have missing values. Do not impute them. A
             column may hold text or categories. One that the DAG does not name may be
             :ref:`set aside <roles>`.
         y : None

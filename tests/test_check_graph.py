@@ -25,7 +25,7 @@ from benchmarks import first_call
 from benchmarks.cells import Cell
 from sklearn_ggm_gof import GoFTest, check_graph
 from sklearn_ggm_gof._input import rare_values
-from sklearn_ggm_gof._preparation import constraints, studentisation
+from sklearn_ggm_gof._preparation import constraints, sandwich
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
 from sklearn_ggm_gof.exceptions import InputWarning, SelectionWarning, UntestableWarning
 from sklearn_ggm_gof.inspection import mend, network, report
@@ -419,7 +419,7 @@ def test_an_estimator_names_rare_dichotomies_and_their_advice_works():
 @pytest.mark.parametrize("broken", [False, True])
 def test_rare_items_that_never_meet_make_no_edge(broken, monkeypatch):
     if broken:
-        monkeypatch.setattr(studentisation, "_FEW_COINCIDENCES", 1e-9)
+        monkeypatch.setattr(sandwich, "_FEW_COINCIDENCES", 1e-9)
     items = pd.DataFrame({"a": SHUFFLED < 24, "b": SHUFFLED > 215})
     # That happens to 7% of independent pairs.
     test = check_graph(None, items.join(X["age"]), statistic="f_max", n_copies=199)

@@ -6,12 +6,11 @@ import networkx as nx
 import numpy as np
 
 from .._engine.forms import DirectedGraph
-from .._engine.regressions import invert
+from .._engine.regressions import Given
 from .._input.sample import Sample
 from .._input.variables import Variables
 from .._support.types import Integers, Mask
 from .arcs import Dag
-from .categories import are_curved
 
 
 @dataclass(frozen=True)
@@ -19,15 +18,13 @@ class Claims:
     """The variables in their ``order``, and masks with a row for each as a target.
 
     A variable is ``tested`` against some others, ``given`` its parents or its
-    ``blanket``, which makes it independent of all earlier ones. The ``curved`` claims
-    are true, but have no linear test.
+    ``blanket``, which makes it independent of all earlier ones.
     """
 
     order: Integers
     given: Mask
     tested: Mask
     blanket: Mask
-    curved: Mask
 
     @property
     def sequential(self) -> Mask:
@@ -68,8 +65,7 @@ def find_claims(
         depths[generation] = depth
     for node, column in enumerate(variables.firsts):
         own = np.flatnonzero(parents[node][variables.owners])
-        links = correlation[own, column]
-        explained[node] = links @ invert(correlation[np.ix_(own, own)]) @ links
+        explained[node] = 1 - Given.of(correlation, own).variances[column]
     squares = correlation[np.ix_(variables.firsts, variables.firsts)] ** 2
     explaining = (squares * parents).sum(axis=0)
     names = np.array([str(label) for label in variables.columns.labels])
@@ -77,9 +73,9 @@ def find_claims(
     order = np.lexsort([names, *fits, ~is_categorical, depths]).astype(np.int64)
 
     earlier = _earlier(order)
-    lineage = _ancestors(dag, 0) | np.eye(dag.nodes.size, dtype=bool)
+    lineage = _ancestors(dag, 0)[:size, :size] | np.eye(size, dtype=bool)
     given, blanket = parents.copy(), parents.copy()
-    tested = ~parents & ~lineage[:size, :size].T
+    tested = ~parents & ~lineage.T
     sources, targets = dag.arcs.T
     for node in np.unique(targets[(sources >= size) & (targets < size)]).tolist():
         blanket[node] = earlier[node] & _reached(dag, node, earlier[node])
@@ -92,8 +88,7 @@ def find_claims(
     # the same parents, they are one claim.
     families = np.unique(given, axis=0, return_inverse=True)[1].ravel()
     tested &= earlier | ~tested.T | np.not_equal.outer(families, families)
-    curved = tested & are_curved(lineage[:size], given, is_categorical, data)
-    return Claims(order, given, tested & ~curved, blanket, curved)
+    return Claims(order, given, tested, blanket)
 
 
 def _earlier(order: Integers) -> Mask:

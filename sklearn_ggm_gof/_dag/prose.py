@@ -31,7 +31,8 @@ def lines(record: DagRecord) -> dict[str, str]:
         "Claims": claims,
         "Untested": "",
         "Graph": graph,
-        "Rows": f"{record.n_rows} rows, {record.rows}; the effects are taken as linear",
+        "Rows": f"{record.n_rows} rows, {record.rows}; the effects "
+        + ("may be curved" if record.is_as_recorded else "are taken as linear"),
         "Columns": "",
         "Chosen": "",
         "Validity": "the test of each Gaussian column is exact; their combination is "

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.untested import name_pairs
 from .._engine.pvalues import holm
 from .._input.finding import Finding
 from .._input.labels import Columns
@@ -16,7 +15,7 @@ from .._preparation.dependence import n_effective
 from .._result.result import TestResult
 from .._support.messages import counted
 from .._support.storage import Deferred, resolved
-from .._support.types import Integers, Mask
+from .._support.types import Mask
 from .arcs import Dag
 from .claims import Claims
 from .tables import Measured
@@ -27,7 +26,8 @@ class DagRecord(TestResult):
     """A finished test. Once its deferred parts are worked out, it keeps no rows.
 
     The ``claims`` are those that the rows could test, and the others are
-    ``untestable``. ``rows`` says what was assumed of them.
+    ``untestable``. ``rows`` says what was assumed of them. Releases before 0.5
+    took all effects as linear.
     """
 
     dag: Dag
@@ -38,6 +38,7 @@ class DagRecord(TestResult):
     rows: str
     of_claims: Measured | Deferred
     of_paths: Measured | Deferred
+    is_as_recorded: bool = False
 
     @property
     def doubt(self) -> str:
@@ -45,7 +46,8 @@ class DagRecord(TestResult):
 
     def own_findings(self) -> Iterator[Finding]:
         yield from self.noted
-        curved, untestable = map(self._left_out, (self.claims.curved, self.untestable))
+        tested = self.claims.tested | self.claims.tested.T
+        n_untestable = count_pairs(self.untestable & ~tested)
         if self.n_lost:
             yield Finding(
                 "unclaimed" if self.n_claims else "untested",
@@ -55,22 +57,14 @@ class DagRecord(TestResult):
             )
         if not self.n_claims:
             yield Finding("untested", text="Nothing can be tested, and p = 1.")
-        if curved.size:
+        if n_untestable and not self.noted:
             yield Finding(
                 "untested",
-                text=f"The pairs {name_pairs(curved, self.dag.columns)} are not "
-                "tested: they are categorical and share a measured cause, for which a "
-                "linear test would reject too often. Check such a pair with a logistic "
-                "regression.",
-            )
-        if untestable.size and not self.noted:
-            yield Finding(
-                "untested",
-                text=f"The rows leave {counted(len(untestable), 'pair')} untested: too "
+                text=f"The rows leave {counted(n_untestable, 'pair')} untested: too "
                 "few have both columns and their parents, or the parents determine a "
-                "binary column. Use more rows, or fewer columns.",
+                "column. Use more rows, or fewer columns.",
             )
-        if not (curved.size or untestable.size or self.n_claims or self.n_lost):
+        if not (n_untestable or self.n_claims or self.n_lost):
             yield Finding(
                 "untested",
                 text="The DAG is complete: every pair has an arc, so it claims "
@@ -101,13 +95,8 @@ class DagRecord(TestResult):
         """The pairs without an arc that latent nodes leave without a claim."""
         size, claims = self.dag.columns.size, self.claims
         n_arcs = int((self.dag.arcs < size).all(axis=1).sum())
-        n_claimed = count_pairs(claims.tested | claims.curved | self.untestable)
+        n_claimed = count_pairs(claims.tested | self.untestable)
         return size * (size - 1) // 2 - n_arcs - n_claimed
-
-    def _left_out(self, claims: Mask) -> Integers:
-        """Return the pairs of these claims that no other claim tests."""
-        tested = self.claims.tested | self.claims.tested.T
-        return np.argwhere(np.triu((claims | claims.T) & ~tested))
 
     @cached_property
     def claims_table(self) -> pd.DataFrame:

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from .._engine.kernels.regression import NEGLIGIBLE
-from .._engine.regressions import complete_columns, invert
+from .._engine.regressions import complete_columns, invert, orthonormal
 from .._inference.evidence import Evidence
 from .._inference.pairs import Pairs
 from .._input.variables import Variables
 from .._support.types import Floats, Integers
 from .arcs import Dag
 from .claims import Claims, observed_parents
+from .families import Families
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Measured:
 
 def measure_claims(
     evidence: Evidence,
-    inflation: Floats,
+    families: Families | None,
+    curved: Floats,
     claims: Claims,
     variables: Variables,
     level: float,
@@ -42,7 +44,11 @@ def measure_claims(
     """
     targets, sources = np.nonzero(claims.tested)
     pairs = evidence.of_nodes(variables.of_variables(targets))
-    pairs = pairs._replace(inflation=inflation[None])
+    is_curved, (r, dof, inflation) = curved[1] > 0, curved
+    own = pairs._replace(
+        tested=r, restored=r, dof=dof, inflation=inflation, remaining=pairs.attenuation
+    )
+    pairs = Pairs._make(np.where(is_curved, *both) for both in zip(own, pairs))
     rows, columns = variables.firsts[targets], variables.firsts[sources]
     found = Pairs._make(part[:, rows, columns] for part in pairs).pooled(1 - level)
     values = np.array([found.correlations, found.low, found.high, found.pvalues])
@@ -51,20 +57,17 @@ def measure_claims(
         first, second = map(variables.of_variables, (targets[k], sources[k]))
         given = variables.of_variables(np.flatnonzero(claims.given[targets[k]]))
         values[:, k] = np.nan, np.nan, np.nan, 1.0
-        family, dof = complete_columns(
-            evidence.scatters[0], np.concatenate([given, first, second])
+        assert families is not None
+        rows, basis = families.regressors(first[0], given, first, second)
+        a, b = (
+            orthonormal(families.residuals(rows, basis, own)) for own in (first, second)
         )
-        known, *sides = np.split(family.T, np.cumsum([len(given), len(first)]), axis=1)
-        sides = [own - known @ np.linalg.lstsq(known, own, 1e-7)[0] for own in sides]
-        if min(np.sum(own**2) for own in sides) < NEGLIGIBLE:
-            continue
-        a, b = (linalg.orth(own, rcond=np.sqrt(NEGLIGIBLE)) for own in sides)
         few, many = sorted([a.shape[1], b.shape[1]])
-        if (left := dof - len(given) - many) > 0:
+        if few and (left := len(rows) - basis.shape[1] - many) > 0:
             # Each pair of contrasts has its own inflation, as in the whole test.
             cells = np.ix_(first, second)
             squares = pairs.tested[0][cells] ** 2 + NEGLIGIBLE
-            mean = squares.sum() / np.sum(squares / inflation[cells])
+            mean = squares.sum() / np.sum(squares / pairs.inflation[0][cells])
             share = min(float(np.sum((a.T @ b) ** 2)) / few, 1 - NEGLIGIBLE)
             f = share / (1 - share) * left / many / mean
             values[[0, 3], k] = share**0.5, special.fdtrc(few * many, few * left, f)
@@ -72,7 +75,11 @@ def measure_claims(
 
 
 def measure_paths(
-    evidence: Evidence, kurtoses: Floats, dag: Dag, variables: Variables, level: float
+    evidence: Evidence,
+    families: Families | None,
+    dag: Dag,
+    variables: Variables,
+    level: float,
 ) -> Measured:
     """Regress each column on its parents, if no latent node confounds the two."""
     sources, targets = dag.arcs.T
@@ -101,24 +108,24 @@ def measure_paths(
         ):
             block = np.flatnonzero(variables.owners[own] == sources[k])
             ratio = ratios[family[-1], own[block]].mean()
-            values[:, k] = _path(
-                among, kurtoses[family], block, dof - len(own), ratio, level
-            )
+            least = families.path_variances(family, block) if families else (1.0, 0.0)
+            values[:, k] = _path(among, block, dof - len(own), ratio, least, level)
     return Measured(sources, targets, *values)
 
 
 def _path(
     among: Floats,
-    kurtoses: Floats,
     block: Integers,
     dof: int,
     inflation: float,
+    least: tuple[float, float],
     level: float,
 ) -> tuple[float, float, float, float]:
     """Return a standardised slope of the last column, its limits and its p-value.
 
     Of several contrasts it is Heise's (1972) sheaf coefficient, the deviation of their
-    joint effect, with Scheffé's limits.
+    joint effect, with Scheffé's limits. The ``least`` variances are those that the rows
+    show, by `Families.path_variances`.
     """
     inverse, links, width = invert(among[:-1, :-1]), among[:-1, -1], len(block)
     slopes = inverse @ links
@@ -126,18 +133,19 @@ def _path(
     own, cells = slopes[block], np.ix_(block, block)
     if inverse[cells].max() > 0.01 / NEGLIGIBLE:  # other parents determine this one
         return (np.nan,) * 4
-    f = own @ np.linalg.solve(inverse[cells], own) * dof / (width * left * inflation)
+    f = (
+        own
+        @ np.linalg.solve(inverse[cells], own)
+        * dof
+        / (width * left * inflation * least[0])
+    )
     slope = float(own[0] if width == 1 else np.sqrt(own @ among[cells] @ own))
     spread = np.linalg.eigvals(inverse[cells] @ among[cells]).real.max()
     # The deviations that standardise a slope vary too: :eq:`path-variance`.
     variance = (
         spread * left + slope**2 * (1 - 2 * left) - float(own @ links[block]) ** 2
     )
-    # That of a rare category varies more than a Gaussian one, by its excess kurtosis.
-    shares = np.append(-(slopes**2), -1.0)
-    shares[block] += 1 / width
-    variance += slope**2 * float(kurtoses @ shares**2) / 4
     critical = width * special.fdtri(width, dof, 1 - level)
-    margin = np.sqrt(critical * max(variance, 0) * inflation / dof)
+    margin = np.sqrt(critical * max(variance, least[1]) * inflation / dof)
     low = slope - margin if width == 1 else max(slope - margin, 0.0)
     return slope, low, slope + margin, float(special.fdtrc(width, dof, f))

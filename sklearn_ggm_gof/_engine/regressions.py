@@ -25,6 +25,21 @@ def invert(gram: Floats) -> Floats:
     return root @ root.T
 
 
+def orthonormal(columns: Floats) -> Floats:
+    """Return a basis of residuals of unit columns, without what is only round-off."""
+    squares, axes = np.linalg.eigh(columns.T @ columns)
+    is_real = squares > NEGLIGIBLE
+    return columns @ (axes[:, is_real] / np.sqrt(squares[is_real]))
+
+
+def partial_correlations(precision: Floats) -> Floats:
+    """Return them with a zero diagonal."""
+    units = np.sqrt(precision.diagonal())
+    weights = 0.0 - precision / units / units[:, None]
+    np.fill_diagonal(weights, 0.0)
+    return (weights + weights.T) / 2
+
+
 class Given(NamedTuple):
     """All columns' regressions on some of them, and the variances that those leave.
 

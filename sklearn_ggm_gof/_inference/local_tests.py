@@ -11,13 +11,11 @@ import numpy as np
 
 from .._engine.chains import Chain
 from .._engine.forms import Problem
-from .._engine.kernels.pairs import products_to_f
+from .._engine.local_terms import LocalTerms
 from .._engine.loop import ROUNDS, find_parent, score_copies, score_observed, stream
 from .._engine.nuisance import is_projected
 from .._engine.pooling import Tiles, pool
-from .._engine.products import inner_products
 from .._engine.pvalues import MAX_TOLERANCE
-from .._engine.regressions import Given
 from .._engine.terms import robust_tiles, row_totals
 from .._engine.workspace import Batch, Workspace
 from .._input.parameters import check_count, draw_seed
@@ -53,38 +51,6 @@ def enough_copies(requested: int | None, n_tests: int, level: float) -> int:
     return requested
 
 
-class _FTerms:
-    """The F values of each node's moved column, against the observed others.
-
-    The regressors stay as observed, so the fits and the residual variances are the
-    same for all copies, and a copy costs one matrix product.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        root = problem.scatter.root
-        self.fits = root.copy()
-        variances = np.zeros((problem.graph.size, problem.graph.size))
-        self.dof = np.maximum(problem.scatter.dof - problem.graph.degree - 1, 0)
-        for node in problem.nodes[self.dof[problem.nodes] > 0].tolist():
-            given = Given.of(
-                problem.scatter.correlation, problem.graph.neighbours(node)
-            )
-            self.fits[node] = given.coefficients[:, node] @ root[given.regressors]
-            variances[node] = given.variances
-        # A variance of zero gives the term zero.
-        self.own = variances.diagonal()
-        self.variances = variances * problem.graph.non_edges()
-
-    def __call__(
-        self, nodes: Integers, columns: Floats, workspace: Workspace, observed: Floats
-    ) -> Floats:
-        residuals = workspace.repeated("residuals", self.fits[nodes], columns.shape[1])
-        np.subtract(columns[nodes], residuals, out=residuals)
-        terms = inner_products(residuals, observed, workspace, "terms")
-        products_to_f(terms, self.own[nodes], self.variances[nodes], self.dof[nodes])
-        return terms
-
-
 def _robust_terms(problem: Problem, nodes: Integers, *batch: Any) -> Floats:
     return next(robust_tiles(problem, *batch))[1][nodes]
 
@@ -118,7 +84,7 @@ def node_tests(
     # A rotation forgets where it started, so only slice steps gain from more sweeps.
     n_sweeps = 1 if problem.event is None else settings.n_sweeps
     terms: list[Any] = [
-        partial(_robust_terms, g) if robust else _FTerms(g) for g in problem.by_group
+        partial(_robust_terms, g) if robust else LocalTerms(g) for g in problem.by_group
     ]
     chain, observed = Chain(problem, n_sweeps, alone=True), np.zeros(problem.graph.size)
     observed[problem.nodes] = score_observed(

@@ -14,6 +14,8 @@ from .labels import Columns
 
 # Beyond its regressors, a group needs two rows for a correlation, and one to test it.
 MIN_SPARE_ROWS = 3
+# A column with a third value usually shows it in so many rows.
+_FIRST_ROWS = 20
 _BLOCK_NUMBERS = 2**16
 
 
@@ -91,6 +93,15 @@ class Group(Columns):
     def spread(self) -> Floats:
         """Each column's range, or 1 if it has none."""
         return np.where(self.high > self.low, self.high - self.low, 1.0)
+
+    @property
+    def has_two_values(self) -> Mask:
+        # A few rows rule out most columns.
+        found = self.low < self.high
+        for rows in self.values[:_FIRST_ROWS], self.values:
+            some, low, high = rows[:, found], self.low[found], self.high[found]
+            found[found] = ~((low < some) & (some < high)).any(axis=0)
+        return found
 
     @property
     def is_dichotomy(self) -> Mask:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._engine.regressions import invert
 from .._support.types import Floats
 from .groups import Group, row_blocks
 
@@ -13,9 +14,13 @@ def residual_rows(table: Group) -> Floats:
 
     Each column is fitted on its own cells, and a missing value becomes 0.
     """
-    basis = table.basis
     rows = np.subtract(table.values, table.low, dtype=np.float64)
-    if not table.has_missing:
+    return take_out(table.basis, rows, table.has_missing)
+
+
+def take_out(basis: Floats, rows: Floats, has_missing: bool) -> Floats:
+    """Do as `residual_rows`, on a basis with the intercept. It overwrites the rows."""
+    if not has_missing:
         fit = basis.T @ rows
         for block in row_blocks(rows):
             rows[block] -= np.dot(basis[block], fit)
@@ -27,9 +32,8 @@ def residual_rows(table: Group) -> Floats:
             rows - rows.sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
         ) * observed
     for column, seen in zip(rows.T, observed.T):
-        column[seen] -= (
-            basis[seen] @ np.linalg.lstsq(basis[seen], column[seen], 1e-7)[0]
-        )
+        gram = np.eye(basis.shape[1]) - basis[~seen].T @ basis[~seen]
+        column -= seen * (basis @ (invert(gram) @ (column @ basis)))
     return rows
 
 
@@ -45,6 +49,13 @@ def filled_rows(table: Group) -> Floats:
 def unit_columns(values: Floats) -> Floats:
     """Scale the columns to the length 1, leaving those that are zero."""
     return values / np.maximum(np.linalg.norm(values, axis=0), 1e-300)
+
+
+def unit_centred(values: Floats) -> Floats:
+    """Centre and scale without overflow. A constant column becomes exactly zero."""
+    shifted = np.subtract(values, values[0], dtype=np.float64)
+    shifted /= np.maximum(np.ptp(shifted, axis=0), 1e-300)
+    return unit_columns(shifted - shifted.mean(axis=0))
 
 
 def unit_residuals_of(table: Group) -> Floats:

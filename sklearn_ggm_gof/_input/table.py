@@ -19,9 +19,6 @@ from .sample import Sample
 from .schema import NOMINAL, RARE, with_reasons
 from .variables import Variables
 
-# Nearly every measurement shows a third value in so many rows.
-_FIRST_ROWS = 20
-
 
 class Table:
     """X, and what was given ``beside`` its rows: confounds, groups or a comparison's y.
@@ -171,14 +168,7 @@ class Table:
 
     def _two_valued(self, table: Group) -> tuple[int, ...]:
         """Return the columns of two numbers, unless half of all are, as items are."""
-
-        def have_two(some: Any, low: Any, high: Any) -> Any:
-            is_end = (some == low) | (some == high) | np.isnan(some)
-            return is_end.all(axis=0) & (low < high)
-
-        values, low, high = table.values, table.low, table.high
-        suspects = np.flatnonzero(have_two(values[:_FIRST_ROWS], low, high)).tolist()
-        found = [j for j in suspects if have_two(values[:, j], low[j], high[j])]
+        found = np.flatnonzero(table.has_two_values).tolist()
         undeclared = (j for j in found if table.labels[j] not in self.levels)
         if 2 * len(found) >= table.size:
             return ()

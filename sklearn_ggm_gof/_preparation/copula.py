@@ -98,13 +98,12 @@ def tied_columns(rows: Sample, n_rows: int | None = None) -> Mask:
     return lost_to_ties(rows) > _MAX_TIE_LOSS / np.sqrt(n_rows or len(rows.places))
 
 
-def bias_of_scores(scored: Sample, parents: Mask | None = None) -> float:
+def bias_of_scores(scored: Sample) -> float:
     """Estimate how far the scores' errors bias a graph, by :eq:`score-bias`.
 
     A score is the latent value plus a measurement error. That leaves a correlation
     between a node's neighbours of about the error's variance over that of the node's
-    residual. That is taken given the closest column, or the node's ``parents`` if those
-    explain more.
+    residual. That is taken given the closest column.
     """
     n_rows, size = len(scored.places), scored.size
     parts, unexplained, errors = [], np.zeros(size), lost_to_ties(scored)
@@ -120,24 +119,9 @@ def bias_of_scores(scored: Sample, parents: Mask | None = None) -> float:
     squares = (columns.T @ columns) ** 2 * (1 - np.eye(size))
     # By chance alone, the largest of p squared correlations is about 2 log(p) / n.
     closest = np.maximum(squares.max(axis=0) - 2 * np.log(size) / len(columns), 0)
-    dof = len(columns) - 1
-    for node, own in enumerate([] if parents is None else map(np.flatnonzero, parents)):
-        if 0 < len(own) < dof:
-            slopes = np.linalg.lstsq(columns[:, own], columns[:, node], rcond=None)[0]
-            left = np.sum((columns[:, node] - columns[:, own] @ slopes) ** 2)
-            # This is the adjusted R² on the parents.
-            closest[node] = max(closest[node], 1 - left * dof / (dof - len(own)))
     errors *= ~scored.groups[0].is_dichotomy
     biases = errors * (1 / np.maximum(unexplained * (1 - closest), 1e-6) - 1)
     return float(np.sqrt(np.mean(biases**2) * n_rows * size / _BIAS_UNIT))
-
-
-def ranked_if_rough(rows: Sample, parents: Mask) -> Sample:
-    """Use only the scores' order, if a DAG leaves some nodes too little residual."""
-    step = rows.steps.find(Copula)
-    if step is None or step.is_ordinal or bias_of_scores(rows, parents) <= _MAX_BIAS:
-        return rows
-    return rows.with_step(Copula(is_ordinal=True))
 
 
 def _scored(group: Group) -> Group:

@@ -31,7 +31,7 @@ from .lags import Lags
 from .log_ratios import LogRatios
 from .robust import RobustVariance
 from .studentisation import Studentisation, studentise
-from .tails import HeavyTails, scale_groups
+from .tails import HeavyTails, has_filtered_spikes, scale_rows
 from .time_order import TimeOrder
 from .whitening import Whitening
 
@@ -110,8 +110,16 @@ def steps_for(model: RowModel) -> Steps:
 
 def for_order(rows: Sample, steps: Steps, are_dependent: bool) -> Steps:
     """Count dependent rows as fewer, and so a series that cannot be whitened."""
-    # The latent values behind the ties of a series cannot be imputed.
-    if steps.find(Whitening) and steps.find(Copula) and tied_columns(rows).any():
+    # The latent values behind the ties of a series cannot be imputed, and the rows of a
+    # band that was cut out cannot be scaled.
+    if (
+        steps.find(Whitening)
+        and steps.find(HeavyTails)
+        and (
+            (steps.find(Copula) and tied_columns(rows).any())
+            or has_filtered_spikes(fit_steps(rows, steps))
+        )
+    ):
         steps, are_dependent = steps.without(Whitening), True
     return steps.including(Dependence()) if are_dependent else steps
 
@@ -141,7 +149,7 @@ def fit_steps(rows: Sample, steps: Steps) -> Sample:
 
 def before_imputation(rows: Sample, jointly: bool = False) -> Sample:
     """Go on from `fit_steps`, with the transformations that bias correlations."""
-    return scale_groups(rows, jointly) if rows.steps.find(HeavyTails) else rows
+    return scale_rows(rows, jointly) if rows.steps.find(HeavyTails) else rows
 
 
 def start_of_search(rows: Sample, graph: Graph, keep: Mask, search: Searcher) -> Graph:

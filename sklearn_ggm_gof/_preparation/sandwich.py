@@ -26,6 +26,9 @@ _MIN_PAIRS, _MAX_SHRINKAGE = 20, 2.5
 # No ratio counts as smaller, and no row's leverage as closer to 1. Set by judgement
 # (``benchmarks.constants``).
 _MIN_RATIO, _MIN_RESIDUAL_SHARE = 0.05, 0.01
+# The skewness of a pair's score is one over the root of the rows that are expected to
+# have both rare values. With fewer, their count gives the variance to worse than 20%.
+_FEW_COINCIDENCES = 25
 # Blocks of so many rows stay in the cache. That changes only round-off.
 _ROWS_IN_CACHE = 8192
 # A share of a variance below the root of the machine's precision is round-off.
@@ -48,7 +51,7 @@ class Sandwich:
         if graph.n_non_edges == 0 and size < n_rows - 1:
             for k, basis in enumerate(bases):
                 ratios, r = _of_complete_graph(basis.columns, correlation)
-                own = _shrunk(ratios, r, ~np.eye(size, dtype=bool), n_rows - size)
+                own = shrunk_ratios(ratios, r, ~np.eye(size, dtype=bool), n_rows - size)
                 self.inflation *= _rescale_excess(own, basis.visible_share)
                 if k > 0:
                     # A correlation raises its own ratio in each basis, but counts once.
@@ -74,7 +77,7 @@ class Sandwich:
                         )
                         ratios[i] += n_rows * sums
                 self.sums.append((ratios, residuals))
-                own = _shrunk(ratios, r, self.non_edges, n_rows)
+                own = shrunk_ratios(ratios, r, self.non_edges, n_rows)
                 self.inflation *= _rescale_excess(own, basis.visible_share)
 
 
@@ -91,7 +94,7 @@ def _small_sample(ratios: Floats, r: Floats, n: int) -> Floats:
     return np.maximum(ratios * (1 + 3 / (n + _ROW_OFFSET)) / (1 + r**2), _MIN_RATIO)
 
 
-def _shrunk(ratios: Floats, r: Floats, non_edges: Mask, n: int) -> Floats:
+def shrunk_ratios(ratios: Floats, r: Floats, non_edges: Mask, n: int) -> Floats:
     """Shrink the pairs' noisy ratios toward their mean, by :eq:`ratio-shrinkage`.
 
     Their noise costs power. A pair that has no ratio gets 1.
@@ -113,6 +116,25 @@ def _hc3_weights(leverages: Floats, n_regressors: int, n_rows: int) -> Floats:
     """
     left = np.maximum(1 - leverages - 1 / n_rows, _MIN_RESIDUAL_SHARE)
     return ((1 - (n_regressors + 1) / n_rows) / left) ** 2
+
+
+def ratios_of(residual: Floats, partners: Floats, basis: Floats) -> Floats:
+    """Return :eq:`sandwich` of unit residuals on a basis that has the intercept."""
+    n_rows, rank = basis.shape
+    leverages = np.einsum("ij,ij->i", basis, basis) - 1 / n_rows
+    weights = residual**2 * _hc3_weights(leverages, rank - 1, n_rows)
+    return n_rows * np.einsum("t,tj,tj->j", weights, partners, partners)
+
+
+def guard_rare_values(inflation: Floats, columns: Floats) -> None:
+    """Give pairs of skewed unit columns at least the variance of independent ones.
+
+    The sandwich of two rare values rests on the few rows that have both. If by chance
+    there is none, it is far too small just when the score is at its lowest.
+    """
+    squares = np.einsum("it,it,it->i", columns, columns, columns) ** 2
+    is_sparse = np.outer(squares, squares) * columns.shape[1] > 1 / _FEW_COINCIDENCES
+    np.maximum(inflation, 1, out=inflation, where=is_sparse)
 
 
 def _of_node(

@@ -18,11 +18,7 @@ from .conditional_variance import caps_for_pinned_terms, conditional_inflation
 from .dependence import Dependence, with_effective_rows
 from .imputation import added_inflation, imputation_in
 from .robust import RobustVariance
-from .sandwich import Sandwich
-
-# The skewness of a pair's score is one over the root of the rows that are expected to
-# have both rare values. With fewer, their count gives the variance to worse than 20%.
-_FEW_COINCIDENCES = 25
+from .sandwich import Sandwich, guard_rare_values
 
 
 @dataclass(frozen=True)
@@ -52,14 +48,7 @@ def sandwich_of(group: Group, graph: Graph, steps: Steps) -> Sandwich:
     bases = filter(None, (step.variance_basis(columns, steps) for step in steps))
     sandwich = Sandwich(columns, graph, list(bases))
     if steps.latent.n_tied or group.dichotomies:
-        # The sandwich of two rare values rests on the few rows that have both. If by
-        # chance there is none, it is far too small just when the score is at its
-        # lowest. So the pair gets at least the variance of independent columns.
-        skewness = np.abs(np.sum(columns**3, axis=1)) * sandwich.n_rows**0.5
-        is_sparse = (
-            np.outer(skewness, skewness) ** 2 / sandwich.n_rows > 1 / _FEW_COINCIDENCES
-        )
-        np.maximum(sandwich.inflation, 1, out=sandwich.inflation, where=is_sparse)
+        guard_rare_values(sandwich.inflation, columns)
     sandwich.inflation *= steps.group_inflation(group)
     return sandwich
 

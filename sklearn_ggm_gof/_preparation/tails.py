@@ -6,20 +6,20 @@ moving many terms together, which would look like a latent factor.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
 
 from .._engine.forms import Scatter
-from .._input.finding import TAIL_CHECKS, Finding
+from .._input.finding import TAIL_CHECKS
 from .._input.groups import Group
 from .._input.residuals import unit_columns
 from .._input.sample import Sample
 from .._input.steps import Basis, Description, Step, Steps
-from .._support.types import Floats, Integers, Mask
+from .._support.types import Floats, Integers
 from .band_pass import BandPass
 from .copula import lost_to_ties
-from .dag_errors import errors_of
 
 # The centre takes so many rounds of reweighting, and it and the power are estimated on
 # so many rows. Set by judgement (``benchmarks.constants``).
@@ -30,8 +30,8 @@ _MIN_LENGTH, _POWER_BOUND = 0.01, 0.5
 # The share of a column's variance that rounding may take. Seven-point ratings lose
 # more. Set by judgement (``benchmarks.constants``).
 _MAX_ROUNDING_LOSS = 0.03
-# A filtered series that calls for this power gets a warning of its spikes, and no
-# result changes. ``python -m benchmarks.mixed filtered_tails`` shows how often.
+# A filtered series has spikes if it calls for this power. ``python -m benchmarks.mixed
+# filtered_tails`` has cells on both sides.
 _SPIKY = 0.2
 # A filter spreads a spike over rows with weights w, whose squares show Σw⁴ of it. For a
 # flat band that is ½ on average, as the text at :eq:`rescaled-excess` explains.
@@ -48,8 +48,8 @@ class HeavyTails(Step):
 
     # The groups' mean power of its length by which a row was divided.
     power: float = 0.0
-    # A DAG, if a row's length is that of its errors. A row of this marks its parents.
-    parents: Mask | None = None
+    # Scaling keeps the zeros of a precision, but ties together the causes in a DAG.
+    scales_rows: bool = True
 
     def variance_basis(self, columns: Floats, steps: Steps) -> Basis:
         return Basis(columns, _VISIBLE_AFTER_FILTER if steps.find(BandPass) else 1.0)
@@ -63,63 +63,41 @@ class HeavyTails(Step):
         )
 
 
-def scaled_by_errors(rows: Sample, parents: Mask) -> Sample:
-    """Have any scaling of the rows keep the claims of a DAG.
-
-    The Euclidean length keeps the zeros of a precision, but ties together the causes of
-    a strong component. That of the errors is blind to their signs, and so ties none.
-    """
-    if rows.steps.find(HeavyTails) is None:
-        return rows
-    return rows.with_step(HeavyTails(parents=parents))
-
-
-def scale_groups(rows: Sample, jointly: bool) -> Sample:
-    """Scale the rows. Groups that are to be compared are treated ``jointly``."""
-    if not jointly:
-        return scale_rows(rows)
-    # One power biases all groups alike, whatever their tails.
-    each = (scale_rows(replace(rows, groups=(group,))) for group in rows.groups)
-    fitted = (own.steps.find(HeavyTails) for own in each)
-    return scale_rows(rows, max(step.power for step in fitted if step))
-
-
-def scale_rows(rows: Sample, power: float | None = None) -> Sample:
+def scale_rows(rows: Sample, jointly: bool = False) -> Sample:
     """Scale each group by :eq:`row-scaling`, unless it has to be imputed first.
 
-    The ``power`` is by default each group's own.
+    Groups that are to be compared are scaled ``jointly``.
     """
-    if _waits_for_imputation(rows):
-        return rows
-    parents = (rows.steps.find(HeavyTails) or HeavyTails()).parents
-    groups, powers = zip(*rows.each(lambda group: _scaled(group, power, parents)))
-    mean = np.average(powers, weights=[len(group.values) for group in groups])
-    if rows.steps.find(BandPass) is None:
-        return rows.with_groups(groups).with_step(HeavyTails(float(mean), parents))
     # A filter spreads a spike over several rows. Scaling would hide their likeness.
-    if mean > _SPIKY:
-        rows = rows.noting(
-            Finding(
-                "assumption",
-                text="The series is filtered, and has spikes that the filter has "
-                "spread over several rows. The test can then reject about twice as "
-                "often as its level. Use the unfiltered series, and pass slow drifts "
-                "as confounds.",
-            )
-        )
-    return rows
+    if _waits_for_imputation(rows) or rows.steps.find(BandPass):
+        return rows
+    groups, powers = zip(*rows.each(lambda group: _scaled(group, None)))
+    if jointly:
+        # One power biases all groups alike, whatever their tails.
+        groups, powers = zip(*rows.each(partial(_scaled, power=max(powers))))
+    mean = np.average(powers, weights=[len(group.values) for group in groups])
+    return rows.with_groups(groups).with_step(HeavyTails(float(mean)))
+
+
+def has_filtered_spikes(white: Sample) -> bool:
+    """Say whether a filter has spread large spikes, which then move many terms."""
+    powers = (_scaled(group, None)[1] for group in white.groups)
+    # The power is one less a ratio of variances, and has the standard error of such.
+    least = _SPIKY + np.sqrt(2 / white.n_rows)
+    return bool(white.steps.find(BandPass) and np.mean([*powers]) > least)
 
 
 def scale_imputed(rows: Sample, incomplete: Sample, jointly: bool) -> Sample:
     """Do any scaling that had to wait for the imputation of the ``incomplete`` rows."""
-    if not (incomplete.steps.find(HeavyTails) and _waits_for_imputation(incomplete)):
+    step = incomplete.steps.find(HeavyTails)
+    if not (step and step.scales_rows and _waits_for_imputation(incomplete)):
         return rows
     # What is behind ties has no heavy tails. Rounded values do, which matters where a
     # row is also a regressor of the next one.
     has_tails = not incomplete.steps.latent.n_tied or (
         incomplete.has_lags and lost_to_ties(incomplete).max() < _MAX_ROUNDING_LOSS
     )
-    return scale_groups(rows, jointly) if has_tails else rows
+    return scale_rows(rows, jointly) if has_tails else rows
 
 
 def _waits_for_imputation(rows: Sample) -> bool:
@@ -132,7 +110,7 @@ def _waits_for_imputation(rows: Sample) -> bool:
 def before_scaling(scatters: Sequence[Scatter], steps: Steps) -> Sequence[Scatter]:
     """Return scatters with about the correlations that the unscaled rows had."""
     step = steps.find(HeavyTails)
-    if step is None or step.power == 0 or step.parents is not None:
+    if step is None or step.power == 0:
         return scatters
     return [unscaled(scatter, step.power) for scatter in scatters]
 
@@ -154,13 +132,11 @@ def unscaled(scatter: Scatter, power: float) -> Scatter:
     return replace(scatter, root=root)
 
 
-def _scaled(
-    group: Group, power: float | None, parents: Mask | None = None
-) -> tuple[Group, float]:
+def _scaled(group: Group, power: float | None) -> tuple[Group, float]:
     """Shrink the long rows and stretch the short ones, around a robust centre.
 
-    The length is Euclidean, in the columns or in a DAG's errors. One in a metric that
-    was fitted to all pairs of the same rows would inflate every misfit.
+    The length is Euclidean. One in a metric that was fitted to all pairs of the same
+    rows would inflate every misfit.
     """
     n_rows, size = group.values.shape
     observed = (
@@ -181,12 +157,7 @@ def _scaled(
     # The median of many rows is centre enough.
     is_centred = group.confounds is None and n_rows >= _ESTIMATION_ROWS
     for rounds_left in range(0 if is_centred else _N_ITERATIONS, -1, -1):
-        errors, n_errors = (
-            (rows, counts)
-            if parents is None
-            else errors_of(group, rows, weights, parents)
-        )
-        weights, fitted_power = _weights(errors, n_errors, weights, some, power)
+        weights, fitted_power = _weights(rows, counts, weights, some, power)
         if rounds_left:
             weighted = group.basis.T * weights
             rows -= group.basis @ np.linalg.solve(

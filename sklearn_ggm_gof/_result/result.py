@@ -11,7 +11,7 @@ from .._input.checks import CAUTION, CHECKS, in_words, joined_by
 from .._input.finding import Finding
 from .._input.schema import Schema, with_reasons
 from .._input.steps import Steps
-from .._preparation.imputation import Imputation
+from .._preparation.imputation import Imputation, SingleImputation
 from .._support.messages import counted, joined, shorten
 from .._support.storage import Deferred, resolved
 from .monte_carlo import pvalue_in_words
@@ -136,14 +136,19 @@ def lack_of(part: str) -> str:
 
 
 def assumed(
-    sample: Schema, steps: Steps, dependence: str = "independent", rank: int = 0
+    sample: Schema,
+    steps: Steps,
+    dependence: str = "independent",
+    rank: int = 0,
+    kind: str = "Gaussian",
 ) -> str:
     """Say what was assumed of the rows, and what was imputed.
 
-    The ``rank`` is that of the confounds, where it is known.
+    The ``rank`` is that of the confounds, where it is known. The ``kind`` of
+    distribution is that of rows which no step describes.
     """
     kinds = steps.words("dependence") or [dependence]
-    kinds += steps.words("distribution")[:1] or ["Gaussian"]
+    kinds += steps.words("distribution")[:1] or [kind]
     confounds = f"confounds of rank {rank}" if rank else "the confounds"
     given = [confounds] * sample.has_confounds + steps.words("given")
     parts = [f"assumed {' and '.join(filter(None, kinds))}", *steps.words("note")]
@@ -160,7 +165,12 @@ def assumed(
         imputed.append("the missing values")
     if imputation := steps.find(Imputation):
         what = joined(imputed or ["gaps"])
-        parts.append(f"{what} were imputed{imputation.how_often()}")
+        how = (
+            f"once, {imputation.reason}"
+            if isinstance(imputation, SingleImputation)
+            else f"and the mean of {imputation.n_imputations} imputations was tested"
+        )
+        parts.append(f"{what} were imputed, {how}")
     return "; ".join(parts)
 
 

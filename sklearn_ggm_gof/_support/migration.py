@@ -239,6 +239,10 @@ def _of_dag(record: Plain) -> None:
     found = {"check": "assumption", "flagged": bool(text), "advice": text}
     call = {"distribution": name} if name else {}
     record["checks"] = {"findings": (found | {"parameters": call},)}
+    if (curved := record["claims"]["curved"]).any():
+        text = "Some claims between categories were not tested. Fit it again."
+        record["noted"] = ({"check": "untested", "text": text},)
+        record["untestable"] = record["untestable"] | curved
 
 
 def _schema(record: Plain, columns: Plain, origin: Plain) -> Plain:

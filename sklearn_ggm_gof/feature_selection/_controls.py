@@ -14,15 +14,17 @@ import numpy as np
 from .._engine.forms import Graph
 from .._input.confounds import are_measured
 from .._input.groups import Group
-from .._input.residuals import unit_columns, unit_residuals_of
+from .._input.residuals import unit_centred, unit_columns, unit_residuals_of
+from .._preparation.curves import by_chance, forward_selection, products, splines
 from .._preparation.design_effects import Scores, cosines, design_effects
+from .._preparation.spans import Span, neighbourhoods
 from .._support.types import Floats, Integers
-from ._curvature import forward_selection, products, splines
 from ._lasso import logistic_lasso, quantile_penalty, scaled_lasso
 from ._response import Response
-from ._spans import Span, neighbourhoods
 
 _NO_COLUMNS, _NO_SOURCE = np.empty(0, dtype=np.int64), np.array([-1])
+# The curves take at most one in so many of the degrees of freedom.
+_ROWS_PER_TERM = 10
 
 
 class Controls:
@@ -33,10 +35,10 @@ class Controls:
         self._columns = np.asfortranarray(unit_residuals_of(rows))
         self._neighbourhoods = neighbourhoods(self._confounds, self._columns, graph)
         # y bends with a feature as it was measured, not with its residual.
-        self._centred = _centred(rows.values)
+        self._centred = unit_centred(np.nan_to_num(np.asfortranarray(rows.values)))
         self._splines = [splines(self._centred, np.arange(rows.size))]
         if rows.confounds is not None:
-            measured = _centred(rows.confounds[:, are_measured(rows.confounds)])
+            measured = unit_centred(rows.confounds[:, are_measured(rows.confounds)])
             sources = _NO_SOURCE.repeat(measured.shape[1])
             self._splines.append(splines(measured, sources))
         self.y = unit_columns(response.columns - response.columns.mean(axis=0))
@@ -110,13 +112,12 @@ class Controls:
             splines(predictor[:, None] - predictor.mean(), _NO_SOURCE),
         )
         linear = self._confounds.including(np.hstack([columns[:, active], mean]))
-        terms, sources = forward_selection(candidates, without, y, linear, len(start))
+        terms, sources = forward_selection(
+            candidates,
+            y,
+            linear,
+            linear.dof // _ROWS_PER_TERM,
+            by_chance(len(start)),
+            without,
+        )
         return coefficients, np.hstack([mean, terms]), np.union1d(active, sources)
-
-
-def _centred(values: Floats) -> Floats:
-    """Scale by the range, which cannot overflow. An empty column becomes zero."""
-    columns = np.nan_to_num(np.array(values, dtype=np.float64, order="F"), copy=False)
-    columns -= columns.min(axis=0)
-    columns /= np.maximum(columns.max(axis=0), 1e-300)
-    return columns - columns.mean(axis=0)

@@ -7,14 +7,15 @@ import numpy as np
 from .._engine.chains import Chain
 from .._engine.forms import Graph, Problem
 from .._engine.loop import score_copies
+from .._engine.regressions import orthonormal
 from .._engine.rows import copies_as_rows
 from .._engine.workspace import Batch
 from .._input.groups import Group
 from .._input.labels import columns_of
 from .._input.residuals import unit_columns
 from .._input.scatter import make_scatter
+from .._preparation.spans import Span
 from .._support.types import Floats
-from ._spans import Span, orthonormal
 
 
 def copies_of(

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, special
 
+from .._preparation.spans import Span
 from .._support.types import Floats, Integers, Places
-from ._spans import Span
 
 # A row that its controls fit more closely than this has no residual to speak of.
 _MIN_FREE = 1e-6

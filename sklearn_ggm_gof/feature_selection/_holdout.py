@@ -26,11 +26,11 @@ from .._input.folds import folds_of, takes_groups
 from .._input.parameters import check_count, draw_seed
 from .._input.residuals import unit_columns
 from .._input.sample import Sample
+from .._preparation.spans import Span
 from .._support.types import DataLike, Floats, Integers, Places
 from .._support.wrappers import is_frozen
 from ._copies import copies_of
 from ._response import Response
-from ._spans import Span
 
 # So many copies are set aside to give the mean prediction without the group.
 _N_PILOT = 2 * WIDTH

@@ -49,8 +49,9 @@ def dag_report(record: DagRecord, lines: dict[str, str], refit: Refit) -> Report
                 covered
                 and f"To reverse {'any one of ' if len(covered) > 1 else ''}"
                 f"{shorten(covered, 3)} gives such a DAG.",
-                "Nor can it tell an arc from a hidden common cause, or see a curved "
-                "effect. So a large p-value does not prove a cause.",
+                "Nor can it tell an arc from a hidden common cause, or see a missing "
+                "one whose effect neither rises nor falls on the whole. So a "
+                "large p-value does not prove a cause.",
             ),
             lines.pop("Untested", ""),
         ],
@@ -60,7 +61,8 @@ def dag_report(record: DagRecord, lines: dict[str, str], refit: Refit) -> Report
     dag, picture = record.dag.labelled(), None
     if around_failures(dag, failed):
         picture = picture_of(lambda figure: draw_dag(figure, dag, paths, failed, level))
-    return page_of(record, lines | checks_line(record), sections, picture)
+    checks = {} if record.is_as_recorded else checks_line(record)
+    return page_of(record, lines | checks, sections, picture)
 
 
 def _claims(
@@ -135,7 +137,8 @@ def _paths(record: DagRecord, paths: pd.DataFrame, interval: str) -> list[Any]:
     lacking = shorten(names(paths[observed & paths["coefficient"].isna()], " -> "))
     return [
         paragraph(
-            "These are effects only if the DAG is right"
+            "Each is the slope of a straight line. They are effects only "
+            "if the DAG is right"
             + (", and it is rejected." if record.rejects else "."),
             len(shown) < len(known) and "Only the strongest are shown.",
             not shown["has_sign"].all() and "That of a nominal cause has no sign.",

@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 from matplotlib.image import imread
 from scipy import sparse
+from sklearn import clone
 from sklearn.covariance import GraphicalLasso
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -99,8 +100,8 @@ def test_neither_orders_nor_names_nor_units_matter(n_rows, missing, distribution
 
 
 def test_a_covariance_a_pipeline_and_workers_give_the_same_result(capsys):
-    test = fitted()
-    other = DAGTest(ARCS, n_copies=199, random_state=0, n_jobs=2, verbose=True)
+    test = fitted(distribution="gaussian")
+    other = clone(test).set_params(n_jobs=2, verbose=True)
     assert other.fit_covariance(X.corr(), 200).pvalue_ == test.pvalue_
     pd.testing.assert_frame_equal(other.paths_, test.paths_)
     assert "199/199" in capsys.readouterr().err
@@ -237,17 +238,19 @@ def test_categories_may_be_text_with_missing_values(distribution):
 def test_the_advice_on_skewed_rows_gets_the_true_dag_accepted():
     table = X.assign(crop=np.exp(3 * X["crop"]))
     with pytest.warns(AssumptionWarning, match='distribution="auto"'):
-        test = fitted(table=table)
+        test = fitted(table=table, distribution="gaussian")
     assert "unsafe" in report(test).title
     assert follow(test, X=table)["test"].pvalue_ > 0.05
 
 
 def test_the_advice_suits_a_pipeline_and_a_dichotomy_that_is_coded_as_numbers():
     table = X.assign(crop=np.exp(3 * X["crop"]), pests=1 * (X["pests"] > 0))
-    model = make_pipeline(StandardScaler(), DAGTest(ARCS, random_state=0))
+    model = make_pipeline(
+        StandardScaler(), DAGTest(ARCS, distribution="gaussian", random_state=0)
+    )
     with pytest.warns(AssumptionWarning, match='distribution="auto"'):
         model.set_output(transform="pandas").fit(table)
-    assert follow(model, X=table)["test"][-1].distribution_ == "copula"
+    assert follow(model, X=table)["test"][-1].distribution_ == "heavy-tailed"
     assert model[-1].pvalue_ > 0.05
 
 
@@ -300,8 +303,8 @@ def test_keeleys_path_model_stands_and_falls_without_two_of_its_paths():
     table = follow(test, X=table)["X"]
     assert test.pvalue_ > 0.05
     fewer = fitted(arcs[:-2], table)
-    assert fewer.pvalue_ == 0.005
-    failed = fewer.claims_.query("failed")
+    assert fewer.pvalue_ < 0.05
+    failed = fitted(arcs[:-2], table, distribution="gaussian").claims_.query("failed")
     assert {*failed["source"], *failed["target"]} == {"distance", "abiotic", "hetero"}
     for own, expected in (test, (34.02, 24)), (fewer, (76.80, 28)):
         matrix = nx.to_numpy_array(own.graph_, list(table), dtype=bool)

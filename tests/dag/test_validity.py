@@ -10,11 +10,10 @@ from scipy import stats
 
 from benchmarks import dags
 from sklearn_ggm_gof import DAGTest
-from sklearn_ggm_gof._dag import claims, run, terms
+from sklearn_ggm_gof._dag import claims, families, terms
 from sklearn_ggm_gof._engine import sweeps
 from sklearn_ggm_gof._engine.forms import DirectedGraph
 from sklearn_ggm_gof._engine.loop import score_observed
-from sklearn_ggm_gof._preparation import dag_errors
 
 from ..support import holds_level, is_at_least, is_at_most, is_uniform, punch, quiet
 
@@ -49,7 +48,7 @@ def regression(X, target, regressors):
 def test_the_tables_are_those_of_least_squares(case, missing):
     X, dag, _ = case
     X = punch(X, missing * (len(X) > 12), 0)
-    test = DAGTest(dag, n_copies=7).fit(X)
+    test = DAGTest(dag, n_copies=7, distribution="gaussian").fit(X)
     for claim in test.claims_.itertuples():
         assert set(claim.given) == set(dag.pred[claim.target])
         _, t, dof = regression(X, claim.target, [claim.source, *claim.given])
@@ -77,7 +76,7 @@ def test_the_scores_are_the_sum_over_the_pairs_and_the_largest_claim(case):
     with pytest.MonkeyPatch.context() as patch:
         original = terms.rank
         patch.setattr(terms, "rank", rank)
-        test = DAGTest(dag, n_copies=7).fit(X)
+        test = DAGTest(dag, n_copies=7, distribution="gaussian").fit(X)
     place, table = np.argsort(test._result.claims.order), test.claims_
     f = np.array(
         [
@@ -93,7 +92,7 @@ def test_the_scores_are_the_sum_over_the_pairs_and_the_largest_claim(case):
 @given(cases(n_latent=2))
 def test_with_latent_nodes_the_claims_are_those_that_d_separation_confirms(case):
     X, dag, latent = case
-    test = DAGTest(dag, latent=latent, n_copies=7).fit(X)
+    test = DAGTest(dag, latent=latent, n_copies=7, distribution="gaussian").fit(X)
     table, found = test.claims_, test._result.claims
     for claim in table.itertuples():
         assert is_separated(dag, {claim.source}, {claim.target}, set(claim.given))
@@ -126,7 +125,9 @@ def pvalues(kind, n_rows, size, count):
     ],
 )
 def test_the_rank_of_the_sum_is_uniform(kind, n_rows, size):
-    tests = (dags.fitted(kind, n_rows, size, seed, 7)[0] for seed in range(250))
+    tests = (
+        dags.fitted(f"{kind}, exact", n_rows, size, seed, 7)[0] for seed in range(250)
+    )
     assert is_uniform([t.results_["components"]["f_sum"] for t in tests], 7)
 
 
@@ -136,14 +137,23 @@ def test_that_notices_a_rotation_that_leaves_the_parents_span(monkeypatch):
 
     original = sweeps.rotate
     monkeypatch.setattr(sweeps, "rotate", rotate)
-    tests = (dags.fitted("Gaussian", 10, 14, seed, 7)[0] for seed in range(60))
+    tests = (dags.fitted("Gaussian, exact", 10, 14, seed, 7)[0] for seed in range(60))
     assert not is_uniform([t.results_["components"]["f_sum"] for t in tests], 7)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
-    ["t rows", "skewed", "categorical effects", "latent nodes", "t rows, missing"],
+    [
+        "shared causes, flags",
+        "uneven noise",
+        "skewed errors",
+        "skewed",
+        "categorical effects",
+        "latent nodes",
+        "t rows, missing",
+        "all kinds, missing, confounds",
+    ],
 )
 def test_other_kinds_of_rows_hold_the_level(kind):
     assert holds_level(pvalues(kind, 100, 12, 60), 0.08)
@@ -165,11 +175,51 @@ def test_ratings_hold_the_level_if_they_are_imputed_under_the_dag(
     assert holds_level(found, 0.08) != is_broken
 
 
+def no_curves(basis, causes, y):
+    return basis
+
+
+def no_sandwich(ratios, *others):
+    return np.ones_like(ratios)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("is_broken", [False, True])
-def test_rows_must_be_scaled_by_the_length_of_their_errors(is_broken, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "name", "broken"),
+    [
+        ("shared causes, counts", "with_curves", no_curves),
+        ("squares", "with_curves", no_curves),
+        ("dense, t rows", "shrunk_ratios", no_sandwich),
+    ],
+)
+def test_recorded_values_hold_the_level(kind, name, broken, is_broken, monkeypatch):
     if is_broken:
-        monkeypatch.setattr(run, "scaled_by_errors", lambda rows, parents: rows)
-    assert holds_level(pvalues("dense, t rows", 1500, 15, 30), 0.08) != is_broken
+        monkeypatch.setattr(families, name, broken)
+    assert holds_level(pvalues(kind, 1500, 10, 30), 0.08) != is_broken
+
+
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_a_few_far_causes_are_left_out(is_broken, monkeypatch):
+    if is_broken:
+        monkeypatch.setattr(families, "_FAR", np.inf)
+    found = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        cause = rng.lognormal(0, 1.2, (2000, 1))
+        effects = 10 * np.log1p(cause) + rng.standard_normal((2000, 4))
+        test = DAGTest([(0, k) for k in range(1, 5)], n_copies=19, random_state=seed)
+        found.append(test.fit(np.hstack([cause, effects])).pvalue_)
+    assert holds_level(found, 0.08) != is_broken
+
+
+def test_an_interaction_is_no_missing_arc_unless_the_effects_are_taken_as_linear():
+    a, b, c, d = np.random.default_rng(0).standard_normal((4, 1000))
+    X = np.column_stack([a, b, a + a * b + c, b + a * b + d])
+    test = DAGTest([(0, 2), (1, 2), (0, 3), (1, 3)], random_state=0)
+    assert test.fit(X).pvalue_ > 0.05
+    assert test.fit(X + 0.2 * np.outer(c, [0, 0, 0, 1])).pvalue_ < 0.01
+    assert test.set_params(distribution="gaussian").fit(X).pvalue_ < 0.01
 
 
 @pytest.mark.slow
@@ -185,31 +235,31 @@ def test_the_sum_leaves_out_claims_that_a_latent_node_ties_together(
         rng = np.random.default_rng(seed)
         X = rng.standard_normal((100, 16))
         X[:, 8:] += X[:, :8] + 5 * rng.standard_normal((100, 1))
-        test = DAGTest(arcs, latent=["trait"], n_copies=19, random_state=seed).fit(X)
+        test = DAGTest(arcs, latent=["trait"], n_copies=19, random_state=seed)
+        test.set_params(distribution="gaussian").fit(X)
         found.append(test.results_["components"]["f_sum"])
     assert test.results_["n_lost"] == 28
     assert holds_level(found) != is_broken
 
 
+@pytest.mark.parametrize("distribution", ["auto", "gaussian"])
 @pytest.mark.parametrize("is_broken", [False, True])
-def test_two_categories_with_a_measured_cause_are_not_tested(is_broken, monkeypatch):
+def test_two_categories_with_a_measured_cause_are_tested_given_its_curves(
+    distribution, is_broken, monkeypatch
+):
     if is_broken:
-        monkeypatch.setattr(
-            claims, "are_curved", lambda _, given, *others: given & False
-        )
+        monkeypatch.setattr(families, "with_curves", no_curves)
     rng = np.random.default_rng(0)
     age, other = rng.standard_normal((2, 20_000))
     X = pd.DataFrame(
         4 * age[:, None] > rng.logistic(size=(20_000, 2)), columns=["a", "b"]
     )
-    test = DAGTest([("age", "a"), ("age", "b")], n_copies=199, random_state=0)
-    test.fit(X.assign(age=age, other=other))
+    arcs = [("age", "a"), ("age", "b")]
+    test = DAGTest(arcs, n_copies=199, distribution=distribution, random_state=0)
+    assert (test.fit(X.assign(age=age, other=other)).pvalue_ < 0.01) == is_broken
+    assert {"a", "b"} in map(set, test.claims_[["source", "target"]].to_numpy())
+    test.set_params(graph=None).fit(X.assign(c=other), confounds=age)
     assert (test.pvalue_ < 0.01) == is_broken
-    apart = DAGTest(n_copies=199, random_state=0).fit(X.assign(c=other), confounds=age)
-    assert (apart.pvalue_ < 0.01) == is_broken
-    assert (
-        "('a', 'b') are not tested" in " ".join(test.summary().split())
-    ) != is_broken
 
 
 def test_a_nominal_cause_gets_the_f_test_of_an_analysis_of_variance():
@@ -220,8 +270,8 @@ def test_a_nominal_cause_gets_the_f_test_of_an_analysis_of_variance():
     )
     anova = stats.f_oneway(*(own for _, own in X.groupby("site")["y"]))
     eta = X.groupby("site")["y"].transform("mean").std() / X["y"].std()
-    apart = DAGTest(random_state=0).fit(X)
-    path = DAGTest([("site", "y")]).fit(X).paths_.iloc[0]
+    apart = DAGTest(distribution="gaussian", random_state=0).fit(X)
+    path = DAGTest([("site", "y")], distribution="gaussian").fit(X).paths_.iloc[0]
     (claim,) = apart.claims_.itertuples()
     assert [claim.pvalue, path["pvalue"]] == pytest.approx([anova.pvalue] * 2)
     assert [claim.partial_correlation, path["coefficient"]] == pytest.approx([eta] * 2)
@@ -229,7 +279,9 @@ def test_a_nominal_cause_gets_the_f_test_of_an_analysis_of_variance():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["Gaussian", "latent nodes, missing", "t rows"])
+@pytest.mark.parametrize(
+    "kind", ["Gaussian, exact", "latent nodes, missing", "t rows", "skewed errors"]
+)
 def test_the_intervals_cover_and_the_claims_keep_their_error_rate(kind):
     found = pd.DataFrame(
         [dags._errors(5000 + seed, kind, 80, 8) for seed in range(120)]
@@ -280,7 +332,7 @@ def binary_fork(rng):
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_claims_between_categories_need_their_sandwich(make, is_broken, monkeypatch):
     if is_broken:
-        monkeypatch.setattr(run, "inflation_of_categories", lambda *_: 0)
+        monkeypatch.setattr(families, "shrunk_ratios", no_sandwich)
     found = []
     for seed in range(80):
         arcs, X = make(np.random.default_rng(seed))
@@ -291,7 +343,7 @@ def test_claims_between_categories_need_their_sandwich(make, is_broken, monkeypa
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_the_path_of_a_rare_cause_is_covered(is_broken, monkeypatch):
     if is_broken:
-        monkeypatch.setattr(run, "excess_kurtoses", lambda data, _: np.zeros(data.size))
+        monkeypatch.setattr(families.Families, "path_variances", lambda *_: (1.0, 0.0))
     covered, true = [], (0.76 / 1.76) ** 0.5
     for seed in range(120):
         rng = np.random.default_rng(seed)
@@ -302,26 +354,15 @@ def test_the_path_of_a_rare_cause_is_covered(is_broken, monkeypatch):
     assert is_at_least(covered, 0.95) != is_broken
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("is_broken", [False, True])
-def test_an_incomplete_row_is_scaled_by_what_it_has(is_broken, monkeypatch):
-    if is_broken:
-        monkeypatch.setattr(dag_errors, "by_missing_count", lambda _: ())
+def test_a_claim_has_the_rows_that_are_complete_in_it():
     chain, found = 1.3 * np.eye(10, k=1), []
     for seed in range(30):
         rng = np.random.default_rng(seed)
         X = dags.propagate(chain, rng.standard_normal((600, 10)))
         X[np.ix_(rng.random(600) < 0.4, [4, 8])] = np.nan
-        test = DAGTest(chain, n_copies=19, distribution="heavy-tailed", random_state=0)
-        found.append(test.fit(X).pvalue_)
-    assert holds_level(found, 0.08) != is_broken
+        found.append(DAGTest(chain, n_copies=19, random_state=seed).fit(X).pvalue_)
+    assert holds_level(found, 0.08)
 
 
-@pytest.mark.parametrize("is_broken", [False, True])
-def test_scores_are_too_rough_for_a_node_that_many_parents_determine(
-    is_broken, monkeypatch
-):
-    if is_broken:
-        monkeypatch.setattr(run, "ranked_if_rough", lambda rows, parents: rows)
-    test, _ = dags.fitted("dense, skewed", 40, 20, 0)
-    assert test._result.is_imputed != is_broken
+def test_a_copula_reads_only_the_order_of_a_node_that_many_parents_determine():
+    assert holds_level(pvalues("dense, skewed", 60, 12, 20), 0.08)

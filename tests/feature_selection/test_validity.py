@@ -12,14 +12,13 @@ from sklearn.neighbors import KNeighborsRegressor
 from benchmarks import features
 from sklearn_ggm_gof._engine.forms import Graph
 from sklearn_ggm_gof._input.residuals import unit_columns
+from sklearn_ggm_gof._preparation import spans
 from sklearn_ggm_gof.feature_selection import (
     SelectConditional,
     _controls,
-    _curvature,
     _distilled,
     _holdout,
     _lasso,
-    _spans,
 )
 from sklearn_ggm_gof.feature_selection._copies import copies_of
 from sklearn_ggm_gof.feature_selection._features import read_features
@@ -111,8 +110,8 @@ def test_one_decomposition_gives_each_groups_regression_on_all_others(group):
     X = draw(chain(6), 30, 0)
     X[:, 5] = X[:, 3] - 2 * X[:, 4]
     Z, y = unit_columns(X - X.mean(axis=0)), draw(chain(2), 30, 1)
-    mean = _spans.Span.of(np.full((30, 1), 30**-0.5))
-    span_of = _spans.neighbourhoods(mean, Z, Graph.complete(6))
+    mean = spans.Span.of(np.full((30, 1), 30**-0.5))
+    span_of = spans.neighbourhoods(mean, Z, Graph.complete(6))
     span = span_of(np.array(group), np.array([], int))
     others = np.delete(X, group, axis=1)
     assert np.allclose(span.residual(y), residuals_on(y, others))
@@ -248,7 +247,7 @@ def keeps_rate(shares, rate=0.1):
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_curves_in_y_do_not_get_their_proxies_selected(is_broken, monkeypatch):
     if is_broken:
-        monkeypatch.setattr(_curvature, "_ROWS_PER_TERM", 10**9)
+        monkeypatch.setattr(_controls, "_ROWS_PER_TERM", 10**9)
     found = []
     for seed in range(30):
         x, other, u, e = np.random.default_rng(seed).standard_normal((4, 1000))

@@ -90,10 +90,6 @@ class Imputation(Step):
         """Return the rows as they were before, to be imputed under other claims."""
         return Sample.of(*self.incomplete, steps=steps.before(self))
 
-    def how_often(self) -> str:
-        """End the summary's sentence on what was imputed."""
-        return f", and the mean of {self.n_imputations} imputations was tested"
-
     def describe(self) -> Description:
         has_missing = any(group.has_missing for group in self.incomplete)
         has_lags = any(group.lagged is not None for group in self.incomplete)
@@ -115,9 +111,6 @@ class SingleImputation(Imputation):
 
     def shares_left(self, scatters: Sequence[Scatter], graph: Graph) -> None:
         """Loadings that were drawn, and not fitted, take nothing from a pair."""
-
-    def how_often(self) -> str:
-        return f", once, {self.reason}"
 
 
 def shared_rows(group: Group) -> Floats:

@@ -1,16 +1,18 @@
-"""Find the curves and products of the features that a linear fit of y has missed."""
+"""Curves and products of some columns, as further regressors, and the best of them."""
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from .._engine.kernels.regression import NEGLIGIBLE
+from .._input.confounds import are_measured
+from .._input.residuals import unit_centred, unit_columns
 from .._support.limits import require_memory
 from .._support.types import Floats, Integers
-from ._spans import Span
+from .spans import Span
 
 # The quantiles at which a linear spline may bend, and the share that is clipped at each
 # end. With its square and its clipped form, a column has two terms more than knots.
@@ -18,9 +20,10 @@ _KNOTS, _CLIPPED = (0.1, 0.3, 0.5, 0.7, 0.9), 0.02
 _N_CURVES = len(_KNOTS) + 2
 # Products are tried among so many columns, those with the largest coefficients.
 _N_INTERACTING = 12
-# The terms take at most one in so many of the degrees of freedom.
-_ROWS_PER_TERM = 10
-
+# A regression on causes gets at most one curve for so many rows.
+_ROWS_PER_CURVE = 15
+# A fit to values between 0 and 1 is right to so many digits.
+_DIGITS = 11
 
 # Unit columns, and for each the two features that it is made of, or -1.
 Terms: TypeAlias = tuple[Floats, Integers]
@@ -39,7 +42,7 @@ def splines(columns: Floats, sources: Integers) -> Terms:
     """
     require_memory(
         columns.size * _N_CURVES,
-        f"Selecting among {columns.shape[1]} features in {len(columns)} rows",
+        f"Fitting curves of {columns.shape[1]} columns in {len(columns)} rows",
         "Use a sample of the rows.",
     )
     ordered, (n_rows, size) = np.sort(columns, axis=0), columns.shape
@@ -65,21 +68,25 @@ def products(columns: Floats, coefficients: Floats) -> Terms:
     return _scaled(values), pairs
 
 
+def by_chance(n_features: int) -> float:
+    """Return the F statistic which one of all their terms would pass by chance.
+
+    A term too many costs a degree of freedom, and one too few can get a feature
+    selected. So it is lower than the threshold of a test.
+    """
+    k = min(n_features, _N_INTERACTING)
+    return special.chdtri(1, 1 / (_N_CURVES * (n_features + 1) + k * (k - 1) // 2))
+
+
 def forward_selection(
     candidates: Sequence[Terms],
-    barred: Integers,
     y: Floats,
     given: Span,
-    n_features: int,
+    count: int,
+    threshold: float = 0.0,
+    barred: Any = (),
 ) -> Terms:
-    """Add the best term without a ``barred`` feature, while it passes the threshold."""
-    # That is the F statistic which one of all the terms would pass by chance. A term
-    # too many costs a degree of freedom, and one too few can get a feature selected. So
-    # it is lower than the threshold of a test.
-    k = min(n_features, _N_INTERACTING)
-    n_terms = _N_CURVES * (n_features + 1) + k * (k - 1) // 2
-    threshold = special.chdtri(1, 1 / n_terms)
-
+    """Add the best term without a ``barred`` source, while its F passes a threshold."""
     blocks = [values for values, _ in candidates]
     sources = np.vstack([features for _, features in candidates])
     starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
@@ -87,7 +94,7 @@ def forward_selection(
     lengths, residual = np.ones(len(sources)), given.residual(y[:, None])
     new = np.hstack(given.blocks)
     chosen, values = list[int](), [blocks[0][:, :0]]
-    for _ in range(given.dof // _ROWS_PER_TERM):
+    for _ in range(count):
         # Multiply all the vectors at once, so as to read the terms only once.
         vectors = np.hstack([residual, new]).T
         along = np.hstack([vectors @ block for block in blocks]) ** 2
@@ -106,3 +113,29 @@ def forward_selection(
         new = given.blocks[-1]
         residual -= new @ (new.T @ residual)
     return np.hstack(values), sources[chosen]
+
+
+def with_curves(basis: Floats, causes: Floats, y: Floats) -> Floats:
+    """Add the causes' curves and products, or as many of the best as the rows allow.
+
+    The mean of a count or a category is a curve of a sum of its causes. So the fit is
+    bent too, and its products with the causes mend that sum. A rotation of the residual
+    keeps the fit (Milliken and Graybill, 1970).
+    """
+    span, most = Span.of(basis), basis.shape[1] + len(y) // _ROWS_PER_CURVE
+    causes = unit_centred(causes)
+    measured, centred = np.flatnonzero(are_measured(causes)), y - y.mean()
+    terms = [splines(causes[:, measured], measured), products(causes, y @ causes)]
+    has_sum = basis.shape[1] > 2
+    for _ in range(1 + has_sum):
+        if has_sum:
+            # Curves of round-off would be curves of y itself.
+            fit = centred[:, None] - span.residual(centred[:, None])
+            fit = unit_columns(fit.round(_DIGITS))
+            sources = np.zeros((causes.shape[1], 2), np.int64)
+            terms += splines(fit, sources[0, :1]), (unit_columns(causes * fit), sources)
+        new, count = np.hstack([own[0] for own in terms]), most - len(y) + span.dof
+        if new.shape[1] > count:
+            new = forward_selection(terms, centred, span, count)[0]
+        span, terms = span.including(new), []
+    return np.hstack(span.blocks)

@@ -1,4 +1,4 @@
-"""The linear spaces that a group of features is tested given."""
+"""The linear spaces that a claim is tested given."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,18 +8,8 @@ from scipy import linalg
 
 from .._engine.forms import Graph
 from .._engine.kernels.regression import NEGLIGIBLE
+from .._engine.regressions import orthonormal
 from .._support.types import Floats, Integers
-
-
-def orthonormal(columns: Floats) -> Floats:
-    """Return a basis of residuals of unit columns, without what is only round-off."""
-    if columns.shape[1] <= 1:
-        squares = np.einsum("ij,ij->j", columns, columns)
-        return columns[:, squares > NEGLIGIBLE] / np.sqrt(squares[squares > NEGLIGIBLE])
-    basis, triangle, _ = linalg.qr(
-        columns, mode="economic", pivoting=True, check_finite=False
-    )
-    return basis[:, triangle.diagonal() ** 2 > NEGLIGIBLE]
 
 
 @dataclass(frozen=True)
