@@ -61,7 +61,7 @@ CELLS = {
     "stepwise": _SEARCH,
     "tables": _ORDINAL,
     "conditional_mean": Cell(150, 10, correlation=0.85, margins="binary"),
-    "_PRIOR_ROWS_PER_COLUMN": _ORDINAL,
+    "PRIOR_ROWS_PER_COLUMN": _ORDINAL,
     "_ROWS_PER_SLOPE": Cell(80, 10, margins="Likert", series=True, order="lags"),
     "scores": "60 + 10",
     "permutations": "two series",

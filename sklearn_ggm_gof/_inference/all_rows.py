@@ -16,9 +16,6 @@ ERROR_TO_PUBLISH = 0.07
 # A published standard error is the mean over so many imputations, which takes two
 # thirds off its noise.
 _N_SANDWICHES = 8
-# The share of the degrees of freedom that must be left. It is that of `is_long`, with
-# three rows for each column, and widens an interval by 22% at most.
-_MIN_SHARE_LEFT = 2 / 3
 
 
 @one_blas_thread()
@@ -33,8 +30,11 @@ def evidence_under(data: Sample, graph: Graph, max_error: float) -> Evidence:
     return Evidence(data.scatters, graph, data.steps)
 
 
-def is_long_enough(data: Sample) -> bool:
-    """Say whether to condition on all columns leaves enough of the information."""
+def is_long_enough(data: Sample, share: float = 1 / 2) -> bool:
+    """Say whether to condition on all columns leaves a share of the information.
+
+    A half, which takes two rows for each column, widens an interval by 41%.
+    """
     if not data.groups:
         dof = np.array([scatter.dof for scatter in data.scatters], dtype=np.float64)
     else:
@@ -47,4 +47,4 @@ def is_long_enough(data: Sample) -> bool:
         typical = np.median(observed, axis=1) * observed.all(axis=1)
         used = [0 if g.confounds is None else g.confounds.shape[1] for g in data.groups]
         dof = (lengths - 1 - used) * typical**2
-    return bool(np.maximum(dof - data.size, 0).sum() > _MIN_SHARE_LEFT * dof.sum())
+    return bool(np.maximum(dof - data.size, 0).sum() > share * dof.sum())

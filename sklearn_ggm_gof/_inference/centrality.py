@@ -25,12 +25,14 @@ def limits_of(
     errors: Floats,
     correlations: Floats,
     dof: Integers,
+    strength: Floats,
     confidence: float,
     is_imputed: bool,
 ) -> dict[str, Floats]:
     """Return each measure's two limits, and the predictability itself as ``share``.
 
     Both ``r`` and ``errors`` have a zero diagonal. The errors are those of Fisher's z.
+    No node ranks surely above one whose printed ``strength`` is higher.
     """
     tail = (1 - confidence) / 2
     shares = _predictability(correlations, dof, errors, tail, is_imputed)
@@ -55,6 +57,7 @@ def limits_of(
     # Most of the bias is common to all nodes, and so cancels in a difference.
     middle = (least + most) / 2
     is_above = (middle[:, None] - middle) / np.hypot(error[:, None], error) > critical
+    is_above &= strength[:, None] > strength
     return {
         "strength": np.array([low.clip(0), high]),
         "expected_influence": influence,

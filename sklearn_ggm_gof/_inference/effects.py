@@ -70,11 +70,8 @@ class Effects:
 
 def _overdispersed(pairs: Pairs) -> Floats:
     """Take the groups' spread for noise (Thompson and Sharp, 1999)."""
-    weights = (pairs.dof > 0) / pairs.variances
-    centre = np.average(pairs.z, 0, weights + 1e-300)
     n_others = np.maximum(np.count_nonzero(pairs.dof, axis=0) - 1, 1)
-    spread = np.sum(weights * (pairs.z - centre) ** 2, axis=0) / n_others
-    return pairs.inflation * np.maximum(spread, 1)
+    return pairs.inflation * np.maximum(pairs.cochrans_q(pairs.z) / n_others, 1)
 
 
 def _of_dummies(
@@ -93,10 +90,15 @@ def _of_dummies(
     tails = (1 + confidence * np.array([[1], [-1]])) / 2
 
     def is_below(roots: Floats) -> Any:
-        """Invert the noncentral F test, in Patnaik's (1949) approximation."""
+        """Invert the noncentral F test, in Patnaik's (1949) approximation.
+
+        An F below 1 is chance, and would leave no room for any effect.
+        """
         mean = n_slopes + (worth + n_slopes) * roots**2 / (1 - roots**2)
         shape = mean**2 / (2 * mean - n_slopes)
-        return special.fdtr(shape, n, ratio * worth / mean) > tails
+        return (
+            special.fdtr(shape, n, np.maximum(ratio * worth, n_slopes) / mean) > tails
+        )
 
     low, high = unit_root(is_below, (2, len(n)))
     high = np.clip(high, estimate, 1 - 1e-12)

@@ -31,11 +31,16 @@ from .pairs import Pairs, pooled_score
 
 @dataclass(frozen=True)
 class Evidence:
-    """The pairs of some scatters, which these steps prepared for a test of a graph."""
+    """The pairs of some scatters, which these steps prepared for a test of a graph.
+
+    The variance of a pair given both its ends' neighbours is multiplied by what the
+    graph leaves ``unexplained``.
+    """
 
     scatters: Sequence[Scatter]
     graph: Graph
     steps: Steps = field(default_factory=Steps)
+    unexplained: float = 1.0
 
     def for_search(self, node: int, near: Integers) -> tuple[Floats, Integers]:
         """Return how much each column helps a node beyond some, and the dof of that.
@@ -91,7 +96,8 @@ class Evidence:
             return pairs
         inflation, _, is_seen = self._of(targets, sources)
         return pairs._replace(
-            dof=pairs.dof * is_seen, inflation=np.maximum(pairs.inflation, inflation)
+            dof=pairs.dof * is_seen,
+            inflation=np.maximum(pairs.inflation, inflation) * self.unexplained,
         )
 
     def inflation_of_terms(self) -> Floats:

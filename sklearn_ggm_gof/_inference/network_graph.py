@@ -1,5 +1,6 @@
 """The graph that a network rests on, where pairs cannot be given all columns."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,9 @@ from .search import DEFAULT_FDR, search_graph
 
 # The searched graph is tested at this level, whatever the user's test could reject.
 LEVEL, _N_COPIES = 0.05, 99
+# If it is rejected, all columns are given as long as that leaves this share of the
+# information.
+_LEAST_SHARE = 0.15
 
 
 @one_blas_thread()
@@ -31,8 +35,20 @@ def evidence_of_network(
     The search keeps some edges, unless it has been made already, with a threshold. The
     p-value is that of its graph.
     """
-    if is_long_enough(data) and not data.steps.need_whole_graph:
-        return evidence_under(data, Graph.complete(data.size), ERROR_TO_PUBLISH), None
+    can_be_complete = not data.steps.need_whole_graph
+    if not (can_be_complete and is_long_enough(data)):
+        evidence, pvalue = _under_searched_graph(data, keep, searched)
+        if pvalue > LEVEL or not (
+            can_be_complete and is_long_enough(data, _LEAST_SHARE)
+        ):
+            return evidence, pvalue
+    return evidence_under(data, Graph.complete(data.size), ERROR_TO_PUBLISH), None
+
+
+def _under_searched_graph(
+    data: Sample, keep: Mask, searched: tuple[Graph, float] | None
+) -> tuple[Evidence, float]:
+    """What a rejected graph leaves unexplained counts as noise (Efron, 2004)."""
     graph, threshold = searched or search_graph(
         data, Graph.from_mask(keep), keep, DEFAULT_FDR
     )
@@ -45,6 +61,9 @@ def evidence_of_network(
     if not problem.testable.size:
         return evidence, 1.0
     settings = Settings(_N_COPIES, FIXED_SEED, LEVEL)
-    return evidence, rank(
-        Chain(problem, 1), partial(summed_terms, problem, None), Ranked, settings
-    ).pvalue
+    chain, scorer = Chain(problem, 1), partial(summed_terms, problem, None)
+    outcome = rank(chain, scorer, Ranked, settings)
+    if outcome.pvalue <= LEVEL:
+        excess = outcome.statistic / outcome.null_distribution.mean()
+        evidence = replace(evidence, unexplained=float(excess))
+    return evidence, outcome.pvalue

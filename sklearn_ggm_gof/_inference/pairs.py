@@ -64,6 +64,12 @@ class Pairs(NamedTuple):
         t = -special.stdtrit(levels, tail)[level_of].reshape(dof.shape)
         return np.arcsinh(t * np.sqrt(self.inflation / dof)) / np.sqrt(self.information)
 
+    def cochrans_q(self, z: Floats) -> Floats:
+        """It is chi-squared only around the groups' inverse-variance mean."""
+        inverses = (self.dof > 0) / self.variances
+        best = np.average(z, 0, inverses + 1e-300)
+        return np.sum(inverses * (z - best) ** 2, axis=0)
+
     def pooled(self, confidence: float = 0.95) -> Pooled:
         measured, dof, z = self.dof > 0, np.maximum(self.dof, 1), self.z
         precision = self.dof * self.information
@@ -80,11 +86,7 @@ class Pairs(NamedTuple):
         centre = (weights * z).sum(axis=0)
         margin = np.linalg.norm(weights * self.margin((1 - confidence) / 2), axis=0)
         margin = np.where(n_others < 0, np.inf, margin)
-        variances = self.variances
-        # Q is chi-squared only around the inverse-variance mean.
-        inverses = measured / variances
-        best = (inverses * z).sum(axis=0) / np.maximum(inverses.sum(axis=0), 1e-300)
-        Q = (inverses * (z - best) ** 2).sum(axis=0)
+        variances, Q = self.variances, self.cochrans_q(z)
         return Pooled(
             np.where(n_others < 0, np.nan, np.tanh(centre)),
             np.tanh(centre - margin),

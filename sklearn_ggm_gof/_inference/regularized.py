@@ -44,13 +44,6 @@ def regularized_precision(correlation: Floats, n_rows: float) -> Floats:
     return fit_lasso(correlation, alpha * weights, start, _TOLERANCE).precision
 
 
-def partial_correlations(precision: Floats) -> Floats:
-    units = np.sqrt(precision.diagonal())
-    weights = 0.0 - precision / units / units[:, None]
-    np.fill_diagonal(weights, 0.0)
-    return (weights + weights.T) / 2
-
-
 def _folds(correlation: Floats, n: int) -> Iterator[Fold]:
     values, vectors = linalg.eigh(correlation)
     # With signs of their own, the order of the columns changes nothing.

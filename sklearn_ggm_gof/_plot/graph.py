@@ -32,6 +32,7 @@ def draw_graph(
     points: Any = None,
     groups: Any = None,
     suspects: Integers | None = None,
+    marked: str = "suspect pair",
     failing: Integers | None = None,
     palest: float = 0.25,
     name_all: bool = True,
@@ -41,10 +42,10 @@ def draw_graph(
     """Draw a table of edges, and return the axes, the nodes' points and the artists.
 
     ``kind`` is "graph", "matrix", "temporal" for arrows, or "auto". ``groups`` is a
-    Categorical that colours the nodes. The ``suspects`` are pairs to mark, and the
-    ``failing`` are nodes, the worst first. Unless ``name_all``, a large graph names
-    only those. ``palest`` is the opacity of the weakest edges that fade. The legend
-    takes further ``handles``, and a ``note`` as its title.
+    Categorical that colours the nodes. The ``suspects`` are pairs, which the legend
+    calls ``marked``. The ``failing`` are nodes, the worst first. Unless ``name_all``, a
+    large graph names only those. ``palest`` is the opacity of the weakest edges that
+    fade. The legend takes further ``handles``, and a ``note`` as its title.
     """
     size, is_large = len(labels), len(labels) > MAX_DRAWN_NODES
     is_matrix = kind == "matrix" or (kind == "auto" and points is None and is_large)
@@ -147,7 +148,7 @@ def draw_graph(
 
     entries = [*kind_samples(edges, is_matrix), *handles]
     if suspects is not None:
-        drawn.suspects.set_label(f"suspect pair ({len(pairs)})")
+        drawn.suspects.set_label(f"{marked} ({len(pairs)})")
         entries.append(drawn.suspects)
     if failing is not None:
         entries.append(drawn.failing)

@@ -146,9 +146,14 @@ def group_columns(
     """Say how the groups differ, in pairs that were picked from so many others."""
     if len(evidence.scatters) == 1:
         return {}
-    adjusted = benjamini_hochberg(np.append(found.of_difference, np.ones(n_others)))
+    adjusted, of_zero = (
+        benjamini_hochberg(np.append(own, np.ones(n_others)))[: len(own)]
+        for own in (found.of_difference, found.pvalues)
+    )
+    # A pair that is significant, although its mean is not, must differ.
+    is_hidden = (of_zero <= level) & (found.low <= 0) & (found.high >= 0)
     return {
         "smallest": found.smallest,
         "largest": found.largest,
-        "differs": adjusted[: len(found.smallest)] <= level,
+        "differs": (adjusted <= level) | is_hidden,
     }

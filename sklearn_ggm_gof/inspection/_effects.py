@@ -40,7 +40,7 @@ def effects_table(
     ]
     is_categorical = np.r_[[own[1] > 1 for own in confounds], lags[lags > 0] < 0]
     found = effects.pooled(is_categorical.astype(bool), confidence)
-    adjusted, rank = statuses(found, rows.level, negligible)
+    adjusted, rank, order = statuses(found, rows.level, negligible, confidence)
     term, target = np.divmod(np.arange(len(rank)), len(labels))
     columns = (
         sources.iloc[term].array,
@@ -54,7 +54,6 @@ def effects_table(
         dict(zip(_COLUMNS.split(), columns))
         | group_columns(rows.evidence, rows.level, found)
     )
-    order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
     table = table.iloc[order].reset_index(drop=True)
     unsigned = [name for name, width, _ in confounds if width > 1]
     return table, unsigned, [_notes(table, confounds, effects)]

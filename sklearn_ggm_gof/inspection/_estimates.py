@@ -8,9 +8,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from .._engine.regressions import partial_correlations
 from .._inference import centrality
 from .._inference.pairs import Pooled
-from .._inference.regularized import partial_correlations, regularized_precision
+from .._inference.regularized import regularized_precision
+from .._input.scatter import correlation_root
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import imputation_in
 from .._result.record import NetworkResult
@@ -23,17 +25,10 @@ from ._effects import effects_table, loadings_table
 _FEW_COLUMNS, _N_RUNS = 100, 3
 # The variance inflation of a typical pair is the median of about so many.
 _N_PAIRS = 2000
-# If imputed rows leave a pair fewer degrees of freedom than this for each column, the
-# imputation's ridge biases the predictability beyond its interval.
-_MIN_WORTH = 1.5
 # :eq:`scaled-eigenvalues` is approximate, by more than a long table's standard error.
 # So this share of its correction widens the limits. ``python -m benchmarks.estimates
 # centrality_coverage`` has heavy tails.
 _DOUBTED = 0.5
-_TOO_FEW = (
-    "The rows are too few to rank the nodes, or to give them intervals. That takes "
-    "over three rows for each column, and more with missing or tied values."
-)
 
 
 @dataclass(frozen=True)
@@ -72,15 +67,15 @@ def _precision(rows: NetworkResult) -> Floats:
     np.fill_diagonal(pooled, 1.0)
     if not weights[dofs > 0].all():
         # Means over different groups need not be the correlations of any table.
-        values, vectors = np.linalg.eigh(pooled)
-        root = vectors * np.sqrt(values.clip(0))
-        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        root = correlation_root(*np.linalg.eigh(pooled))
         pooled = root @ root.T
     inflation = 1.0
     if evidence.steps.members:
         ends = np.array(np.triu_indices(size, 1))[:, :: size**2 // (2 * _N_PAIRS) + 1]
         pairs = evidence.between(*ends, both=True)
-        inflation = float(np.median(pairs.inflation / pairs.information))
+        inflation = (
+            np.median(pairs.inflation / pairs.information) / evidence.unexplained
+        )
     if evidence.steps.latent.n_tied and "rows" not in rows.lacks:
         # Ties hide more of a partial correlation than of a plain one, where fewer rows
         # would hide as much of both. The lasso shrinks the first by bounding the
@@ -105,7 +100,7 @@ def _centrality(
     }
     rank = pd.Series(strength).rank(ascending=False, method="min").to_numpy(np.int64)
     limits: Any = {name: np.full((2, len(rank)), np.nan) for name in (*found, "rank")}
-    measured = _limits(rows, confidence)
+    measured = _limits(rows, strength, confidence)
     if not isinstance(measured, str):
         found["predictability"], limits = measured
     table: dict[str, Any] = {}
@@ -123,7 +118,7 @@ def _centrality(
 
 
 def _limits(
-    rows: NetworkResult, confidence: float
+    rows: NetworkResult, strength: Floats, confidence: float
 ) -> tuple[Floats, dict[str, Any]] | str:
     """Return the predictability and all limits, or else why there are none."""
     evidence, size = rows.evidence, rows.sample.size
@@ -133,22 +128,22 @@ def _limits(
             "The predictability is that of what the factors leave."
         )
     if rows.rests_on_graph:
-        return _TOO_FEW
+        return (
+            "The rows are too few to rank the nodes, or to give them intervals. That "
+            "takes over two rows for each column, and more with missing or tied values."
+        )
     ends = np.triu_indices(size, 1)
     pairs = evidence.between(*ends, both=True)
     if not np.isfinite((found := pairs.pooled(confidence)).errors).all():
         return "Some pairs cannot be measured, so the nodes have no intervals."
-    is_imputed = evidence.steps.is_imputed
-    if is_imputed and np.median(found.errors) ** -2 < _MIN_WORTH * size:
-        return _TOO_FEW
-    dof = pairs.dof.min(axis=1)
+    dof, is_imputed = pairs.dof.min(axis=1), evidence.steps.is_imputed
 
     def measure(own: Pooled, correlations: Floats) -> dict[str, Floats]:
         r, errors = np.zeros((2, size, size))
         r[ends], errors[ends] = own.correlations, own.errors
         fits = correlations[dof > 0], dof[dof > 0]
         return centrality.limits_of(
-            r + r.T, errors + errors.T, *fits, confidence, is_imputed
+            r + r.T, errors + errors.T, *fits, strength, confidence, is_imputed
         )
 
     limits = measure(found, evidence.correlations())

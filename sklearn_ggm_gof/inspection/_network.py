@@ -9,7 +9,11 @@ import pandas as pd
 
 from .._flow import run_without_test
 from .._inference.search import DEFAULT_FDR
-from .._inference.statuses import STATUSES, multiple_to_settle, statuses
+from .._inference.statuses import (
+    STATUSES,
+    multiple_to_settle,
+    statuses,
+)
 from .._input.checks import warn_of
 from .._input.finding import Finding
 from .._input.parameters import check_number
@@ -44,11 +48,12 @@ def network(
     false discovery rate 0.05, or that of a test's ``level``. The others are
     *undecided*.
 
-    It uses all the rows, also after a split. With over three times as many rows as
-    columns, a pair is taken given all other columns, so the tested graph does not
-    matter. With fewer, or with latent factors, it is taken given its ends' neighbours
-    in the graph of a stepwise search, which keeps the edges of a fixed graph. The
-    p-values are exact for complete Gaussian rows in the first case, and otherwise
+    It uses all the rows, also after a split. With over twice as many rows as columns, a
+    pair is taken given all other columns, so the tested graph does not matter. With
+    fewer, or with latent factors, it is taken given its ends' neighbours in the graph
+    of a stepwise search, which keeps the edges of a fixed graph. If that is rejected,
+    it is given all other columns after all, or else its standard error grows. The
+    p-values are exact for complete Gaussian rows given all columns, and otherwise
     approximate.
 
     Read more in the :doc:`guide </guide/network>`.
@@ -61,7 +66,8 @@ def network(
     negligible : float, default=0.1
         The size of partial correlation below which a pair does not matter to you.
     confidence : float, default=0.95
-        The confidence of each interval.
+        The confidence of each interval. That of a pair which is only just present
+        reaches further toward 0, since noise may have lifted it there.
     confounds, groups : array-like, default=None
         For a table, as in :meth:`GoFTest.fit <sklearn_ggm_gof.GoFTest.fit>`.
     **row_params : dict
@@ -168,10 +174,9 @@ def measure_pairs(
     """Return their table, and how many times the rows would settle most of them."""
     sources, targets = np.triu_indices(rows.sample.size, 1)
     found = rows.evidence.between(sources, targets, both=True).pooled(confidence)
-    adjusted, rank = statuses(found, rows.level, negligible)
+    adjusted, rank, order = statuses(found, rows.level, negligible, confidence)
     multiple = multiple_to_settle(found, rank, rows.level, negligible)
     # To sort the table instead would take gigabytes.
-    order = np.lexsort((-np.abs(np.nan_to_num(found.correlations)), rank))
     for column in sources, targets, adjusted, rank, *found:
         column[:] = column[order]
     pairs = pair_table(rows.sample, sources, targets, found, adjusted)

@@ -10,7 +10,7 @@ from .._input.parameters import check_choice
 from .._plot.edges import ENDS, edge_table
 from .._plot.graph import draw_graph
 from .._plot.style import MAX_DRAWN_NODES
-from .._support.messages import counted
+from .._support.messages import counted, joined
 from ._drawing import read_groups, read_positions
 from ._edges import ends_of
 from ._network import network
@@ -59,6 +59,9 @@ class NetworkDisplay:
     >>> len(NetworkDisplay.from_estimator(test).labels_)
     5
     """
+
+    # A report marks the pairs that the tested graph lacks.
+    _lacking: pd.DataFrame | None = None
 
     def __init__(self, *, network: Network) -> None:
         self.network = network
@@ -131,7 +134,10 @@ class NetworkDisplay:
         table = _effects(self.network) if kind == "temporal" else _pairs(self.network)
         # A confound is drawn as the column of its name, or else as one more node.
         labels, note = list(dict.fromkeys([*self.network.nodes, *table["source"]])), ""
-        is_placed = pos is not None and len(pos) >= len(labels)
+        n_all, is_placed = (
+            np.array([len(labels), len(table)]),
+            pos is not None and len(pos) >= len(labels),
+        )
         if (
             kind in ("auto", "temporal")
             and len(labels) > MAX_DRAWN_NODES
@@ -148,13 +154,13 @@ class NetworkDisplay:
                 # Across separate parts, the many weakest estimates would only veil it.
                 faint = table[table["kind"] == _FAINT].head(len(shown))
                 table, kind = pd.concat([present, faint]), "graph"
-            if len(shown) < len(labels):
-                note = (
-                    f"not drawn: {counted(len(labels) - len(shown), 'column')} without "
-                    f"a present {'effect' if kind == 'temporal' else 'pair'}"
+            if (hidden := n_all - [len(shown), len(table)]).any():
+                nouns = "column", "effect" if kind == "temporal" else "estimated pair"
+                note = "not drawn: " + joined(
+                    counted(n, x) for n, x in zip(hidden, nouns) if n
                 )
-                if isinstance(node_groups, Mapping | pd.Series):
-                    node_groups = {k: v for k, v in node_groups.items() if k in shown}
+            if isinstance(node_groups, Mapping | pd.Series):
+                node_groups = {k: v for k, v in node_groups.items() if k in shown}
             labels = shown
         drawn = draw_graph(
             ax,
@@ -163,6 +169,8 @@ class NetworkDisplay:
             kind=kind,
             points=read_positions(pos, labels),
             groups=read_groups(node_groups, labels),
+            suspects=None if self._lacking is None else ends_of(self._lacking, labels),
+            marked="not in the graph",
             palest=0.65,  # or a weak present pair would pass for a mere estimate
             note=note,
         )

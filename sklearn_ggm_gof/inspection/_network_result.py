@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .._inference.regularized import partial_correlations
+from .._engine.regressions import partial_correlations
 from .._support.messages import printable
 from .._support.storage import Storable, resolved
 from ._edges import ends_of
@@ -103,7 +103,8 @@ class Network(Storable):
         """A row for each confound or lagged column, and each column that it may act on.
 
         It has ``source``, ``lag`` and ``target``, and goes on as ``pairs`` does. The
-        partial correlation is given the other confounds and lagged columns. With
+        partial correlation is given the other confounds and lagged columns, and not the
+        other present ones, so it is a total effect. With
         ``lags`` this is the temporal network. A confound has the lag 0. Two labels
         count as 0 and 1. More get an F test, and the root of their adjusted partial R²,
         which has no sign. An effect that cannot be tested is NaN, and the summary says

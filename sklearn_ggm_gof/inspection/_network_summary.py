@@ -30,7 +30,6 @@ from ._page import FIRST, METHODS, checks_line, without_empty
 
 DEFAULT_NEGLIGIBLE = 0.1
 _SHOWN, _BEST = "What the data shows", "Our best estimate"
-_UNEXPLAINED = "those leave other dependence unexplained"
 # A partial correlation beyond this leaves its ends 2% of their variance.
 _DETERMINED = 0.99
 # The share of the rows below which a column is named as mostly missing.
@@ -121,14 +120,11 @@ def doubts_of_pairs(rows: NetworkResult, pairs: pd.DataFrame) -> tuple[Finding, 
     n_seen = sum(np.isfinite(group.values).sum(axis=0) for group in sample.groups)
     sparse = np.flatnonzero(n_seen < _FEW_VALUES * rows.n_rows)
     texts = (
-        (is_rejected and present.empty)
-        and f"With {why}, no pair can be shown, though {_UNEXPLAINED}. So the columns "
-        "have links that are too weak to be found one by one.",
-        (is_rejected and not present.empty)
+        is_rejected
         and f"With {why}, each pair is taken given only the columns that are most "
-        f"strongly linked to it, and {_UNEXPLAINED}. So a present pair may stand in "
-        "for weak edges or a hidden cause, and its partial correlation may be too "
-        "large.",
+        "strongly linked to it, and those leave other dependence unexplained. The "
+        "tests and the intervals count that as noise, so weak links cannot be shown "
+        "one by one.",
         rows.separated
         and f"{sample.subject(rows.separated)} all but determined by other columns, "
         "which blurs the weights of those. Drop such columns.",
@@ -225,9 +221,7 @@ def with_estimates(
             ),
         ],
     }
-    # Where the tests of the pairs are in doubt, the estimate is the safer one to read.
-    in_doubt = any(_UNEXPLAINED in text for text in sections.get(FIRST, ()))
-    order = FIRST, _BEST if in_doubt else _SHOWN, _SHOWN, _BEST, "The nodes", "Effects"
+    order = FIRST, _SHOWN, _BEST, "The nodes", "Effects"
     return without_empty({heading: [] for heading in order} | sections | added)
 
 
@@ -276,6 +270,9 @@ def _effects(effects: pd.DataFrame, notes: list[str]) -> list[Any]:
             f"{joined(name for name in kinds if kinds[name].any())}, "
             f"{len(present) or 'none'} {'are' if len(present) > 1 else 'is'} "
             "significant.",
+            kinds["confounds"].any()
+            and "That of a confound is its total effect, with what runs through the "
+            "other columns.",
             *notes,
             first(present, "strongest"),
         ),

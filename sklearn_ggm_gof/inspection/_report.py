@@ -178,5 +178,6 @@ def _graph_report(record: Record, lines: dict[str, str], refit: Refit) -> Report
         f"{confounds}) tests and lists such differences.",
     )
     display = NetworkDisplay(network=Network(list(labels), pairs, {}))
+    display._lacking = lacking if len(lacking) else None
     picture = picture_of(lambda figure: display.plot(figure.subplots()))
     return page_of(record, lines | checks_line(record), sections, picture)

@@ -207,9 +207,9 @@ def test_a_short_table_is_disattenuated_by_the_observed_information():
 
 @pytest.mark.parametrize(
     ("change", "needed"),
-    [(np.positive, 30), (lambda X: X > 0, 30 * (np.pi / 2) ** 2)],
+    [(np.positive, 21), (lambda X: X > 0, 20 * (np.pi / 2) ** 2)],
 )
-def test_all_columns_are_conditioned_on_from_three_rows_of_information_each(
+def test_all_columns_are_conditioned_on_from_two_rows_of_information_each(
     change, needed
 ):
     for share in 0.85, 1.15:
@@ -257,11 +257,11 @@ def test_the_scores_that_rubins_rule_reads_are_in_standard_errors():
     batches = averaging.Batches(state)
     batches.start()
     batches.add(0)
-    assert_allclose(batches.moments[0, 0, :2], [0, -np.arctanh(r) * np.sqrt(37)])
+    assert_allclose(batches.moments[0, 0, :2], [0, np.arctanh(r) * np.sqrt(37)])
 
 
 def test_confounds_and_missing_values_take_rows_from_a_long_table():
-    for n_rows, is_long in (125, False), (140, True):
+    for n_rows, is_long in (85, False), (100, True):
         X = normal(n_rows, 10)
         X[np.add.outer(np.arange(n_rows), np.arange(10)) % 2 == 0] = np.nan
         rows = prepared(X, confounds=normal(n_rows, 10, seed=1))

@@ -130,7 +130,9 @@ def test_the_intervals_cover(broken, monkeypatch):
         r = estimates.partials(np.linalg.inv(np.cov(X.T)))
         errors = (1 - np.eye(30)) / np.sqrt(270)
         fits = np.corrcoef(X.T)[None], np.array([299])
-        limits = centrality.limits_of(r, errors, *fits, 0.95, is_imputed=False)
+        limits = centrality.limits_of(
+            r, errors, *fits, np.abs(r).sum(axis=1), 0.95, is_imputed=False
+        )
         strengths.append(limits["strength"])
     low, high = np.swapaxes(strengths, 0, 1)
     true = estimates.true_centrality(estimates.truth("hubs"))["strength"]
@@ -166,14 +168,6 @@ def test_the_summary_says_when_the_rows_can_rank_the_nodes():
     few, many = (estimates.table(0, "fMRI", "Gaussian", n) for n in (150, 20_000))
     assert "too few to rank" in words(network(few).summary())
     assert "too few to rank" not in words(network(many).summary())
-
-
-def test_the_estimate_leads_where_the_tests_are_in_doubt():
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(80, 40)) + 0.6 * rng.normal(size=(80, 1))
-    for table, leads in (X, True), (frame(200), False):
-        text = network(table).summary()
-        assert (text.index("Our best estimate") < text.index("What the data")) == leads
 
 
 def test_the_communities_of_the_personality_items_are_nearly_the_traits():

@@ -166,7 +166,7 @@ def test_the_weights_are_those_of_the_latent_columns(change, parameters, n_group
             ("t 3", 2000, 10, 0),
             30,
             sandwich,
-            "_shrunk",
+            "shrunk_ratios",
             lambda r, *_: np.ones_like(r),
         ),
         (
@@ -200,7 +200,9 @@ def test_the_spread_of_the_imputations_gives_each_columns_observed_information()
     spreads = (1 / np.outer(observed_information, observed_information) - 1) * (
         1 - np.eye(4)
     )
-    assert_allclose(averaging._by_rubins_rule(spreads[None]), observed_information)
+    assert_allclose(
+        averaging._by_rubins_rule(spreads[None], [np.inf]), observed_information
+    )
 
 
 @pytest.mark.slow
@@ -257,7 +259,7 @@ def test_the_search_keeps_the_edges_that_the_user_gave():
 
 def test_a_searched_graph_that_does_not_fit_is_named_first():
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(80, 40)) + 0.6 * rng.normal(size=(80, 1))
+    X = rng.normal(size=(60, 60)) + 0.6 * rng.normal(size=(60, 1))
     with pytest.warns(AssumptionWarning, match="leave other dependence unexplained"):
         result = network(GoFTest(n_copies=1).fit(X))
     assert "unexplained" in next(iter(result.sections.values()))[0]
@@ -333,7 +335,9 @@ def test_the_report_and_the_pictures_have_the_networks_weights():
     shown = MisfitDisplay.from_estimator(test).edges
     assert len(shown.merge(result.pairs)) == 2
     complete = edge_tests(GoFTest(nx.complete_graph(5), n_copies=1).fit(frame(300)))
-    assert len(complete.round(9).merge(result.pairs.round(9))) == 10
+    # Only the network's limits allow for the choice of the present pairs.
+    shared = complete.drop(columns=["low", "high"])
+    assert len(shared.round(9).merge(result.pairs.round(9))) == 10
 
 
 def test_it_shows_itself_and_can_be_stored():

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..._engine.regressions import invert
+from ..._engine.regressions import invert, partial_correlations
 from ..._support.types import Floats
 from .gibbs import GibbsSampler, State
+from .model import PRIOR_ROWS_PER_COLUMN
 
 # The batches' variance has 7 degrees of freedom, so a standard error of theirs is right
 # to within about a quarter. Each batch keeps a table.
@@ -45,10 +46,8 @@ class Batches:
         self.total += state.columns if state.is_ordinal else state.table()
         self.covariances[batch] += state.given * np.outer(*[state.deviations] * 2)
         if not state.has_claims:
-            inverse = invert(state.given)
-            units = np.where(state.group.empty, 0, inverse.diagonal() ** -0.5)
-            r = np.clip(inverse * units * units[:, None], -1 + 1e-12, 1 - 1e-12)
-            np.fill_diagonal(r, 0.0)
+            r = partial_correlations(invert(state.given)).clip(-1 + 1e-12, 1 - 1e-12)
+            r[state.group.empty] = r[:, state.group.empty] = 0.0
             z = np.arctanh(r) * np.sqrt(max(state.dof_left - len(r) + 1, 0))
             self.moments += z, z**2
 
@@ -96,21 +95,27 @@ class Averages:
 
     def observed_information(self) -> Floats:
         """Return the fraction of each column's residual, as a mean over the groups."""
-        counts = [len(s.group.values) * ~s.group.empty for s in self.sampler.states]
-        missing = [np.mean(own.missing_information, axis=0) for own in self.groups]
-        observed = 1 - np.average(missing, 0, np.array(counts) + 1e-9)
+        states = self.sampler.states
         sums, squares = np.swapaxes([own.moments for own in self.groups], 0, 1)
         between = (squares - sums**2 / self.n_imputations) / (self.n_imputations - 1)
-        return np.minimum(observed, _by_rubins_rule(between))
+        if between.any():
+            return _by_rubins_rule(between, [state.dof_left for state in states])
+        counts = [len(s.group.values) * ~s.group.empty for s in states]
+        missing = [np.mean(own.missing_information, axis=0) for own in self.groups]
+        return 1 - np.average(missing, 0, np.array(counts) + 1e-9)
 
 
-def _by_rubins_rule(between: Floats) -> Floats:
+def _by_rubins_rule(between: Floats, dofs: list[float]) -> Floats:
     """Return fractions of observed information, whose products are those of the pairs.
 
     Given all others, a pair also suffers from what is imputed in those. By :eq:`rubin`,
     its score's variance ``between`` the imputations adds to the 1 that it has in each.
     """
-    n_measured, size = max(between.any(axis=(1, 2)).sum(), 1), between.shape[1]
-    losses = np.log1p(between.sum(axis=0) / n_measured).sum(axis=1)
+    size = between.shape[1]
+    # Each draw has the noise of all the other slopes, but their mean has not, and the
+    # ridge damps it further: :eq:`net-information`.
+    noise = (1 + 2 * PRIOR_ROWS_PER_COLUMN) * size * between.mean(axis=(1, 2)) / dofs
+    ratios = (1 + between) / (1 + noise[:, None, None])
+    losses = np.log(ratios[between.any(axis=(1, 2))].mean(axis=0).clip(1)).sum(axis=1)
     # A pair's own variance is noisy, so its loss is fitted as a sum over its two ends.
     return np.exp((losses.sum() / (2 * size - 2) - losses) / max(size - 2, 1))

@@ -24,7 +24,7 @@ _TOLERANCE = 1e-4
 _SLOW_PASSES = 20
 # The c of :eq:`posterior-ridge`, with which the others explain about 80% of a column.
 # Set by judgement (``benchmarks.constants``).
-_PRIOR_ROWS_PER_COLUMN = 0.25
+PRIOR_ROWS_PER_COLUMN = 0.25
 
 
 # The groups' mean slopes on the lagged values, and the variance around those.
@@ -89,7 +89,7 @@ class ImputationModel:
         if not self.has_claims and size <= (left := dof - size + 1) < np.inf:
             # Without a graph the fit has so many parameters that it would pull the
             # imputed cells toward its own noise. So it is drawn from its posterior.
-            ridge = _PRIOR_ROWS_PER_COLUMN * size / dof / own.diagonal()
+            ridge = PRIOR_ROWS_PER_COLUMN * size / dof / own.diagonal()
             own = invert(correlation + np.diag(ridge))
             own = stats.wishart.rvs(left, own / dof, random_state=rng)
         if len(self.loose) == size:

@@ -30,9 +30,7 @@ def separated_columns(rows: Sample, graph: Graph) -> Mask:
     if len(rows.groups) > 1 or not rows.steps.latent.n_tied:
         return found
     (group,) = rows.groups
-    values = group.values
-    is_end = (values == group.low) | (values == group.high) | np.isnan(values)
-    is_binary = is_end.all(axis=0) & ~group.empty & ~group.is_dichotomy
+    values, is_binary = group.values, group.has_two_values & ~group.is_dichotomy
     basis, filled = group.basis, filled_rows(group)
     for j in np.flatnonzero(is_binary).tolist():
         seen, near = ~np.isnan(values[:, j]), graph.neighbours(j)
