@@ -168,7 +168,9 @@ def dependent_size(options):
             yield {
                 "order": name,
                 "rows": kind,
-                **size_row(options, 200, order, change, 10),
+                **size_row(
+                    options, 600 if name == "band-passed" else 200, order, change, 10
+                ),
             }
 
 

@@ -195,7 +195,8 @@ def features_estimators(options):
     for name, row in tables(("diabetes", "biopsy")):
         for kind in "symmetric", "nonlinear", "null":
             for model in models:
-                rows = repeat(options, 30, _estimator, name, kind, model)
+                count = 200 if "one split" in model else 30
+                rows = repeat(options, count, _estimator, name, kind, model)
                 yield row | {"y": kind, "estimator": model} | means(rows)
 
 

@@ -203,7 +203,7 @@ def small_groups(options):
     """Test ranks in groups of 15 to 30 rows, whose biases add up."""
     return _beside_the_mean(
         options,
-        80,
+        300,
         Cell(300, 15, "grid", 0.6, "Likert", groups=12),
         Cell(360, 12, "wheel", 0.75, "Likert", groups=12),
         Cell(300, 12, "hubs", 0.7, "binary", groups=10),

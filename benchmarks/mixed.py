@@ -20,6 +20,9 @@ from .common import LEVEL, RESULTS, normal_scores, repeat, run
 from .corrections import MISFIT
 
 N_CELLS = 80
+# What each kind of limit should cover. A cell that looks wrong in its few data sets is
+# measured again on so many fresh ones.
+NOMINAL, N_AGAIN = pd.Series({"edges": 0.95, "misfit": 0.9, "largest": 0.9}), 100
 
 
 def verdict(seed, cell):
@@ -74,6 +77,8 @@ def exceeds(rejections, size=0.08):
 
 def measure_cell(options, cell, count):
     found = repeat(options, count, verdict, cell)
+    if count < N_AGAIN and found["rejected"].mean() > 0.09:
+        found = repeat(options, N_AGAIN, verdict, cell, first=1000)
     row = {"cell": str(cell), "data sets": len(found), "outcome": "silent"}
     for word in "warned", "refused":
         row["outcome"] = word if found[word].mean() > 0.5 else row["outcome"]
@@ -82,12 +87,10 @@ def measure_cell(options, cell, count):
         row["too large"] = exceeds(found["rejected"])
         row["without a warning"] = round(found["unexplained"].mean(), 3)
     if row["outcome"] == "silent":
-        row |= (
-            repeat(options, count // 4, coverage, cell, first=count)
-            .mean()
-            .round(2)
-            .to_dict()
-        )
+        covered = repeat(options, max(count // 4, 5), coverage, cell, first=count)
+        if (covered.mean() < NOMINAL - 0.07).any():
+            covered = repeat(options, N_AGAIN, coverage, cell, first=2000)
+        row |= {"for coverage": len(covered), **covered.mean().round(2)}
     return row
 
 
@@ -136,6 +139,7 @@ def mixed_worst(options):
         "data sets",
         "type I error",
         "without a warning",
+        "for coverage",
         "edges",
         "misfit",
         "largest",
@@ -146,7 +150,7 @@ def mixed_worst(options):
     return (
         pd.concat([*worst, median])[columns]
         .drop_duplicates()
-        .astype({"data sets": int})
+        .astype({"data sets": int, "for coverage": int})
     )
 
 
@@ -184,16 +188,13 @@ def tiny_groups(options):
         yield {"cell": str(cell)} | {k: v["rejected"].mean() for k, v in found.items()}
 
 
-def with_factors(seed, cell, count):
-    test = cell.test(n_copies=99, random_state=seed).set_params(n_factors=count)
-    return {"type I error": test.fit(**cell.table(seed)).pvalue_ <= LEVEL}
-
-
-def warned_or_rejected(seed, cell):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        found = with_factors(seed, cell, 0)
-    return found | {"warned": any("spikes" in str(w.message) for w in caught)}
+def rejected_and_counted(seed, cell):
+    test = cell.test(n_copies=99, random_state=seed).fit(**cell.table(seed))
+    return {
+        "type I error": test.pvalue_ <= LEVEL,
+        "no verdict": not test._result.problem.testable.size,
+        "counted as fewer": test._result.steps.have_dependent_rows,
+    }
 
 
 def filtered_tails(options):
@@ -203,6 +204,8 @@ def filtered_tails(options):
         (300, 30, 1),
         (3000, 20, 1),
         (600, 10, 4),
+        (420, 60, 1),
+        (150, 60, 1),
     ):
         cell = Cell(
             rows,
@@ -217,26 +220,19 @@ def filtered_tails(options):
         )
         yield {
             "cell": str(cell),
-            **repeat(options, 300, warned_or_rejected, cell).mean().round(3),
+            **repeat(options, 300, rejected_and_counted, cell).mean().round(3),
         }
 
 
 def floors_with_tails(options):
-    """Test columns with a floor, in rows that differ in scale, and try the remedy."""
+    """Test columns with a floor, in rows that differ in scale."""
     for margins, n_rows in ("zero-inflated", 300), ("binary", 1000):
         cell = Cell(n_rows, 40, "band", 0.5, margins, tails=True, statistic="omnibus")
-        plain = repeat(options, 60, verdict, cell).mean()
         true, wrong = (
-            round(repeat(options, 60, with_factors, own, 1).mean().item(), 2)
+            round(repeat(options, 60, verdict, own)["rejected"].mean(), 2)
             for own in (cell, replace(cell, misfit=MISFIT))
         )
-        yield {
-            "cell": str(cell),
-            "type I error": round(plain["rejected"], 2),
-            "without a warning": round(plain["unexplained"], 2),
-            "with n_factors=1": true,
-            "power with it": wrong,
-        }
+        yield {"cell": str(cell), "type I error": true, "power": wrong}
 
 
 def lags_in_groups(options):

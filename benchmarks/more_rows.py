@@ -160,14 +160,16 @@ def of_persistent_copula(seed, n_rows, coefficient):
     )
     X = signal.lfilter([1], [1, -coefficient], X, axis=0)[500:]
     test = GoFTest(graph, n_copies=19, lags=1, random_state=seed, **noise.COPULA).fit(X)
-    is_named = "persistence" in test._result.assumptions.flagged
-    return {"type I error": test.pvalue_ <= LEVEL, "named": is_named}
+    return {
+        "type I error": test.pvalue_ <= LEVEL,
+        "no verdict": not test._result.problem.testable.size,
+    }
 
 
 def persistent_copulas(options):
     for n_rows in 300, 2000:
         for coefficient in 0.9, 0.95, 0.98, 0.995:
-            found = repeat(options, 60, of_persistent_copula, n_rows, coefficient)
+            found = repeat(options, 200, of_persistent_copula, n_rows, coefficient)
             yield {"rows": n_rows, "coefficient": coefficient, **found.mean().round(2)}
 
 

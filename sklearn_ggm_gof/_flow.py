@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._diagnostics.advice import Assumptions
-from ._diagnostics.assumptions import cross_lags, diagnose, too_wide
+from ._diagnostics.assumptions import cross_lags, diagnose, why_untestable
 from ._diagnostics.choice import resolve
-from ._diagnostics.floors import items_with_tails
+from ._diagnostics.floors import may_be_tails
 from ._diagnostics.levels import by_levels
 from ._diagnostics.untested import Untested
 from ._engine.chains import Chain
@@ -31,12 +31,12 @@ from ._input.steps import Steps
 from ._preparation.conditional_variance import n_sweeps_for
 from ._preparation.dependence import too_few_rows
 from ._preparation.design_effects import MIN_EFFECTIVE_ROWS
-from ._preparation.imputation import Imputation
+from ._preparation.factors import Factors
+from ._preparation.imputation import Imputation, has_room_for_factors
 from ._preparation.imputation.separation import separated_columns
 from ._preparation.look_alike import LookAlikes, needs_look_alikes
 from ._preparation.pipeline import before_imputation, fit_steps, pose, refuse
 from ._result.record import NetworkResult, Record, kept
-from ._support.limits import MAX_DENSE_COLUMNS
 from ._support.messages import listing
 from ._support.storage import Deferred
 from ._support.threads import one_blas_thread
@@ -74,12 +74,7 @@ def run_tests(plan: Plan, rows: Sample, source: Source) -> Iterator[Record]:
     if len(nodes) < rows.size:
         refuse(steps, "nodes")
     excerpt = rows.excerpt() if rows.groups else None
-    if (
-        excerpt
-        and rows.choice
-        and rows.size > MAX_DENSE_COLUMNS
-        and (why := too_wide(excerpt))
-    ):
+    if excerpt and (why := why_untestable(rows, excerpt, steps)):
         rows, nodes = rows.noting(why), nodes[:0]
     is_alike = needs_look_alikes(rows, steps) and not statistic._takes_prepared_rows
     given = replace(rows, keep_rows=True) if is_alike else None
@@ -150,6 +145,9 @@ def run_each(
         )
         if given is None:
             outcome = run_test(problem, statistic, tested, settings)
+            evidence = Evidence(problem.scatters, problem.graph, tested.steps)
+            if outcome.pvalue <= settings.level and may_be_tails(evidence):
+                outcome, tested = _run_given_tails(plan, found, nodes, outcome, tested)
         else:
             is_split = found.selection.method == "split"
             own = given.keeping(tested.places) if is_split else given
@@ -207,6 +205,29 @@ def run_test(
     return outcome if problem.testable.size else replace(outcome, pvalue=1.0)
 
 
+def _run_given_tails(
+    plan: Plan, found: Candidate, nodes: Integers, plain: Outcome, tested: Sample
+) -> tuple[Outcome, Sample]:
+    """Test again with a factor for the rows' scales, and keep the larger p-value.
+
+    That is valid whether or not there are such tails (Berger, 1982).
+    """
+    rows, outcome = found.data.with_step(Factors()), replace(plain, pvalue=1.0)
+    if len(nodes) == rows.size and has_room_for_factors(rows, found.graph.n_non_edges):
+        rows, problem = pose(
+            rows,
+            found.graph,
+            nodes,
+            found.event,
+            plan.settings.seed,
+            found.search_threshold,
+        )
+        outcome = run_test(problem, plan.statistic, rows, plan.settings)
+    if outcome.pvalue > plan.settings.level:
+        tested = tested.noting(Finding("tails or a cause"))
+    return max(plain, outcome, key=lambda own: own.pvalue), tested
+
+
 def _run_on_look_alikes(
     plan: Plan, settings: Settings, given: Sample, problem: Problem, tested: Sample
 ) -> tuple[Outcome, Problem, Sample]:
@@ -240,7 +261,7 @@ def _diagnose(
         excerpt,
         plan.steps.including(*plan.statistic._steps()),
         takes_factors=plan.nodes is None,
-        more=(cross_lags(*whole), items_with_tails(whole[1])) if whole else (),
+        more=[whole and cross_lags(*whole)],
     )
 
 

@@ -157,6 +157,7 @@ FOLLOWED = [
 def test_every_sentence_is_followed_or_says_that_no_call_helps():
     rest = SENTENCES.keys() - {cause for cause, *_ in FOLLOWED}
     rest -= {"two values", "binary items", "floors with tails"}  # in test_columns.py
+    rest -= {"tails or a cause"}  # there too
     rest -= {"rare values"}  # in test_check_graph.py
     rest -= {"enums", "no measurements", "crowded labels"}  # in test_one_reader.py
     rest -= {"determined nodes", "failed tuning"}  # in test_model.py

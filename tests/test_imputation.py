@@ -1,7 +1,7 @@
 """Latent values that are imputed from their order, and the cells where options meet."""
 
 import pickle
-from contextlib import nullcontext
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -20,7 +20,7 @@ from sklearn_ggm_gof._input.reader import read_sample
 from sklearn_ggm_gof._input.row_model import RowModel
 from sklearn_ggm_gof._preparation import copula, pipeline, sandwich
 from sklearn_ggm_gof._preparation.imputation import Imputed, gibbs, model, tables
-from sklearn_ggm_gof.exceptions import AssumptionWarning
+from sklearn_ggm_gof.exceptions import AssumptionWarning, UntestableWarning
 from sklearn_ggm_gof.inspection import local_tests
 from sklearn_ggm_gof.statistics._omnibus import read_statistic
 
@@ -201,15 +201,40 @@ def test_each_correction_is_needed(cell, count, module, name, broken, monkeypatc
     assert not holds_level(pvalues(cell, count // 2), 0.065)
 
 
-def test_spikes_draw_a_warning_in_a_filtered_series_and_none_in_the_unfiltered():
+def test_only_a_filtered_series_with_spikes_is_counted_as_fewer_rows():
     for is_spiky, order in product([False, True], ["band-passed", "whitened"]):
         cell = Cell(300, 30, "band", 0.7, tails=is_spiky, series=True, order=order)
         test = cell.test(n_copies=1).set_params(distribution="heavy-tailed")
-        is_due = is_spiky and order == "band-passed"
-        with (
-            pytest.warns(AssumptionWarning, match="spikes") if is_due else nullcontext()
-        ):
-            test.fit(**cell.table(0))
+        steps = test.fit(**cell.table(0))._result.steps
+        assert steps.have_dependent_rows == (is_spiky and order == "band-passed")
+
+
+def test_a_wide_filtered_series_gets_no_verdict_until_the_advice_is_followed():
+    cell = Cell(150, 60, "band", series=True, order="band-passed")
+    test, table = GoFTest(cell.graph, n_copies=19, random_state=0), cell.table(0)
+    with pytest.warns(UntestableWarning, match="Pass time_series=True"):
+        assert test.fit(**table).pvalue_ == 1
+    assert "not rejected" in test.set_params(time_series=True).fit(**table).summary()
+    spiky = replace(cell, tails=True)
+    with pytest.warns(UntestableWarning, match="Test the unfiltered series"):
+        assert test.fit(**spiky.table(0)).pvalue_ == 1
+    unfiltered = replace(spiky, order="whitened").table(0)
+    assert "not rejected" in test.fit(**unfiltered).summary()
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+@quiet
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_a_filtered_series_with_spikes_holds_its_level(is_broken, monkeypatch):
+    if is_broken:
+        monkeypatch.setattr(pipeline, "has_filtered_spikes", lambda _: False)
+    cell = Cell(1000, 20, "band", tails=True, series=True, order="band-passed")
+    found = [
+        cell.test(n_copies=19, random_state=seed).fit(**cell.table(seed)).pvalue_
+        for seed in range(600)
+    ]
+    assert holds_level(found, 0.06) != is_broken
 
 
 @pytest.mark.thorough

@@ -10,7 +10,11 @@ from sklearn import clone
 
 from sklearn_ggm_gof import GoFTest, NetworkComparison
 from sklearn_ggm_gof._diagnostics.left_in_time import CHECK
-from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
+from sklearn_ggm_gof.exceptions import (
+    AssumptionWarning,
+    InputWarning,
+    UntestableWarning,
+)
 from sklearn_ggm_gof.inspection import check_assumptions, network, report
 from sklearn_ggm_gof.preprocessing import Prewhitener
 
@@ -138,8 +142,8 @@ def test_a_smooth_or_persistent_autoregression_is_whitened_and_draws_no_advice(r
 
 def test_a_copula_of_persistent_rows_is_told_to_take_differences():
     X = series(1000, 0, 0.998)
-    with pytest.warns(AssumptionWarning, match="persistent.*differences"):
-        fitted(lags=1, distribution="copula").fit(X)
+    with pytest.warns(UntestableWarning, match="persistent.*differences"):
+        assert fitted(lags=1, distribution="copula").fit(X).pvalue_ == 1
     test = fitted(chain(6), lags=1, distribution="copula").fit(np.diff(X, axis=0))
     assert test.pvalue_ > 0.05
 

@@ -8,7 +8,7 @@ from .._engine.forms import Graph, is_long
 from .._engine.loop import SPLIT, stream
 from .._inference.search import DEFAULT_FDR, search_graph
 from .._inference.selection import select_graph
-from .._input.finding import Finding
+from .._input.finding import PRESSING, Finding
 from .._input.sample import Sample
 from .._preparation.copula import lost_to_ties
 from .._preparation.imputation import FIXED_SEED
@@ -56,11 +56,12 @@ def uneven_information(study: Study) -> Finding:
     # ``python -m benchmarks.comparison comparison_size`` has designs on both sides of
     # this gap between the samples' fractions of observed information.
     return Finding(
-        "assumption",
+        "untested",
         gap,
         gap > 0.1,
         text=f"The sample {quote(worst)} has more missing or tied values than "
         "another. With so many columns they are imputed under a sparse graph, which "
-        "alone can make it differ. Compare fewer columns, with over three rows in all "
-        "for each.",
+        "alone can make it differ. So there is no verdict, and p = 1. Compare fewer "
+        "columns, with over three rows in all for each.",
+        severity=PRESSING,
     )

@@ -82,7 +82,10 @@ def compare(
     pairs = partial(
         differences_of, study, None if is_free else graph, of_rows, settings.level
     )
-    checks = partial(_diagnose, read.excerpt(), steps, uneven_information(study))
+    checks = partial(_diagnose, read.excerpt(), steps)
+    outcome = rank(design, scores, combined, settings)
+    if (uneven := uneven_information(study)).flagged:
+        noted, outcome = (*noted, uneven), replace(outcome, pvalue=1.0)
     counts = () if study.subject is None else np.bincount(design.labels).tolist()
     return Comparison(
         sample=table.schema(),
@@ -90,8 +93,9 @@ def compare(
         noted=noted,
         checks=None if rows.from_covariance else Deferred(checks),
         settings=settings,
-        outcome=rank(design, scores, combined, settings),
-        has_verdict=bool(np.isfinite(scores.partial.excess).any()),
+        outcome=outcome,
+        has_verdict=bool(np.isfinite(scores.partial.excess).any())
+        and not uneven.flagged,
         is_imputed=table.steps.is_imputed,
         has_settled=getattr(table.steps.find(Imputation), "has_settled", True),
         labels=study.shown(study.labels),
@@ -169,9 +173,9 @@ def _inflation(study: Study, table: Sample, design: Permutations) -> Floats:
     return np.maximum(inflation, least)[design.labels]
 
 
-def _diagnose(excerpt: Sample, steps: Steps, uneven: Finding) -> Assumptions:
+def _diagnose(excerpt: Sample, steps: Steps) -> Assumptions:
     """Keep the checks that a parameter mends, and those that no permutation bears."""
-    found = diagnose(excerpt, steps, takes_factors=False, more=[uneven])
+    found = diagnose(excerpt, steps, takes_factors=False)
     helped = {own.check for own in found.advice(excerpt.size) if own.parameters}
     kept = (
         f

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._inference.evidence import Evidence
-from .._input.checks import symptoms
-from .._input.finding import N_WORST, TAIL_CHECKS, Finding
+from .._input.checks import CHECKS, symptoms
+from .._input.finding import N_WORST, PRESSING, TAIL_CHECKS, Finding
 from .._input.relations import singular_covariance
 from .._input.sample import Sample
 from .._input.steps import Steps, cleared
@@ -17,7 +17,7 @@ from .._preparation.dates import by_dates, has_dates
 from .._preparation.lags import spare_rows
 from .._preparation.log_ratios import are_log_ratios
 from .._preparation.pipeline import before_imputation, fit_steps, steps_for
-from .._preparation.time_order import checks_after, tails_among
+from .._preparation.time_order import checks_after
 from .._preparation.whitening import Whitening
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.threads import one_blas_thread
@@ -26,6 +26,10 @@ from .departures import measure
 from .floors import floors_with_tails
 from .left_in_time import CHECK, left_in_time, persistence
 from .residuals import given_dichotomies
+
+# A filtered series that counts as fewer rows must be worth so many for each column.
+# ``python -m benchmarks.mixed filtered_tails`` has both sides.
+_FILTERED_ROWS_PER_COLUMN = 2
 
 
 @one_blas_thread()
@@ -62,9 +66,9 @@ def diagnose(
         return Assumptions(tuple(others), steps.model)
 
     is_autocorrelated = found["autocorrelation"].flagged
-    coefficient = found["autocorrelation"].value * is_autocorrelated
     if is_autocorrelated and not steps.is_serial:
-        found |= tails_among(checks_after(Whitening(), rows, measure))
+        white = checks_after(Whitening(), rows, measure, 0.0)
+        found |= white | {"autocorrelation": found["autocorrelation"]}
     tied = np.flatnonzero(tied_columns(rows, len(rows.table.values))).tolist()
     is_serial = is_autocorrelated or steps.is_serial
     stopband = band_pass.median_stopband_share(rows) if is_serial else 0.0
@@ -100,23 +104,48 @@ def diagnose(
     )
     # Check for what a copula cannot take, where one is used or advised.
     if result.advised(rows.size).distribution == "copula":
-        if is_series and coefficient:
-            others.append(persistence(rows, coefficient))
+        if is_series and is_autocorrelated:
+            others.append(persistence(rows))
         if not steps.need_whole_graph:
             others.append(floors_with_tails(rows))
     return replace(result, findings=(*found.values(), *others))
 
 
-def too_wide(excerpt: Sample) -> Finding | None:
-    """Say why rows that are too wide for any step cannot have the exact test."""
-    if not (what := symptoms(diagnose(excerpt, Steps()).findings)):
-        return None
-    return Finding(
-        "untested",
-        text=f"The rows are {what}, and nothing allows for that in over "
-        f"{MAX_DENSE_COLUMNS} columns. So nothing is tested, and p = 1. Use fewer "
-        'columns. If you can vouch for the rows, pass distribution="gaussian".',
-    )
+def why_untestable(rows: Sample, excerpt: Sample, steps: Steps) -> Finding | None:
+    """Say if no step would keep the level of a test on these rows."""
+    is_wide = excerpt.choice and excerpt.size > MAX_DENSE_COLUMNS
+    if is_wide and (what := symptoms(diagnose(excerpt, Steps()).findings)):
+        return Finding(
+            "untested",
+            text=f"The rows are {what}, and nothing allows for that in over "
+            f"{MAX_DENSE_COLUMNS} columns. So nothing is tested, and p = 1. Use fewer "
+            'columns. If you can vouch for the rows, pass distribution="gaussian".',
+        )
+    is_ranked_series = steps.distribution == "copula" and steps.is_serial
+    if is_ranked_series and persistence(by_dates(excerpt)[0]).flagged:
+        return Finding(
+            "untested",
+            text=f"{CHECKS['persistence'].sentence} So nothing is tested, and p = 1.",
+            severity=PRESSING,
+        )
+    if (
+        steps.have_dependent_rows
+        and band_pass.median_stopband_share(excerpt) > band_pass.MAX_STOPBAND_SHARE
+        and band_pass.rows_in_band(rows) < _FILTERED_ROWS_PER_COLUMN * rows.size
+    ):
+        return Finding(
+            "untested",
+            text="The rows are band-passed or smoothed, and too few for so many "
+            "columns, as one spike or a filter's edge would move all pairs. So nothing "
+            "is tested, and p = 1. "
+            + (
+                "Test the unfiltered series, or fewer columns."
+                if steps.is_serial
+                else "Pass time_series=True."
+            ),
+            severity=PRESSING,
+        )
+    return None
 
 
 def _has_room_for_lags(rows: Sample, lags: int) -> bool:

@@ -101,7 +101,7 @@ def _choose(
     # To scale its row would not tame a wild cell, but its rank does.
     if (wild := np.flatnonzero(others > _WILD)).size:
         return "copula", f"single values lie far out in {rows.quote(wild)}"
-    if choice := _by_shape(found, excerpt, steps.is_serial):
+    if choice := _by_shape(found, excerpt):
         return choice
     if furthest.max() > _FAR:
         return "heavy-tailed", "a few values lie far out"
@@ -127,22 +127,14 @@ def _furthest_cells(group: Group) -> Floats:
     return rows.diagonal() / np.array([np.ones(group.size), rest])
 
 
-def _by_shape(
-    found: Residuals, rows: Sample, is_serial: bool
-) -> tuple[str, str] | None:
+def _by_shape(found: Residuals, rows: Sample) -> tuple[str, str] | None:
     """Choose by the skewness and the tails, unless they are those of Gaussian rows."""
     tails, is_skewed = tail_scores(found), _in_squares(found, skewness_scores(found), 6)
     is_heavy, is_light = (_in_mean(found, sign * tails) for sign in (1, -1))
     is_uneven = joint_pvalue(found, found.levelled) < _JOINT_LEVEL
     if not (is_skewed or is_heavy or is_light or is_uneven):
         return None
-    series = Residuals.of(rows) if is_serial else found
-    if (
-        series
-        and persistence(
-            rows, float(series.autocorrelation(series.in_order).mean())
-        ).flagged
-    ):
+    if persistence(rows).flagged:
         return "heavy-tailed", "the series is too persistent for a copula"
 
     def such(scores: Floats) -> str:

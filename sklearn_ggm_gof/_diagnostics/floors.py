@@ -44,21 +44,27 @@ def floors_with_tails(rows: Sample) -> Finding:
     return Finding("floors with tails", tails.value, tails.flagged)
 
 
-def items_with_tails(tested: Evidence) -> Finding | None:
+def may_be_tails(tested: Evidence) -> bool:
+    """Say whether heavy tails behind floors or binary items could explain a misfit."""
+    imputation, steps = tested.steps.find(Imputation), tested.steps
+    if imputation is None or not steps.latent.n_tied or steps.need_whole_graph:
+        return False
+    rows = imputation.incomplete_rows(steps)
+    return floors_with_tails(rows).flagged or _follows_thresholds(tested, rows)
+
+
+def _follows_thresholds(tested: Evidence, rows: Sample) -> bool:
     """Say whether the misfit of binary items follows their thresholds.
 
     A row of a large scale has the rarer answer more often, as if by a factor whose
     loadings are the thresholds. Two values leave no other sign of that.
     """
-    imputation, graph = tested.steps.find(Imputation), tested.graph
-    if imputation is None or not imputation.incomplete or tested.steps.need_whole_graph:
-        return None
-    g = int(np.argmax([len(group.values) for group in imputation.incomplete]))
-    group, non_edges = imputation.incomplete[g], graph.non_edges()
+    g, graph = int(np.argmax([len(own.values) for own in rows.groups])), tested.graph
+    group, non_edges = rows.groups[g], graph.non_edges()
     low, high = ((group.values == end).sum(axis=0) for end in (group.low, group.high))
     is_item = (low + high == np.isfinite(group.values).sum(axis=0)) & (low > 0)
     if 2 * np.sum(is_item := is_item & ~group.is_dichotomy) < graph.size:
-        return None
+        return False
     thresholds = is_item * special.ndtri((low + 1) / (low + high + 2))
     correlation = ridged(tested.scatters[g].correlation)
     precision = fit_on_graph(correlation, non_edges, 1e-4).precision
@@ -70,12 +76,4 @@ def items_with_tails(tested: Evidence) -> Finding | None:
     score = z @ pattern / max(float(np.linalg.norm(pattern)), 1e-300) / np.sqrt(2)
     share = score**2 / max(np.sum(z**2 - 1) / 2, score**2, 1e-300)
     # The pattern must be significant, and explain a tenth of the misfit.
-    if score < 4 or share < 0.1:
-        return None
-    return Finding(
-        "assumption",
-        float(share),
-        text="The misfit follows the items' thresholds: some rows give the rarer "
-        "answer more often in all of them. Heavy tails do that, and so does a common "
-        "cause. Compare the result with that of n_factors=1.",
-    )
+    return bool(score >= 4 and share >= 0.1)

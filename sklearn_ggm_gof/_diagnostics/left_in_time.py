@@ -21,7 +21,7 @@ from .._preparation.dates import grid_steps, has_dates
 from .._preparation.lags import rows_with_lags
 from .._support.messages import quote
 from .._support.types import Floats, Integers
-from .residuals import rank_scores
+from .residuals import Residuals, rank_scores
 
 CHECK = "drift, cycle or jump"
 # So many groups are read, and so many blocks of columns in each. A block has so many
@@ -90,13 +90,14 @@ def left_in_time(rows: Sample) -> Finding:
     )
 
 
-def persistence(rows: Sample, coefficient: float) -> Finding:
+def persistence(rows: Sample) -> Finding:
     """Flag a series that is worth too few rows to estimate its margins."""
-    n = float(np.median([len(group.values) for group in rows.groups]))
+    found, n = Residuals.of(rows), np.median([len(g.values) for g in rows.groups])
+    coefficient = float(found.autocorrelation(found.in_order).mean()) if found else 0.0
     a = coefficient + (1 + 3 * coefficient) / n  # without its bias
     # A copula is liberal from an autocorrelation of 0.96 on, unless n (1 - a) is large.
     # ``python -m benchmarks.more_rows persistent_copulas`` has both sides.
-    return Finding("persistence", coefficient, a > 0.96 and n * (1 - a) < 60)
+    return Finding("persistence", coefficient, bool(a > 0.96 and n * (1 - a) < 60))
 
 
 def _patterns(group: Group, times: Integers) -> list[_Pattern]:

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from .._engine.regressions import invert
 from .._input.residuals import unit_columns
+from .._support.missing import by_missing_count
 from .._support.types import Floats, Mask
 from .residuals import MIN_ROWS, Residuals
 
@@ -30,13 +31,8 @@ def tail_scores(found: Residuals) -> Floats:
 
 def skewness_scores(found: Residuals) -> Floats:
     """Score each column's third moment, by the transformation of D'Agostino (1970)."""
-    rows, n = found.levelled, np.maximum(found.counts, 8.0)
-    skewness = np.sqrt(n) * np.einsum("ij,ij->j", rows * rows, rows)
-    y = skewness * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
-    beta = 3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3)
-    beta /= (n - 2) * (n + 5) * (n + 7) * (n + 9)
-    w2 = np.sqrt(2 * (beta - 1)) - 1
-    return np.arcsinh(y * np.sqrt((w2 - 1) / 2)) / np.sqrt(np.log(w2) / 2)
+    rows = np.where(found.observed, found.levelled, np.nan)
+    return np.asarray(stats.skewtest(rows, nan_policy="omit").statistic)
 
 
 def median_gaps(found: Residuals) -> tuple[Floats, Floats]:
@@ -133,18 +129,12 @@ def _lengths(rows: Floats, observed: Mask, dof: int) -> tuple[float, float, floa
 
 def _completed(rows: Floats, observed: Mask, ridge: float) -> Floats:
     """Fill in the missing values that make each row shortest: their predictions."""
-    rows, missing = rows.copy(), ~observed
-    # Each round takes four conjugate gradients. Given the ridge, more rounds or
-    # gradients change a length by under a percent.
+    filled = rows.copy()
+    # Given the ridge, more rounds change a length by under a percent.
     for _ in range(2):
-        metric = invert(rows.T @ rows + ridge * np.eye(rows.shape[1]))
-        direction = descent = -(rows @ metric) * missing
-        slope = np.square(descent).sum(axis=1, keepdims=True)
-        for _ in range(4):
-            image = (direction @ metric) * missing
-            step = slope / ((direction * image).sum(axis=1, keepdims=True) + 1e-300)
-            rows += step * direction
-            descent, before = descent - step * image, slope
-            slope = np.square(descent).sum(axis=1, keepdims=True)
-            direction = descent + slope / (before + 1e-300) * direction
-    return rows
+        metric = invert(filled.T @ filled + ridge * np.eye(rows.shape[1]))
+        pull = rows @ metric
+        for which, places, pairs in by_missing_count(~observed):
+            shifts = np.linalg.solve(metric[pairs], pull[which, places, None])
+            filled[which, places] = rows[which, places] - shifts[..., 0]
+    return filled

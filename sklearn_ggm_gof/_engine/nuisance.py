@@ -15,7 +15,7 @@ from .factors import n_loadings, ridged
 from .forms import Graph, Problem
 from .kernels.lanes import WIDTH
 from .lasso import fit_on_graph
-from .regressions import Given, invert
+from .regressions import Given, invert, orthonormal
 
 # Beyond this it would cost more than the copies do, and the factors take little.
 _MAX_NUMBERS = 2**20
@@ -47,10 +47,7 @@ class Nuisance(NamedTuple):
                 weights[:, :, None] * left[i] + weights[i, :, None] * left[:, None]
             )
         pairs = np.flatnonzero(non_edges)
-        changes = changes.reshape(size**2, -1)[pairs]
-        values, vectors = np.linalg.eigh(changes.T @ changes)
-        real = values > 1e-9 * values[-1]
-        directions = changes @ (vectors[:, real] / np.sqrt(values[real]))
+        directions = orthonormal(changes.reshape(size**2, -1)[pairs])
         variances = np.maximum(1 - np.square(directions).sum(axis=1), _MIN_LEFT)
         return cls(pairs, directions, variances[:, None] ** -0.5)
 
@@ -75,17 +72,20 @@ def is_projected(problem: Problem) -> bool:
     return n_numbers * max(len(loadings) / _MAX_GROUPS, 1) <= _MAX_NUMBERS
 
 
-def inflate_for_projection(problem: Problem) -> Problem:
+def inflate_for_projection(problem: Problem, for_rows: list[float]) -> Problem:
     """Raise the inflation to that of the projected terms, by :eq:`rescaled-excess`.
 
     What the projection takes away has lighter tails than the rest, and is taken to have
-    none. That errs on the safe side.
+    none. That errs on the safe side. What each group has ``for_rows`` that the factors
+    use up is no excess.
     """
     assert problem.loadings is not None
     assert problem.inflation is not None
     graph, used = problem.graph, n_loadings(*problem.loadings.shape[1:])
     left = max(1 - used / graph.n_non_edges, _MIN_LEFT)
-    mean = np.maximum(problem.inflation[:, graph.non_edges()].mean(axis=1), 1)
+    mean = np.maximum(
+        problem.inflation[:, graph.non_edges()].mean(axis=1) / for_rows, 1
+    )
     raised = (1 + (mean - 1) / left) / mean
     return replace(problem, inflation=problem.inflation * raised[:, None, None])
 

@@ -101,8 +101,9 @@ CHECKS = {
         InputWarning,
         PRESSING,
         "The groups are not independent: their matching rows correlate by {value:.2f}, "
-        "as the same people's would. That can get a true graph rejected. Test one "
-        "group at a time.",
+        "as the same people's would. That can get a true graph rejected. If they are "
+        "ten or more series over the same periods, time_series=True takes out each "
+        "period's mean. Otherwise test one group at a time.",
         screening.dependent_groups,
     ),
     "rescaled covariance": Check(
@@ -186,8 +187,15 @@ CHECKS = {
         AssumptionWarning,
         DOUBT,
         "Most columns have a floor or a ceiling, and the rows have heavy tails. "
-        "Together those look like a common cause, which can get a true graph rejected, "
-        "and gives false edges.",
+        "Together those look like a common cause, which gives false edges.",
+    ),
+    "tails or a cause": Check(
+        UntestableWarning,
+        PRESSING,
+        "Some rows have the rarer values in many columns at once. Heavy tails do that, "
+        "and so does a common cause that the graph lacks. The rows cannot tell which, "
+        "so the p-value allows for both, and has little power. To test the whole graph "
+        "given that cause, use n_factors=1.",
     ),
     "persistence": Check(
         AssumptionWarning,

@@ -6,7 +6,7 @@ import pandas as pd
 from .._engine.kernels.regression import NEGLIGIBLE
 from .._support.types import Floats, Integers
 from .finding import Finding
-from .residuals import has_constant_sums, unit_columns
+from .residuals import has_constant_sums, unit_centred
 from .sample import Sample
 
 # These only decide a warning. Up to this share of repeated rows is taken for chance or
@@ -80,9 +80,7 @@ def computed_columns(values: Floats) -> Finding | None:
         return None
     varies = np.ptp(rows, axis=0) > 0
     rows, varying = rows[:, varies], varying[varies]
-    centred = (rows - rows[0]) / np.ptp(rows, axis=0)
-    root = unit_columns(centred - centred.mean(axis=0)).T
-    left, lengths, _ = np.linalg.svd(root, full_matrices=False)
+    left, lengths, _ = np.linalg.svd(unit_centred(rows).T, full_matrices=False)
     if (rank := int((lengths**2 > NEGLIGIBLE).sum())) < len(left):
         return _singular(left[:, rank:], varying)
     # A mean score is often rounded, which leaves it the variance step² / 12.

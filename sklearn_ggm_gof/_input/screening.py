@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._support.types import Floats
 from .finding import N_WORST, Finding
 from .relations import SPARE_ROWS
-from .residuals import filled_rows, unit_columns, unit_residuals_of
+from .residuals import filled_rows, unit_centred, unit_columns, unit_residuals_of
 from .sample import Sample
 
 # A file keeps only a few digits, and a true cause leaves far more unexplained.
@@ -46,8 +45,8 @@ def computed_confounds(rows: Sample) -> Finding | None:
         )
         if block.size <= _SCREENED_COLUMNS and len(complete) > block.size + SPARE_ROWS:
             some = complete[:: max(len(complete) // (2 * block.size + 100), 1)]
-            columns = _centred(np.nan_to_num(block.values[some] / block.spread))
-            targets = _centred(confounds[some])
+            columns = unit_centred(np.nan_to_num(block.values[some] / block.spread))
+            targets = unit_centred(confounds[some])
             fit = columns @ np.linalg.lstsq(columns, targets, 1e-10)[0]
             if ((fit * targets).sum(axis=0) > 1 - _EXACT).any():
                 return Finding("computed confounds", 1.0)
@@ -55,10 +54,15 @@ def computed_confounds(rows: Sample) -> Finding | None:
                 continue
         # With as many columns as rows, anything is a sum of them. Try the usual ones.
         values = filled_rows(block)[: 5 * _SCREENED_ROWS] / block.spread.max()
-        raw, targets = values - values.mean(axis=0), _centred(confounds[: len(values)])
+        raw, targets = (
+            values - values.mean(axis=0),
+            unit_centred(confounds[: len(values)]),
+        )
         for x in raw, unit_columns(raw):
             for like in x.sum(axis=1, keepdims=True), x @ (x.T @ targets):
-                if (np.abs((_centred(like) * targets).sum(axis=0)) > 1 - _EXACT).any():
+                if (
+                    np.abs((unit_centred(like) * targets).sum(axis=0)) > 1 - _EXACT
+                ).any():
                     return Finding("computed confounds", 1.0)
     return Finding("computed confounds", 0.0, False)
 
@@ -122,11 +126,6 @@ def uneven_holes(rows: Sample) -> Finding | None:
         bool(worst.size),
         tuple(worst[:N_WORST].tolist()),
     )
-
-
-def _centred(columns: Floats) -> Floats:
-    shifted = columns - columns[0]  # which leaves a constant column exactly zero
-    return unit_columns(shifted - shifted.mean(axis=0))
 
 
 def dependent_groups(rows: Sample) -> Finding | None:

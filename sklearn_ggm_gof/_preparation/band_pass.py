@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage, signal
 
 from .._input.groups import Group
-from .._input.residuals import filled_rows, unit_columns
+from .._input.residuals import filled_rows, residual_rows, unit_columns
 from .._input.sample import Sample
 from .._input.steps import Description, Step
 from .._support.types import Floats, Integers
@@ -75,6 +75,12 @@ def stopband_share(group: Group, floor: float) -> float:
 
 def median_stopband_share(rows: Sample) -> float:
     return float(np.median([stopband_share(group, STOPBAND) for group in rows.groups]))
+
+
+def rows_in_band(rows: Sample) -> float:
+    """Return what a typical filtered group is worth, by Bartlett's (1935) formula."""
+    spectra = (_spectrum(residual_rows(group)) for group in rows.groups)
+    return float(np.median([own.sum() ** 2 / (own @ own) for own in spectra]))
 
 
 def _runs(group: Group) -> list[Integers]:

@@ -10,7 +10,7 @@ import numpy as np
 from .._engine.factors import fit_factors, n_loadings
 from .._engine.forms import Graph, Problem, Scatter
 from .._engine.nuisance import inflate_for_projection, is_projected
-from .._engine.regressions import invert
+from .._engine.regressions import invert, partial_correlations
 from .._input.groups import Group
 from .._input.residuals import unit_columns, unit_residuals_of
 from .._input.sample import Sample
@@ -54,7 +54,7 @@ class Factors(Step):
         # A weak factor of one sign is fitted a little askew.
         problem = replace(problem, loadings=imputation.loadings, has_shift=True)
         if is_projected(problem):
-            return inflate_for_projection(problem)
+            return inflate_for_projection(problem, rows.each(self.group_inflation))
         return imputation.unprojected(problem)
 
     def group_inflation(self, group: Group) -> float:
@@ -79,8 +79,7 @@ class Factors(Step):
         # that are among both ends' two largest partial correlations.
         scatter, identity = rows.scatter, np.eye(graph.size)
         precision = invert(scatter.correlation + graph.size / scatter.dof * identity)
-        units = np.sqrt(precision.diagonal())
-        sizes = np.abs(precision / units / units[:, None]) - identity
+        sizes = np.abs(partial_correlations(precision))
         is_top = sizes >= np.sort(sizes, axis=1)[:, [-2]]
         others = from_nothing, is_top & is_top.T
         joined = (Graph.from_mask(own | graph.to_mask()) for own in others)

@@ -1,6 +1,6 @@
 """Make the lagged values confounds, so that the innovations of a series are tested."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -19,7 +19,7 @@ from .._input.sample import PANEL, Sample
 from .._input.steps import Description, Findings, Measure, Step
 from .._support.messages import counted
 from .._support.types import Integers
-from .time_order import checks_after, is_filtered, tails_among
+from .time_order import checks_after, is_filtered
 
 # The grid, the iterations and the step of the finite difference for
 # :eq:`lag-inflation`, and the largest coefficient whose peak that grid resolves. Set by
@@ -90,11 +90,7 @@ class Lags(Step):
         )
 
     def review(self, findings: Findings, rows: Sample, measure: Measure) -> Findings:
-        if not (innovations := checks_after(self, rows, measure)):
-            return findings
-        left = innovations["autocorrelation"]
-        left = replace(left, flagged=left.flagged and abs(left.value) > _MAX_LEFT_OVER)
-        return findings | tails_among(innovations) | {left.check: left}
+        return findings | checks_after(self, rows, measure, _MAX_LEFT_OVER)
 
 
 @lru_cache(maxsize=1024)

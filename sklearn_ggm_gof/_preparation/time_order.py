@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -15,6 +15,7 @@ from .._input.steps import Description, Findings, Measure, Step
 from .._support.messages import counted
 from .band_pass import MAX_STOPBAND_SHARE, median_stopband_share
 from .dates import by_dates, has_dates
+from .periods import without_periods
 
 # The check for sorting changes no result. It reads about 500 rows, and needs 20, of
 # which a random order is monotone once in 10^18 times.
@@ -34,17 +35,34 @@ class TimeOrder(Step):
     is_filtered: bool = False
     # How many gaps it has, if its dates were read.
     n_gaps: int = 0
+    # How many groups had their periods' means taken out.
+    n_sharing: int = 0
 
     def fit(self, rows: Sample) -> Sample:
         rows, n_gaps = by_dates(rows)
         if not has_dates(rows):
             rows = rows.noting(sorted_series(rows.groups))
         has_stopband = median_stopband_share(rows) > MAX_STOPBAND_SHARE
-        return rows.with_step(TimeOrder(has_stopband, n_gaps))
+        if (within := without_periods(rows)) is None:
+            return rows.with_step(TimeOrder(has_stopband, n_gaps))
+        left = (own for own in rows.findings if own.check != "dependent groups")
+        step = TimeOrder(has_stopband, n_gaps, len(rows.groups))
+        return replace(within, findings=tuple(left)).with_step(step)
+
+    def group_inflation(self, group: Group) -> float:
+        """The periods' means use up one of the groups."""
+        return self.n_sharing / (self.n_sharing - 1) if self.n_sharing else 1.0
 
     def describe(self) -> Description:
-        note = f"the dates leave {counted(self.n_gaps, 'gap')}"
-        return Description(note=note if self.n_gaps else "")
+        notes = {
+            f"the dates leave {counted(self.n_gaps, 'gap')}": self.n_gaps,
+            "the mean of each period was taken out of the groups": self.n_sharing,
+        }
+        return Description(
+            note="; ".join(text for text, count in notes.items() if count),
+            methods="The groups shared their periods, whose means were subtracted."
+            * bool(self.n_sharing),
+        )
 
 
 def is_filtered(rows: Sample) -> bool:
@@ -52,16 +70,19 @@ def is_filtered(rows: Sample) -> bool:
     return order is not None and order.is_filtered
 
 
-def checks_after(step: Step, rows: Sample, measure: Measure) -> Findings:
-    """Check the rows that a step leaves, if it leaves enough of them."""
+def checks_after(
+    step: Step, rows: Sample, measure: Measure, most_left: float
+) -> Findings:
+    """Judge the autocorrelation that a filter leaves, if it leaves enough rows.
+
+    Autocorrelation hides or feigns heavy tails, so they too are judged after it.
+    """
     with suppress(ValueError):
-        return measure(step.fit(rows))
+        if found := measure(step.fit(rows)):
+            left = found["autocorrelation"]
+            left = replace(left, flagged=left.flagged and abs(left.value) > most_left)
+            return {name: found[name] for name in TAIL_CHECKS} | {left.check: left}
     return {}
-
-
-def tails_among(findings: Findings) -> Findings:
-    """Autocorrelation hides or feigns heavy tails, so they are judged without it."""
-    return {name: findings[name] for name in TAIL_CHECKS if name in findings}
 
 
 def sorted_series(groups: Sequence[Group]) -> Finding:

@@ -4,7 +4,7 @@ One filter leaves the graph as it is if the columns share a spectrum. Where they
 significantly, it is weakened, and a sandwich variance allows for what it leaves.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, signal, special
@@ -18,7 +18,7 @@ from . import band_pass
 from .autoregression import ROWS_PER_ORDER, filter_of, reflections_of, spaced
 from .band_pass import BandPass, can_cut, cut_band
 from .copula import Copula
-from .time_order import checks_after, is_filtered, tails_among
+from .time_order import checks_after, is_filtered
 
 # The filter's highest order, the strengths of it that are tried, and the bound on
 # :eq:`unevenness`, up to which its bias stays below the sampling error. Set by
@@ -117,10 +117,7 @@ class Whitening(Step):
         return Description(dependence="a time series (whitened)", methods=methods)
 
     def review(self, findings: Findings, rows: Sample, measure: Measure) -> Findings:
-        if white := checks_after(self, rows, measure):
-            left = white["autocorrelation"]
-            left = replace(left, flagged=abs(left.value) > MAX_LEFT_OVER)
-            findings = findings | tails_among(white) | {left.check: left}
+        findings = findings | checks_after(self, rows, measure, MAX_LEFT_OVER)
         if all(map(can_cut, rows.groups)):
             return cleared(findings, "emptied band")
         return findings

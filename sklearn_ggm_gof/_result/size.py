@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._diagnostics.untested import name_pairs
+from .._engine.forms import is_long
 from .._inference.effect_size import Misfit
 from .._input.finding import Finding
 from .._support.messages import joined
@@ -37,16 +38,24 @@ def size_of(record: Record, confidence: float) -> tuple[list[float], list[Findin
         # Tight constraints leave the mean nearly unknown, but no mean exceeds the most.
         sizes = np.minimum(sizes, largest / np.sqrt(1 - largest**2))
     estimate, low, high = sizes.tolist()
-    causes = record.steps.words("absorbs_misfit")
+    causes, (first, *others) = (
+        record.steps.words("absorbs_misfit"),
+        record.problem.scatters,
+    )
+    # What a filter takes is allowed for generously, and so many terms add that up.
+    if record.steps.is_serial and (
+        others or not is_long(first.dof, record.sample.size)
+    ):
+        causes = [*causes, "fits to the earlier rows"]
     if (unmeasured := misfit.unmeasured()).size:
         text = (
             "Too few rows measure these pairs, so the misfit has no upper limit: "
             f"{name_pairs(unmeasured, record.sample)}. The estimate is of the others."
         )
-    elif causes and low > 0:
+    elif causes:
         text = (
-            f"The {joined(causes)} absorb a part of the misfit, so the estimate is too "
-            "low, and has no upper limit."
+            f"The {joined(causes)} absorb a part of any misfit, so the estimate may "
+            "be too low, and has no upper limit."
         )
     else:
         return [estimate, low, high, largest], findings

@@ -94,8 +94,7 @@ def check_assumptions(
     rows = read_sample(
         X, confounds=confounds, groups=groups, keep="varying numbers", min_rows=MIN_ROWS
     )
-    in_time = None if time_series is None else bool(time_series)
-    checks = diagnose(rows.excerpt(), Steps(), in_time=in_time)
+    checks = diagnose(rows.excerpt(), Steps(), in_time=time_series)
     if not checks.has_enough_rows:
         raise ValueError(
             f"The confounds and groups leave fewer than {MIN_ROWS} free rows, which is "

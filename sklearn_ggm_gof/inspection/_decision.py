@@ -39,9 +39,9 @@ _USES = {
     "sparser graph, raise its penalty.",
     "close": "You can use {subject}: on average, what it leaves out is small.",
     "unrefuted": "You can use {subject}, but only as a working model. Its misfit is "
-    "not significant, but the rows are too few to rule out one that would matter.",
-    "inconclusive": "Do not rely on what {subject} leaves out: it passes, but its "
-    "misfit is estimated as poor, and the rows are too few to tell that from chance.",
+    "not significant, but the rows are too few to show that it is small.",
+    "inconclusive": "Do not rely on what {subject} leaves out: it passes, but these "
+    "rows cannot rule out a poor fit.",
     "approximate": "You can use {subject} as an approximation. Its misfit is real, but "
     "too small to matter for most uses.",
     "incomplete": "Do not rely on what {subject} leaves out: it passes as a whole, but "
@@ -129,8 +129,10 @@ def grade_of(
     is_thin = record.untested.thin_pairs is not None
     if n_strong and (record.problem.search_threshold is None or is_thin):
         return "incomplete"
-    if round(typical, 3) > POOR:  # a statistic may be blind to it
-        return "incomplete" if low > 0 else "inconclusive"
+    if round(typical, 3) > POOR and low > 0:  # a statistic may be blind to it
+        return "incomplete"
+    if round(high, 3) > POOR:
+        return "inconclusive"
     return "close" if high <= CLOSE else "unrefuted"
 
 

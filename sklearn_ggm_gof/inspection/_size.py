@@ -47,8 +47,9 @@ def misfit_size(test: Any, *, confidence: float = 0.9) -> MisfitSize:
 
     The upper limits are what a large p-value cannot give: evidence that the graph is
     close. The interval is approximate. If some pair cannot be measured, both upper
-    limits are at least 1, with a warning. So they are if the misfit is significant, and
-    latent factors or imputed lagged values may have absorbed a part of it.
+    limits are at least 1, with a warning. So they are where a part of the misfit may
+    have been absorbed: by latent factors, by imputed lagged values, or by the fits to
+    series that are short or in groups.
 
     Read more in the :doc:`guide </guide/misfit>`.
 

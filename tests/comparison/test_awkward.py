@@ -10,7 +10,10 @@ from sklearn_ggm_gof import NetworkComparison
 from sklearn_ggm_gof._comparison import run, scores, series
 from sklearn_ggm_gof._comparison.reading import read_study
 from sklearn_ggm_gof._input.steps import Steps
-from sklearn_ggm_gof.exceptions import AssumptionWarning, InputWarning
+from sklearn_ggm_gof.exceptions import (
+    InputWarning,
+    UntestableWarning,
+)
 from sklearn_ggm_gof.inspection import report
 
 from ..support import chain, draw, holds_level, quiet, words
@@ -104,11 +107,12 @@ def test_the_summary_says_that_lagged_effects_were_not_compared():
     assert "lagged effects may differ, and were not compared" in words(test.summary())
 
 
-def test_more_missing_values_in_one_wide_sample_are_named():
+def test_more_missing_values_in_one_wide_sample_give_no_verdict_until_it_is_narrow():
     data, test, _ = drawn(0, "50 + 50, dense, 40% missing in one")
-    with pytest.warns(AssumptionWarning, match="sample 1 has more missing or tied"):
-        test.set_params(n_copies=1).fit(**data).pairs_  # noqa: B018
-    assert len(test.fit(data["X"][:, :12], data["y"]).pairs_) == 66
+    with pytest.warns(UntestableWarning, match="sample 1 has more missing or tied"):
+        assert test.set_params(n_copies=19).fit(**data).pvalue_ == 1
+    assert "nothing could be tested" in test.summary()
+    assert "no difference is found" in test.fit(data["X"][:, :12], data["y"]).summary()
 
 
 @pytest.mark.parametrize("weights", [np.ones(6), np.eye(6)[2], [1, 1, -1, 0, 0, 0]])

@@ -12,10 +12,15 @@ from sklearn.impute import SimpleImputer
 
 from benchmarks import checks, more_rows
 from benchmarks.cells import Cell
-from sklearn_ggm_gof import GoFTest, NetworkComparison
+from sklearn_ggm_gof import GoFTest, NetworkComparison, _flow
 from sklearn_ggm_gof._input.groups import Group
 from sklearn_ggm_gof.covariance import WeightedGraphicalLasso
-from sklearn_ggm_gof.exceptions import AssumptionWarning, GoFWarning, InputWarning
+from sklearn_ggm_gof.exceptions import (
+    AssumptionWarning,
+    GoFWarning,
+    InputWarning,
+    UntestableWarning,
+)
 from sklearn_ggm_gof.inspection import check_assumptions, network, report
 from sklearn_ggm_gof.model_selection import StepwiseGraph
 from sklearn_ggm_gof.preprocessing import NormalScores
@@ -241,11 +246,15 @@ def test_floors_with_tails_get_a_factor(side):
 
 
 @pytest.mark.slow
-def test_binary_items_with_tails_are_named_and_a_factor_stands_for_them():
+def test_binary_items_with_tails_pass_and_a_factor_stands_for_them(monkeypatch):
     cell = Cell(1000, 30, "band", 0.5, "binary", tails=True, statistic="omnibus")
     test, table = cell.test(n_copies=99, random_state=0), cell.table(0)
-    with pytest.warns(AssumptionWarning, match="Heavy tails do that.*n_factors=1"):
-        test.fit(**table)
+    with pytest.warns(UntestableWarning, match="Heavy tails do that.*n_factors=1"):
+        assert test.fit(**table).pvalue_ > 0.05
+    assert "Base no decision" in str(report(test))
+    with monkeypatch.context() as patch:
+        patch.setattr(_flow, "may_be_tails", lambda _: False)
+        assert test.fit(**table).pvalue_ <= 0.05
     assert test.set_params(n_factors=1).fit(**table).pvalue_ > 0.05
     clean = replace(cell, tails=False).table(0)
     assert fitted(**COPULA).fit(**clean).pvalue_ <= 0.05

@@ -29,7 +29,8 @@ def weak_edges(n):
 
 CASES = {
     "close": (EDGES, lambda: frame(5000), "You can use the graph: on average"),
-    "few rows": (EDGES, lambda: frame(40), "as a working model"),
+    "few rows": (EDGES, lambda: frame(700), "as a working model"),
+    "too few rows": (EDGES, lambda: frame(40), "cannot rule out a poor fit"),
     "slightly off": (chain(12), lambda: weak_edges(20_000), "as an approximation"),
     "wrong": (EDGES[:2], lambda: frame(400), "Do not use the graph as it is"),
     "complete": (1 - np.eye(5), lambda: frame(400), "claims nothing"),

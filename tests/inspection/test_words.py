@@ -50,7 +50,7 @@ def test_the_misfit_is_printed_as_a_correlation_below_the_strongest(X, graph):
 )
 def test_a_misfit_that_is_partly_absorbed_gets_no_upper_limit(options):
     test = fitted(**options).fit(draw(chain(8), 400, 0).round())
-    with pytest.warns(UntestableWarning, match="absorb a part of the misfit"):
+    with pytest.warns(UntestableWarning, match="absorb a part of any misfit"):
         size = misfit_size(test)
     assert size.low > 0
     assert size.high == size.largest == 1
