@@ -122,14 +122,16 @@ class DAGTest(MonteCarloTest):
         random_state: RandomState = None,
         verbose: bool = False,
     ) -> None:
+        super().__init__(
+            n_copies=n_copies,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+            level=level,
+            distribution=distribution,
+        )
         self.graph = graph
         self.latent = latent
-        self.n_copies = n_copies
-        self.level = level
-        self.distribution = distribution
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
 
     @fit_method
     def fit(self, X: DataLike, y: None = None, confounds: DataLike = None) -> "DAGTest":

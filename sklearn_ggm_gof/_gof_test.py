@@ -194,21 +194,23 @@ class GoFTest(MonteCarloTest):
         lags: int = 0,
         n_factors: int = 0,
     ) -> None:
+        super().__init__(
+            n_copies=n_copies,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+            level=level,
+            distribution=distribution,
+        )
         self.graph = graph
         self.statistic = statistic
-        self.n_copies = n_copies
         self.n_sweeps = n_sweeps
         self.nodes = nodes
         self.alternative = alternative
         self.ties = ties
         self.selection = selection
         self.test_size = test_size
-        self.level = level
         self.stop_after = stop_after
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
-        self.distribution = distribution
         self.time_series = time_series
         self.lags = lags
         self.n_factors = n_factors

@@ -123,15 +123,17 @@ class NetworkComparison(MonteCarloTest):
         random_state: RandomState = None,
         verbose: bool = False,
     ) -> None:
+        super().__init__(
+            n_copies=n_copies,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            verbose=verbose,
+            level=level,
+            distribution=distribution,
+        )
         self.graph = graph
-        self.n_copies = n_copies
-        self.level = level
-        self.distribution = distribution
         self.time_series = time_series
         self.lags = lags
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
 
     @fit_method
     def fit(

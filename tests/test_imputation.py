@@ -12,6 +12,7 @@ from scipy import stats
 from benchmarks import mixed
 from benchmarks.cells import Cell
 from sklearn_ggm_gof import GoFTest
+from sklearn_ggm_gof._diagnostics import choice
 from sklearn_ggm_gof._engine import pooling
 from sklearn_ggm_gof._engine.kernels.latent import draw_level, sweep_latent
 from sklearn_ggm_gof._engine.lasso import fit_on_graph
@@ -304,12 +305,25 @@ def test_too_few_rows_for_that_get_a_warning():
         test.set_params(nodes=[0]).fit(X)
 
 
-def test_rough_scores_that_cannot_be_imputed_get_a_warning():
+def test_a_series_whose_scores_are_too_rough_is_imputed_and_counted_as_fewer_rows():
     cell = Cell(100, 20, "wheel", 0.95, "skewed", learner="lasso")
     X = cell.table(0)["X"]
     assert cell.test(n_copies=1).fit(X).selection_ == "conditional"
-    with pytest.warns(AssumptionWarning, match="too rough"):
-        cell.test(n_copies=1).set_params(time_series=True).fit(X)
+    steps = cell.test(n_copies=1).set_params(time_series=True).fit(X)._result.steps
+    assert steps.is_imputed
+    assert steps.have_dependent_rows
+
+
+@pytest.mark.slow
+@quiet
+@pytest.mark.parametrize("is_broken", [False, True])
+def test_a_filtered_series_with_missing_values_holds_its_level(is_broken, monkeypatch):
+    if is_broken:
+        monkeypatch.setattr(choice, "has_broken_band", lambda *_: False)
+    cell = Cell(500, 40, "band", missing=0.003, series=True, order="band-passed")
+    test = GoFTest(cell.graph, n_copies=19, time_series=True, random_state=0)
+    found = [test.fit(**cell.table(seed)).pvalue_ for seed in range(15)]
+    assert holds_level(found, 0.08) != is_broken
 
 
 @pytest.mark.slow

@@ -96,6 +96,8 @@ class Families:
             ratios[node] = sums * counts / len(rows) / shares
         is_measured, rows = graph.tested & (dof > 0), np.arange(len(self.values))
         inflation = shrunk_ratios(ratios, r, is_measured, len(rows))
+        # It is r² that is divided, or one row with two rare values would give any F.
+        inflation += np.maximum(inflation - 1, 0) * r**2 / (1 - r**2)
         columns = self.residuals(rows, self.basis(rows, []))
         guard_rare_values(inflation, columns.T)
         if are_dependent and is_measured.any():

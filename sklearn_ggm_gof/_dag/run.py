@@ -13,6 +13,7 @@ from .._inference.evidence import Evidence
 from .._inference.global_test import Settings
 from .._input.row_model import AUTO, RowModel
 from .._input.sample import Sample
+from .._input.screening import wild_values
 from .._input.steps import Steps
 from .._input.variables import Variables
 from .._preparation.copula import Copula
@@ -54,7 +55,9 @@ def run_dag_test(
     data, steps = resolve(as_contrasts(data, variables), steps)
     # Such a test assumes nothing of the distribution, and so has nothing to check.
     is_as_recorded, checks = steps.distribution == HeavyTails.distribution, None
-    if data.groups and not is_as_recorded:
+    if is_as_recorded:
+        data = data.noting(wild_values(data))
+    elif data.groups:
         checks = Deferred(partial(_diagnose, data.excerpt(), steps))
     data = fit_steps(data, steps)
     is_categorical = categorical_columns(data)
@@ -141,8 +144,4 @@ def _pose(data: Sample, graph: DirectedGraph, seed: int) -> tuple[Sample, Proble
 def _diagnose(excerpt: Sample, steps: Steps) -> Assumptions:
     """Check the rows, for a test that has no series or factors."""
     found = diagnose(excerpt, steps, in_time=False, takes_factors=False)
-    return replace(
-        found,
-        # It chooses for the rows, and allows for their order.
-        companions={} if found.is_chosen else {"distribution": AUTO},
-    )
+    return replace(found, companions={"distribution": AUTO})

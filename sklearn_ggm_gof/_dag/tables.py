@@ -10,6 +10,7 @@ from .._engine.kernels.regression import NEGLIGIBLE
 from .._engine.regressions import complete_columns, invert, orthonormal
 from .._inference.evidence import Evidence
 from .._inference.pairs import Pairs
+from .._input.residuals import unit_columns
 from .._input.variables import Variables
 from .._support.types import Floats, Integers
 from .arcs import Dag
@@ -85,16 +86,12 @@ def measure_paths(
     sources, targets = dag.arcs.T
     values, parents = np.full((4, len(sources)), np.nan), observed_parents(dag)
     (scatter,), graph, size = evidence.scatters, dag.graph, dag.columns.size
-    correlation = evidence.correlations()[0]
     ratios = evidence.inflation_of_terms()[0]
     for node in np.unique(targets[targets < size]).tolist():
         own = variables.of_variables(np.flatnonzero(parents[node]))
         family = np.append(own, variables.firsts[node])
-        among, dof = correlation[np.ix_(family, family)], scatter.dof
-        if scatter.missing is not None:
-            columns, dof = complete_columns(scatter, family)
-            columns /= np.linalg.norm(columns, axis=1, keepdims=True) + 1e-300
-            among = columns @ columns.T
+        columns, dof = complete_columns(scatter, family)
+        columns = unit_columns(columns.T)
         if variables.widths[node] > 1 or dof <= len(own):
             continue
         # These nodes' slopes take up something that runs through latent ones.
@@ -107,9 +104,12 @@ def measure_paths(
             (targets == node) & np.isin(sources, [*regressors - confounded])
         ):
             block = np.flatnonzero(variables.owners[own] == sources[k])
-            ratio = ratios[family[-1], own[block]].mean()
+            # A trend has its variance in a few cosines, whose sandwich is noisy.
+            ratio = max(ratios[family[-1], own[block]].mean(), 1)
             least = families.path_variances(family, block) if families else (1.0, 0.0)
-            values[:, k] = _path(among, block, dof - len(own), ratio, least, level)
+            values[:, k] = _path(
+                columns.T @ columns, block, dof - len(own), ratio, least, level
+            )
     return Measured(sources, targets, *values)
 
 

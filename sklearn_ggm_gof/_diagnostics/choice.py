@@ -21,7 +21,7 @@ from .._input.steps import Steps
 from .._preparation.copula import tied_columns
 from .._preparation.factors import Factors
 from .._preparation.log_ratios import LogRatios
-from .._preparation.pipeline import fit_steps, for_order, steps_for
+from .._preparation.pipeline import fit_steps, for_order, has_broken_band, steps_for
 from .._support.limits import MAX_DENSE_COLUMNS
 from .._support.threads import one_blas_thread
 from .._support.types import Floats
@@ -69,7 +69,11 @@ def resolve(data: Sample, steps: Steps, in_order: bool = True) -> tuple[Sample, 
             and np.abs(np.triu(found.correlation, 1)).max() > 1 - NEGLIGIBLE
         ):
             name, reason = "heavy-tailed", "two columns have the same ranks"
-    is_dependent = in_order and not steps.is_serial and are_dependent(data, found)
+    is_dependent = (
+        has_broken_band(data, steps)
+        if steps.is_serial
+        else in_order and are_dependent(data, found)
+    )
     if is_dependent and name == "gaussian":
         name, reason = "heavy-tailed", "the tails of dependent rows cannot be judged"
     data, steps = _chosen(data, steps, name, reason)

@@ -44,6 +44,9 @@ def by_levels(rows: Sample, steps: Steps) -> Sample:
     name = max(biases, key=biases.__getitem__)
     labels = tuple(f"level {k + 1} of {name}" for k in range(levels[name].max() + 1))
     grouped = replace(rows.grouped(levels[name], labels), is_grouped_by_levels=True)
+    # Other confounds, such as the states within a year, may use up a level's rows.
+    if min(group.dof for group in grouped.groups) < _MIN_ROWS / 2:
+        return rows
     text = (
         f"The levels of {quote(name)} differ in their scales, so each large one is "
         "taken as a group, with parameters of its own."

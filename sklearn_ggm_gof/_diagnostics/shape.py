@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from .._engine.regressions import invert
 from .._input.residuals import unit_columns
-from .._support.missing import by_missing_count
+from .._support.missing import completed
 from .._support.types import Floats, Mask
 from .residuals import MIN_ROWS, Residuals
 
@@ -98,7 +98,11 @@ def _lengths(rows: Floats, observed: Mask, dof: int) -> tuple[float, float, floa
     n, size = rows.shape
     ridge = max(size / dof, 0.1)
     if not (is_complete := observed.all()):
-        rows = _completed(rows, observed, ridge)
+        # Given the ridge, more rounds change a length by under a percent.
+        for _ in range(2):
+            rows = completed(
+                rows, ~observed, invert(rows.T @ rows + ridge * np.eye(size))
+            )
     if size <= n:
         eigenvalues, eigenvectors = np.linalg.eigh(rows.T @ rows)
         squares = np.square(rows @ eigenvectors)
@@ -125,16 +129,3 @@ def _lengths(rows: Floats, observed: Mask, dof: int) -> tuple[float, float, floa
     kurtosis *= dof * (dof + 2) / (dof + 4) / (dof + 6)
     excess = 3 * (ratio - 1) * gaussian / (gaussian + lengths.mean() ** 2)
     return ratio, np.sqrt((kurtosis - 1) / dof), excess
-
-
-def _completed(rows: Floats, observed: Mask, ridge: float) -> Floats:
-    """Fill in the missing values that make each row shortest: their predictions."""
-    filled = rows.copy()
-    # Given the ridge, more rounds change a length by under a percent.
-    for _ in range(2):
-        metric = invert(filled.T @ filled + ridge * np.eye(rows.shape[1]))
-        pull = rows @ metric
-        for which, places, pairs in by_missing_count(~observed):
-            shifts = np.linalg.solve(metric[pairs], pull[which, places, None])
-            filled[which, places] = rows[which, places] - shifts[..., 0]
-    return filled

@@ -102,11 +102,12 @@ def _predictability(
     # Each group has a fit of its own.
     overfit = (size - 1) * inflation * left.sum(axis=0) / dof.sum() / unexplained
     n = (dof.sum() + n_slopes) / inflation
-    if is_imputed:
-        # The imputation's ridge takes back anything from none of the overfit to all of
-        # it. The estimate assumes half, and each limit the worst.
-        unexplained = unexplained / (1 + overfit) ** np.array([[0.5], [0], [1]])
-    centre = np.log(np.maximum(unexplained, 1e-300) * (1 + overfit))
+    # An inflation errs on the safe side, and an imputation's ridge takes back any part
+    # of the overfit. So the estimate lies between the most and the least that it can
+    # be, and each limit assumes the worst.
+    least = (not is_imputed) * overfit / np.maximum(inflation, 1)
+    biases = np.array([[0.5, 0.5], [1, 0], [0, 1]]) @ np.log1p([overfit, least])
+    centre = np.log(np.maximum(unexplained, 1e-300)) + biases
     by_chance = 2 * overfit**2 / (1 + overfit) / n_slopes
     sides = special.ndtri(tail) * np.array([[0], [-1], [1]])
 

@@ -187,7 +187,7 @@ CHECKS = {
         AssumptionWarning,
         DOUBT,
         "Most columns have a floor or a ceiling, and the rows have heavy tails. "
-        "Together those look like a common cause, which gives false edges.",
+        "Together those look like a common cause, which can give false edges.",
     ),
     "tails or a cause": Check(
         UntestableWarning,

@@ -27,6 +27,8 @@ _SCREENED_ROWS, _SCREENED_COLUMNS, _SCREENED_INCOMPLETE, _SCREENED_GROUPS = (
 # Groups are dependent if so many matching rows give this normal score and correlation.
 # The score's variance allows for autocorrelation over so many lags.
 _MIN_MATCHES, _CRITICAL_SCORE, _MIN_CORRELATION, _N_LAGS = 20, 4, 0.15, 4
+# This changes no result. In so many Gaussian rows, no value has such a share.
+_WILD_SHARE, _MIN_WILD_ROWS = 0.9, 30
 
 
 def computed_confounds(rows: Sample) -> Finding | None:
@@ -162,4 +164,22 @@ def dependent_groups(rows: Sample) -> Finding | None:
         "dependent groups",
         value,
         bool(score > _CRITICAL_SCORE and value > _MIN_CORRELATION),
+    )
+
+
+def wild_values(rows: Sample) -> Finding:
+    """Name the columns that one value all but fills, where nothing scales the rows."""
+    shares = np.abs(unit_residuals_of(rows.table)).max(axis=0) ** 2
+    # In a column of nearly all zeros, one value is bound to stand out.
+    wild = [
+        j
+        for j in np.flatnonzero(shares > _WILD_SHARE).tolist()
+        if stats.iqr(1.0 * rows.table.values[:, j], nan_policy="omit") > 0
+    ]
+    return Finding(
+        "input",
+        flagged=bool(wild) and rows.n_rows >= _MIN_WILD_ROWS,
+        text=f"One value holds over {_WILD_SHARE:.0%} of the variance of "
+        f"{rows.table.quote(wild)}, and can hide that column's effects. If it is a "
+        "slip or a code for no answer, drop its row. If not, take logarithms.",
     )

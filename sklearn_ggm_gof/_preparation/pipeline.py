@@ -16,9 +16,10 @@ from .._input.steps import Step, Steps
 from .._support.limits import require_dense
 from .._support.threads import one_blas_thread
 from .._support.types import Integers, Mask
-from .band_pass import BandPass
+from .band_pass import MAX_STOPBAND_SHARE, STOPBAND, BandPass, can_cut, stopband_share
 from .constraints import Constraints
-from .copula import Copula, tied_columns
+from .copula import Copula
+from .dates import by_dates
 from .dependence import Dependence, with_effective_rows
 from .factors import Factors, Searcher
 from .imputation import (
@@ -108,20 +109,25 @@ def steps_for(model: RowModel) -> Steps:
     return steps
 
 
+def has_broken_band(rows: Sample, steps: Steps) -> bool:
+    """Say whether a series to whiten is filtered, with too many holes to be cut."""
+    groups = by_dates(rows)[0].groups if steps.find(Whitening) else ()
+    return any(
+        not can_cut(own) and stopband_share(own, STOPBAND) > MAX_STOPBAND_SHARE
+        for own in groups
+    )
+
+
 def for_order(rows: Sample, steps: Steps, are_dependent: bool) -> Steps:
     """Count dependent rows as fewer, and so a series that cannot be whitened."""
-    # The latent values behind the ties of a series cannot be imputed, and the rows of a
-    # band that was cut out cannot be scaled.
-    if (
-        steps.find(Whitening)
-        and steps.find(HeavyTails)
-        and (
-            (steps.find(Copula) and tied_columns(rows).any())
-            or has_filtered_spikes(fit_steps(rows, steps))
+    if steps.find(Whitening) and steps.find(HeavyTails) and not are_dependent:
+        # The latent values of a series cannot be imputed, and the rows of a band that
+        # was cut out cannot be scaled.
+        scored = fit_steps(rows, steps.without(Whitening))
+        are_dependent = scored.steps.latent.is_ordinal or has_filtered_spikes(
+            Whitening().fit(scored)
         )
-    ):
-        steps, are_dependent = steps.without(Whitening), True
-    return steps.including(Dependence()) if are_dependent else steps
+    return steps.without(Whitening).including(Dependence()) if are_dependent else steps
 
 
 def refuse(steps: Steps, use: str) -> None:

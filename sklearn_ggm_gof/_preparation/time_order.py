@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._input.finding import TAIL_CHECKS, Finding
 from .._input.groups import Group
-from .._input.residuals import filled_rows
+from .._input.residuals import residual_rows
 from .._input.sample import Sample
 from .._input.steps import Description, Findings, Measure, Step
 from .._support.messages import counted
@@ -66,8 +66,7 @@ class TimeOrder(Step):
 
 
 def is_filtered(rows: Sample) -> bool:
-    order = rows.steps.find(TimeOrder)
-    return order is not None and order.is_filtered
+    return getattr(rows.steps.find(TimeOrder), "is_filtered", False)
 
 
 def checks_after(
@@ -99,10 +98,10 @@ def sorted_series(groups: Sequence[Group]) -> Finding:
 
 
 def _is_sorted(group: Group) -> bool:
-    rows = filled_rows(group)[:: -(-len(group.values) // _SORTING_ROWS)]
+    rows = residual_rows(group)[:: -(-len(group.values) // _SORTING_ROWS)]
     if len(rows) < _MIN_SORTING_ROWS:
         return False
-    scaled = (rows - np.nan_to_num(group.low)) / group.spread
+    scaled = rows / group.spread
     keys = np.column_stack([scaled, rows.sum(axis=1), scaled.sum(axis=1)])
     ranks = stats.rankdata(keys, axis=0) - (len(rows) + 1) / 2
     times = np.arange(len(rows)) - (len(rows) - 1) / 2

@@ -54,18 +54,6 @@ class Whitening(Step):
                     "assumption", text=f"The groups are too short to whiten. {PANEL}"
                 )
             )
-        if rows.steps.latent.is_ordinal:
-            # The untied scores have to stand for the latent values.
-            rows = rows.with_step(Copula(is_ordinal=False)).noting(
-                Finding(
-                    "assumption",
-                    text="The columns depend so strongly on each other, or on the "
-                    "confounds, that their normal scores are too rough for these few "
-                    "rows, and the latent values of a series cannot be imputed. A true "
-                    "graph may be rejected too often. If the columns are not skewed, "
-                    'use distribution="heavy-tailed".',
-                )
-            )
         is_raised = is_filtered(rows) or rows.steps.find(Copula) is not None
         floor = _RAISED_STOPBAND if is_raised else band_pass.STOPBAND
         filtered = [

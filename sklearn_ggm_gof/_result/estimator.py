@@ -10,6 +10,7 @@ from .._input import parameters
 from .._input.estimator import Estimator
 from .._input.finding import Finding
 from .._input.schema import Schema
+from .._support.types import RandomState
 from .blocks import as_html, as_table, as_text, styled
 from .result import lack_of
 
@@ -22,6 +23,19 @@ class Summarised(Estimator):
     # Gives the estimator's own lines of the summary, from its result.
     _own_lines: ClassVar[Callable[[Any], dict[str, str]]]
     _result: Any
+
+    def __init__(
+        self,
+        *,
+        n_copies: int | str,
+        n_jobs: int | None,
+        random_state: RandomState,
+        verbose: bool,
+    ) -> None:
+        self.n_copies = n_copies
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
 
     def summary(self) -> str:
         """Describe the result.
@@ -81,6 +95,11 @@ class Summarised(Estimator):
 
 class MonteCarloTest(Summarised):
     """It ranks a statistic among copies or permutations of the data."""
+
+    def __init__(self, *, level: float, distribution: str, **of_copies: Any) -> None:
+        super().__init__(**of_copies)
+        self.level = level
+        self.distribution = distribution
 
     @property
     def distribution_(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .types import Integers, Mask
+from .types import Floats, Integers, Mask
 
 _NUMBERS_AT_ONCE = 2**21
 
@@ -19,3 +19,13 @@ def by_missing_count(missing: Mask) -> Iterator[tuple[Integers, Integers, Any]]:
         for rows in np.array_split(alike, n_parts):
             places = np.nonzero(missing[rows])[1].reshape(-1, count)
             yield rows[:, None], places, (places[:, :, None], places[:, None])
+
+
+def completed(centred: Floats, missing: Mask, precision: Floats) -> Floats:
+    """Give each missing cell its conditional mean, which makes its row shortest."""
+    filled = np.where(missing, 0.0, centred)
+    pull = filled @ precision
+    for which, places, pairs in by_missing_count(missing):
+        means = -np.linalg.solve(precision[pairs], pull[which, places, None])
+        filled[which, places] = means[..., 0]
+    return filled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._engine.lasso import LassoFit, fit_on_graph
-from .._support.missing import by_missing_count
+from .._support.missing import by_missing_count, completed
 from .._support.types import Floats, Mask
 
 _MAX_STEPS = 200
@@ -28,26 +28,19 @@ def fit_incomplete(rows: Floats, non_edges: Mask) -> tuple[Floats, Floats, Lasso
             break
         precision = fit.precision / np.outer(std, std)
         before, doubt = scatter, np.zeros_like(scatter)
-        pull = np.where(missing, 0.0, filled - mean) @ precision
-        for which, places, pairs in by_missing_count(missing):
-            spread = np.linalg.inv(precision[pairs])
-            shift = np.einsum("tab,tb->ta", spread, pull[which, places])
-            filled[which, places] = mean[places] - shift
-            np.add.at(doubt, pairs, spread)
+        filled = mean + completed(filled - mean, missing, precision)
+        for _, _, pairs in by_missing_count(missing):
+            np.add.at(doubt, pairs, np.linalg.inv(precision[pairs]))
     return origin + units * mean, units * std, fit
 
 
 def observed_distances(centred: Floats, precision: Floats) -> tuple[Floats, Floats]:
     """Return each row's squared distance and log-likelihood, in its observed cells."""
-    missing, filled = np.isnan(centred), np.nan_to_num(centred)
-    pull = filled @ precision
-    distances = np.einsum("ti,ti->t", pull, filled)
+    missing = np.isnan(centred)
+    filled = completed(centred, missing, precision)
+    distances = np.einsum("ti,ti->t", filled @ precision, filled)
     volumes = np.full(len(filled), np.linalg.slogdet(precision)[1])
-    for which, places, pairs in by_missing_count(missing):
-        own = pull[which, places][..., None]
-        distances[which[:, 0]] -= (own * np.linalg.solve(precision[pairs], own)).sum(
-            axis=(1, 2)
-        )
+    for which, _, pairs in by_missing_count(missing):
         volumes[which[:, 0]] -= np.linalg.slogdet(precision[pairs])[1]
     return distances, (
         volumes - distances - (~missing).sum(axis=1) * np.log(2 * np.pi)

@@ -142,15 +142,14 @@ class SelectConditional(SelectorMixin, Summarised):
         random_state: RandomState = None,
         verbose: bool = False,
     ) -> None:
+        super().__init__(
+            n_copies=n_copies, n_jobs=n_jobs, random_state=random_state, verbose=verbose
+        )
         self.estimator = estimator
         self.graph = graph
         self.fdr = fdr
         self.feature_groups = feature_groups
         self.cv = cv
-        self.n_copies = n_copies
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
 
     @fit_method
     @one_blas_thread()

@@ -7,28 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._diagnostics.assumptions import diagnose
 from .._diagnostics.order import are_dependent
 from .._diagnostics.residuals import N_NUMBERS, Residuals
 from .._inference.own_columns import scope_of
 from .._input.checks import symptoms
-from .._input.finding import Finding
 from .._input.groups import Group
 from .._input.labels import Columns, columns_of
 from .._input.reader import read_sample
 from .._input.relations import MAX_REPEATS, repeated_share
-from .._input.residuals import unit_residuals_of
 from .._input.sample import Sample
+from .._input.screening import wild_values
 from .._input.steps import Steps
 from .._support.types import DataLike
 from .._support.wrappers import frozen_if_fitted
 from ._response import Response, read_response
 
 _OF_SHAPE = {"column tails", "joint tails", "skewness", "few values"}
-# This changes no result. In so many Gaussian rows, no value has such a share.
-_WILD_SHARE, _MIN_ROWS = 0.9, 30
 
 
 def read_features(
@@ -56,21 +52,7 @@ def read_features(
     )
     rows.scatter  # noqa: B018 (it refuses duplicates and what confounds explain)
     response, slips = read_response(y, rows, selector.estimator)
-    shares = np.abs(unit_residuals_of(rows.table)).max(axis=0) ** 2
-    # In a column of nearly all zeros, one value is bound to stand out.
-    wild = [
-        j
-        for j in np.flatnonzero(shares > _WILD_SHARE).tolist()
-        if stats.iqr(1.0 * rows.table.values[:, j]) > 0
-    ]
-    wild_values = Finding(
-        "input",
-        flagged=bool(wild) and rows.n_rows >= _MIN_ROWS,
-        text=f"One value holds over {_WILD_SHARE:.0%} of the variance of "
-        f"{rows.table.quote(wild)}, and can hide that feature's effect. If it is a "
-        "slip or a code for no answer, drop its row. If not, take logarithms.",
-    )
-    findings = [*rows.findings, *slips, wild_values]
+    findings = [*rows.findings, *slips, wild_values(rows)]
     # Rows with the same features but another y are replicates, and do no harm.
     if repeated_share(np.hstack([response.columns, rows.table.values])) <= MAX_REPEATS:
         findings = [own for own in findings if own.check != "repeated rows"]

@@ -21,6 +21,10 @@ from ._page import NEXT, Report, checks_line, page_of, picture_of
 from ._refit import Refit
 
 _MAX_PATHS = 30
+_IF_SORTED = (
+    "Neighbouring rows are alike, which costs power. If the table was only sorted, "
+    "shuffle its rows and test again."
+)
 
 
 def dag_report(record: DagRecord, lines: dict[str, str], refit: Refit) -> Report:
@@ -117,7 +121,9 @@ def _next_step(record: DagRecord, failed: pd.DataFrame, refit: Refit) -> list[An
     if failed.empty:
         return [
             "No single arc mends it. Look for a cause that many columns share, and add "
-            "it as a column, a confound or a latent node."
+            "it as a column, a confound or a latent node. "
+            + _IF_SORTED
+            * record.steps.have_dependent_rows
         ]
     worst = failed.iloc[0]
     return [
@@ -140,12 +146,14 @@ def _paths(record: DagRecord, paths: pd.DataFrame, interval: str) -> list[Any]:
             "Each is the slope of a straight line. They are effects only "
             "if the DAG is right"
             + (", and it is rejected." if record.rejects else "."),
+            record.steps.have_dependent_rows and _IF_SORTED,
             len(shown) < len(known) and "Only the strongest are shown.",
             not shown["has_sign"].all() and "That of a nominal cause has no sign.",
             lacking
             and f"There is no coefficient for {lacking}. That happens where a latent "
-            "node confounds the arc, its target is nominal, or complete rows are too "
-            "few.",
+            "node confounds the arc, complete rows are too few, or its target is "
+            "nominal. If that target's levels have an order, make it an ordered "
+            "categorical.",
         ),
         table(
             {

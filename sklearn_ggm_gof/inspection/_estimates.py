@@ -130,7 +130,8 @@ def _limits(
     if rows.rests_on_graph:
         return (
             "The rows are too few to rank the nodes, or to give them intervals. That "
-            "takes over two rows for each column, and more with missing or tied values."
+            "takes over two rows for each column in each group, and more with lags or "
+            "with missing or tied values."
         )
     ends = np.triu_indices(size, 1)
     pairs = evidence.between(*ends, both=True)

@@ -148,13 +148,12 @@ class GraphicalLassoGoF(Summarised, SparseCovariance):
         lags: int = 0,
         n_factors: int = 0,
     ) -> None:
+        super().__init__(
+            n_copies=n_copies, n_jobs=n_jobs, random_state=random_state, verbose=verbose
+        )
         self.alphas = alphas
         self.level = level
         self.statistic = statistic
-        self.n_copies = n_copies
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
         self.distribution = distribution
         self.time_series = time_series
         self.lags = lags

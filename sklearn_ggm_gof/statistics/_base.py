@@ -9,8 +9,6 @@ from sklearn.base import BaseEstimator
 
 from .._engine.chains import Chain
 from .._engine.forms import Problem
-from .._engine.kernels.lanes import WIDTH
-from .._engine.kernels.reductions import exceedances
 from .._engine.loop import Scorer, score_observed
 from .._engine.pvalues import MAX_TOLERANCE, Ranked
 from .._engine.workspace import Batch, Workspace
@@ -23,7 +21,7 @@ from .._input.scatter import make_scatter
 from .._input.steps import Step
 from .._preparation.robust import RobustVariance
 from .._support.limits import require_dense
-from .._support.types import DataLike, Floats, GraphLike, Integers
+from .._support.types import DataLike, Floats, GraphLike
 
 # Takes one group's lane array, scratch space and the number of lanes in use.
 GroupScorer = Callable[[Floats, Workspace, int], Floats]
@@ -136,24 +134,3 @@ def read_weights(weights: Any, data: Columns, symmetric: bool = True) -> Floats 
     if weights is None:
         return None
     return read_pair_values(weights, data, "weights", symmetric=symmetric)
-
-
-def symmetric_weights(weights: Any, problem: Problem, data: Columns) -> Floats:
-    """Return each pair's weight, times half the number of its chosen ends."""
-    half = np.zeros(data.size)
-    half[problem.nodes] = 0.5
-    given = read_weights(weights, data)
-    return (half + half[:, None]) * (1.0 if given is None else given)
-
-
-def large_terms(
-    terms: Floats, critical: Floats, workspace: Workspace
-) -> tuple[Floats, Integers, Integers]:
-    """Return the terms that reach their critical size, with their pairs and lanes.
-
-    A pair is a flat index into a p by p matrix. Selecting first spares most pairs
-    the costly special functions.
-    """
-    found = workspace.array("found", (terms.size // 2 + 1,), np.int64)
-    found = found[: exceedances(terms, critical, found)]
-    return terms.ravel()[found], found // WIDTH, found % WIDTH

@@ -9,13 +9,12 @@ import numpy as np
 from scipy import special
 
 from .._engine.forms import Problem
-from .._engine.kernels.lanes import WIDTH
 from .._engine.terms import pair_dof, row_totals, squared_partial_correlations
 from .._engine.workspace import Workspace
 from .._input.labels import Columns
-from .._input.parameters import check_number
 from .._support.types import DataLike, Floats, Integers
-from ._base import BuiltIn, GroupScorer, large_terms, read_weights, symmetric_weights
+from ._base import BuiltIn, GroupScorer, read_weights
+from ._thresholded import Parts, Thresholded
 
 
 def _summary(
@@ -120,7 +119,7 @@ class Union(BuiltIn):
         return partial(_summary, larger, problem, dof, None)
 
 
-class PRC(BuiltIn):
+class PRC(Thresholded):
     """Sum of the squared normal scores of the significant partial correlations.
 
     Each term of :class:`SRC` gets a two-sided t test. The p-values that are at
@@ -145,34 +144,14 @@ class PRC(BuiltIn):
 
     _name = "prc"
 
-    def __init__(self, threshold: float = 0.05, weights: DataLike = None) -> None:
-        self.threshold = threshold
-        self.weights = weights
-
-    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
-        threshold = check_number(self.threshold, "threshold", 0, 1, "right")
-        weights = symmetric_weights(self.weights, problem, data)
+    def _parts_for(self, problem: Problem, threshold: float) -> Parts:
         dof = pair_dof(problem)
         levels, level_of = np.unique(dof, return_inverse=True)
         critical = special.betainccinv(0.5, np.maximum(levels, 1) / 2, threshold)
-        critical = np.where(dof > 0, critical[level_of].reshape(dof.shape), np.inf)
-        return partial(self._score, problem, dof, critical, weights)
-
-    @staticmethod
-    def _score(
-        problem: Problem,
-        dof: Integers,
-        critical: Floats,
-        weights: Floats,
-        columns: Floats,
-        workspace: Workspace,
-        count: int,
-    ) -> Floats:
-        terms = squared_partial_correlations(problem, dof, columns, workspace)
-        squares, pairs, lanes = large_terms(terms, critical, workspace)
-        scores = normal_scores(squares, dof.ravel()[pairs])
         return (
-            np.bincount(lanes, weights.ravel()[pairs] * scores**2, WIDTH)[:count] * 1.0
+            partial(squared_partial_correlations, problem, dof),
+            np.where(dof > 0, critical[level_of].reshape(dof.shape), np.inf),
+            lambda squares, pairs: normal_scores(squares, dof.ravel()[pairs]) ** 2,
         )
 
 

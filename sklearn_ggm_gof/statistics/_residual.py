@@ -18,14 +18,14 @@ from .._engine.terms import (
 )
 from .._engine.workspace import Workspace
 from .._input.labels import Columns
-from .._input.parameters import check_number
-from .._support.types import DataLike, Floats, Integers
-from ._base import BuiltIn, GroupScorer, large_terms, symmetric_weights
+from .._support.types import Floats, Integers
+from ._base import BuiltIn, GroupScorer
+from ._thresholded import Parts, Thresholded
 
 _NODES_AT_ONCE = 64
 
 
-class ERC(BuiltIn):
+class ERC(Thresholded):
     """Sum of the squared Fisher scores of the significant residual correlations.
 
     Each column is regressed on its own neighbours. For each non-edge, the two
@@ -49,33 +49,16 @@ class ERC(BuiltIn):
 
     _name = "erc"
 
-    def __init__(self, threshold: float = 0.05, weights: DataLike = None) -> None:
-        self.threshold = threshold
-        self.weights = weights
-
-    def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
-        threshold = check_number(self.threshold, "threshold", 0, 1, "right")
+    def _parts_for(self, problem: Problem, threshold: float) -> Parts:
         degree = problem.graph.degree
         dof = problem.scatter.dof - 1 - np.minimum.outer(degree, degree)
         critical = np.tanh(-special.ndtri(threshold / 2) / np.sqrt(np.maximum(dof, 1)))
-        weights = symmetric_weights(self.weights, problem, data) * np.maximum(dof, 0)
-        return partial(self._score, problem, critical, weights)
 
-    @staticmethod
-    def _score(
-        problem: Problem,
-        critical: Floats,
-        weights: Floats,
-        columns: Floats,
-        workspace: Workspace,
-        count: int,
-    ) -> Floats:
-        terms = residual_correlations(problem, columns, workspace)
-        correlations, pairs, lanes = large_terms(terms, critical, workspace)
-        scores = np.arctanh(np.minimum(np.abs(correlations), 1 - NEGLIGIBLE))
-        return (
-            np.bincount(lanes, weights.ravel()[pairs] * scores**2, WIDTH)[:count] * 1.0
-        )
+        def squared_scores(correlations: Floats, pairs: Integers) -> Floats:
+            z = np.arctanh(np.minimum(np.abs(correlations), 1 - NEGLIGIBLE))
+            return np.maximum(dof.ravel()[pairs], 0) * z**2
+
+        return partial(residual_correlations, problem), critical, squared_scores
 
 
 class Robust(BuiltIn):

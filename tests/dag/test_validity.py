@@ -321,6 +321,10 @@ def sparse_levels(rng):
     return None, pd.DataFrame(levels)
 
 
+def single_levels(rng):
+    return None, pd.DataFrame(rng.geometric(0.3, (150, 3))).astype("category")
+
+
 def binary_fork(rng):
     cause = rng.random((400, 1)) < 0.1
     effects = rng.random((400, 2)) < np.where(cause, 0.5, 0.02)
@@ -328,7 +332,7 @@ def binary_fork(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [sparse_levels, binary_fork])
+@pytest.mark.parametrize("make", [sparse_levels, single_levels, binary_fork])
 @pytest.mark.parametrize("is_broken", [False, True])
 def test_claims_between_categories_need_their_sandwich(make, is_broken, monkeypatch):
     if is_broken:
@@ -352,6 +356,22 @@ def test_the_path_of_a_rare_cause_is_covered(is_broken, monkeypatch):
         (path,) = DAGTest([(0, 1)], n_copies=1).fit(X).paths_.itertuples()
         covered.append(path.low < true < path.high)
     assert is_at_least(covered, 0.95) != is_broken
+
+
+def test_the_path_of_a_trending_cause_is_covered():
+    covered = []
+    for seed in range(150):
+        trend, noise = (
+            np.linspace(0, 1, 200),
+            np.random.default_rng(seed).normal(size=(2, 200)),
+        )
+        cause = trend + 0.1 * noise[0]
+        X = np.column_stack([cause, 2 * cause + noise[1]])
+        (path,) = DAGTest([(0, 1)], n_copies=1).fit(X).paths_.itertuples()
+        covered.append(
+            path.low < 2 * cause.std() / np.hypot(2 * cause.std(), 1) < path.high
+        )
+    assert is_at_least(covered, 0.95)
 
 
 def test_a_claim_has_the_rows_that_are_complete_in_it():
