@@ -168,7 +168,7 @@ def _errors(seed, kind, n_rows, size):
 def _error_rates(options, n_sets, kinds, shapes):
     for kind in kinds:
         is_slow = {"ratings", "skewed"} & {*kind.split(", ")}
-        count = n_sets // 2 if is_slow else n_sets
+        count = n_sets // 4 if is_slow else n_sets
         for shape in shapes:
             found = repeat(options, count, _errors, kind, *shape).astype(float).mean()
             name = kind + ", copula" * bool(is_slow)
@@ -242,7 +242,7 @@ def with_misfit(misfit, n_rows, size, seed):
         extra[some] = slope * rng.choice([-1, 1], len(absent) // 3)
     X = propagate(weights + extra, noise)
     if "t rows" in misfit:
-        X = _t_rows(weights, noise, rng)
+        X = _t_rows(weights + extra, noise, rng)
     X, both = shuffled(X, (weights != 0) + 2 * (extra != 0), rng)
     return X, both == 1, both == 2
 

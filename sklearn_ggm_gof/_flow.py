@@ -279,8 +279,7 @@ def run_without_test(rows: Sample, steps: Steps, level: float) -> NetworkResult:
         )
         rows = rows.noting(Finding("untested", text=text))
     sample = kept(rows, rows.steps)
-    no_edges = np.zeros((rows.size, rows.size), dtype=bool)
-    evidence, pvalue = evidence_of_network(sample, no_edges, None)
+    evidence, pvalue = evidence_of_network(sample, Graph.empty(rows.size), None)
     is_separated = (
         separated_columns(rows, evidence.graph) if evidence.graph.n_non_edges else False
     )

@@ -317,12 +317,15 @@ def test_a_series_whose_scores_are_too_rough_is_imputed_and_counted_as_fewer_row
 @pytest.mark.slow
 @quiet
 @pytest.mark.parametrize("is_broken", [False, True])
-def test_a_filtered_series_with_missing_values_holds_its_level(is_broken, monkeypatch):
+def test_a_filtered_series_with_many_gaps_holds_its_level(is_broken, monkeypatch):
     if is_broken:
         monkeypatch.setattr(choice, "has_broken_band", lambda *_: False)
-    cell = Cell(500, 40, "band", missing=0.003, series=True, order="band-passed")
-    test = GoFTest(cell.graph, n_copies=19, time_series=True, random_state=0)
-    found = [test.fit(**cell.table(seed)).pvalue_ for seed in range(15)]
+    cell, found = Cell(1000, 40, "band", series=True, order="band-passed"), []
+    for seed in range(25):
+        X = cell.table(seed)["X"]
+        X[np.random.default_rng(seed).random(len(X)) < 0.06] = np.nan
+        test = GoFTest(cell.graph, n_copies=19, time_series=True, random_state=seed)
+        found.append(test.fit(X).pvalue_)
     assert holds_level(found, 0.08) != is_broken
 
 

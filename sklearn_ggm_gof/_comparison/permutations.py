@@ -34,7 +34,7 @@ class Permutations:
         )
         if self.has_blocks:
             # Blocks keep any autocorrelation.
-            counts = [len(group.values) for group in study.rows.groups]
+            counts = study.rows.lengths
             length = math.ceil(_BLOCK_LENGTH * math.sqrt(min(counts)))
             blocks = [np.arange(n, dtype=np.int64) * (n // length) // n for n in counts]
             subject = np.concatenate(

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engine.forms import Graph, is_long
 from .._engine.loop import SPLIT, stream
-from .._inference.search import DEFAULT_FDR, search_graph
+from .._inference.search import search_graph
 from .._inference.selection import select_graph
 from .._input.finding import PRESSING, Finding
 from .._input.sample import Sample
@@ -27,10 +27,7 @@ def sparse_graph(given: GraphLike, rows: Sample) -> tuple[Graph, tuple[Finding, 
     order = stream(FIXED_SEED, SPLIT).permutation(stacked.n_rows)
     pooled = stacked.showing(order, stacked.table.values[order])
     if given is None:
-        no_edges = np.zeros((rows.size, rows.size), dtype=bool)
-        return search_graph(pooled, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR)[
-            0
-        ], ()
+        return search_graph(pooled, Graph.empty(rows.size))[0], ()
     # It is no harm that a graph stems from these rows, so long as it has not seen y.
     pooled = replace(pooled, offered=rows.offered)
     (learned,) = select_graph(given, "none", 0.5, pooled, FIXED_SEED)

@@ -128,8 +128,9 @@ class Scores:
     ) -> None:
         self.partial = PairScores(influence, design, inflation)
         # The pooled regressions hide a difference that is large enough to spoil them.
-        empty = Graph.from_mask(np.zeros_like(influence.is_edge))
-        marginal = Influence(influence.rows, influence.owners, empty)
+        marginal = Influence(
+            influence.rows, influence.owners, Graph.empty(len(influence.r))
+        )
         self.marginal = PairScores(marginal, design, inflation)
         pairs, counts = (self.partial.i, self.partial.j), np.bincount(design.labels)
         pooled = influence.partial[pairs] * self.partial.scales
@@ -208,10 +209,7 @@ def _beyond_blocks(influence: Influence, design: Permutations) -> tuple[Floats, 
     """Return each pair's design effect, and its ratio to the one that blocks keep."""
     samples, by_unit = design.labels[influence.owners], adder(influence.owners)
     # The scores are of the pooled fit's residuals, which need no further regression.
-    counts, no_edges = (
-        np.bincount(samples),
-        Graph.from_mask(np.zeros_like(influence.is_edge)),
-    )
+    counts, no_edges = np.bincount(samples), Graph.empty(len(influence.r))
     parts = (influence.residuals[samples == k] for k in range(len(counts)))
     effects = np.average(
         [design_effects_in(no_edges, own) for own in parts], 0, 1 / counts

@@ -49,8 +49,9 @@ def fit_whole_series(study: Study, steps: Steps) -> Iterator[Sample]:
     """Yield the samples' parts of each subject's series, before the steps and after."""
     rows, subjects = study.rows, tuple(range(study.series.max() + 1))
     # A subject's rows are one group, whose confounds include the sample.
-    known = [] if rows.table.confounds is None else [rows.table.confounds]
-    confounds = np.hstack([*known, np.eye(len(study.labels))[study.sample, 1:]])
+    confounds = np.hstack(
+        [rows.table.covariates, np.eye(len(study.labels))[study.sample, 1:]]
+    )
     table = replace(rows.table, follows=study.follows, confounds=confounds)
     whole = replace(rows, table=table).grouped(study.series, subjects)
     codes: Any = rows.group_codes

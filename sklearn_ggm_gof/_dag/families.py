@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._engine.forms import DirectedGraph
 from .._engine.kernels.regression import NEGLIGIBLE
@@ -37,7 +38,7 @@ class Families:
     def __init__(self, group: Group, are_curved: Mask) -> None:
         self.are_curved, self.has_missing = are_curved, group.has_missing
         self.values = (group.values - group.low) / group.spread
-        self.confounds = [] if group.confounds is None else [group.confounds.copy()]
+        self.confounds = group.covariates.copy()
 
     def complete(self, *columns: Any) -> Integers:
         """Return the rows that have all these columns."""
@@ -67,7 +68,7 @@ class Families:
     def _causes(self, rows: Integers, given: Any) -> Floats:
         # A few columns are far faster to reduce if each is contiguous.
         return np.asfortranarray(
-            np.hstack([self.values[:, given], *self.confounds])[rows]
+            np.hstack([self.values[:, given], self.confounds])[rows]
         )
 
     def residuals(self, rows: Integers, basis: Floats, columns: Any = ...) -> Floats:
@@ -77,7 +78,7 @@ class Families:
         left *= 1 / np.where(lengths**2 > NEGLIGIBLE, lengths, np.inf)
         return left
 
-    def claims(self, graph: DirectedGraph, are_dependent: bool) -> Floats:
+    def claims(self, graph: DirectedGraph, are_dependent: bool) -> NDArray[np.float64]:
         """Return the curved nodes' partial correlations, dof and variance inflations.
 
         Each pair has the rows that are complete in it and in the node's parents.
@@ -96,8 +97,9 @@ class Families:
             ratios[node] = sums * counts / len(rows) / shares
         is_measured, rows = graph.tested & (dof > 0), np.arange(len(self.values))
         inflation = shrunk_ratios(ratios, r, is_measured, len(rows))
-        # It is r² that is divided, or one row with two rare values would give any F.
-        inflation += np.maximum(inflation - 1, 0) * r**2 / (1 - r**2)
+        # Beyond the ratio of Gaussian rows it is r² that is divided, or one row with
+        # two rare values would give any F.
+        inflation += np.maximum(inflation - 1 - 2 * r**2, 0) * r**2 / (1 - r**2)
         columns = self.residuals(rows, self.basis(rows, []))
         guard_rare_values(inflation, columns.T)
         if are_dependent and is_measured.any():

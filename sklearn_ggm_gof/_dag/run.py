@@ -32,7 +32,6 @@ from .._result.result import assumed
 from .._support.limits import require_dense
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
-from .._support.types import Floats
 from .arcs import Dag
 from .categories import (
     as_contrasts,
@@ -65,8 +64,7 @@ def run_dag_test(
     graph, owners = claims.on_columns(variables), variables.owners
     data, problem = _pose(data, graph, settings.seed)
     evidence = Evidence(data.scatters, graph, data.steps)
-    families = None
-    curved: Floats = np.zeros((3, data.size, data.size))
+    families, curved = None, np.zeros([3, data.size, data.size])
     # Only these ordered pairs of columns have a term.
     is_testable = np.tile((problem.residual_dof > 1)[:, None], data.size)
     if (are_curved := is_categorical | is_as_recorded).any():

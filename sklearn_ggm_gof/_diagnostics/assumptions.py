@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._engine.forms import is_long
 from .._inference.evidence import Evidence
 from .._input.checks import CHECKS, symptoms
 from .._input.finding import N_WORST, PRESSING, TAIL_CHECKS, Finding
@@ -26,10 +27,6 @@ from .departures import measure
 from .floors import floors_with_tails
 from .left_in_time import CHECK, left_in_time, persistence
 from .residuals import given_dichotomies
-
-# A filtered series that counts as fewer rows must be worth so many for each column.
-# ``python -m benchmarks.mixed filtered_tails`` has both sides.
-_FILTERED_ROWS_PER_COLUMN = 2
 
 
 @one_blas_thread()
@@ -87,7 +84,6 @@ def diagnose(
     if any(f.flagged and f.check == "filled values" for f in rows.findings):
         found = cleared(found, *TAIL_CHECKS, "skewness", "few values")
 
-    lengths = [len(group.values) for group in excerpt.groups]
     is_possible = {
         "lags": _has_room_for_lags(excerpt, steps.model.lags + 1),
         "band-pass": all(map(band_pass.can_cut, excerpt.groups)),
@@ -99,7 +95,7 @@ def diagnose(
         steps.model,
         remedies=tuple(kind for kind, possible in is_possible.items() if possible),
         is_in_time=is_series,
-        n_in_group=int(np.median(lengths)) if len(lengths) > 1 else 0,
+        n_in_group=int(np.median(excerpt.lengths)) if len(excerpt.groups) > 1 else 0,
         is_chosen=bool(excerpt.choice),
     )
     # Check for what a copula cannot take, where one is used or advised.
@@ -131,7 +127,8 @@ def why_untestable(rows: Sample, excerpt: Sample, steps: Steps) -> Finding | Non
     if (
         steps.have_dependent_rows
         and band_pass.median_stopband_share(excerpt) > band_pass.MAX_STOPBAND_SHARE
-        and band_pass.rows_in_band(rows) < _FILTERED_ROWS_PER_COLUMN * rows.size
+        # ``python -m benchmarks.mixed filtered_tails`` has both sides.
+        and not is_long(band_pass.rows_in_band(rows), rows.size)
     ):
         return Finding(
             "untested",

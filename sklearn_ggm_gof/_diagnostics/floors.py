@@ -34,7 +34,11 @@ def floors_with_tails(rows: Sample) -> Finding:
     if 2 * len(floored) < np.sum(~group.empty) or len(some) < 3:
         return unflagged
     part = group.with_values(
-        group.values[:, some], labels=tuple(some), label=None, dichotomies=()
+        group.values[:, some],
+        labels=tuple(some),
+        label=None,
+        dichotomies=(),
+        lagged=None,
     )
     scored = fit_steps(Sample.of(part), steps_for(RowModel("copula")))
     imputed = Imputed(

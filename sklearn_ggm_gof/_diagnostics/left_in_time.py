@@ -92,7 +92,7 @@ def left_in_time(rows: Sample) -> Finding:
 
 def persistence(rows: Sample) -> Finding:
     """Flag a series that is worth too few rows to estimate its margins."""
-    found, n = Residuals.of(rows), np.median([len(g.values) for g in rows.groups])
+    found, n = Residuals.of(rows), np.median(rows.lengths)
     coefficient = float(found.autocorrelation(found.in_order).mean()) if found else 0.0
     a = coefficient + (1 + 3 * coefficient) / n  # without its bias
     # A copula is liberal from an autocorrelation of 0.96 on, unless n (1 - a) is large.
@@ -115,10 +115,9 @@ def _patterns(group: Group, times: Integers) -> list[_Pattern]:
     columns = rank_scores(unit_residuals_of(group)[:, ~group.empty])
     width = min(_BLOCK, len(now) // _ROWS_PER_COLUMN)
     blocks = np.array_split(columns, -(-columns.shape[1] // width), axis=1)
-    known = np.empty((len(times), 0)) if group.confounds is None else group.confounds
     found, least = [], np.log(_N_GROUPS * _N_BLOCKS / _LEVEL)
     for block in blocks[:: -(-len(blocks) // _N_BLOCKS)]:
-        rarity, kind, where, score = max(_scan(block, known, now, times))
+        rarity, kind, where, score = max(_scan(block, group.covariates, now, times))
         if rarity < least or score < _MIN_SHARE * len(now):
             continue
         by_chance = 0.0
@@ -132,7 +131,9 @@ def _patterns(group: Group, times: Integers) -> list[_Pattern]:
             noise = np.random.default_rng(0).standard_normal((9, *block.shape))
             simulated = signal.lfilter([1], [1, -min(a, 1.0)], noise, axis=1)
             by_chance = max(
-                x[-1] for y in simulated for x in _scan(y, known, now, times)[:2]
+                x[-1]
+                for y in simulated
+                for x in _scan(y, group.covariates, now, times)[:2]
             )
         if score > 1.4 * by_chance:
             found.append((rarity, kind, where, score))

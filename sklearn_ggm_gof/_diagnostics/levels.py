@@ -30,9 +30,8 @@ def by_levels(rows: Sample, steps: Steps) -> Sample:
     if not (is_free and rows.confounds and rows.size <= MAX_DENSE_COLUMNS):
         return rows
     table, ends = rows.table, np.cumsum([width for _, width, _ in rows.confounds])
-    assert table.confounds is not None
     levels = {
-        name: _codes(table.confounds[:, end - width : end])
+        name: _codes(table.covariates[:, end - width : end])
         for (name, width, one), end in zip(rows.confounds, ends)
         if width > 1 or one
     }

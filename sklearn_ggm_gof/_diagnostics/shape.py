@@ -68,11 +68,9 @@ def joint_tails(
     each = []
     for is_own, dof in zip(parts, dofs):
         if dof + 1 >= MIN_ROWS:
-            some: Any = slice(None) if is_own.all() else is_own
-            own, seen = rows[some, columns], found.observed[some, columns]
-            if not (varies := own.any(axis=0)).all():
-                own, seen = own[:, varies], seen[:, varies]
-            each.append(_lengths(unit_columns(own), seen, dof))
+            own, seen = rows[is_own, columns], found.observed[is_own, columns]
+            varies = own.any(axis=0)
+            each.append(_lengths(unit_columns(own[:, varies]), seen[:, varies], dof))
     ratios, spreads, excess = np.transpose(each or [(1.0, 1.0, 0.0)])
     weights = spreads**-2
     ratio, kurtosis = np.array([ratios, excess]) @ weights / weights.sum()

@@ -110,6 +110,10 @@ class Graph:
         return cls.from_pairs(sources, targets, len(mask))
 
     @classmethod
+    def empty(cls, size: int) -> "Graph":
+        return cls(np.zeros(size + 1, np.int64), np.empty(0, np.int64))
+
+    @classmethod
     def complete(cls, size: int) -> "Graph":
         return cls.from_mask(~np.eye(size, dtype=bool))
 

@@ -39,12 +39,11 @@ def is_long_enough(data: Sample, share: float = 1 / 2) -> bool:
         dof = np.array([scatter.dof for scatter in data.scatters], dtype=np.float64)
     else:
         counts = [np.isfinite(group.values).sum(axis=0) for group in data.groups]
-        lengths = np.array([len(group.values) for group in data.groups])
-        observed = np.array(counts) / lengths[:, None]
+        observed = np.array(counts) / np.c_[data.lengths]
         if data.steps.latent.n_tied:
             observed *= 1 - lost_to_ties(data)
         # A group that lacks a column has no pair given all the others.
         typical = np.median(observed, axis=1) * observed.all(axis=1)
-        used = [0 if g.confounds is None else g.confounds.shape[1] for g in data.groups]
-        dof = (lengths - 1 - used) * typical**2
+        used = [1 + group.covariates.shape[1] for group in data.groups]
+        dof = np.subtract(data.lengths, used) * typical**2
     return bool(np.maximum(dof - data.size, 0).sum() > share * dof.sum())

@@ -74,7 +74,6 @@ def _errors(
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, float]:
     """Return the mean errors of the slopes and of z, and the inflation of z."""
-    assert group.confounds is not None
     (count, size), lags = truth.shape, terms.lags
     # A gap is at least one row, and those that lack their lagged values.
     times = _BURN_IN + np.cumsum(np.where(group.follows, 1, lags + 2))
@@ -83,7 +82,7 @@ def _errors(
         for k in range(lags):
             series[t] += series[t - 1 - k] @ truth[k * size : (k + 1) * size]
     table = np.concatenate([series[times - k] for k in range(lags + 1)], axis=2)
-    design, owners = design_of(group.confounds, terms)
+    design, owners = design_of(group.covariates, terms)
     known = np.c_[np.ones(len(times)), design[:, owners < len(terms.widths)]]
     basis = linalg.orth(known, 1e-7)
     table = table.swapaxes(0, 1)

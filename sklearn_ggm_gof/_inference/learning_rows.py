@@ -30,7 +30,7 @@ from .._support.threads import one_blas_thread
 from .._support.types import Integers
 from .._support.wrappers import chosen_steps, searched_steps, steps
 from . import learners
-from .search import DEFAULT_FDR, first_graph
+from .search import first_graph
 
 # Above this, a lasso with a fixed penalty is not handed a copy of the rows.
 _MANY_NUMBERS = 2_000_000
@@ -72,9 +72,7 @@ def less_factors(data: Sample) -> Sample:
     """Take any latent confounds out. That needs a graph, which a search gives."""
     if data.steps.is_imputed or not data.steps.need_whole_graph:
         return data
-    no_edges = np.zeros((data.size, data.size), dtype=bool)
-    graph = first_graph(data, Graph.from_mask(no_edges), no_edges, DEFAULT_FDR)
-    return without_factors(data, graph)
+    return without_factors(data, first_graph(data, Graph.empty(data.size)))
 
 
 def forms_of(data: Sample) -> Iterator[Sample]:

@@ -12,11 +12,10 @@ from .._engine.pvalues import Ranked
 from .._input.sample import Sample
 from .._preparation.imputation import FIXED_SEED, Imputation
 from .._support.threads import one_blas_thread
-from .._support.types import Mask
 from .all_rows import ERROR_TO_PUBLISH, evidence_under, is_long_enough
 from .evidence import Evidence
 from .global_test import Settings, rank
-from .search import DEFAULT_FDR, search_graph
+from .search import search_graph
 
 # The searched graph is tested at this level, whatever the user's test could reject.
 LEVEL, _N_COPIES = 0.05, 99
@@ -27,7 +26,7 @@ _LEAST_SHARE = 0.15
 
 @one_blas_thread()
 def evidence_of_network(
-    data: Sample, keep: Mask, searched: tuple[Graph, float] | None
+    data: Sample, keep: Graph, searched: tuple[Graph, float] | None
 ) -> tuple[Evidence, float | None]:
     """Take the complete graph if the rows allow that, and otherwise search for one.
 
@@ -46,12 +45,10 @@ def evidence_of_network(
 
 
 def _under_searched_graph(
-    data: Sample, keep: Mask, searched: tuple[Graph, float] | None
+    data: Sample, keep: Graph, searched: tuple[Graph, float] | None
 ) -> tuple[Evidence, float]:
     """What a rejected graph leaves unexplained counts as noise (Efron, 2004)."""
-    graph, threshold = searched or search_graph(
-        data, Graph.from_mask(keep), keep, DEFAULT_FDR
-    )
+    graph, threshold = searched or search_graph(data, keep)
     evidence = evidence_under(data, graph, ERROR_TO_PUBLISH)
     # The sum of F is tested on the rows that were imputed for the network.
     scatters, nodes = tuple(evidence.scatters), np.arange(graph.size)

@@ -101,8 +101,7 @@ def design_of(confounds: Floats, terms: Terms) -> tuple[Floats, Integers]:
 def _fill(
     found: Regression, group: Group, terms: Terms, rows: Integers, columns: Integers
 ) -> None:
-    assert group.confounds is not None
-    design, owners = design_of(group.confounds[rows], terms)
+    design, owners = design_of(group.covariates[rows], terms)
     spectrum, axes = np.linalg.eigh(design.T @ design)
     is_spanned = spectrum > _DISTINCT
     if not is_spanned.any() or (dof := len(rows) - 1 - is_spanned.sum()) < 1:

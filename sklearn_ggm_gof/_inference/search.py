@@ -28,10 +28,13 @@ DEFAULT_FDR = 0.05
 
 
 def search_graph(
-    data: Sample, start: Graph, keep: Mask, fdr: float = DEFAULT_FDR
+    data: Sample, keep: Graph, start: Graph | None = None, fdr: float = DEFAULT_FDR
 ) -> tuple[Graph, float]:
-    """Return the graph, and the threshold that no other pair's score exceeds."""
-    graph = first_graph(data, Graph.from_mask(start.to_mask() | keep), keep, fdr)
+    """Return the graph, and the threshold that no other pair's score exceeds.
+
+    Without a ``start``, it starts from the edges to ``keep``.
+    """
+    graph = first_graph(data, keep, start, fdr)
     # Imputations and sandwich variances rest on a graph. So they follow it.
     rests_on_graph = data.steps.is_approximate
     for _ in range(_MAX_ROUNDS if rests_on_graph else 1):
@@ -40,7 +43,7 @@ def search_graph(
             if rests_on_graph
             else Evidence(data.scatters, graph)
         )
-        search = Search(evidence.for_search, start.to_mask(), keep)
+        search = Search(evidence.for_search, (start or keep).to_mask(), keep.to_mask())
         has_settled = search.run(fdr)
         # Beside so many edges, latent factors could not be told from them.
         if not has_room_for_factors(data, int(np.sum(~search.joined) - data.size) // 2):
@@ -59,10 +62,14 @@ def search_graph(
     return graph, search.threshold(fdr)
 
 
-def first_graph(data: Sample, graph: Graph, keep: Mask, fdr: float) -> Graph:
+def first_graph(
+    data: Sample, keep: Graph, start: Graph | None = None, fdr: float = DEFAULT_FDR
+) -> Graph:
     """Return the graph to impute under at first."""
-
-    return start_of_search(data, graph, keep, partial(gaussian_search, fdr=fdr))
+    graph = Graph.from_mask((start or keep).to_mask() | keep.to_mask())
+    return start_of_search(
+        data, graph, keep.to_mask(), partial(gaussian_search, fdr=fdr)
+    )
 
 
 def gaussian_search(

@@ -44,32 +44,29 @@ def read_covariance(
         named = covariance if columns.named else matrix
         validate_data(estimator, named, skip_check_array=True)
 
-    bad = np.argwhere(~np.isfinite(matrix))
-    if bad.size:
-        raise ValueError(
-            "covariance has a missing (NaN) or infinite value for the pair "
-            f"({columns.quote(bad[0])}). Complete the matrix, or drop a column."
-        )
+    columns.refuse(
+        ~np.isfinite(matrix),
+        "covariance has a missing (NaN) or infinite value for the pair ({names}). "
+        "Complete the matrix, or drop a column.",
+    )
     if not matrix.diagonal().any() and np.abs(matrix).max() <= 1:
         raise ValueError(
             "covariance has a zero diagonal, so it holds a network's partial "
             "correlations or weights. Those cannot be tested. Pass the plain "
             "correlations of the rows, and give this matrix as the graph."
         )
-    flat = np.flatnonzero(matrix.diagonal() <= 0)
-    if flat.size:
-        raise ValueError(
-            f"{columns.subject(flat)} constant, or has a negative variance. Drop such "
-            "columns from the covariance and from the graph."
-        )
+    columns.refuse(
+        matrix.diagonal() <= 0,
+        "{subject} constant, or has a negative variance. Drop such columns from the "
+        "covariance and from the graph.",
+    )
     std = np.sqrt(matrix.diagonal())
     correlation = matrix / std / std[:, None]
-    uneven = np.argwhere(np.abs(correlation - correlation.T) > 1e-6)
-    if uneven.size:
-        raise ValueError(
-            f"covariance is not symmetric at the pair ({columns.quote(uneven[0])}). "
-            "Pass the whole matrix, not one triangle."
-        )
+    columns.refuse(
+        np.abs(correlation - correlation.T) > 1e-6,
+        "covariance is not symmetric at the pair ({names}). Pass the whole matrix, not "
+        "one triangle.",
+    )
 
     eigenvalues, eigenvectors = linalg.eigh((correlation + correlation.T) / 2)
     # A matrix that was stored in single precision still has to pass.

@@ -75,6 +75,15 @@ class Group(Columns):
         return confound_basis(self.confounds, len(self.values))
 
     @property
+    def covariates(self) -> Floats:
+        """The confounds, with no columns where there are none."""
+        return (
+            np.empty((len(self.values), 0))
+            if self.confounds is None
+            else self.confounds
+        )
+
+    @property
     def dof(self) -> int:
         return len(self.values) - self.basis.shape[1]
 

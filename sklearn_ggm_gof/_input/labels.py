@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._support.messages import listing, quote, shorten
-from .._support.types import Integers
+from .._support.types import Integers, Mask
 from .finding import Finding
 
 
@@ -55,6 +55,17 @@ class Columns:
         """Begin a sentence: "Column 'a' is" or "Columns 'a', 'b' are"."""
         noun, verb = ("Column", "is") if len(positions) == 1 else ("Columns", "are")
         return f"{noun} {self.quote(positions)} {verb}"
+
+    def refuse(self, marked: Mask, message: str) -> None:
+        """Raise an error about any marked columns, or about the first marked pair.
+
+        The message has their ``{names}``, or their ``{subject}``.
+        """
+        if marked.any():
+            at = np.flatnonzero(marked) if marked.ndim == 1 else np.argwhere(marked)[0]
+            raise ValueError(
+                message.format(names=self.quote(at), subject=self.subject(at))
+            )
 
 
 def columns_of(matrix: Any) -> Columns:
@@ -197,12 +208,11 @@ def read_nodes(nodes: Any, columns: Columns) -> Integers:
     positions = locate(listed, columns, "nodes")
     if isinstance(nodes, set | frozenset):
         positions.sort()  # a set's own order changes from one process to the next
-    repeated = np.flatnonzero(np.bincount(positions) > 1)
-    if repeated.size:
-        raise ValueError(
-            f"nodes has {columns.quote(repeated)} more than once. List each node once, "
-            "and use n_sweeps to move it more often."
-        )
+    columns.refuse(
+        np.bincount(positions) > 1,
+        "nodes has {names} more than once. List each node once, and use n_sweeps to "
+        "move it more often.",
+    )
     return positions
 
 

@@ -61,12 +61,11 @@ def read_matrix(matrix: Any, columns: Columns, what: str) -> Floats:
     orders = []
     for axis in frame.axes:
         positions = locate(list(axis), columns, what)
-        repeated = np.flatnonzero(np.bincount(positions) > 1)
-        if repeated.size:
-            raise ValueError(
-                f"{what} names {columns.quote(repeated)} more than once. Give each "
-                "column one row and one column."
-            )
+        columns.refuse(
+            np.bincount(positions) > 1,
+            what + " names {names} more than once. Give each column one row and one "
+            "column.",
+        )
         orders.append(np.argsort(positions))
     values = np.column_stack([numbers_of(own, [], what) for _, own in frame.items()])
     return np.ascontiguousarray(values[np.ix_(*orders)])
@@ -107,20 +106,18 @@ def read_pair_values(
     """Return non-negative weights or penalties, with a zero diagonal."""
     values = read_matrix(matrix, columns, what)
     np.fill_diagonal(values, 0.0)
-    bad = np.argwhere(~(values >= 0) | (finite & np.isinf(values)))
-    if bad.size:
-        raise ValueError(
-            f"{what} must be {'finite and ' * finite}non-negative, but is "
-            f"{values[tuple(bad[0])]} for the pair ({columns.quote(bad[0])})."
-        )
+    columns.refuse(
+        ~(values >= 0) | (finite & np.isinf(values)),
+        f"{what} must be {'finite and ' * finite}non-negative, but is not for the pair "
+        "({names}).",
+    )
     if not symmetric:
         return values
-    uneven = np.argwhere(~np.isclose(values, values.T, rtol=1e-8, atol=0))
-    if uneven.size:
-        raise ValueError(
-            f"{what} must be symmetric, but differs between the two orders of the "
-            f"pair ({columns.quote(uneven[0])}). Mirror it with np.maximum(A, A.T)."
-        )
+    columns.refuse(
+        ~np.isclose(values, values.T, rtol=1e-8, atol=0),
+        what + " must be symmetric, but differs between the two orders of the pair "
+        "({names}). Mirror it with np.maximum(A, A.T).",
+    )
     return np.maximum(values, values.T)
 
 

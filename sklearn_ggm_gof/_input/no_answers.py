@@ -12,7 +12,8 @@ from .._support.threads import one_blas_thread
 from .._support.types import Floats, Integers
 from .finding import Finding
 from .groups import Group
-from .residuals import unit_columns
+from .labels import columns_of
+from .residuals import unit_residuals_of
 from .sample import Sample
 
 _LONG_CODES = [
@@ -82,10 +83,8 @@ def _minus_one_beside_codes(table: Group) -> list[int]:
     read = np.append(suspects, np.setdiff1d(np.arange(table.size), suspects))
     rows = rows[:, read[:_SCREENED_COLUMNS]]
     is_code = (rows == -1) & (np.arange(rows.shape[1]) < len(suspects))
-    seen = ~is_code & ~np.isnan(rows)
-    rest = np.where(seen, rows, 0)
-    rest = unit_columns(
-        seen * (rest - rest.sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+    rest = unit_residuals_of(
+        Group.of(np.where(is_code, np.nan, rows), columns_of(rows))
     )
     gaps = []
     for j in range(min(len(suspects), _SCREENED_COLUMNS)):

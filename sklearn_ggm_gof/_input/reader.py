@@ -12,14 +12,14 @@ from .._engine.forms import Problem
 from .._support.fitting import is_nested
 from .._support.messages import listing, quote
 from .._support.threads import one_blas_thread
-from .._support.types import DataLike, GraphLike, Mask
+from .._support.types import DataLike, GraphLike
 from .checks import CHECKS, screen
 from .covariance import read_covariance
 from .dates import read_dates
 from .duplicates import check_distinct_pairwise
 from .finding import Finding
 from .graph import read_graph, refuse_graph_as_y
-from .labels import Columns, find_slips
+from .labels import find_slips
 from .matrices import is_symmetric
 from .problem import check_residuals
 from .roles import Keep, Scope, assign_roles
@@ -28,6 +28,9 @@ from .schema import CROWDED, DATES, NOMINAL, Schema, with_reasons
 from .table import Table, by_column
 
 _WHOSE = {"X": "Column {}", "confounds": "Confound {}", "groups": "groups", "y": "y"}
+_NO_DEPENDENCE = (
+    ", so there is no dependence to test. Drop such columns from X and from the graph."
+)
 
 
 def read_sample(
@@ -40,7 +43,7 @@ def read_sample(
     rows = read_table(X, estimator, **options)
     table = rows.table
     refuse_graph_as_y(y, rows, rows.n_given)
-    _require_varying(rows, table.is_constant, "")
+    rows.refuse(table.is_constant, "{subject} constant or empty" + _NO_DEPENDENCE)
     if len(table.values) == rows.size and is_symmetric(table.values):
         raise ValueError(
             "X is square and symmetric, so it does not look like rows of data. For a "
@@ -54,17 +57,10 @@ def read_sample(
     if is_nested.get() or options.get("samples") is not None:
         return rows
     rows = rows.with_groups(rows.groups)
-    _require_varying(rows, rows.empty, " within each group")
+    rows.refuse(
+        rows.empty, "{subject} constant or empty within each group" + _NO_DEPENDENCE
+    )
     return rows.noting(*screen(rows))
-
-
-def _require_varying(columns: Columns, is_constant: Mask, where: str) -> None:
-    if is_constant.any():
-        raise ValueError(
-            f"{columns.subject(np.flatnonzero(is_constant))} constant or empty{where}, "
-            "so there is no dependence to test. Drop such columns from X and from the "
-            "graph."
-        )
 
 
 def require_complete(rows: Sample) -> None:

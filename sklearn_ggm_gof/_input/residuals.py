@@ -78,7 +78,6 @@ def has_constant_sums(values: Floats) -> bool:
 
 def with_dichotomies(table: Group, columns: Sequence[int]) -> Floats | None:
     """Return the confounds, with some two-valued columns beside them."""
-    parts = [] if table.confounds is None else [table.confounds]
-    if columns:
-        parts.append(filled_rows(table)[:, list(columns)].astype(np.float64))
-    return np.hstack(parts) if parts else None
+    if not columns:
+        return table.confounds
+    return np.hstack([table.covariates, filled_rows(table)[:, list(columns)]])

@@ -170,9 +170,12 @@ class Sample(Schema):
         return np.concatenate([group.places for group in self.groups])
 
     @property
+    def lengths(self) -> list[int]:
+        return [len(group.values) for group in self.groups]
+
+    @property
     def n_rows(self) -> int:
-        counts = [len(group.values) for group in self.groups]
-        return sum(counts or [scatter.n_rows for scatter in self.reduced])
+        return sum(self.lengths or [scatter.n_rows for scatter in self.reduced])
 
     @property
     def given_places(self) -> Integers:
@@ -322,12 +325,11 @@ class Sample(Schema):
 
     def excerpt(self, n_numbers: int = _N_CHECKED) -> "Sample":
         """Return a copy of the rows that the checks read, from all over the table."""
-        counts = [len(group.values) for group in self.groups]
-        share, groups = self.n_checked(n_numbers) / sum(counts), []
+        share, groups = self.n_checked(n_numbers) / self.n_rows, []
         # Rather than a few rows of each group, take many rows of fewer.
-        typical = np.median(counts)
+        typical = np.median(self.lengths)
         step = max(int(min(_CHECKED_IN_GROUP, typical) / (share * typical)), 1)
-        for group, count in list(zip(self.groups, counts))[::step]:
+        for group, count in list(zip(self.groups, self.lengths))[::step]:
             length = min(int(share * step * count / _N_STRETCHES) + 1, count)
             starts = np.linspace(0, count - length, _N_STRETCHES).astype(np.int64)
             groups.append(group.take(np.unique(starts[:, None] + np.arange(length))))

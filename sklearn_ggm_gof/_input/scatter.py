@@ -36,9 +36,10 @@ def make_scatter(table: Group, keep_rows: bool = False) -> Scatter:
     An empty column stays zero in the root.
     """
     n_rows = len(table.values)
-    huge = np.flatnonzero(np.maximum(-table.low, table.high) > 1e300)
-    if huge.size:
-        raise ValueError(f"{table.subject(huge)} too large to compute with. Rescale.")
+    table.refuse(
+        np.maximum(-table.low, table.high) > 1e300,
+        "{subject} too large to compute with. Rescale.",
+    )
     basis = table.basis
     dof = n_rows - basis.shape[1]
     if dof < 1:
@@ -78,12 +79,11 @@ def check_memory(tables: Sequence[Group], keep_rows: bool) -> None:
 
 
 def _lengths(squares: Floats, explained: Floats, table: Group) -> Floats:
-    gone = np.flatnonzero(squares <= NEGLIGIBLE * explained)
-    if gone.size:
-        raise ValueError(
-            f"{table.subject(gone)} wholly explained by the confounds. Drop such "
-            "columns from X, or from confounds."
-        )
+    table.refuse(
+        squares <= NEGLIGIBLE * explained,
+        "{subject} wholly explained by the confounds. Drop such columns from X, or "
+        "from confounds.",
+    )
     return np.sqrt(squares)
 
 

@@ -36,9 +36,8 @@ def computed_confounds(rows: Sample) -> Finding | None:
     if not rows.needs_confounds:
         return None
     for block in rows.table, *rows.groups[: rows.is_grouped]:
-        assert block.confounds is not None
-        head = np.sort(block.confounds[:_SCREENED_ROWS], axis=0)
-        confounds = block.confounds[:, (np.diff(head, axis=0) > 0).sum(axis=0) > 1]
+        head = np.sort(block.covariates[:_SCREENED_ROWS], axis=0)
+        confounds = block.covariates[:, (np.diff(head, axis=0) > 0).sum(axis=0) > 1]
         if len(confounds) < SPARE_ROWS or not confounds.size:
             continue
         confounds = confounds / np.abs(confounds).max(axis=0)

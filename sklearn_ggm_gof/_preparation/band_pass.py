@@ -77,10 +77,10 @@ def median_stopband_share(rows: Sample) -> float:
     return float(np.median([stopband_share(group, STOPBAND) for group in rows.groups]))
 
 
-def rows_in_band(rows: Sample) -> float:
+def rows_in_band(rows: Sample) -> int:
     """Return what a typical filtered group is worth, by Bartlett's (1935) formula."""
     spectra = (_spectrum(residual_rows(group)) for group in rows.groups)
-    return float(np.median([own.sum() ** 2 / (own @ own) for own in spectra]))
+    return int(np.median([own.sum() ** 2 / (own @ own) for own in spectra]))
 
 
 def _runs(group: Group) -> list[Integers]:
@@ -99,7 +99,7 @@ def can_cut(group: Group) -> bool:
 def cut_band(group: Group) -> Group:
     """Return the shorter series, with its confounds, at the places of some rows."""
     values = np.nan_to_num(filled_rows(group) - group.low) / group.spread
-    table = values if group.confounds is None else np.hstack([values, group.confounds])
+    table = np.hstack([values, group.covariates])
     parts, places = [], []
     for run in _runs(group):
         width = np.mean(_spectrum(values[run]) > _PASSBAND) / 2
@@ -142,11 +142,9 @@ def _spectrum(values: Floats) -> Floats:
 
 def has_unfiltered_confounds(group: Group) -> bool:
     """Say whether a confound has much power above the band."""
-    if group.confounds is None:
-        return False
     run = max(_runs(group), key=len)[:_SPECTRUM_ROWS]
     power = _spectrum(np.nan_to_num(group.values[run] / group.spread))
     above = np.arange(len(run)) > np.flatnonzero(power > _ABOVE_BAND)[-1]
-    varying = group.confounds[run][:, np.ptp(group.confounds[run], axis=0) > 0]
+    varying = group.covariates[run][:, np.ptp(group.covariates[run], axis=0) > 0]
     spectra = (_spectrum(column[:, None]) for column in varying.T)
     return any(own[above].sum() > _MAX_POWER_ABOVE * own.sum() for own in spectra)

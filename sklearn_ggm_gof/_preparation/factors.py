@@ -71,9 +71,8 @@ class Factors(Step):
         found = self._anneal(rows, graph, search, keep)
         if not graph.n_edges:
             return found
-        no_edges = Graph.from_mask(np.zeros((graph.size,) * 2, dtype=bool))
         from_nothing = self._anneal(
-            rows, no_edges, search, np.zeros_like(keep)
+            rows, Graph.empty(graph.size), search, np.zeros_like(keep)
         ).to_mask()
         # Factors spread their effect over all pairs, and so add little to the pairs
         # that are among both ends' two largest partial correlations.

@@ -124,7 +124,7 @@ def _variance_inflation(dof: int, p: int, lags: int, a: float) -> float:
 
 def spare_rows(group: Group, lags: int) -> int:
     """Count the residual degrees of freedom of the regression on the lagged values."""
-    n_confounds = 0 if group.confounds is None else group.confounds.shape[1]
+    n_confounds = group.covariates.shape[1]
     n_regressors = 1 + n_confounds + lags * (n_confounds + np.sum(~group.empty))
     return len(rows_with_lags(group, lags)) - int(n_regressors)
 
@@ -139,12 +139,14 @@ def _lagged(group: Group, lags: int, is_one_of_many: bool) -> Group:
     now = rows_with_lags(group, lags)
     earlier, part = now[:, None] - np.arange(1, lags + 1), group.take(now)
     lagged = ((group.values[earlier] - group.low) / group.spread).reshape(len(now), -1)
-    confounds = [filled_rows(Group.of(lagged, columns_of(lagged)))]
-    if group.confounds is not None:
-        # The earlier rows carry the effects of their own confounds.
-        before = group.confounds[earlier].reshape(len(now), -1)
-        confounds = [group.confounds[now], before, *confounds]
-    part = part.with_values(part.values, confounds=np.hstack(confounds), lagged=lagged)
+    filled = filled_rows(Group.of(lagged, columns_of(lagged)))
+    # The earlier rows carry the effects of their own confounds.
+    before = group.covariates[earlier].reshape(len(now), -1)
+    part = part.with_values(
+        part.values,
+        confounds=np.hstack([part.covariates, before, filled]),
+        lagged=lagged,
+    )
     if not is_one_of_many:
         return part
     # In a short diary, the lagged values can explain a rare rating wholly by chance.

@@ -75,7 +75,7 @@ def scale_rows(rows: Sample, jointly: bool = False) -> Sample:
     if jointly:
         # One power biases all groups alike, whatever their tails.
         groups, powers = zip(*rows.each(partial(_scaled, power=max(powers))))
-    mean = np.average(powers, weights=[len(group.values) for group in groups])
+    mean = np.average(powers, weights=rows.lengths)
     return rows.with_groups(groups).with_step(HeavyTails(float(mean)))
 
 

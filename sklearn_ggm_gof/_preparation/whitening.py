@@ -48,7 +48,7 @@ class Whitening(Step):
 
         Of a series that was band-passed or smoothed, only the band is kept.
         """
-        if rows.is_grouped and max(len(g.values) for g in rows.groups) < ROWS_PER_ORDER:
+        if rows.is_grouped and max(rows.lengths) < ROWS_PER_ORDER:
             rows = rows.noting(
                 Finding(
                     "assumption", text=f"The groups are too short to whiten. {PANEL}"

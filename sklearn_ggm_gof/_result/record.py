@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._diagnostics.untested import Untested, name_pairs
-from .._engine.forms import Problem
+from .._engine.forms import Graph, Problem
 from .._engine.pvalues import sides
 from .._inference.effects import Effects
 from .._inference.evidence import Evidence
@@ -216,7 +216,7 @@ class Record(WithRows, TestResult):
         """Any search on all the rows keeps the edges that the user gave."""
         graph, selection = self.problem.graph, self.selection
         is_given = selection.method == "fixed" or selection.estimator is None
-        keep = graph.to_mask() & (is_given and not selection.n_steps)
+        keep = graph if is_given and not selection.n_steps else Graph.empty(graph.size)
         evidence, pvalue = self.evidence, None
         if "rows" not in self.lacks:
             threshold = self.problem.search_threshold

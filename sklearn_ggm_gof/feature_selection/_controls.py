@@ -36,11 +36,11 @@ class Controls:
         self._neighbourhoods = neighbourhoods(self._confounds, self._columns, graph)
         # y bends with a feature as it was measured, not with its residual.
         self._centred = unit_centred(np.nan_to_num(np.asfortranarray(rows.values)))
-        self._splines = [splines(self._centred, np.arange(rows.size))]
-        if rows.confounds is not None:
-            measured = unit_centred(rows.confounds[:, are_measured(rows.confounds)])
-            sources = _NO_SOURCE.repeat(measured.shape[1])
-            self._splines.append(splines(measured, sources))
+        measured = unit_centred(rows.covariates[:, are_measured(rows.covariates)])
+        self._splines = (
+            splines(self._centred, np.arange(rows.size)),
+            splines(measured, _NO_SOURCE.repeat(measured.shape[1])),
+        )
         self.y = unit_columns(response.columns - response.columns.mean(axis=0))
         self._lasso = logistic_lasso if response.classes else scaled_lasso
         targets = (

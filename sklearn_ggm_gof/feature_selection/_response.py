@@ -13,6 +13,7 @@ from .._engine.kernels.regression import NEGLIGIBLE
 from .._input.confounds import beside_rows
 from .._input.finding import NOTE, Finding
 from .._input.labels import find_slips
+from .._input.residuals import take_out, unit_centred
 from .._input.sample import Sample
 from .._support.messages import counted, listing, quote
 from .._support.types import DataLike, Floats, Places
@@ -100,9 +101,8 @@ def read_response(
             "classifier. Pass a classifier or None, or convert y to numbers."
         )
 
-    centred = response.columns - response.columns.mean(axis=0)
-    left = centred - rows.table.basis @ (rows.table.basis.T @ centred)
-    if np.sum(left**2) <= NEGLIGIBLE * np.sum(centred**2):
+    left = take_out(rows.table.basis, unit_centred(response.columns), False)
+    if np.sum(left**2) <= NEGLIGIBLE:
         raise ValueError(
             "The confounds explain all of y, which leaves nothing for a feature. Drop "
             "from confounds what was computed from y."

@@ -25,6 +25,9 @@ from ._effects import effects_table, loadings_table
 _FEW_COLUMNS, _N_RUNS = 100, 3
 # The variance inflation of a typical pair is the median of about so many.
 _N_PAIRS = 2000
+# If imputed rows leave a pair fewer degrees of freedom than this for each column, the
+# imputation's ridge biases the predictability beyond its interval.
+_MIN_WORTH = 1.5
 # :eq:`scaled-eigenvalues` is approximate, by more than a long table's standard error.
 # So this share of its correction widens the limits. ``python -m benchmarks.estimates
 # centrality_coverage`` has heavy tails.
@@ -135,9 +138,12 @@ def _limits(
         )
     ends = np.triu_indices(size, 1)
     pairs = evidence.between(*ends, both=True)
-    if not np.isfinite((found := pairs.pooled(confidence)).errors).all():
-        return "Some pairs cannot be measured, so the nodes have no intervals."
-    dof, is_imputed = pairs.dof.min(axis=1), evidence.steps.is_imputed
+    found, is_imputed = pairs.pooled(confidence), evidence.steps.is_imputed
+    if not np.isfinite(found.errors).all() or (
+        is_imputed and np.median(found.errors) ** -2 < _MIN_WORTH * size
+    ):
+        return "The rows are too few for some pairs, so the nodes have no intervals."
+    dof = pairs.dof.min(axis=1)
 
     def measure(own: Pooled, correlations: Floats) -> dict[str, Floats]:
         r, errors = np.zeros((2, size, size))

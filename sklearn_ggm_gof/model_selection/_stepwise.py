@@ -163,7 +163,7 @@ class StepwiseGraph(SparseCovariance):
         self._note(
             *notes, *(own for own in found.data.findings if own.check == "graph")
         )
-        graph, self._threshold = search_graph(data, found.graph, kept.to_mask(), fdr)
+        graph, self._threshold = search_graph(data, kept, found.graph, fdr)
         rest = unprepared(without_factors(data, graph))
         start, joined, scatter = found.graph.to_mask(), graph.to_mask(), rest.scatter
         try:

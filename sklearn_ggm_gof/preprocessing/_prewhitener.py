@@ -1,5 +1,7 @@
 """Remove the autocorrelation between successive rows."""
 
+from typing import Any
+
 import numpy as np
 
 from .._input.finding import Finding
@@ -53,9 +55,10 @@ class Prewhitener(Transformer):
         self.coefficient = coefficient
 
     def _checked(self, rows: Sample) -> Sample:
-        dates, is_odd = rows.dates, False
-        if dates is not None and has_dates(rows):
-            is_odd = not dates.is_monotonic_increasing or bool(skips(dates).any())
+        dates: Any = rows.dates
+        is_odd = has_dates(rows) and bool(
+            not dates.is_monotonic_increasing or skips(dates).any()
+        )
         text = (
             "The dates in the index skip or run backward, but the rows are taken as "
             "successive. Call X.sort_index(), and then asfreq for any gaps."

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 from sklearn.utils import Bunch
 
+from .._engine.regressions import partial_correlations
 from .._input.labels import locate
 from .._input.parameters import check_choice, check_count, check_number
 from .._support.types import DataLike, Floats, Mask, RandomState
@@ -520,8 +521,8 @@ def clique_star_deviation(
     columns, matrix = read_precision(precision)
     others = np.setdiff1d(range(columns.size), locate(list(clique), columns, "clique"))
     covariance = np.linalg.inv(matrix[np.ix_(others, others)])
-    std = np.sqrt(covariance.diagonal())
-    excess = covariance / np.outer(std, std) - np.eye(len(others))
+    # Up to their sign, these are the correlations, with a zero diagonal.
+    excess = partial_correlations(covariance)
     return float(
         np.abs(excess).max(initial=0) if norm == "max" else np.linalg.norm(excess)
     )

@@ -84,14 +84,11 @@ class Robust(BuiltIn):
     _needs_rows = _is_robust = True
 
     def _group_scorer(self, problem: Problem, data: Columns) -> GroupScorer:
-        return partial(self._score, problem)
+        def score(columns: Floats, workspace: Workspace, count: int) -> Floats:
+            sums, _ = row_totals(robust_tiles(problem, columns, workspace), data.size)
+            return sums[problem.nodes, :count].sum(axis=0) / 2
 
-    @staticmethod
-    def _score(
-        problem: Problem, columns: Floats, workspace: Workspace, count: int
-    ) -> Floats:
-        sums, _ = row_totals(robust_tiles(problem, columns, workspace), len(columns))
-        return sums[problem.nodes, :count].sum(axis=0) / 2
+        return score
 
 
 class ResidualSum(BuiltIn):

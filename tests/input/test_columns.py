@@ -245,6 +245,13 @@ def test_floors_with_tails_get_a_factor(side):
     assert fitted(chain(30), statistic="omnibus", **parameters).fit(X).pvalue_ > 0.05
 
 
+@quiet
+def test_a_wrong_graph_of_lagged_columns_with_a_few_floors_is_rejected():
+    X = Cell(300, 6, "band", 0.7, series=True, order="lags").table(0)["X"]
+    X[:, :4] = np.maximum(X[:, :4], 0)
+    assert GoFTest(n_copies=19, lags=1, random_state=0).fit(X).pvalue_ == 0.05
+
+
 @pytest.mark.slow
 def test_binary_items_with_tails_pass_and_a_factor_stands_for_them(monkeypatch):
     cell = Cell(1000, 30, "band", 0.5, "binary", tails=True, statistic="omnibus")

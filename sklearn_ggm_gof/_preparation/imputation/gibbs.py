@@ -273,5 +273,4 @@ class State:
         group = self.as_group(self.table())
         if not (factors := self.columns[self.first_factor :].T).size:
             return group
-        known = [] if group.confounds is None else [group.confounds]
-        return replace(group, confounds=np.hstack([*known, factors]))
+        return replace(group, confounds=np.hstack([group.covariates, factors]))

@@ -31,8 +31,7 @@ class CanonicalOrder:
         self.rows, self.sorted, totals = [], [], []
         for group, table in zip(groups, tables):
             group, table = _with_columns(group, self.columns), table[:, self.columns]
-            if group.confounds is not None:
-                table = np.hstack([table, _standardised(group.confounds)])
+            table = np.hstack([table, _standardised(group.covariates)])
             keys = table @ np.sqrt(np.arange(table.shape[1]) + np.pi)
             self.rows.append(np.argsort(keys.round(_DIGITS), kind="stable"))
             self.sorted.append(_with_rows(group, self.rows[-1]))

@@ -64,25 +64,22 @@ def impute_for_test(rows: Sample, graph: Graph, claims: Mask, seed: int) -> Impu
     is_small, is_short = group_bias(rows) > _MAX_GROUP_BIAS, has_short_series(rows)
     if (is_small or is_short) and not rows.steps.latent.n_factors:
         return Imputed(rows, claims, seed, np.inf, once=True, separated=separated)
-    if is_short:
-        rows = rows.noting(
-            Finding(
-                "assumption",
-                text="The series is short for so many imputed lagged values. With "
-                "n_factors that can get a true graph rejected. Use fewer columns or "
-                "lags.",
-            )
-        )
-    elif is_small:
-        rows = rows.noting(
-            Finding(
-                "assumption",
-                text="The groups are small, and their ranked columns are strongly "
-                "correlated. With n_factors that can get a true graph rejected. If "
-                "the groups differ only in their means, pass their labels as "
-                "confounds in place of groups.",
-            )
-        )
+    rows = rows.noting(
+        Finding(
+            "assumption",
+            flagged=is_short,
+            text="The series is short for so many imputed lagged values. With "
+            "n_factors that can get a true graph rejected. Use fewer columns or lags.",
+        ),
+        Finding(
+            "assumption",
+            flagged=is_small,
+            text="The groups are small, and their ranked columns are strongly "
+            "correlated. With n_factors that can get a true graph rejected. If the "
+            "groups differ only in their means, pass their labels as confounds in "
+            "place of groups.",
+        ),
+    )
     # The terms that rest on a separated column need not settle.
     free = ~nodes_resting_on(separated, graph)
     tested = claims & free & free[:, None]
