@@ -204,7 +204,7 @@ def test_each_correction_is_needed(cell, count, module, name, broken, monkeypatc
 
 def test_only_a_filtered_series_with_spikes_is_counted_as_fewer_rows():
     for is_spiky, order in product([False, True], ["band-passed", "whitened"]):
-        cell = Cell(300, 30, "band", 0.7, tails=is_spiky, series=True, order=order)
+        cell = Cell(600, 30, "band", 0.7, tails=is_spiky, series=True, order=order)
         test = cell.test(n_copies=1).set_params(distribution="heavy-tailed")
         steps = test.fit(**cell.table(0))._result.steps
         assert steps.have_dependent_rows == (is_spiky and order == "band-passed")
