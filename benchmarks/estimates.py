@@ -108,7 +108,7 @@ def centrality_coverage(options, first=1000):
         ("t 3", (350, 2000), 50),
         ("missing", (350,), 20),
         ("ordinal", (350, 2000), 12),
-        ("binary", (500, 2000), 8),
+        ("binary", (500, 2000), 20),
     ]:
         for name, n in itertools.product([*TRUTHS, "hubs"], sizes):
             found = repeat(

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._engine.regressions import invert
+from .._preparation.imputation.model import PRIOR_ROWS_PER_COLUMN
 from .._support.roots import unit_root
 from .._support.types import Floats, Integers
 
@@ -58,10 +59,15 @@ def limits_of(
     middle = (least + most) / 2
     is_above = (middle[:, None] - middle) / np.hypot(error[:, None], error) > critical
     is_above &= strength[:, None] > strength
+    # An imputation's ridge weakens all slopes, the more so the less the rows say about
+    # the imputed values. The upper limits allow for that: :eq:`ridge-pull`.
+    pull = (is_imputed * PRIOR_ROWS_PER_COLUMN) * np.maximum(
+        np.square(errors).sum(axis=1) - (len(r) - 1) / dof.sum(), 0
+    )
     return {
-        "strength": np.array([low.clip(0), high]),
+        "strength": np.array([low.clip(0), high * (1 + pull)]),
         "expected_influence": influence,
-        "predictability": shares[1:],
+        "predictability": np.array([shares[1], np.minimum(shares[2] + pull, 1)]),
         "rank": np.array([1 + is_above.sum(axis=0), len(r) - is_above.sum(axis=1)]),
         "share": shares[0],
     }

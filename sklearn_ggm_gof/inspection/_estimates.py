@@ -25,9 +25,6 @@ from ._effects import effects_table, loadings_table
 _FEW_COLUMNS, _N_RUNS = 100, 3
 # The variance inflation of a typical pair is the median of about so many.
 _N_PAIRS = 2000
-# If imputed rows leave a pair fewer degrees of freedom than this for each column, the
-# imputation's ridge biases the predictability beyond its interval.
-_MIN_WORTH = 1.5
 # :eq:`scaled-eigenvalues` is approximate, by more than a long table's standard error.
 # So this share of its correction widens the limits. ``python -m benchmarks.estimates
 # centrality_coverage`` has heavy tails.
@@ -139,9 +136,7 @@ def _limits(
     ends = np.triu_indices(size, 1)
     pairs = evidence.between(*ends, both=True)
     found, is_imputed = pairs.pooled(confidence), evidence.steps.is_imputed
-    if not np.isfinite(found.errors).all() or (
-        is_imputed and np.median(found.errors) ** -2 < _MIN_WORTH * size
-    ):
+    if not np.isfinite(found.errors).all():
         return "The rows are too few for some pairs, so the nodes have no intervals."
     dof = pairs.dof.min(axis=1)
 

@@ -149,6 +149,25 @@ def test_all_intervals_and_ranges_cover_on_real_correlations(kind, count):
     assert found.iloc[:, 4].mean() < 0.8
 
 
+@pytest.mark.parametrize("broken", [False, True])
+def test_the_predictability_of_nearly_equal_binary_items_is_covered(
+    broken, monkeypatch
+):
+    if broken:  # as if the imputation had no ridge
+        monkeypatch.setattr(centrality, "PRIOR_ROWS_PER_COLUMN", 0.0)
+    places = np.arange(20)
+    correlation = 0.95 ** np.abs(places[:, None] - places)
+    X = np.random.default_rng(0).multivariate_normal(
+        np.zeros(20), correlation, 400, method="cholesky"
+    )
+    nodes = network(1.0 * (X > 0)).centrality
+    true = 1 - 1 / np.linalg.inv(correlation).diagonal()
+    is_covered = (nodes["predictability_low"] < true) & (
+        true < nodes["predictability_high"]
+    )
+    assert (is_covered.mean() >= 0.85) != broken
+
+
 @pytest.mark.parametrize(
     ("X", "options", "said"),
     [
