@@ -208,11 +208,12 @@ def run_test(
 def _run_given_tails(
     plan: Plan, found: Candidate, nodes: Integers, plain: Outcome, tested: Sample
 ) -> tuple[Outcome, Sample]:
-    """Test again with a factor for the rows' scales, and keep the larger p-value.
+    """Test again with factors for the rows' scales, and keep the larger p-value.
 
-    That is valid whether or not there are such tails (Berger, 1982).
+    That is valid whether or not there are such tails (Berger, 1982). A scale is only
+    roughly a factor, and of strongly correlated items one leaves too much of it.
     """
-    rows, outcome = found.data.with_step(Factors()), replace(plain, pvalue=1.0)
+    rows, outcome = found.data.with_step(Factors(2)), replace(plain, pvalue=1.0)
     if len(nodes) == rows.size and has_room_for_factors(rows, found.graph.n_non_edges):
         rows, problem = pose(
             rows,

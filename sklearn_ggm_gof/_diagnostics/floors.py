@@ -80,4 +80,4 @@ def _follows_thresholds(tested: Evidence, rows: Sample) -> bool:
     score = z @ pattern / max(float(np.linalg.norm(pattern)), 1e-300) / np.sqrt(2)
     share = score**2 / max(np.sum(z**2 - 1) / 2, score**2, 1e-300)
     # The pattern must be significant, and explain a tenth of the misfit.
-    return bool(score >= 4 and share >= 0.1)
+    return bool(score >= 2 and share >= 0.1)

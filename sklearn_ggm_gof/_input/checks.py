@@ -195,7 +195,7 @@ CHECKS = {
         "Some rows have the rarer values in many columns at once. Heavy tails do that, "
         "and so does a common cause that the graph lacks. The rows cannot tell which, "
         "so the p-value allows for both, and has little power. To test the whole graph "
-        "given that cause, use n_factors=1.",
+        "given that cause, use n_factors=2.",
     ),
     "persistence": Check(
         AssumptionWarning,

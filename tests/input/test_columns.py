@@ -256,15 +256,24 @@ def test_a_wrong_graph_of_lagged_columns_with_a_few_floors_is_rejected():
 def test_binary_items_with_tails_pass_and_a_factor_stands_for_them(monkeypatch):
     cell = Cell(1000, 30, "band", 0.5, "binary", tails=True, statistic="omnibus")
     test, table = cell.test(n_copies=99, random_state=0), cell.table(0)
-    with pytest.warns(UntestableWarning, match="Heavy tails do that.*n_factors=1"):
+    with pytest.warns(UntestableWarning, match="Heavy tails do that.*n_factors=2"):
         assert test.fit(**table).pvalue_ > 0.05
     assert "Base no decision" in str(report(test))
     with monkeypatch.context() as patch:
         patch.setattr(_flow, "may_be_tails", lambda _: False)
         assert test.fit(**table).pvalue_ <= 0.05
-    assert test.set_params(n_factors=1).fit(**table).pvalue_ > 0.05
+    assert test.set_params(n_factors=2).fit(**table).pvalue_ > 0.05
     clean = replace(cell, tails=False).table(0)
     assert fitted(**COPULA).fit(**clean).pvalue_ <= 0.05
+
+
+@pytest.mark.slow
+@quiet
+def test_one_factor_is_too_few_for_the_tails_of_strongly_correlated_items():
+    cell = Cell(8000, 20, "band", 0.95, "binary", tails=True, statistic="omnibus")
+    test, table = cell.test(n_copies=99, random_state=0), cell.table(0)
+    assert test.fit(**table).pvalue_ > 0.05
+    assert test.set_params(n_factors=1).fit(**table).pvalue_ <= 0.05
 
 
 @quiet
