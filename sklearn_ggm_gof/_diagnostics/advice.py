@@ -20,7 +20,7 @@ class Assumptions:
 
     ``companions`` are the other parameters that must change if the model does.
     ``remedies`` names the steps that these rows and their estimator are fit for, of
-    "lags", "band-pass", "factors" and "log-ratios".
+    "lags", "band-pass" and "log-ratios".
     """
 
     findings: tuple[Finding, ...] = ()
@@ -51,8 +51,7 @@ class Assumptions:
             model = replace(model, distribution="copula")
         elif flagged & set(TAIL_CHECKS):
             model = replace(model, distribution="heavy-tailed")
-        is_closed = "singular covariance" in flagged and "log-ratios" in self.remedies
-        if is_closed or ("floors with tails" in flagged and "factors" in self.remedies):
+        if "singular covariance" in flagged and "log-ratios" in self.remedies:
             model = replace(model, n_factors=max(model.n_factors, 1))
         is_series = self.is_in_time or model.time_series or model.lags
         # Any distribution but the Gaussian counts dependent rows as fewer.
@@ -99,8 +98,6 @@ class Assumptions:
     ) -> tuple[str, bool]:
         """Return any sentence other than the check's, and whether the call helps."""
         cause, is_changed = finding.check, advised != self.model
-        if cause == "floors with tails" and "factors" in self.remedies:
-            return f"{CHECKS[cause].sentence} A factor stands for it.", True
         if cause == "singular covariance" and not finding.worst:
             if "log-ratios" in self.remedies:
                 return "A factor can stand for their constant sum.", True

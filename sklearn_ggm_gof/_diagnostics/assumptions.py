@@ -87,7 +87,6 @@ def diagnose(
     is_possible = {
         "lags": _has_room_for_lags(excerpt, steps.model.lags + 1),
         "band-pass": all(map(band_pass.can_cut, excerpt.groups)),
-        "factors": takes_factors,
         "log-ratios": takes_factors and are_log_ratios(excerpt),
     }
     result = Assumptions(

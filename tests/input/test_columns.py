@@ -236,12 +236,14 @@ def test_our_own_filling_for_a_learner_is_not_named():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_floors_with_tails_get_a_factor(side):
+@quiet
+def test_floors_with_tails_pass_with_the_advised_parameters(side):
     rng = np.random.default_rng(0)
     X = draw(chain(30), 600, 0) / np.sqrt(rng.chisquare(3, (600, 1)) / 3)
     X = side * np.maximum(X, 0.5)
-    parameters = check_assumptions(X).attrs["parameters"]
-    assert parameters["n_factors"] == 1
+    found = check_assumptions(X)
+    assert found.loc["floors with tails", "flagged"]
+    parameters = found.attrs["parameters"]
     assert fitted(chain(30), statistic="omnibus", **parameters).fit(X).pvalue_ > 0.05
 
 
