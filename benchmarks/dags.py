@@ -195,6 +195,7 @@ KINDS = (
     "dense, skewed",
     "ratings, missing, confounds",
     "skewed, categorical effects, missing",
+    "ratings, categorical effects",
 )
 
 

@@ -62,7 +62,8 @@ class DagRecord(TestResult):
                 "untested",
                 text=f"The rows leave {counted(n_untestable, 'pair')} untested: too "
                 "few have both columns and their parents, or the parents determine a "
-                "column. Use more rows, or fewer columns.",
+                "column. Use more rows, or fewer columns. Under a copula, a category "
+                "is not tested given the latent value behind a rating.",
             )
         if not (n_untestable or self.n_claims or self.n_lost):
             yield Finding(

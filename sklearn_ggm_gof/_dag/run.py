@@ -16,7 +16,7 @@ from .._input.sample import Sample
 from .._input.screening import wild_values
 from .._input.steps import Steps
 from .._input.variables import Variables
-from .._preparation.copula import Copula
+from .._preparation.copula import Copula, tied_columns
 from .._preparation.dependence import (
     Dependence,
     thin_pairs,
@@ -62,15 +62,19 @@ def run_dag_test(
     is_categorical = categorical_columns(data)
     claims = find_claims(dag, variables, is_categorical[variables.firsts], data)
     graph, owners = claims.on_columns(variables), variables.owners
-    data, problem = _pose(data, graph, settings.seed)
-    evidence = Evidence(data.scatters, graph, data.steps)
     families, curved = None, np.zeros([3, data.size, data.size])
-    # Only these ordered pairs of columns have a term.
-    is_testable = np.tile((problem.residual_dof > 1)[:, None], data.size)
+    # An imputation takes every effect as linear, so the curves see the rows before it.
     if (are_curved := is_categorical | is_as_recorded).any():
         families = Families(data.groups[0], are_curved)
         curved = families.claims(graph, steps.have_dependent_rows)
-        is_testable[are_curved] &= curved[1, are_curved] > 0
+    if data.steps.latent.n_tied:
+        # A rating does not hold its latent value fixed, so such a claim has no rows.
+        curved[1, graph.parents @ tied_columns(data)] = 0
+    data, problem = _pose(data, graph, settings.seed)
+    evidence = Evidence(data.scatters, graph, data.steps)
+    # Only these ordered pairs of columns have a term.
+    is_testable = np.tile((problem.residual_dof > 1)[:, None], data.size)
+    is_testable[are_curved] &= curved[1, are_curved] > 0
     if problem.unseen is not None:
         is_testable &= ~problem.unseen[0]
     for group in data.groups:

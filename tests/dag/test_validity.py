@@ -384,5 +384,15 @@ def test_a_claim_has_the_rows_that_are_complete_in_it():
     assert holds_level(found, 0.08)
 
 
+@pytest.mark.parametrize(
+    "kind", ["skewed, categorical effects, missing", "ratings, categorical effects"]
+)
+@pytest.mark.slow
+def test_a_copula_tests_no_category_on_imputed_causes(kind):
+    """On imputed rows, many such true DAGs are rejected."""
+    pvalues = [dags.fitted(kind, 8000, 10, seed, 19)[0].pvalue_ for seed in range(12)]
+    assert holds_level(pvalues, 0.08)
+
+
 def test_a_copula_reads_only_the_order_of_a_node_that_many_parents_determine():
     assert holds_level(pvalues("dense, skewed", 60, 12, 20), 0.08)
