@@ -145,8 +145,9 @@ def run_each(
         )
         if given is None:
             outcome = run_test(problem, statistic, tested, settings)
-            evidence = Evidence(problem.scatters, problem.graph, tested.steps)
-            if outcome.pvalue <= settings.level and may_be_tails(evidence):
+            if outcome.pvalue <= settings.level and may_be_tails(
+                Evidence(problem.scatters, problem.graph, tested.steps)
+            ):
                 outcome, tested = _run_given_tails(plan, found, nodes, outcome, tested)
         else:
             is_split = found.selection.method == "split"

@@ -33,10 +33,7 @@ from .._support.limits import require_dense
 from .._support.storage import Deferred
 from .._support.threads import one_blas_thread
 from .arcs import Dag
-from .categories import (
-    as_contrasts,
-    categorical_columns,
-)
+from .categories import as_contrasts, categorical_columns
 from .claims import find_claims
 from .families import Families
 from .record import DagRecord

@@ -92,6 +92,7 @@ def measure_paths(
         family = np.append(own, variables.firsts[node])
         columns, dof = complete_columns(scatter, family)
         columns = unit_columns(columns.T)
+        among = columns.T @ columns
         if variables.widths[node] > 1 or dof <= len(own):
             continue
         # These nodes' slopes take up something that runs through latent ones.
@@ -107,9 +108,7 @@ def measure_paths(
             # A trend has its variance in a few cosines, whose sandwich is noisy.
             ratio = max(ratios[family[-1], own[block]].mean(), 1)
             least = families.path_variances(family, block) if families else (1.0, 0.0)
-            values[:, k] = _path(
-                columns.T @ columns, block, dof - len(own), ratio, least, level
-            )
+            values[:, k] = _path(among, block, dof - len(own), ratio, least, level)
     return Measured(sources, targets, *values)
 
 

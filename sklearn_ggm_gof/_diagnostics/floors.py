@@ -63,7 +63,7 @@ def _follows_thresholds(tested: Evidence, rows: Sample) -> bool:
     A row of a large scale has the rarer answer more often, as if by a factor whose
     loadings are the thresholds. Two values leave no other sign of that.
     """
-    g, graph = int(np.argmax([len(own.values) for own in rows.groups])), tested.graph
+    g, graph = int(np.argmax(rows.lengths)), tested.graph
     group, non_edges = rows.groups[g], graph.non_edges()
     low, high = ((group.values == end).sum(axis=0) for end in (group.low, group.high))
     is_item = (low + high == np.isfinite(group.values).sum(axis=0)) & (low > 0)

@@ -23,7 +23,7 @@ def without_periods(rows: Sample) -> Sample | None:
     """
     if (count := len(rows.groups)) < _MIN_GROUPS:
         return None
-    periods = np.concatenate([np.arange(len(group.values)) for group in rows.groups])
+    periods = np.concatenate([np.arange(length) for length in rows.lengths])
     if rows.dates is not None and has_dates(rows):
         periods = rows.dates[rows.places]
     parts = [
@@ -37,7 +37,7 @@ def without_periods(rows: Sample) -> Sample | None:
     shared = (means**2 - chance).mean().clip(0)
     if not count * np.mean(shared) ** 2 > _MIN_EXCESS:
         return None
-    shifts = np.split(means.to_numpy(), np.cumsum(list(map(len, parts)))[:-1])
+    shifts = np.split(means.to_numpy(), np.cumsum(rows.lengths)[:-1])
     return rows.with_groups(
         g.with_values(g.values - shift * unit * ~g.is_dichotomy)
         for g, shift, unit in zip(rows.groups, shifts, units)

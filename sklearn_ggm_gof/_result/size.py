@@ -38,13 +38,11 @@ def size_of(record: Record, confidence: float) -> tuple[list[float], list[Findin
         # Tight constraints leave the mean nearly unknown, but no mean exceeds the most.
         sizes = np.minimum(sizes, largest / np.sqrt(1 - largest**2))
     estimate, low, high = sizes.tolist()
-    causes, (first, *others) = (
-        record.steps.words("absorbs_misfit"),
-        record.problem.scatters,
-    )
+    causes = record.steps.words("absorbs_misfit")
     # What a filter takes is allowed for generously, and so many terms add that up.
     if record.steps.is_serial and (
-        others or not is_long(first.dof, record.sample.size)
+        len(record.problem.scatters) > 1
+        or not is_long(record.problem.scatters[0].dof, record.sample.size)
     ):
         causes = [*causes, "fits to the earlier rows"]
     if (unmeasured := misfit.unmeasured()).size:

@@ -9,11 +9,7 @@ import pandas as pd
 
 from .._flow import run_without_test
 from .._inference.search import DEFAULT_FDR
-from .._inference.statuses import (
-    STATUSES,
-    multiple_to_settle,
-    statuses,
-)
+from .._inference.statuses import STATUSES, multiple_to_settle, statuses
 from .._input.checks import warn_of
 from .._input.finding import Finding
 from .._input.parameters import check_number

@@ -134,10 +134,8 @@ class NetworkDisplay:
         table = _effects(self.network) if kind == "temporal" else _pairs(self.network)
         # A confound is drawn as the column of its name, or else as one more node.
         labels, note = list(dict.fromkeys([*self.network.nodes, *table["source"]])), ""
-        n_all, is_placed = (
-            np.array([len(labels), len(table)]),
-            pos is not None and len(pos) >= len(labels),
-        )
+        n_all = np.array([len(labels), len(table)])
+        is_placed = pos is not None and len(pos) >= len(labels)
         if (
             kind in ("auto", "temporal")
             and len(labels) > MAX_DRAWN_NODES
